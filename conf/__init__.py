@@ -1,0 +1,1 @@
+"""Hydra configs: the defaults, and the groups dataset, solver, cluster and experiment."""

@@ -1,0 +1,1 @@
+"""Benchmarks of block-coordinate descent: Hydra grids, run on Dask, stored in Zarr."""

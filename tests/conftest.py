@@ -1,0 +1,22 @@
+import os
+from pathlib import Path
+
+import pytest
+from hypothesis import settings
+
+ROOT = Path(__file__).resolve().parents[1]
+
+# Set before the package is imported. Tests never touch the user's cache, but share compiled kernels.
+os.environ["HARNESS_CACHE"] = str(ROOT / ".pytest_cache" / "harness")
+os.environ.pop("HARNESS_DATA", None)
+
+settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
+settings.load_profile("seeded")
+
+
+@pytest.fixture(scope="session")
+def shared_data():
+    folder = ROOT.parent / "shared" / "data"
+    if not (folder / "optima.csv").exists():
+        pytest.skip("the real data sets are not in ../shared/data")
+    return folder
