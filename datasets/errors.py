@@ -1,0 +1,28 @@
+"""The one exception that every refusal raises, and help in wording it."""
+
+from collections.abc import Sequence
+
+
+class DataError(ValueError):
+    """The data or its options cannot be used. The message alone tells the user why."""
+
+
+class ContentError(DataError):
+    """A fault in the data itself, found by code that does not know where the data came from."""
+
+    def __init__(self, cause: str, line: int | None = None) -> None:
+        super().__init__(cause)
+        self.line = line
+
+    def within(self, source: object) -> DataError:
+        place = "" if self.line is None else f", line {self.line}"
+        return DataError(f"{source}{place}: {self}")
+
+
+def quoted(text: str) -> str:
+    """A user's text, short and with its control characters escaped."""
+    return repr(text if len(text) <= 40 else text[:37] + "...")
+
+
+def listed(items: Sequence[str], most: int = 10) -> str:
+    return ", ".join(items[:most]) + (", ..." if len(items) > most else "")
