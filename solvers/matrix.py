@@ -1,58 +1,15 @@
 """The data matrix as kernels see it: sparse or dense columns behind the same methods."""
 
-from typing import Any, NamedTuple
+from typing import Any
 
 import numpy as np
 import scipy.sparse
 
 from .arrays import Floats, Integers, read_only
-from .jit import compiled_methods, kernel
-
-
-@compiled_methods
-class Sparse(NamedTuple):
-    """Compressed columns. Row indices are unsigned, which spares a test for negative ones."""
-
-    indptr: Integers
-    indices: Integers
-    data: Floats
-
-    def entries(self, first: int, last: int) -> int:
-        """The number of stored entries in columns first to last - 1."""
-        return self.indptr[last] - self.indptr[first]  # type: ignore[no-any-return]
-
-    def dot_column(self, j: int, v: Floats) -> float:
-        total = 0.0
-        for p in range(np.uint64(self.indptr[j]), np.uint64(self.indptr[j + 1])):
-            total += self.data[p] * v[self.indices[p]]
-        return total
-
-    def add_column(self, j: int, scale: float, out: Floats) -> None:
-        for p in range(np.uint64(self.indptr[j]), np.uint64(self.indptr[j + 1])):
-            out[self.indices[p]] += scale * self.data[p]
-
-
-@compiled_methods
-class Dense(NamedTuple):
-    """The transpose in C order, so that columns[j] is contiguous."""
-
-    columns: Floats
-
-    def entries(self, first: int, last: int) -> int:
-        return (last - first) * self.columns.shape[1]  # type: ignore[no-any-return]
-
-    def dot_column(self, j: int, v: Floats) -> float:
-        column = self.columns[j]
-        total = 0.0
-        for r in range(len(v)):
-            total += column[r] * v[r]
-        return total
-
-    def add_column(self, j: int, scale: float, out: Floats) -> None:
-        column = self.columns[j]
-        for r in range(len(out)):
-            out[r] += scale * column[r]
-
+from .dense import Dense
+from .jit import kernel
+from .rows import Scratch, make_scratch
+from .sparse import Sparse
 
 Matrix = Sparse | Dense
 
@@ -63,6 +20,28 @@ def kernel_view(A: Any) -> Matrix:
         return Dense(read_only(A.T))
     unsigned = A.indices.view(f"u{A.indices.itemsize}")
     return Sparse(read_only(A.indptr), read_only(unsigned), read_only(A.data))
+
+
+def column_range(A: Matrix, first: int, last: int) -> Matrix:
+    """Columns first to last - 1, without a copy."""
+    if isinstance(A, Dense):
+        return Dense(A.columns[first:last])
+    return Sparse(A.indptr[first : last + 1], A.indices, A.data)
+
+
+def block_entries(A: Matrix, block_size: int) -> Integers:
+    """The number of stored entries in each block."""
+    if isinstance(A, Dense):
+        n_features, n_rows = A.columns.shape
+        return np.minimum(np.arange(n_features, 0, -block_size), block_size) * int(n_rows)
+    starts = A.indptr[:-1:block_size]
+    return np.concatenate((starts[1:], A.indptr[-1:])) - starts
+
+
+def scratch_for(A: Matrix, n_rows: int, block_size: int) -> Scratch:
+    if isinstance(A, Dense):
+        return make_scratch(n_rows, linked_rows=0)
+    return make_scratch(int(block_entries(A, block_size).max()), linked_rows=n_rows)
 
 
 @kernel

@@ -7,7 +7,7 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 
-from . import duality, evaluation
+from . import duality, evaluation, lipschitz
 from .arrays import Floats, read_only
 from .checks import check_choice, check_integer, check_number
 from .losses import LOSSES, Loss
@@ -72,11 +72,11 @@ class Problem:
 
     def lipschitz(self) -> float:
         """L, the Lipschitz constant of f's gradient. Computed anew at each call."""
-        raise NotImplementedError
+        return lipschitz.lipschitz(self)
 
     def block_lipschitz(self) -> Floats:
         """L_i for each block. Computed anew at each call."""
-        raise NotImplementedError
+        return lipschitz.block_lipschitz(self)
 
     def duality_gap(self, x: ArrayLike) -> float:
         """An upper bound on (F(x) - F*) / F(x), for a convex loss."""

@@ -1,0 +1,169 @@
+"""Block-coordinate descent as in Lee and Wright's Algorithms 1 to 3, and with a fixed metric."""
+
+import math
+from collections.abc import Iterator
+from dataclasses import dataclass
+from itertools import count
+from typing import Any
+
+import numpy as np
+from numpy import uint64
+
+from .arrays import Floats
+from .checks import check_choice, check_integer, check_number
+from .evaluation import loss_derivatives
+from .jit import kernel
+from .lanes import prefetch
+from .lipschitz import block_grams, block_lipschitz
+from .matrix import Matrix, scratch_for
+from .metrics import Fixed, Metric, Scalar, Variable
+from .penalties import Penalty
+from .problem import Problem
+from .rows import Rows
+from .sampling import SAMPLINGS, WEIGHTED, Sampler, make_sampler
+from .solver import Iterate, Solver
+
+METRICS = ("variable", "fixed", "scalar", "short_step")
+_MOST_METRIC_BYTES = 4 * 2**30
+_LOOKAHEAD = 6  # blocks
+
+
+@dataclass
+class BCD(Solver):
+    """Updates one sampled block at a time. An epoch is as many updates as there are blocks."""
+
+    metric: str = "variable"
+    t: int = 10
+    sampling: str = "uniform"
+    sampling_power: float = 0.5
+    seed: int = 0
+    beta: float = 0.5
+    gamma: float = 1e-4
+    damping: float = 1e-10
+
+    def __post_init__(self) -> None:
+        check_choice("metric", self.metric, METRICS)
+        check_integer("t", self.t, 1)
+        check_choice("sampling", self.sampling, SAMPLINGS)
+        check_number("sampling_power", self.sampling_power, 0, closed=True)
+        check_integer("seed", self.seed, 0)
+        check_number("beta", self.beta, 0, 1)
+        check_number("gamma", self.gamma, 0, 1)
+        check_number("damping", self.damping, 0)
+
+    def settings(self) -> dict[str, Any]:
+        used: dict[str, Any] = {"metric": self.metric, "sampling": self.sampling}
+        if self.metric in ("variable", "fixed"):
+            used["t"] = self.t
+        if self.sampling == "power":
+            used["sampling_power"] = self.sampling_power
+        if self.sampling != "cyclic":
+            used["seed"] = self.seed
+        if self.metric == "variable":
+            used.update(beta=self.beta, gamma=self.gamma, damping=self.damping)
+        return used
+
+    def skip_reason(self, problem: Problem) -> str | None:
+        matrices = {"variable": 1 if problem.convex else 2, "fixed": problem.n_blocks}
+        needed = 8 * matrices.get(self.metric, 0) * problem.block_size**2
+        if needed <= _MOST_METRIC_BYTES:
+            return None
+        return (
+            f"metric={self.metric} needs {needed / 2**30:.1f} GiB for blocks of "
+            f"{problem.block_size} (the limit is {_MOST_METRIC_BYTES // 2**30}): "
+            "use smaller blocks, or metric=scalar"
+        )
+
+    def iterate(self, problem: Problem) -> Iterator[Iterate]:
+        metric, constants = self._set_up(problem)
+        sampler = make_sampler(
+            self.sampling, problem.n_blocks, self.seed, constants, self.sampling_power
+        )
+        x, gradient = np.zeros(problem.n_features), np.empty(problem.block_size)
+        Ax, slopes = np.zeros(problem.n_rows), np.empty(problem.n_rows)
+        loss_derivatives(problem.loss, Ax, problem.b, problem.C, slopes)
+        rows = Rows(problem.loss, problem.C, problem.b, Ax, slopes)
+        arguments = problem.matrix, rows, problem.penalty, metric, sampler, x, gradient
+        work = moves = backtracks = 0
+        step_sum, unsettled = 0.0, None
+        yield Iterate(x, Ax, 0, math.nan, 0)
+
+        for epoch in count():
+            new_moves, new_steps, new_backtracks, new_work = _epoch(*arguments, epoch)
+            moves += new_moves
+            step_sum += new_steps
+            backtracks += new_backtracks
+            work += new_work
+            # A quiet epoch may just have missed the blocks that can move. The run has stalled
+            # only once every block has been tried at this same x.
+            if new_moves:
+                unsettled = None
+            else:
+                if unsettled is None:
+                    unsettled = (
+                        np.ones(problem.n_blocks, bool) if constants is None else constants > 0
+                    )
+                unsettled[sampler.order] = False
+            stalled = unsettled is not None and not unsettled.any()
+            mean_step = step_sum / moves if moves else math.nan
+            yield Iterate(x, Ax, work, mean_step, backtracks, False, stalled)
+
+    def _set_up(self, problem: Problem) -> tuple[Metric, Floats | None]:
+        """The metric, and the blocks' Lipschitz constants if it or the sampling needs them."""
+        size, t = problem.block_size, int(self.t)
+        space = np.empty((7, size))
+        if self.metric in ("scalar", "short_step"):
+            constants = block_lipschitz(problem)
+            least = 0.0
+            if self.metric == "short_step" and constants.any():
+                least = float(constants[constants > 0].min())
+            return Scalar(constants, least, space), constants
+        grams = block_grams(problem) if self.metric == "fixed" else None
+        weights = block_lipschitz(problem, grams) if self.sampling in WEIGHTED else None
+        if grams is not None:
+            return Fixed(grams, t, space), weights
+        eigen_space = None if problem.convex else np.empty((size + 3, size))
+        scratch = scratch_for(problem.matrix, problem.n_rows, size)
+        beta, gamma, damping = float(self.beta), float(self.gamma), float(self.damping)
+        H = np.empty((size, size))
+        return Variable(t, beta, gamma, damping, H, space, eigen_space, scratch), weights
+
+
+@kernel
+def _epoch(
+    A: Matrix,
+    rows: Rows,
+    penalty: Penalty,
+    metric: Metric,
+    sampler: Sampler,
+    x: Floats,
+    gradient: Floats,
+    epoch: int,
+) -> tuple[int, float, int, int]:
+    """Returns the updates that moved x, the sum of their steps, backtracks, and entries read."""
+    sampler.draw(epoch)
+    order, size = sampler.order, len(gradient)
+    moves = backtracks = work = 0
+    step_sum = 0.0
+    for k in range(len(order)):
+        if k + 2 * _LOOKAHEAD < len(order):
+            later = order[k + 2 * _LOOKAHEAD] * size
+            A.prefetch(order[k + _LOOKAHEAD] * size, later)
+            prefetch(x, later)
+            prefetch(x, later + size - 1)
+        first = order[k] * size
+        width = min(size, len(x) - first)
+        g, is_zero = gradient[:width], True
+        for j in range(width):
+            g[j] = A.dot_column(first + j, rows.slopes)
+            is_zero &= x[uint64(first + j)] == 0.0
+        work += A.entries(first, first + width)
+        if is_zero and penalty.pull(g) <= 1.0:  # d = 0 solves the subproblem, whatever the metric
+            continue
+        block = x[first : first + width]
+        step, tries, read = metric.update(A, rows, penalty, order[k], first, block, g)
+        moves += step > 0.0
+        step_sum += step
+        backtracks += tries
+        work += read
+    return moves, step_sum, backtracks, work

@@ -1,0 +1,149 @@
+"""The paper's block updates, one for each choice of the metric H_i.
+
+Each `update` is given a block x of the iterate and its partial gradient g. It changes x and the
+rows, and returns the step size (0 if x did not move), the backtracks and the entries it read.
+"""
+
+from typing import NamedTuple
+
+from .arrays import Floats
+from .eigen import top_eigenvalue
+from .jit import compiled_methods, helper, inlined
+from .lanes import total
+from .matrix import Matrix
+from .penalties import Penalty
+from .rows import Rows, Scratch
+from .sparsa import sparsa
+
+# A coefficient that shrinks geometrically ends at 0 here, before its square turns denormal.
+NEGLIGIBLE = 1e-150
+_SHORTEST_STEP = 1e-40  # Lemma 1 bounds steps far above this, so only rounding gets here
+
+Outcome = tuple[float, int, int]
+
+
+@compiled_methods
+class Scalar(NamedTuple):
+    """Algorithm 2: H = L_i I and a unit step. Algorithm 3: H = Lmin I and a step of Lmin / L_i."""
+
+    constants: Floats
+    least_constant: float  # Lmin for Algorithm 3; 0 for Algorithm 2
+    space: Floats
+
+    def update(
+        self, A: Matrix, rows: Rows, penalty: Penalty, i: int, first: int, x: Floats, g: Floats
+    ) -> Outcome:
+        if self.constants[i] == 0.0:
+            return 0.0, 0, 0
+        y, d = self.space[0][: len(x)], self.space[1][: len(x)]
+        curvature = self.least_constant or self.constants[i]
+        length, alpha = 1.0 / curvature, curvature / self.constants[i]
+        for j in range(len(x)):
+            y[j] = x[j] - length * g[j]
+        penalty.prox(y, length)
+        if not _interpolate(x, y, alpha, y, d):
+            return 0.0, 0, 0
+        _copy(y, x)
+        return alpha, 0, A.move(first, d, rows)
+
+
+@compiled_methods
+class Fixed(NamedTuple):
+    """H is an upper bound on the Hessian block, computed once, so a unit step always descends."""
+
+    grams: Floats
+    t: int
+    space: Floats
+
+    def update(
+        self, A: Matrix, rows: Rows, penalty: Penalty, i: int, first: int, x: Floats, g: Floats
+    ) -> Outcome:
+        y, d = self.space[4][: len(x)], self.space[5][: len(x)]
+        sparsa(penalty, self.grams[i], x, g, self.t, y, self.space)
+        if not _interpolate(x, y, 1.0, y, d):
+            return 0.0, 0, 0
+        _copy(y, x)
+        return 1.0, 0, A.move(first, d, rows)
+
+
+@compiled_methods
+class Variable(NamedTuple):
+    """Algorithm 1: H is the Hessian block made positive definite, and the step is Armijo's."""
+
+    t: int
+    beta: float
+    gamma: float
+    damping: float
+    H: Floats
+    space: Floats
+    eigen_space: Floats | None  # None for a convex loss
+    scratch: Scratch
+
+    def update(
+        self, A: Matrix, rows: Rows, penalty: Penalty, i: int, first: int, x: Floats, g: Floats
+    ) -> Outcome:
+        n, H, scratch = len(x), self.H, self.scratch
+        y, d, trial = self.space[4][:n], self.space[5][:n], self.space[6][:n]
+        A.hessian(first, n, rows, scratch, H)
+        work = A.entries(first, first + n)
+        shift = _shift(H, n, self.damping, self.eigen_space)
+        for j in range(n):
+            H[j, j] += shift
+        sparsa(penalty, H, x, g, self.t, y, self.space)
+        _interpolate(x, y, 1.0, y, d)
+        penalty_change = delta = penalty.change(x, y)
+        for j in range(n):
+            delta += g[j] * d[j]
+        if delta >= 0.0:  # d = 0, or nothing but rounding
+            return 0.0, 0, work
+
+        # The unit step nearly always passes, so take it while measuring its effect.
+        loss_change, read = A.try_move(first, d, rows, scratch)
+        if loss_change + penalty_change <= self.gamma * delta:
+            _copy(y, x)
+            return 1.0, 0, work + read
+
+        z, dz, b, reread = A.tried_rows(first, d, rows, scratch)
+        changes = scratch.numbers[3][: len(z)]
+        alpha, backtracks = self.beta, 1
+        while alpha > _SHORTEST_STEP and _interpolate(x, y, alpha, trial, d):
+            for r in range(len(z)):
+                changes[r] = rows.loss.change(z[r], alpha * dz[r], b[r])
+            if rows.C * total(changes) + penalty.change(x, trial) <= alpha * self.gamma * delta:
+                _copy(trial, x)
+                break
+            alpha *= self.beta
+            backtracks += 1
+        else:
+            alpha = 0.0
+        A.shorten(alpha, z, dz, rows, scratch)
+        return alpha, backtracks, work + read + reread
+
+
+Metric = Scalar | Fixed | Variable
+
+
+@helper
+def _shift(H: Floats, n: int, damping: float, eigen_space: Floats | None) -> float:
+    """The multiple of I to add to the Hessian block."""
+    if eigen_space is None:
+        return damping
+    return max(damping + top_eigenvalue(H, n, -1.0, eigen_space), 0.0)
+
+
+@inlined
+def _interpolate(x: Floats, y: Floats, alpha: float, out: Floats, d: Floats) -> bool:
+    """out = x + alpha (y - x), and d = out - x. Returns whether d is nonzero."""
+    moved = False
+    for j in range(len(x)):
+        value = y[j] if alpha == 1.0 else x[j] + alpha * (y[j] - x[j])
+        out[j] = 0.0 if abs(value) < NEGLIGIBLE else value
+        d[j] = out[j] - x[j]
+        moved |= d[j] != 0.0
+    return moved
+
+
+@inlined
+def _copy(source: Floats, target: Floats) -> None:
+    for j in range(len(target)):
+        target[j] = source[j]

@@ -1,0 +1,57 @@
+"""SpaRSA (Wright, Nowak and Figueiredo) on a block's subproblem.
+
+Minimise Q(y) = g.(y - x) + (y - x)^T H (y - x) / 2 + psi(y), by proximal gradient steps of length
+1/a. Each a starts as H's curvature along the last step, and doubles until Q falls enough.
+"""
+
+from .arrays import Floats
+from .jit import inlined
+from .penalties import Penalty
+
+SUFFICIENT_DECREASE = 0.01  # a step s must lower Q by this * a |s|^2 / 2
+LEAST_CURVATURE = 1e-12  # of the first a, for steps along which H is singular
+
+
+@inlined
+def sparsa(
+    penalty: Penalty, H: Floats, x: Floats, g: Floats, t: int, y: Floats, space: Floats
+) -> None:
+    """Write into y the result of t iterations from x. `space` has 4 rows as long as a block."""
+    n = len(x)
+    model_gradient, trial, s, Hs = space[0], space[1][:n], space[2], space[3]
+    a = 0.0
+    for j in range(n):
+        y[j], model_gradient[j] = x[j], g[j]
+        a = max(a, H[j, j])
+    least = LEAST_CURVATURE * a
+    remaining = t if n > 1 else 1  # with one coordinate a = H, so the first step is exact
+    while remaining > 0 and a > 0.0:
+        length = 1.0 / a
+        for j in range(n):
+            trial[j] = y[j] - length * model_gradient[j]
+        penalty.prox(trial, length)
+        ss = sHs = slope = 0.0
+        for j in range(n):
+            s[j] = trial[j] - y[j]
+            ss += s[j] * s[j]
+        if ss == 0.0:
+            return
+        for j in range(n):
+            product = 0.0
+            for k in range(n):
+                product += H[j, k] * s[k]
+            Hs[j] = product
+            sHs += s[j] * product
+            slope += s[j] * model_gradient[j]
+        # A proximal step lowers Q by at least a ss - sHs / 2, which mostly settles the test.
+        required = 0.5 * SUFFICIENT_DECREASE * a * ss
+        if a * ss - 0.5 * sHs < required and (
+            slope + 0.5 * sHs + penalty.change(y, trial) > -required
+        ):
+            a *= 2.0
+            continue
+        for j in range(n):
+            y[j] = trial[j]
+            model_gradient[j] += Hs[j]
+        a = max(sHs / ss, least)
+        remaining -= 1
