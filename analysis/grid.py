@@ -21,6 +21,7 @@ from .keys import (
     ordered,
     read_keys,
 )
+from .measures import FINALS, carried_forward
 from .stores import Store, open_runs
 from .versions import current_runs
 
@@ -44,7 +45,8 @@ def load(*stores: Store, keep_old: bool = False, **selection: Any) -> xr.Dataset
 def to_grid(runs: xr.Dataset) -> xr.Dataset:
     """Arrange a flat dataset as a grid. A run is repeated along the axes that it ignores.
 
-    A cell without a run holds NaN, or "" for text.
+    A stopped run's traces are carried forward, so that it stays in a median over seeds. A cell
+    without a run holds NaN, or "" for text.
     """
     runs = one_per_trajectory(current_runs(to_runs(runs)))
     if not runs.sizes["run"]:
@@ -71,7 +73,7 @@ def to_grid(runs: xr.Dataset) -> xr.Dataset:
     for name, data in runs.data_vars.items():
         unused = name in labels and name != "C"  # C stays, as the value derived from C_ratio
         if data.dims[:1] == ("run",) and name not in coords and not unused:
-            lazy = indexing.LazilyIndexedArray(_GridArray(data.variable, cells))
+            lazy = indexing.LazilyIndexedArray(_GridArray(runs, str(name), cells))
             variables[name] = xr.Variable((*axes, *data.dims[1:]), lazy, data.attrs)
     grid = xr.Dataset(variables, {**coords, "epoch": runs.epoch}, runs.attrs)
     for key in constants:
@@ -156,8 +158,9 @@ class _Cells:
 class _GridArray(BackendArray):
     """One variable of the flat dataset, seen through the grid."""
 
-    def __init__(self, source: xr.Variable, cells: _Cells) -> None:
-        self.source, self.cells = source, cells
+    def __init__(self, runs: xr.Dataset, name: str, cells: _Cells) -> None:
+        self.runs, self.name, self.cells = runs, name, cells
+        source = runs.variables[name]
         self.shape = (*cells.shape, *source.shape[1:])
         self.dtype = np.dtype(object if source.dtype.kind in "OTU" else float)
 
@@ -170,7 +173,7 @@ class _GridArray(BackendArray):
         shape = [len(pick) for pick in picks if pick.ndim]
         if math.prod(shape) > MAX_VALUES:
             raise AnalysisError(
-                f"this would fill {math.prod(shape):,} cells from {len(self.source):,} runs: "
+                f"this would fill {math.prod(shape):,} cells from {self.runs.sizes['run']:,} runs: "
                 "select first, with sel() or load(store, key=value), or use open_runs()"
             )
         picks = [np.atleast_1d(pick) for pick in picks]
@@ -180,7 +183,11 @@ class _GridArray(BackendArray):
         size = (len(needed) + 1, *map(len, picks[n_axes:]))
         values = np.full(size, blank(self.dtype), dtype=self.dtype)  # the last row is "no run"
         if len(needed):
-            values[:-1] = self.source[needed].values[(slice(None), *picks[n_axes:])]
+            runs = self.runs.isel(run=needed)
+            read = (
+                carried_forward(runs, self.name) if self.name in FINALS else runs[self.name].values
+            )
+            values[:-1] = read[(slice(None), *picks[n_axes:])]
         return values[np.where(rows >= 0, np.searchsorted(needed, rows), -1)].reshape(shape)
 
 

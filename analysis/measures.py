@@ -4,8 +4,33 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from numpy.typing import NDArray
+
+from .keys import column
 
 ROUNDING = 1e-15  # a relative difference below this is noise in float64
+FINALS = {
+    "objective": "final_objective",
+    "stationarity": "final_stationarity",
+    "nonzeros": "final_nonzeros",
+    "time": "seconds",
+    "work": "final_work",
+}
+
+
+def final_value(runs: xr.Dataset, trace: str) -> NDArray[np.float64]:
+    """Where each run's trace ended. One that failed or diverged is infinitely far off."""
+    values = runs[FINALS[trace]].values
+    if trace not in ("objective", "stationarity"):
+        return values
+    status = column(runs, "status")
+    return np.where((status == "failed") | (status == "diverged"), np.inf, values)
+
+
+def carried_forward(runs: xr.Dataset, trace: str) -> NDArray[np.float64]:
+    """A trace of shape (run, epoch), holding its last value from the epoch at which it stopped."""
+    stopped = runs.epoch.values >= runs.epochs.values[:, None]
+    return np.where(stopped, final_value(runs, trace)[:, None], runs[trace].values)
 
 
 def error_floor(f_star_gap: Any) -> Any:

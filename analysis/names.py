@@ -56,7 +56,7 @@ def method_name(run: Mapping[str, Any]) -> str:
             words.append(key)
         elif value != _UNSAID.get(key):
             words.append(f"{key.removeprefix('solver_')}={value_text(value)}")
-    return " ".join(words) + mark + version
+    return f"{' '.join(words)}{mark}{version}"
 
 
 def problem_name(run: Mapping[str, Any]) -> str:

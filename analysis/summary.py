@@ -14,8 +14,11 @@ from .grid import to_runs
 from .keys import PROBLEM_KEYS, STOPPING_KEYS, group_numbers, method_keys, read_keys
 from .measures import relative_error
 from .names import counted, method_name, number_text, printable, problem_name, value_text
+from .samples import Samples
+from .tables import ranking
 from .versions import tell_apart
 
+Sections = dict[str, list[list[str]]]  # the rows under each heading
 MAX_ROWS = 40
 _COLUMNS = ("epochs", "counts_epochs", "final_objective", "final_stationarity", "f_star")
 
@@ -38,7 +41,7 @@ def print_summary(runs: xr.Dataset, console: Console | None = None) -> None:
     limits = [key for key in STOPPING_KEYS if key == "tol" or frame[key].nunique(dropna=False) > 1]
 
     columns = {name: frame[name].to_numpy() for name in frame}
-    sections: dict[str, list[list[str]]] = {}
+    sections: Sections = {}
     for row in range(min(rows.max() + 1, MAX_ROWS)):
         members = np.flatnonzero(rows == row)
         group = {name: values[members] for name, values in columns.items()}
@@ -46,7 +49,7 @@ def print_summary(runs: xr.Dataset, console: Console | None = None) -> None:
         stops = [f"{key}={value_text(first[key])}" for key in limits if not pd.isna(first[key])]
         title = ", ".join([problem_name(first), *stops])
         sections.setdefault(title, []).append([method_name(first), *_cells(group)])
-    _print_sections(sections, console)
+    _print_sections(["method", "converged", "epochs", "seconds", "error", ""], sections, console)
 
     if (hidden := rows.max() + 1 - MAX_ROWS) > 0:
         converged = (frame.status == "converged").sum()
@@ -55,12 +58,24 @@ def print_summary(runs: xr.Dataset, console: Console | None = None) -> None:
             f"In all, {converged:,} of {counted(len(frame), 'run')} converged.",
             highlight=False,
         )
-    legend = "Medians over seeds."
-    if any(cell.startswith(">") for body in sections.values() for row in body for cell in row[1:]):
-        legend += " >: the median run stopped short of the tolerance."
-    console.print(Text(legend, "dim"))
-    for caveat in certificate_caveats(frame) + timing_caveats(frame):
-        console.print(Text(f"Warning: {printable(caveat)}", "yellow"))
+    _print_notes(sections, certificate_caveats(frame) + timing_caveats(frame), console)
+
+
+def print_ranking(
+    runs: xr.Dataset, tol: float | None, baseline: str | None, console: Console
+) -> None:
+    """The report's ranking, for a tolerance or a baseline of the reader's choice."""
+    samples = Samples(runs)
+    rows = ranking(samples, tol, baseline, most_problems=MAX_ROWS + 1)
+    headers = ["method", "reached", "epochs", "seconds", "speed-up", "95% interval"]
+    sections: Sections = {}
+    for _, shown in rows[:MAX_ROWS]:
+        title = f"{shown['problem']}, tol={shown['tol']}"
+        sections.setdefault(title, []).append([shown[header] for header in headers])
+    _print_sections(headers, sections, console)
+    if len(rows) > MAX_ROWS:
+        console.print(Text(f"... and {counted(len(samples.cells) - MAX_ROWS, 'more row')}."))
+    _print_notes(sections, samples.caveats(tol), console)
 
 
 def _cells(group: dict[str, Any]) -> list[str]:
@@ -87,12 +102,20 @@ def _cells(group: dict[str, Any]) -> list[str]:
     ]
 
 
-def _print_sections(sections: dict[str, list[list[str]]], console: Console) -> None:
-    headers = ["method", "converged", "epochs", "seconds", "error", ""]
+def _print_notes(sections: Sections, caveats: list[str], console: Console) -> None:
+    legend = "Medians over seeds."
+    if any(cell.startswith(">") for body in sections.values() for row in body for cell in row[1:]):
+        legend += " >: the median run stopped short of the tolerance."
+    console.print(Text(legend, "dim"))
+    for caveat in caveats:
+        console.print(Text(f"Warning: {printable(caveat)}", "yellow"))
+
+
+def _print_sections(headers: list[str], sections: Sections, console: Console) -> None:
     everything = [headers, *(row for body in sections.values() for row in body)]
     widths = [max(len(row[i]) for row in everything) for i in range(len(headers))]
     # Numbers keep their room; long names and notes wrap.
-    widths[-1] = min(widths[-1], 15)
+    widths[-1] = min(widths[-1], 18)
     widths[0] = min(widths[0], max(console.width - sum(widths[1:]) - 2 * len(widths), 8))
     for title, body in sections.items():
         table = Table(box=None, header_style="dim")

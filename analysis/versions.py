@@ -55,10 +55,9 @@ def current_runs(runs: xr.Dataset) -> xr.Dataset:
     for key in ("dataset", "solver"):
         labels = column(marked, key)
         names.update(labels[labels != column(runs, key)])
-    warnings.warn(
+    message = (
         f"Set aside {counted(old.sum(), 'run')} of earlier data or solver code "
-        f"({', '.join(sorted(names))}). keep_old=True, or --keep-old, shows them too.",
-        AnalysisWarning,
-        stacklevel=3,
+        f"({', '.join(sorted(names))}). keep_old=True, or --keep-old, shows them too."
     )
-    return runs.isel(run=np.flatnonzero(~old))
+    warnings.warn(message, AnalysisWarning, stacklevel=3)
+    return runs.isel(run=np.flatnonzero(~old)).assign_attrs(set_aside=message)

@@ -1,0 +1,115 @@
+"""Progress against epochs, time or work: the median over seeds, and a band around it."""
+
+from typing import NamedTuple
+
+import numpy as np
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+
+from .grid import MAX_VALUES
+from .keys import AnalysisError
+from .samples import Against, Floats, Samples, quantile
+
+QUARTILES = (0.25, 0.75)
+_GRID_POINTS = 200
+_LINE_POINTS = 500  # fine enough that a drawn corner is within a few percent of its true time
+
+
+class Curve(NamedTuple):
+    at: Floats
+    progress: Floats
+    lower: Floats
+    upper: Floats
+    running: NDArray[np.intp]
+
+
+def curves(
+    runs: xr.Dataset,
+    against: Against = "epoch",
+    *,
+    at: ArrayLike | None = None,
+    band: tuple[float, float] = QUARTILES,
+) -> xr.Dataset:
+    """Median `progress` over seeds, between the quantiles `lower` and `upper`.
+
+    At each point a run counts with the last value that it had recorded by then, so one that has
+    stopped is carried forward; `running` says how many have not. The points are `at`, if given;
+    otherwise the recorded epochs, or for time and work a geometric grid for each problem.
+    """
+    if not 0 <= band[0] <= band[1] <= 1:
+        raise AnalysisError(f"band must be two rising quantiles between 0 and 1, not {band}")
+    samples = Samples(runs)
+    spent = samples.positions(against)
+    samples.warn(against)
+    if at is None and against == "epoch":
+        recorded, last = samples.runs.epoch.values, samples.frame.epochs.max()
+        at = recorded[: np.searchsorted(recorded, last) + 1]
+        at = at if at[-1] >= last else np.append(at, last)
+
+    coords = samples.coords()
+    if at is None:
+        by_problem = samples.frame.groupby("problem").indices
+        grids = np.array([_grid(spent[by_problem[p]], _GRID_POINTS) for p in sorted(by_problem)])
+        dimension, coords[against] = "point", (("problem", "point"), grids)
+    else:
+        dimension, coords[against] = against, np.atleast_1d(at)
+        grids = np.tile(coords[against], (len(samples.problems), 1))
+
+    shape = (len(samples.problems), len(samples.methods), grids.shape[1])
+    if np.prod(shape) > MAX_VALUES:
+        raise AnalysisError(f"{shape[0]:,} problems by {shape[1]:,} methods: select some first")
+    arrays = {name: np.full(shape, np.nan) for name in Curve._fields[1:]}
+    for cell, rows in samples.measured_cells(against).items():
+        curve = _curve(samples, rows, against, grids[cell[0]], band)
+        for name, values in arrays.items():
+            values[cell] = getattr(curve, name)
+    dims = ("problem", "method", dimension)
+    return xr.Dataset({name: (dims, values) for name, values in arrays.items()}, coords)
+
+
+def line(samples: Samples, rows: NDArray[np.intp], against: Against, most: int = 200) -> Curve:
+    """One method's curve for drawing: the points where its median moves, until all seeds stop."""
+    spent = samples.positions(against)[rows]
+    at = np.unique(spent[np.isfinite(spent)])
+    if len(at) > _LINE_POINTS:
+        at = np.unique(np.append(at[0], _grid(spent, _LINE_POINTS)[1:]))
+    curve = _curve(samples, rows, against, at, QUARTILES)
+    shown = np.flatnonzero(np.isfinite(curve.progress))
+    if not len(shown):
+        return Curve._make(values[shown] for values in curve)
+    kept = shown[np.diff(curve.progress[shown], prepend=np.inf) != 0]
+    if len(kept) > most:
+        # Half evenly by position, half geometrically: the first epochs matter on a log axis.
+        even, early = np.linspace(1, len(kept), most // 2), np.geomspace(1, len(kept), most // 2)
+        kept = kept[np.unique(np.round([even, early]).astype(int)) - 1]
+    mostly_running = shown[2 * curve.running[shown] >= len(rows)]
+    kept = np.unique(np.concatenate([kept, mostly_running[-1:], shown[-1:]]))
+    return Curve._make(values[kept] for values in curve)
+
+
+def _grid(spent: Floats, points: int) -> Floats:
+    """Zero, then geometric steps from the least positive cost to the greatest."""
+    positive = spent[spent > 0]
+    if not len(positive):
+        return np.zeros(points)
+    return np.append(0.0, np.geomspace(positive.min(), positive.max(), points - 1))
+
+
+def _curve(
+    samples: Samples,
+    rows: NDArray[np.intp],
+    against: Against,
+    at: Floats,
+    band: tuple[float, float],
+) -> Curve:
+    spent, errors = samples.positions(against)[rows], samples.errors[rows]
+    is_peer = not samples.frame.counts_epochs.iat[rows[0]]
+    values = np.empty((len(rows), len(at)))
+    for value, costs, path in zip(values, spent, errors, strict=True):
+        # A peer is restarted for each point, so its times need not rise: take its best by then.
+        order = np.argsort(costs, kind="stable")
+        seen = np.minimum.accumulate(path[order]) if is_peer else path[order]
+        value[:] = np.append(path[0], seen)[np.searchsorted(costs[order], at, side="right")]
+    running = (np.fmax.reduce(spent, axis=1)[:, None] >= at).sum(axis=0)
+    median, lower, upper = (quantile(values, q) for q in (0.5, *band))
+    return Curve(at, median, lower, upper, running)
