@@ -63,7 +63,7 @@ def curves(
         curve = _curve(samples, rows, against, grids[cell[0]], band)
         for name, values in arrays.items():
             values[cell] = getattr(curve, name)
-    dims = ("problem", "method", dimension)
+    dims = ("problem", "algorithm", dimension)
     return xr.Dataset({name: (dims, values) for name, values in arrays.items()}, coords)
 
 

@@ -94,13 +94,13 @@ def profile_of(samples: Samples, tol: float | None, against: Against) -> xr.Data
     steps = np.unique([1.0, *(ratio for own in ratios.values() for ratio in own if ratio < np.inf)])
     solved = [np.searchsorted(np.sort(own), steps, side="right") for own in ratios.values()]
     coords = {
-        "method": [samples.methods[method] for method in ratios],
+        "algorithm": [samples.methods[method] for method in ratios],
         "ratio": steps,
-        "attempted": ("method", [len(own) for own in ratios.values()]),
+        "attempted": ("algorithm", [len(own) for own in ratios.values()]),
     }
     shares = np.reshape(solved, (len(ratios), len(steps))) / max(len(best), 1)
     attrs = {"problems": len(best)}
-    return xr.DataArray(shares, coords, ("method", "ratio"), name="share", attrs=attrs)
+    return xr.DataArray(shares, coords, ("algorithm", "ratio"), name="share", attrs=attrs)
 
 
 def cost_ratio(cost: Floats | float, other: Floats | float) -> Floats:

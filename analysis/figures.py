@@ -79,10 +79,10 @@ def plot_profile(
     costs: list[Against] = [against] if isinstance(against, str) else list(against)
     profiles = [profile_of(samples, tol, cost) for cost in costs]
     samples.warn("time" if "time" in costs else "epoch", tol)
-    drawn = {name for profile in profiles for name in profile.method.values.tolist()}
+    drawn = {name for profile in profiles for name in profile.algorithm.values.tolist()}
     figure, panels = _panels(len(costs), len(costs), [m for m in samples.methods if m in drawn])
     for axes, cost, profile in zip(panels, costs, profiles, strict=True):
-        for name, shares in zip(profile.method.values.tolist(), profile.values, strict=True):
+        for name, shares in zip(profile.algorithm.values.tolist(), profile.values, strict=True):
             x, y = profile_steps(profile.ratio.values, shares)
             axes.step(x, y, where="post", markevery=max(len(x) // 8, 1), **_look(name))
         axes.set(xscale="log", ylim=(-0.03, 1.03), xlabel=f"{AXIS_LABELS[cost]} over the best")
@@ -156,6 +156,6 @@ def _draw(axes: "Axes", curve: Curve, seeds: int, method: str, log_x: bool) -> N
     axes.plot(x[:solid], y[:solid], markevery=marks, label=method, **look)
     if solid < len(x):
         carried = slice(max(solid - 1, 0), None)
-        axes.plot(x[carried], y[carried], **look | {"marker": "", "alpha": 0.35})
+        axes.plot(x[carried], y[carried], markevery=[], alpha=0.35, **look)
     if seeds > 1 and len(x):
         axes.fill_between(x, lower, upper, color=look["color"], alpha=0.15, linewidth=0)

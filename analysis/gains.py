@@ -140,7 +140,7 @@ def sampling_gain(runs: xr.Dataset, tol: float | None = None) -> xr.Dataset:
     gains = lipschitz_gains(samples, tol)
     samples.warn("time", tol)
     result = samples.dataset(gains, **dict.fromkeys(MEASURED, np.nan))
-    result = result.isel(method=sorted({method for _, method in gains}))
+    result = result.isel(algorithm=sorted({method for _, method in gains}))
     theory = samples.frame.groupby("problem")[["lipschitz_ratio", "lipschitz_work"]].max()
     result = result.assign({name: ("problem", theory[name].to_numpy()) for name in theory})
     return result.assign_coords(tol=("problem", samples.tolerances(tol)))

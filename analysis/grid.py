@@ -5,6 +5,7 @@ from collections.abc import Hashable, Mapping
 from typing import Any, Self
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 from xarray.backends import BackendArray
@@ -165,6 +166,8 @@ class _GridArray(BackendArray):
         self.dtype = np.dtype(object if source.dtype.kind in "OTU" else float)
 
     def __getitem__(self, key: indexing.ExplicitIndexer) -> Any:
+        if not isinstance(key, indexing.VectorizedIndexer):
+            return self._read(key.tuple)
         support = indexing.IndexingSupport.OUTER
         return indexing.explicit_indexing_adapter(key, self.shape, support, self._read)
 
@@ -209,6 +212,9 @@ class _ConstantIndex(xr.Index):
         if np.ravel(wanted).tolist() != [self.value]:
             raise KeyError(f"no run has {key}={wanted!r}; all have {self.value!r}")
         return indexing.IndexSelResult({})
+
+    def to_pandas_index(self) -> Any:
+        return pd.Index([self.value])
 
     def equals(self, other: xr.Index, *, exclude: frozenset[Hashable] | None = None) -> bool:
         return isinstance(other, _ConstantIndex) and bool(other.value == self.value)

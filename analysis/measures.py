@@ -38,15 +38,17 @@ def error_floor(f_star_gap: Any) -> Any:
     return np.fmax(f_star_gap, ROUNDING)
 
 
-def relative_error(objective: Any, f_star: Any, f_star_gap: Any) -> Any:
-    """(F - F*)/F*, raised to the certificate's floor. Where F* = 0 it is absolute."""
-    scale = abs(f_star) + (f_star == 0)
+def relative_error(objective: Any, f_star: Any, f_star_gap: Any, start: Any) -> Any:
+    """(F - F*)/F*, raised to the certificate's floor. Where F* = 0, the scale is `start`, F(0)."""
+    scale = xr.where(f_star == 0, start + (start == 0), f_star)  # type: ignore[no-untyped-call]
     return np.maximum((objective - f_star) / scale, error_floor(f_star_gap))
 
 
 def suboptimality(dataset: xr.Dataset) -> xr.DataArray:
     """(F - F*)/F* at each epoch, never below F*'s duality gap; NaN for a nonconvex problem."""
-    error: xr.DataArray = relative_error(dataset.objective, dataset.f_star, dataset.f_star_gap)
+    objective = dataset.objective.compute()
+    start = objective.sel(epoch=0, drop=True) if 0 in dataset.indexes.get("epoch", ()) else np.nan
+    error: xr.DataArray = relative_error(objective, dataset.f_star, dataset.f_star_gap, start)
     return error.rename("suboptimality").drop_attrs(deep=False)
 
 

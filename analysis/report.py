@@ -45,7 +45,8 @@ def save_report(
         for name, rows in groupby(ranked, lambda row: row.shown["problem"])
     ]
     profiles = [_profile(samples, tol, cost) for cost in _COSTS]
-    charts = [*(problem["chart"] for problem in problems), {"kind": "profile", "panels": profiles}]
+    charts = [problem["chart"] for problem in problems]
+    charts.append({"kind": "profile", "panels": profiles})
     drawn = {own["name"] for chart in charts for panel in chart["panels"] for own in panel["lines"]}
     set_aside = samples.runs.attrs.get("set_aside")
 
@@ -132,7 +133,7 @@ def _profile(samples: Samples, tol: float | None, cost: Against) -> dict[str, An
         kept = np.unique(np.linspace(0, len(x) - 1, 5 * _POINTS).astype(int))
         lines.append(
             {
-                "name": profile.method.values[place].item(),
+                "name": profile.algorithm.values[place].item(),
                 "attempted": profile.attempted.values[place].item(),
                 "x": _rounded(x[kept], 4),
                 "y": _rounded(y[kept], 3),
@@ -142,7 +143,7 @@ def _profile(samples: Samples, tol: float | None, cost: Against) -> dict[str, An
         "label": f"{AXIS_LABELS[cost]} over the best",
         "lines": lines,
         "problems": profile.attrs["problems"],
-        "methods": profile.sizes["method"],
+        "methods": profile.sizes["algorithm"],
     }
 
 

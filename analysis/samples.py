@@ -63,7 +63,9 @@ class Samples:
         f_star, gap, convex = (
             self.frame[name].to_numpy()[:, None] for name in ("f_star", "f_star_gap", "convex")
         )
-        errors = relative_error(self._path("objective"), f_star, gap)
+        objective = self._path("objective")
+        with np.errstate(invalid="ignore"):  # a failed run is inf throughout
+            errors = relative_error(objective, f_star, gap, start=objective[:, :1])
         if not convex.all():
             errors = np.where(convex, errors, self._path("stationarity"))
         return np.where(np.isnan(errors), np.inf, errors)
@@ -123,18 +125,23 @@ class Samples:
             warnings.warn(caveat, AnalysisWarning, stacklevel=3)
 
     def dataset(self, cells: Mapping[Cell, Mapping[str, Any]], **fills: Any) -> xr.Dataset:
-        """Each cell's statistics, on dimensions problem and method; `fills` where there is none."""
+        """Each cell's statistics, by problem and algorithm; `fills` where there is none."""
         shape = (len(self.problems), len(self.methods))
         arrays = {name: np.full(shape, fill) for name, fill in fills.items()}
         for cell, statistics in cells.items():
             for name, values in arrays.items():
                 values[cell] = statistics[name]
-        variables = {name: (("problem", "method"), values) for name, values in arrays.items()}
+        variables = {name: (("problem", "algorithm"), values) for name, values in arrays.items()}
         return xr.Dataset(variables, self.coords())
 
     def coords(self) -> dict[str, Any]:
         datasets = [keys["dataset"] for keys in self.problem_keys]
-        return {"problem": self.problems, "method": self.methods, "dataset": ("problem", datasets)}
+        # Not "method": that is an argument of xarray's sel().
+        return {
+            "problem": self.problems,
+            "algorithm": self.methods,
+            "dataset": ("problem", datasets),
+        }
 
     def _path(self, trace: str) -> Floats:
         return np.column_stack([carried_forward(self.runs, trace), final_value(self.runs, trace)])

@@ -34,7 +34,8 @@ def print_summary(runs: xr.Dataset, console: Console | None = None) -> None:
     if frame.empty:
         console.print("There are no runs.")
         return
-    error = relative_error(frame.final_objective, frame.f_star, frame.f_star_gap)
+    final, f_star, gap = frame[["final_objective", "f_star", "f_star_gap"]].to_numpy().T
+    error = relative_error(final, f_star, gap, start=np.nan)
     frame["error"] = np.where(frame.convex == 1, error, frame.final_stationarity)
     # Runs with other limits get rows of their own, so that no trajectory is counted twice.
     rows = group_numbers(frame, [*PROBLEM_KEYS, *STOPPING_KEYS, *method_keys(frame)])
