@@ -25,4 +25,5 @@ def quoted(text: str) -> str:
 
 
 def listed(items: Sequence[str], most: int = 10) -> str:
-    return ", ".join(items[:most]) + (", ..." if len(items) > most else "")
+    shown = (item if item.isprintable() else quoted(item) for item in items[:most])
+    return ", ".join(shown) + (", ..." if len(items) > most else "")

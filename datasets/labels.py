@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from pathlib import Path
 from typing import Any
+from unicodedata import normalize
 
 import numpy as np
 from numpy.typing import NDArray
@@ -62,6 +63,7 @@ def _encode_text(labels: list[Any]) -> tuple[Vector, tuple[str, ...]]:
     for row, label in enumerate(labels):
         if not isinstance(label, str) or not label:
             raise ContentError(f"label [{row}] is {label!r}, among labels that are text")
+    labels = [normalize("NFC", label) for label in labels]  # macOS and Windows spell é differently
     classes = sorted(set(labels), key=lambda name: (name.casefold(), name))
     codes = {name: 2.0 * rank - 1.0 for rank, name in enumerate(classes)}  # two give -1 and +1
     return np.array([codes[label] for label in labels]), tuple(classes)
@@ -90,7 +92,7 @@ def choose_positive(
 def _matching_text(names: list[str], wanted: object) -> list[bool]:
     if isinstance(wanted, bool):
         return [name.lower() in _BOOLEAN_WORDS[wanted] for name in names]
-    return [name == str(wanted) for name in names]
+    return [name == normalize("NFC", str(wanted)) for name in names]
 
 
 def _number(wanted: Any) -> float:

@@ -10,8 +10,19 @@ from .errors import ContentError, DataError
 from .files import stored_file
 from .labels import choose_positive, too_many_classes
 from .matrix import from_arrays
+from .named import stored_named
 from .naming import label_of, label_of_call
-from .options import COMMON, Bundled, Common, File, Synthetic, as_list, own_options, read_options
+from .options import (
+    COMMON,
+    Bundled,
+    Common,
+    File,
+    Named,
+    Synthetic,
+    as_list,
+    own_options,
+    read_options,
+)
 from .recipes import keep, once
 from .records import Data, DataRef, Say, Stored
 from .scaling import scaled
@@ -60,6 +71,8 @@ def _original(options: Common, cache: Path, say: Say) -> Stored:
     match options:
         case File():
             return stored_file(Path(str(options.path)), options, cache, say)
+        case Named():
+            return stored_named(options, cache, say)
         case Bundled():
             return once(cache, recipe, lambda: keep(cache, load_bundled(options.loader)))
         case Synthetic():

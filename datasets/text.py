@@ -30,6 +30,9 @@ _MARKS = {  # UTF-32's marks come first, because one of them starts with one of 
 # What word processors and joined files leave behind: byte-order marks, invisible or unbreakable
 # spaces, the typographic minus, and DOS's end-of-file mark.
 _TYPOGRAPHY = {"\ufeff": "", "\u200b": "", "\xa0": " ", "\u202f": " ", "\u2212": "-", "\x1a": ""}
+_WINDOWS_1252 = {
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "backslashreplace") for byte in range(128, 256)
+}
 
 
 class Lines(NamedTuple):
@@ -99,8 +102,11 @@ def _encoding(start: bytes) -> str:
 
 
 def readable(raw: bytes) -> str:
-    """A name or a faulty value as text. Numbers are the same in every code page."""
+    """Text in which any byte that is not UTF-8 is read as Windows-1252.
+
+    That guess can only affect how names look: numbers are the same in every code page.
+    """
     try:
         return raw.decode("utf-8")
     except UnicodeError:
-        return raw.decode("cp1252", "backslashreplace")
+        return raw.decode("utf-8", "surrogateescape").translate(_WINDOWS_1252)

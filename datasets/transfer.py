@@ -33,11 +33,12 @@ def read_pieces(cache: Path, digest: str) -> Iterator[Piece]:
     """The data set's pieces. The last must be written after all the others."""
     if not has_data(cache, digest):
         raise missing_data(cache, digest)
-    for name in (*read_manifest(cache, digest)["arrays"], MANIFEST):
-        path = data_folder(cache, digest) / name
-        with path.open("rb") as file:
-            for offset in range(0, max(path.stat().st_size, 1), PIECE_BYTES):
+    folder = data_folder(cache, digest)
+    for name in read_manifest(cache, digest)["arrays"]:
+        with (folder / name).open("rb") as file:
+            for offset in range(0, max((folder / name).stat().st_size, 1), PIECE_BYTES):
                 yield Piece(name, offset, file.read(PIECE_BYTES))
+    yield Piece(MANIFEST, 0, (folder / MANIFEST).read_bytes())
 
 
 def write_piece(cache: Path, digest: str, piece: Piece, transfer: str) -> None:
