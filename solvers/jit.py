@@ -170,4 +170,4 @@ def _expose_constant(name: str) -> None:
         return (lambda self: constant) if isinstance(constant, bool | int | float) else None
 
     options = {"no_cfunc_wrapper": True, "forceinline": True}
-    overload_attribute(types.BaseNamedTuple, name, jit_options=options)(select)
+    overload_attribute(types.BaseNamedTuple, name, strict=False, jit_options=options)(select)
