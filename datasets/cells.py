@@ -58,6 +58,10 @@ def is_number(cell: str) -> bool:
     return _NUMBER.fullmatch(cell) is not None
 
 
+def is_value(cell: str) -> bool:
+    return is_number(cell) or cell.lower() in BOOLEANS
+
+
 def is_missing(cell: str) -> bool:
     words = ("", "?", "NA", "N/A", "<NA>", "NULL", "#N/A", "#NAME?")
     return cell.upper() in words or (cell.startswith("#") and cell.endswith("!") and cell.isupper())
@@ -66,16 +70,16 @@ def is_missing(cell: str) -> bool:
 def find_delimiter(lines: Sequence[str]) -> str:
     """The delimiter that gives rows of one width with the most text in cells that are numbers."""
 
-    def score(delimiter: str) -> tuple[int, int]:
+    def score(delimiter: str) -> int:
         try:
             rows = [row for row in split_rows(lines, 1, delimiter) if not row.is_comment]
         except ContentError:
-            return 0, 0
+            return 0
         numbers: Counter[int] = Counter()  # by width, so that a title does not count
         for row in rows:
             if len(row.filled) > 1:
-                numbers[len(row.cells)] += sum(map(len, filter(is_number, row.cells)))
-        return max(numbers.values(), default=0), sum(len(row.filled) > 1 for row in rows)
+                numbers[len(row.cells)] += sum(map(len, filter(is_value, row.cells)))
+        return max(numbers.values(), default=0)
 
     # Where tabs divide the cells, a space is part of a cell.
     written = [line.strip() for line in lines if line.strip()]

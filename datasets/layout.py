@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 from typing import NamedTuple
 
-from .cells import BOOLEANS, Row, find_decimal, find_delimiter, is_missing, is_number, split_rows
+from .cells import Row, find_decimal, find_delimiter, is_missing, is_number, is_value, split_rows
 from .errors import ContentError, listed, quoted
 from .options import File, as_list
 
@@ -85,36 +85,32 @@ def _header_and_body(rows: list[Row], options: File) -> tuple[Row | None, list[R
 
 def _usual_width(rows: Sequence[Row]) -> int:
     """The usual number of cells, less those that a delimiter at each line's end would add."""
-    rows = [row for row in rows if any(map(_is_value, row.cells))] or rows
+    rows = [row for row in rows if any(map(is_value, row.cells))] or rows
     width = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
     while width > 1 and not any(row.cells[width - 1] for row in rows if len(row.cells) >= width):
         width -= 1
     return width
 
 
-def _is_value(cell: str) -> bool:
-    return is_number(cell) or cell.lower() in BOOLEANS
-
-
 def _mostly(rows: Sequence[Row], column: int, numbers_only: bool = False) -> bool:
     """Whether at least half of the column's cells, missing ones aside, are values."""
     cells = [row.cells[column] for row in rows if column < len(row.cells)]
     cells = [cell for cell in cells if not is_missing(cell)]
-    return 2 * sum(map(is_number if numbers_only else _is_value, cells)) >= len(cells)
+    return 2 * sum(map(is_number if numbers_only else is_value, cells)) >= len(cells)
 
 
 def _has_values(row: Row, numeric: Sequence[int]) -> bool:
     cells = [row.cells[column] for column in numeric if column < len(row.cells)]
-    return any(_is_value(cell) or (cell and is_missing(cell)) for cell in cells)
+    return any(is_value(cell) or (cell and is_missing(cell)) for cell in cells)
 
 
 def _is_data(row: Row, numeric: Sequence[int], width: int) -> bool:
-    values = sum(_is_value(row.cells[column]) for column in numeric if column < len(row.cells))
+    values = sum(is_value(row.cells[column]) for column in numeric if column < len(row.cells))
     return len(row.filled) >= width - 1 and values > 0 and 2 * values >= len(numeric)
 
 
 def _may_be_data(row: Row, width: int) -> bool:
-    return len(row.filled) >= width or 2 * sum(map(_is_value, row.cells)) >= len(row.filled)
+    return len(row.filled) >= width or 2 * sum(map(is_value, row.cells)) >= len(row.filled)
 
 
 def _names_label(row: Row, body: Sequence[Row], options: File) -> bool:

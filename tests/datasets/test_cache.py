@@ -36,7 +36,8 @@ def start(desk, path, before="", after=""):
 import os, pathlib, sys
 from harness import datasets
 {before}
-print(datasets.prepare({{"kind": "file", "path": sys.argv[1]}}, pathlib.Path(sys.argv[2]), print).digest)
+options = {{"kind": "file", "path": sys.argv[1]}}
+print(datasets.prepare(options, pathlib.Path(sys.argv[2]), print).digest)
 {after}"""
     environment = {**os.environ, "PYTHONPATH": os.pathsep.join(sys.path)}
     command = [sys.executable, "-c", script, path, desk.cache]
@@ -136,7 +137,8 @@ datasets.files.read_libsvm = lambda *args: print("parsed") or time.sleep(0.3) or
 
 
 def test_a_killed_conversion_leaves_nothing_that_counts_or_blocks(desk):
-    killed = start(desk, desk.write(SPARSE), "os.fsync = lambda _: os.kill(os.getpid(), 9)")
+    np.savez(desk.folder / "data.npz", A=np.eye(2), b=[0, 1])
+    killed = start(desk, desk.folder / "data.npz", "os.fsync = lambda _: os.kill(os.getpid(), 9)")
     killed.communicate()
     assert killed.returncode == -signal.SIGKILL
     assert {path.name for path in (desk.cache / "data").iterdir()} == {"locks", "staging"}
