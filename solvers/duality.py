@@ -1,43 +1,114 @@
-"""The duality gap of a convex problem: a bound on F(x) - F* that needs no F*."""
+"""The duality gap of a convex problem: a bound on F(x) - F* that needs no F*.
 
+The dual point is u = C * loss'(Ax), scaled down until -A^T u is in the domain of psi's conjugate.
+Where that domain is a cone, as for x >= 0, scaling is of no use: the point serves only once it is
+feasible to within rounding, which takes a nearly exact x.
+"""
+
+import math
 from typing import TYPE_CHECKING
+from weakref import WeakKeyDictionary
 
 import numpy as np
 
 from .arrays import Floats
 from .jit import kernel
 from .losses import Loss
+from .matrix import Matrix
 from .penalties import Penalty
 
 if TYPE_CHECKING:
     from .problem import Problem
 
+_ROUNDING = 32 * float(np.finfo(np.float64).eps)
+_SECONDS_FOR_A_BOUND = 60.0
+_lower_bounds: "WeakKeyDictionary[Problem, float]" = WeakKeyDictionary()
+
 
 def relative_gap(
     problem: "Problem", x: Floats, Ax: Floats, gradient: Floats, objective: float
 ) -> float:
-    """(F(x) - D) / F(x), where D <= F* is the dual value at the scaled loss derivatives."""
+    """(F(x) - D) / F(x) for a dual value D <= F*. If F* = 0, F(x) / F(0).
+
+    If x yields no dual point, the working-set solver finds one, once for each problem.
+    """
+    gap = own_gap(problem, Ax, gradient, objective)
+    if math.isfinite(gap) or not math.isfinite(objective):
+        return gap
+    if problem not in _lower_bounds:
+        from .optimum import find_optimum  # which depends on this module
+
+        optimum = find_optimum(problem, _SECONDS_FOR_A_BOUND)
+        bound = optimum.f_star * (1.0 - optimum.gap)
+        _lower_bounds[problem] = bound if bound > 0.0 or optimum.certified else -math.inf
+    bound = _lower_bounds[problem]
+    if bound == 0.0:
+        return objective / (objective_at_zero(problem) or 1.0)
+    return min(abs(objective - bound) / objective, 1.0)
+
+
+def own_gap(problem: "Problem", Ax: Floats, gradient: Floats, objective: float) -> float:
+    """(F(x) - D) / F(x) for the dual point that x yields, or infinity if it yields none."""
     if objective == 0.0:
         return 0.0
-    scratch = np.empty(problem.block_size)
-    dual = _dual_value(problem.loss, problem.penalty, Ax, problem.b, problem.C, gradient, scratch)
-    return max(objective - dual, 0.0) / objective
+    loss, penalty, block_size = problem.loss, problem.penalty, problem.block_size
+    excess = _dual_excess(penalty, gradient, block_size)
+    if excess == math.inf:
+        gradient = gradient.copy()
+        noise = _ROUNDING * problem.C * _derivative_scale(loss, Ax, problem.b)
+        _drop_noise(problem.matrix, noise, gradient)
+        if (excess := _dual_excess(penalty, gradient, block_size)) == math.inf:
+            return math.inf
+    dual = -problem.C * _loss_conjugate(loss, Ax, problem.b, excess)
+    dual -= _penalty_conjugate(penalty, gradient, excess, np.empty(block_size))
+    return abs(objective - dual) / objective  # a negative difference measures the rounding
+
+
+def objective_at_zero(problem: "Problem") -> float:
+    return problem.objective_at(np.zeros(problem.n_features), np.zeros(problem.n_rows))
 
 
 @kernel
-def _dual_value(
-    loss: Loss, penalty: Penalty, Ax: Floats, b: Floats, C: float, gradient: Floats, scratch: Floats
-) -> float:
-    block_size = len(scratch)
+def _dual_excess(penalty: Penalty, gradient: Floats, block_size: int) -> float:
     excess = 1.0
     for first in range(0, len(gradient), block_size):
         excess = max(excess, penalty.dual_excess(gradient[first : first + block_size]))
-    dual = 0.0
+    return excess
+
+
+@kernel
+def _loss_conjugate(loss: Loss, Ax: Floats, b: Floats, excess: float) -> float:
+    total = lost = 0.0  # Kahan's sum: over millions of rows a plain one would limit the gap
     for r in range(len(b)):
-        dual -= C * loss.conjugate(loss.derivative(Ax[r], b[r]) / excess, b[r])
-    for first in range(0, len(gradient), block_size):
-        width = min(block_size, len(gradient) - first)
+        term = loss.conjugate(loss.derivative(Ax[r], b[r]) / excess, b[r]) - lost
+        lost = ((total + term) - total) - term
+        total += term
+    return total
+
+
+@kernel
+def _penalty_conjugate(penalty: Penalty, gradient: Floats, excess: float, block: Floats) -> float:
+    total = 0.0
+    for first in range(0, len(gradient), len(block)):
+        width = min(len(block), len(gradient) - first)
         for j in range(width):
-            scratch[j] = gradient[first + j] / excess
-        dual -= penalty.conjugate(scratch[:width])
-    return dual
+            block[j] = gradient[first + j] / excess
+        total += penalty.conjugate(block[:width])
+    return total
+
+
+@kernel
+def _derivative_scale(loss: Loss, Ax: Floats, b: Floats) -> float:
+    """The norm of the rounding error in loss'(Ax), in units of the machine's precision."""
+    total = 0.0
+    for r in range(len(b)):
+        size = abs(loss.derivative(Ax[r], b[r])) + loss.curvature(Ax[r], b[r]) * abs(Ax[r])
+        total += size * size
+    return math.sqrt(total)
+
+
+@kernel
+def _drop_noise(A: Matrix, noise: float, gradient: Floats) -> None:
+    for j in range(len(gradient)):
+        if abs(gradient[j]) <= noise * math.sqrt(A.squared_norm(j)):
+            gradient[j] = 0.0

@@ -15,7 +15,7 @@ from .arrays import Floats
 from .problem import Problem
 from .solver import Iterate, Solver
 
-# Solves from x = 0 to one of the library's own tolerances. False if it met an iteration limit first.
+# Solves from x = 0 to one of the library's own tolerances. False if it met an iteration limit.
 Fit = Callable[[float], tuple[Floats, bool]]
 
 _RESTARTS_PER_DECADE = 4

@@ -12,6 +12,7 @@ class Penalty(Protocol):
     """What the kernels ask of a penalty: convex, and least at psi(0) = 0. Arrays are one block."""
 
     default_block_size: int
+    separable: bool  # whether it is a sum over single coordinates, so that blocks do not matter
 
     def value(self, x: Floats) -> float: ...
 
@@ -33,6 +34,13 @@ class Penalty(Protocol):
     def conjugate(self, gradient: Floats) -> float:
         """psi's conjugate at -gradient, which is in its domain."""
 
+    def radial_derivatives(self, norms: Floats) -> tuple[Floats | float, Floats | float]:
+        """The first two derivatives of psi with respect to the norm of a block that is not zero.
+
+        Called with NumPy arrays, for Newton steps. Those are safeguarded: a penalty that does not
+        depend on the norm alone may approximate, and loses only speed.
+        """
+
 
 @inlined
 def _shrink(value: float, amount: float) -> float:
@@ -52,6 +60,7 @@ class L1(NamedTuple):
     """|x|_1"""
 
     default_block_size = 1
+    separable = True
 
     def value(self, x: Floats) -> float:
         total = 0.0
@@ -78,12 +87,16 @@ class L1(NamedTuple):
     def conjugate(self, gradient: Floats) -> float:
         return 0.0
 
+    def radial_derivatives(self, norms: Floats) -> tuple[float, float]:
+        return 1.0, 0.0
+
 
 @compiled_methods
 class Group(NamedTuple):
     """|x|_2"""
 
     default_block_size = 5
+    separable = False
 
     def value(self, x: Floats) -> float:
         total = 0.0
@@ -115,6 +128,9 @@ class Group(NamedTuple):
     def conjugate(self, gradient: Floats) -> float:
         return 0.0
 
+    def radial_derivatives(self, norms: Floats) -> tuple[float, float]:
+        return 1.0, 0.0
+
 
 @compiled_methods
 class ElasticNet(NamedTuple):
@@ -123,6 +139,7 @@ class ElasticNet(NamedTuple):
     l1_ratio: float = 0.5
 
     default_block_size = 1
+    separable = True
 
     def value(self, x: Floats) -> float:
         total = 0.0
@@ -157,12 +174,16 @@ class ElasticNet(NamedTuple):
             total += excess * excess
         return 0.5 * total / (1.0 - self.l1_ratio)
 
+    def radial_derivatives(self, norms: Floats) -> tuple[Floats, float]:
+        return self.l1_ratio + (1.0 - self.l1_ratio) * norms, 1.0 - self.l1_ratio
+
 
 @compiled_methods
 class Nonnegative(NamedTuple):
     """0 where x >= 0, and infinite elsewhere"""
 
     default_block_size = 1
+    separable = True
 
     def value(self, x: Floats) -> float:
         for j in range(len(x)):
@@ -185,6 +206,9 @@ class Nonnegative(NamedTuple):
 
     def conjugate(self, gradient: Floats) -> float:
         return 0.0
+
+    def radial_derivatives(self, norms: Floats) -> tuple[float, float]:
+        return 0.0, 0.0
 
 
 PENALTIES: dict[str, type] = {

@@ -1,0 +1,156 @@
+"""Newton steps on a quadratic model, over the blocks that are not zero: there psi is smooth."""
+
+from typing import NamedTuple
+
+import numpy as np
+
+from .arrays import Floats, Integers
+from .dense import Dense
+from .jit import helper, kernel
+from .lanes import dot
+from .penalties import Penalty
+from .quadratic import products, times
+from .sweeps import Model, Point
+
+_RIDGE = 1e-11  # relative to the diagonal; columns may be linearly dependent
+_MOST_PINNED = 256  # variables that one factorisation may send to zero
+
+
+class Support(NamedTuple):
+    """The nonzero blocks. On each, psi's Hessian is across * I + (along - across) * u u^T."""
+
+    variables: Integers
+    starts: Integers  # of the blocks, among these variables
+    y: Floats
+    gradient: Floats  # of Q
+    u: Floats  # y, each block scaled to unit length
+    across: Floats
+    along: Floats
+
+
+def find_support(model: Model, penalty: Penalty, point: Point) -> Support:
+    width = model.width
+    norms = np.sqrt(np.add.reduceat(point.y**2, np.arange(0, len(point.y), width)))
+    norms = np.repeat(norms, width)[: len(point.y)]
+    variables = np.flatnonzero(norms)
+    y, norms = point.y[variables], norms[variables]
+    slopes, along = penalty.radial_derivatives(norms)
+    u, zeros = y / norms, np.zeros(len(y))
+    bend = products(model.hessian, variables, point.image)
+    gradient = model.gradient[variables] + model.scale * bend + slopes * u
+    across = slopes / norms if width > 1 else zeros
+    return Support(variables, np.arange(0, len(y), width), y, gradient, u, across, along + zeros)
+
+
+def solve_by_gradients(model: Model, support: Support, tolerance: float, limit: int) -> Floats:
+    """Preconditioned conjugate gradients. Returns the step."""
+    variables, width, u = support.variables, model.width, support.u
+    side = model.metrics.shape[1]
+    diagonal = model.metrics[variables // width, variables % side, variables % side]
+    ridge = support.across + _RIDGE * diagonal
+    radial = (support.along - support.across) * u
+    diagonal = diagonal + np.maximum(ridge + radial * u, 0.0)
+    step, residual = np.zeros(len(u)), -support.gradient
+    direction = residual / diagonal
+    size = first_size = (residual * direction).sum()
+    for _ in range(limit):
+        lengths = np.repeat(np.add.reduceat(u * direction, support.starts), width)[: len(u)]
+        product = model.scale * times(model.hessian, variables, direction)
+        product += ridge * direction + radial * lengths
+        curvature = (direction * product).sum()
+        if not curvature > 0.0:
+            break
+        step += size / curvature * direction
+        residual -= size / curvature * product
+        preconditioned = residual / diagonal
+        size, previous = (residual * preconditioned).sum(), size
+        if size <= tolerance * first_size:
+            break
+        direction = preconditioned + size / previous * direction
+    return step
+
+
+def solve_by_factors(model: Model, support: Support) -> Floats:
+    """Cholesky's method, given the Gram matrix. Returns where the step ends."""
+    n, gram = len(support.y), model.hessian.matrix
+    assert isinstance(gram, Dense)
+    factor = np.empty((n, n))
+    _factorise(gram, model.scale, model.width, support, factor)
+    end, pins = -support.gradient, np.empty((min(n, _MOST_PINNED + model.width), n))
+    _follow_step(factor, model.width, support.y.copy(), end, pins, np.empty(len(pins), np.int64))
+    return end
+
+
+@kernel
+def _factorise(gram: Dense, scale: float, width: int, support: Support, factor: Floats) -> None:
+    """The lower Cholesky factor of Q's Hessian on the support."""
+    variables, u = support.variables, support.u
+    for j in range(len(variables)):
+        row, products = factor[j], gram.columns[variables[j]]
+        for k in range(j + 1):
+            row[k] = scale * products[variables[k]]
+        for k in range(j - j % width, j + 1):
+            row[k] += (support.along[j] - support.across[j]) * u[j] * u[k]
+        ridge = _RIDGE * (scale * products[variables[j]] + support.across[j]) + 1e-150
+        for k in range(j):
+            row[k] = (row[k] - dot(row[:k], factor[k])) / factor[k, k]
+        row[j] = np.sqrt(max(row[j] + support.across[j] - dot(row[:j], row), 0.0) + ridge)
+
+
+@helper
+def _solve(factor: Floats, v: Floats) -> None:
+    for j in range(len(v)):
+        v[j] = (v[j] - dot(factor[j][:j], v)) / factor[j, j]
+    for j in range(len(v) - 1, -1, -1):
+        v[j] /= factor[j, j]
+        _subtract(v[j], factor[j], v[:j])
+
+
+@helper
+def _subtract(multiple: float, v: Floats, out: Floats) -> None:
+    for j in range(len(out)):
+        out[j] -= multiple * v[j]
+
+
+@kernel
+def _follow_step(
+    factor: Floats, width: int, y: Floats, end: Floats, pins: Floats, pinned: Integers
+) -> None:
+    """Turn `end` from the right-hand side into the end of a Newton step from y.
+
+    A block that the step would carry through zero is pinned there, and the step is aimed anew at
+    the minimum over the others. That takes two triangular solves, and no new factor.
+    """
+    _solve(factor, end)
+    _subtract(-1.0, y, end)
+    count = 0
+    while True:
+        fraction, blocked = 1.0, -1
+        for first in range(0, len(y), width):
+            block = y[first : first + width]
+            square, alignment = dot(block, block), dot(block, end[first:])
+            if square > 0.0 and square < fraction * (square - alignment):
+                fraction, blocked = square / (square - alignment), first
+        if blocked < 0:
+            return
+        for j in range(len(y)):
+            y[j] += fraction * (end[j] - y[j])
+        for j in range(blocked, min(blocked + width, len(y))):
+            y[j] = 0.0
+            if count == len(pins):
+                continue
+            # How all the variables respond when j is forced to move and earlier pins hold.
+            response = pins[count]
+            for k in range(len(y)):
+                response[k] = k == j
+            _solve(factor, response)
+            for k in range(count):
+                _subtract(response[pinned[k]] / pins[k, pinned[k]], pins[k], response)
+                response[pinned[k]] = 0.0
+            _subtract(end[j] / response[j], response, end)
+            end[j], pinned[count] = 0.0, j
+            count += 1
+        if count == len(pins):
+            for j in range(len(y)):
+                end[j] = y[j]
+            return
