@@ -3,7 +3,7 @@
     python -m benchmarks.conversion generate FOLDER
     python -m benchmarks.conversion measure FOLDER
 
-The files take 2.4 GB. Every measurement is made in a fresh process.
+The files take 2.2 GB. Every measurement is made in a fresh process.
 """
 
 import argparse
@@ -30,7 +30,12 @@ class Shape(NamedTuple):
     per_row: int
 
 
-SHAPES = {"sparse": Shape(677_399, 47_236, 74), "dense": Shape(40_000, 2_000, 2_000)}
+SHAPES = {
+    "sparse_tenth": Shape(67_739, 47_236, 74),
+    "sparse": Shape(677_399, 47_236, 74),  # like rcv1_test
+    "dense_tenth": Shape(4_000, 2_000, 2_000),
+    "dense": Shape(40_000, 2_000, 2_000),  # a tenth of epsilon
+}
 
 
 class Measured(NamedTuple):
@@ -104,25 +109,23 @@ def main() -> None:
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("step", choices=["generate", "measure"])
     parser.add_argument("folder", type=Path)
-    parser.add_argument("--only", choices=list(SHAPES))
-    parser.add_argument("--repeats", type=int, default=3)
+    parser.add_argument("--only", nargs="+", choices=list(SHAPES), default=list(SHAPES))
+    parser.add_argument("--repeats", type=int, default=1)
     arguments = parser.parse_args()
-    arguments.folder.mkdir(parents=True, exist_ok=True)
-    for name in [arguments.only] if arguments.only else SHAPES:
-        shape = SHAPES[name]
-        tenth, full = (arguments.folder / f"{name}{end}.svm" for end in ("_tenth", ""))
-        if arguments.step == "generate":
-            generate(tenth, shape._replace(n_rows=shape.n_rows // 10))
-            generate(full, shape)
-            continue
-        print(
-            "| file | text, MB | arrays, MB | conversion, s | scikit-learn, s | ratio "
-            "| peak / arrays | scikit-learn's peak / arrays | second load, ms |\n"
-            + "|---" * 9
-            + "|"
-        )
-        seconds = [measure(path, arguments.repeats) for path in (tenth, full)]
-        print(f"\nTen times the rows took {seconds[1] / seconds[0]:.1f} times as long.\n")
+    paths = {name: arguments.folder / f"{name}.svm" for name in arguments.only}
+    if arguments.step == "generate":
+        arguments.folder.mkdir(parents=True, exist_ok=True)
+        for name, path in paths.items():
+            generate(path, SHAPES[name])
+        return
+    print(
+        "| file | text, MB | arrays, MB | conversion, s | scikit-learn, s | ratio "
+        "| peak / arrays | scikit-learn's peak / arrays | second load, ms |\n" + "|---" * 9 + "|"
+    )
+    seconds = {name: measure(path, arguments.repeats) for name, path in paths.items()}
+    for name in seconds:
+        if tenth := seconds.get(f"{name}_tenth"):
+            print(f"{name}: ten times the rows took {seconds[name] / tenth:.1f} times as long")
 
 
 if __name__ == "__main__":

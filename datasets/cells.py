@@ -84,7 +84,8 @@ def find_delimiter(lines: Sequence[str]) -> str:
     # Where tabs divide the cells, a space is part of a cell.
     written = [line.strip() for line in lines if line.strip()]
     tabbed = 2 * sum("\t" in line for line in written) > len(written)
-    return max((mark for mark in _DELIMITERS if mark != SPACES or not tabbed), key=score)
+    candidates = [mark for mark in _DELIMITERS if mark != SPACES or not tabbed]
+    return max(candidates, key=lambda mark: (score(mark), mark in written[-1]))
 
 
 def find_decimal(rows: Sequence[Row], features: Sequence[int], label: int, delimiter: str) -> str:
