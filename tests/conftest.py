@@ -6,7 +6,7 @@ from hypothesis import settings
 
 ROOT = Path(__file__).resolve().parents[1]
 
-# Set before the package is imported. Tests never touch the user's cache, but share compiled kernels.
+# Set before the package is imported. Tests leave the user's cache alone, and share their kernels.
 os.environ["HARNESS_CACHE"] = str(ROOT / ".pytest_cache" / "harness")
 os.environ.pop("HARNESS_DATA", None)
 

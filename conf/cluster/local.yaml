@@ -1,0 +1,2 @@
+defaults:
+  - /cluster_schema@_here_: local

@@ -1,0 +1,5 @@
+defaults:
+  - /cluster_schema@_here_: queue
+  - _self_
+
+kind: sge

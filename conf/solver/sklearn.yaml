@@ -1,0 +1,2 @@
+# A peer, compared in time only.
+_target_: harness.solvers.peers.Sklearn
