@@ -1,0 +1,3 @@
+_target_: blobs.blobs
+rows: 200
+distance: 1.0

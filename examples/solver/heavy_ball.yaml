@@ -1,0 +1,2 @@
+_target_: heavy_ball.HeavyBall
+momentum: 0.5
