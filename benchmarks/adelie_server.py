@@ -2,11 +2,13 @@
 
     python adelie_server.py FOLDER
 
-FOLDER holds problem.npz. Each line of input is a tolerance and the length of the path of
-penalties; the answer is a line with the seconds taken, and x is left in FOLDER/x.npy.
+FOLDER holds problem.npz. Each line of input is a tolerance, the length of the path of penalties
+and a limit on CPU seconds (0: none, and time by the wall clock). The answer is a line with the
+seconds taken, and x is left in FOLDER/x.npy.
 """
 
 import logging
+import signal
 import sys
 import time
 from pathlib import Path
@@ -32,20 +34,23 @@ def main(folder: Path) -> None:
     first = max(np.sqrt(np.add.reduceat((A.T @ b) ** 2, starts).max()) / n_rows, last)
     print(adelie.__version__, flush=True)
     for line in sys.stdin:
-        tolerance, steps = line.split()
-        start = time.perf_counter()
+        tolerance, steps, limit = map(float, line.split())
+        clock = time.process_time if limit else time.perf_counter
+        signal.setitimer(signal.ITIMER_PROF, limit)  # its signal ends the process
+        start = clock()
         state = adelie.grpnet(
             matrix,
             adelie.glm.gaussian(b),
             groups=starts,
             penalty=np.ones(len(starts)),
             lmda_path=np.geomspace(first, last, int(steps) + 1)[1:],
-            tol=float(tolerance),
+            tol=tolerance,
             intercept=False,
             early_exit=False,
             progress_bar=False,
         )
-        seconds = time.perf_counter() - start
+        seconds = clock() - start
+        signal.setitimer(signal.ITIMER_PROF, 0)
         solved = state.betas.shape[0] > 0
         np.save(folder / "x.npy", state.betas[-1].toarray()[0] if solved else np.zeros(n_features))
         print(seconds, flush=True)

@@ -3,7 +3,7 @@
 import contextlib
 import math
 import multiprocessing
-import select
+import signal
 import subprocess
 import tempfile
 import time
@@ -28,6 +28,7 @@ _MOST_GRAM_COLUMNS = 5000
 _BISECTIONS = 3
 
 # Given a tolerance and the seconds allowed: x and the seconds taken, or None if time ran out.
+# With a limit these are CPU seconds, so that a busy machine does not mislead the search.
 TimedFit = Callable[[float, float], tuple[Floats, float] | None]
 
 
@@ -75,30 +76,32 @@ def timed_fit(setting: Setting, problem: Problem, adelie: Path | None) -> Iterat
     adapter.fitter(problem.miniature(), **setting.options)(1e-8)
     fit = adapter.fitter(problem, **setting.options)
 
-    def here(tolerance: float) -> tuple[Floats, float]:
-        start = time.perf_counter()
+    def here(tolerance: float, clock: Callable[[], float]) -> tuple[Floats, float]:
+        start = clock()
         x, _ = fit(tolerance)
-        return x, time.perf_counter() - start
+        return x, clock() - start
 
     def within(tolerance: float, limit: float) -> tuple[Floats, float] | None:
         if limit == math.inf:
-            return here(tolerance)
+            return here(tolerance, time.perf_counter)
         context = multiprocessing.get_context("fork")  # compiled code cannot be interrupted
         receiver, sender = context.Pipe(duplex=False)
 
         def answer() -> None:
-            x, seconds = here(tolerance)
-            sender.send(here(tolerance) if seconds < 0.1 else (x, seconds))  # a fork starts cold
+            signal.setitimer(signal.ITIMER_PROF, limit)  # its signal ends the process
+            outcome = here(tolerance, time.process_time)
+            signal.setitimer(signal.ITIMER_PROF, 0)
+            # A forked process starts cold, which a short call would feel.
+            sender.send(here(tolerance, time.process_time) if outcome[1] < 0.1 else outcome)
 
         child = context.Process(target=answer)
         child.start()
         sender.close()
         try:
-            return receiver.recv() if receiver.poll(limit) else None
-        except EOFError:  # the peer raised an exception, which the child has printed
+            return receiver.recv()  # type: ignore[no-any-return]
+        except EOFError:  # out of time, or an exception that the child has printed
             return None
         finally:
-            child.kill()
             child.join()
 
     yield within
@@ -121,11 +124,9 @@ def _adelie(python: Path | None, problem: Problem, steps: int) -> Iterator[Timed
             requests, answers = server.stdin, server.stdout
 
             def within(tolerance: float, limit: float) -> tuple[Floats, float] | None:
-                print(tolerance, steps, file=requests)
-                if not select.select([answers], [], [], min(limit, 1e6))[0]:
-                    return None
-                seconds = float(answers.readline())
-                return np.load(Path(folder, "x.npy")), seconds
+                print(tolerance, steps, 0 if limit == math.inf else limit, file=requests)
+                seconds = answers.readline()
+                return (np.load(Path(folder, "x.npy")), float(seconds)) if seconds else None
 
             try:
                 if not answers.readline():
@@ -141,7 +142,7 @@ def loosest_tolerance(
     """Find, to an eighth of a decade, the loosest tolerance that solves the problem in time."""
 
     def attempt(exponent: float) -> Setting | None:
-        outcome = fit(10**exponent, limit + 0.5)
+        outcome = fit(10**exponent, limit + 0.1)
         if outcome is None or outcome[1] > limit:
             raise TimeoutError
         solved = is_solved(outcome[0])
@@ -149,10 +150,10 @@ def loosest_tolerance(
 
     best = setting
     with contextlib.suppress(TimeoutError):
-        for tight in range(-1, -17, -1):
+        for tight in range(-2, -17, -1):
             if found := attempt(tight):
                 best, exponent = found, float(tight)
-                for k in range(1, _BISECTIONS + 1):
+                for k in range(0 if tight == -2 else 1, _BISECTIONS + 1):
                     if found := attempt(exponent + 0.5**k):
                         best, exponent = found, exponent + 0.5**k
                 break
