@@ -6,6 +6,7 @@ running sums are kept whatever the registers' width, so every machine rounds ali
 """
 
 from collections.abc import Callable
+from functools import reduce
 from typing import Any
 
 from llvmlite import ir
@@ -15,11 +16,28 @@ from numba.extending import intrinsic
 from .arrays import Floats
 
 _LANES = 16
+_INT32 = ir.IntType(32)
+_ZEROS = ir.Constant(ir.VectorType(ir.DoubleType(), _LANES), None)
 
 
 def _is_vector(array: Any) -> bool:
     contiguous = isinstance(array, types.Array) and (array.ndim, array.layout) == (1, "C")
     return contiguous and array.dtype == types.float64
+
+
+def _constants(kind: Any, values: Any) -> Any:
+    return ir.Constant(ir.VectorType(kind, len(values)), list(values))
+
+
+def _load(builder: Any, data: Any, position: Any, mask: Any = None) -> Any:
+    """The lanes from data[position] on. Those that a mask leaves out are not read, and give 0."""
+    address = builder.bitcast(builder.gep(data, [position]), _ZEROS.type.as_pointer())
+    if mask is None:
+        return builder.load(address, align=1)
+    kind = ir.FunctionType(_ZEROS.type, [address.type, _INT32, mask.type, _ZEROS.type])
+    name = f"llvm.masked.load.v{_LANES}f64.p0"
+    function = cgutils.get_or_insert_function(builder.module, kind, name)
+    return builder.call(function, [address, _INT32(1), mask, _ZEROS])
 
 
 def _sum_of_products(context: Any, builder: Any, signature: Any, args: Any) -> Any:
@@ -30,33 +48,26 @@ def _sum_of_products(context: Any, builder: Any, signature: Any, args: Any) -> A
     ]
     length = arrays[0].nitems
     for array in arrays[1:]:
-        length = builder.select(
-            builder.icmp_signed("<", array.nitems, length), array.nitems, length
-        )
+        shorter = builder.icmp_signed("<", array.nitems, length)
+        length = builder.select(shorter, array.nitems, length)
 
-    def accumulate(initial: Any, start: Any, stop: Any, step: int) -> Any:
-        total = cgutils.alloca_once_value(builder, initial)
-        with cgutils.for_range_slice(builder, start, stop, length.type(step)) as (i, _):
-            term = None
-            for array in arrays:
-                address = builder.bitcast(builder.gep(array.data, [i]), initial.type.as_pointer())
-                factor = builder.load(address, align=1)
-                term = factor if term is None else builder.fmul(term, factor)
-            builder.store(builder.fadd(builder.load(total), term), total)
-        return builder.load(total)
+    def products(position: Any, mask: Any = None) -> Any:
+        return reduce(builder.fmul, [_load(builder, a.data, position, mask) for a in arrays])
 
+    # The ragged end comes first, under a mask: a short sum then has no branch to mispredict.
     whole = builder.and_(length, length.type(-_LANES))
-    zeros = ir.Constant(ir.VectorType(ir.DoubleType(), _LANES), None)
-    sums = accumulate(zeros, length.type(0), whole, _LANES)
-    index = ir.IntType(32)
+    rest = builder.trunc(builder.sub(length, whole), _INT32)
+    lanes, zeros = _constants(_INT32, range(_LANES)), _constants(_INT32, [0] * _LANES)
+    rests = builder.shuffle_vector(builder.insert_element(zeros, rest, _INT32(0)), zeros, zeros)
+    running = cgutils.alloca_once_value(builder, products(whole, builder.icmp_signed("<", lanes, rests)))
+    with cgutils.for_range_slice(builder, length.type(0), whole, length.type(_LANES)) as (i, _):
+        builder.store(builder.fadd(builder.load(running), products(i)), running)
+    sums = builder.load(running)
     while (half := sums.type.count // 2) > 0:
-        masks = (list(range(start, start + half)) for start in (0, half))
-        low, high = (
-            builder.shuffle_vector(sums, sums, ir.Constant(ir.VectorType(index, half), mask))
-            for mask in masks
-        )
+        low = builder.shuffle_vector(sums, sums, _constants(_INT32, range(half)))
+        high = builder.shuffle_vector(sums, sums, _constants(_INT32, range(half, 2 * half)))
         sums = builder.fadd(low, high)
-    return accumulate(builder.extract_element(sums, index(0)), whole, length, 1)
+    return builder.extract_element(sums, _INT32(0))
 
 
 def _dot(_: Any, u: Any, v: Any) -> Any:
@@ -72,10 +83,9 @@ def _prefetch(_: Any, array: Any, position: Any) -> Any:
         data = context.make_array(array)(context, builder, args[0]).data
         offset = context.cast(builder, args[1], position, types.intp)
         address = builder.bitcast(builder.gep(data, [offset]), cgutils.voidptr_t)
-        flag = ir.IntType(32)
-        kind = ir.FunctionType(ir.VoidType(), [address.type, flag, flag, flag])
+        kind = ir.FunctionType(ir.VoidType(), [address.type, _INT32, _INT32, _INT32])
         function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [address, flag(0), flag(3), flag(1)])  # read, keep, data
+        builder.call(function, [address, _INT32(0), _INT32(3), _INT32(1)])  # read, keep, data
         return context.get_dummy_value()
 
     return types.void(array, position), emit
