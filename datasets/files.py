@@ -83,7 +83,7 @@ def _read(path: Path, options: File, cache: Path) -> Data:
 
 
 def _refuse_other_formats(path: Path) -> None:
-    with decoding_faults(), unpacked(path) as stream:
+    with decoding_faults(path), unpacked(path) as stream:
         start = stream.read(512)
     for signature, what in _OTHER_FORMATS.items():
         if re.match(signature, start):

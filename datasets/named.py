@@ -73,7 +73,7 @@ def _check_sha256(path: Path, expected: str, cache: Path) -> None:
     found = checksum(path, cache)
     if found == expected:
         return
-    with decoding_faults(), unpacked(path) as stream:
+    with decoding_faults(path), unpacked(path) as stream:
         if hashlib.file_digest(stream, "sha256").hexdigest() != expected:
             raise ContentError(
                 f"its SHA-256 is {found}, not the expected {expected} "

@@ -1,5 +1,6 @@
 """From a data set's options to its place in the cache."""
 
+import traceback
 from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
@@ -54,7 +55,7 @@ def prepare(
             say(f"{label}: {note}")
         stored = _adjusted(stored, checked, cache)
     except ContentError as error:
-        raise error.within(source or label) from None
+        raise error.within(source or label) from error.__cause__
     except MemoryError:
         raise DataError(f"{source or label}: there is not enough free memory to load it") from None
     except OSError as error:
@@ -84,7 +85,9 @@ def _call(function: Callable[..., Any], arguments: Mapping[str, Any]) -> Data:
     try:
         result = function(**arguments)
     except Exception as error:
-        raise ContentError(f"the function raised {type(error).__name__}: {error}") from error
+        frames = traceback.extract_tb(error.__traceback__)[1:]  # none if the call itself is wrong
+        place = f" at {frames[0].filename}, line {frames[0].lineno}" if frames else ""
+        raise ContentError(f"the function raised {type(error).__name__}{place}: {error}") from error
     if not isinstance(result, tuple | list) or len(result) != 2:
         raise ContentError(f"the function must return a pair (A, b), not {type(result).__name__}")
     return from_arrays(*result)

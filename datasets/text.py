@@ -7,7 +7,7 @@ import io
 import lzma
 import zlib
 from collections.abc import Callable, Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -21,6 +21,7 @@ _ARCHIVES: dict[bytes, Callable[..., Any]] = {
     b"BZh": bz2.open,
     b"\xfd7zXZ\x00": lzma.open,
 }
+_FAULTS = (EOFError, OSError, zlib.error, lzma.LZMAError, UnicodeError)
 _MARKS = {  # UTF-32's marks come first, because one of them starts with one of UTF-16's
     codecs.BOM_UTF32_LE: "utf-32",
     codecs.BOM_UTF32_BE: "utf-32",
@@ -54,26 +55,42 @@ def unpacked(path: Path) -> Iterator[Any]:
 
 
 @contextmanager
-def decoding_faults(line: Callable[[], int | None] = lambda: None) -> Iterator[None]:
+def decoding_faults(path: Path) -> Iterator[None]:
+    """Report what a decompressor or decoder objects to, and at which line."""
     try:
         yield
-    except EOFError:
-        raise ContentError("the archive is cut off; copy or download it again", line()) from None
-    except (OSError, zlib.error, lzma.LZMAError) as error:
+    except _FAULTS as error:
         if isinstance(error, OSError) and error.errno is not None:
             raise  # the system's fault, not the decompressor's
-        raise ContentError(f"the archive is damaged ({error})", line()) from None
-    except UnicodeError as error:
-        raise ContentError(f"the text is damaged or cut off ({error})", line()) from None
+        if isinstance(error, EOFError):
+            cause = "the archive is cut off; copy or download it again"
+        elif isinstance(error, UnicodeError):
+            cause = f"the text is damaged or cut off ({error})"
+        else:
+            cause = f"the archive is damaged ({error})"
+        raise ContentError(cause, _first_unreadable_line(path)) from None
+
+
+def _first_unreadable_line(path: Path) -> int:
+    line = 1
+    with suppress(*_FAULTS), _opened(path) as text:
+        while part := text.readline(PIECE_LENGTH):
+            line += part.endswith("\n")
+    return line
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[io.TextIOWrapper]:
+    with unpacked(path) as stream:
+        encoding = _encoding(stream.peek(512)[:512])
+        errors = "surrogateescape" if encoding == "utf-8" else "strict"
+        yield io.TextIOWrapper(stream, encoding, errors, newline=None)
 
 
 def read_lines(path: Path, length: int | None = None) -> Iterator[Lines]:
     """The file in pieces of about `length` characters."""
     line = 1
-    with decoding_faults(lambda: line), unpacked(path) as stream:
-        encoding = _encoding(stream.peek(512)[:512])
-        errors = "surrogateescape" if encoding == "utf-8" else "strict"
-        text = io.TextIOWrapper(stream, encoding, errors, newline=None)
+    with decoding_faults(path), _opened(path) as text:
         while piece := text.read(length or PIECE_LENGTH):
             if not piece.endswith("\n"):
                 piece += _rest_of_line(text, line + piece.count("\n"))

@@ -106,7 +106,7 @@ def test_a_functions_sparse_matrix_is_tidied_in_a_copy(desk):
     [
         (lambda: A, "must return a pair"),
         (lambda: (B, A), "two dimensions"),
-        (lambda: 1 / 0, "raised ZeroDivisionError"),
+        (lambda: 1 / 0, r"raised ZeroDivisionError at .*test_arrays.py, line \d+"),
         (lambda: ([[1], [1, 2]], [0, 1]), "cannot make an array"),
         (lambda: (np.ma.masked_equal(A, 2), B), "masked"),
         (lambda: (sparse.csr_array([[0, 0], [0, np.inf]]), [0, 1]), r"entry \[1, 1\] is inf"),

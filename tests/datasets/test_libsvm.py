@@ -5,6 +5,7 @@ import lzma
 import pickle
 import tarfile
 import tracemalloc
+import zlib
 
 import numpy as np
 import pytest
@@ -105,6 +106,12 @@ def _tar():
 )
 def test_unusable_files_are_refused(desk, content, cause):
     assert cause in desk.refusal(content)
+
+
+def test_a_cut_off_archive_names_the_line_where_it_ends(desk):
+    content = gzip.compress("".join(f"1 1:{i * i}\n" for i in range(20_000)).encode())[:50_000]
+    line = zlib.decompressobj(wbits=31).decompress(content).count(b"\n") + 1
+    assert desk.refusal(content).startswith(f", line {line}: the archive is cut off")
 
 
 def test_limits_hold_before_memory_is_taken(desk, monkeypatch):
