@@ -12,7 +12,6 @@ from .samples import Against, Floats, Samples, quantile
 
 QUARTILES = (0.25, 0.75)
 _GRID_POINTS = 200
-_LINE_POINTS = 500  # fine enough that a drawn corner is within a few percent of its true time
 
 
 class Curve(NamedTuple):
@@ -49,7 +48,7 @@ def curves(
     coords = samples.coords()
     if at is None:
         by_problem = samples.frame.groupby("problem").indices
-        grids = np.array([_grid(spent[by_problem[p]], _GRID_POINTS) for p in sorted(by_problem)])
+        grids = np.array([_grid(spent[by_problem[p]]) for p in sorted(by_problem)])
         dimension, coords[against] = "point", (("problem", "point"), grids)
     else:
         dimension, coords[against] = against, np.atleast_1d(at)
@@ -68,31 +67,29 @@ def curves(
 
 
 def line(samples: Samples, rows: NDArray[np.intp], against: Against, most: int = 200) -> Curve:
-    """One method's curve for drawing: the points where its median moves, until all seeds stop."""
-    spent = samples.positions(against)[rows]
-    at = np.unique(spent[np.isfinite(spent)])
-    if len(at) > _LINE_POINTS:
-        at = np.unique(np.append(at[0], _grid(spent, _LINE_POINTS)[1:]))
+    """One method's curve for drawing: where the median seed recorded a point, until all stop."""
+    spent = np.sort(samples.positions(against)[rows], axis=1)
+    spent = spent[np.isfinite(spent).all(axis=1)]
+    at = np.empty(0)
+    if len(spent):
+        typical, slowest = quantile(spent, 0.5), spent.max(axis=0)
+        at = np.unique(np.append(typical, slowest[slowest > typical[-1]]))
     curve = _curve(samples, rows, against, at, QUARTILES)
-    shown = np.flatnonzero(np.isfinite(curve.progress))
-    if not len(shown):
-        return Curve._make(values[shown] for values in curve)
-    kept = shown[np.diff(curve.progress[shown], prepend=np.inf) != 0]
+    kept = np.flatnonzero(np.isfinite(curve.progress))
     if len(kept) > most:
-        # Half evenly by position, half geometrically: the first epochs matter on a log axis.
+        last_solid = kept[2 * curve.running[kept] >= len(rows)][-1:]
+        # Half evenly, half geometrically: the first epochs matter on a log axis.
         even, early = np.linspace(1, len(kept), most // 2), np.geomspace(1, len(kept), most // 2)
-        kept = kept[np.unique(np.round([even, early]).astype(int)) - 1]
-    mostly_running = shown[2 * curve.running[shown] >= len(rows)]
-    kept = np.unique(np.concatenate([kept, mostly_running[-1:], shown[-1:]]))
+        kept = np.union1d(kept[np.round([even, early]).astype(int) - 1], last_solid)
     return Curve._make(values[kept] for values in curve)
 
 
-def _grid(spent: Floats, points: int) -> Floats:
+def _grid(spent: Floats) -> Floats:
     """Zero, then geometric steps from the least positive cost to the greatest."""
     positive = spent[spent > 0]
     if not len(positive):
-        return np.zeros(points)
-    return np.append(0.0, np.geomspace(positive.min(), positive.max(), points - 1))
+        return np.zeros(_GRID_POINTS)
+    return np.append(0.0, np.geomspace(positive.min(), positive.max(), _GRID_POINTS - 1))
 
 
 def _curve(

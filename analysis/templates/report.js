@@ -66,6 +66,14 @@ function profileTraces(own, panel, problems) {
   return [{ ...base, x: own.x, y: own.y, line: { ...base.line, shape: "hv" }, hovertemplate }];
 }
 
+// Plotly's own ticks crowd a logarithmic axis that spans a few decades.
+function scale(lines, isLog) {
+  const x = lines.flatMap((own) => own.x).filter((value) => value > 0);
+  const decades = Math.log10(Math.max(...x) / Math.min(...x));
+  const dtick = !isLog ? null : decades > 1.5 ? Math.ceil(decades / 7) : "D2";
+  return { type: isLog ? "log" : "linear", dtick, autorange: true };
+}
+
 function draw(box) {
   const { kind, panels } = charts[boxes.indexOf(box)];
   const isProfile = kind === "profile";
@@ -85,7 +93,9 @@ function draw(box) {
     gridcolor: "#eceef1", linecolor: "#99a1ad", zeroline: false, ticks: "outside",
     exponentformat: "power", minorloglabels: "complete",
   };
-  const x = { ...axis, type: isProfile || logSwitch.checked ? "log" : "linear" };
+  const [left, right] = panels.map(({ lines, label }) => ({
+    ...axis, ...scale(lines, isProfile || logSwitch.checked), tickformat: ",~g", title: { text: label },
+  }));
   const y = isProfile ? { ...axis, range: [-0.03, 1.03] } : { ...axis, type: "log", minexponent: 1 };
   Plotly.newPlot(box, traces, {
     margin: { l: 70, r: 10, t: 28, b: 48 },
@@ -93,8 +103,8 @@ function draw(box) {
     hovermode: "closest",
     showlegend: true,
     legend: { tracegroupgap: 0, itemwidth: 40 },
-    xaxis: { ...x, domain: [0, 0.47], title: { text: panels[0].label } },
-    xaxis2: { ...x, domain: [0.53, 1], title: { text: panels[1].label }, anchor: "y2" },
+    xaxis: { ...left, domain: [0, 0.46] },
+    xaxis2: { ...right, domain: [0.54, 1], anchor: "y2" },
     yaxis: { ...y, title: { text: Y_TITLES[kind] } },
     yaxis2: { ...y, anchor: "x2", matches: "y" },
   }, {
@@ -114,9 +124,11 @@ boxes.slice(0, 3).forEach(drawOnce);
 boxes.forEach((box) => observer.observe(box));
 addEventListener("beforeprint", () => boxes.forEach(drawOnce));
 
-logSwitch.addEventListener("change", () => {
-  const type = logSwitch.checked ? "log" : "linear";
-  const change = { "xaxis.type": type, "xaxis2.type": type, "xaxis.autorange": true, "xaxis2.autorange": true };
-  boxes.filter((box, i) => box.data && charts[i].kind !== "profile")
-    .forEach((box) => Plotly.relayout(box, change));
-});
+logSwitch.addEventListener("change", () => boxes.forEach((box, number) => {
+  const { kind, panels } = charts[number];
+  if (!box.data || kind === "profile") return;
+  const [xaxis, xaxis2] = ["xaxis", "xaxis2"].map(
+    (name, panel) => ({ ...box.layout[name], ...scale(panels[panel].lines, logSwitch.checked) }),
+  );
+  Plotly.react(box, box.data, { ...box.layout, xaxis, xaxis2 });
+}));

@@ -1,5 +1,5 @@
 # @package _global_
-# The paper's story in small, with no download: sampling on a lasso whose columns differ in norm,
+# The paper's story in small, with no download: sampling on two lasso problems,
 # variable metrics on the squared hinge, and the nonconvex biweight loss.
 max_epochs: 3000
 max_seconds: 3
@@ -14,10 +14,10 @@ grid:
       C: 0.1
       metric: [scalar, short_step]
       sampling: [uniform, lipschitz]
-    - {loss: squared, penalty: l1, C: 0.1, metric: [scalar, short_step], sampling: [uniform, lipschitz]}
-    - {loss: [squared_hinge, biweight], C: 0.1, metric: variable, t: 10}
-    - {loss: [squared_hinge, biweight], C: 0.1, metric: fixed, sampling: [uniform, lipschitz]}
-    - {loss: squared_hinge, C: 0.1, metric: scalar, sampling: [uniform, lipschitz]}
-    - {loss: squared_hinge, C: 0.1, solver: fista}
+    - {loss: squared, penalty: l1, metric: [scalar, short_step], sampling: [uniform, lipschitz]}
+    - {loss: [squared_hinge, biweight], metric: variable, t: 10}
+    - {loss: [squared_hinge, biweight], metric: fixed, sampling: [uniform, lipschitz]}
+    - {loss: squared_hinge, metric: scalar, sampling: [uniform, lipschitz]}
+    - {loss: squared_hinge, solver: fista}
   seeds:
     - {seed: range(5)}

@@ -1,0 +1,59 @@
+"""The experiments' grids, expanded without touching any data."""
+
+import pytest
+
+from harness.composer import Composer
+from harness.grid import expand
+
+BOTH = ("uniform", "lipschitz")
+RCD = {("scalar", None, sampling) for sampling in BOTH}
+FM = {("fixed", 10, sampling) for sampling in BOTH}
+PAPER = {
+    "sampling": (
+        ("squared", "l1"),
+        {"cpusmall_scale": 0.001, "covtype": 0.001, "epsilon": 0.2},
+        RCD | {("short_step", None, sampling) for sampling in BOTH},
+    ),
+    "variable_metric": (
+        ("squared_hinge", "group"),
+        {"w8a": 1, "real_sim": 1, "news20": 1, "rcv1_test": 1},
+        {("variable", t, "uniform") for t in (5, 10, 20)} | FM | RCD | {"fista"},
+    ),
+    "nonconvex_l1": (("biweight", "l1"), {"cpusmall_scale": 0.001, "covtype": 0.001}, RCD),
+    "nonconvex_group": (
+        ("biweight", "group"),
+        {"w8a": 1, "real_sim": 1, "news20": 1},
+        {("variable", 10, "uniform")} | FM,
+    ),
+}
+
+
+def contents(*overrides):
+    found = set()
+    for config, solver in expand(Composer.create(), overrides):
+        t = config["t"] if config["metric"] in ("variable", "fixed") else None
+        method = (config["metric"], t, config["sampling"]) if solver == "bcd" else solver
+        options = config["dataset"]
+        data = options["name"] or options.get("loader") or options["kind"]
+        found.add(((config["loss"], config["penalty"]), data, config["C"], method))
+    return found
+
+
+@pytest.mark.parametrize("name", PAPER)
+def test_an_experiment_is_exactly_the_papers(name):
+    problem, data, methods = PAPER[name]
+    expected = {(problem, label, C, method) for label, C in data.items() for method in methods}
+    assert contents(f"+experiment={name}") == expected
+
+
+@pytest.mark.parametrize("name", PAPER)
+def test_an_experiment_can_be_pointed_at_other_data(name):
+    problem, _, methods = PAPER[name]
+    found = contents(f"+experiment={name}", "dataset=digits", "C=3")
+    assert found == {(problem, "digits", 3, method) for method in methods}
+
+
+def test_the_quick_experiment_has_all_three_studies_and_needs_no_download():
+    found = contents("+experiment=quick")
+    assert {problem[0] for problem, *_ in found} == {"squared", "squared_hinge", "biweight"}
+    assert {data for _, data, *_ in found} <= {"digits", "synthetic"}
