@@ -23,8 +23,7 @@ from threadpoolctl import threadpool_limits
 
 from harness import datasets
 from harness.solvers import BCD, FISTA, Problem, Solver, kernel_folder, warm_up
-from harness.solvers.matrix import multiply_transposed
-from harness.solvers.rows import Rows
+from harness.solvers.blocks import make_blocks
 
 METHODS: dict[str, Solver] = {
     "VM-10": BCD("variable"),
@@ -99,17 +98,16 @@ def compare(problem: Problem, epochs: int, repeats: int) -> dict[str, Cost]:
 def vector_instructions() -> dict[str, int]:
     """Packed floating-point instructions (x86-64 or AArch64) in RCD's two dense operations."""
     problem = Problem(np.eye(2), [1, -1])
-    x = np.zeros(2)
-    rows = Rows(problem.loss, 1.0, problem.b, x.copy(), x.copy())
-    operations: dict[str, tuple[Any, Any]] = {
-        "gradient": (multiply_transposed.py_func, (x, x.copy())),  # type: ignore[attr-defined]
-        "update": (lambda A, d, rows: A.move(0, d, rows), (x, rows)),
+    blocks, _ = make_blocks(problem.matrix, problem.loss, problem.C, problem.b)
+    operations: dict[str, Callable[[Any, Any], int]] = {
+        "gradient": lambda blocks, g: blocks.gradient(0, g, None),
+        "update": lambda blocks, d: blocks.move(0, d),
     }
     packed = re.compile(r"\bv?(?:add|mul)pd\b|\bf(?:add|mul)(?:\.2d|\s+v\d+\.2d)")
     counts = {}
-    for name, (function, arguments) in operations.items():
+    for name, function in operations.items():
         compiled = numba.njit(function, error_model="numpy", _nrt=False)  # cached code has no text
-        compiled(problem.matrix, *arguments)
+        compiled(blocks, np.zeros(2))
         counts[name] = len(packed.findall(compiled.inspect_asm(compiled.signatures[0])))
     return counts
 

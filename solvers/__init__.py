@@ -1,6 +1,7 @@
 """Solvers for F(x) = C * sum_j loss(a_j.x, b_j) + sum_i psi(x_i)."""
 
 from .bcd import BCD, METRICS
+from .conformance import check_solver
 from .driver import Result, recorded_epochs, run, warm_up
 from .fista import FISTA
 from .jit import kernel_folder, source_digest
@@ -22,6 +23,7 @@ __all__ = [
     "Problem",
     "Result",
     "Solver",
+    "check_solver",
     "kernel_folder",
     "recorded_epochs",
     "run",

@@ -10,18 +10,17 @@ import numpy as np
 from numpy import uint64
 
 from .arrays import Floats
+from .blocks import Blocks, make_blocks
 from .checks import check_choice, check_integer, check_number
-from .evaluation import loss_derivatives
 from .jit import kernel
 from .lanes import prefetch
 from .lipschitz import block_grams, block_lipschitz
-from .matrix import Matrix, scratch_for
 from .metrics import Fixed, Metric, Scalar, Variable
 from .penalties import Penalty
 from .problem import Problem
-from .rows import Rows
 from .sampling import SAMPLINGS, WEIGHTED, Sampler, make_sampler
 from .solver import Iterate, Solver
+from .stage import make_stage
 
 METRICS = ("variable", "fixed", "scalar", "short_step")
 _MOST_METRIC_BYTES = 4 * 2**30
@@ -80,10 +79,8 @@ class BCD(Solver):
             self.sampling, problem.n_blocks, self.seed, constants, self.sampling_power
         )
         x, gradient = np.zeros(problem.n_features), np.empty(problem.block_size)
-        Ax, slopes = np.zeros(problem.n_rows), np.empty(problem.n_rows)
-        loss_derivatives(problem.loss, Ax, problem.b, problem.C, slopes)
-        rows = Rows(problem.loss, problem.C, problem.b, Ax, slopes)
-        arguments = problem.matrix, rows, problem.penalty, metric, sampler, x, gradient
+        blocks, Ax = make_blocks(problem.matrix, problem.loss, problem.C, problem.b)
+        arguments = blocks, problem.penalty, metric, sampler, x, gradient
         work = moves = backtracks = 0
         step_sum, unsettled = 0.0, None
         yield Iterate(x, Ax, 0, math.nan, 0)
@@ -123,16 +120,15 @@ class BCD(Solver):
         if grams is not None:
             return Fixed(grams, t, space), weights
         eigen_space = None if problem.convex else np.empty((size + 3, size))
-        scratch = scratch_for(problem.matrix, problem.n_rows, size)
+        stage = make_stage(problem.matrix, problem.n_rows, size)
         beta, gamma, damping = float(self.beta), float(self.gamma), float(self.damping)
         H = np.empty((size, size))
-        return Variable(t, beta, gamma, damping, H, space, eigen_space, scratch), weights
+        return Variable(t, beta, gamma, damping, H, space, eigen_space, stage), weights
 
 
 @kernel
 def _epoch(
-    A: Matrix,
-    rows: Rows,
+    blocks: Blocks,
     penalty: Penalty,
     metric: Metric,
     sampler: Sampler,
@@ -147,21 +143,19 @@ def _epoch(
     step_sum = 0.0
     for k in range(len(order)):
         if k + 2 * _LOOKAHEAD < len(order):
-            later = order[k + 2 * _LOOKAHEAD] * size
-            A.prefetch(order[k + _LOOKAHEAD] * size, later)
+            soon, later = order[k + _LOOKAHEAD] * size, order[k + 2 * _LOOKAHEAD] * size
+            blocks.prefetch(soon, min(soon + size, len(x)), later)
             prefetch(x, later)
             prefetch(x, later + size - 1)
         first = order[k] * size
-        width = min(size, len(x) - first)
-        g, is_zero = gradient[:width], True
-        for j in range(width):
-            g[j] = A.dot_column(first + j, rows.slopes)
+        g, is_zero = gradient[: min(size, len(x) - first)], True
+        work += blocks.gradient(first, g, metric.stage)
+        for j in range(len(g)):
             is_zero &= x[uint64(first + j)] == 0.0
-        work += A.entries(first, first + width)
         if is_zero and penalty.pull(g) <= 1.0:  # d = 0 solves the subproblem, whatever the metric
             continue
-        block = x[first : first + width]
-        step, tries, read = metric.update(A, rows, penalty, order[k], first, block, g)
+        block = x[first : first + size]
+        step, tries, read = metric.update(blocks, penalty, order[k], first, block, g)
         moves += step > 0.0
         step_sum += step
         backtracks += tries

@@ -92,6 +92,8 @@ def run(
         check_number("max_seconds", max_seconds, 0, closed=True)
     if f_star is not None and math.isnan(f_star):
         f_star = None
+    if f_star is not None:
+        check_number("f_star", f_star, 0, closed=True)
     if (reason := solver.skip_reason(problem)) is not None:
         return Result(np.zeros(problem.n_features), "skipped", reason)
     warm_up(solver, problem)

@@ -9,6 +9,7 @@ import functools
 import hashlib
 import inspect
 import os
+import pickle
 from collections.abc import Callable
 from pathlib import Path
 from typing import Any, TypeVar, cast
@@ -55,7 +56,11 @@ class _LockedCache(FunctionCache):  # type: ignore[misc]
     def load_overload(self, signature: Any, context: Any) -> Any:
         try:
             with FileLock(self._lock_path):
-                return super().load_overload(signature, context)
+                try:
+                    return super().load_overload(signature, context)
+                except (EOFError, pickle.UnpicklingError):  # cut short, as by a power failure
+                    self.flush()
+                    return None
         except OSError:
             return None
 

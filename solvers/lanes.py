@@ -1,17 +1,16 @@
 # mypy: disable-error-code="attr-defined"
-"""What Numba lacks: vector sums in a fixed order, and prefetching. For use inside kernels.
+"""What Numba lacks: vector sums in a fixed order, and prefetching.
 
 Fast-math would vectorise a sum too, but in an order that depends on the processor. Here sixteen
 running sums are kept whatever the registers' width, so every machine rounds alike.
 """
 
-from collections.abc import Callable
 from functools import reduce
 from typing import Any
 
 from llvmlite import ir
 from numba.core import cgutils, types
-from numba.extending import intrinsic
+from numba.extending import lower_builtin, type_callable
 
 from .arrays import Floats
 
@@ -20,9 +19,20 @@ _INT32 = ir.IntType(32)
 _ZEROS = ir.Constant(ir.VectorType(ir.DoubleType(), _LANES), None)
 
 
-def _is_vector(array: Any) -> bool:
-    contiguous = isinstance(array, types.Array) and (array.ndim, array.layout) == (1, "C")
-    return contiguous and array.dtype == types.float64
+def dot(u: Floats, v: Floats) -> float:
+    """u.v, over the length of the shorter."""
+    return float(u[: len(v)] @ v[: len(u)])
+
+
+def total(v: Floats) -> float:
+    return float(v.sum())
+
+
+def prefetch(array: Any, position: Any) -> None:
+    """Ask for array[position] to be cached. A hint only: a position past the end is harmless."""
+
+
+# The bodies above serve plain Python. In a kernel, the code emitted below takes their place.
 
 
 def _constants(kind: Any, values: Any) -> Any:
@@ -40,7 +50,7 @@ def _load(builder: Any, data: Any, position: Any, mask: Any = None) -> Any:
     return builder.call(function, [address, _INT32(1), mask, _ZEROS])
 
 
-def _sum_of_products(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def _emit_sum_of_products(context: Any, builder: Any, signature: Any, args: Any) -> Any:
     """Emit the sum over i of the product of the arrays' i-th entries, up to the shortest length."""
     arrays = [
         context.make_array(kind)(context, builder, value)
@@ -59,7 +69,9 @@ def _sum_of_products(context: Any, builder: Any, signature: Any, args: Any) -> A
     rest = builder.trunc(builder.sub(length, whole), _INT32)
     lanes, zeros = _constants(_INT32, range(_LANES)), _constants(_INT32, [0] * _LANES)
     rests = builder.shuffle_vector(builder.insert_element(zeros, rest, _INT32(0)), zeros, zeros)
-    running = cgutils.alloca_once_value(builder, products(whole, builder.icmp_signed("<", lanes, rests)))
+    running = cgutils.alloca_once_value(
+        builder, products(whole, builder.icmp_signed("<", lanes, rests))
+    )
     with cgutils.for_range_slice(builder, length.type(0), whole, length.type(_LANES)) as (i, _):
         builder.store(builder.fadd(builder.load(running), products(i)), running)
     sums = builder.load(running)
@@ -70,28 +82,24 @@ def _sum_of_products(context: Any, builder: Any, signature: Any, args: Any) -> A
     return builder.extract_element(sums, _INT32(0))
 
 
-def _dot(_: Any, u: Any, v: Any) -> Any:
-    return (types.float64(u, v), _sum_of_products) if _is_vector(u) and _is_vector(v) else None
+def _emit_prefetch(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+    data = context.make_array(signature.args[0])(context, builder, args[0]).data
+    offset = context.cast(builder, args[1], signature.args[1], types.intp)
+    address = builder.bitcast(builder.gep(data, [offset]), cgutils.voidptr_t)
+    kind = ir.FunctionType(ir.VoidType(), [address.type, _INT32, _INT32, _INT32])
+    function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
+    builder.call(function, [address, _INT32(0), _INT32(3), _INT32(1)])  # to read, keep, data
+    return context.get_dummy_value()
 
 
-def _total(_: Any, v: Any) -> Any:
-    return (types.float64(v), _sum_of_products) if _is_vector(v) else None
+def _float_if_vectors(*arrays: Any) -> Any:
+    kinds = {(array.dtype, array.ndim, array.layout) for array in arrays}
+    return types.float64 if kinds == {(types.float64, 1, "C")} else None
 
 
-def _prefetch(_: Any, array: Any, position: Any) -> Any:
-    def emit(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-        data = context.make_array(array)(context, builder, args[0]).data
-        offset = context.cast(builder, args[1], position, types.intp)
-        address = builder.bitcast(builder.gep(data, [offset]), cgutils.voidptr_t)
-        kind = ir.FunctionType(ir.VoidType(), [address.type, _INT32, _INT32, _INT32])
-        function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-        builder.call(function, [address, _INT32(0), _INT32(3), _INT32(1)])  # read, keep, data
-        return context.get_dummy_value()
-
-    return types.void(array, position), emit
-
-
-dot: Callable[[Floats, Floats], float] = intrinsic(_dot)
-total: Callable[[Floats], float] = intrinsic(_total)
-# A hint only: a position past the end is harmless.
-prefetch: Callable[[Any, Any], None] = intrinsic(_prefetch)
+type_callable(dot)(lambda _: lambda u, v: _float_if_vectors(u, v))
+type_callable(total)(lambda _: lambda v: _float_if_vectors(v))
+type_callable(prefetch)(lambda _: lambda array, position: types.void)
+lower_builtin(dot, types.Array, types.Array)(_emit_sum_of_products)
+lower_builtin(total, types.Array)(_emit_sum_of_products)
+lower_builtin(prefetch, types.Array, types.Integer)(_emit_prefetch)

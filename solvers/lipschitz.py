@@ -6,20 +6,14 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from .arrays import Floats
+from .blocks import Blocks, make_blocks
 from .eigen import top_eigenvalue, top_tridiagonal_eigenvalue
 from .jit import kernel
 from .lanes import dot
 from .losses import LOSSES
-from .matrix import (
-    Matrix,
-    block_entries,
-    column_range,
-    multiply,
-    multiply_transposed,
-    scratch_for,
-)
-from .rows import Rows, Scratch
+from .matrix import Matrix, block_entries, column_range, multiply, multiply_transposed
 from .sampling import fill_uniform
+from .stage import Stage, make_stage
 
 if TYPE_CHECKING:
     from .problem import Problem
@@ -37,17 +31,18 @@ def block_lipschitz(problem: "Problem", grams: Floats | None = None) -> Floats:
         constants = column_lipschitz(problem)
     elif size > WIDEST_GRAM:
         for i, first in enumerate(range(0, n_features, size)):
-            constants[i] = _lanczos(problem, first, min(first + size, n_features))
+            constants[i] = _lanczos(
+                problem, first, min(first + size, n_features), _LANCZOS_TOLERANCE
+            )
     elif grams is not None:
         _top_eigenvalues(grams, np.empty((size + 3, size)), constants)
     else:  # a batch at a time, so that the Gram matrices stay in cache
         batch = max(1, 2**16 // size**2)
         grams = np.empty((min(batch, problem.n_blocks), size, size))
-        rows, space = _bounding_rows(problem), np.empty((size + 3, size))
-        scratch = scratch_for(problem.matrix, problem.n_rows, size)
+        (blocks, stage), space = _bounding_blocks(problem), np.empty((size + 3, size))
         for i in range(0, problem.n_blocks, batch):
             part = grams[: problem.n_blocks - i]
-            _fill_grams(problem.matrix, i * size, n_features, rows, scratch, part)
+            _fill_grams(blocks, stage, i, n_features, part)
             _top_eigenvalues(part, space, constants[i:])
     _require_finite(constants.max())
     return constants
@@ -57,8 +52,7 @@ def block_grams(problem: "Problem") -> Floats:
     """C * the largest curvature * A_i^T A_i for each block; a short block's is padded with 0."""
     size = problem.block_size
     grams = np.empty((problem.n_blocks, size, size))
-    scratch = scratch_for(problem.matrix, problem.n_rows, size)
-    _fill_grams(problem.matrix, 0, problem.n_features, _bounding_rows(problem), scratch, grams)
+    _fill_grams(*_bounding_blocks(problem), 0, problem.n_features, grams)
     return grams
 
 
@@ -70,9 +64,9 @@ def column_lipschitz(problem: "Problem") -> Floats:
     return constants
 
 
-def lipschitz(problem: "Problem") -> float:
-    """L, for all the columns together."""
-    return _lanczos(problem, 0, problem.n_features)
+def lipschitz(problem: "Problem", tolerance: float = _LANCZOS_TOLERANCE) -> float:
+    """L, for all the columns together: the estimate once it grows by less than `tolerance`."""
+    return _lanczos(problem, 0, problem.n_features, tolerance)
 
 
 def sampling_theory(problem: "Problem") -> tuple[float, float]:
@@ -90,15 +84,14 @@ def _require_finite(constant: float) -> None:
         raise ValueError("a Lipschitz constant overflows: scale the data down, or lower C")
 
 
-def _bounding_rows(problem: "Problem") -> Rows:
-    """Rows whose curvature is the loss's largest everywhere."""
-    unused = np.zeros(problem.n_rows)
-    return Rows(
-        LOSSES["squared"](), problem.C * problem.loss.max_curvature, problem.b, unused, unused
-    )
+def _bounding_blocks(problem: "Problem") -> tuple[Blocks, Stage]:
+    """The blocks under a loss whose curvature is this one's largest, everywhere."""
+    curvature = problem.C * problem.loss.max_curvature
+    blocks, _ = make_blocks(problem.matrix, LOSSES["squared"](), curvature, problem.b)
+    return blocks, make_stage(problem.matrix, problem.n_rows, problem.block_size)
 
 
-def _lanczos(problem: "Problem", first: int, last: int) -> float:
+def _lanczos(problem: "Problem", first: int, last: int, tolerance: float) -> float:
     """The constant of a range of columns. The largest Ritz value needs no reorthogonalisation."""
     A = column_range(problem.matrix, first, last)
     v, previous, product = (np.zeros(last - first) for _ in range(3))
@@ -111,7 +104,7 @@ def _lanczos(problem: "Problem", first: int, last: int) -> float:
         multiply_transposed(A, Av, product)
         ritz = _lanczos_step(step, v, previous, product, tridiagonal)
         _require_finite(ritz)
-        quiet_steps = quiet_steps + 1 if ritz - estimate <= _LANCZOS_TOLERANCE * ritz else 0
+        quiet_steps = quiet_steps + 1 if ritz - estimate <= tolerance * ritz else 0
         estimate = ritz
         if quiet_steps == 2 or tridiagonal[1, step] <= _LANCZOS_TOLERANCE:
             break
@@ -145,17 +138,14 @@ def _lanczos_step(step: int, v: Floats, previous: Floats, product: Floats, T: Fl
 
 
 @kernel
-def _fill_grams(
-    A: Matrix, first: int, n_features: int, rows: Rows, scratch: Scratch, grams: Floats
-) -> None:
+def _fill_grams(blocks: Blocks, stage: Stage, start: int, n_features: int, grams: Floats) -> None:
     size = grams.shape[1]
-    for i in range(len(grams)):
-        width = min(size, n_features - first)
+    for i in range(start, start + len(grams)):
+        H, width = grams[i - start], min(size, n_features - i * size)
         for j in range(width, size):
             for k in range(size):
-                grams[i, j, k] = grams[i, k, j] = 0.0
-        A.hessian(first, width, rows, scratch, grams[i])
-        first += size
+                H[j, k] = H[k, j] = 0.0
+        blocks.hessian(i, i * size, width, stage, H)
 
 
 @kernel

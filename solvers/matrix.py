@@ -8,7 +8,6 @@ import scipy.sparse
 from .arrays import Floats, Integers, read_only
 from .dense import Dense
 from .jit import kernel
-from .rows import Scratch, make_scratch
 from .sparse import Sparse
 
 Matrix = Sparse | Dense
@@ -36,12 +35,6 @@ def block_entries(A: Matrix, block_size: int) -> Integers:
         return np.minimum(np.arange(n_features, 0, -block_size), block_size) * int(n_rows)
     starts = A.indptr[:-1:block_size]
     return np.concatenate((starts[1:], A.indptr[-1:])) - starts
-
-
-def scratch_for(A: Matrix, n_rows: int, block_size: int) -> Scratch:
-    if isinstance(A, Dense):
-        return make_scratch(n_rows, linked_rows=0)
-    return make_scratch(int(block_entries(A, block_size).max()), linked_rows=n_rows)
 
 
 @kernel

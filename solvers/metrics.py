@@ -1,19 +1,19 @@
 """The paper's block updates, one for each choice of the metric H_i.
 
-Each `update` is given a block x of the iterate and its partial gradient g. It changes x and the
-rows, and returns the step size (0 if x did not move), the backtracks and the entries it read.
+Each `update` is given a block x of the iterate and its partial gradient g. It changes x and Ax,
+and returns the step size (0 if x did not move), the backtracks and the entries it read.
 """
 
 from typing import NamedTuple
 
 from .arrays import Floats
+from .blocks import Blocks
 from .eigen import top_eigenvalue
 from .jit import compiled_methods, helper, inlined
 from .lanes import total
-from .matrix import Matrix
 from .penalties import Penalty
-from .rows import Rows, Scratch
 from .sparsa import sparsa
+from .stage import Stage
 
 # A coefficient that shrinks geometrically ends at 0 here, before its square turns denormal.
 NEGLIGIBLE = 1e-150
@@ -29,9 +29,10 @@ class Scalar(NamedTuple):
     constants: Floats
     least_constant: float  # Lmin for Algorithm 3; 0 for Algorithm 2
     space: Floats
+    stage: None = None
 
     def update(
-        self, A: Matrix, rows: Rows, penalty: Penalty, i: int, first: int, x: Floats, g: Floats
+        self, blocks: Blocks, penalty: Penalty, i: int, first: int, x: Floats, g: Floats
     ) -> Outcome:
         if self.constants[i] == 0.0:
             return 0.0, 0, 0
@@ -44,7 +45,7 @@ class Scalar(NamedTuple):
         if not _interpolate(x, y, alpha, y, d):
             return 0.0, 0, 0
         _copy(y, x)
-        return alpha, 0, A.move(first, d, rows)
+        return alpha, 0, blocks.move(first, d)
 
 
 @compiled_methods
@@ -54,16 +55,17 @@ class Fixed(NamedTuple):
     grams: Floats
     t: int
     space: Floats
+    stage: None = None
 
     def update(
-        self, A: Matrix, rows: Rows, penalty: Penalty, i: int, first: int, x: Floats, g: Floats
+        self, blocks: Blocks, penalty: Penalty, i: int, first: int, x: Floats, g: Floats
     ) -> Outcome:
         y, d = self.space[4][: len(x)], self.space[5][: len(x)]
         sparsa(penalty, self.grams[i], x, g, self.t, y, self.space)
         if not _interpolate(x, y, 1.0, y, d):
             return 0.0, 0, 0
         _copy(y, x)
-        return 1.0, 0, A.move(first, d, rows)
+        return 1.0, 0, blocks.move(first, d)
 
 
 @compiled_methods
@@ -77,47 +79,41 @@ class Variable(NamedTuple):
     H: Floats
     space: Floats
     eigen_space: Floats | None  # None for a convex loss
-    scratch: Scratch
+    stage: Stage
 
     def update(
-        self, A: Matrix, rows: Rows, penalty: Penalty, i: int, first: int, x: Floats, g: Floats
+        self, blocks: Blocks, penalty: Penalty, i: int, first: int, x: Floats, g: Floats
     ) -> Outcome:
-        n, H, scratch = len(x), self.H, self.scratch
+        n, H, stage = len(x), self.H, self.stage
         y, d, trial = self.space[4][:n], self.space[5][:n], self.space[6][:n]
-        A.hessian(first, n, rows, scratch, H)
-        work = A.entries(first, first + n)
+        work = blocks.hessian(i, first, n, stage, H)
         shift = _shift(H, n, self.damping, self.eigen_space)
         for j in range(n):
             H[j, j] += shift
         sparsa(penalty, H, x, g, self.t, y, self.space)
         _interpolate(x, y, 1.0, y, d)
-        penalty_change = delta = penalty.change(x, y)
+        delta = penalty.change(x, y)
         for j in range(n):
             delta += g[j] * d[j]
         if delta >= 0.0:  # d = 0, or nothing but rounding
             return 0.0, 0, work
 
-        # The unit step nearly always passes, so take it while measuring its effect.
-        loss_change, read = A.try_move(first, d, rows, scratch)
-        if loss_change + penalty_change <= self.gamma * delta:
-            _copy(y, x)
-            return 1.0, 0, work + read
-
-        z, dz, b, reread = A.tried_rows(first, d, rows, scratch)
-        changes = scratch.numbers[3][: len(z)]
-        alpha, backtracks = self.beta, 1
+        # F's change is summed over the block's rows: F itself would drown it in rounding.
+        z, dz, b, read = blocks.direction(i, first, d, stage)
+        changes = stage.values[3][: len(z)]
+        alpha, backtracks = 1.0, 0
         while alpha > _SHORTEST_STEP and _interpolate(x, y, alpha, trial, d):
             for r in range(len(z)):
-                changes[r] = rows.loss.change(z[r], alpha * dz[r], b[r])
-            if rows.C * total(changes) + penalty.change(x, trial) <= alpha * self.gamma * delta:
+                changes[r] = blocks.loss.change(z[r], alpha * dz[r], b[r])
+            if blocks.C * total(changes) + penalty.change(x, trial) <= alpha * self.gamma * delta:
                 _copy(trial, x)
+                blocks.advance(first, alpha, z, dz)
+                return alpha, backtracks, work + read
+            if backtracks == 0 and -delta <= _rounding_error(blocks, z, dz, b):
                 break
             alpha *= self.beta
             backtracks += 1
-        else:
-            alpha = 0.0
-        A.shorten(alpha, z, dz, rows, scratch)
-        return alpha, backtracks, work + read + reread
+        return 0.0, backtracks, work + read
 
 
 Metric = Scalar | Fixed | Variable
@@ -129,6 +125,15 @@ def _shift(H: Floats, n: int, damping: float, eigen_space: Floats | None) -> flo
     if eigen_space is None:
         return damping
     return max(damping + top_eigenvalue(H, n, -1.0, eigen_space), 0.0)
+
+
+@inlined
+def _rounding_error(blocks: Blocks, z: Floats, dz: Floats, b: Floats) -> float:
+    """A decrease below this cannot be measured, so a shorter step would fare no better."""
+    magnitude = 0.0
+    for r in range(len(z)):
+        magnitude += abs(blocks.loss.derivative(z[r], b[r]) * dz[r])
+    return 2.0**-48 * blocks.C * magnitude
 
 
 @inlined

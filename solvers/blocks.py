@@ -1,0 +1,58 @@
+"""What a block update does to the data: its gradient, its Hessian, and keeping Ax current."""
+
+from typing import Protocol
+
+import numpy as np
+
+from .arrays import Floats
+from .dense_blocks import DenseBlocks
+from .evaluation import loss_derivatives
+from .losses import Loss
+from .matrix import Matrix
+from .sparse import Sparse
+from .sparse_blocks import SparseBlocks
+from .stage import Stage
+
+
+class Blocks(Protocol):
+    """The smooth term at the current Ax. Block i starts at column `first`.
+
+    Methods cost in proportion to the block's entries, and the counts they return are entries read.
+    """
+
+    @property
+    def loss(self) -> Loss: ...
+
+    @property
+    def C(self) -> float: ...
+
+    def prefetch(self, first: int, last: int, later: int) -> None:
+        """Announce the columns of a block to come, and the first of one after it."""
+
+    def gradient(self, first: int, g: Floats, stage: Stage | None) -> int:
+        """g = C A_i^T loss'(Ax). With a stage, `hessian` and `direction` may follow."""
+
+    def move(self, first: int, d: Floats) -> int:
+        """Add A_i d to Ax."""
+
+    def hessian(self, i: int, first: int, width: int, stage: Stage, H: Floats) -> int:
+        """H[:width, :width] = C A_i^T diag(loss''(Ax)) A_i."""
+
+    def direction(
+        self, i: int, first: int, d: Floats, stage: Stage
+    ) -> tuple[Floats, Floats, Floats, int]:
+        """Ax, A_i d and b on the block's rows. If a row repeats, only its last A_i d is not 0."""
+
+    def advance(self, first: int, alpha: float, z: Floats, dz: Floats) -> None:
+        """Add alpha A_i d to Ax, given the first two results of `direction`."""
+
+
+def make_blocks(A: Matrix, loss: Loss, C: float, b: Floats) -> tuple[Blocks, Floats]:
+    """The blocks at x = 0, and a view of the Ax that they maintain."""
+    if isinstance(A, Sparse):
+        rows = np.zeros((len(b), 2))
+        rows[:, 1] = b
+        return SparseBlocks(A, loss, C, rows.reshape(-1)), rows[:, 0]
+    Ax, slopes = np.zeros(len(b)), np.empty(len(b))
+    loss_derivatives(loss, Ax, b, C, slopes)
+    return DenseBlocks(A, loss, C, b, Ax, slopes), Ax

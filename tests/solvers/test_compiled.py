@@ -1,0 +1,122 @@
+"""The compiled kernels: against NumPy, under bounds checks, and on another processor."""
+
+import os
+import subprocess
+import sys
+from pathlib import Path
+
+import numpy as np
+import pytest
+from numpy.testing import assert_allclose, assert_array_equal
+
+from harness.solvers import (
+    BCD,
+    FISTA,
+    LOSSES,
+    METRICS,
+    PENALTIES,
+    SAMPLINGS,
+    Problem,
+    kernel_folder,
+    run,
+)
+
+from .reference import LAYOUTS, Reference, data, make, points
+
+ROOT = Path(__file__).resolve().parents[2]
+
+
+def assert_follows_reference(solver, problem, epochs=3):
+    reference = Reference(problem)
+    expected = reference.fista(epochs) if solver == FISTA() else reference.cyclic(solver, epochs)
+    assert expected[-1].any()
+    assert_allclose(points(solver, problem, epochs), expected, atol=1e-7, rtol=1e-5)
+
+
+@pytest.mark.parametrize(
+    "solver", [*(BCD(metric, 5, "cyclic") for metric in METRICS), FISTA()], ids=str
+)
+@pytest.mark.parametrize("layout", ["sparse", "dense"])
+@pytest.mark.parametrize(("block_size", "n_features"), [(1, 20), (5, 83), (150, 320), (999, 40)])
+def test_any_block_size(solver, layout, block_size, n_features):
+    shape = {"n_rows": 600, "n_features": n_features, "density": 0.1}
+    assert_follows_reference(solver, make(layout=layout, block_size=block_size, **shape))
+
+
+def test_64_bit_indices_with_the_added_loss_and_penalty():
+    problem = make("logistic", "elastic_net", "sparse64")
+    assert problem.matrix.indptr.dtype == np.int64
+    assert_follows_reference(BCD(t=4, sampling="cyclic"), problem)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("layout", LAYOUTS)
+@pytest.mark.parametrize("loss", LOSSES)
+@pytest.mark.parametrize("penalty", PENALTIES)
+def test_every_combination_compiles_and_agrees(layout, loss, penalty):
+    problem = make(loss, penalty, layout)
+    for solver in [*(BCD(metric, 4, "cyclic", damping=1e-2) for metric in METRICS), FISTA()]:
+        if solver.skip_reason(problem) is None:
+            assert_follows_reference(solver, problem)
+
+
+@pytest.mark.parametrize("metric", METRICS)
+@pytest.mark.parametrize("sampling", SAMPLINGS)
+def test_sparse_equals_dense(metric, sampling):
+    solver = BCD(metric, 4, sampling, seed=5)
+    sparse, dense = (
+        points(solver, make(layout=layout, n_rows=90, n_features=70), 5)
+        for layout in ("sparse", "dense")
+    )
+    assert_allclose(sparse, dense, atol=1e-8)
+
+
+@pytest.mark.parametrize(
+    "solver", [BCD(), BCD("scalar", sampling="power"), FISTA(True, True)], ids=str
+)
+def test_values_do_not_depend_on_alignment_or_on_earlier_runs(solver):
+    A, b = data(n_rows=101, n_features=23)
+    traces = []
+    for offset in range(8):
+        shifted = np.empty(A.size + offset)[offset:].reshape(A.shape, order="F")
+        shifted[:] = A
+        traces.append(run(solver, Problem(shifted, b), tol=0, max_epochs=20).trace["objective"])
+        run(BCD(seed=offset), make(), tol=0, max_epochs=offset)
+    assert_array_equal(traces, [traces[0]] * 8)
+
+
+def varied_runs():
+    """Few compilations that between them reach every kernel, on shapes that end raggedly."""
+    cases = [
+        (BCD(sampling="permutation"), "biweight", "sparse"),
+        (BCD(), "squared_hinge", "dense"),
+        (BCD("fixed", sampling="lipschitz"), "squared_hinge", "sparse"),
+        (BCD("short_step", sampling="power"), "squared_hinge", "dense"),
+        (FISTA(), "squared_hinge", "sparse"),
+        (FISTA(True, True), "squared_hinge", "sparse"),
+    ]
+    shapes = [(1, 1, 1), (9, 13, 3), (9, 4, 7), (531, 71, 5), (40, 30, 1), (40, 140, 130)]
+    results = []
+    for solver, loss, layout in cases:
+        for n_rows, n_features, size in shapes:
+            problem = make(loss, "group", layout, size, n_rows=n_rows, n_features=n_features)
+            results.append(points(solver, problem, 4).ravel())
+    return np.concatenate(results)
+
+
+def test_bounds_checks_pass_and_another_processor_gives_the_same_bits(tmp_path):
+    script = (
+        "import sys, numba, numpy\n"
+        "from harness.solvers import kernel_folder\n"
+        "from tests.solvers.test_compiled import varied_runs\n"
+        "numpy.save(sys.argv[1], varied_runs())\n"
+        "print(numba.config.BOUNDSCHECK, kernel_folder())"
+    )
+    # The generic processor has the narrowest vectors and no fused multiply-add.
+    environment = os.environ | {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CPU_NAME": "generic"}
+    command = [sys.executable, "-c", script, tmp_path / "x.npy"]
+    done = subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, text=True)
+    assert done.returncode == 0, done.stderr
+    checked, folder = done.stdout.strip().split(" ", 1)
+    assert checked == "1" and Path(folder) != kernel_folder()
+    assert_array_equal(np.load(tmp_path / "x.npy"), varied_runs())
