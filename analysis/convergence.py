@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike, NDArray
 
 from .grid import MAX_VALUES
 from .keys import AnalysisError
+from .measures import ROUNDING
 from .samples import Against, Floats, Samples, quantile
 
 QUARTILES = (0.25, 0.75)
@@ -67,7 +68,10 @@ def curves(
 
 
 def line(samples: Samples, rows: NDArray[np.intp], against: Against, most: int = 200) -> Curve:
-    """One method's curve for drawing: where the median seed recorded a point, until all stop."""
+    """One method's curve for drawing: where the median seed recorded a point, until all stop.
+
+    Its first point is x = 0. It is empty if the median run failed.
+    """
     spent = np.sort(samples.positions(against)[rows], axis=1)
     spent = spent[np.isfinite(spent).all(axis=1)]
     at = np.empty(0)
@@ -81,7 +85,9 @@ def line(samples: Samples, rows: NDArray[np.intp], against: Against, most: int =
         # Half evenly, half geometrically: the first epochs matter on a log axis.
         even, early = np.linspace(1, len(kept), most // 2), np.geomspace(1, len(kept), most // 2)
         kept = np.union1d(kept[np.round([even, early]).astype(int) - 1], last_solid)
-    return Curve._make(values[kept] for values in curve)
+    # G can be exactly 0, which a log axis cannot show.
+    median, lower, upper = (np.maximum(values[kept], ROUNDING**2) for values in curve[1:4])
+    return Curve(at[kept], median, lower, upper, curve.running[kept])
 
 
 def _grid(spent: Floats) -> Floats:

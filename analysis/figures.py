@@ -14,7 +14,6 @@ from .convergence import Curve, line
 from .costs import profile_of
 from .export import checked_path
 from .keys import AnalysisError
-from .measures import ROUNDING
 from .names import counted, printable
 from .samples import Against, Samples
 from .styles import style
@@ -54,20 +53,22 @@ def plot_curves(
     figure, panels = _panels(len(problems) * len(costs), columns, methods)
     for place, problem in enumerate(problems):
         row = panels[place * len(costs) : (place + 1) * len(costs)]
+        is_convex = samples.problem_keys[problem]["convex"]
+        row[0].set_ylabel("$(F - F^*)/F^*$" if is_convex else r"least $\|G_k\|^2/\|G_0\|^2$")
         for axes, cost in zip(row, costs, strict=True):
-            for (number, method), rows in cells[cost].items():
-                if number == problem:
-                    _draw(
-                        axes, line(samples, rows, cost), len(rows), samples.methods[method], log_x
-                    )
             axes.set(xlabel=AXIS_LABELS[cost], xscale="log" if log_x else "linear", yscale="log")
             title = textwrap.fill(printable(samples.problems[problem]), 50)
             axes.set_title(title, fontsize=9, parse_math=False)
             if axes is not row[0]:
                 axes.sharey(row[0])
-        is_convex = samples.problem_keys[problem]["convex"]
-        row[0].set_ylabel("$(F - F^*)/F^*$" if is_convex else r"least $\|G_k\|^2/\|G_0\|^2$")
-        row[0].autoscale(axis="y")
+            for (number, method), rows in cells[cost].items():
+                if number == problem and samples.frame.epochs[rows].any():
+                    curve = line(samples, rows, cost)
+                    _draw(axes, curve, len(rows), samples.methods[method], log_x)
+            if not axes.lines:
+                axes.set_axis_off()
+                reason = nothing_to_draw(samples, problem)
+                axes.text(0.5, 0.5, reason, ha="center", color="0.4", transform=axes.transAxes)
     return figure
 
 
@@ -85,15 +86,25 @@ def plot_profile(
         for name, shares in zip(profile.algorithm.values.tolist(), profile.values, strict=True):
             x, y = profile_steps(profile.ratio.values, shares)
             axes.step(x, y, where="post", markevery=max(len(x) // 8, 1), **_look(name))
-        axes.set(xscale="log", ylim=(-0.03, 1.03), xlabel=f"{AXIS_LABELS[cost]} over the best")
+        axes.set_xscale("log", base=2)
+        axes.xaxis.set_major_formatter("{x:,g}")
+        axes.set(ylim=(-0.03, 1.03), xlabel=f"{AXIS_LABELS[cost]} over the best")
         axes.set_ylabel(f"share of {counted(profile.attrs['problems'], 'problem')} solved")
     return figure
+
+
+def nothing_to_draw(samples: Samples, problem: int) -> str:
+    """What an empty panel says."""
+    runs = samples.frame[samples.frame.problem == problem]
+    if not runs.epochs.any() and (runs.status == "converged").any():
+        return "x = 0 already meets the tolerance"
+    return "no curves: the runs failed, or lack this cost"
 
 
 def profile_steps(ratios: Any, shares: Any) -> tuple[Any, Any]:
     """The corners of one method's profile, extended a little past the last of any method."""
     rises = np.diff(shares, prepend=-1) > 0
-    return np.append(ratios[rises], 1.5 * ratios[-1]), np.append(shares[rises], shares[-1])
+    return np.append(ratios[rises], 2 * ratios[-1]), np.append(shares[rises], shares[-1])
 
 
 def save_figure(figure: "Figure", path: str | os.PathLike[str]) -> Path:
@@ -147,15 +158,16 @@ def _panels(count: int, columns: int, methods: list[str]) -> tuple["Figure", lis
 
 
 def _draw(axes: "Axes", curve: Curve, seeds: int, method: str, log_x: bool) -> None:
-    shown = curve.at > 0 if log_x else curve.at >= 0
-    x, y, lower, upper = (values[shown] for values in curve[:4])
-    y, lower = np.maximum(y, ROUNDING**2), np.maximum(lower, ROUNDING**2)  # G can be exactly 0
-    solid = int((2 * curve.running[shown] >= seeds).sum())
+    # On a log axis, a line from x = 0 would suggest progress long before the first epoch ended.
+    x, y, lower, upper, running = (values[int(log_x) :] for values in curve)
+    if not len(x):
+        return
+    solid = int((2 * running >= seeds).sum())
     look = _look(method)
     marks = 0.15 if solid > 12 else 1
     axes.plot(x[:solid], y[:solid], markevery=marks, label=method, **look)
     if solid < len(x):
         carried = slice(max(solid - 1, 0), None)
         axes.plot(x[carried], y[carried], markevery=[], alpha=0.35, **look)
-    if seeds > 1 and len(x):
+    if seeds > 1:
         axes.fill_between(x, lower, upper, color=look["color"], alpha=0.15, linewidth=0)

@@ -11,9 +11,8 @@ import xarray as xr
 from .convergence import line
 from .costs import profile_of
 from .export import checked_path
-from .figures import AXIS_LABELS, profile_steps
+from .figures import AXIS_LABELS, nothing_to_draw, profile_steps
 from .keys import read_frame
-from .measures import ROUNDING
 from .names import counted
 from .samples import Against, Samples
 from .styles import style
@@ -45,7 +44,7 @@ def save_report(
         for name, rows in groupby(ranked, lambda row: row.shown["problem"])
     ]
     profiles = [_profile(samples, tol, cost) for cost in _COSTS]
-    charts = [problem["chart"] for problem in problems]
+    charts = [problem["chart"] for problem in problems if not problem["instead_of_chart"]]
     charts.append({"kind": "profile", "panels": profiles})
     drawn = {own["name"] for chart in charts for panel in chart["panels"] for own in panel["lines"]}
     set_aside = samples.runs.attrs.get("set_aside")
@@ -103,7 +102,7 @@ def _problem(samples: Samples, name: str, rows: list[Row]) -> dict[str, Any]:
                         "x": _rounded(curve.at, 5),
                         "running": curve.running.tolist(),
                         **{
-                            key: _rounded(np.maximum(getattr(curve, key), ROUNDING**2), 3)
+                            key: _rounded(getattr(curve, key), 3)
                             for key in ("progress", "lower", "upper")
                         },
                     }
@@ -116,8 +115,10 @@ def _problem(samples: Samples, name: str, rows: list[Row]) -> dict[str, Any]:
     names = ["n_rows", "n_features", "nnz", "C", "C_ratio", "convex", "label_mapping"]
     names += ["data_source", "f_star", "f_star_gap", "f_star_certified"]
     facts = read_frame(samples.runs.isel(run=[known]), names).to_dict("records")[0]
+    moved = samples.frame.epochs[members].any()
     return {
         "name": name,
+        "instead_of_chart": "" if moved else nothing_to_draw(samples, number),
         "facts": facts,
         "rows": rows,
         "has_peers": len(panels[0]["lines"]) < len(panels[1]["lines"]),

@@ -36,6 +36,11 @@ function baseTrace(name, panel) {
   };
 }
 
+// On a log axis, a line from x = 0 would suggest progress long before the first epoch ended.
+const withoutStart = (own) => Object.fromEntries(
+  Object.entries(own).map(([key, value]) => [key, Array.isArray(value) ? value.slice(1) : value]),
+);
+
 function curveTraces(own, panel, label) {
   const base = baseTrace(own.name, panel);
   const solid = own.running.filter((count) => 2 * count >= own.seeds).length;
@@ -67,16 +72,20 @@ function profileTraces(own, panel, problems) {
 }
 
 // Plotly's own ticks crowd a logarithmic axis that spans a few decades.
-function scale(lines, isLog) {
-  const x = lines.flatMap((own) => own.x).filter((value) => value > 0);
-  const decades = Math.log10(Math.max(...x) / Math.min(...x));
-  const dtick = !isLog ? null : decades > 1.5 ? Math.ceil(decades / 7) : "D2";
-  return { type: isLog ? "log" : "linear", dtick, autorange: true };
+function logScale(lines, key) {
+  const values = lines.flatMap((own) => own[key]).filter((value) => value > 0);
+  const decades = Math.log10(Math.max(...values) / Math.min(...values));
+  return { type: "log", dtick: decades > 1.5 ? Math.ceil(decades / 8) : "D2" };
 }
 
 function draw(box) {
-  const { kind, panels } = charts[boxes.indexOf(box)];
-  const isProfile = kind === "profile";
+  const chart = charts[boxes.indexOf(box)];
+  const isProfile = chart.kind === "profile";
+  const isLog = isProfile || logSwitch.checked;
+  const panels = chart.panels.map(
+    (panel) => (isLog && !isProfile ? { ...panel, lines: panel.lines.map(withoutStart) } : panel),
+  );
+  const hidden = new Set((box.data ?? []).filter((t) => t.visible === "legendonly").map((t) => t.name));
   const listed = new Set();
   const traces = [];
   // Time first: every method has a line there, so it sets the legend's order.
@@ -86,17 +95,17 @@ function draw(box) {
       const parts = isProfile ? profileTraces(own, panel, problems) : curveTraces(own, panel, label);
       parts[0].showlegend = !listed.has(own.name);
       listed.add(own.name);
-      traces.push(...parts);
+      traces.push(...parts.map((t) => ({ ...t, visible: hidden.has(t.name) ? "legendonly" : true })));
     }
   }
   const axis = {
     gridcolor: "#eceef1", linecolor: "#99a1ad", zeroline: false, ticks: "outside",
-    exponentformat: "power", minorloglabels: "complete",
+    exponentformat: "power", minexponent: 1, minorloglabels: "complete",
   };
   const [left, right] = panels.map(({ lines, label }) => ({
-    ...axis, ...scale(lines, isProfile || logSwitch.checked), tickformat: ",~g", title: { text: label },
+    ...axis, ...(isLog ? logScale(lines, "x") : { type: "linear" }), tickformat: ",~g", title: { text: label },
   }));
-  const y = isProfile ? { ...axis, range: [-0.03, 1.03] } : { ...axis, type: "log", minexponent: 1 };
+  const y = { ...axis, ...(isProfile ? { range: [-0.03, 1.03] } : logScale(panels[1].lines, "progress")) };
   Plotly.newPlot(box, traces, {
     margin: { l: 70, r: 10, t: 28, b: 48 },
     font: { family: "system-ui, sans-serif", size: 12 },
@@ -105,7 +114,7 @@ function draw(box) {
     legend: { tracegroupgap: 0, itemwidth: 40 },
     xaxis: { ...left, domain: [0, 0.46] },
     xaxis2: { ...right, domain: [0.54, 1], anchor: "y2" },
-    yaxis: { ...y, title: { text: Y_TITLES[kind] } },
+    yaxis: { ...y, title: { text: Y_TITLES[chart.kind], standoff: 12 }, automargin: true },
     yaxis2: { ...y, anchor: "x2", matches: "y" },
   }, {
     responsive: true,
@@ -124,11 +133,4 @@ boxes.slice(0, 3).forEach(drawOnce);
 boxes.forEach((box) => observer.observe(box));
 addEventListener("beforeprint", () => boxes.forEach(drawOnce));
 
-logSwitch.addEventListener("change", () => boxes.forEach((box, number) => {
-  const { kind, panels } = charts[number];
-  if (!box.data || kind === "profile") return;
-  const [xaxis, xaxis2] = ["xaxis", "xaxis2"].map(
-    (name, panel) => ({ ...box.layout[name], ...scale(panels[panel].lines, logSwitch.checked) }),
-  );
-  Plotly.react(box, box.data, { ...box.layout, xaxis, xaxis2 });
-}));
+logSwitch.addEventListener("change", () => boxes.filter((box) => box.data).forEach(draw));

@@ -11,18 +11,22 @@ FM = {("fixed", 10, sampling) for sampling in BOTH}
 PAPER = {
     "sampling": (
         ("squared", "l1"),
-        {"cpusmall_scale": 0.001, "covtype": 0.001, "epsilon": 0.2},
+        [("cpusmall_scale", 0.001), ("covtype", 0.001), ("epsilon", 0.2)],
         RCD | {("short_step", None, sampling) for sampling in BOTH},
     ),
     "variable_metric": (
         ("squared_hinge", "group"),
-        {"w8a": 1, "real_sim": 1, "news20": 1, "rcv1_test": 1},
+        [("w8a", 1), ("real_sim", 1), ("news20", 1), ("rcv1_test", 1)],
         {("variable", t, "uniform") for t in (5, 10, 20)} | FM | RCD | {"fista"},
     ),
-    "nonconvex_l1": (("biweight", "l1"), {"cpusmall_scale": 0.001, "covtype": 0.001}, RCD),
+    "nonconvex_l1": (
+        ("biweight", "l1"),
+        [("cpusmall_scale", 0.001), ("cpusmall_scale", 1), ("covtype", 0.001)],
+        RCD,
+    ),
     "nonconvex_group": (
         ("biweight", "group"),
-        {"w8a": 1, "real_sim": 1, "news20": 1},
+        [("w8a", 1), ("real_sim", 1), ("news20", 1)],
         {("variable", 10, "uniform")} | FM,
     ),
 }
@@ -40,9 +44,9 @@ def contents(*overrides):
 
 
 @pytest.mark.parametrize("name", PAPER)
-def test_an_experiment_is_exactly_the_papers(name):
+def test_an_experiment_has_the_papers_methods_data_and_weights(name):
     problem, data, methods = PAPER[name]
-    expected = {(problem, label, C, method) for label, C in data.items() for method in methods}
+    expected = {(problem, label, C, method) for label, C in data for method in methods}
     assert contents(f"+experiment={name}") == expected
 
 

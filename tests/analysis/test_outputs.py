@@ -77,6 +77,13 @@ def test_figures_show_medians_in_each_methods_own_style(runs, tmp_path):
     assert analysis.save_figure(figure, tmp_path / "f.png").read_bytes().startswith(b"\x89PNG")
 
 
+def test_a_problem_solved_by_zero_is_said_to_be(tmp_path):
+    runs = flat(run([0], **NONCONVEX))
+    (text,) = analysis.plot_curves(runs, "time").axes[0].texts
+    assert text.get_text() == "x = 0 already meets the tolerance"
+    assert text.get_text() in analysis.save_report(runs, tmp_path / "r.html").read_text("utf-8")
+
+
 def test_the_papers_methods_all_look_different():
     families = ["VM-5", "VM-10", "VM-20", "FM", "RCD", "RCD-short"]
     names = [*families, *(f"{name} Lipschitz" for name in families), "FISTA", "Working set"]
@@ -160,7 +167,7 @@ PROBE = """<script>(async () => {
     fetched: performance.getEntriesByType("resource").length,
   };
   const peer = box.data.findIndex((trace) => trace.name === "scikit-learn");
-  Plotly.Fx.hover(box, [{ curveNumber: peer, pointNumber: 1 }], "x2y2");
+  Plotly.Fx.hover(box, [{ curveNumber: peer, pointNumber: 0 }], "x2y2");
   found.hover = texts(box, ".hovertext");
   for (const type of ["mousedown", "mouseup"]) {
     box.querySelector(".legendtoggle").dispatchEvent(new MouseEvent(type, { bubbles: true }));
@@ -169,6 +176,8 @@ PROBE = """<script>(async () => {
   const hidden = box.data.filter((trace) => trace.visible === "legendonly");
   found.hidden = [...new Set(hidden.map((trace) => trace.name))];
   found.linesAfter = lines();
+  document.getElementById("log-x").click();
+  found.linear = [box.layout.xaxis2.type, box.data[0].x[0], box.data[0].visible];
   document.documentElement.textContent = JSON.stringify(found);
 })()</script>"""
 
@@ -191,4 +200,5 @@ def test_the_report_works_in_a_browser(runs, tmp_path):
     assert (found["charts"], found["fetched"]) == (3, 0)
     assert found["hover"] == ["scikit-learn1.00e-3 after 0.5 seconds1 of 1 still running"]
     assert found["hidden"] == ["VM-10"]
+    assert found["linear"] == ["linear", 0, "legendonly"]
     assert 0 < found["linesAfter"] < found["lines"]
