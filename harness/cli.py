@@ -4,6 +4,8 @@ import os
 import shlex
 import sys
 from argparse import Namespace
+from collections.abc import Iterator
+from contextlib import contextmanager
 from typing import Any
 
 import hydra
@@ -38,14 +40,21 @@ def run_command(loader: ConfigLoader, hydra_config: Any) -> None:
     command = shlex.join(["python", "-m", "harness", *typed])
     composer = Composer(loader, hydra_config.job.config_name)
     sweep = Sweep(composer, [*overrides["hydra"], *overrides["task"]], command)
-    sweep.run()
+    with _exit_on_error():  # before Hydra adds its own account
+        sweep.run()
     if sweep.failed:
         sys.exit(FAILED_RUNS)
 
 
 def main() -> None:
-    try:
+    with _exit_on_error():
         _run_hydra()
+
+
+@contextmanager
+def _exit_on_error() -> Iterator[None]:
+    try:
+        yield
     except HarnessError as error:
         print(f"Error: {error}", file=sys.stderr)
         sys.exit(CANNOT_RUN)

@@ -1,26 +1,26 @@
 """Starts, or connects to, the Dask cluster that the config names."""
 
+import asyncio
 import json
 import logging
 import signal
 import sys
 import time
-from collections.abc import Iterator, Mapping
-from contextlib import ExitStack, contextmanager, suppress
+from collections.abc import Callable, Iterator, Mapping
+from concurrent.futures import ThreadPoolExecutor
+from contextlib import ExitStack, closing, contextmanager, suppress
 from multiprocessing import resource_tracker
 from pathlib import Path
-from types import ModuleType
 from typing import Any, NamedTuple
 
 import dask
 import distributed
 from dask.system import CPU_COUNT
+from distributed.comm.core import connect as connect_to
 
 from . import schema
 from .errors import ClusterError, ConfigError, offer_choices
-from .user_code import describe
-
-_QUEUES = {"slurm": "SLURMCluster", "pbs": "PBSCluster", "sge": "SGECluster"}
+from .queues import QUEUES, Queue, cluster_class
 
 # The sampling profiler and the frequent ticks would take the GIL from timed runs.
 _CALM_WORKERS = {
@@ -36,11 +36,12 @@ _MAIN_ORIGIN = ("__file__", "__spec__")
 class Connection(NamedTuple):
     client: distributed.Client
     demand: int = 0  # tasks to offer however few workers there are, so that a queue scales up
+    tend: Callable[[], str] = str  # keeps the cluster going; returns any news for the user
 
 
 def check_cluster(options: Mapping[str, Any]) -> None:
     kind = options.get("kind")
-    kinds = ("local", "existing", *_QUEUES)
+    kinds = ("local", "existing", *QUEUES)
     if kind not in kinds:
         raise ConfigError(f"cluster.kind={kind}: no such kind. {offer_choices(kind, kinds)}")
     schema.check_values(options, schema.CLUSTERS.get(kind, schema.QueueCluster), "cluster.")
@@ -48,8 +49,8 @@ def check_cluster(options: Mapping[str, Any]) -> None:
         raise ConfigError(
             "cluster=existing needs either cluster.address=... or cluster.scheduler_file=..."
         )
-    if kind in _QUEUES:
-        _jobqueue()
+    if kind in QUEUES:
+        cluster_class(kind)
 
 
 @contextmanager
@@ -58,14 +59,18 @@ def connect(options: Mapping[str, Any], n_runs: int) -> Iterator[Connection]:
         stack.enter_context(_quiet_logs())
         if options["kind"] == "existing":
             yield Connection(stack.enter_context(_existing(options)))
-            return
-        demand = 0
-        if options["kind"] == "local":
+        elif options["kind"] == "local":
             cluster = stack.enter_context(_local(options["workers"] or min(CPU_COUNT, n_runs)))
+            yield Connection(stack.enter_context(_client(cluster)))
         else:
-            cluster, demand = stack.enter_context(_queue(options)), options["workers"]
-        client = distributed.Client(cluster, set_as_default=False)
-        yield Connection(stack.enter_context(client), demand)
+            stack.enter_context(dask.config.set({"distributed.scheduler.allowed-failures": 1}))
+            queue = stack.enter_context(closing(Queue(options, _CALM_WORKERS)))
+            client = stack.enter_context(_client(queue.cluster))
+            yield Connection(client, options["workers"], queue.tend)
+
+
+def _client(cluster: Any, **options: Any) -> distributed.Client:
+    return distributed.Client(cluster, set_as_default=False, **options)
 
 
 @contextmanager
@@ -119,9 +124,10 @@ def _existing(options: Mapping[str, Any]) -> Iterator[distributed.Client]:
                 raise ClusterError(f"The scheduler file {file} did not appear in {timeout:g} s.")
             time.sleep(0.1)
     try:
-        client = distributed.Client(
-            _address_in(file) if file else options["address"], timeout=timeout, set_as_default=False
-        )
+        address = _address_in(file) if file else options["address"]
+        with ThreadPoolExecutor(1) as thread:  # a notebook's own thread already has an event loop
+            thread.submit(asyncio.run, _greet(address, timeout)).result()
+        client = _client(address, timeout=timeout)
     except Exception as error:
         raise ClusterError(
             f"Cannot connect to the Dask scheduler at {file or options['address']}: "
@@ -131,72 +137,22 @@ def _existing(options: Mapping[str, Any]) -> Iterator[distributed.Client]:
         yield client
 
 
+async def _greet(address: str, timeout: float) -> None:
+    """Dask's client would wait for ever on a port that accepts, and then says nothing."""
+    security = distributed.Security().get_connection_args("client")
+    try:
+        async with asyncio.timeout(timeout + 0.5):
+            (await connect_to(address, timeout=timeout, **security)).abort()
+    except TimeoutError:
+        raise OSError(f"no answer in {timeout:g} s") from None
+
+
 def _address_in(scheduler_file: Path) -> str:
     try:
         return str(json.loads(scheduler_file.read_bytes())["address"])
     except (ValueError, KeyError, TypeError):
         time.sleep(0.5)  # the scheduler may be writing it
         return str(json.loads(scheduler_file.read_bytes())["address"])
-
-
-@contextmanager
-def _queue(options: Mapping[str, Any]) -> Iterator[Any]:
-    kind = options["kind"]
-    with dask.config.set({"distributed.scheduler.allowed-failures": 1}):
-        try:
-            cluster = getattr(_jobqueue(), _QUEUES[kind])(**queue_arguments(options))
-        except Exception as error:
-            raise ClusterError(f"Cannot set up cluster={kind}: {describe(error)}") from error
-        with cluster:
-            try:
-                # Submitted here, since adaptive scaling only logs a job that the queue refuses.
-                cluster.scale(jobs=1)
-                cluster.sync(cluster._correct_state)
-            except Exception as error:
-                cluster.worker_spec.clear()
-                raise ClusterError(f"Cannot submit a job to {kind}: {error}") from error
-            jobs = max(1, options["workers"] // options["cores"])
-            cluster.adapt(minimum_jobs=1, maximum_jobs=jobs, target_duration="10ms", wait_count=20)
-            yield cluster
-
-
-def queue_arguments(options: Mapping[str, Any]) -> dict[str, Any]:
-    """dask-jobqueue's arguments, for one single-threaded worker to a core."""
-    exports = [
-        f"export DASK_{key.upper().replace('.', '__')}={value}"
-        for key, value in _CALM_WORKERS.items()
-    ]
-    account = "project" if options["kind"] == "sge" else "account"
-    arguments = {
-        "cores": options["cores"],
-        "processes": options["cores"],
-        "memory": options["memory"],
-        "walltime": options["walltime"],
-        "queue": options["queue"],
-        account: options["account"],
-        "interface": options["interface"],
-        "job_script_prologue": [*exports, *options["prologue"]],
-        **options["options"],
-    }
-    arguments["worker_extra_args"] = [
-        *("--memory-limit", "0"),
-        *arguments.get("worker_extra_args", ()),
-    ]
-    no_dashboard = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    arguments["scheduler_options"] = no_dashboard | arguments.get("scheduler_options", {})
-    return arguments
-
-
-def _jobqueue() -> ModuleType:
-    try:
-        import dask_jobqueue
-    except ImportError:
-        raise ConfigError(
-            'Batch queues need dask-jobqueue: pip install ".[cluster]" in the clone, '
-            "or pip install dask-jobqueue."
-        ) from None
-    module: ModuleType = dask_jobqueue
-    return module
 
 
 @contextmanager

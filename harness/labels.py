@@ -29,8 +29,8 @@ def distinct_labels(refs: Mapping[str, DataRef], known: Iterable[KnownData]) -> 
         label = (earlier + free)[0]
         if any(other.label == label and other.digest != ref.digest for other in labelled.values()):
             raise ConfigError(
-                f"Different data sets in this grid are all labelled {label}. Leave out "
-                "dataset.name, or put what varies in it, as in 'dataset.name=s${dataset.seed}'."
+                f"Different data sets in this grid are all labelled {label}. "
+                "Leave out dataset.name, or run them one by one under names of their own."
             )
         labelled[key] = replace(ref, label=label)
         taken.add(KnownData(label, ref.source, ref.digest))

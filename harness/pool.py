@@ -24,12 +24,13 @@ _REMEDY = "Install this same version of bcd-harness for every worker, and restar
 class Pool:
     def __init__(self, connection: Connection, say: Callable[[str], None]) -> None:
         self.topic = f"harness-{uuid.uuid4().hex}"
-        self._client, self._demand = connection
+        self._client, self._demand, self._tend = connection
         self._say = say
         self._opener = make_opener()
         self._threads: dict[str, int] = {}
         self._unfit: set[str] = set()
         self._polled = 0.0
+        self._news = ""
         self._sender = ThreadPoolExecutor(1, "send-data")
         self._closed = False
 
@@ -54,6 +55,9 @@ class Pool:
         except Exception as error:
             raise ClusterError(f"Lost the connection to the Dask scheduler: {error}") from error
         self._polled = time.monotonic()
+        if (news := self._tend()) and news != self._news:
+            self._news = news
+            self._say(news)
         threads = {address: n for address, n in found.items() if address not in self._unfit}
         if max(threads.values(), default=1) > 1 >= max(self._threads.values(), default=1):
             self._say("Some workers have several threads, which skews timings: use --nthreads 1.")

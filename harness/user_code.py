@@ -123,6 +123,8 @@ def _restoring_imports(code: Code) -> Iterator[None]:
         yield
     finally:
         sys.path[:] = path
+        for name in _loaded_modules(code):
+            del sys.modules[name]
         sys.modules.update(modules)
 
 
