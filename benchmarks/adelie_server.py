@@ -35,7 +35,7 @@ def main(folder: Path) -> None:
     print(adelie.__version__, flush=True)
     for line in sys.stdin:
         tolerance, steps, limit = map(float, line.split())
-        clock = time.process_time if limit else time.perf_counter
+        clock = time.thread_time if limit else time.perf_counter
         signal.setitimer(signal.ITIMER_PROF, limit)  # its signal ends the process
         start = clock()
         state = adelie.grpnet(

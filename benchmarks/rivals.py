@@ -52,10 +52,10 @@ def settings_to_try(problem: Problem, with_adelie: bool) -> Iterator[Setting]:
             for use_gram in ([True, False] if gram and dense else [False])
             for selection in (["random", "cyclic"] if squared else ["random"])
         ],
-        "skglm": [{"p0": p0, "gram": False} for p0 in (100, 1000, 10)] + [{"gram": True}] * gram,
-        "celer": [{"p0": p0} for p0 in (100, 1000)] + [{"prune": False}],
+        "skglm": [{"p0": p0, "gram": False} for p0 in (1000, 100, 10)] + [{"gram": True}] * gram,
+        "celer": [{"p0": p0} for p0 in (1000, 100)] + [{"prune": False}],
     }
-    adelie = [Setting("adelie", {"steps": steps}) for steps in (1, 5) if with_adelie and squared]
+    adelie = [Setting("adelie", {"steps": steps}) for steps in (5, 1) if with_adelie and squared]
     ours = [
         Setting(peer, variant)
         for peer, adapter in ADAPTERS.items()
@@ -89,10 +89,10 @@ def timed_fit(setting: Setting, problem: Problem, adelie: Path | None) -> Iterat
 
         def answer() -> None:
             signal.setitimer(signal.ITIMER_PROF, limit)  # its signal ends the process
-            outcome = here(tolerance, time.process_time)
+            outcome = here(tolerance, time.thread_time)
             signal.setitimer(signal.ITIMER_PROF, 0)
             # A forked process starts cold, which a short call would feel.
-            sender.send(here(tolerance, time.process_time) if outcome[1] < 0.1 else outcome)
+            sender.send(here(tolerance, time.thread_time) if outcome[1] < 0.1 else outcome)
 
         child = context.Process(target=answer)
         child.start()

@@ -32,7 +32,7 @@ from .rivals import Setting, loosest_tolerance, settings_to_try, timed_fit
 
 TOLERANCE = 1e-6
 _SECONDS_ALLOWED = 30.0  # for one call of a rival
-_SLOWEST_KEPT = 3.0  # times the best peer so far
+_SLOWEST_KEPT = 2.0  # times the best peer so far
 
 DATA: dict[str, dict[str, Any]] = {
     "cpusmall_scale": {"path": "cpusmall_scale"},

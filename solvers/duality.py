@@ -43,7 +43,7 @@ def relative_gap(
         _lower_bounds[problem] = bound if bound > 0.0 or optimum.certified else -math.inf
     bound = _lower_bounds[problem]
     if bound == 0.0:
-        return objective / (objective_at_zero(problem) or 1.0)
+        return objective / (_objective_at_zero(problem) or 1.0)
     return min(abs(objective - bound) / objective, 1.0)
 
 
@@ -64,7 +64,17 @@ def own_gap(problem: "Problem", Ax: Floats, gradient: Floats, objective: float) 
     return abs(objective - dual) / objective  # a negative difference measures the rounding
 
 
-def objective_at_zero(problem: "Problem") -> float:
+def warm_up(problem: "Problem") -> None:
+    """Compile the kernels of `own_gap` that depend on what it finds."""
+    loss, penalty, block_size = problem.loss, problem.penalty, problem.block_size
+    Ax, gradient = np.zeros(problem.n_rows), np.ones(problem.n_features)
+    _loss_conjugate(loss, Ax, problem.b, 1.0)
+    _penalty_conjugate(penalty, gradient, 1.0, np.empty(block_size))
+    if max(_dual_excess(penalty, sign * gradient, block_size) for sign in (1, -1)) == math.inf:
+        _drop_noise(problem.matrix, _derivative_scale(loss, Ax, problem.b), gradient)
+
+
+def _objective_at_zero(problem: "Problem") -> float:
     return problem.objective_at(np.zeros(problem.n_features), np.zeros(problem.n_rows))
 
 

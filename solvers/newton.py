@@ -6,14 +6,53 @@ import numpy as np
 
 from .arrays import Floats, Integers
 from .dense import Dense
+from .hessian import image_of, products, times
 from .jit import helper, kernel
 from .lanes import dot
 from .penalties import Penalty
-from .quadratic import products, times
-from .sweeps import Model, Point
+from .sweeps import Model, Point, model_value
 
 _RIDGE = 1e-11  # relative to the diagonal; columns may be linearly dependent
 _MOST_PINNED = 256  # variables that one factorisation may send to zero
+_GRADIENT_TOLERANCE = 1e-4  # on the squared residual
+_GRADIENT_STEPS = 50, 6400  # the least and greatest limits on conjugate gradients
+_MOST_HALVINGS = 5
+
+
+class Newton:
+    """Adapts its damping and its effort to how the earlier steps of a run fared."""
+
+    def __init__(self, penalty: Penalty) -> None:
+        self._penalty, self._damping = penalty, 0.0
+        self.most_gradient_steps = _GRADIENT_STEPS[0]
+
+    def step(self, model: Model, point: Point, value: float) -> tuple[Point, float]:
+        """A point with a lower Q and that Q; or, failing that, the same point and value."""
+        support = _find_support(model, self._penalty, point, self._damping)
+        if not len(support.y):
+            return point, value
+        if model.hessian.is_gram:
+            step, exact = _solve_by_factors(model, support) - support.y, True
+        else:
+            step, exact = _solve_by_gradients(model, support, self.most_gradient_steps)
+        for halvings in range(_MOST_HALVINGS + 1):
+            end = support.y + 0.5**halvings * step
+            crossed = np.add.reduceat(end * support.y, support.starts) <= 0.0
+            end[np.repeat(crossed, model.width)[: len(end)]] = 0.0
+            image = image_of(model.hessian, support.variables, end - support.y)
+            trial = Point(point.y.copy(), point.image + image)
+            trial.y[support.variables] = end
+            if (trial_value := model_value(model, self._penalty, trial)) < value:
+                point, value = trial, trial_value
+                break
+        if halvings:
+            self._damping = min(max(10.0 * self._damping, 0.01), 1.0)
+            self.most_gradient_steps = max(self.most_gradient_steps // 2, _GRADIENT_STEPS[0])
+        else:
+            self._damping /= 10.0
+            if not exact:
+                self.most_gradient_steps = min(2 * self.most_gradient_steps, _GRADIENT_STEPS[1])
+        return point, value
 
 
 class Support(NamedTuple):
@@ -28,7 +67,8 @@ class Support(NamedTuple):
     along: Floats
 
 
-def find_support(model: Model, penalty: Penalty, point: Point) -> Support:
+def _find_support(model: Model, penalty: Penalty, point: Point, damping: float) -> Support:
+    """`damping`, from 0 to 1, stiffens blocks that are near zero. At 1, the model bounds psi."""
     width = model.width
     norms = np.sqrt(np.add.reduceat(point.y**2, np.arange(0, len(point.y), width)))
     norms = np.repeat(norms, width)[: len(point.y)]
@@ -38,12 +78,12 @@ def find_support(model: Model, penalty: Penalty, point: Point) -> Support:
     u, zeros = y / norms, np.zeros(len(y))
     bend = products(model.hessian, variables, point.image)
     gradient = model.gradient[variables] + model.scale * bend + slopes * u
-    across = slopes / norms if width > 1 else zeros
-    return Support(variables, np.arange(0, len(y), width), y, gradient, u, across, along + zeros)
+    across, along = slopes / norms if width > 1 else zeros, along + damping * slopes / norms
+    return Support(variables, np.arange(0, len(y), width), y, gradient, u, across, along)
 
 
-def solve_by_gradients(model: Model, support: Support, tolerance: float, limit: int) -> Floats:
-    """Preconditioned conjugate gradients. Returns the step."""
+def _solve_by_gradients(model: Model, support: Support, limit: int) -> tuple[Floats, bool]:
+    """Preconditioned conjugate gradients. Returns the step, and whether it met the tolerance."""
     variables, width, u = support.variables, model.width, support.u
     side = model.metrics.shape[1]
     diagonal = model.metrics[variables // width, variables % side, variables % side]
@@ -64,13 +104,13 @@ def solve_by_gradients(model: Model, support: Support, tolerance: float, limit: 
         residual -= size / curvature * product
         preconditioned = residual / diagonal
         size, previous = (residual * preconditioned).sum(), size
-        if size <= tolerance * first_size:
-            break
+        if size <= _GRADIENT_TOLERANCE * first_size:
+            return step, True
         direction = preconditioned + size / previous * direction
-    return step
+    return step, False
 
 
-def solve_by_factors(model: Model, support: Support) -> Floats:
+def _solve_by_factors(model: Model, support: Support) -> Floats:
     """Cholesky's method, given the Gram matrix. Returns where the step ends."""
     n, gram = len(support.y), model.hessian.matrix
     assert isinstance(gram, Dense)

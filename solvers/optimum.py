@@ -4,10 +4,13 @@ import math
 import time
 from typing import NamedTuple
 
+from .driver import warm_up
 from .problem import Problem
-from .working_set import Descent
+from .working_set import Descent, WorkingSet
 
-CERTIFIED_GAP = 1e-10
+__all__ = ["Optimum", "find_optimum"]
+
+_CERTIFIED_GAP = 1e-10
 _AIM = 1e-12  # usually one more Newton step, and it lets plots go two decades further
 
 
@@ -25,11 +28,13 @@ class Optimum(NamedTuple):
 def find_optimum(problem: Problem, max_seconds: float | None = 600.0) -> Optimum:
     """Run the working-set solver until the duality gap closes, it stalls, or the time is up.
 
-    The time is checked between outer iterations. The first may have to compile, and is free.
+    The time does not include compilation, and is checked between outer iterations.
     """
     if not problem.convex:
         raise ValueError(f"the {problem.loss_name} loss is not convex, so F* cannot be certified")
-    descent, deadline = Descent(problem, seed=0), math.inf
+    warm_up(WorkingSet(), problem)
+    deadline = time.monotonic() + (math.inf if max_seconds is None else max_seconds)
+    descent = Descent(problem, seed=0)
     upper, lower = descent.first_objective, 0.0  # no loss or penalty is negative
     moving = True
     while True:
@@ -38,8 +43,6 @@ def find_optimum(problem: Problem, max_seconds: float | None = 600.0) -> Optimum
             return Optimum(0.0, objective / (descent.first_objective or 1.0), True)
         upper, lower = min(upper, objective), max(lower, objective * (1.0 - gap))
         gap = abs(upper - lower) / upper
-        if gap <= _AIM or not moving or time.monotonic() > deadline:
-            return Optimum(upper, gap, gap <= CERTIFIED_GAP)
+        if gap <= _AIM or not moving or time.monotonic() >= deadline:
+            return Optimum(upper, gap, gap <= _CERTIFIED_GAP)
         moving = descent.step()
-        if deadline == math.inf and max_seconds is not None:
-            deadline = time.monotonic() + max_seconds

@@ -1,134 +1,144 @@
-"""Minimises a quadratic model inexactly: by sweeps while they are quick, then by Newton steps."""
+"""Minimises a quadratic model inexactly: by sweeps while they are quick, then by Newton steps.
+
+Every choice rests on estimated costs and never on a clock, so a run can be repeated.
+"""
 
 import math
-from dataclasses import dataclass
 
 import numpy as np
 
-from . import newton, quadratic
-from .arrays import Floats
+from .arrays import Floats, Integers
+from .dense import Dense
+from .gram import GramCache, as_hessian, count_pairs, gram_matrix
+from .hessian import Hessian, block_metrics, column_entries, image_of, weighted
+from .newton import Newton
 from .penalties import Penalty
-from .quadratic import Hessian
 from .sampling import make_sampler
-from .sweeps import Model, Point, extrapolate, model_value, sweep
+from .sweeps import Model, Point, descend, extrapolate, linear_change
 
-ACCURACY = 0.05  # stop when the later half of the sweeps gave this share of the decrease
-GRAM_ACCURACY = 1e-3
-_MOST_GRAM_VARIABLES = 4000
-PATIENCE = 30  # sweeps on columns before a Newton step
-MOST_ROUNDS = 4
-MOST_GRADIENT_STEPS = 100
-CG_TOL=1e-4
-FREE_SWEEPS = 4
-M0,M1=1,5
-_CALL = 10_000.0  # rough nanoseconds of Python for a sweep
-_LEAST_METRIC = 1e-12  # of the largest: a block may have no row with curvature
+# The share of a model's decrease that may be left. With a Gram matrix, accuracy is cheap; without
+# weights, the model may be F itself.
+_ON_COLUMNS, _ON_GRAM, _ON_PLAIN_GRAM = 0.1, 1e-3, 1e-8
+_MOST_SWEEPS = 30  # on columns, before a Newton step
+_MOST_NEWTON_STEPS = 6  # on a Gram matrix
+_MOST_GRAM_COLUMNS = 4000
+
+# Rough nanoseconds
+_SPARSE_ENTRY, _DENSE_ENTRY, _COLUMN = 2.0, 0.4, 20.0  # in a sweep
+_SPARSE_PAIR, _DENSE_PAIR, _TRANSPOSED_ENTRY = 1.0, 0.06, 8.0  # in forming the Gram matrix
+_NEWTON_CALLS, _FACTOR_CUBED = 100_000.0, 0.06
 
 
-@dataclass
 class Subproblems:
     """Solves the models of one run in turn, and learns from each how hard the next will be."""
 
-    penalty: Penalty
-    width: int
-    seed: int
-    sweeps: int = 0
-    work: int = 0  # matrix entries read
-    expected_sweeps: float = FREE_SWEEPS
+    def __init__(self, penalty: Penalty, width: int, seed: int) -> None:
+        self._penalty, self._width, self._stream = penalty, width, int(seed)
+        self._newton, self._grams = Newton(penalty), GramCache(_MOST_GRAM_COLUMNS)
+        self._expected_sweeps = 6.0
+        self._skew: float | None = None  # how unequal rows add to the pairs of entries in a row
 
-    def solve(self, x: Floats, gradient: Floats, plain: Hessian, weights: Floats, scale: float):
-        n_rows = np.count_nonzero(weights)
-        hessian = plain if weights.min() == 1.0 else quadratic.weighted(plain, weights)
-        entries = quadratic.count_entries(hessian)
-        sweep_cost = quadratic.sweep_cost(hessian, entries) + _CALL
-        break_even = math.inf
-        if len(x) <= _MOST_GRAM_VARIABLES:
-            cost = quadratic.gram_cost(hessian, entries, n_rows) + _factor_cost(len(x))
-            break_even = cost / sweep_cost
-        if break_even <= self.expected_sweeps:
-            hessian = quadratic.as_gram(hessian)
-        model = self._model(x, gradient, hessian, scale)
-        point = Point(x.copy(), np.zeros(hessian.image_length))
-        value, spent = 0.0, 0
-        self.log=[]
-        for _ in range(MOST_ROUNDS):
-            if model.hessian.is_gram:
-                limit = 2
-                accuracy = 0.0
-            else:
-                limit, accuracy = int(max(2, min(PATIENCE, break_even - spent))), ACCURACY
-            start = value
-            point, value, used, done = self._descend(model, point, value, limit, accuracy)
-            self.log.append(f"{'g' if model.hessian.is_gram else 's'}{used}")
-            if not model.hessian.is_gram:
-                spent += used
-                self.expected_sweeps = max(self.expected_sweeps, 2 * spent)
-                if done:
-                    break
-                if 2 * spent >= break_even:
-                    model = self._model(x, gradient, quadratic.as_gram(hessian), scale)
-                    image = quadratic.image_of(model.hessian, model.hessian.columns, point.y - x)
-                    point = Point(point.y, image)
-            elif start - value <= -GRAM_ACCURACY * value:
-                break
-            point, value = self._newton_step(model, point, value)
-            if not model.hessian.is_gram:
-                spent += MOST_GRADIENT_STEPS
-        if model.hessian is plain:
-            return point.y, point.image, value
-        return point.y, quadratic.image_of(plain, np.arange(len(x)), point.y - x), value
+    def solve(
+        self, x: Floats, gradient: Floats, plain: Hessian, weights: Floats | None, scale: float
+    ) -> tuple[Point, float]:
+        """A point with its image under A, and Q there. H = scale * A_W^T diag(weights) A_W."""
+        hessian = plain if weights is None else weighted(plain, weights)
+        entries, everything = column_entries(hessian), np.arange(len(x))
+        break_even = self._sweeps_for_gram(hessian, int(entries.sum()), hessian is plain)
+        y, value, done = x.copy(), 0.0, False
+        if break_even > self._expected_sweeps:
+            model = self._model(x, gradient, hessian, scale)
+            point, value, done = self._on_columns(model, entries, break_even)
+            if done and hessian is plain:
+                return point, value
+            y = point.y
+        if not done:
+            H = self._grams.of(plain) if hessian is plain else gram_matrix(hessian)
+            model = self._model(x, gradient, as_hessian(H, plain.work), scale)
+            point = Point(y, image_of(model.hessian, everything, y - x))
+            accuracy = _ON_PLAIN_GRAM if hessian is plain else _ON_GRAM
+            (y, _), value = self._on_gram(model, point, value, accuracy)
+        return Point(y, image_of(plain, everything, y - x)), value
+
+    def warm_up(self, plain: Hessian) -> None:
+        """Take both routes."""
+        x = np.ones(len(plain.columns))
+        columns = weighted(plain, np.ones(plain.image_length))
+        count_pairs(columns)
+        for hessian in columns, as_hessian(gram_matrix(columns), plain.work):
+            model = self._model(x, x, hessian, 1.0)
+            point = Point(x.copy(), np.zeros(hessian.image_length))
+            self._newton.step(model, point, 0.0)
+            self._sweep(model, point, 0.0, np.arange(len(model.metrics)), 1, _ON_COLUMNS)
+            # Python calls these two directly as well.
+            extrapolate(hessian, self._width, point, point, 0.0)
+            linear_change(self._penalty, self._width, x, x, x)
 
     def _model(self, x: Floats, gradient: Floats, hessian: Hessian, scale: float) -> Model:
-        metrics = scale * quadratic.block_metrics(hessian, self.width)
-        diagonals = np.einsum("ijj->ij", metrics)
-        diagonals[diagonals == 0.0] = _LEAST_METRIC * (diagonals.max() or scale)
-        return Model(x, gradient, hessian, scale, metrics, self.width)
+        metrics = block_metrics(hessian, self._width, scale)
+        return Model(x, gradient, hessian, scale, metrics, self._width)
 
-    def _descend(self, model: Model, point: Point, value: float, limit: int, accuracy: float):
-        """Sweep with growing momentum, which is dropped whenever it fails to lower Q."""
-        sampler = make_sampler("permutation", len(model.metrics), self.seed)
-        space = np.empty((6, self.width))
-        previous = Point(point.y.copy(), point.image.copy())
-        values, streak = [value], 0
-        for used in range(1, limit + 1):
-            momentum = (streak + M0) / (streak + M0 + M1) if streak > 1 else 0.0
-            extrapolate(model.hessian, self.width, point, previous, momentum)
-            sweep(model, self.penalty, point, sampler, self.sweeps, space)
-            self.sweeps += 1
-            value = model_value(model, self.penalty, point)
-            if value < values[-1]:
-                streak += 1
-            else:
-                point, previous, value, streak = previous, point, values[-1], 0
-                if not momentum:
-                    return point, value, used, True
-            values.append(value)
-            if used > 1 and values[used // 2] - value <= -accuracy * value:
-                return point, value, used, True
-        return point, value, limit, False
-
-    def _newton_step(self, model: Model, point: Point, value: float) -> tuple[Point, float]:
-        support = newton.find_support(model, self.penalty, point)
-        if not len(support.y):
-            return point, value
-        if model.hessian.is_gram:
-            step = newton.solve_by_factors(model, support) - support.y
+    def _sweeps_for_gram(self, hessian: Hessian, entries: int, is_plain: bool) -> float:
+        """How many sweeps over the columns cost as much as the Gram matrix and a factorisation."""
+        n, n_rows = len(hessian.columns), hessian.image_length
+        if n > _MOST_GRAM_COLUMNS:
+            return math.inf
+        pairs = 0.5 * entries * entries / max(n_rows, 1)  # if all rows are equally long
+        if isinstance(hessian.matrix, Dense):
+            sweep, gram = _DENSE_ENTRY * entries, _DENSE_PAIR * pairs
         else:
-            step = newton.solve_by_gradients(model, support, CG_TOL, MOST_GRADIENT_STEPS)
-        for halvings in range(8):
-            end = support.y + 0.5**halvings * step
-            crossed = np.add.reduceat(end * support.y, support.starts) <= 0.0
-            end[np.repeat(crossed, self.width)[: len(end)]] = 0.0
-            y = point.y.copy()
-            y[support.variables] = end
-            image = quadratic.image_of(model.hessian, support.variables, end - support.y)
-            trial = Point(y, point.image + image)
-            if (trial_value := model_value(model, self.penalty, trial)) < value:
-                self.log.append(f"N{halvings}")
-                return trial, trial_value
-        self.log.append("N-")
+            sweep = _SPARSE_ENTRY * entries
+            if self._skew is None and 0 < _SPARSE_PAIR * pairs < _MOST_SWEEPS * sweep:
+                self._skew = count_pairs(hessian) / pairs
+            gram = _SPARSE_PAIR * pairs * (self._skew or 1.0) + _TRANSPOSED_ENTRY * entries
+        if is_plain:
+            gram *= 1.0 - self._grams.share_known(hessian.columns) ** 2
+        return (gram + 4.0 * n * n + _FACTOR_CUBED * n**3) / (sweep + _COLUMN * n + n_rows)
+
+    def _on_columns(
+        self, model: Model, entries: Integers, break_even: float
+    ) -> tuple[Point, float, bool]:
+        """Also returns False if the Gram matrix should take over."""
+        # A block much cheaper than the average is worth a second visit in each sweep.
+        starts = np.arange(0, len(entries), self._width)
+        costs = np.add.reduceat(entries + _COLUMN * self._width, starts)
+        order = np.concatenate((np.arange(len(costs)), np.flatnonzero(costs < 0.5 * costs.mean())))
+        point = Point(model.x.copy(), np.zeros(model.hessian.image_length))
+        limit = int(max(2, min(_MOST_SWEEPS, break_even)))
+        value, spent, done = self._sweep(model, point, 0.0, order, limit, _ON_COLUMNS)
+        if not done and break_even > spent + self._newton.most_gradient_steps:
+            spent += self._newton.most_gradient_steps
+            (point, value), done = self._newton.step(model, point, value), True
+        self._expected_sweeps = max(self._expected_sweeps, 1.5 * spent)
+        return point, value, done
+
+    def _on_gram(
+        self, model: Model, point: Point, value: float, accuracy: float
+    ) -> tuple[Point, float]:
+        """Take turns: sweeps find the support, and get about half the time of a Newton step."""
+        n, order = len(model.x), np.arange(len(model.metrics))
+        newton_cost = _NEWTON_CALLS + _FACTOR_CUBED * n**3
+        limit = 2 + int(0.5 * newton_cost / (n * (0.2 * n + _COLUMN * self._width)))
+        for _ in range(_MOST_NEWTON_STEPS):
+            value, _, done = self._sweep(model, point, value, order, limit, accuracy)
+            if done and accuracy == _ON_PLAIN_GRAM:  # a looser test would pass slow sweeps too
+                break
+            before = value
+            point, value = self._newton.step(model, point, value)
+            if before - value <= -accuracy * value:
+                break
         return point, value
 
-
-def _factor_cost(n: int) -> float:
-    return 0.1 * n**3
+    def _sweep(
+        self, model: Model, point: Point, value: float, order: Integers, limit: int, accuracy: float
+    ) -> tuple[float, int, bool]:
+        """Move the point. Returns Q there, the number of sweeps, and whether they sufficed."""
+        self._stream = (self._stream * 6364136223846793005 + 1) % 2**63
+        sampler = make_sampler("permutation", 0, self._stream)._replace(order=order)
+        previous = Point(point.y.copy(), point.image.copy())
+        values, space = np.empty(limit + 1), np.empty((6, self._width))
+        values[0] = value
+        count, done = descend(
+            model, self._penalty, point, previous, sampler, values, accuracy, space
+        )
+        return float(values[count]), count, done

@@ -9,27 +9,30 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 
 import numpy as np
+from numpy import uint64
 
-from . import duality, quadratic
+from . import duality
 from .arrays import Floats, Integers
 from .checks import check_integer
 from .evaluation import total_loss, total_penalty
+from .hessian import Hessian
 from .jit import kernel
-from .losses import Loss
+from .line_search import LineSearch
+from .matrix import multiply
 from .penalties import Penalty
 from .problem import Problem
 from .solver import Iterate, Solver
 from .subproblem import Subproblems
 
+__all__ = ["WorkingSet"]
+
 _NEAR = 0.9  # the pull at which a zero block becomes a candidate; above 1 it would move
-_LEAST_ROOM = 20  # for zero blocks in a working set
-_ROOM_PER_ROW = 0.1  # the same, in columns for each row
-_SUFFICIENT_DECREASE = 1e-4
-_MOST_BACKTRACKS = 100
+_LEAST_ROOM = 30  # for zero blocks in a working set
+_ROOM_PER_ROW = 0.15  # the same, in columns for each row
+_FIRST_RELIEF, _RELIEF_STEP = 0.1, 0.3
 _FINAL_GAP = 1e-14
 _ROUNDING = float(np.finfo(np.float64).eps)
 _PATIENCE = 8  # iterations that neither change F nor shorten the step
-VERBOSE = False
 
 
 @dataclass
@@ -50,156 +53,144 @@ class WorkingSet(Solver):
             yield descent.state()._replace(stalled=True)
 
     def warm_up(self, problem: Problem) -> None:
-        descent = Descent(problem.miniature(), self.seed)
-        descent.step()
-        if problem.convex:
-            descent.certify()
+        Descent(problem.miniature(), self.seed).warm_up()
 
 
 class Descent:
     """The state of a run."""
 
     def __init__(self, problem: Problem, seed: int) -> None:
-        self.problem = problem
-        self.width = 1 if problem.penalty.separable else problem.block_size
-        self.x, self.Ax = np.zeros(problem.n_features), np.zeros(problem.n_rows)
-        self.subproblems = Subproblems(problem.penalty, self.width, seed)
-        self.first_objective = problem.C * total_loss(problem.loss, self.Ax, problem.b)
+        self._problem = problem
+        self._width = 1 if problem.penalty.separable else problem.block_size
+        self.x, self._Ax = np.zeros(problem.n_features), np.zeros(problem.n_rows)
+        self.first_objective = problem.C * total_loss(problem.loss, self._Ax, problem.b)
+        self._subproblems = Subproblems(problem.penalty, self._width, seed)
+        self._search = LineSearch(problem, self._width)
+        self._work = np.zeros(1, np.int64)
         self._gradient: Floats | None = None
+        # At a large C, wide data would gather far more nonzeros than the optimum has, and be slow
+        # to shed them. So steps aim at the optimum for C / relief, until relief has fallen to 1.
+        self._relief = math.inf
         self._decrease = self._least_decrease = math.inf
-        self._idle = self._steps = self._backtracks = self._work = 0
-        self._step_sum = 0.0
+        self._idle = 0
 
     def state(self) -> Iterate:
-        mean_step = self._step_sum / self._steps if self._steps else math.nan
-        work = self._work + self.subproblems.work
-        return Iterate(self.x, self.Ax, work, mean_step, self._backtracks)
+        search = self._search
+        mean_step = search.total_length / search.steps if search.steps else math.nan
+        return Iterate(self.x, self._Ax, int(self._work[0]), mean_step, search.backtracks)
 
     def step(self) -> bool:
         """One outer iteration. False if x is optimal, or as near as rounding allows."""
         if self._is_finished():
             return False
-        problem = self.problem
-        gradient = self._full_gradient()
-        columns = _choose_columns(problem, self.width, self.x, gradient)
-        if not len(columns):
-            return False
-        weights = np.empty(problem.n_rows)
-        _fill_weights(problem.loss, problem.loss.max_curvature, self.Ax, problem.b, weights)
-        plain = quadratic.Hessian(problem.matrix, columns, problem.n_rows, False)
-        scale = problem.C * problem.loss.max_curvature
-        start = self.x[columns]
-        end, Ad, predicted = self.subproblems.solve(start, gradient[columns], plain, weights, scale)
-        moved = self._search(columns, start, end, Ad, predicted)
-        if VERBOSE:
-            print(f"  nz {np.count_nonzero(start)} ws {len(columns)} rows {np.count_nonzero(weights)} {' '.join(self.subproblems.log)} bt {self._backtracks} {self._decrease:.1e} {predicted:.1e}", end=" ")
-        return moved
+        problem, columns = self._problem, self._choose_columns()
+        if len(columns):
+            plain = Hessian(problem.matrix, columns, problem.n_rows, False, self._work)
+            C, start = problem.C / self._relief, self.x[columns]
+            gradient = self._full_gradient()[columns] / self._relief
+            weights, scale = self._search.weights(self._Ax), C * problem.loss.max_curvature
+            end, predicted = self._subproblems.solve(start, gradient, plain, weights, scale)
+            end, change = self._search.along(plain, C, start, self._Ax, gradient, end, predicted)
+            if change < 0.0:
+                self.x[columns] = end.y
+                self._Ax += end.image
+                self._gradient, self._decrease = None, -change
+                return True
+        relieved, self._relief = self._relief > 1.0, max(_RELIEF_STEP * self._relief, 1.0)
+        return relieved
 
     def certify(self) -> tuple[float, float]:
         """F(x) and its relative duality gap, from x alone."""
+        problem = self._problem
         if self._gradient is None:
-            self.Ax = self.problem.predictions(self.x)
-        objective = self.problem.objective_at(self.x, self.Ax)
-        return objective, duality.own_gap(self.problem, self.Ax, self._full_gradient(), objective)
+            self._work[0] += multiply(problem.matrix, self.x, self._Ax)
+        objective = problem.objective_at(self.x, self._Ax)
+        return objective, duality.own_gap(problem, self._Ax, self._full_gradient(), objective)
 
     def has_vanished(self, objective: float) -> bool:
         """Whether F* = 0 to working precision. It may be approached, and never reached."""
         if objective > _ROUNDING * self.first_objective:
             return False
-        return total_penalty(self.problem.penalty, self.x, self.width) == 0.0
+        return total_penalty(self._problem.penalty, self.x, self._width) == 0.0
+
+    def warm_up(self) -> None:
+        """Reach every kernel, whichever of them this problem's own steps would need."""
+        problem = self._problem
+        self.step()
+        self.has_vanished(0.0)
+        self._search.warm_up(self._Ax)
+        everything = np.arange(problem.n_features)
+        self._subproblems.warm_up(Hessian(problem.matrix, everything, len(self._Ax), False, self._work))
+        problem.objective_at(self.x, self._Ax)
+        if problem.convex:
+            self._gradient = None
+            self.certify()
+            duality.warm_up(problem)
 
     def _full_gradient(self) -> Floats:
         if self._gradient is None:
-            self._gradient = self.problem.gradient_at(self.Ax)
-            self._work += self.problem.A.size
+            self._gradient = self._problem.gradient_at(self._Ax)
+            self._work[0] += self._problem.A.size
         return self._gradient
 
     def _is_finished(self) -> bool:
-        if self._decrease > 1e-12 * self.first_objective:
+        if self._relief > 1.0 or self._decrease > 1e-12 * self.first_objective:
             return False  # too early to pay for a certificate
-        if self.problem.convex:
+        if self._problem.convex:
             objective, gap = self.certify()
         else:
-            objective, gap = self.problem.objective_at(self.x, self.Ax), math.inf
+            objective, gap = self._problem.objective_at(self.x, self._Ax), math.inf
         visible = self._decrease > _ROUNDING * objective
         self._idle = 0 if visible or self._decrease < 0.9 * self._least_decrease else self._idle + 1
         self._least_decrease = min(self._least_decrease, self._decrease)
         return gap <= _FINAL_GAP or self._idle >= _PATIENCE or self.has_vanished(objective)
 
-    def _search(
-        self, columns: Integers, start: Floats, end: Floats, Ad: Floats, predicted: float
-    ) -> bool:
-        """Backtrack from `end` until F falls by a share of what the model predicted."""
-        problem, trial = self.problem, end
-        for backtracks in range(_MOST_BACKTRACKS if predicted < 0.0 else 0):
-            alpha = 0.5**backtracks
-            change = problem.C * _loss_change(problem.loss, self.Ax, Ad, alpha, problem.b)
-            change += _penalty_change(problem.penalty, self.width, start, trial)
-            if change <= _SUFFICIENT_DECREASE * alpha * predicted:
-                self.x[columns] = trial
-                self.Ax += alpha * Ad
-                self._gradient, self._decrease = None, -change
-                self._steps += 1
-                self._step_sum += alpha
-                self._backtracks += backtracks
-                return True
-            trial = start + 0.5 * alpha * (end - start)
-        return False
-
-
-def _choose_columns(problem: Problem, width: int, x: Floats, gradient: Floats) -> Integers:
-    """The columns of the nonzero blocks, and of as many others again with the largest gradients."""
-    n_blocks = -(-len(x) // width)
-    blocks, scores = np.empty(n_blocks, np.int64), np.empty(n_blocks)
-    found, nonzero = _find_candidates(problem.penalty, width, x, gradient, blocks, scores)
-    blocks, scores = blocks[:found], scores[:found]
-    size = nonzero + max(nonzero, int(_ROOM_PER_ROW * problem.n_rows / width), _LEAST_ROOM)
-    if size < found:
-        blocks = blocks[scores >= np.partition(scores, -size)[-size]]
-    columns = (blocks[:, None] * width + np.arange(width)).ravel()
-    return columns[columns < len(x)]
+    def _choose_columns(self) -> Integers:
+        """The nonzero blocks, and as many others again with the largest gradients."""
+        problem, width, first = self._problem, self._width, self._relief == math.inf
+        relief = 1.0 if first else max(_RELIEF_STEP * self._relief, 1.0)
+        n_blocks = -(-problem.n_features // width)
+        blocks, scores = np.empty(n_blocks, np.int64), np.empty(n_blocks)
+        found, nonzero = _find_candidates(
+            problem.penalty, width, self.x, self._full_gradient(), _NEAR * relief, blocks, scores
+        )
+        blocks, scores, cut = blocks[:found], scores[:found], 0.0
+        size = nonzero + max(nonzero, int(_ROOM_PER_ROW * problem.n_rows / width), _LEAST_ROOM)
+        if size < found:
+            cut = float(np.partition(scores, -size)[-size])
+            blocks = blocks[scores >= cut]
+        if first:
+            self._relief = max(_FIRST_RELIEF * cut, 1.0) if cut < math.inf else 1.0
+        elif cut <= self._relief:  # nothing that was left out would move at the present relief
+            self._relief = relief
+        if width == 1:
+            return blocks
+        columns = (blocks[:, None] * width + np.arange(width)).ravel()
+        return columns[columns < problem.n_features]
 
 
 @kernel
 def _find_candidates(
-    penalty: Penalty, width: int, x: Floats, gradient: Floats, blocks: Integers, scores: Floats
+    penalty: Penalty,
+    width: int,
+    x: Floats,
+    gradient: Floats,
+    least_pull: float,
+    blocks: Integers,
+    scores: Floats,
 ) -> tuple[int, int]:
-    """List the blocks that may move. Returns their number, and how many are nonzero."""
+    """List the blocks that may move, with their gradients' norms; infinity for nonzero blocks."""
     found = nonzero = 0
     for i in range(len(blocks)):
-        block, slopes = x[i * width : (i + 1) * width], gradient[i * width : (i + 1) * width]
-        at_zero = True
-        for j in range(len(block)):
-            at_zero &= block[j] == 0.0
-        if at_zero and penalty.pull(slopes) <= _NEAR:
-            continue
-        score = 0.0 if at_zero else math.inf
-        for j in range(len(slopes)):
-            score += slopes[j] * slopes[j]
-        blocks[found], scores[found] = i, score
-        found += 1
-        nonzero += not at_zero
+        first = i if penalty.separable else i * width
+        size = 1 if penalty.separable else min(width, len(x) - first)  # constants fold loops away
+        slopes = gradient[first:][:size]
+        at_zero, square = True, 0.0
+        for j in range(size):
+            at_zero &= x[uint64(first + j)] == 0.0
+            square += slopes[j] * slopes[j]
+        if not (at_zero and penalty.pull(slopes) <= least_pull):
+            blocks[found], scores[found] = i, math.sqrt(square) if at_zero else math.inf
+            found += 1
+            nonzero += not at_zero
     return found, nonzero
-
-
-@kernel
-def _fill_weights(loss: Loss, largest: float, Ax: Floats, b: Floats, weights: Floats) -> None:
-    """The rows' curvatures, as shares of the largest. Magnitudes keep the model convex."""
-    for r in range(len(b)):
-        weights[r] = abs(loss.curvature(Ax[r], b[r])) / largest
-
-
-@kernel
-def _loss_change(loss: Loss, Ax: Floats, Ad: Floats, alpha: float, b: Floats) -> float:
-    change = 0.0
-    for r in range(len(b)):
-        change += loss.change(Ax[r], alpha * Ad[r], b[r])
-    return change
-
-
-@kernel
-def _penalty_change(penalty: Penalty, width: int, x: Floats, y: Floats) -> float:
-    change = 0.0
-    for first in range(0, len(x), width):
-        change += penalty.change(x[first : first + width], y[first : first + width])
-    return change
