@@ -62,7 +62,9 @@ def settings_to_try(problem: Problem, with_adelie: bool) -> Iterator[Setting]:
         if adapter().skip_reason(problem) is None
         for variant in options[peer]
     ]
-    yield from adelie + ours if grouped else ours + adelie  # likely winners first, to cut off others
+    yield from (
+        adelie + ours if grouped else ours + adelie
+    )  # likely winners first, to cut off others
 
 
 @contextlib.contextmanager

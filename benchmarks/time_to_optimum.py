@@ -105,7 +105,9 @@ def load(case: Case, folder: Path, cache: Path) -> Problem:
     return Problem(A, b, case.loss, case.penalty, C=case.C)
 
 
-def search(problem: Problem, solved: Callable[[Floats], bool], adelie: Path | None) -> list[Setting]:
+def search(
+    problem: Problem, solved: Callable[[Floats], bool], adelie: Path | None
+) -> list[Setting]:
     """The best settings of the two quickest peers."""
     best: dict[str, Setting] = {}
     for setting in settings_to_try(problem, with_adelie=adelie is not None):
@@ -158,7 +160,9 @@ def examine(case: Case, record: dict[str, Any], arguments: argparse.Namespace) -
         record["f_star"] = optimum.f_star
     enough = record["f_star"] * (1 + TOLERANCE)
     if "peers" not in record:
-        record["peers"] = search(problem, lambda x: problem.objective(x) <= enough, arguments.adelie)
+        record["peers"] = search(
+            problem, lambda x: problem.objective(x) <= enough, arguments.adelie
+        )
     if not arguments.search_only:
         peers = [Setting(*setting) for setting in record["peers"]]
         record["seconds"] = measure(problem, record["f_star"], peers, arguments)

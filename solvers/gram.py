@@ -68,7 +68,8 @@ class GramCache:
 
     def _missing(self, columns: Integers) -> Integers:
         known = np.sort(self._columns)
-        return columns[known.take(known.searchsorted(columns), mode="clip") != columns]
+        missing: Integers = columns[known.take(known.searchsorted(columns), mode="clip") != columns]
+        return missing
 
 
 def count_pairs(hessian: Hessian) -> float:
@@ -83,13 +84,12 @@ def count_pairs(hessian: Hessian) -> float:
 
 @kernel
 def _count_by_row(B: Sparse, columns: Integers, lengths: Integers) -> int:
+    total = 0
     for j in columns:
+        total += B.entries(j, j + 1)
         first, stop = B.span(j)
         for p in range(first, stop):
             lengths[B.indices[p]] += uint64(1)
-    total = 0
-    for length in lengths:
-        total += np.int64(length)
     return total
 
 
@@ -181,7 +181,7 @@ def _emit_cross_products(context: Any, builder: Any, signature: Any, args: Any) 
 def _type_cross_products(
     _: Any, matrix: Any, columns: Any, j: Any, k: Any, top: Any, bottom: Any
 ) -> Any:
-    result = types.UniTuple(types.float64, _SIDE**2)
+    result = types.UniTuple(types.float64, _SIDE**2)  # type: ignore[attr-defined]
     return result(matrix, columns, *[types.intp] * 4), _emit_cross_products
 
 

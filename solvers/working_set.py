@@ -120,7 +120,9 @@ class Descent:
         self.has_vanished(0.0)
         self._search.warm_up(self._Ax)
         everything = np.arange(problem.n_features)
-        self._subproblems.warm_up(Hessian(problem.matrix, everything, len(self._Ax), False, self._work))
+        self._subproblems.warm_up(
+            Hessian(problem.matrix, everything, len(self._Ax), False, self._work)
+        )
         problem.objective_at(self.x, self._Ax)
         if problem.convex:
             self._gradient = None
