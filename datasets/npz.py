@@ -31,7 +31,7 @@ def read_npz(path: Path) -> Data:
                 b = arrays[_find(shapes, _LABEL_NAMES, 1, "labels (b or y)")]
     except ContentError:
         raise
-    except (zipfile.BadZipFile, zlib.error, EOFError) as error:
+    except (zipfile.BadZipFile, zlib.error, EOFError, OSError) as error:  # OSError: a bad seek
         raise ContentError(f"the archive is cut off or damaged ({error})") from None
     except (ValueError, TypeError, KeyError, OverflowError, RuntimeError) as error:
         if "allow_pickle" in str(error):

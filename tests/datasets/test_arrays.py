@@ -48,6 +48,7 @@ def _claims_petabytes():
     ("content", "cause"),
     [
         (npz(X=A, y=B)[:-30], "cut off"),
+        (npz(X=A, y=B)[:50] + npz(X=A, y=B)[60:], "damaged"),
         (npz(X=A), "cannot tell the labels"),
         (npz(X=A, y=B[:2]), "3 rows needs one label"),
         (npz(X=A, y=np.eye(3)), "3 rows needs one label"),
