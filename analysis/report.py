@@ -122,6 +122,7 @@ def _problem(samples: Samples, name: str, rows: list[Row]) -> dict[str, Any]:
         "facts": facts,
         "rows": rows,
         "has_peers": len(panels[0]["lines"]) < len(panels[1]["lines"]),
+        "has_working_set": (samples.frame.solver[members] == "working_set").any(),
         "chart": {"kind": "convex" if facts["convex"] else "nonconvex", "panels": panels},
     }
 
