@@ -25,6 +25,7 @@ ADAPTERS: dict[str, Any] = {
     "celer": Celer,
 }
 _MOST_GRAM_COLUMNS = 5000
+_LARGE = 10**6  # matrix entries
 _BISECTIONS = 3
 
 # Given a tolerance and the seconds allowed: x and the seconds taken, or None if time ran out.
@@ -55,6 +56,8 @@ def settings_to_try(problem: Problem, with_adelie: bool) -> Iterator[Setting]:
         "skglm": [{"p0": p0, "gram": False} for p0 in (1000, 100, 10)] + [{"gram": True}] * gram,
         "celer": [{"p0": p0} for p0 in (1000, 100)] + [{"prune": False}],
     }
+    if grouped and problem.A.size > _LARGE:  # their set-up, not these options, then takes the time
+        options |= {peer: options[peer][:1] for peer in ("skglm", "celer")}
     adelie = [Setting("adelie", {"steps": steps}) for steps in (5, 1) if with_adelie and squared]
     ours = [
         Setting(peer, variant)

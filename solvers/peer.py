@@ -97,12 +97,6 @@ def private_data(problem: Problem) -> tuple[Any, Floats]:
     return scipy.sparse.csc_matrix(parts, shape=A.shape), np.array(problem.b)
 
 
-def is_tall(problem: Problem) -> bool:
-    """Whether A^T A is small enough to be worth forming."""
-    dense = not scipy.sparse.issparse(problem.A)
-    return dense and problem.n_rows > problem.n_features
-
-
 def until_warned(solve: Callable[[float], Floats]) -> Fit:
     """A fit from a function that reports its iteration limit by a ConvergenceWarning."""
     from sklearn.exceptions import ConvergenceWarning

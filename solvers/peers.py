@@ -1,7 +1,7 @@
 """Adapters for scikit-learn, celer, skglm and LIBLINEAR.
 
 Most of them minimise F / (C * rows), so their `alpha` is 1 / (C * rows). Each adapter picks the
-library's fastest method for the data; `variants` lists the others, for the benchmark to try too.
+method that suits the data. The options of `fitter` choose others, which the speed benchmark tries.
 """
 
 import contextlib
@@ -15,17 +15,30 @@ import scipy.sparse
 
 from .arrays import Floats
 from .checks import check_integer
-from .peer import Fit, Peer, is_tall, l1_ratio, private_data, until_warned
+from .peer import Fit, Peer, l1_ratio, private_data, until_warned
 from .problem import Problem
 
 __all__ = ["Celer", "Liblinear", "Skglm", "Sklearn"]
 
-_MAX_PASSES = 100_000  # over the data, in one restart
+# Limits on one restart
+_MAX_PASSES = 100_000  # over the data
+_MAX_CLASSIFIER_PASSES = 10_000  # these stop on a tolerance that rounding can put out of reach
 _MAX_WORKING_SETS = 200
 
 
 def _alpha(problem: Problem) -> float:
     return 1.0 / (problem.C * problem.n_rows)
+
+
+def _first_working_set(problem: Problem) -> int:
+    return 1000 if min(problem.n_rows, problem.n_features) > 10_000 else 100
+
+
+def _suits_gram(problem: Problem) -> bool:
+    """Dense and tall, and with no empty column: skglm would divide by its norm."""
+    if scipy.sparse.issparse(problem.A) or problem.n_rows <= problem.n_features:
+        return False
+    return bool(problem.A.any(axis=0).all())
 
 
 def _block_starts(problem: Problem) -> Any:
@@ -64,7 +77,8 @@ class Sklearn(_SeededPeer):
         from sklearn.linear_model import enet_path
 
         A, b = private_data(problem)
-        gram = is_tall(problem) if gram is None else gram
+        if gram is None:
+            gram = not scipy.sparse.issparse(A) and problem.n_rows > problem.n_features
 
         def solve(tolerance: float) -> Floats:
             # The function behind Lasso and ElasticNet, without their checks of the input.
@@ -91,11 +105,11 @@ class Sklearn(_SeededPeer):
         A, b = private_data(problem)
         A = A.tocsr() if scipy.sparse.issparse(A) else np.ascontiguousarray(A)
         if problem.loss_name == "squared_hinge":
-            model = LinearSVC(penalty="l1", dual=False, max_iter=_MAX_PASSES)
+            model = LinearSVC(penalty="l1", dual=False, max_iter=_MAX_CLASSIFIER_PASSES)
         elif problem.penalty_name == "l1":
             model = LogisticRegression(solver="liblinear", max_iter=_MAX_WORKING_SETS)
         else:
-            model = LogisticRegression(solver="saga", max_iter=_MAX_PASSES)
+            model = LogisticRegression(solver="saga", max_iter=_MAX_CLASSIFIER_PASSES)
         if isinstance(model, LogisticRegression):
             # From version 1.8 on, l1_ratio alone names the penalty.
             penalty = inspect.signature(LogisticRegression).parameters.get("penalty")
@@ -119,7 +133,7 @@ class Celer(Peer):
         "logistic": ("l1",),
     }
 
-    def fitter(self, problem: Problem, p0: int = 100, prune: bool = True) -> Fit:
+    def fitter(self, problem: Problem, p0: int | None = None, prune: bool = True) -> Fit:
         from celer import celer_path
 
         A, b = private_data(problem)
@@ -131,7 +145,7 @@ class Celer(Peer):
             options = {"pb": "grouplasso", "alphas": [_alpha(problem)], "groups": sizes}
         else:
             options = {"pb": "lasso", "alphas": [_alpha(problem)], "l1_ratio": l1_ratio(problem)}
-        options |= {"p0": p0, "prune": prune, "max_iter": _MAX_WORKING_SETS}
+        options |= {"p0": p0 or _first_working_set(problem), "prune": prune, "max_iter": _MAX_WORKING_SETS}
         return until_warned(lambda tolerance: celer_path(A, b, tol=tolerance, **options)[1])
 
 
@@ -150,12 +164,12 @@ class Skglm(Peer):
             return "skglm solves the logistic loss with the group penalty on dense data only"
         return super().skip_reason(problem)
 
-    def fitter(self, problem: Problem, p0: int = 100, gram: bool | None = None) -> Fit:
+    def fitter(self, problem: Problem, p0: int | None = None, gram: bool | None = None) -> Fit:
         from skglm import datafits, penalties, solvers
 
         A, b = private_data(problem)
         alpha, squared = _alpha(problem), problem.loss_name == "squared"
-        options = {"p0": p0, "max_iter": _MAX_WORKING_SETS, "fit_intercept": False}
+        options = {"p0": p0 or _first_working_set(problem), "max_iter": _MAX_WORKING_SETS, "fit_intercept": False}
         if problem.penalty_name == "group":
             groups = _block_starts(problem), np.arange(problem.n_features, dtype=np.int32)
             penalty = penalties.WeightedGroupL2(alpha, np.ones(problem.n_blocks), *groups)
@@ -170,7 +184,7 @@ class Skglm(Peer):
                 penalty = penalties.PositiveConstraint()
             datafit = datafits.Quadratic() if squared else datafits.Logistic()
             solver = (solvers.AndersonCD if squared else solvers.ProxNewton)(**options)
-            if squared and (is_tall(problem) and A.any(axis=0).all() if gram is None else gram):
+            if squared and (_suits_gram(problem) if gram is None else gram):
                 datafit = None
                 solver = solvers.GramCD(_MAX_PASSES, use_acc=True, greedy_cd=False)
         # Its tolerance is on the gradient, in absolute terms.
@@ -184,8 +198,7 @@ class Skglm(Peer):
         return fit
 
     def warm_up(self, problem: Problem) -> None:
-        gram = is_tall(problem) and problem.A.any(axis=0).all()
-        self.fitter(problem.miniature(), gram=bool(gram))(1e-8)
+        self.fitter(problem.miniature(), gram=_suits_gram(problem))(1e-8)
 
 
 @dataclass
