@@ -9,7 +9,7 @@ from typing import Any
 import numpy as np
 from numpy import uint64
 
-from .arrays import Floats
+from .arrays import Floats, Integers
 from .blocks import Blocks, make_blocks
 from .checks import check_choice, check_integer, check_number
 from .jit import kernel
@@ -24,7 +24,6 @@ from .stage import make_stage
 
 METRICS = ("variable", "fixed", "scalar", "short_step")
 _MOST_METRIC_BYTES = 4 * 2**30
-_LOOKAHEAD = 6  # blocks
 
 
 @dataclass
@@ -51,16 +50,14 @@ class BCD(Solver):
         check_number("damping", self.damping, 0)
 
     def settings(self) -> dict[str, Any]:
-        used: dict[str, Any] = {"metric": self.metric, "sampling": self.sampling}
-        if self.metric in ("variable", "fixed"):
-            used["t"] = self.t
-        if self.sampling == "power":
-            used["sampling_power"] = self.sampling_power
-        if self.sampling != "cyclic":
-            used["seed"] = self.seed
-        if self.metric == "variable":
-            used.update(beta=self.beta, gamma=self.gamma, damping=self.damping)
-        return used
+        ignored = [] if self.metric == "variable" else ["beta", "gamma", "damping"]
+        if self.metric not in ("variable", "fixed"):
+            ignored.append("t")
+        if self.sampling != "power":
+            ignored.append("sampling_power")
+        if self.sampling == "cyclic":
+            ignored.append("seed")
+        return {key: value for key, value in super().settings().items() if key not in ignored}
 
     def skip_reason(self, problem: Problem) -> str | None:
         matrices = {"variable": 1 if problem.convex else 2, "fixed": problem.n_blocks}
@@ -80,7 +77,8 @@ class BCD(Solver):
         )
         x, gradient = np.zeros(problem.n_features), np.empty(problem.block_size)
         blocks, Ax = make_blocks(problem.matrix, problem.loss, problem.C, problem.b)
-        arguments = blocks, problem.penalty, metric, sampler, x, gradient
+        nonzero = np.zeros(problem.n_blocks // 64 + 1, np.int64)  # a bit a block, to stay in cache
+        arguments = blocks, problem.penalty, metric, sampler, x, nonzero, gradient
         work = moves = backtracks = 0
         step_sum, unsettled = 0.0, None
         yield Iterate(x, Ax, 0, math.nan, 0)
@@ -133,6 +131,7 @@ def _epoch(
     metric: Metric,
     sampler: Sampler,
     x: Floats,
+    nonzero: Integers,
     gradient: Floats,
     epoch: int,
 ) -> tuple[int, float, int, int]:
@@ -142,20 +141,23 @@ def _epoch(
     moves = backtracks = work = 0
     step_sum = 0.0
     for k in range(len(order)):
-        if k + 2 * _LOOKAHEAD < len(order):
-            soon, later = order[k + _LOOKAHEAD] * size, order[k + 2 * _LOOKAHEAD] * size
-            blocks.prefetch(soon, min(soon + size, len(x)), later)
-            prefetch(x, later)
-            prefetch(x, later + size - 1)
-        first = order[k] * size
-        g, is_zero = gradient[: min(size, len(x) - first)], True
+        blocks.prefetch(order, k, size)
+        i, first = order[k], order[k] * size
+        word, bit = uint64(i >> 6), np.int64(1) << (i & 63)
+        is_zero = nonzero[word] & bit == 0
+        if not is_zero:
+            prefetch(x, first)
+            prefetch(x, first + size - 1)
+            metric.prefetch(i)
+        g = gradient[: min(size, len(x) - first)]
         work += blocks.gradient(first, g, metric.stage)
-        for j in range(len(g)):
-            is_zero &= x[uint64(first + j)] == 0.0
-        if is_zero and penalty.pull(g) <= 1.0:  # d = 0 solves the subproblem, whatever the metric
+        if is_zero and penalty.pull(g) <= 1.0:  # d = 0 solves the subproblem, in any metric
             continue
         block = x[first : first + size]
-        step, tries, read = metric.update(blocks, penalty, order[k], first, block, g)
+        step, tries, read = metric.update(blocks, penalty, i, first, block, g)
+        nonzero[word] &= ~bit
+        for j in range(len(block)):
+            nonzero[word] |= bit if block[j] != 0.0 else 0
         moves += step > 0.0
         step_sum += step
         backtracks += tries

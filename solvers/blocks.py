@@ -4,7 +4,7 @@ from typing import Protocol
 
 import numpy as np
 
-from .arrays import Floats
+from .arrays import Floats, Integers
 from .dense_blocks import DenseBlocks
 from .evaluation import loss_derivatives
 from .losses import Loss
@@ -26,8 +26,8 @@ class Blocks(Protocol):
     @property
     def C(self) -> float: ...
 
-    def prefetch(self, first: int, last: int, later: int) -> None:
-        """Announce the columns of a block to come, and the first of one after it."""
+    def prefetch(self, order: Integers, k: int, size: int) -> None:
+        """Start to fetch the blocks that come after order[k]."""
 
     def gradient(self, first: int, g: Floats, stage: Stage | None) -> int:
         """g = C A_i^T loss'(Ax). With a stage, `hessian` and `direction` may follow."""

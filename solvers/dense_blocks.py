@@ -2,14 +2,12 @@
 
 from typing import NamedTuple
 
-from .arrays import Floats
+from .arrays import Floats, Integers
 from .dense import Dense
 from .jit import compiled_methods
 from .lanes import dot
 from .losses import Loss
 from .stage import Stage
-
-_TILE = 512  # rows at a time: a block's part of them stays in the first-level cache
 
 
 @compiled_methods
@@ -23,7 +21,7 @@ class DenseBlocks(NamedTuple):
     Ax: Floats
     slopes: Floats
 
-    def prefetch(self, first: int, last: int, later: int) -> None:
+    def prefetch(self, order: Integers, k: int, size: int) -> None:
         pass  # the processor's own prefetcher follows a dense column
 
     def gradient(self, first: int, g: Floats, stage: Stage | None) -> int:
@@ -59,9 +57,9 @@ class DenseBlocks(NamedTuple):
             for k in range(j + 1):
                 H[j, k] = 0.0
         columns, curvatures = self.A.columns[first:], stage.values[0]
-        for top in range(0, len(self.b), _TILE):
+        for top in range(0, len(self.b), len(stage.tile)):
             b, Ax = self.b[top:], self.Ax[top:]
-            weighted = stage.values[3][: min(_TILE, len(b))]
+            weighted = stage.tile[: len(b)]
             for r in range(len(weighted)):
                 curvatures[r] = self.C * self.loss.curvature(Ax[r], b[r])
             for j in range(width):

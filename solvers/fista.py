@@ -20,7 +20,6 @@ from .problem import Problem
 from .solver import Iterate, Solver
 
 _SHRINK, _GROW = 0.9, 2.0  # what backtracking does to L before an iteration, and after a failure
-_L_TOLERANCE = 1e-6  # more digits of L would only add to the set-up
 
 
 @dataclass
@@ -49,7 +48,7 @@ class FISTA(Solver):
             L = float(constants.max()) or 1.0
             ceiling = L * np.count_nonzero(constants) or 1.0  # at least the true constant
         else:
-            L = ceiling = lipschitz(problem, _L_TOLERANCE) or 1.0
+            L = ceiling = lipschitz(problem, rough=True) or 1.0
         x, x_before, x_next = (np.zeros(problem.n_features) for _ in range(3))
         Ax, Ax_before, Ax_next, Ay, slopes = (np.zeros(problem.n_rows) for _ in range(5))
         A, loss, b, C = problem.matrix, problem.loss, problem.b, problem.C

@@ -21,6 +21,7 @@ if TYPE_CHECKING:
 WIDEST_GRAM = 128  # for wider blocks, Lanczos on the columns costs less than a Gram matrix
 _LANCZOS_STEPS = 1000
 _LANCZOS_TOLERANCE = 1e-13
+_ROUGH_TOLERANCE, _ROUGH_STEPS, _ROUGH_MARGIN = 1e-6, 15, 0.02
 
 
 def block_lipschitz(problem: "Problem", grams: Floats | None = None) -> Floats:
@@ -31,9 +32,7 @@ def block_lipschitz(problem: "Problem", grams: Floats | None = None) -> Floats:
         constants = column_lipschitz(problem)
     elif size > WIDEST_GRAM:
         for i, first in enumerate(range(0, n_features, size)):
-            constants[i] = _lanczos(
-                problem, first, min(first + size, n_features), _LANCZOS_TOLERANCE
-            )
+            constants[i] = _lanczos(problem, first, min(first + size, n_features))
     elif grams is not None:
         _top_eigenvalues(grams, np.empty((size + 3, size)), constants)
     else:  # a batch at a time, so that the Gram matrices stay in cache
@@ -64,9 +63,9 @@ def column_lipschitz(problem: "Problem") -> Floats:
     return constants
 
 
-def lipschitz(problem: "Problem", tolerance: float = _LANCZOS_TOLERANCE) -> float:
-    """L, for all the columns together: the estimate once it grows by less than `tolerance`."""
-    return _lanczos(problem, 0, problem.n_features, tolerance)
+def lipschitz(problem: "Problem", rough: bool = False) -> float:
+    """L, for all the columns together. `rough` gives up digits where they would be slow to come."""
+    return _lanczos(problem, 0, problem.n_features, rough)
 
 
 def sampling_theory(problem: "Problem") -> tuple[float, float]:
@@ -91,7 +90,7 @@ def _bounding_blocks(problem: "Problem") -> tuple[Blocks, Stage]:
     return blocks, make_stage(problem.matrix, problem.n_rows, problem.block_size)
 
 
-def _lanczos(problem: "Problem", first: int, last: int, tolerance: float) -> float:
+def _lanczos(problem: "Problem", first: int, last: int, rough: bool = False) -> float:
     """The constant of a range of columns. The largest Ritz value needs no reorthogonalisation."""
     A = column_range(problem.matrix, first, last)
     v, previous, product = (np.zeros(last - first) for _ in range(3))
@@ -99,14 +98,19 @@ def _lanczos(problem: "Problem", first: int, last: int, tolerance: float) -> flo
     tridiagonal = np.empty((3, _LANCZOS_STEPS))
     fill_uniform(v)
     estimate, quiet_steps = 0.0, 0
+    tolerance = _ROUGH_TOLERANCE if rough else _LANCZOS_TOLERANCE
     for step in range(_LANCZOS_STEPS):
         multiply(A, v, Av)
         multiply_transposed(A, Av, product)
         ritz = _lanczos_step(step, v, previous, product, tridiagonal)
         _require_finite(ritz)
-        quiet_steps = quiet_steps + 1 if ritz - estimate <= tolerance * ritz else 0
-        estimate = ritz
+        growth, estimate = ritz - estimate, ritz
+        quiet_steps = quiet_steps + 1 if growth <= tolerance * ritz else 0
         if quiet_steps == 2 or tridiagonal[1, step] <= _LANCZOS_TOLERANCE:
+            break
+        # On a flat spectrum the error falls as 1 / step^2, so about step * growth / 2 remains.
+        if rough and step >= _ROUGH_STEPS and step * growth <= _ROUGH_MARGIN * ritz:
+            estimate *= 1.0 + _ROUGH_MARGIN
             break
     constant = problem.C * problem.loss.max_curvature * estimate
     _require_finite(constant)

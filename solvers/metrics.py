@@ -2,15 +2,18 @@
 
 Each `update` is given a block x of the iterate and its partial gradient g. It changes x and Ax,
 and returns the step size (0 if x did not move), the backtracks and the entries it read.
+Its `prefetch` announces a block that is likely to need an update.
 """
 
 from typing import NamedTuple
+
+from numpy import uint64
 
 from .arrays import Floats
 from .blocks import Blocks
 from .eigen import top_eigenvalue
 from .jit import compiled_methods, helper, inlined
-from .lanes import total
+from .lanes import prefetch, total
 from .penalties import Penalty
 from .sparsa import sparsa
 from .stage import Stage
@@ -30,6 +33,9 @@ class Scalar(NamedTuple):
     least_constant: float  # Lmin for Algorithm 3; 0 for Algorithm 2
     space: Floats
     stage: None = None
+
+    def prefetch(self, i: int) -> None:
+        prefetch(self.constants, i)
 
     def update(
         self, blocks: Blocks, penalty: Penalty, i: int, first: int, x: Floats, g: Floats
@@ -57,6 +63,11 @@ class Fixed(NamedTuple):
     space: Floats
     stage: None = None
 
+    def prefetch(self, i: int) -> None:
+        area = self.grams.shape[1] * self.grams.shape[2]
+        for offset in range(0, min(area, 64) + 7, 8):
+            prefetch(self.grams, i * area + offset)
+
     def update(
         self, blocks: Blocks, penalty: Penalty, i: int, first: int, x: Floats, g: Floats
     ) -> Outcome:
@@ -81,6 +92,9 @@ class Variable(NamedTuple):
     eigen_space: Floats | None  # None for a convex loss
     stage: Stage
 
+    def prefetch(self, i: int) -> None:
+        prefetch(self.stage.link_starts, i)
+
     def update(
         self, blocks: Blocks, penalty: Penalty, i: int, first: int, x: Floats, g: Floats
     ) -> Outcome:
@@ -98,14 +112,11 @@ class Variable(NamedTuple):
         if delta >= 0.0:  # d = 0, or nothing but rounding
             return 0.0, 0, work
 
-        # F's change is summed over the block's rows: F itself would drown it in rounding.
         z, dz, b, read = blocks.direction(i, first, d, stage)
-        changes = stage.values[3][: len(z)]
         alpha, backtracks = 1.0, 0
         while alpha > _SHORTEST_STEP and _interpolate(x, y, alpha, trial, d):
-            for r in range(len(z)):
-                changes[r] = blocks.loss.change(z[r], alpha * dz[r], b[r])
-            if blocks.C * total(changes) + penalty.change(x, trial) <= alpha * self.gamma * delta:
+            change = _loss_change(blocks, z, dz, b, alpha, stage.tile) + penalty.change(x, trial)
+            if change <= alpha * self.gamma * delta:
                 _copy(trial, x)
                 blocks.advance(first, alpha, z, dz)
                 return alpha, backtracks, work + read
@@ -125,6 +136,21 @@ def _shift(H: Floats, n: int, damping: float, eigen_space: Floats | None) -> flo
     if eigen_space is None:
         return damping
     return max(damping + top_eigenvalue(H, n, -1.0, eigen_space), 0.0)
+
+
+@inlined
+def _loss_change(
+    blocks: Blocks, z: Floats, dz: Floats, b: Floats, alpha: float, tile: Floats
+) -> float:
+    """f(x + alpha d) - f(x), summed over the block's rows: f itself would drown it in rounding."""
+    change = 0.0
+    for top in range(0, len(z), len(tile)):
+        terms = tile[: len(z) - top]
+        for k in range(len(terms)):
+            r = uint64(top + k)
+            terms[k] = blocks.loss.change(z[r], alpha * dz[r], b[r])
+        change += total(terms)
+    return blocks.C * change
 
 
 @inlined

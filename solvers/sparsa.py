@@ -23,10 +23,12 @@ def sparsa(
     for j in range(n):
         y[j], model_gradient[j] = x[j], g[j]
         a = max(a, H[j, j])
-    least = LEAST_CURVATURE * a
+    if a == 0.0:
+        return
+    length = 1.0 / a
+    longest = length / LEAST_CURVATURE
     remaining = t if n > 1 else 1  # with one coordinate a = H, so the first step is exact
-    while remaining > 0 and a > 0.0:
-        length = 1.0 / a
+    while remaining > 0:
         for j in range(n):
             trial[j] = y[j] - length * model_gradient[j]
         penalty.prox(trial, length)
@@ -44,14 +46,14 @@ def sparsa(
             sHs += s[j] * product
             slope += s[j] * model_gradient[j]
         # A proximal step lowers Q by at least a ss - sHs / 2, which mostly settles the test.
-        required = 0.5 * SUFFICIENT_DECREASE * a * ss
-        if a * ss - 0.5 * sHs < required and (
-            slope + 0.5 * sHs + penalty.change(y, trial) > -required
+        if length * sHs > (2.0 - SUFFICIENT_DECREASE) * ss and (
+            length * (slope + 0.5 * sHs + penalty.change(y, trial))
+            > -0.5 * SUFFICIENT_DECREASE * ss
         ):
-            a *= 2.0
+            length *= 0.5
             continue
         for j in range(n):
             y[j] = trial[j]
             model_gradient[j] += Hs[j]
-        a = max(sHs / ss, least)
+        length = longest if longest * sHs < ss else ss / sHs
         remaining -= 1

@@ -5,7 +5,7 @@ from typing import NamedTuple
 
 from numpy import uint64
 
-from .arrays import Floats
+from .arrays import Floats, Integers
 from .jit import compiled_methods
 from .lanes import dot, prefetch
 from .losses import Loss
@@ -13,7 +13,9 @@ from .sparse import Sparse
 from .stage import BACK, COLUMN, EARLIER_COLUMN, EARLIER_SLOT, SLOT, Stage
 
 _ONE, _TWO = uint64(1), uint64(2)
-_MOST_PREFETCHED = 512  # entries; by then the processor has noticed the stream
+_BURST, _NEAR = 16, 4  # blocks
+_MOST_PREFETCHED = 256  # entries of a block to come
+_STREAM = uint64(_MOST_PREFETCHED)
 
 
 @compiled_methods
@@ -25,34 +27,54 @@ class SparseBlocks(NamedTuple):
     C: float
     rows: Floats  # Ax[0], b[0], Ax[1], b[1], ...
 
-    def prefetch(self, first: int, last: int, later: int) -> None:
+    def prefetch(self, order: Integers, k: int, size: int) -> None:
         indptr, indices, data = self.A
-        prefetch(indptr, later)
-        prefetch(indptr, later + last - first)
-        start, stop = indptr[uint64(first)], indptr[uint64(last)]
-        for offset in (0, 16, 32):  # most blocks end within these, which need no branch
-            prefetch(indices, min(start + offset, stop))
-            prefetch(data, min(start + offset, stop))
-            prefetch(data, min(start + offset + 8, stop))
-        for p in range(start + 48, min(stop, start + _MOST_PREFETCHED), 16):
-            prefetch(indices, p)
-            prefetch(data, p)
-            prefetch(data, p + 8)
+        n_features = len(indptr) - 1
+        # Each block lies on pages of its own. Asked for in a burst, their look-ups overlap.
+        if k % _BURST == 0 and k + 3 * _BURST <= len(order):
+            for ahead in range(k + _BURST, k + 2 * _BURST):
+                prefetch(indptr, order[uint64(ahead + _BURST)] * size)
+                prefetch(indptr, order[uint64(ahead + _BURST)] * size + size)
+                start = indptr[uint64(order[uint64(ahead)] * size)]
+                prefetch(indices, start)
+                prefetch(data, start)
+        if k + _NEAR < len(order):
+            first = order[uint64(k + _NEAR)] * size
+            start, stop = indptr[uint64(first)], indptr[uint64(min(first + size, n_features))]
+            prefetch(indices, min(start + 16, stop))  # most blocks end here, and need no branch
+            prefetch(data, min(start + 8, stop))
+            prefetch(data, min(start + 16, stop))
+            for p in range(start + 24, min(stop, start + _MOST_PREFETCHED), 16):
+                prefetch(indices, p + 8)
+                prefetch(data, p)
+                prefetch(data, p + 8)
 
     def gradient(self, first: int, g: Floats, stage: Stage | None) -> int:
-        A, rows = self.A, self.rows
-        base = A.span(first)[0]
+        A = self.A
+        base, end = A.span(first)[0], A.span(first + len(g) - 1)[1]
         for j in range(len(g)):
             start, stop = A.span(first + j)
-            total = 0.0
-            for p in range(start, stop):
-                r = _TWO * A.indices[p]
-                z, b = rows[r], rows[r + _ONE]
-                total += A.data[p] * self.loss.derivative(z, b)
-                if stage is not None:  # the rest of the update then runs on contiguous arrays
-                    stage.values[0, p - base], stage.values[2, p - base] = z, b
-            g[j] = self.C * total
+            even = odd = 0.0  # two sums hide the adder's latency
+            if (stop - start) & _ONE:
+                even = self.term(start, base, stage)
+                start += _ONE
+            while start < stop:
+                ahead = min(start + _STREAM, end)
+                prefetch(A.data, ahead)
+                prefetch(A.indices, ahead)
+                odd += self.term(start, base, stage)
+                even += self.term(start + _ONE, base, stage)
+                start += _TWO
+            g[j] = self.C * (even + odd)
         return A.entries(first, first + len(g))
+
+    def term(self, p: int, base: int, stage: Stage | None) -> float:
+        """What entry p adds to the gradient, less the factor C."""
+        r = _TWO * self.A.indices[p]
+        z, b = self.rows[r], self.rows[r + _ONE]
+        if stage is not None:  # the rest of the update then runs on contiguous arrays
+            stage.values[0, p - base], stage.values[2, p - base] = z, b
+        return self.A.data[p] * self.loss.derivative(z, b)
 
     def move(self, first: int, d: Floats) -> int:
         A, work = self.A, 0
@@ -67,7 +89,7 @@ class SparseBlocks(NamedTuple):
 
     def hessian(self, i: int, first: int, width: int, stage: Stage, H: Floats) -> int:
         A, links = self.A, stage.links
-        z, b, weighted = stage.values[0], stage.values[2], stage.values[3]
+        z, b, weighted = stage.values[0], stage.values[2], stage.values[1]
         base = A.indptr[first]
         data = A.data[base : A.indptr[first + width]]
         for slot in range(len(data)):

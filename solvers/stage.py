@@ -12,6 +12,7 @@ from .sparse import Sparse
 # A link ties an entry to the one before it in its row and block. That entry's own link, if it has
 # one, stands BACK rows earlier in the table; otherwise BACK is 0.
 SLOT, COLUMN, EARLIER_SLOT, EARLIER_COLUMN, BACK = range(5)
+_TILE = 512
 
 
 class Stage(NamedTuple):
@@ -21,14 +22,20 @@ class Stage(NamedTuple):
     when blocks are wide, and on sparse data far fewer.
     """
 
-    values: Floats  # (4, slots): Ax, A_i d, b and a spare
+    values: Floats  # (3, slots): Ax, A_i d and b
+    tile: Floats  # for a piece of a long sum, small enough for the first-level cache
     links: Integers  # (links, 5)
     link_starts: Integers  # block i has links link_starts[i] to link_starts[i + 1] - 1
 
 
 def make_stage(A: Matrix, n_rows: int, block_size: int) -> Stage:
     if not isinstance(A, Sparse):
-        return Stage(np.empty((4, n_rows)), np.empty((0, 5), np.uint32), np.empty(0, np.int64))
+        return Stage(
+            np.empty((3, n_rows)),
+            np.empty(_TILE),
+            np.empty((0, 5), np.uint32),
+            np.empty(0, np.int64),
+        )
     entries = block_entries(A, block_size)
     slots, n_blocks = int(entries.max()), len(entries)
     starts = np.zeros(n_blocks + 1, np.int64)
@@ -39,7 +46,7 @@ def make_stage(A: Matrix, n_rows: int, block_size: int) -> Stage:
         done = _link_blocks(A, block_size, done, latest, links, starts)
         if done < n_blocks:
             links = np.concatenate((links, np.empty_like(links)))
-    return Stage(np.empty((4, slots)), links, starts)
+    return Stage(np.empty((3, slots)), np.empty(_TILE), links, starts)
 
 
 @kernel

@@ -1,10 +1,12 @@
 import numpy as np
 import pytest
 import scipy.sparse
+from numba import typeof
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.datasets import load_svmlight_file
 
 from harness.solvers import BCD, LOSSES, PENALTIES, Problem, run, sampling_theory
+from harness.solvers.lipschitz import lipschitz
 
 from .reference import LAYOUTS, Reference, data, make, points
 
@@ -61,6 +63,13 @@ def test_lipschitz_constants_of_degenerate_matrices(matrix):
     assert_allclose(problem.lipschitz(), reference.lipschitz(), rtol=1e-10)
 
 
+@pytest.mark.parametrize("seed", range(5))
+def test_fistas_constant_is_a_close_upper_bound_on_a_flat_spectrum(seed):
+    problem = Problem(np.random.default_rng(seed).normal(size=(2000, 300)), np.ones(2000))
+    ratio = lipschitz(problem, rough=True) / (2 * np.linalg.norm(problem.A, 2) ** 2)
+    assert 1 < ratio <= 1.02 + 1e-12
+
+
 @pytest.mark.parametrize("method", [Problem.lipschitz, Problem.block_lipschitz])
 def test_overflowing_constants_are_refused(method):
     with pytest.raises(ValueError, match="scale the data down"):
@@ -95,8 +104,6 @@ def test_regression_targets_are_left_alone():
 
 @pytest.mark.parametrize("layout", LAYOUTS)
 def test_memory_maps_are_not_copied_and_share_one_compiled_type(tmp_path, layout):
-    from numba import typeof
-
     def mapped(array):
         np.save(path := tmp_path / f"{len(list(tmp_path.iterdir()))}.npy", array)
         return np.load(path, mmap_mode="r")

@@ -71,8 +71,9 @@ def test_solutions_match_scikit_learn_and_scipy(interpreted, solver, case):
 
 def test_restart_and_backtracking_each_speed_fista_up():
     problem = make(n_rows=200, n_features=40, C=5.0)
+    f_star = run(BCD(), problem, tol=1e-9, max_epochs=10_000).final_objective
     plain, restarted, adaptive, both = (
-        run(FISTA(*flags), problem, tol=1e-6, max_epochs=50_000)
+        run(FISTA(*flags), problem, f_star=f_star, max_epochs=50_000)
         for flags in ((False, False), (True, False), (False, True), (True, True))
     )
     assert {r.status for r in (plain, restarted, adaptive, both)} == {"converged"}

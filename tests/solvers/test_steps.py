@@ -147,10 +147,14 @@ def test_steps_obey_lemma_1(problem, beta, gamma, damping):
 
 @pytest.mark.parametrize("layout", ["sparse", "dense"])
 def test_backtracking_copes_when_no_row_is_active(layout):
-    # The first block puts the only row beyond the margin for the second, whose H is then 1e-10 I.
-    problem = Problem(LAYOUTS[layout]([[1.0, 3.0], [0.1, 0.0]]), [1, 1], penalty="l1", C=50)
-    solver = BCD(sampling="cyclic")
-    assert_allclose(points(solver, problem, 6), Reference(problem).cyclic(solver, 6), atol=1e-9)
+    # The second block takes the first one's only row beyond the margin, so that H = 1e-10 I
+    # sends the first straight to zero, which is too far.
+    problem = Problem(LAYOUTS[layout]([[1.0, 0.1], [0.0, 1.0]]), [1, 1], penalty="l1", C=50)
+    solver, reference = BCD(sampling="cyclic"), Reference(problem)
+    expected = reference.cyclic(solver, 6)
+    assert expected[1, 0] > 0 and reference.hessian(expected[1], slice(0, 1), 1e-10) == 1e-10
+    assert_allclose(points(solver, problem, 6), expected, atol=1e-9)
+    assert state_after(solver, problem, 2).backtracks > 0
 
 
 @pytest.mark.parametrize("layout", ["sparse", "dense"])
