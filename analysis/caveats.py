@@ -7,6 +7,7 @@ from .names import counted
 CAVEAT_COLUMNS = (
     *("status", "host", "cpu_model", "seconds", "cpu_seconds"),
     *("problem_id", "convex", "f_star_gap", "f_star_certified"),
+    *("versions", "code_digest", "finished_at"),
 )
 _OVERLOAD_RATIO = 1.3
 _CLOCK_NOISE = 0.02  # seconds
@@ -14,13 +15,19 @@ _CLOCK_NOISE = 0.02  # seconds
 
 def timing_caveats(frame: Any) -> list[str]:
     """Reasons why these runs' times may not be comparable."""
-    timed = frame.loc[frame.seconds.notna(), ["host", "cpu_model", "seconds", "cpu_seconds"]]
+    timed = frame.loc[
+        frame.seconds.notna(), ["host", "cpu_model", "versions", "seconds", "cpu_seconds"]
+    ]
     found = []
     models, hosts = sorted(timed.cpu_model.unique()), timed.host.nunique()
     if len(models) > 1:
         found.append(f"Mixed machines ({'; '.join(models)}): compare epochs or work, not times.")
     elif hosts > 1:
         found.append(f"Mixed machines ({hosts} hosts with one CPU model): their speeds may differ.")
+    setups = [set(text.split(", ")) for text in timed.versions.unique()]
+    if len(setups) > 1:
+        differing = sorted(set.union(*setups) - set.intersection(*setups))
+        found.append(f"Mixed software ({', '.join(differing)}): times may differ for that reason.")
 
     wall, cpu = timed.seconds, timed.cpu_seconds
     excess = wall - _OVERLOAD_RATIO * cpu

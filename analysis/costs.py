@@ -5,7 +5,9 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
+from .names import OLD_MARK
 from .samples import Against, Cell, Floats, Samples, quantile
+from .versions import outdated_code
 
 
 class Cost(NamedTuple):
@@ -87,14 +89,18 @@ def profile_of(samples: Samples, tol: float | None, against: Against) -> xr.Data
     best: dict[int, float] = {}
     for (problem, _), cost in costs.items():
         best[problem] = min(cost, best.get(problem, np.inf))
-    ratios: dict[int, list[float]] = {}
+    outdated = outdated_code(samples.frame, samples.runs)
+    ratios: dict[str, list[float]] = {}
     for (problem, method), cost in sorted(costs.items(), key=lambda item: item[0][1]):
-        ratios.setdefault(method, []).append(float(cost_ratio(cost, best[problem])))
+        name, row = samples.methods[method], samples.cells[problem, method][0]
+        if outdated[row]:  # a method's versions must not share one profile
+            name += OLD_MARK + samples.frame.code_digest.iat[row][:8]
+        ratios.setdefault(name, []).append(float(cost_ratio(cost, best[problem])))
 
     steps = np.unique([1.0, *(ratio for own in ratios.values() for ratio in own if ratio < np.inf)])
     solved = [np.searchsorted(np.sort(own), steps, side="right") for own in ratios.values()]
     coords = {
-        "algorithm": [samples.methods[method] for method in ratios],
+        "algorithm": list(ratios),
         "ratio": steps,
         "attempted": ("algorithm", [len(own) for own in ratios.values()]),
     }

@@ -80,8 +80,8 @@ def plot_profile(
     costs: list[Against] = [against] if isinstance(against, str) else list(against)
     profiles = [profile_of(samples, tol, cost) for cost in costs]
     samples.warn("time" if "time" in costs else "epoch", tol)
-    drawn = {name for profile in profiles for name in profile.algorithm.values.tolist()}
-    figure, panels = _panels(len(costs), len(costs), [m for m in samples.methods if m in drawn])
+    drawn = [name for profile in profiles for name in profile.algorithm.values.tolist()]
+    figure, panels = _panels(len(costs), len(costs), list(dict.fromkeys(drawn)))
     for axes, cost, profile in zip(panels, costs, profiles, strict=True):
         for name, shares in zip(profile.algorithm.values.tolist(), profile.values, strict=True):
             x, y = profile_steps(profile.ratio.values, shares)

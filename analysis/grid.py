@@ -1,6 +1,7 @@
 """The sweep as a labelled grid. Cells are looked up when read, so a ragged grid costs nothing."""
 
 import math
+import warnings
 from collections.abc import Hashable, Mapping
 from typing import Any, Self
 
@@ -13,6 +14,7 @@ from xarray.core import indexing
 
 from .keys import (
     AnalysisError,
+    AnalysisWarning,
     axis_keys,
     blank,
     column,
@@ -24,7 +26,7 @@ from .keys import (
 )
 from .measures import FINALS, carried_forward
 from .stores import Store, open_runs
-from .versions import current_runs
+from .versions import code_caveats, current_runs
 
 MAX_VALUES = 100_000_000  # in one read of one variable
 # Where one key merely follows another, it labels that axis instead of adding its own.
@@ -52,7 +54,9 @@ def to_grid(runs: xr.Dataset) -> xr.Dataset:
     runs = one_per_trajectory(current_runs(to_runs(runs)))
     if not runs.sizes["run"]:
         raise AnalysisError("there are no runs yet")
-    frame = read_keys(runs)
+    frame = read_keys(runs, "code_digest", "finished_at")
+    for caveat in code_caveats(frame, runs):
+        warnings.warn(caveat, AnalysisWarning, stacklevel=2)
     labels, codes = {}, {}
     for key in axis_keys(frame):
         labels[key], codes[key] = _axis(frame, key)

@@ -22,7 +22,7 @@ from .keys import (
 )
 from .measures import carried_forward, error_floor, final_value, relative_error
 from .names import counted, method_name, problem_name
-from .versions import current_runs
+from .versions import code_caveats, current_runs
 
 Against = Literal["epoch", "time", "work"]
 Floats = NDArray[np.float64]
@@ -104,7 +104,8 @@ class Samples:
 
     def caveats(self, tol: float | None = None, timed: bool = True) -> list[str]:
         frame = self.frame
-        found = certificate_caveats(frame) + (timing_caveats(frame) if timed else [])
+        found = code_caveats(frame, self.runs) + certificate_caveats(frame)
+        found += timing_caveats(frame) if timed else []
         if tol is None:
             return found
         stopped = (frame.status == "converged") & (self.errors.min(axis=1) > tol)

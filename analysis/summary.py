@@ -16,7 +16,7 @@ from .measures import relative_error
 from .names import counted, method_name, number_text, printable, problem_name, value_text
 from .samples import Samples
 from .tables import ranking
-from .versions import tell_apart
+from .versions import code_caveats, tell_apart
 
 Sections = dict[str, list[list[str]]]  # the rows under each heading
 MAX_ROWS = 40
@@ -59,7 +59,8 @@ def print_summary(runs: xr.Dataset, console: Console | None = None) -> None:
             f"In all, {converged:,} of {counted(len(frame), 'run')} converged.",
             highlight=False,
         )
-    _print_notes(sections, certificate_caveats(frame) + timing_caveats(frame), console)
+    caveats = code_caveats(frame, runs) + certificate_caveats(frame) + timing_caveats(frame)
+    _print_notes(sections, caveats, console)
 
 
 def print_ranking(

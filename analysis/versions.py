@@ -46,6 +46,28 @@ def tell_apart(runs: xr.Dataset) -> tuple[xr.Dataset, NDArray[np.bool_]]:
     return runs, old
 
 
+def outdated_code(frame: Any, runs: xr.Dataset) -> NDArray[np.bool_]:
+    """Rows made by other code than their solver's current one, on whichever problem."""
+    current = runs.attrs.get("current", {}).get("code", {})
+    expected = frame.solver.map(current).to_numpy(dtype=object)
+    not_asked_for = frame.solver.isin(list(current)) & (frame.code_digest != expected)
+    solvers = group_numbers(frame, ["solver"])
+    not_latest = _superseded(solvers, frame, "solver", "code_digest", current)
+    return np.asarray(not_asked_for | not_latest)
+
+
+def code_caveats(frame: Any, runs: xr.Dataset) -> list[str]:
+    """Old code is kept on a problem that the new code has not been run on; this says so."""
+    old = frame.loc[outdated_code(frame, runs), ["solver", "code_digest"]]
+    if old.empty:
+        return []
+    names = sorted({solver + OLD_MARK + digest[:8] for solver, digest in old.to_numpy()})
+    return [
+        f"Earlier solver code ({', '.join(names)}) made {len(old):,} of these runs: "
+        "run their sweep again before comparing them with the rest."
+    ]
+
+
 def current_runs(runs: xr.Dataset) -> xr.Dataset:
     """Set superseded runs aside, with a warning that names them."""
     marked, old = tell_apart(runs)

@@ -175,6 +175,7 @@ def test_theory_stands_beside_measured_gains():
     [
         ({"cpu_model": "Model B"}, "Mixed machines .Model A; Model B"),
         ({"host": "node2"}, "Mixed machines .2 hosts"),
+        ({"versions": "numpy 3"}, "Mixed software .numpy 2, numpy 3"),
         ({"cpu_seconds": 0.9}, "Wall time is well above CPU time in 1 of 2 runs"),
     ],
 )

@@ -92,10 +92,19 @@ def test_old_results_are_set_aside_or_told_apart(tmp_path, digest, kind, key, la
     assert analysis.cost_to_reach(both).cost.values.ravel().tolist() == [2, 10]
 
 
-def test_old_code_stays_where_it_is_the_only_version_of_a_problem(tmp_path):
+def test_old_code_on_other_problems_stays_but_is_never_pooled_with_new(capsys):
     runs = flat(
         run(C=1.0, code_digest="old"),
-        run(C=2.0, code_digest="new"),
+        run(C=2.0, code_digest="old"),
+        run(C=3.0, code_digest="new"),
         current={"code": {"bcd": "new"}},
     )
-    assert open_runs(write(tmp_path / "s.zarr", runs)).C.values.tolist() == [1, 2]
+    with pytest.warns(AnalysisWarning, match="bcd@old. made 2 of these runs"):
+        profile = analysis.performance_profile(runs)
+    assert profile.attempted.to_series().to_dict() == {"VM-10@old": 2, "VM-10": 1}
+    with pytest.warns(AnalysisWarning, match="Earlier solver code"):
+        assert analysis.to_grid(runs).C.values.tolist() == [1, 2, 3]
+    with pytest.warns(AnalysisWarning, match="bcd@old. made 1 of these runs"):
+        analysis.cost_to_reach(runs.isel(run=[0]), against="epoch")
+    analysis.print_summary(runs)
+    assert "Earlier solver code (bcd@old)" in capsys.readouterr().out
