@@ -46,6 +46,7 @@ def settings_to_try(problem: Problem, with_adelie: bool) -> Iterator[Setting]:
     squared, grouped = problem.loss_name == "squared", problem.penalty_name == "group"
     dense = not scipy.sparse.issparse(problem.A)
     gram = squared and not grouped and problem.n_features <= _MOST_GRAM_COLUMNS
+    gram = gram and bool((abs(problem.A).sum(axis=0) > 0).all())  # skglm divides by their norms
     options: dict[str, list[dict[str, Any]]] = {
         "LIBLINEAR": [{}],
         "scikit-learn": [

@@ -1,8 +1,8 @@
 """The duality gap of a convex problem: a bound on F(x) - F* that needs no F*.
 
 The dual point is u = C * loss'(Ax), scaled down until -A^T u is in the domain of psi's conjugate.
-Where that domain is a cone, as for x >= 0, scaling is of no use: the point serves only once it is
-feasible to within rounding, which takes a nearly exact x.
+Where that domain is a cone, as for x >= 0, scaling is of no use. The point then serves if it is
+feasible to within rounding, or if it becomes so when taken at x + t * (1, ..., 1).
 """
 
 import math
@@ -21,6 +21,7 @@ if TYPE_CHECKING:
     from .problem import Problem
 
 _ROUNDING = 32 * float(np.finfo(np.float64).eps)
+_PROBE = 1e-6  # the relative length of a finite difference
 _SECONDS_FOR_A_BOUND = 60.0
 _lower_bounds: "WeakKeyDictionary[Problem, float]" = WeakKeyDictionary()
 
@@ -30,9 +31,9 @@ def relative_gap(
 ) -> float:
     """(F(x) - D) / F(x) for a dual value D <= F*. If F* = 0, F(x) / F(0).
 
-    If x yields no dual point, the working-set solver finds one, once for each problem.
+    If scaling yields no dual point, the working-set solver finds one, once for each problem.
     """
-    gap = own_gap(problem, Ax, gradient, objective)
+    gap = _scaled_gap(problem, Ax, gradient, objective)
     if math.isfinite(gap) or not math.isfinite(objective):
         return gap
     if problem not in _lower_bounds:
@@ -49,6 +50,20 @@ def relative_gap(
 
 def own_gap(problem: "Problem", Ax: Floats, gradient: Floats, objective: float) -> float:
     """(F(x) - D) / F(x) for the dual point that x yields, or infinity if it yields none."""
+    gap = _scaled_gap(problem, Ax, gradient, objective)
+    if gap != math.inf:
+        return gap
+    # Raising every coordinate raises the whole gradient, unless columns work against each other.
+    shift, wrong = problem.predictions(np.ones(problem.n_features)), gradient < 0.0
+    shift *= _PROBE * (np.abs(Ax).max() or 1.0) / (np.abs(shift).max() or 1.0)
+    rise = (problem.gradient_at(Ax + shift) - gradient)[wrong]
+    if not (rise > 0.0).any():
+        return math.inf
+    shifted = Ax + 1.1 * (-gradient[wrong][rise > 0.0] / rise[rise > 0.0]).max() * shift
+    return _scaled_gap(problem, shifted, problem.gradient_at(shifted), objective)
+
+
+def _scaled_gap(problem: "Problem", Ax: Floats, gradient: Floats, objective: float) -> float:
     if objective == 0.0:
         return 0.0
     loss, penalty, block_size = problem.loss, problem.penalty, problem.block_size

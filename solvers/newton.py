@@ -1,5 +1,6 @@
 """Newton steps on a quadratic model, over the blocks that are not zero: there psi is smooth."""
 
+from collections.abc import Iterator
 from typing import NamedTuple
 
 import numpy as np
@@ -26,19 +27,18 @@ class Newton:
         self._penalty, self._damping = penalty, 0.0
         self.most_gradient_steps = _GRADIENT_STEPS[0]
 
-    def step(self, model: Model, point: Point, value: float) -> tuple[Point, float]:
+    def step(self, model: Model, point: Point, value: float, thorough: bool = False) -> tuple[Point, float]:
         """A point with a lower Q and that Q; or, failing that, the same point and value."""
         support = _find_support(model, self._penalty, point, self._damping)
         if not len(support.y):
             return point, value
         if model.hessian.is_gram:
-            step, exact = _solve_by_factors(model, support) - support.y, True
+            (step, pinned_step), exact = _solve_by_factors(model, support), True
         else:
-            step, exact = _solve_by_gradients(model, support, self.most_gradient_steps)
-        for halvings in range(_MOST_HALVINGS + 1):
-            end = support.y + 0.5**halvings * step
-            crossed = np.add.reduceat(end * support.y, support.starts) <= 0.0
-            end[np.repeat(crossed, model.width)[: len(end)]] = 0.0
+            tolerance = _GRADIENT_TOLERANCE**3 if thorough else _GRADIENT_TOLERANCE
+            step, exact = _solve_by_gradients(model, support, tolerance, self.most_gradient_steps)
+            pinned_step = step
+        for halvings, end in _trials(support, model.width, step, pinned_step):  # noqa: B007
             image = image_of(model.hessian, support.variables, end - support.y)
             trial = Point(point.y.copy(), point.image + image)
             trial.y[support.variables] = end
@@ -47,7 +47,6 @@ class Newton:
                 break
         if halvings:
             self._damping = min(max(10.0 * self._damping, 0.01), 1.0)
-            self.most_gradient_steps = max(self.most_gradient_steps // 2, _GRADIENT_STEPS[0])
         else:
             self._damping /= 10.0
             if not exact:
@@ -78,11 +77,28 @@ def _find_support(model: Model, penalty: Penalty, point: Point, damping: float) 
     u, zeros = y / norms, np.zeros(len(y))
     bend = products(model.hessian, variables, point.image)
     gradient = model.gradient[variables] + model.scale * bend + slopes * u
-    across, along = slopes / norms if width > 1 else zeros, along + damping * slopes / norms
+    across = slopes / norms if width > 1 else zeros
+    if width == 1:  # where psi is flat, as for x >= 0, Coleman and Li's scaling holds a step back
+        slopes = np.maximum(slopes, np.abs(gradient))
+    along = along + damping * slopes / norms
     return Support(variables, np.arange(0, len(y), width), y, gradient, u, across, along)
 
 
-def _solve_by_gradients(model: Model, support: Support, limit: int) -> tuple[Floats, bool]:
+def _trials(
+    support: Support, width: int, step: Floats, pinned_step: Floats
+) -> Iterator[tuple[int, Floats]]:
+    """Where to try ending the step, each with the number of times that it was halved."""
+    for halvings in range(_MOST_HALVINGS + 1):
+        if width == 1 or halvings == 0:
+            end = support.y + 0.5**halvings * pinned_step
+            crossed = np.add.reduceat(end * support.y, support.starts) <= 0.0
+            end[np.repeat(crossed, width)[: len(end)]] = 0.0
+            yield halvings, end
+        if width > 1:  # a group may have to swing around zero, and not stop there
+            yield halvings, support.y + 0.5**halvings * step
+
+
+def _solve_by_gradients(model: Model, support: Support, tolerance: float, limit: int) -> tuple[Floats, bool]:
     """Preconditioned conjugate gradients. Returns the step, and whether it met the tolerance."""
     variables, width, u = support.variables, model.width, support.u
     side = model.metrics.shape[1]
@@ -104,21 +120,23 @@ def _solve_by_gradients(model: Model, support: Support, limit: int) -> tuple[Flo
         residual -= size / curvature * product
         preconditioned = residual / diagonal
         size, previous = (residual * preconditioned).sum(), size
-        if size <= _GRADIENT_TOLERANCE * first_size:
+        if size <= tolerance * first_size:
             return step, True
         direction = preconditioned + size / previous * direction
     return step, False
 
 
-def _solve_by_factors(model: Model, support: Support) -> Floats:
-    """Cholesky's method, given the Gram matrix. Returns where the step ends."""
+def _solve_by_factors(model: Model, support: Support) -> tuple[Floats, Floats]:
+    """Cholesky's method, given the Gram matrix. Returns the step without pins, and with them."""
     n, gram = len(support.y), model.hessian.matrix
     assert isinstance(gram, Dense)
     factor = np.empty((n, n))
     _factorise(gram, model.scale, model.width, support, factor)
-    end, pins = -support.gradient, np.empty((min(n, _MOST_PINNED + model.width), n))
-    _follow_step(factor, model.width, support.y.copy(), end, pins, np.empty(len(pins), np.int64))
-    return end
+    step, pins = -support.gradient, np.empty((min(n, _MOST_PINNED + model.width), n))
+    _solve(factor, step)
+    end = support.y + step
+    _pin_at_zero(factor, model.width, support.y.copy(), end, pins, np.empty(len(pins), np.int64))
+    return step, end - support.y
 
 
 @kernel
@@ -137,7 +155,7 @@ def _factorise(gram: Dense, scale: float, width: int, support: Support, factor: 
         row[j] = np.sqrt(max(row[j] + support.across[j] - dot(row[:j], row), 0.0) + ridge)
 
 
-@helper
+@kernel
 def _solve(factor: Floats, v: Floats) -> None:
     for j in range(len(v)):
         v[j] = (v[j] - dot(factor[j][:j], v)) / factor[j, j]
@@ -153,16 +171,14 @@ def _subtract(multiple: float, v: Floats, out: Floats) -> None:
 
 
 @kernel
-def _follow_step(
+def _pin_at_zero(
     factor: Floats, width: int, y: Floats, end: Floats, pins: Floats, pinned: Integers
 ) -> None:
-    """Turn `end` from the right-hand side into the end of a Newton step from y.
+    """Follow a Newton step from y to `end`, and correct `end` on the way.
 
     A block that the step would carry through zero is pinned there, and the step is aimed anew at
     the minimum over the others. That takes two triangular solves, and no new factor.
     """
-    _solve(factor, end)
-    _subtract(-1.0, y, end)
     count = 0
     while True:
         fraction, blocked = 1.0, -1

@@ -4,6 +4,7 @@ Every choice rests on estimated costs and never on a clock, so a run can be repe
 """
 
 import math
+from collections import deque
 
 import numpy as np
 
@@ -20,6 +21,7 @@ from .sweeps import Model, Point, descend, extrapolate, linear_change
 # weights, the model may be F itself.
 _ON_COLUMNS, _ON_GRAM, _ON_PLAIN_GRAM = 0.1, 1e-3, 1e-8
 _MOST_SWEEPS = 30  # on columns, before a Newton step
+_CRAWL = 5  # models in a row whose decrease has not halved
 _MOST_NEWTON_STEPS = 6  # on a Gram matrix
 _MOST_GRAM_COLUMNS = 4000
 
@@ -36,6 +38,7 @@ class Subproblems:
         self._penalty, self._width, self._stream = penalty, width, int(seed)
         self._newton, self._grams = Newton(penalty), GramCache(_MOST_GRAM_COLUMNS)
         self._expected_sweeps = 6.0
+        self._recent_values: deque[float] = deque(maxlen=_CRAWL)
         self._skew: float | None = None  # how unequal rows add to the pairs of entries in a row
 
     def solve(
@@ -105,10 +108,15 @@ class Subproblems:
         order = np.concatenate((np.arange(len(costs)), np.flatnonzero(costs < 0.5 * costs.mean())))
         point = Point(model.x.copy(), np.zeros(model.hessian.image_length))
         limit = int(max(2, min(_MOST_SWEEPS, break_even)))
-        value, spent, done = self._sweep(model, point, 0.0, order, limit, _ON_COLUMNS)
+        # In a flat valley, the iterations seem to settle and yet gain the same on every model.
+        recent = self._recent_values
+        crawling = len(recent) == _CRAWL and recent[-1] < 0.5 * recent[0]
+        accuracy = 0.0 if crawling else _ON_COLUMNS
+        value, spent, done = self._sweep(model, point, 0.0, order, limit, accuracy)
+        recent.append(value)
         if not done and break_even > spent + self._newton.most_gradient_steps:
             spent += self._newton.most_gradient_steps
-            (point, value), done = self._newton.step(model, point, value), True
+            (point, value), done = self._newton.step(model, point, value, crawling), True
         self._expected_sweeps = max(self._expected_sweeps, 1.5 * spent)
         return point, value, done
 

@@ -32,7 +32,8 @@ _ROOM_PER_ROW = 0.15  # the same, in columns for each row
 _FIRST_RELIEF, _RELIEF_STEP = 0.1, 0.3
 _FINAL_GAP = 1e-14
 _ROUNDING = float(np.finfo(np.float64).eps)
-_PATIENCE = 8  # iterations that neither change F nor shorten the step
+_NOISE = 1e-20  # of F(0): the most that a step on rounding errors seems to gain
+_PATIENCE = 8  # iterations with gains that are within that noise, and no longer shrink
 
 
 @dataclass
@@ -142,7 +143,7 @@ class Descent:
             objective, gap = self.certify()
         else:
             objective, gap = self._problem.objective_at(self.x, self._Ax), math.inf
-        visible = self._decrease > _ROUNDING * objective
+        visible = self._decrease > min(_ROUNDING * objective, _NOISE * self.first_objective)
         self._idle = 0 if visible or self._decrease < 0.9 * self._least_decrease else self._idle + 1
         self._least_decrease = min(self._least_decrease, self._decrease)
         return gap <= _FINAL_GAP or self._idle >= _PATIENCE or self.has_vanished(objective)

@@ -5,10 +5,11 @@ import numpy as np
 import pytest
 import scipy.optimize
 import scipy.sparse
-from sklearn.datasets import load_svmlight_file
+from sklearn.datasets import load_breast_cancer, load_svmlight_file
 from sklearn.linear_model import ElasticNet
 
 from harness.solvers import Problem, run
+from harness.solvers.duality import own_gap
 from harness.solvers.optimum import find_optimum
 from harness.solvers.working_set import WorkingSet
 
@@ -50,6 +51,13 @@ def test_rare_features_on_nearly_separable_text_are_certified(shared_data, loss)
     assert find_optimum(Problem(A, b > 10, loss, "l1", C=1.0), 120).certified
 
 
+@pytest.mark.slow
+def test_nonnegative_least_squares_on_text_is_certified(shared_data):
+    # Words that occur in the same few reviews make nearly flat valleys that end at a bound.
+    problem = Problem(*read(shared_data / LARGE[0]), "squared", "nonnegative")
+    assert find_optimum(problem, 120).certified
+
+
 @pytest.mark.parametrize("penalty", PENALTIES)
 @pytest.mark.parametrize("loss", CONVEX_LOSSES)
 def test_every_convex_pair_agrees_with_scipy(loss, penalty):
@@ -70,6 +78,13 @@ def test_the_elastic_net_agrees_with_scikit_learn(l1_ratio):
     value = ((A @ x - b) ** 2).sum() / 2 + l1_ratio * abs(x).sum() + (1 - l1_ratio) * x @ x / 2
     optimum = find_optimum(Problem(A, b, "squared", "elastic_net", l1_ratio=l1_ratio))
     assert optimum.certified and optimum.f_star == pytest.approx(value, rel=1e-10)
+
+
+def test_groups_of_unscaled_columns_converge():
+    # Column norms span five decades, and groups have to turn right around on the way.
+    A, b = load_breast_cancer(return_X_y=True)
+    result = run(WorkingSet(), Problem(1000 * A, b), tol=1e-8, max_epochs=80)
+    assert result.status == "converged"
 
 
 def test_nonnegative_with_opposite_columns_has_no_strictly_feasible_dual_point():
@@ -146,3 +161,14 @@ def test_the_gap_bounds_the_suboptimality_and_closes_with_it(loss, penalty):
         gap = problem.duality_gap(x)
         assert gap >= 1 - f_star / problem.objective(x) - 1e-12
     assert gap < 1e-5
+
+
+@pytest.mark.parametrize("loss", CONVEX_LOSSES)
+def test_an_inexact_point_bounds_a_nonnegative_problem_on_nonnegative_data(loss):
+    A, b = make_data()
+    problem = Problem(abs(A), np.where(abs(A[:, 0]) + b > 0, 1, -1), loss, "nonnegative")
+    x = (1 - 1e-6) * run(WorkingSet(), problem, tol=1e-11).x
+    assert problem.gradient(x).min() < -1e-7  # far from feasible, as rounding goes
+    objective = problem.objective(x)
+    gap = own_gap(problem, problem.A @ x, problem.gradient(x), objective)
+    assert gap < 1e-5 and objective * (1 - gap) <= scipy_optimum(problem) * (1 + 1e-14)
