@@ -27,7 +27,9 @@ class Newton:
         self._penalty, self._damping = penalty, 0.0
         self.most_gradient_steps = _GRADIENT_STEPS[0]
 
-    def step(self, model: Model, point: Point, value: float, thorough: bool = False) -> tuple[Point, float]:
+    def step(
+        self, model: Model, point: Point, value: float, thorough: bool = False
+    ) -> tuple[Point, float]:
         """A point with a lower Q and that Q; or, failing that, the same point and value."""
         support = _find_support(model, self._penalty, point, self._damping)
         if not len(support.y):
@@ -98,7 +100,9 @@ def _trials(
             yield halvings, support.y + 0.5**halvings * step
 
 
-def _solve_by_gradients(model: Model, support: Support, tolerance: float, limit: int) -> tuple[Floats, bool]:
+def _solve_by_gradients(
+    model: Model, support: Support, tolerance: float, limit: int
+) -> tuple[Floats, bool]:
     """Preconditioned conjugate gradients. Returns the step, and whether it met the tolerance."""
     variables, width, u = support.variables, model.width, support.u
     side = model.metrics.shape[1]

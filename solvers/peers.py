@@ -145,7 +145,11 @@ class Celer(Peer):
             options = {"pb": "grouplasso", "alphas": [_alpha(problem)], "groups": sizes}
         else:
             options = {"pb": "lasso", "alphas": [_alpha(problem)], "l1_ratio": l1_ratio(problem)}
-        options |= {"p0": p0 or _first_working_set(problem), "prune": prune, "max_iter": _MAX_WORKING_SETS}
+        options |= {
+            "p0": p0 or _first_working_set(problem),
+            "prune": prune,
+            "max_iter": _MAX_WORKING_SETS,
+        }
         return until_warned(lambda tolerance: celer_path(A, b, tol=tolerance, **options)[1])
 
 
@@ -169,7 +173,11 @@ class Skglm(Peer):
 
         A, b = private_data(problem)
         alpha, squared = _alpha(problem), problem.loss_name == "squared"
-        options = {"p0": p0 or _first_working_set(problem), "max_iter": _MAX_WORKING_SETS, "fit_intercept": False}
+        options = {
+            "p0": p0 or _first_working_set(problem),
+            "max_iter": _MAX_WORKING_SETS,
+            "fit_intercept": False,
+        }
         if problem.penalty_name == "group":
             groups = _block_starts(problem), np.arange(problem.n_features, dtype=np.int32)
             penalty = penalties.WeightedGroupL2(alpha, np.ones(problem.n_blocks), *groups)

@@ -59,16 +59,12 @@ def scipy_optimum(problem):
         return value + v @ v / 2, np.r_[gradient * scales, by_block] + v
 
     if problem.penalty_name == "group":
-        function, start, bounds = factored, np.full(n + problem.n_blocks, 0.1), None
+        start = np.random.default_rng(0).normal(0, 0.1, n + problem.n_blocks)  # off the saddles
+        function, bounds = factored, None
     elif problem.penalty_name == "nonnegative":
         function, start, bounds = lambda x: smooth_part(problem, x), np.zeros(n), [(0, None)] * n
     else:
         function, start, bounds = split, np.zeros(2 * n), [(0, None)] * (2 * n)
     options = {"ftol": 0, "gtol": 1e-11, "maxiter": 20_000, "maxfun": 50_000, "maxcor": 30}
     settings = {"jac": True, "method": "L-BFGS-B", "bounds": bounds, "options": options}
-    result = scipy.optimize.minimize(function, start, **settings)
-    for _ in range(10 if function is factored else 0):  # a block at s_i = 0 may be at a saddle
-        previous, result = result, scipy.optimize.minimize(function, result.x + 1e-2, **settings)
-        if result.fun >= previous.fun * (1 - 1e-12):
-            return min(result.fun, previous.fun)
-    return result.fun
+    return scipy.optimize.minimize(function, start, **settings).fun
