@@ -97,8 +97,8 @@ class Plan:
     def _prepare(self, options: dict[str, Any], say: Callable[[str], None]) -> datasets.DataRef:
         if "_target_" not in options:
             return datasets.prepare(options, cache_folder(), say)
-        code, function = self._load(options, "dataset")
-        return datasets.prepare(options, cache_folder(), say, function, code.digest)
+        _, function = self._load(options, "dataset")
+        return datasets.prepare(options, cache_folder(), say, function)
 
     def _problem(self, ref: datasets.DataRef, data: str, problem: str) -> ProblemSpec:
         settings = self._problems[problem]
@@ -137,7 +137,8 @@ class Plan:
             settings = solver.settings()
         except Exception as error:
             reason = str(error) if isinstance(error, ValueError) else describe(error)
-            raise ConfigError(f"solver={point.solver}: {reason}") from error
+            prefix = "" if reason.startswith("solver=") else f"solver={point.solver}: "
+            raise ConfigError(prefix + reason) from error
 
         columns: dict[str, Any] = {"solver": point.solver}
         for key, value in settings.items():
