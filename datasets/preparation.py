@@ -35,12 +35,11 @@ def prepare(
     cache: Path,
     say: Say,
     function: Callable[..., Any] | None = None,
-    code_digest: str = "",
 ) -> DataRef:
     """Find, download, parse or generate a data set, unless the cache has it already.
 
     `function` is a user's `_target_`. It may read files that we cannot see, so it is called every
-    time and known by what it returns; `code_digest` therefore plays no part.
+    time and known by what it returns.
     """
     checked = read_options(options)
     arguments = {key: options[key] for key in options if key not in (*COMMON, "_target_")}

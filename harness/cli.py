@@ -22,6 +22,7 @@ from .composer import Composer, register_schemas
 from .errors import ConfigError, HarnessError
 from .grid import expand
 from .help import help_text
+from .sweeping import Sweep
 
 FAILED_RUNS, CANNOT_RUN = 1, 2
 
@@ -33,8 +34,6 @@ def _hydra_main(config: DictConfig) -> None:
 
 
 def run_command(loader: ConfigLoader, hydra_config: Any) -> None:
-    from .sweeping import Sweep
-
     overrides: Any = OmegaConf.to_container(hydra_config.overrides, resolve=False)
     typed = sys.orig_argv[len(sys.orig_argv) - len(sys.argv) + 1 :]
     command = shlex.join(["python", "-m", "harness", *typed])

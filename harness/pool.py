@@ -65,7 +65,7 @@ class Pool:
 
     def check_all(self) -> None:
         """Name every worker that is unfit, before anything runs."""
-        replies = self._client.run(self._opener, seal(int), on_error="ignore")
+        replies = self._client.run(self._opener, seal(worker.wake), on_error="ignore")
         unfit = [reply for reply in map(unseal, replies.values()) if reply.unfit]
         if unfit:
             raise ClusterError("\n".join([*map(self._complaint, unfit), _REMEDY]))

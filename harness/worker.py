@@ -1,5 +1,6 @@
 """The worker's end of the conversation with the driver."""
 
+import gc
 import pickle
 import threading
 import time
@@ -8,6 +9,7 @@ from functools import cache
 from typing import Any, NamedTuple
 
 from distributed import get_worker
+from numba.core.registry import cpu_target
 from threadpoolctl import ThreadpoolController
 
 from . import datasets, tasks
@@ -29,7 +31,15 @@ class BatchReply(NamedTuple):
     seconds: float
 
 
+@cache
+def wake() -> None:
+    """Load Numba's own tables, so that all workers do so at once, and not after one compiles."""
+    cpu_target.target_context.refresh()
+    gc.freeze()  # or a full collection could land in a run's timed interval
+
+
 def serve(needs: Iterable[str], function: Callable[..., Any], *arguments: Any) -> Any:
+    wake()
     for digest in needs:
         if not datasets.has_data(cache_folder(), digest):
             return Lacking(digest)
