@@ -30,6 +30,8 @@ class Axis:
                 f"{text}: a grid needs a list of values or a range(), not an interval."
             )
         axis = cls(override, bool(composer.options(override.key_or_group)))
+        if axis.is_group and any(isinstance(value, list | dict) for value in axis.values):
+            raise ConfigError(f"{text}: to sweep, write {axis.key}=a,b without brackets.")
         if not axis.size:
             hint = " glob() picks among a config group's choices." if "glob(" in text else ""
             raise ConfigError(f"{text} gives no values.{hint}")

@@ -70,13 +70,17 @@ def _run_hydra() -> None:
     OmegaConf.register_new_resolver(
         "harness_help", lambda: help_text(Composer.create(arguments.config_dir)), replace=True
     )
-    if not stray:
-        sys.argv[1:] = _with_options_deferred(arguments)
+    flags = [word for word in sys.argv[1:] if word not in arguments.overrides]
+    sys.argv[1:] = [*_with_options_deferred(arguments), *flags]  # argparse wants them in one piece
     os.environ["HYDRA_FULL_ERROR"] = "1"  # so that Hydra hands its errors on
     try:
         _hydra_main()
     except (HydraException, OmegaConfBaseException, YAMLError) as error:
-        raise _explained(error, arguments) from error
+        raise _mistake_in(arguments) or ConfigError(str(error).strip()) from error
+    except ValueError as error:  # Hydra raises some of its own as plain ones
+        if mistake := _mistake_in(arguments):
+            raise mistake from error
+        raise
 
 
 def _with_options_deferred(arguments: Namespace) -> list[str]:
@@ -85,8 +89,8 @@ def _with_options_deferred(arguments: Namespace) -> list[str]:
     Before it calls the sweeper, Hydra applies all that is not a sweep to the default data set and
     solver, which may lack that option.
     """
-    words = sys.argv[1:]
-    options = [x for x in arguments.overrides if x.startswith(("dataset.", "solver."))]
+    words = list(arguments.overrides)
+    options = [x for x in words if x.startswith(("dataset.", "solver."))]
     if arguments.multirun and options:
         composer = Composer.create(arguments.config_dir)
         for text in options:
@@ -96,7 +100,7 @@ def _with_options_deferred(arguments: Namespace) -> list[str]:
     return words
 
 
-def _explained(error: Exception, arguments: Namespace) -> HarnessError:
+def _mistake_in(arguments: Namespace) -> ConfigError | None:
     """Hydra names no valid choices; the grid's expansion, which meets the same fault, does."""
     composer = Composer.create(arguments.config_dir)
     for override in map(composer.parse, arguments.overrides):
@@ -106,4 +110,4 @@ def _explained(error: Exception, arguments: Namespace) -> HarnessError:
         next(expand(composer, arguments.overrides))
     except ConfigError as explained:
         return explained
-    return ConfigError(str(error).strip())
+    return None

@@ -3,13 +3,10 @@
 import asyncio
 import json
 import logging
-import signal
-import sys
 import time
 from collections.abc import Callable, Iterator, Mapping
 from concurrent.futures import ThreadPoolExecutor
-from contextlib import ExitStack, closing, contextmanager, suppress
-from multiprocessing import resource_tracker
+from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
 from typing import Any, NamedTuple
 
@@ -17,56 +14,66 @@ import dask
 import distributed
 from dask.system import CPU_COUNT
 from distributed.comm.core import connect as connect_to
+from omegaconf import OmegaConf
+from omegaconf.errors import OmegaConfBaseException
 
 from . import schema
-from .errors import ClusterError, ConfigError, offer_choices
+from .dask_settings import NO_RETRIES
+from .errors import ClusterError, ConfigError, first_line, offer_choices
+from .local import local_cluster
 from .queues import QUEUES, Queue, cluster_class
-
-# The sampling profiler and the frequent ticks would take the GIL from timed runs.
-_CALM_WORKERS = {
-    "distributed.worker.profile.enabled": False,
-    "distributed.admin.tick.interval": "1s",
-    "distributed.admin.tick.limit": "1h",
-}
-# Ctrl-C reaches the whole process group; the driver alone must answer it.
-_IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"
-_MAIN_ORIGIN = ("__file__", "__spec__")
 
 
 class Connection(NamedTuple):
     client: distributed.Client
-    demand: int = 0  # tasks to offer however few workers there are, so that a queue scales up
-    tend: Callable[[], str] = str  # keeps the cluster going; returns any news for the user
+    # Given the number of runs left, keeps the cluster going. Returns any news for the user.
+    tend: Callable[[int], str] = lambda runs: ""
 
 
-def check_cluster(options: Mapping[str, Any]) -> None:
-    kind = options.get("kind")
+def checked_cluster(given: Mapping[str, Any]) -> dict[str, Any]:
+    """All of a cluster's options; a user's own file may give just a few."""
+    kind = given.get("kind")
     kinds = ("local", "existing", *QUEUES)
     if kind not in kinds:
         raise ConfigError(f"cluster.kind={kind}: no such kind. {offer_choices(kind, kinds)}")
-    schema.check_values(options, schema.CLUSTERS.get(kind, schema.QueueCluster), "cluster.")
+    defaults = schema.CLUSTERS.get(kind, schema.QueueCluster)
+    try:
+        options: Any = OmegaConf.to_container(OmegaConf.merge(defaults, dict(given)))
+    except OmegaConfBaseException as error:
+        advice = offer_choices(error.key, defaults.__annotations__, "keys")
+        raise ConfigError(f"cluster.{error.full_key}: {first_line(error)}. {advice}") from None
+    schema.check_values(options, defaults, "cluster.")
     if kind == "existing" and bool(options["address"]) == bool(options["scheduler_file"]):
         raise ConfigError(
             "cluster=existing needs either cluster.address=... or cluster.scheduler_file=..."
         )
     if kind in QUEUES:
         cluster_class(kind)
+        if options["walltime"].isdigit():
+            raise ConfigError(
+                f"cluster.walltime={options['walltime']}: write it as '12:00:00', in quotes. "
+                "YAML reads that as a number without them."
+            )
+    return dict(options)
 
 
 @contextmanager
-def connect(options: Mapping[str, Any], n_runs: int) -> Iterator[Connection]:
+def connect(
+    options: Mapping[str, Any], n_runs: int, check_interrupts: Callable[[], None]
+) -> Iterator[Connection]:
     with ExitStack() as stack:
         stack.enter_context(_quiet_logs())
         if options["kind"] == "existing":
-            yield Connection(stack.enter_context(_existing(options)))
+            yield Connection(stack.enter_context(_existing(options, check_interrupts)))
         elif options["kind"] == "local":
-            cluster = stack.enter_context(_local(options["workers"] or min(CPU_COUNT, n_runs)))
+            cluster = stack.enter_context(
+                local_cluster(options["workers"] or min(CPU_COUNT, n_runs))
+            )
             yield Connection(stack.enter_context(_client(cluster)))
         else:
-            stack.enter_context(dask.config.set({"distributed.scheduler.allowed-failures": 1}))
-            queue = stack.enter_context(closing(Queue(options, _CALM_WORKERS)))
-            client = stack.enter_context(_client(queue.cluster))
-            yield Connection(client, options["workers"], queue.tend)
+            stack.enter_context(dask.config.set(NO_RETRIES))
+            queue = stack.enter_context(closing(Queue(options)))
+            yield Connection(stack.enter_context(_client(queue.cluster)), queue.tend)
 
 
 def _client(cluster: Any, **options: Any) -> distributed.Client:
@@ -74,47 +81,9 @@ def _client(cluster: Any, **options: Any) -> distributed.Client:
 
 
 @contextmanager
-def _local(workers: int) -> Iterator[distributed.LocalCluster]:
-    settings = _CALM_WORKERS | {
-        "distributed.scheduler.allowed-failures": 0,  # the dispatcher retries, run by run
-        "distributed.scheduler.worker-ttl": None,  # a laptop may sleep
-        "distributed.scheduler.http.routes": [],
-        "distributed.worker.http.routes": [],
-    }
-    with dask.config.set(settings), _main_module_hidden():
-        with _ctrl_c_held_back():
-            cluster = distributed.LocalCluster(
-                n_workers=workers,
-                threads_per_worker=1,
-                processes=True,
-                host="127.0.0.1",
-                dashboard_address=None,
-                scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-                memory_limit=0,  # Dask would count memory-mapped data against each worker
-                silence_logs=logging.CRITICAL,
-                preload=[_IGNORE_CTRL_C],
-            )
-        try:
-            yield cluster
-        finally:
-            _kill_workers(cluster)
-            cluster.close()
-
-
-def _kill_workers(cluster: distributed.LocalCluster) -> None:
-    """They hold nothing that is wanted, and a polite stop waits seconds for a busy kernel."""
-
-    async def kill() -> None:
-        for nanny in cluster.workers.values():
-            nanny.status = distributed.Status.closing_gracefully  # or it would start another
-            with suppress(AttributeError, ValueError):  # between a death and the restart
-                await nanny.process.process.kill()
-
-    cluster.sync(kill)
-
-
-@contextmanager
-def _existing(options: Mapping[str, Any]) -> Iterator[distributed.Client]:
+def _existing(
+    options: Mapping[str, Any], check_interrupts: Callable[[], None]
+) -> Iterator[distributed.Client]:
     file, timeout = options["scheduler_file"], options["timeout"]
     if file:
         file = Path(file).expanduser()
@@ -122,6 +91,7 @@ def _existing(options: Mapping[str, Any]) -> Iterator[distributed.Client]:
         while not file.exists():  # Dask would wait for it for ever
             if time.monotonic() > deadline:
                 raise ClusterError(f"The scheduler file {file} did not appear in {timeout:g} s.")
+            check_interrupts()
             time.sleep(0.1)
     try:
         address = _address_in(file) if file else options["address"]
@@ -167,29 +137,3 @@ def _quiet_logs() -> Iterator[None]:
     finally:
         for logger, level in zip(loggers, levels, strict=True):
             logger.setLevel(level)
-
-
-@contextmanager
-def _main_module_hidden() -> Iterator[None]:
-    """Or each new process would run the caller's script again, unless it has a __main__ guard."""
-    main = vars(sys.modules["__main__"])
-    hidden: dict[str, Any] = {name: main.pop(name) for name in _MAIN_ORIGIN if name in main}
-    main["__spec__"] = None
-    try:
-        yield
-    finally:
-        main.update(hidden)
-
-
-@contextmanager
-def _ctrl_c_held_back() -> Iterator[None]:
-    """Processes started meanwhile inherit the mask, so Ctrl-C cannot strike as they import."""
-    if not hasattr(signal, "pthread_sigmask"):
-        yield
-        return
-    resource_tracker.ensure_running()  # starting it would lift the mask
-    outer = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, outer)

@@ -1,5 +1,6 @@
 """Hydra's composition of our config, with its errors put in the user's terms."""
 
+import re
 from collections.abc import Sequence
 from pathlib import Path
 
@@ -14,12 +15,17 @@ from hydra.core.override_parser.types import Override
 from hydra.core.utils import setup_globals
 from hydra.errors import HydraException
 from hydra.types import RunMode
-from omegaconf import DictConfig
+from omegaconf import DictConfig, OmegaConf
 from yaml import YAMLError
 
 from . import datasets
 from .errors import ConfigError, first_line, offer_choices
-from .schema import CLUSTERS, Config
+from .schema import CLUSTERS, KEYS, Config
+
+_GROUP_IN_A_FILE = (
+    "{0} is a config group. In a file, choose one with `defaults: [override /{0}: NAME]`, "
+    "or in a line of `grid`."
+)
 
 
 def register_schemas() -> None:
@@ -81,8 +87,24 @@ class Composer:
                 )
             except (HydraException, YAMLError, ValueError) as error:
                 raise ConfigError(self._explain(error, overrides)) from error
+            self._check_groups(config)
             self._composed[overrides] = config
         return self._composed[overrides]
+
+    def _check_groups(self, config: DictConfig) -> None:
+        for group in ("dataset", "solver", "cluster"):
+            if not OmegaConf.is_dict(config.get(group)):
+                raise ConfigError(_GROUP_IN_A_FILE.format(group))
+        for group, choice in config.hydra.runtime.choices.items():
+            file = f"{group}/{choice}.yaml"
+            places = [
+                source.path for source in self._loader.get_sources() if source.is_config(file)
+            ]
+            if len(places) > 1 and places[0] == "harness.conf":
+                raise ConfigError(
+                    f"{Path(places[1], file)} has the name of a built-in {group}, which would "
+                    "be used in its place. Rename it."
+                )
 
     def _explain(self, error: Exception, overrides: Sequence[str]) -> str:
         for override in map(self.parse, overrides):
@@ -91,4 +113,11 @@ class Composer:
             if options and not override.is_delete() and choice not in options:
                 return f"{group}={choice}: no such {group}. {offer_choices(choice, options)}"
         cause = first_line(error.__cause__) if error.__cause__ else ""
+        if found := re.search(r"Key '(\w+)' not in 'Config'", f"{error} {cause}"):
+            if found[1] == "experiment":
+                return "An experiment's file must begin with the line: # @package _global_"
+            advice = offer_choices(found[1], KEYS, "keys")
+            return f"A config file sets {found[1]}, but there is no such key. {advice}"
+        if found := re.search(r"str is not a subclass of (\w+)", f"{error} {cause}"):
+            return _GROUP_IN_A_FILE.format("cluster" if "Cluster" in found[1] else "dataset")
         return f"{str(error).partition('Config search path')[0].strip()}\n{cause}".strip()

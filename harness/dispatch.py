@@ -20,7 +20,8 @@ from .specs import MethodSpec, Outcome, ProblemSpec, Reference, Run
 from .user_code import describe
 
 _LARGEST_BATCH = 500
-# After this many deaths a task runs with nothing beside it, so that one more is its own doing.
+# Dask may put two tasks on a worker, and blames both for its death. After this many deaths a task
+# runs with no other suspect in flight, so that one more is its own doing.
 _DEATHS_BEFORE_ISOLATION = 2
 _DRAIN_SECONDS = worker.BATCH_SECONDS + 0.5
 
@@ -66,6 +67,7 @@ class Dispatcher:
                 waiting.setdefault(run.problem.id, []).append(run)
         self._tasks = deque([Task("compile", _kernel_examples(runs))])
         self._tasks.extend(Task("reference", group) for group in waiting.values())
+        self._suspects: deque[Task] = deque()  # whose workers have died
         self._in_flight: set[Task] = set()
         self._events: SimpleQueue[Callable[[], None]] = SimpleQueue()
         self._batch_size = 1
@@ -74,13 +76,13 @@ class Dispatcher:
         """Return when every run has finished. `Observer.tick` ends it early by raising."""
         while not self._pool.size:
             self._observer.tick("waiting for workers")
-            self._pool.refresh()
+            self._pool.refresh(len(self._unfinished))
             time.sleep(0 if self._pool.size else 0.1)
         self._pool.check_all()
         self._pool.on_early_outcomes(lambda found: self._events.put(partial(self._finish, found)))
         try:
             while self._unfinished:
-                self._pool.refresh()
+                self._pool.refresh(len(self._unfinished))
                 while task := self._next_task():
                     self._submit(task)
                 self._observer.tick(self._activity())
@@ -113,10 +115,14 @@ class Dispatcher:
         flying = self._in_flight
         if len(flying) >= self._pool.slots or not self._pool.size:
             return None
-        if any(task.isolated or task.kind == "compile" for task in flying):
+        if any(task.kind == "compile" for task in flying):
             return None
+        if self._suspects:
+            together = [self._suspects[0], *(task for task in flying if task.deaths)]
+            if len(together) == 1 or not any(task.isolated for task in together):
+                return self._suspects.popleft()
         if self._tasks:
-            return None if self._tasks[0].isolated and flying else self._tasks.popleft()
+            return self._tasks.popleft()
         if not self._ready:
             return None
         size = max(1, min(self._batch_size, len(self._ready) // self._pool.slots))
@@ -158,7 +164,7 @@ class Dispatcher:
         value = reply.value
         if reply.unfit:
             self._pool.exclude(reply)
-            self._tasks.appendleft(task)
+            self._put_back(task)
         elif isinstance(value, worker.Lacking):
             data = next(r.problem.data for r in task.runs if r.problem.data.digest == value.digest)
             self._in_flight.add(task)
@@ -177,19 +183,22 @@ class Dispatcher:
         elif task.kind == "reference":
             self._give_up(task, value)
 
+    def _put_back(self, task: Task) -> None:
+        (self._suspects if task.deaths else self._tasks).appendleft(task)
+
     def _data_sent(self, task: Task, address: str, sent: Future[None]) -> None:
         self._in_flight.remove(task)
-        self._tasks.appendleft(task)
+        self._put_back(task)
         if error := sent.exception():
-            self._pool.exclude(Reply(address, str(error), None))
+            remedy = "Check that HARNESS_CACHE is intact and has room, here and there."
+            self._pool.exclude(Reply(address, str(error), None), remedy)
+            if not self._pool.size:
+                raise ClusterError("No worker is left that can be sent the data.")
 
     def _after_death(self, task: Task, address: str) -> None:
         if task.isolated:
             what = "its F*" if task.kind == "reference" else "this run"
-            message = (
-                f"its worker died {task.deaths + 1} times while computing {what} "
-                "(a crash, or too little memory)"
-            )
+            message = f"its worker kept dying while computing {what} (a crash, or out of memory)"
             nowhere = dict.fromkeys(("host", "cpu_model", "versions"), "")
             self._give_up(task, tasks.ended("failed", message) | nowhere)
             return
@@ -197,7 +206,7 @@ class Dispatcher:
         parts = [task.runs]
         if task.kind == "runs":
             parts = [[run] for run in task.runs if run.id in self._unfinished]
-        self._tasks.extendleft(Task(task.kind, part, task.deaths + 1) for part in reversed(parts))
+        self._suspects.extend(Task(task.kind, part, task.deaths + 1) for part in parts)
 
     def _give_up(self, task: Task, outcome: Outcome) -> None:
         if task.kind != "compile":  # each run compiles what it lacks, or reports why it cannot

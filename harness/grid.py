@@ -16,6 +16,7 @@ from omegaconf.errors import OmegaConfBaseException
 
 from .axes import Axis, Line, read_line, unite
 from .composer import Composer
+from .datasets import SCHEMAS
 from .errors import ConfigError, first_line, offer_choices
 from .schema import KEYS
 
@@ -27,6 +28,7 @@ class Point(NamedTuple):
 
     config: dict[str, Any]
     solver: str
+    dataset: str
 
 
 class Block(NamedTuple):
@@ -103,11 +105,17 @@ def _check_keys(blocks: list[Block], kept: list[Block], command: Line) -> None:
     for config, axes in blocks:
         for axis in axes:
             group = axis.key.partition(".")[0]
-            replaced = axis.key not in command and group in command
+            # An experiment's option for its own data set may not suit the one that replaces it.
+            replaced = group in command and axis.key not in command and _is_option(axis.key)
             if not (replaced or axis.key in used or _any_has(blocks, axis.key)):
                 raise ConfigError(_unknown_key(config, axis.key))
             if _adds(axis) and group not in KEYS and "${" + group not in _text(config, axes):
                 raise ConfigError(_unknown_key(config, group))
+
+
+def _is_option(key: str) -> bool:
+    group, _, name = key.partition(".")
+    return group != "dataset" or any(hasattr(kind(), name) for kind in SCHEMAS.values())
 
 
 def _any_has(blocks: list[Block], key: str) -> bool:
@@ -138,7 +146,7 @@ def _unknown_key(config: DictConfig, key: str) -> str:
 
 
 def _points(block: Block, resolver_cache: dict[str, Any]) -> Iterator[Point]:
-    solver = str(block.config.hydra.runtime.choices.get("solver"))
+    choices = [str(block.config.hydra.runtime.choices.get(x)) for x in ("solver", "dataset")]
     config = copy.deepcopy(block.config)
     with open_dict(config):
         del config["hydra"]
@@ -152,7 +160,7 @@ def _points(block: Block, resolver_cache: dict[str, Any]) -> Iterator[Point]:
                 _set(config, key, value)
             with _as_hydra_job(block.config):
                 resolved = _resolve(config)
-            yield Point(resolved, solver)
+            yield Point(resolved, *choices)
         resolver_cache.update(OmegaConf.get_cache(config))
         return
 
@@ -163,7 +171,7 @@ def _points(block: Block, resolver_cache: dict[str, Any]) -> Iterator[Point]:
         point = base
         for path, value in zip(paths, values, strict=True):
             point = _with_value(point, path, value)
-        yield Point(point, solver)
+        yield Point(point, *choices)
 
 
 def _set(config: DictConfig, key: str, value: Any) -> None:

@@ -6,7 +6,6 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .datasets import DataRef
-from .errors import ConfigError
 
 
 class KnownData(NamedTuple):
@@ -17,24 +16,34 @@ class KnownData(NamedTuple):
 
 def distinct_labels(refs: Mapping[str, DataRef], known: Iterable[KnownData]) -> dict[str, DataRef]:
     """A file keeps its label when it is edited or moved; a namesake gets its folder in front."""
-    stored = set(known)
-    taken = set(stored)
+    stored = sorted(known)
+    taken, digests = set(stored), {entry.digest for entry in stored}
+    given: dict[str, str] = {}  # the digest of each label in this grid
     labelled: dict[str, DataRef] = {}
-    for key, ref in refs.items():
-        candidates = list(_candidates(ref))
-        earlier = [x for x in candidates if any(k[:2] == (x, ref.source) for k in stored)]
-        if any(other.label == ref.label and other.source != ref.source for other in refs.values()):
-            candidates = candidates[1:] if ref.source else candidates
-        free = [x for x in candidates if _is_free(x, ref, taken)]
-        label = (earlier + free)[0]
-        if any(other.label == label and other.digest != ref.digest for other in labelled.values()):
-            raise ConfigError(
-                f"Different data sets in this grid are all labelled {label}. "
-                "Leave out dataset.name, or run them one by one under names of their own."
-            )
-        labelled[key] = replace(ref, label=label)
+    for key, ref in sorted(refs.items(), key=lambda item: item[1].digest not in digests):
+        fresh = list(_candidates(ref))
+        if ref.source and any(
+            x.label == ref.label and x.source != ref.source for x in refs.values()
+        ):
+            del fresh[0]
+        choices = _earlier(ref, stored) + [x for x in fresh if _is_free(x, ref, taken)]
+        label = next(x for x in choices if given.get(x, ref.digest) == ref.digest)
+        given[label] = ref.digest
         taken.add(KnownData(label, ref.source, ref.digest))
+        labelled[key] = replace(ref, label=label)
     return labelled
+
+
+def _earlier(ref: DataRef, stored: list[KnownData]) -> list[str]:
+    """The labels that the store has for this content, and then for this path."""
+    related = [
+        entry
+        for entry in stored
+        if (entry.digest == ref.digest or entry.source == ref.source)
+        and f"/{entry.label}".removesuffix(f" ({entry.digest[:8]})").endswith(f"/{ref.label}")
+    ]
+    related.sort(key=lambda entry: (entry.digest != ref.digest, entry.source != ref.source))
+    return [entry.label for entry in related]
 
 
 def _candidates(ref: DataRef) -> Iterator[str]:

@@ -65,13 +65,15 @@ class Plan:
         if not self.options:
             self.options = {key: config[key] for key in SWEEP_KEYS}
             check_values(self.options)
+            if "://" in config["store"]:
+                raise ConfigError(f"store={config['store']}: a store must be a path, not a URL.")
         for key, value in self.options.items():
             if config[key] != value:
                 raise ConfigError(f"{key} belongs to the whole sweep, and cannot vary within it.")
 
-        data = repr(config["dataset"])
+        data = repr((point.dataset, config["dataset"]))
         if data not in self._data:
-            self._data[data] = self._check_data(config["dataset"])
+            self._data[data] = self._check_data(config["dataset"], point.dataset)
         settings = _problem_settings(config)
         problem = repr(settings)
         self._problems.setdefault(problem, settings)
@@ -85,9 +87,10 @@ class Plan:
             self._loaded[str(target)] = code, load_here(code)
         return self._loaded[str(target)]
 
-    def _check_data(self, options: dict[str, Any]) -> dict[str, Any]:
+    def _check_data(self, options: dict[str, Any], choice: str) -> dict[str, Any]:
         if "_target_" in options:
             self._load(options, "dataset")
+            options = options | {"name": options.get("name") or choice}
         try:
             datasets.check(options)
         except datasets.DataError as error:
@@ -134,7 +137,7 @@ class Plan:
         shared = {key: point.config[key] for key in METHOD_KEYS if key in names and key not in own}
         try:
             solver = kind(**shared, **own)
-            settings = solver.settings()
+            settings, version = solver.settings(), solver.version()
         except Exception as error:
             reason = str(error) if isinstance(error, ValueError) else describe(error)
             prefix = "" if reason.startswith("solver=") else f"solver={point.solver}: "
@@ -146,8 +149,7 @@ class Plan:
             columns[key if is_shared else f"solver_{key}"] = value if is_shared else _as_cell(value)
         identity = repr((code.target, columns))
         if identity not in self._methods:
-            version = (self._kernel_digest, code.target, code.digest, solver.version())
-            columns["code_digest"] = _digest(*version)
+            columns["code_digest"] = _digest(self._kernel_digest, code.target, code.digest, version)
             self._methods[identity] = MethodSpec(
                 point.solver, code, shared | own, columns, solver.counts_epochs
             )
@@ -183,7 +185,10 @@ def _as_cell(value: Any) -> float | str | None:
         return value
     if isinstance(value, int | float) and not math.isnan(value) and float(value) == value:
         return float(value)
-    return json.dumps(value, sort_keys=True, default=repr)
+    try:
+        return json.dumps(value, sort_keys=True)
+    except TypeError:  # an object, so no config set it, and the code's digest covers it
+        return None
 
 
 def _digest(*parts: Any) -> str:

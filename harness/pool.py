@@ -24,7 +24,7 @@ _REMEDY = "Install this same version of bcd-harness for every worker, and restar
 class Pool:
     def __init__(self, connection: Connection, say: Callable[[str], None]) -> None:
         self.topic = f"harness-{uuid.uuid4().hex}"
-        self._client, self._demand, self._tend = connection
+        self._client, self._tend = connection
         self._say = say
         self._opener = make_opener()
         self._threads: dict[str, int] = {}
@@ -45,9 +45,9 @@ class Pool:
     @property
     def slots(self) -> int:
         """One task to a thread: more would queue behind long runs, and share a crash's blame."""
-        return max(self._demand, sum(self._threads.values()))
+        return sum(self._threads.values())
 
-    def refresh(self) -> None:
+    def refresh(self, runs_left: int) -> None:
         if time.monotonic() - self._polled < (_POLL_SECONDS if self._threads else 0.05):
             return
         try:
@@ -55,7 +55,7 @@ class Pool:
         except Exception as error:
             raise ClusterError(f"Lost the connection to the Dask scheduler: {error}") from error
         self._polled = time.monotonic()
-        if (news := self._tend()) and news != self._news:
+        if (news := self._tend(runs_left)) and news != self._news:
             self._news = news
             self._say(news)
         threads = {address: n for address, n in found.items() if address not in self._unfit}
@@ -70,12 +70,12 @@ class Pool:
         if unfit:
             raise ClusterError("\n".join([*map(self._complaint, unfit), _REMEDY]))
 
-    def exclude(self, reply: Reply) -> None:
+    def exclude(self, reply: Reply, remedy: str = _REMEDY) -> None:
         """A latecomer that is unfit is passed over, and the sweep goes on."""
         if reply.worker not in self._unfit:
             self._unfit.add(reply.worker)
             self._threads.pop(reply.worker, None)
-            self._say(f"{self._complaint(reply)} It is given no runs. {_REMEDY}")
+            self._say(f"{self._complaint(reply)} It is given no runs. {remedy}")
 
     def submit(
         self, needs: set[str], function: Callable[..., Any], *arguments: Any

@@ -1,14 +1,13 @@
 """Finds the F* that has already been computed: in the store, else in the cache."""
 
 import json
-import os
 from collections.abc import Iterable
 from contextlib import suppress
 from pathlib import Path
 
 import numpy as np
 
-from .machine import cache_folder
+from .machine import cache_folder, write_to_cache
 from .specs import ProblemSpec, Reference
 from .store import Store
 
@@ -16,18 +15,19 @@ from .store import Store
 def known_references(
     problems: Iterable[ProblemSpec], store: Store, *, certified_only: bool
 ) -> dict[str, Reference]:
-    """By problem id. The store's come first, so that all its runs stop against the same F*."""
+    """By problem id. A certified one wins, and then the store's, which its other runs used."""
     columns = {name: store.read(name) for name in Reference._fields}
     usable = np.isfinite(columns["f_star"]) | (store.read("convex") == 0)
     usable &= np.isfinite(columns["C"]) & np.isfinite(columns["lipschitz_ratio"])
     if certified_only:
         usable &= columns["f_star_certified"] == 1
-    rows = dict(zip(store.read("problem_id")[usable].tolist(), np.flatnonzero(usable), strict=True))
+    order = np.flatnonzero(usable)[np.argsort(columns["f_star_certified"][usable])]
+    rows = dict(zip(store.read("problem_id")[order].tolist(), order, strict=True))
     known = {}
     for problem in problems:
         if problem.id in rows:
             known[problem.id] = Reference(*(c[rows[problem.id]].item() for c in columns.values()))
-        else:
+        if not known.get(problem.id, Reference()).f_star_certified:
             with suppress(OSError, ValueError, TypeError):
                 known[problem.id] = Reference(**json.loads(_path(problem).read_bytes()))
     return known
@@ -36,12 +36,8 @@ def known_references(
 def remember(problem: ProblemSpec, reference: Reference) -> None:
     """Keep a certified F* for other stores, and for a sweep killed before its first run ends."""
     if reference.f_star_certified:
-        path = _path(problem)
-        partial = path.with_suffix(f".{os.urandom(8).hex()}")
         with suppress(OSError):  # it can be computed again
-            path.parent.mkdir(parents=True, exist_ok=True)
-            partial.write_text(json.dumps(reference._asdict()))
-            partial.replace(path)
+            write_to_cache(_path(problem), json.dumps(reference._asdict()).encode())
 
 
 def _path(problem: ProblemSpec) -> Path:

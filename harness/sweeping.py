@@ -8,7 +8,7 @@ from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
 from . import references
-from .cluster import check_cluster, connect
+from .cluster import checked_cluster, connect
 from .columns import COEFFICIENTS, COLUMNS, make_row, own_columns
 from .composer import Composer
 from .dispatch import Dispatcher
@@ -43,7 +43,7 @@ class Sweep:
         with self._interrupts.caught():
             plan = Plan(expand(self.composer, self.overrides), self.composer.folders())
             self._options = plan.options
-            check_cluster(self._options["cluster"])
+            self._cluster = checked_cluster(self._options["cluster"])
             self._store = Store(Path(self._options["store"]))
             if self._options["dry_run"]:
                 runs = self._runs_of(plan)
@@ -98,7 +98,7 @@ class Sweep:
             with (
                 self._interrupts.deferred(),
                 self.display.progress(len(runs)),
-                connect(self._options["cluster"], len(runs)) as connection,
+                connect(self._cluster, len(runs), self._interrupts.check) as connection,
                 closing(Pool(connection, self.say)) as pool,
                 Recorder(self._store) as self._recorder,
             ):
@@ -126,7 +126,8 @@ class Sweep:
         if problem.columns["convex"] and not reference.f_star_certified:
             self.say(
                 f"F* is not certified for {name_problem(problem)}: its relative duality gap is "
-                f"{reference.f_star_gap:.1e}. A larger f_star_seconds may close it."
+                f"{reference.f_star_gap:.1e}. "
+                "force=true with a larger f_star_seconds tries again."
             )
 
     def finished(self, run: Run, reference: Reference, outcome: Outcome) -> None:

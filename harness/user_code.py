@@ -4,20 +4,17 @@ import ast
 import hashlib
 import importlib
 import importlib.util
-import os
 import sys
 import threading
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager, suppress
 from dataclasses import dataclass
-from functools import cache
 from pathlib import Path
+from types import ModuleType
 from typing import Any
 
 from .errors import ConfigError
-from .machine import cache_folder
-
-_IMPORTING = threading.RLock()
+from .machine import cache_folder, write_to_cache
 
 
 @dataclass(frozen=True)
@@ -59,28 +56,63 @@ def load_here(code: Code) -> Any:
     try:
         if code.folder is None:
             return _import(code.target)
-        with _restoring_imports(code):
-            return _import_from(code.folder, code)
+        with _importing_from(code.folder, code):
+            return _import(code.target)
     except Exception as error:
         raise ConfigError(f"Cannot load {code.target}: {describe(error)}") from error
 
 
-@cache
-def load_on_worker(code: Code) -> Any:
-    if not code.files:
-        if code.digest and code.digest != _installed_digest(code.target.rpartition(".")[0]):
-            raise ImportError(f"{code.target} is missing here, or differs from the driver's")
-        return _import(code.target)
-    folder = cache_folder() / "user_code" / code.digest
-    with _IMPORTING:
-        for name, source in code.files:
-            path = folder / name
-            if not path.exists() or path.read_bytes() != source:
-                path.parent.mkdir(parents=True, exist_ok=True)
-                partial = path.with_suffix(f".{os.urandom(8).hex()}")
-                partial.write_bytes(source)
-                partial.replace(path)
-        return _import_from(folder, code)
+class WorkerImports:
+    """A worker outlives edits, so it may hold several versions of a module. One is in place."""
+
+    def __init__(self) -> None:
+        self._lock = threading.RLock()
+        self._in_place: Code | None = None
+        self._set_aside: dict[Code, dict[str, ModuleType]] = {}
+        self._installed: dict[str, str] = {}  # each target's digest when it was imported
+
+    def load(self, code: Code) -> Any:
+        with self._lock:
+            if code.files and code != self._in_place:
+                self._put_in_place(code)
+            elif code.digest and not code.files:
+                self._check_installed(code)
+            return _import(code.target)
+
+    def _put_in_place(self, code: Code) -> None:
+        if self._in_place is not None:
+            self._set_aside[self._in_place] = _take_modules(self._in_place)
+            sys.path.remove(str(_worker_folder(self._in_place)))
+            self._in_place = None
+        if code not in self._set_aside:
+            _write_files(code)
+        _take_modules(code)
+        sys.modules.update(self._set_aside.get(code, {}))
+        sys.path.insert(0, str(_worker_folder(code)))
+        self._in_place = code
+
+    def _check_installed(self, code: Code) -> None:
+        if code.target not in self._installed:
+            if code.digest != _installed_digest(code.target.rpartition(".")[0]):
+                raise ImportError(f"{code.target} is missing here, or differs from the driver's")
+            self._installed[code.target] = code.digest
+        if self._installed[code.target] != code.digest:
+            raise ImportError(f"this worker holds another version of {code.target}: restart it")
+
+
+load_on_worker = WorkerImports().load
+
+
+def _worker_folder(code: Code) -> Path:
+    return cache_folder() / "user_code" / code.digest
+
+
+def _write_files(code: Code) -> None:
+    for name, source in code.files:
+        path = _worker_folder(code) / name
+        if not path.exists() or path.read_bytes() != source:
+            write_to_cache(path, source)
+    importlib.invalidate_caches()
 
 
 def describe(error: BaseException) -> str:
@@ -99,32 +131,27 @@ def _import(target: str) -> Any:
     return getattr(importlib.import_module(module), name)
 
 
-def _import_from(folder: Path, code: Code) -> Any:
-    for name in _loaded_modules(code):  # an earlier edit of the same files
-        del sys.modules[name]
+def _take_modules(code: Code) -> dict[str, ModuleType]:
+    """Remove, and return, the imported modules that have the names of this code's files."""
+    roots = {Path(name).parts[0].removesuffix(".py") for name, _ in code.files}
+    names = [name for name in list(sys.modules) if name.partition(".")[0] in roots]
+    return {name: sys.modules.pop(name) for name in names}
+
+
+@contextmanager
+def _importing_from(folder: Path, code: Code) -> Iterator[None]:
+    path, modules = sys.path.copy(), _take_modules(code)
     sys.path.insert(0, str(folder))
     importlib.invalidate_caches()
     for name, _ in code.files:
         # Bytecode is checked by size and whole seconds, so it can outlive a quick edit.
         with suppress(OSError):
             Path(importlib.util.cache_from_source(str(folder / name))).unlink()
-    return _import(code.target)
-
-
-def _loaded_modules(code: Code) -> list[str]:
-    roots = {Path(name).parts[0].removesuffix(".py") for name, _ in code.files}
-    return [name for name in list(sys.modules) if name.partition(".")[0] in roots]
-
-
-@contextmanager
-def _restoring_imports(code: Code) -> Iterator[None]:
-    path, modules = sys.path.copy(), {name: sys.modules[name] for name in _loaded_modules(code)}
     try:
         yield
     finally:
         sys.path[:] = path
-        for name in _loaded_modules(code):
-            del sys.modules[name]
+        _take_modules(code)
         sys.modules.update(modules)
 
 

@@ -151,6 +151,8 @@ def fake_queue(folder):
             textwrap.dedent(submit) if name in ("sbatch", "qsub") else cancel
         )
         (folder / name).chmod(0o755)
+    (folder / "squeue").write_text('#!/bin/bash\ngrep -s "State:.[RSD]" "/proc/$3/status"; true\n')
+    (folder / "squeue").chmod(0o755)
     return f"{folder}{os.pathsep}{os.environ['PATH']}"
 
 
@@ -207,3 +209,37 @@ def test_a_refused_job_is_an_error(tmp_path, store, monkeypatch):
     (tmp_path / "queue" / "sbatch").write_text("#!/bin/sh\necho 'invalid partition' >&2; exit 1\n")
     with pytest.raises(harness.HarnessError, match=r"(?s)Cannot submit.*invalid partition"):
         harness.sweep([f"store={store}", "cluster=slurm", *LOOPBACK])
+
+
+def test_jobs_that_never_start_a_worker_are_replaced_and_then_an_error(
+    tmp_path, store, monkeypatch
+):
+    monkeypatch.setenv("PATH", fake_queue(tmp_path / "queue"))
+    with (
+        dask.config.set({"distributed.deploy.lost-worker-timeout": "0.2s"}),
+        pytest.raises(harness.HarnessError, match="3 jobs ended before"),
+    ):
+        harness.sweep([f"store={store}", "cluster=slurm", "cluster.prologue=[exit]", *LOOPBACK])
+    assert len(jobs_of(tmp_path / "queue")) >= 3
+
+
+def test_ctrl_c_cancels_the_jobs(tmp_path):
+    queue = tmp_path / "queue"
+    pending = ["cluster=slurm", "cluster.prologue=['sleep 100']", *LOOPBACK]
+    process = start_command(tmp_path, "-m", *pending, PATH=fake_queue(queue))
+    try:
+        wait_for((queue / "jobs").exists)
+        process.send_signal(signal.SIGINT)
+        output = process.communicate(timeout=60)[0]
+    finally:
+        kill_tree(process)
+    assert process.returncode == 130 and "To resume" in output
+    wait_for(lambda: all(is_gone(job) for job in jobs_of(queue)), 10)
+
+
+def test_data_that_cannot_be_sent_ends_the_sweep(sweep, monkeypatch, tmp_path, capsys):
+    """The driver prepares it in one cache, and then finds another that is empty."""
+    monkeypatch.setattr("harness.plan.cache_folder", lambda: tmp_path / "lost")
+    with pytest.raises(harness.HarnessError, match="No worker is left"):
+        sweep("dataset=synthetic", "dataset.seed=404", "dataset.n_rows=9")
+    assert "cannot be sent synthetic" in capsys.readouterr().err

@@ -67,8 +67,10 @@ def test_a_signal_saves_and_stops_cleanly(start, store, number):
         *("seed=range(31)", "solver.fault=slow", "solver.faulty_seed=30"),
         "max_epochs=400",
     )
+    driver = psutil.Process(process.pid)
     wait_for(lambda: count_stored(store) == 30)
-    family = psutil.Process(process.pid).children(recursive=True)
+    wait_for(lambda: "sleep" in [member.name() for member in driver.children(recursive=True)], 20)
+    family = driver.children(recursive=True)
     os.killpg(process.pid, number)
     output = process.communicate(timeout=60)[0]
     assert process.returncode == 128 + number
@@ -84,5 +86,5 @@ def test_a_run_that_keeps_killing_its_worker_fails_alone(tmp_path, store):
     runs = stored(store).load().sortby("seed")
     assert status == 1 and "Traceback" not in output
     assert runs.status.values.tolist() == ["max_epochs"] * 20 + ["failed"] + ["max_epochs"] * 19
-    assert "worker died 3 times" in runs.error[20].item()
+    assert "worker kept dying" in runs.error[20].item()
     assert "Failed: " in output and "seed=20" in output

@@ -134,13 +134,14 @@ def test_namesakes_stay_apart_and_keep_their_labels(sweep, store, tmp_path):
     assert labels("b é") == ["b é/train.svm"]
     assert labels("c", "d", "a") == ["c/train.svm", "d/train.svm", "train.svm"]
     (tmp_path / "a").rename(tmp_path / "moved")
-    assert labels("moved") == ["train.svm"]
+    (tmp_path / "c").rename(tmp_path / "a")
+    assert labels("a", "moved") == ["c/train.svm", "train.svm"]
     assert stored(store).sizes["run"] == 4
 
 
-def test_one_label_for_unlike_data_is_refused(sweep):
-    with pytest.raises(harness.HarnessError, match="all labelled mine"):
-        sweep("dataset=digits,breast_cancer", "dataset.name=mine")
+def test_one_name_for_unlike_data_gives_two_labels(sweep):
+    runs = sweep("dataset=digits,breast_cancer", "dataset.name=mine", "max_epochs=1")
+    assert runs.dataset.values.tolist() == ["mine", f"mine ({runs.data_digest.item(1)[:8]})"]
 
 
 @pytest.mark.filterwarnings("ignore:.*set aside")

@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import harness
-from harness.user_code import find_code, load_here
+from harness.user_code import WorkerImports, find_code, load_here
 from tests.harness.processes import ROOT, stored
 
 
@@ -34,23 +34,42 @@ def test_the_example_conforms(folder):
 
 def test_an_edit_to_the_file_or_its_helper_invalidates_results(sweep, store, folder):
     file = folder / "heavy_ball.py"
-    edited = file.read_text().replace("step = 1 /", "step = LENGTH /")
-    file.write_text(edited.replace("import numpy", "from solvers import LENGTH\nimport numpy"))
+    late_import = "from solvers import LENGTH\n        step = LENGTH /"
+    file.write_text(file.read_text().replace("step = 1 /", late_import))
     objectives = []
-    for length in (0.5, 0.1, 0.5):
+    for length, tol in [(0.5, 0), (0.1, 0), (0.5, 0), (0.5, 1e-9)]:
         (folder / "solvers.py").write_text(f"LENGTH = {length}\n")
-        runs = sweep("solver=heavy_ball", "max_epochs=1", config_dir=folder)
+        runs = sweep("solver=heavy_ball", "max_epochs=1", f"tol={tol}", config_dir=folder)
         objectives.append(runs.final_objective.item())
-    assert objectives[0] == objectives[2] < objectives[1]
-    assert stored(store).sizes["run"] == 2
+    assert objectives[0] == objectives[2] == objectives[3] < objectives[1]
+    assert stored(store).sizes["run"] == 3
 
 
-def test_an_installed_solver_is_digested_but_not_sent(folder, monkeypatch):
+def test_an_object_as_a_default_does_not_spoil_resuming(sweep, store, folder):
+    file = folder / "heavy_ball.py"
+    field = "momentum: float = 0.5"
+    file.write_text(file.read_text().replace(field, f"{field}\n    rule: object = lambda k: k"))
+    for _ in range(2):
+        sweep("solver=heavy_ball", "max_epochs=1", config_dir=folder)
+    assert stored(store).sizes["run"] == 1
+
+
+def test_a_functions_data_is_labelled_by_its_yaml_file(sweep, folder):
+    shutil.copy(folder / "dataset/blobs.yaml", folder / "dataset/clouds.yaml")
+    run = sweep("dataset=clouds", "max_epochs=1", config_dir=folder)
+    assert run.dataset.item().startswith("clouds(")
+
+
+def test_a_worker_never_serves_an_old_version_of_an_installed_solver(folder, monkeypatch):
+    (folder / "installed.py").write_text("Mine = 1\n")
     monkeypatch.syspath_prepend(folder)
-    before = find_code("heavy_ball.HeavyBall", "solver", [])
-    (folder / "heavy_ball.py").write_text("HeavyBall = None\n")
-    assert before.files == ()
-    assert before.digest != find_code("heavy_ball.HeavyBall", "solver", []).digest
+    worker, before = WorkerImports(), find_code("installed.Mine", "solver", [])
+    assert before.files == () and worker.load(before) == 1
+    (folder / "installed.py").write_text("Mine = 22\n")
+    with pytest.raises(ImportError, match="restart it"):
+        worker.load(find_code("installed.Mine", "solver", []))
+    with pytest.raises(ImportError, match="differs from the driver's"):
+        WorkerImports().load(before)
 
 
 @pytest.mark.parametrize(

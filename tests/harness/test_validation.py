@@ -6,6 +6,8 @@ import pytest
 
 from harness import cli
 
+GLOBAL = "# @package _global_\n"
+
 
 @pytest.fixture
 def command(tmp_path, monkeypatch, capsys, no_cluster):
@@ -63,6 +65,11 @@ def command(tmp_path, monkeypatch, capsys, no_cluster):
         ("-m +solver.speed=3", "no parameter speed"),
         ("-m cluster=existing", "cluster.address"),
         ("-m cluster.workers=0", "cluster.workers=0"),
+        ("-m solver=[bcd,fista]", "solver=a,b without brackets"),
+        ("dataset=null", "no such dataset"),
+        ("-m cluster=null", "no such cluster"),
+        ("-m store=s3://bucket/x.zarr", "not a URL"),
+        ("-m cluster=slurm cluster.walltime=43200", "in quotes"),
         ("-m --cfg job", "dry_run=true"),
         ("--config-dir nowhere -m t=1", "nowhere"),
     ],
@@ -111,3 +118,29 @@ def test_ignored_axes_do_not_multiply_runs(command, tmp_path):
 )
 def test_distinct_runs(command, words, runs):
     assert f"Would run: {runs}\n" in command("-m", *words.split(), "dry_run=true")[1]
+
+
+@pytest.mark.parametrize(
+    ("file", "text", "words", "expected"),
+    [
+        ("solver/fista", "_target_: mine.Mine", "solver=fista", "name of a built-in solver"),
+        ("cluster/lab", "kind: local\nworker: 2", "cluster=lab", "Did you mean workers?"),
+        ("cluster/lab", "kind: pbs\nwalltime: 12:00:00", "cluster=lab", "in quotes"),
+        ("cluster/lab", "kind: slurm\nqueue: long", "cluster=lab", "Would run: 1"),
+        ("experiment/x", "t: 3", "+experiment=x", "# @package _global_"),
+        ("experiment/x", GLOBAL + "max_epoch: 3", "+experiment=x", "Did you mean max_epochs?"),
+        ("experiment/x", GLOBAL + "dataset: iris", "+experiment=x", "override /dataset: NAME"),
+        ("experiment/x", GLOBAL + "solver: fista", "+experiment=x", "override /solver: NAME"),
+        (
+            "experiment/x",
+            GLOBAL + "grid: {a: [{dataset.spred: 2}]}",
+            "+experiment=x dataset=synthetic",
+            "Did you mean dataset.spread?",
+        ),
+    ],
+)
+def test_a_users_config_file(command, tmp_path, file, text, words, expected):
+    path = tmp_path / "mine" / f"{file}.yaml"
+    path.parent.mkdir(parents=True)
+    path.write_text(text)
+    assert expected in command("-m", *words.split(), "--config-dir", "mine", "dry_run=true")[1]

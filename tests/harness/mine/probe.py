@@ -2,6 +2,7 @@
 
 import os
 import signal
+import subprocess
 import time
 from dataclasses import dataclass
 from pathlib import Path
@@ -35,6 +36,8 @@ class Probe(Solver):
             raise RuntimeError("[bold]boom[/bold]")
         if fault == "crash":
             os.kill(os.getpid(), signal.SIGKILL)
+        if fault == "slow" and os.environ.get("NUMBA_NUM_THREADS") == "1":  # on a worker of ours
+            subprocess.Popen(["sleep", "150"])
         generator = np.random.default_rng(self.seed)
         x = np.zeros(problem.A.shape[1])
         while True:
