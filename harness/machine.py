@@ -11,6 +11,8 @@ from pathlib import Path
 
 import platformdirs
 
+from .solvers import source_digest
+
 
 def cache_folder() -> Path:
     folder = os.environ.get("HARNESS_CACHE") or platformdirs.user_cache_dir("bcd-harness")
@@ -32,6 +34,7 @@ def describe_machine() -> dict[str, str]:
     for package in ("bcd-harness", "numpy", "scipy", "numba", "llvmlite", "distributed"):
         with suppress(PackageNotFoundError):
             versions.append(f"{package} {version(package)}")
+    versions.append(f"solvers {source_digest()[:8]}")
     return {
         "host": socket.gethostname(),
         "cpu_model": _cpu_model(),
