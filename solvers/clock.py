@@ -47,7 +47,6 @@ class Clock:
 
     def __init__(self) -> None:
         self.seconds = self.cpu_seconds = 0.0  # what the latest iterate cost
-        self.spent = 0.0  # all the solver's time, which is more if it restarts
         self.saw_compilation = False
         self._setup: tuple[float, float] | None = None
 
@@ -66,7 +65,6 @@ class Clock:
         if (after := _WATCH.spent()) != before:
             self.saw_compilation = True
             wall, cpu = wall - (after[0] - before[0]), cpu - (after[1] - before[1])
-        self.spent += wall
         if state is None:
             return None
         if not isinstance(state, Iterate):

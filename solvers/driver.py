@@ -156,7 +156,7 @@ class _Attempt:
             return "stalled"
         if epoch >= self.max_epochs:
             return "max_epochs"
-        return "max_seconds" if self.clock.spent >= self.max_seconds else None
+        return "max_seconds" if self.clock.seconds >= self.max_seconds else None
 
     def _result(self, state: Iterate, epoch: int, score: Score, status: str) -> Result:
         messages = {

@@ -1,6 +1,7 @@
 """FISTA (Beck and Teboulle): accelerated proximal gradient steps on all of x, for a convex loss."""
 
 import math
+import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import count
@@ -46,7 +47,8 @@ class FISTA(Solver):
         if self.backtracking:
             constants = column_lipschitz(problem)
             L = float(constants.max()) or 1.0
-            ceiling = L * np.count_nonzero(constants) or 1.0  # at least the true constant
+            # At least the true constant, so a step that short needs no test.
+            ceiling = min(L * int(np.count_nonzero(constants)), sys.float_info.max) or 1.0
         else:
             L = ceiling = lipschitz(problem, rough=True) or 1.0
         x, x_before, x_next = (np.zeros(problem.n_features) for _ in range(3))

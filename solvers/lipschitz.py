@@ -52,6 +52,7 @@ def block_grams(problem: "Problem") -> Floats:
     size = problem.block_size
     grams = np.empty((problem.n_blocks, size, size))
     _fill_grams(*_bounding_blocks(problem), 0, problem.n_features, grams)
+    _require_finite(grams.max())
     return grams
 
 

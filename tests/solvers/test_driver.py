@@ -150,8 +150,9 @@ def test_a_restarted_step_costs_the_set_up_and_itself(problem, now):
             now.seconds += 2**epoch
             yield Iterate(np.zeros(13), restarted=True)
 
-    result = run(Scripted(script), problem, max_seconds=15)
-    assert result.trace["time"].tolist() == [1, 3, 5, 9]
+    result = run(Scripted(script), problem, max_seconds=7)
+    assert result.trace["time"].tolist() == [1, 3, 5, 9]  # the limit is not on their sum
+    assert (result.status, result.seconds) == ("max_seconds", 9)
 
 
 @pytest.mark.parametrize("in_every_run", [False, True])

@@ -6,7 +6,7 @@ from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.datasets import load_svmlight_file
 
 from harness.solvers import BCD, LOSSES, PENALTIES, Problem, run, sampling_theory
-from harness.solvers.lipschitz import lipschitz
+from harness.solvers.lipschitz import block_grams, lipschitz
 
 from .reference import LAYOUTS, Reference, data, make, points
 
@@ -70,7 +70,7 @@ def test_fistas_constant_is_a_close_upper_bound_on_a_flat_spectrum(seed):
     assert 1 < ratio <= 1.02 + 1e-12
 
 
-@pytest.mark.parametrize("method", [Problem.lipschitz, Problem.block_lipschitz])
+@pytest.mark.parametrize("method", [Problem.lipschitz, Problem.block_lipschitz, block_grams])
 def test_overflowing_constants_are_refused(method):
     with pytest.raises(ValueError, match="scale the data down"):
         method(Problem(1e200 * A, B))

@@ -22,7 +22,13 @@ def name(solver):
 
 
 @pytest.mark.parametrize("solver", [*METHODS, WorkingSet()], ids=name)
-def test_built_in_solvers_conform(interpreted, solver):
+def test_built_in_solvers_conform(solver):
+    check_solver(solver, ["squared_hinge"], ["group"])
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("solver", [*METHODS, WorkingSet()], ids=name)
+def test_built_in_solvers_conform_on_every_problem(solver):
     check_solver(solver)
 
 

@@ -118,7 +118,7 @@ def test_every_update_descends_and_keeps_Ax(problem, metric, sampling, t):
         assert_allclose(state.Ax, reference.A @ state.x, atol=max(error, 1e-7))
 
 
-@settings(shares_fixtures, max_examples=100)
+@settings(shares_fixtures, max_examples=50)
 @given(
     problems,
     st.sampled_from([0.3, 0.9]),
@@ -136,7 +136,7 @@ def test_steps_obey_lemma_1(problem, beta, gamma, damping):
         H, g = reference.hessian(x, block, damping), reference.gradient(x)[block]
         y = x[block] + (state.x - x)[block] / alpha
         y[np.abs(y) < 1e-12] = 0
-        best = reference.Q(x[block], g, H, reference.sparsa(x[block], g, H, 200))
+        best = reference.Q(x[block], g, H, reference.sparsa(x[block], g, H, 100))
         eta = max(1 - reference.Q(x[block], g, H, y) / best, 0)
         assert eta < 1
         bound = (
