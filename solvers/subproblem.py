@@ -24,9 +24,10 @@ _MOST_SWEEPS = 30  # on columns, before a Newton step
 _CRAWL = 5  # models in a row whose decrease has not halved
 _MOST_NEWTON_STEPS = 6  # on a Gram matrix
 _MOST_GRAM_COLUMNS = 4000
+_MODELS_SERVED = 3  # by a dense Gram matrix without weights, which is kept
 
 # Rough nanoseconds
-_SPARSE_ENTRY, _DENSE_ENTRY, _COLUMN = 2.0, 0.4, 20.0  # in a sweep
+_SPARSE_ENTRY, _DENSE_ENTRY, _COLUMN = 2.0, 0.7, 20.0  # in a sweep
 _SPARSE_PAIR, _DENSE_PAIR, _TRANSPOSED_ENTRY = 1.0, 0.06, 8.0  # in forming the Gram matrix
 _NEWTON_CALLS, _FACTOR_CUBED = 100_000.0, 0.06
 
@@ -89,6 +90,7 @@ class Subproblems:
         pairs = 0.5 * entries * entries / max(n_rows, 1)  # if all rows are equally long
         if isinstance(hessian.matrix, Dense):
             sweep, gram = _DENSE_ENTRY * entries, _DENSE_PAIR * pairs
+            gram /= _MODELS_SERVED if is_plain else 1
         else:
             sweep = _SPARSE_ENTRY * entries
             if self._skew is None and 0 < _SPARSE_PAIR * pairs < _MOST_SWEEPS * sweep:
