@@ -37,7 +37,7 @@ def assert_follows_reference(solver, problem, epochs=3):
     "solver", [*(BCD(metric, 5, "cyclic") for metric in METRICS), FISTA()], ids=str
 )
 @pytest.mark.parametrize("layout", ["sparse", "dense"])
-@pytest.mark.parametrize(("block_size", "n_features"), [(1, 20), (5, 83), (150, 320), (999, 40)])
+@pytest.mark.parametrize(("block_size", "n_features"), [(1, 200), (5, 83), (150, 320), (999, 40)])
 def test_any_block_size(solver, layout, block_size, n_features):
     shape = {"n_rows": 600, "n_features": n_features, "density": 0.1}
     assert_follows_reference(solver, make(layout=layout, block_size=block_size, **shape))
@@ -95,7 +95,7 @@ def varied_runs():
         (FISTA(), "squared_hinge", "sparse"),
         (FISTA(True, True), "squared_hinge", "sparse"),
     ]
-    shapes = [(1, 1, 1), (9, 13, 3), (9, 4, 7), (531, 71, 5), (40, 30, 1), (40, 140, 130)]
+    shapes = [(1, 1, 1), (9, 13, 3), (9, 4, 7), (531, 71, 5), (40, 200, 1), (40, 140, 130)]
     results = []
     for solver, loss, layout in cases:
         for n_rows, n_features, size in shapes:
