@@ -69,6 +69,8 @@ def plot_curves(
                 axes.set_axis_off()
                 reason = nothing_to_draw(samples, problem)
                 axes.text(0.5, 0.5, reason, ha="center", color="0.4", transform=axes.transAxes)
+            elif log_x:
+                _label_short_log_axis(axes)
     return figure
 
 
@@ -155,6 +157,17 @@ def _panels(count: int, columns: int, methods: list[str]) -> tuple["Figure", lis
     for text, method in zip(legend.get_texts(), methods, strict=True):
         text.set(text=printable(method), parse_math=False)
     return figure, panels
+
+
+def _label_short_log_axis(axes: "Axes") -> None:
+    """Under two decades, matplotlib's own labels can run into one another."""
+    from matplotlib.ticker import LogLocator, NullFormatter
+
+    low, high = axes.get_xlim()
+    if high / low < 100:
+        axes.xaxis.set_major_locator(LogLocator(subs=(1, 3)))
+        axes.xaxis.set_major_formatter("{x:g}")
+        axes.xaxis.set_minor_formatter(NullFormatter())
 
 
 def _draw(axes: "Axes", curve: Curve, seeds: int, method: str, log_x: bool) -> None:
