@@ -34,12 +34,11 @@ PAPER = {
 
 def contents(*overrides):
     found = set()
-    for config, solver in expand(Composer.create(), overrides):
+    for point in expand(Composer.create(), overrides):
+        config, solver = point.config, point.solver
         t = config["t"] if config["metric"] in ("variable", "fixed") else None
         method = (config["metric"], t, config["sampling"]) if solver == "bcd" else solver
-        options = config["dataset"]
-        data = options["name"] or options.get("loader") or options["kind"]
-        found.add(((config["loss"], config["penalty"]), data, config["C"], method))
+        found.add(((config["loss"], config["penalty"]), point.dataset, config["C"], method))
     return found
 
 
