@@ -43,7 +43,10 @@ def test_workers_come_and_go_with_no_shared_files(cluster, sweep, store, tmp_pat
     overrides = [f"store={store}", "cluster=existing", f"cluster.scheduler_file={cluster.file}"]
     with ThreadPoolExecutor(1) as background:
         running = background.submit(harness.sweep, [*overrides, *grid], MINE)
-        first = cluster.add_worker("first", own_cache="a")
+        try:
+            wait_for(lambda: "Waiting for workers" in capsys.readouterr().err, 60)
+        finally:
+            first = cluster.add_worker("first", own_cache="a")
         wait_for(lambda: count_stored(store) or running.done())
         first.kill()
         cluster.add_worker("unfit", PYTHONPATH=cluster.shadow("raise ImportError('absent')"))
@@ -52,7 +55,7 @@ def test_workers_come_and_go_with_no_shared_files(cluster, sweep, store, tmp_pat
         runs = running.result(timeout=200).load()
     said = capsys.readouterr().err
     assert said.count("Sending digits") == 2
-    assert "(unfit) cannot import bcd-harness" in said and "Waiting for workers" in said
+    assert "(unfit) cannot import bcd-harness" in said
     assert datasets.has_data(tmp_path / "cache-b", runs.data_digest[0].item())
     assert runs.status.values.tolist() == ["max_epochs"] * 300
     elsewhere = sweep("seed=range(150)", "max_epochs=3", f"store={tmp_path / 'elsewhere.zarr'}")
