@@ -18,7 +18,7 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
-from .composer import Composer, register_schemas
+from .composer import Composer, register_with_hydra
 from .errors import ConfigError, HarnessError
 from .grid import expand
 from .help import help_text
@@ -62,7 +62,7 @@ def _exit_on_error() -> Iterator[None]:
 
 
 def _run_hydra() -> None:
-    register_schemas()
+    register_with_hydra()
     arguments, stray = get_args_parser().parse_known_args()
     arguments.overrides += [word for word in stray if not word.startswith("-")]
     if arguments.cfg and arguments.multirun:

@@ -12,11 +12,14 @@ from hydra.core.config_store import ConfigStore
 from hydra.core.object_type import ObjectType
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from hydra.core.override_parser.types import Override
+from hydra.core.plugins import Plugins
 from hydra.core.utils import setup_globals
 from hydra.errors import HydraException
 from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from yaml import YAMLError
+
+from hydra_plugins.bcd_harness_sweeper import GridSweeper
 
 from . import datasets
 from .errors import ConfigError, first_line, offer_choices
@@ -28,7 +31,8 @@ _GROUP_IN_A_FILE = (
 )
 
 
-def register_schemas() -> None:
+def register_with_hydra() -> None:
+    Plugins.instance().register(GridSweeper)  # Hydra's own search misses an editable install
     store = ConfigStore.instance()
     store.store(name="harness_schema", node=Config)
     for group, schemas in (("dataset", datasets.SCHEMAS), ("cluster", CLUSTERS)):
@@ -46,7 +50,7 @@ class Composer:
     @classmethod
     def create(cls, config_dir: str | Path | None = None) -> "Composer":
         """A composer that leaves alone any Hydra program that it is called from."""
-        register_schemas()
+        register_with_hydra()
         setup_globals()
         search_path = create_config_search_path("pkg://harness.conf")
         if config_dir is not None:

@@ -10,7 +10,7 @@ from hydra.core.global_hydra import GlobalHydra
 from hydra.core.override_parser.overrides_parser import OverridesParser
 from omegaconf import OmegaConf
 
-from harness.composer import Composer, register_schemas
+from harness.composer import Composer, register_with_hydra
 from harness.errors import ConfigError
 from harness.grid import expand
 
@@ -20,7 +20,7 @@ def configs(*overrides, config_dir=None):
 
 
 def composed_by_hydra(overrides):
-    register_schemas()
+    register_with_hydra()
     with initialize_config_module("harness.conf", version_base="1.3"):
         parser = OverridesParser.create(GlobalHydra.instance().config_loader())
         (jobs,) = BasicSweeper.split_arguments(parser.parse_overrides(overrides), None)
