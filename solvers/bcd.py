@@ -145,14 +145,17 @@ def _epoch(
         i, first = order[k], order[k] * size
         word, bit = uint64(i >> 6), np.int64(1) << (i & 63)
         is_zero = nonzero[word] & bit == 0
-        if not is_zero:
+        g = gradient[: min(size, len(x) - first)]
+        if is_zero:
+            work += blocks.gradient(first, g, None)
+            if penalty.pull(g) <= 1.0:  # d = 0 solves the subproblem, in any metric
+                continue
+            blocks.fill_stage(first, len(g), metric.stage)
+        else:
             prefetch(x, first)
             prefetch(x, first + size - 1)
             metric.prefetch(i)
-        g = gradient[: min(size, len(x) - first)]
-        work += blocks.gradient(first, g, metric.stage)
-        if is_zero and penalty.pull(g) <= 1.0:  # d = 0 solves the subproblem, in any metric
-            continue
+            work += blocks.gradient(first, g, metric.stage)
         block = x[first : first + size]
         step, tries, read = metric.update(blocks, penalty, i, first, block, g)
         nonzero[word] &= ~bit

@@ -32,6 +32,9 @@ class Blocks(Protocol):
     def gradient(self, first: int, g: Floats, stage: Stage | None) -> int:
         """g = C A_i^T loss'(Ax). With a stage, `hessian` and `direction` may follow."""
 
+    def fill_stage(self, first: int, width: int, stage: Stage | None) -> None:
+        """Do for the stage what `gradient` would have, had it been given one."""
+
     def move(self, first: int, d: Floats) -> int:
         """Add A_i d to Ax."""
 
@@ -43,8 +46,16 @@ class Blocks(Protocol):
     ) -> tuple[Floats, Floats, Floats, int]:
         """Ax, A_i d and b on the block's rows. If a row repeats, only its last A_i d is not 0."""
 
-    def advance(self, first: int, alpha: float, z: Floats, dz: Floats) -> None:
-        """Add alpha A_i d to Ax, given the first two results of `direction`."""
+    def trial(
+        self, first: int, alpha: float, z: Floats, dz: Floats, b: Floats, stage: Stage
+    ) -> float:
+        """f(x + alpha d) - f(x), given the results of `direction`. Ax is unknown until `settle`.
+
+        It is summed over the block's rows: f itself would drown it in rounding.
+        """
+
+    def settle(self, first: int, alpha: float, z: Floats, dz: Floats) -> None:
+        """Leave Ax at x + alpha d, where alpha is the last trial's, or 0."""
 
 
 def make_blocks(A: Matrix, loss: Loss, C: float, b: Floats) -> tuple[Blocks, Floats]:

@@ -2,10 +2,12 @@
 
 from typing import NamedTuple
 
+from numpy import uint64
+
 from .arrays import Floats, Integers
 from .dense import Dense
 from .jit import compiled_methods
-from .lanes import dot
+from .lanes import dot, total
 from .losses import Loss
 from .stage import Stage
 
@@ -28,6 +30,9 @@ class DenseBlocks(NamedTuple):
         for j in range(len(g)):
             g[j] = self.A.dot_column(first + j, self.slopes)
         return len(g) * len(self.b)
+
+    def fill_stage(self, first: int, width: int, stage: Stage | None) -> None:
+        pass  # Ax and b are contiguous already
 
     def move(self, first: int, d: Floats) -> int:
         work = self.add_columns(first, d, self.Ax)
@@ -81,7 +86,21 @@ class DenseBlocks(NamedTuple):
             dz[r] = 0.0
         return self.Ax, dz, self.b, self.add_columns(first, d, dz)
 
-    def advance(self, first: int, alpha: float, z: Floats, dz: Floats) -> None:
+    def trial(
+        self, first: int, alpha: float, z: Floats, dz: Floats, b: Floats, stage: Stage
+    ) -> float:
+        change = 0.0
+        for top in range(0, len(z), len(stage.tile)):
+            terms = stage.tile[: len(z) - top]
+            for k in range(len(terms)):
+                r = uint64(top + k)
+                terms[k] = self.loss.change(z[r], alpha * dz[r], b[r])
+            change += total(terms)
+        return self.C * change
+
+    def settle(self, first: int, alpha: float, z: Floats, dz: Floats) -> None:
+        if alpha == 0.0:
+            return
         for r in range(len(dz)):
             moved = self.Ax[r] = self.Ax[r] + alpha * dz[r]
             self.slopes[r] = self.C * self.loss.derivative(moved, self.b[r])

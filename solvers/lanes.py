@@ -5,7 +5,7 @@ Fast-math would vectorise a sum too, but in an order that depends on the process
 running sums are kept whatever the registers' width, so every machine rounds alike.
 """
 
-from functools import reduce
+from functools import partial, reduce
 from typing import Any
 
 from llvmlite import ir
@@ -30,6 +30,10 @@ def total(v: Floats) -> float:
 
 def prefetch(array: Any, position: Any) -> None:
     """Ask for array[position] to be cached. A hint only: a position past the end is harmless."""
+
+
+def prefetch_far(array: Any, position: Any) -> None:
+    """`prefetch` into the outer caches, which can wait for more lines at once than the first."""
 
 
 # The bodies above serve plain Python. In a kernel, the code emitted below takes their place.
@@ -82,13 +86,13 @@ def _emit_sum_of_products(context: Any, builder: Any, signature: Any, args: Any)
     return builder.extract_element(sums, _INT32(0))
 
 
-def _emit_prefetch(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def _emit_prefetch(locality: int, context: Any, builder: Any, signature: Any, args: Any) -> Any:
     data = context.make_array(signature.args[0])(context, builder, args[0]).data
     offset = context.cast(builder, args[1], signature.args[1], types.intp)
     address = builder.bitcast(builder.gep(data, [offset]), cgutils.voidptr_t)
     kind = ir.FunctionType(ir.VoidType(), [address.type, _INT32, _INT32, _INT32])
     function = cgutils.get_or_insert_function(builder.module, kind, "llvm.prefetch.p0")
-    builder.call(function, [address, _INT32(0), _INT32(3), _INT32(1)])  # to read, keep, data
+    builder.call(function, [address, _INT32(0), _INT32(locality), _INT32(1)])  # to read, as data
     return context.get_dummy_value()
 
 
@@ -99,7 +103,8 @@ def _float_if_vectors(*arrays: Any) -> Any:
 
 type_callable(dot)(lambda _: lambda u, v: _float_if_vectors(u, v))
 type_callable(total)(lambda _: lambda v: _float_if_vectors(v))
-type_callable(prefetch)(lambda _: lambda array, position: types.void)
 lower_builtin(dot, types.Array, types.Array)(_emit_sum_of_products)
 lower_builtin(total, types.Array)(_emit_sum_of_products)
-lower_builtin(prefetch, types.Array, types.Integer)(_emit_prefetch)
+for _hint, _locality in (prefetch, 3), (prefetch_far, 1):
+    type_callable(_hint)(lambda _: lambda array, position: types.void)
+    lower_builtin(_hint, types.Array, types.Integer)(partial(_emit_prefetch, _locality))

@@ -5,10 +5,15 @@ import math
 from typing import NamedTuple, Protocol
 
 from .jit import compiled_methods
+from .quads import if_less
 
 
 class Loss(Protocol):
-    """What the kernels ask of a loss."""
+    """What the kernels ask of a loss.
+
+    If `derivative` and `change` need only + - * / and `if_less`, add `takes_quads = True`:
+    on sparse data they then get four rows at once.
+    """
 
     convex: bool
     classification: bool  # whether b is -1 or +1
@@ -35,6 +40,7 @@ class Squared(NamedTuple):
     convex = True
     classification = False
     max_curvature = 1.0
+    takes_quads = True
 
     def value(self, z: float, b: float) -> float:
         return 0.5 * (z - b) * (z - b)
@@ -59,6 +65,7 @@ class SquaredHinge(NamedTuple):
     convex = True
     classification = True
     max_curvature = 2.0
+    takes_quads = True
 
     def value(self, z: float, b: float) -> float:
         slack = 1.0 - b * z
@@ -66,16 +73,16 @@ class SquaredHinge(NamedTuple):
 
     def derivative(self, z: float, b: float) -> float:
         slack = 1.0 - b * z
-        return -2.0 * b * (0.0 if slack < 0.0 else slack)
+        return -2.0 * b * if_less(slack, 0.0, 0.0, slack)
 
     def curvature(self, z: float, b: float) -> float:
         return 2.0 if b * z < 1.0 else 0.0
 
     def change(self, z: float, dz: float, b: float) -> float:
         slack = 1.0 - b * z
-        before = 0.0 if slack < 0.0 else slack
+        before = if_less(slack, 0.0, 0.0, slack)
         growth = (slack - before) - b * dz
-        growth = -before if growth < -before else growth
+        growth = if_less(growth, -before, -before, growth)
         return growth * (2.0 * before + growth)
 
     def conjugate(self, u: float, b: float) -> float:
@@ -89,6 +96,7 @@ class Biweight(NamedTuple):
     convex = False
     classification = False
     max_curvature = 2.0
+    takes_quads = True
 
     def value(self, z: float, b: float) -> float:
         square = (z - b) * (z - b)

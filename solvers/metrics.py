@@ -7,13 +7,11 @@ Its `prefetch` announces a block that is likely to need an update.
 
 from typing import NamedTuple
 
-from numpy import uint64
-
 from .arrays import Floats
 from .blocks import Blocks
 from .eigen import top_eigenvalue
 from .jit import compiled_methods, helper, inlined
-from .lanes import prefetch, total
+from .lanes import prefetch
 from .penalties import Penalty
 from .sparsa import sparsa
 from .stage import Stage
@@ -115,15 +113,16 @@ class Variable(NamedTuple):
         z, dz, b, read = blocks.direction(i, first, d, stage)
         alpha, backtracks = 1.0, 0
         while alpha > _SHORTEST_STEP and _interpolate(x, y, alpha, trial, d):
-            change = _loss_change(blocks, z, dz, b, alpha, stage.tile) + penalty.change(x, trial)
+            change = blocks.trial(first, alpha, z, dz, b, stage) + penalty.change(x, trial)
             if change <= alpha * self.gamma * delta:
                 _copy(trial, x)
-                blocks.advance(first, alpha, z, dz)
+                blocks.settle(first, alpha, z, dz)
                 return alpha, backtracks, work + read
             if backtracks == 0 and -delta <= _rounding_error(blocks, z, dz, b):
                 break
             alpha *= self.beta
             backtracks += 1
+        blocks.settle(first, 0.0, z, dz)
         return 0.0, backtracks, work + read
 
 
@@ -136,21 +135,6 @@ def _shift(H: Floats, n: int, damping: float, eigen_space: Floats | None) -> flo
     if eigen_space is None:
         return damping
     return max(damping + top_eigenvalue(H, n, -1.0, eigen_space), 0.0)
-
-
-@inlined
-def _loss_change(
-    blocks: Blocks, z: Floats, dz: Floats, b: Floats, alpha: float, tile: Floats
-) -> float:
-    """f(x + alpha d) - f(x), summed over the block's rows: f itself would drown it in rounding."""
-    change = 0.0
-    for top in range(0, len(z), len(tile)):
-        terms = tile[: len(z) - top]
-        for k in range(len(terms)):
-            r = uint64(top + k)
-            terms[k] = blocks.loss.change(z[r], alpha * dz[r], b[r])
-        change += total(terms)
-    return blocks.C * change
 
 
 @inlined

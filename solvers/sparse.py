@@ -8,8 +8,9 @@ from numpy import uint64
 from .arrays import Floats, Integers
 from .jit import compiled_methods
 from .lanes import dot
+from .quads import Positions, four_from, gather, lane_sum, quad, scatter
 
-_ONE, _TWO, _THREE, _FOUR = (uint64(n) for n in (1, 2, 3, 4))
+_ONE, _FOUR = uint64(1), uint64(4)
 
 
 @compiled_methods
@@ -27,28 +28,35 @@ class Sparse(NamedTuple):
         """Where column j's entries start and stop."""
         return uint64(self.indptr[uint64(j)]), uint64(self.indptr[uint64(j + 1)])
 
+    def rows_from(self, p: int) -> Positions:
+        """The rows of four entries from p on."""
+        p, q, u, v = four_from(p)
+        return self.indices[p], self.indices[q], self.indices[u], self.indices[v]
+
     def dot_column(self, j: int, v: Floats) -> float:
         data, indices = self.data, self.indices
         p, stop = self.span(j)
         total = 0.0
-        if stop - p >= 16:  # independent sums hide the adder's latency, at the price of a branch
-            second = third = fourth = 0.0
+        if stop - p >= 16:  # four sums hide the adder's latency, at the price of a branch
+            sums = quad(0.0, 0.0, 0.0, 0.0)
             while p + _FOUR <= stop:
-                total += data[p] * v[indices[p]]
-                second += data[p + _ONE] * v[indices[p + _ONE]]
-                third += data[p + _TWO] * v[indices[p + _TWO]]
-                fourth += data[p + _THREE] * v[indices[p + _THREE]]
+                sums += gather(data, four_from(p)) * gather(v, self.rows_from(p))
                 p += _FOUR
-            total = (total + second) + (third + fourth)
+            total = lane_sum(sums)
         while p < stop:
             total += data[p] * v[indices[p]]
             p += _ONE
         return total
 
     def add_column(self, j: int, scale: float, out: Floats) -> None:
-        start, stop = self.span(j)
-        for p in range(start, stop):
+        p, stop = self.span(j)
+        while p + _FOUR <= stop:
+            rows = self.rows_from(p)
+            scatter(out, rows, gather(out, rows) + scale * gather(self.data, four_from(p)))
+            p += _FOUR
+        while p < stop:
             out[self.indices[p]] += scale * self.data[p]
+            p += _ONE
 
     def squared_norm(self, j: int) -> float:
         start, stop = self.span(j)

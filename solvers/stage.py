@@ -3,9 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
+from numpy import uint64
 
 from .arrays import Floats, Integers
-from .jit import kernel
+from .jit import inlined, kernel
 from .matrix import Matrix, block_entries
 from .sparse import Sparse
 
@@ -26,16 +27,14 @@ class Stage(NamedTuple):
     tile: Floats  # for a piece of a long sum, small enough for the first-level cache
     links: Integers  # (links, 5)
     link_starts: Integers  # block i has links link_starts[i] to link_starts[i + 1] - 1
+    chosen_links: Integers  # room for a tile of link numbers
 
 
 def make_stage(A: Matrix, n_rows: int, block_size: int) -> Stage:
+    tile, chosen = np.empty(_TILE), np.empty(_TILE, np.uint64)
     if not isinstance(A, Sparse):
-        return Stage(
-            np.empty((3, n_rows)),
-            np.empty(_TILE),
-            np.empty((0, 5), np.uint32),
-            np.empty(0, np.int64),
-        )
+        no_links = np.empty((0, 5), np.uint32), np.empty(0, np.int64)
+        return Stage(np.empty((3, n_rows)), tile, *no_links, chosen)
     entries = block_entries(A, block_size)
     slots, n_blocks = int(entries.max()), len(entries)
     starts = np.zeros(n_blocks + 1, np.int64)
@@ -46,7 +45,7 @@ def make_stage(A: Matrix, n_rows: int, block_size: int) -> Stage:
         done = _link_blocks(A, block_size, done, latest, links, starts)
         if done < n_blocks:
             links = np.concatenate((links, np.empty_like(links)))
-    return Stage(np.empty((3, slots)), np.empty(_TILE), links, starts)
+    return Stage(np.empty((3, slots)), tile, links, starts, chosen)
 
 
 @kernel
@@ -77,3 +76,25 @@ def _link_blocks(
                 latest[r, 0], latest[r, 1], latest[r, 2] = position + 1, j, link
         starts[i + 1] = count
     return len(starts) - 1
+
+
+@inlined
+def add_shared_rows(stage: Stage, i: int, weighted: Floats, data: Floats, H: Floats) -> None:
+    """Add to H's lower triangle the product of each two entries of block i that share a row."""
+    links, curved = stage.links, stage.chosen_links
+    start, stop = uint64(stage.link_starts[i]), uint64(stage.link_starts[i + 1])
+    while start < stop:
+        # Rows without curvature add nothing. Listing the others needs no branch to mispredict.
+        end, count = min(start + uint64(len(curved)), stop), uint64(0)
+        for link in range(start, end):
+            curved[count] = link
+            count += uint64(weighted[links[link, SLOT]] != 0.0)
+        for link in curved[:count]:
+            column, weight, earlier = links[link, COLUMN], weighted[links[link, SLOT]], link
+            while True:
+                other = data[links[earlier, EARLIER_SLOT]]
+                H[column, links[earlier, EARLIER_COLUMN]] += weight * other
+                if links[earlier, BACK] == 0:
+                    break
+                earlier -= links[earlier, BACK]
+        start = end

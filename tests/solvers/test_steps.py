@@ -168,6 +168,14 @@ def test_a_huge_first_step_is_cut_back(layout):
 
 
 @pytest.mark.parametrize("layout", ["sparse", "dense"])
+def test_a_search_that_gives_up_leaves_Ax_as_it_was(layout, monkeypatch):
+    monkeypatch.setattr(metrics, "_SHORTEST_STEP", 0.3)
+    state = state_after(BCD(sampling="cyclic", gamma=0.999), make("squared", layout=layout), 2)
+    assert state.backtracks > 0
+    assert not state.x.any() and not state.Ax.any()
+
+
+@pytest.mark.parametrize("layout", ["sparse", "dense"])
 def test_exact_curvature_never_backtracks_even_at_the_optimum(layout):
     state = state_after(BCD(), make("squared", "l1", layout, block_size=1, n_features=6), 300)
     assert (state.backtracks, state.mean_step) == (0, 1)
