@@ -17,8 +17,8 @@ from .hessian import Hessian
 from .jit import kernel
 from .sparse import Sparse
 
-_TILE = 256  # rows at a time, so that dense columns are multiplied in cache
-_SIDE = _LANES = 4
+_TILE = 2048  # rows at a time, so that dense columns are multiplied in cache
+_SIDE, _LANES = 3, 4  # nine running sums and their factors fit in sixteen vector registers
 
 
 def gram_matrix(hessian: Hessian, known: Floats | None = None) -> Floats:
@@ -128,9 +128,8 @@ def _sparse_gram(
 def _dense_gram(B: Dense, columns: Integers, start: int, H: Floats) -> int:
     n, n_rows, work = len(columns), B.columns.shape[1], 0
     whole = n_rows - n_rows % _LANES
-    tile = _TILE * max(1, 256 // n)
-    for top in range(0, whole, tile):
-        bottom = min(top + tile, whole)
+    for top in range(0, whole, _TILE):
+        bottom = min(top + _TILE, whole)
         for j in range(start, n, _SIDE):
             for k in range(0, min(j + _SIDE, n), _SIDE):
                 sums = _cross_products(B.columns, columns, j, k, top, bottom)
@@ -147,7 +146,7 @@ def _dense_gram(B: Dense, columns: Integers, start: int, H: Floats) -> int:
 
 
 def _emit_cross_products(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    """Sixteen dot products at once, in registers: as quick as BLAS, and alike on every machine."""
+    """Nine dot products at once, in registers. Unlike BLAS, it rounds alike on every machine."""
     matrix, columns = (
         context.make_array(signature.args[i])(context, builder, args[i]) for i in (0, 1)
     )
@@ -185,5 +184,5 @@ def _type_cross_products(
     return result(matrix, columns, *[types.intp] * 4), _emit_cross_products
 
 
-# Of matrix[columns[j:j+4], top:bottom] with the same from k. Past the end, the last column repeats.
+# Of matrix[columns[j:j+3], top:bottom] with the same from k. Past the end, the last column repeats.
 _cross_products: Callable[..., tuple[float, ...]] = intrinsic(_type_cross_products)

@@ -17,7 +17,7 @@ def plain_hessian(problem, columns):
 
 
 @pytest.mark.parametrize("sparse", [False, True])
-@pytest.mark.parametrize("n_rows", [7, 3001])
+@pytest.mark.parametrize("n_rows", [7, 7001])
 def test_weighted_gram_matrix_and_its_blocks(sparse, n_rows):
     problem, (A, _) = make_problem("squared", "l1", sparse, n_rows=n_rows), make_data(n_rows)
     columns = [0, 1, *range(4, 23)]
