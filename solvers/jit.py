@@ -24,6 +24,7 @@ from numba.extending import lower_builtin, overload_attribute, register_jitable
 
 F = TypeVar("F", bound=Callable[..., Any])
 T = TypeVar("T", bound=type)
+INLINE_OPTIONS = {"no_cfunc_wrapper": True, "forceinline": True}
 
 
 @functools.cache
@@ -106,7 +107,7 @@ def helper(function: F) -> F:
 
 def inlined(function: F) -> F:
     """A `helper` that is always inlined: for small functions in hot loops."""
-    return cast(F, register_jitable(no_cfunc_wrapper=True, forceinline=True)(function))
+    return cast(F, register_jitable(**INLINE_OPTIONS)(function))
 
 
 def compiled_methods(cls: T) -> T:
@@ -174,5 +175,7 @@ def _expose_constant(name: str) -> None:
         constant = _member(self, name)
         return (lambda self: constant) if isinstance(constant, bool | int | float) else None
 
-    options = {"no_cfunc_wrapper": True, "forceinline": True}
-    overload_attribute(types.BaseNamedTuple, name, strict=False, jit_options=options)(select)
+    expose = overload_attribute(
+        types.BaseNamedTuple, name, strict=False, jit_options=INLINE_OPTIONS
+    )
+    expose(select)

@@ -43,6 +43,11 @@ def _constants(kind: Any, values: Any) -> Any:
     return ir.Constant(ir.VectorType(kind, len(values)), list(values))
 
 
+def shuffle(builder: Any, u: Any, v: Any, *lanes: int) -> Any:
+    """Emit a vector of the given lanes, where v's are numbered after u's."""
+    return builder.shuffle_vector(u, v, _constants(_INT32, lanes))
+
+
 def _load(builder: Any, data: Any, position: Any, mask: Any = None) -> Any:
     """The lanes from data[position] on. Those that a mask leaves out are not read, and give 0."""
     address = builder.bitcast(builder.gep(data, [position]), _ZEROS.type.as_pointer())
@@ -80,8 +85,8 @@ def _emit_sum_of_products(context: Any, builder: Any, signature: Any, args: Any)
         builder.store(builder.fadd(builder.load(running), products(i)), running)
     sums = builder.load(running)
     while (half := sums.type.count // 2) > 0:
-        low = builder.shuffle_vector(sums, sums, _constants(_INT32, range(half)))
-        high = builder.shuffle_vector(sums, sums, _constants(_INT32, range(half, 2 * half)))
+        low = shuffle(builder, sums, sums, *range(half))
+        high = shuffle(builder, sums, sums, *range(half, 2 * half))
         sums = builder.fadd(low, high)
     return builder.extract_element(sums, _INT32(0))
 

@@ -6,7 +6,7 @@ from typing import Any
 
 from numba.extending import overload
 
-from .jit import F
+from .jit import INLINE_OPTIONS, F
 from .losses import Loss
 from .quads import Quad, quad
 
@@ -16,8 +16,7 @@ def _or_at_once(at_once: Callable[..., Any]) -> Callable[[F], F]:
         def choose(loss: Any, *quads: Any) -> Any:
             return at_once if getattr(loss.instance_class, "takes_quads", False) else row_by_row
 
-        options = {"no_cfunc_wrapper": True, "forceinline": True}
-        overload(row_by_row, strict=False, jit_options=options)(choose)
+        overload(row_by_row, strict=False, jit_options=INLINE_OPTIONS)(choose)
         return row_by_row
 
     return decorate

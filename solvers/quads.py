@@ -16,6 +16,7 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 
 from .arrays import Floats
 from .jit import inlined
+from .lanes import shuffle
 
 Quad = Floats
 Positions = tuple[int, int, int, int]
@@ -71,10 +72,6 @@ _VECTOR, _PAIR = ir.VectorType(ir.DoubleType(), 4), ir.VectorType(ir.DoubleType(
 register_model(_QuadType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
 
 
-def _shuffle(builder: Any, u: Any, v: Any, *lanes: int) -> Any:
-    return builder.shuffle_vector(u, v, ir.Constant(ir.VectorType(_INT32, 4), list(lanes)))
-
-
 def _pack(builder: Any, floats: list[Any]) -> Any:
     vector = _VECTOR(ir.Undefined)
     for lane, value in enumerate(floats):
@@ -120,8 +117,8 @@ def _emit_gather_pairs(context: Any, builder: Any, signature: Any, args: Any) ->
             cgutils.do_boundscheck(context, builder, position, last)
         address = builder.bitcast(builder.gep(array.data, [position]), _PAIR.as_pointer())
         pairs.append(builder.load(address, align=1))
-    even, odd = (_shuffle(builder, pairs[k], pairs[k + 2], 0, 1, 2, 3) for k in (0, 1))
-    quads = [_shuffle(builder, even, odd, k, k + 4, k + 2, k + 6) for k in (0, 1)]
+    even, odd = (shuffle(builder, pairs[k], pairs[k + 2], 0, 1, 2, 3) for k in (0, 1))
+    quads = [shuffle(builder, even, odd, k, k + 4, k + 2, k + 6) for k in (0, 1)]
     return context.make_tuple(builder, signature.return_type, quads)
 
 
