@@ -1,17 +1,17 @@
 """From a store of runs to a conclusion: xarray in, xarray out."""
 
-from .convergence import curves
-from .costs import cost_to_reach, performance_profile
-from .export import save_table
-from .figures import plot_curves, plot_profile, save_figure
-from .gains import sampling_gain, speedup
-from .grid import coefficients, load, to_grid, to_runs
-from .keys import AnalysisError, AnalysisWarning
-from .measures import progress, suboptimality
-from .report import save_report
-from .stores import open_runs
-from .styles import style
-from .summary import print_summary
+from .output.export import save_table
+from .output.figures import plot_curves, plot_profile, save_figure
+from .output.report import save_report
+from .output.styles import style
+from .output.summary import print_summary
+from .runs.grid import coefficients, load, to_grid, to_runs
+from .runs.keys import AnalysisError, AnalysisWarning
+from .runs.measures import progress, suboptimality
+from .runs.stores import open_runs
+from .statistics.convergence import curves
+from .statistics.costs import cost_to_reach, performance_profile
+from .statistics.gains import sampling_gain, speedup
 
 __all__ = [
     "AnalysisError",

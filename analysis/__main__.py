@@ -10,13 +10,13 @@ import xarray as xr
 from rich.console import Console
 from rich.text import Text
 
-from .export import TABLE_SUFFIXES, checked_path, save_table
-from .figures import FIGURE_SUFFIXES, plot_curves, plot_profile, save_figure
-from .keys import AnalysisError, AnalysisWarning, select
-from .names import printable
-from .report import REPORT_SUFFIXES, save_report
-from .stores import open_runs
-from .summary import print_ranking, print_summary
+from .output.export import TABLE_SUFFIXES, checked_path, save_table
+from .output.figures import FIGURE_SUFFIXES, plot_curves, plot_profile, save_figure
+from .output.report import REPORT_SUFFIXES, save_report
+from .output.summary import print_ranking, print_summary
+from .runs.keys import AnalysisError, AnalysisWarning, select
+from .runs.names import printable
+from .runs.stores import open_runs
 
 
 def _parser() -> argparse.ArgumentParser:

@@ -23,7 +23,7 @@ from threadpoolctl import threadpool_limits
 
 from harness import datasets
 from harness.solvers import BCD, FISTA, Problem, Solver, kernel_folder, warm_up
-from harness.solvers.blocks import make_blocks
+from harness.solvers.matrix.blocks import make_blocks
 
 METHODS: dict[str, Solver] = {
     "VM-10": BCD("variable"),

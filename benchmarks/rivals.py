@@ -15,7 +15,7 @@ import numpy as np
 import scipy.sparse
 
 from harness.solvers import Problem
-from harness.solvers.arrays import Floats
+from harness.solvers.numerics.arrays import Floats
 from harness.solvers.peers import Celer, Liblinear, Skglm, Sklearn
 
 ADAPTERS: dict[str, Any] = {

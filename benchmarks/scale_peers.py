@@ -5,7 +5,7 @@ from pathlib import Path
 
 from omegaconf import OmegaConf
 
-from harness.schema import Config
+from harness.config.schema import Config
 
 _HYDRA_PROGRAM = """
 import hydra

@@ -24,9 +24,9 @@ from threadpoolctl import threadpool_limits
 
 from harness import datasets
 from harness.solvers import BCD, Problem, Solver, run
-from harness.solvers.arrays import Floats
-from harness.solvers.optimum import find_optimum
+from harness.solvers.numerics.arrays import Floats
 from harness.solvers.working_set import WorkingSet
+from harness.solvers.working_set.optimum import find_optimum
 
 from .rivals import Setting, loosest_tolerance, settings_to_try, timed_fit
 

@@ -7,9 +7,9 @@ from pathlib import Path
 from typing import Any, TypeAlias
 from urllib.parse import urlsplit
 
-from .bundled import BUNDLED
 from .errors import DataError
 from .limits import MAX_FEATURES, MAX_ROWS
+from .sources.bundled import BUNDLED
 
 REQUIRED: Any = "???"  # OmegaConf's mark for a value that has to be given
 

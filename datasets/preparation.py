@@ -5,13 +5,10 @@ from collections.abc import Callable, Mapping
 from pathlib import Path
 from typing import Any
 
-from .bundled import BUNDLED, load_bundled
-from .cache import open_data, read_manifest
+from .arrays.labels import choose_positive, too_many_classes
+from .arrays.matrix import from_arrays
+from .arrays.scaling import scaled
 from .errors import ContentError, DataError
-from .files import stored_file
-from .labels import choose_positive, too_many_classes
-from .matrix import from_arrays
-from .named import stored_named
 from .naming import label_of, label_of_call
 from .options import (
     COMMON,
@@ -24,10 +21,13 @@ from .options import (
     own_options,
     read_options,
 )
-from .recipes import keep, once
+from .readers.files import stored_file
 from .records import Data, DataRef, Say, Stored
-from .scaling import scaled
-from .synthetic import generate
+from .sources.bundled import BUNDLED, load_bundled
+from .sources.named import stored_named
+from .sources.synthetic import generate
+from .storage.cache import open_data, read_manifest
+from .storage.recipes import keep, once
 
 
 def prepare(

@@ -16,7 +16,7 @@ def sweep(overrides: Sequence[str] = (), config_dir: str | Path | None = None) -
 
     A run that fails has the status "failed"; a sweep that cannot start raises HarnessError.
     """
-    from .composer import Composer
+    from .config.composer import Composer
     from .sweeping import Sweep
 
     if isinstance(overrides, str):

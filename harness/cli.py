@@ -18,10 +18,10 @@ from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
-from .composer import Composer, register_with_hydra
+from .config.composer import Composer, register_with_hydra
+from .config.grid import expand
+from .config.help import help_text
 from .errors import ConfigError, HarnessError
-from .grid import expand
-from .help import help_text
 from .sweeping import Sweep
 
 FAILED_RUNS, CANNOT_RUN = 1, 2

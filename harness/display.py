@@ -9,8 +9,8 @@ from typing import Any
 from rich.console import Console
 from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
 
-from .schema import KEYS
-from .specs import ProblemSpec, Run
+from .config.schema import KEYS
+from .planning.specs import ProblemSpec, Run
 
 _NOTICES = {
     "compiling": (3.0, "Compiling kernels. They are cached, so this happens only the first time."),

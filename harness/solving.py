@@ -11,9 +11,9 @@ from omegaconf.errors import OmegaConfBaseException
 from threadpoolctl import threadpool_limits
 
 from . import solvers
+from .config.schema import METHOD_KEYS, PROBLEM_KEYS, STOPPING_KEYS, Config, check_values
 from .errors import ConfigError, first_line, offer_choices
-from .schema import METHOD_KEYS, PROBLEM_KEYS, STOPPING_KEYS, Config, check_values
-from .user_code import Code, load_here
+from .planning.user_code import Code, load_here
 
 _KEYS = (*PROBLEM_KEYS, *METHOD_KEYS, *STOPPING_KEYS)
 

@@ -7,21 +7,21 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from . import references
-from .cluster import checked_cluster, connect
-from .columns import COEFFICIENTS, COLUMNS, make_row, own_columns
-from .composer import Composer
-from .dispatch import Dispatcher
+from .cluster.connection import checked_cluster, connect
+from .cluster.dispatch import Dispatcher
+from .cluster.pool import Pool
+from .config.composer import Composer
+from .config.grid import expand
 from .display import Display, name_problem, name_run
-from .grid import expand
 from .interrupts import Interrupts
-from .labels import KnownData
-from .plan import Plan
-from .pool import Pool
-from .recorder import Recorder
+from .planning.labels import KnownData
+from .planning.plan import Plan
+from .planning.specs import Outcome, ProblemSpec, Reference, Run
 from .solvers import recorded_epochs
-from .specs import Outcome, ProblemSpec, Reference, Run
-from .store import Store
+from .store import references
+from .store.columns import COEFFICIENTS, COLUMNS, make_row, own_columns
+from .store.recorder import Recorder
+from .store.store import Store
 
 if TYPE_CHECKING:
     import xarray as xr

@@ -1,16 +1,16 @@
 """Solvers for F(x) = C * sum_j loss(a_j.x, b_j) + sum_i psi(x_i)."""
 
-from .bcd import BCD, METRICS
-from .conformance import check_solver
-from .driver import Result, recorded_epochs, run, warm_up
+from .bcd.sampling import SAMPLINGS
+from .bcd.solver import BCD, METRICS
 from .fista import FISTA
-from .jit import kernel_folder, source_digest
-from .lipschitz import sampling_theory
-from .losses import LOSSES
-from .penalties import PENALTIES
-from .problem import Problem
-from .sampling import SAMPLINGS
-from .solver import Iterate, Solver
+from .numerics.jit import kernel_folder, source_digest
+from .problem.lipschitz import sampling_theory
+from .problem.problem import Problem
+from .running.conformance import check_solver
+from .running.runner import Result, recorded_epochs, run, warm_up
+from .running.solver import Iterate, Solver
+from .terms.losses import LOSSES
+from .terms.penalties import PENALTIES
 
 __all__ = [
     "BCD",

@@ -8,17 +8,17 @@ from itertools import count
 
 import numpy as np
 
-from .arrays import Floats
-from .checks import check_flag
-from .jit import kernel
-from .lanes import total
-from .lipschitz import column_lipschitz, lipschitz
-from .losses import Loss
-from .matrix import Matrix
-from .metrics import NEGLIGIBLE
-from .penalties import Penalty
-from .problem import Problem
-from .solver import Iterate, Solver
+from .bcd.metrics import NEGLIGIBLE
+from .matrix.columns import Matrix
+from .numerics.arrays import Floats
+from .numerics.checks import check_flag
+from .numerics.jit import kernel
+from .numerics.lanes import total
+from .problem.lipschitz import column_lipschitz, lipschitz
+from .problem.problem import Problem
+from .running.solver import Iterate, Solver
+from .terms.losses import Loss
+from .terms.penalties import Penalty
 
 _SHRINK, _GROW = 0.9, 2.0  # what backtracking does to L before an iteration, and after a failure
 

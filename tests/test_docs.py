@@ -8,8 +8,8 @@ from pathlib import Path
 import pytest
 
 import harness
-from harness.columns import COEFFICIENTS, COLUMNS
-from harness.schema import CLUSTERS, KEYS
+from harness.config.schema import CLUSTERS, KEYS
+from harness.store.columns import COEFFICIENTS, COLUMNS
 from tests.harness.processes import ROOT, environment
 
 PAGES = [ROOT / "README.md", *sorted((ROOT / "docs").glob("*.md"))]

@@ -2,8 +2,8 @@
 
 import pytest
 
-from harness.composer import Composer
-from harness.grid import expand
+from harness.config.composer import Composer
+from harness.config.grid import expand
 
 BOTH = ("uniform", "lipschitz")
 RCD = {("scalar", None, sampling) for sampling in BOTH}

@@ -68,4 +68,4 @@ def desk(tmp_path):
 
 @pytest.fixture(params=[7, 2**22], ids=["many pieces", "one piece"])
 def any_piece_length(request, monkeypatch):
-    monkeypatch.setattr("harness.datasets.text.PIECE_LENGTH", request.param)
+    monkeypatch.setattr("harness.datasets.readers.text.PIECE_LENGTH", request.param)

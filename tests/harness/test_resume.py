@@ -8,7 +8,8 @@ import pytest
 import xarray as xr
 
 import harness
-from harness import dispatch, tasks
+from harness.cluster import dispatch
+from harness.worker import tasks
 from tests.harness.processes import stored
 
 ROWS = "1 1:1 2:{}\n-1 1:-1 3:2\n1 2:1 3:-1\n-1 1:1 2:2\n"
@@ -91,7 +92,7 @@ def test_f_star_is_computed_once_for_a_problem(sweep, monkeypatch, tmp_path):
         return submit(pool, needs, function, *arguments)
 
     def count(*overrides, cache):
-        monkeypatch.setattr("harness.references.cache_folder", lambda: tmp_path / cache)
+        monkeypatch.setattr("harness.store.references.cache_folder", lambda: tmp_path / cache)
         asked.clear()
         sweep("max_epochs=1", *overrides)
         return asked.count(tasks.compute_reference)

@@ -1,0 +1,1 @@
+"""Stores as xarray datasets: opening, naming, selecting and reshaping runs."""

@@ -1,0 +1,1 @@
+"""Curves, costs and comparisons, with their uncertainty."""

@@ -1,0 +1,1 @@
+"""Matrices and labels in memory, on their way to the cache."""

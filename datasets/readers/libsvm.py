@@ -1,0 +1,137 @@
+"""LIBSVM (svmlight) text. scikit-learn parses each piece; we look closer only if it objects."""
+
+import io
+import math
+import re
+from contextlib import suppress
+from dataclasses import replace
+from pathlib import Path
+from typing import Any
+
+import numpy as np
+from scipy import sparse
+
+from ..arrays.assembly import row_blocks
+from ..errors import ContentError, quoted
+from ..limits import MAX_FEATURES
+from ..options import File
+from ..records import Data, Vector
+from .text import Lines, read_lines, readable
+
+_COMMENT = re.compile(rb"#[^\n]*")
+_INDEX = re.compile(rb"[+-]?\d{1,100}")
+
+
+def read_libsvm(path: Path, options: File, cache: Path) -> Data:
+    labels, zero_occurs = [], False
+    with row_blocks(cache) as blocks:
+        for lines in read_lines(path):
+            block, b = _parse(lines, options)
+            if len(b):
+                zero_occurs = zero_occurs or bool((block.indices == 0).any())
+                blocks.add(_without_zeros(block))
+                labels.append(b)
+        first_index = 0 if options.zero_based or zero_occurs else 1
+        n_features = options.n_features or blocks.width - first_index
+        if blocks.width - first_index > n_features:
+            # The last index was in range until a 0 turned up. Read again to name its line.
+            return read_libsvm(path, replace(options, zero_based=True), cache)
+        A = blocks.assemble(n_features, first_index)
+    detected = zero_occurs and options.zero_based is None
+    notes = ("index 0 occurs, so indices are read as starting from 0",) if detected else ()
+    return Data(A, np.concatenate(labels) + 0.0, notes=notes)
+
+
+def _without_zeros(block: Any) -> Any:
+    """The block as if its explicit zeros had not been written: they do not widen it either."""
+    block.eliminate_zeros()
+    shape = (block.shape[0], int(block.indices.max(initial=-1)) + 1)
+    parts = (block.data, block.indices.astype(np.int32), block.indptr.astype(np.int32))
+    return sparse.csr_array(parts, shape=shape)
+
+
+def _parse(lines: Lines, options: File) -> tuple[Any, Vector]:
+    content = _COMMENT.sub(b"", lines.content) if b"#" in lines.content else lines.content
+    allowed = _allowed_indices(options)
+    if b"_" not in content:  # Python would read 1_0 as ten
+        with suppress(ValueError, OverflowError):
+            block, b = _load(content)
+            ends = (block.indices.min(), block.indices.max()) if block.nnz else ()
+            finite = np.isfinite(block.data).all() and np.isfinite(b).all()
+            if finite and all(int(index) in allowed for index in ends):
+                return block, b
+    tidied = []
+    for number, line in enumerate(content.split(b"\n"), lines.first):
+        try:
+            tidied.append(_tidy(line, options, allowed))
+        except ContentError as error:
+            raise ContentError(str(error), number) from None
+    return _load(b"\n".join(tidied))
+
+
+def _load(content: bytes) -> tuple[Any, Vector]:
+    from sklearn.datasets import load_svmlight_file
+
+    block, b = load_svmlight_file(io.BytesIO(content), zero_based=True)
+    return block, b
+
+
+def _allowed_indices(options: File) -> range:
+    count = options.n_features or MAX_FEATURES
+    return range(int(options.zero_based is False), count + (not options.zero_based))
+
+
+def _tidy(line: bytes, options: File, allowed: range) -> bytes:
+    """The line with its entries in order of index, or a ContentError that says what is wrong."""
+    if not (words := line.split()):
+        return b""
+    label, *rest = words
+    if b":" in label:
+        raise ContentError(f"the row has no label: it starts with {_shown(label)}")
+    if b"," in label:
+        raise ContentError(
+            f"the label {_shown(label)} has a comma: multi-label rows are not supported, "
+            "and numbers need a decimal point"
+        )
+    _check_number(label, "the label")
+    entries: dict[int, bytes] = {}
+    for word in rest:
+        index_text, _, value = word.partition(b":")
+        if not value:
+            raise ContentError(f"the entry {_shown(word)} is cut off: expected index:value")
+        if index_text == b"qid":
+            continue
+        if not _INDEX.fullmatch(index_text):
+            raise ContentError(f"the index {_shown(index_text)} is not a whole number")
+        index = int(index_text)
+        if index not in allowed:
+            raise ContentError(_why_not_allowed(index, options))
+        if index in entries:
+            raise ContentError(f"index {index} is repeated")
+        _check_number(value, f"the value at index {index}")
+        entries[index] = word
+    return b" ".join([label, *(entries[index] for index in sorted(entries))])
+
+
+def _why_not_allowed(index: int, options: File) -> str:
+    if index < 0:
+        return f"index {index} is negative"
+    if index == 0:
+        return "index 0 occurs, but dataset.zero_based=false"
+    if options.n_features is None:
+        return f"index {index} is past the limit of {MAX_FEATURES:,} columns"
+    counting = ", with indices from 0" if options.zero_based else ""
+    return f"index {index} is past dataset.n_features={options.n_features}{counting}"
+
+
+def _check_number(word: bytes, what: str) -> None:
+    try:
+        value = float(word.replace(b"_", b"?"))
+    except ValueError:
+        raise ContentError(f"{what} is {_shown(word)}, which is not a number") from None
+    if not math.isfinite(value):
+        raise ContentError(f"{what} is {_shown(word)}; NaN and infinity are not allowed")
+
+
+def _shown(word: bytes) -> str:
+    return quoted(readable(word))

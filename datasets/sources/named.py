@@ -1,0 +1,81 @@
+"""Data sets known by name: found in HARNESS_DATA or the cache, or else downloaded."""
+
+import hashlib
+import os
+from pathlib import Path, PurePosixPath
+from urllib.parse import urlsplit
+
+from ..errors import ContentError, DataError
+from ..options import File, Named, own_options
+from ..readers.files import stored_file
+from ..readers.text import decoding_faults, unpacked
+from ..records import Say, Stored
+from ..storage.cache import staging
+from ..storage.checksums import checksum
+from ..storage.recipes import once
+from .download import DownloadError, download
+
+
+def stored_named(options: Named, cache: Path, say: Say) -> Stored:
+    name = PurePosixPath(urlsplit(options.url).path).name
+    own_folder = os.environ.get("HARNESS_DATA")
+    if own_folder and (path := _find(name, Path(own_folder).expanduser())):
+        try:
+            return _verified(path, options, cache, say)
+        except ContentError as error:
+            raise error.within(path) from None
+    if path := _find(name, cache / "downloads"):
+        try:
+            return _verified(path, options, cache, say)
+        except ContentError as error:
+            say(f"{error.within(path)}. Passing over this copy")
+    # Remembered by address too, so that the download can be deleted once it is converted.
+    return once(cache, own_options(options), lambda: _downloaded(name, options, cache, say))
+
+
+def _find(name: str, folder: Path) -> Path | None:
+    """The file as the site has it, or as it is after unpacking or packing it again."""
+    stem = Path(name).stem if name.endswith((".bz2", ".xz", ".gz")) else name
+    names = (name, *(stem + end for end in ("", ".bz2", ".xz", ".gz")))
+    return next((folder / name for name in names if (folder / name).is_file()), None)
+
+
+def _downloaded(name: str, options: Named, cache: Path, say: Say) -> Stored:
+    downloads = cache / "downloads"
+    with staging(cache) as folder:
+        try:
+            download(options.url, folder / name, say)
+            stored = _verified(folder / name, options, cache, say)
+        except (DownloadError, ContentError) as error:
+            cause = error.within("what it sent") if isinstance(error, ContentError) else error
+            own_folder = os.environ.get("HARNESS_DATA")
+            state = f"now {own_folder}" if own_folder else "not set"
+            raise DataError(
+                f"Could not download {options.url}: {cause}.\n"
+                f"Fetch it some other way and save it as {downloads / name}, "
+                f"or in the folder that HARNESS_DATA names ({state})."
+            ) from None
+        downloads.mkdir(exist_ok=True)
+        (folder / name).replace(downloads / name)
+    return stored
+
+
+def _verified(path: Path, options: Named, cache: Path, say: Say) -> Stored:
+    def build() -> Stored:
+        if options.sha256:
+            _check_sha256(path, options.sha256.lower(), cache)
+        return stored_file(path, File(), cache, say, shape=options.shape)
+
+    return once(cache, [checksum(path, cache), options.sha256, options.shape], build)
+
+
+def _check_sha256(path: Path, expected: str, cache: Path) -> None:
+    found = checksum(path, cache)
+    if found == expected:
+        return
+    with decoding_faults(path), unpacked(path) as stream:
+        if hashlib.file_digest(stream, "sha256").hexdigest() != expected:
+            raise ContentError(
+                f"its SHA-256 is {found}, not the expected {expected} "
+                "(dataset.sha256=null accepts it anyway)"
+            )

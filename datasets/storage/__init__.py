@@ -1,0 +1,1 @@
+"""The cache of converted data sets, and copies of it for workers."""

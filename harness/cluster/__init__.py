@@ -1,0 +1,1 @@
+"""Dask clusters: starting or joining one, and feeding its workers."""

@@ -1,0 +1,1 @@
+"""The keys, and the expansion of Hydra overrides into a grid."""

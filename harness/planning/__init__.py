@@ -1,0 +1,1 @@
+"""From a grid's points to distinct runs, each with its identity."""

@@ -1,0 +1,57 @@
+"""The data matrix as kernels see it: sparse or dense columns behind the same methods."""
+
+from typing import Any
+
+import numpy as np
+import scipy.sparse
+
+from ..numerics.arrays import Floats, Integers, read_only
+from ..numerics.jit import kernel
+from .dense import Dense
+from .sparse import Sparse
+
+Matrix = Sparse | Dense
+
+
+def kernel_view(A: Any) -> Matrix:
+    """Wrap a canonical CSC or Fortran-ordered array, without a copy."""
+    if not scipy.sparse.issparse(A):
+        return Dense(read_only(A.T))
+    unsigned = A.indices.view(f"u{A.indices.itemsize}")
+    return Sparse(read_only(A.indptr), read_only(unsigned), read_only(A.data))
+
+
+def column_range(A: Matrix, first: int, last: int) -> Matrix:
+    """Columns first to last - 1, without a copy."""
+    if isinstance(A, Dense):
+        return Dense(A.columns[first:last])
+    return Sparse(A.indptr[first : last + 1], A.indices, A.data)
+
+
+def block_entries(A: Matrix, block_size: int) -> Integers:
+    """The number of stored entries in each block."""
+    if isinstance(A, Dense):
+        n_features, n_rows = A.columns.shape
+        return np.minimum(np.arange(n_features, 0, -block_size), block_size) * int(n_rows)
+    starts = A.indptr[:-1:block_size]
+    return np.concatenate((starts[1:], A.indptr[-1:])) - starts
+
+
+@kernel
+def multiply(A: Matrix, x: Floats, out: Floats) -> int:
+    """out = Ax. Returns the number of entries read: columns where x is zero are skipped."""
+    for r in range(len(out)):
+        out[r] = 0.0
+    work = 0
+    for j in range(len(x)):
+        if x[j] != 0.0:
+            A.add_column(j, x[j], out)
+            work += A.entries(j, j + 1)
+    return work
+
+
+@kernel
+def multiply_transposed(A: Matrix, v: Floats, out: Floats) -> None:
+    """out = A^T v."""
+    for j in range(len(out)):
+        out[j] = A.dot_column(j, v)

@@ -1,0 +1,1 @@
+"""Compilation, vector code and random numbers. Nothing here knows the problem."""

@@ -1,0 +1,1 @@
+"""The problem, its Lipschitz constants and its duality gap."""

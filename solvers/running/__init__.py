@@ -1,0 +1,1 @@
+"""What a solver is, and how one is run, timed and scored."""

@@ -1,0 +1,50 @@
+"""What a solver is: something that advances its state. `run` owns clock, scoring and stopping."""
+
+import dataclasses
+import math
+from collections.abc import Iterator
+from itertools import islice
+from typing import Any, ClassVar, NamedTuple
+
+from ..numerics.arrays import Floats
+from ..problem.problem import Problem
+
+
+class Iterate(NamedTuple):
+    """The state after an epoch. Only x is required; counters run from the start."""
+
+    x: Floats
+    Ax: Floats | None = None  # spares the scoring a product; never trusted for a result
+    work: float = math.nan  # matrix entries read
+    mean_step: float = math.nan
+    backtracks: float = math.nan
+    restarted: bool = False  # x was computed from scratch: its time is set-up plus this step alone
+    stalled: bool = False  # no further epoch can change x
+
+
+class Solver:
+    """The base of all solvers. A subclass is a dataclass whose fields are its keys."""
+
+    counts_epochs: ClassVar[bool] = True
+
+    def iterate(self, problem: Problem) -> Iterator[Floats | Iterate]:
+        """Set up, yield x = 0, then yield after each epoch. Return if there is no way on."""
+        raise NotImplementedError(f"{type(self).__name__} must define iterate(self, problem)")
+
+    def settings(self) -> dict[str, Any]:
+        """The fields that affect this run."""
+        fields: Any = dataclasses.fields(self) if dataclasses.is_dataclass(self) else ()
+        return {field.name: getattr(self, field.name) for field in fields if field.init}
+
+    def version(self) -> str:
+        """The version of any outside package that does the work."""
+        return ""
+
+    def skip_reason(self, problem: Problem) -> str | None:
+        """Why this solver does not apply to the problem, or None if it does."""
+        return None
+
+    def warm_up(self, problem: Problem) -> None:
+        """Compile and import whatever `iterate` needs, so that no clock sees it."""
+        for _ in islice(self.iterate(problem.miniature()), 4):
+            pass

@@ -1,0 +1,1 @@
+"""The two terms of F: losses and penalties."""

@@ -1,0 +1,5 @@
+"""The working-set solver, which also computes F*."""
+
+from .solver import WorkingSet
+
+__all__ = ["WorkingSet"]
