@@ -130,8 +130,9 @@ def test_any_damaged_file_of_the_cache_is_rebuilt(desk, any_file_size, damage):
 def test_racing_processes_parse_once(desk):
     before = """
 import time
-original = datasets.readers.files.read_libsvm
-datasets.readers.files.read_libsvm = lambda *args: print("parsed") or time.sleep(0.3) or original(*args)"""
+from harness.datasets.readers import files
+original = files.read_libsvm
+files.read_libsvm = lambda *args: print("parsed") or time.sleep(0.3) or original(*args)"""
     path = desk.write(SPARSE)
     racers = [start(desk, path, before) for _ in range(3)]
     words = sorted(word for racer in racers for word in racer.communicate()[0].split())
