@@ -8,10 +8,9 @@ from itertools import count
 
 import numpy as np
 
-from .bcd.metrics import NEGLIGIBLE
+from .keys import check_keys, key
 from .matrix.columns import Matrix
-from .numerics.arrays import Floats
-from .numerics.checks import check_flag
+from .numerics.arrays import NEGLIGIBLE, Floats
 from .numerics.jit import kernel
 from .numerics.lanes import total
 from .problem.lipschitz import column_lipschitz, lipschitz
@@ -31,12 +30,13 @@ class FISTA(Solver):
     lets L follow the local curvature down as well as up (Scheinberg, Goldfarb and Bai).
     """
 
-    restart: bool = False
-    backtracking: bool = False
+    restart: bool = key(False, "fista: adaptive restart", role="method", released=True)
+    backtracking: bool = key(
+        False, "fista: search for the step, in place of 1/L", role="method", released=True
+    )
 
     def __post_init__(self) -> None:
-        check_flag("restart", self.restart)
-        check_flag("backtracking", self.backtracking)
+        check_keys(self)
 
     def skip_reason(self, problem: Problem) -> str | None:
         if problem.convex:

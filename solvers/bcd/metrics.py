@@ -9,15 +9,13 @@ from typing import NamedTuple
 
 from ..matrix.blocks import Blocks
 from ..matrix.stage import Stage
-from ..numerics.arrays import Floats
+from ..numerics.arrays import NEGLIGIBLE, Floats
 from ..numerics.eigen import top_eigenvalue
 from ..numerics.jit import compiled_methods, helper, inlined
 from ..numerics.lanes import prefetch
 from ..terms.penalties import Penalty
 from .sparsa import sparsa
 
-# A coefficient that shrinks geometrically ends at 0 here, before its square turns denormal.
-NEGLIGIBLE = 1e-150
 _SHORTEST_STEP = 1e-40  # Lemma 1 bounds steps far above this, so only rounding gets here
 
 Outcome = tuple[float, int, int]

@@ -3,16 +3,17 @@
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 from itertools import count
 from typing import Any
 
 import numpy as np
 from numpy import uint64
 
+from ..keys import COUNT, FRACTION, NOT_NEGATIVE, POSITIVE, check_keys, key, seed_key
 from ..matrix.blocks import Blocks, make_blocks
 from ..matrix.stage import make_stage
 from ..numerics.arrays import Floats, Integers
-from ..numerics.checks import check_choice, check_integer, check_number
 from ..numerics.jit import kernel
 from ..numerics.lanes import prefetch
 from ..problem.lipschitz import block_grams, block_lipschitz
@@ -24,30 +25,26 @@ from .sampling import SAMPLINGS, WEIGHTED, Sampler, make_sampler
 
 METRICS = ("variable", "fixed", "scalar", "short_step")
 _MOST_METRIC_BYTES = 4 * 2**30
+_method_key = partial(key, role="method", released=True)
 
 
 @dataclass
 class BCD(Solver):
     """Updates one sampled block at a time. An epoch is as many updates as there are blocks."""
 
-    metric: str = "variable"
-    t: int = 10
-    sampling: str = "uniform"
-    sampling_power: float = 0.5
-    seed: int = 0
-    beta: float = 0.5
-    gamma: float = 1e-4
-    damping: float = 1e-10
+    metric: str = _method_key("variable", "bcd: the quadratic term", METRICS)
+    t: int = _method_key(10, "bcd: SpaRSA iterations to a block update", COUNT)
+    sampling: str = _method_key("uniform", "bcd: how blocks are drawn", SAMPLINGS)
+    sampling_power: float = _method_key(
+        0.5, "sampling=power: p_i goes as L_i to this", NOT_NEGATIVE
+    )
+    seed: int = seed_key()
+    beta: float = _method_key(0.5, "bcd: the line search's shrinking factor", FRACTION)
+    gamma: float = _method_key(1e-4, "bcd: the line search's sufficient decrease", FRACTION)
+    damping: float = _method_key(1e-10, "bcd: keeps the Hessian block positive definite", POSITIVE)
 
     def __post_init__(self) -> None:
-        check_choice("metric", self.metric, METRICS)
-        check_integer("t", self.t, 1)
-        check_choice("sampling", self.sampling, SAMPLINGS)
-        check_number("sampling_power", self.sampling_power, 0, closed=True)
-        check_integer("seed", self.seed, 0)
-        check_number("beta", self.beta, 0, 1)
-        check_number("gamma", self.gamma, 0, 1)
-        check_number("damping", self.damping, 0)
+        check_keys(self)
 
     def settings(self) -> dict[str, Any]:
         ignored = [] if self.metric == "variable" else ["beta", "gamma", "damping"]

@@ -10,6 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
+from ..keys import INDEX, NOT_NEGATIVE, POSITIVE, key
 from ..numerics.arrays import Floats, read_only
 from ..numerics.checks import check_integer, check_number
 from ..problem.problem import Problem
@@ -20,6 +21,19 @@ from .solver import Iterate, Solver
 _TRACED = ("epoch", "objective", "time", "stationarity", "nonzeros", "work")
 _MAX_RESTARTS = 2  # past that, a solver that compiles in every run has that time subtracted
 _warmed: set[tuple[Any, ...]] = set()
+
+
+@dataclass
+class RunKeys:
+    """The keys of a run that belong to no one solver."""
+
+    tol: float = key(
+        1e-6, "stop at this relative progress; 0 runs to a limit", NOT_NEGATIVE, role="stopping"
+    )
+    max_epochs: int = key(1000, "stop after this many epochs", INDEX, role="stopping")
+    max_seconds: float | None = key(
+        None, "stop after this much solver time", POSITIVE, role="stopping"
+    )
 
 
 def _as_trace(rows: list[tuple[float, ...]]) -> dict[str, NDArray[Any]]:
@@ -59,13 +73,20 @@ def warm_up(solver: Solver, problem: Problem) -> None:
     """Compile or load all that a run needs, once per process and kind of run."""
     variant = tuple(value for value in solver.settings().values() if isinstance(value, str | bool))
     layout = problem.A.indices.itemsize if hasattr(problem.A, "indices") else 0
-    key = type(solver), variant, problem.loss_name, problem.penalty_name, problem.block_size, layout
-    if key in _warmed or solver.skip_reason(problem) is not None:
+    kind = (
+        type(solver),
+        variant,
+        problem.loss_name,
+        problem.penalty_name,
+        problem.block_size,
+        layout,
+    )
+    if kind in _warmed or solver.skip_reason(problem) is not None:
         return
     solver.warm_up(problem)
     tiny = problem.miniature()
     Scorer(tiny, f_star=None, tol=0.0).score(np.zeros(tiny.n_features))
-    _warmed.add(key)
+    _warmed.add(kind)
 
 
 def run(

@@ -1,9 +1,12 @@
+import errno
 import os
 import shutil
 import subprocess
 import sys
 from pathlib import Path
+from typing import NamedTuple
 
+import numba
 import numpy as np
 import pytest
 
@@ -12,11 +15,11 @@ from harness.solvers.numerics import jit
 from harness.solvers.numerics.lanes import dot, total
 
 PROBE = """
-import numba, numpy as np
+import numpy as np
 from solvers import LOSSES, kernel_folder
 from solvers.terms import evaluation
 value = evaluation.total_loss(LOSSES["squared"](), np.ones(1), np.zeros(1))
-print(value, sum(evaluation.total_loss.stats.cache_hits.values()), repr(numba.config.CACHE_DIR))
+print(value, sum(evaluation.total_loss.stats.cache_hits.values()))
 """
 
 
@@ -27,41 +30,73 @@ def probe(tmp_path):
     shutil.copytree(Path(solvers.__file__).parent, tmp_path / "solvers", ignore=ignored)
 
     def call(cache):
-        environment = os.environ | {"HARNESS_CACHE": str(cache), "NUMBA_CACHE_DIR": ""}
+        environment = os.environ | {"HARNESS_CACHE": str(cache)}
         command = [sys.executable, "-B", "-c", PROBE]
         return subprocess.check_output(command, cwd=tmp_path, env=environment, text=True).split()
 
     return call
 
 
-def test_kernels_are_cached_until_any_source_changes(probe, tmp_path):
-    assert probe(tmp_path / "cache") == ["0.5", "0", "''"]
-    assert probe(tmp_path / "cache") == ["0.5", "1", "''"]
-    callee = tmp_path / "solvers" / "terms" / "losses.py"
-    callee.write_text(callee.read_text().replace("0.5 * (z - b) * (z - b)", "7.0"))
-    assert probe(tmp_path / "cache") == ["7.0", "0", "''"]
+def edit(path, old, new):
+    assert old in path.read_text()
+    path.write_text(path.read_text().replace(old, new))
+
+
+def test_kernels_are_cached_until_code_that_they_use_changes(probe, tmp_path):
+    losses = tmp_path / "solvers" / "terms" / "losses.py"
+    assert probe(tmp_path / "cache") == ["0.5", "0"]
+    edit(losses, '"""(z - b)^2 / 2"""', '"""Least squares."""\n\n    # A comment')
+    edit(tmp_path / "solvers" / "fista.py", "0.9", "0.8")
+    assert probe(tmp_path / "cache") == ["0.5", "1"]
+    edit(losses, "0.5 * (z - b) * (z - b)", "7.0")
+    assert probe(tmp_path / "cache") == ["7.0", "0"]
 
 
 def test_a_damaged_cache_is_rebuilt(probe, tmp_path):
     probe(tmp_path / "cache")
-    (index,) = (tmp_path / "cache").rglob("*.nbi")
-    index.write_bytes(index.read_bytes()[:40])
-    assert probe(tmp_path / "cache")[:2] == ["0.5", "0"]
-    assert probe(tmp_path / "cache")[:2] == ["0.5", "1"]
+    (file,) = (tmp_path / "cache").rglob("*.kernel")
+    file.write_bytes(file.read_bytes()[:-40])
+    assert probe(tmp_path / "cache") == ["0.5", "0"]
+    assert probe(tmp_path / "cache") == ["0.5", "1"]
 
 
 def test_an_unusable_cache_costs_only_a_compilation(probe, tmp_path):
     (tmp_path / "file").touch()
-    assert probe(tmp_path / "file" / "cache")[:2] == ["0.5", "0"]
-    assert not list(tmp_path.rglob("*.nbi"))
+    assert probe(tmp_path / "file" / "cache") == ["0.5", "0"]
+    assert not list(tmp_path.rglob("*.kernel"))
 
 
-def test_the_digest_ignores_line_endings(tmp_path, monkeypatch):
-    expected = jit.source_digest()
-    for path in Path(solvers.__file__).parent.glob("*.py"):
-        (tmp_path / path.name).write_bytes(path.read_bytes().replace(b"\n", b"\r\n"))
-    monkeypatch.setattr(jit, "__file__", str(tmp_path / "jit.py"))
-    assert jit.source_digest.__wrapped__() == expected
+def test_a_full_disk_never_gives_one_signature_the_code_of_another(tmp_path, monkeypatch):
+    def new_process():
+        return jit.kernel(_halve)
+
+    def full(path, content):
+        path.touch()
+        raise OSError(errno.ENOSPC, "No space left on device")
+
+    monkeypatch.setenv("HARNESS_CACHE", str(tmp_path))
+    assert new_process()(3) == 1.5
+    with monkeypatch.context() as patch:
+        patch.setattr(Path, "write_bytes", full)
+        assert new_process()(0.5) == 0.25
+    assert len([path for path in tmp_path.rglob("*") if path.is_file()]) == 1
+    halve = new_process()
+    assert (halve(0.5), halve(3)) == (0.25, 1.5)
+    assert [str(signature) for signature in halve.stats.cache_hits] == ["(int64,)"]
+
+
+def _halve(number):
+    return number / 2
+
+
+def test_other_peoples_named_tuples_are_left_alone():
+    class Theirs(NamedTuple):
+        max_curvature: float
+        convex: int
+        value: float
+
+    read = numba.njit(lambda theirs: theirs.max_curvature + theirs.convex + theirs.value)
+    assert read(Theirs(0.5, 2, 4.0)) == 6.5
 
 
 @jit.kernel

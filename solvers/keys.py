@@ -1,0 +1,98 @@
+"""A key is declared once, as a dataclass field made by `key`, on the class that uses it.
+
+The config, its validation, --help, solve(), a run's identity and the store's columns follow.
+"""
+
+import dataclasses
+import math
+from collections.abc import Callable, Collection
+from numbers import Integral, Real
+from types import UnionType
+from typing import Literal, NamedTuple, TypeVar, cast, get_args
+
+import numpy as np
+
+T = TypeVar("T")
+Role = Literal["problem", "method", "seed", "stopping", "measuring", "sweep"]
+
+
+class Bounds(NamedTuple):
+    text: str
+    holds: Callable[[float], bool]
+
+
+POSITIVE = Bounds("a finite number above 0", lambda v: 0 < v < math.inf)
+NOT_NEGATIVE = Bounds("a finite number, 0 or more", lambda v: 0 <= v < math.inf)
+FRACTION = Bounds("above 0 and below 1", lambda v: 0 < v < 1)
+SHARE = Bounds("from 0 to 1", lambda v: 0 <= v <= 1)
+COUNT = Bounds("a whole number from 1, below 2^63", lambda v: 1 <= v < 2**63)
+INDEX = Bounds("a whole number from 0, below 2^63", lambda v: 0 <= v < 2**63)
+
+
+class Key(NamedTuple):
+    """`type` is the one in a config. From Python, a part or an array may stand in for text."""
+
+    name: str
+    type: object
+    default: object
+    help: str
+    valid: Bounds | Collection[str] | None
+    role: Role
+    released: bool  # then it also sets a field of this name in a user's solver
+
+    def check(self, value: object) -> None:
+        """Raise a ValueError that names the key and what it may be."""
+        kinds = get_args(self.type) if isinstance(self.type, UnionType) else (self.type,)
+        if value is None and type(None) in kinds:
+            return
+        if bool in kinds and not isinstance(value, bool | np.bool_):
+            raise ValueError(f"{self.name} must be true or false; got {value!r}")
+        if isinstance(self.valid, Bounds):
+            number = Integral if int in kinds else Real
+            is_number = isinstance(value, number) and not isinstance(value, bool)
+            if not (is_number and self.valid.holds(cast(float, value))):
+                raise ValueError(f"{self.name} must be {self.valid.text}; got {value!r}")
+        elif self.valid is not None and not (isinstance(value, str) and value in self.valid):
+            raise ValueError(f"{self.name} must be one of {', '.join(self.valid)}; got {value!r}")
+
+
+def key(
+    default: T,
+    help: str,
+    valid: Bounds | Collection[str] | None = None,
+    *,
+    role: Role,
+    released: bool = False,
+    type: object = None,
+) -> T:
+    """A field that is a key. Give `type` if a config allows less than the field's annotation."""
+    metadata = {"key": Key("", type, default, help, valid, role, released)}
+    # A subclass's own fields follow ours, so a new key must not take a position among them.
+    named = not released
+    if isinstance(default, list | dict):
+        factory = default.copy
+        return cast(T, dataclasses.field(default_factory=factory, metadata=metadata, kw_only=named))
+    return dataclasses.field(default=default, metadata=metadata, kw_only=named)
+
+
+def keys_of(*classes: type) -> dict[str, Key]:
+    """The keys that these classes declare or inherit. A user's plain field is not one."""
+    found = {}
+    for cls in filter(dataclasses.is_dataclass, classes):
+        for field in dataclasses.fields(cls):
+            if declared := field.metadata.get("key"):
+                found[field.name] = declared._replace(
+                    name=field.name, type=declared.type or field.type
+                )
+    return found
+
+
+def check_keys(settings: object, *, but: Collection[str] = ()) -> None:
+    """Check each key of a dataclass instance."""
+    for name, declared in keys_of(type(settings)).items():
+        if name not in but:
+            declared.check(getattr(settings, name))
+
+
+def seed_key() -> int:
+    return key(0, "fixes a randomised run", INDEX, role="seed", released=True)

@@ -1,0 +1,83 @@
+"""Compiled kernels on disk: a file for each, named by a digest of all that went into it.
+
+Numba's own cache misses an edit to a callee in another file. It also keeps an index apart from the
+code, so after a full disk or a race, one signature can load the code of another.
+"""
+
+import hashlib
+import inspect
+import os
+import pickle
+import sys
+from collections.abc import Callable, Iterator
+from contextlib import suppress
+from pathlib import Path
+
+import numba
+import platformdirs
+from numba.core import config, serialize, types
+from numba.core.base import BaseContext
+from numba.core.caching import NullCache
+from numba.core.codegen import CPUCodegen
+from numba.core.compiler import CompileResult
+
+from .sources import PACKAGE, digest_of, modules_digest, source_digest
+
+Signature = tuple[types.Type, ...]
+_CHECKSUM_BYTES = hashlib.sha256().digest_size
+
+
+def kernel_folder() -> Path:
+    """Where compiled code is kept."""
+    cache = os.environ.get("HARNESS_CACHE") or platformdirs.user_cache_dir("bcd-harness")
+    variant = "-boundscheck" if config.BOUNDSCHECK else ""
+    name = f"numba-{numba.__version__}-{sys.implementation.cache_tag}{variant}"
+    return Path(cache).expanduser().absolute() / "kernels" / name
+
+
+class KernelCache(NullCache):
+    """A file appears whole or not at all, so processes need no lock. Any failure is a miss."""
+
+    def __init__(self, function: Callable[..., object]) -> None:
+        self._function, self._folder = function, kernel_folder()
+
+    def load_overload(self, signature: Signature, context: BaseContext) -> CompileResult | None:
+        context.refresh()
+        # Unpickling needs the classes of the signature, and they exist: it is being called.
+        with suppress(OSError):
+            content = self._path(signature, context.codegen()).read_bytes()
+            checksum, code = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
+            if checksum == hashlib.sha256(code).digest():
+                return CompileResult._rebuild(context, *pickle.loads(code))
+        return None
+
+    def save_overload(self, signature: Signature, result: CompileResult) -> None:
+        if result.library.has_dynamic_globals:  # it holds addresses of this process
+            return
+        path, code = self._path(signature, result.codegen), serialize.dumps(result._reduce())
+        partial = path.with_suffix(f".{os.urandom(8).hex()}")
+        with suppress(OSError):
+            try:
+                path.parent.mkdir(parents=True, exist_ok=True)
+                partial.write_bytes(hashlib.sha256(code).digest() + code)
+                partial.replace(path)
+            finally:
+                partial.unlink(missing_ok=True)
+
+    def _path(self, signature: Signature, codegen: CPUCodegen) -> Path:
+        function = self._function
+        modules = [function.__module__, *(cls.__module__ for cls in _classes(signature))]
+        code = modules_digest(modules)
+        if not function.__module__.startswith(f"{PACKAGE}."):
+            code = source_digest() + inspect.getsource(sys.modules[function.__module__])
+        digest = digest_of(code, *modules, str(signature), str(codegen.magic_tuple()))
+        return self._folder / f"{function.__name__}-{digest}.kernel"
+
+
+def _classes(signature: Signature) -> Iterator[type]:
+    """The named tuples among the arguments, at any depth. Their methods are part of the kernel."""
+    for kind in signature:
+        if isinstance(kind, types.BaseNamedTuple):
+            yield kind.instance_class
+        if isinstance(kind, types.BaseTuple):
+            yield from _classes(kind.types)

@@ -1,0 +1,117 @@
+# mypy: disable-error-code="attr-defined, misc, name-defined"
+"""Lets kernels use the methods and class constants of chosen named tuples, and of no others.
+
+Unlike a jitclass or a function argument, such a tuple specialises a kernel and can be cached.
+"""
+
+import inspect
+from collections.abc import Callable
+from types import FunctionType
+from typing import Any, TypeVar
+
+from numba.core import types
+from numba.core.errors import NumbaError
+from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_getattr
+from numba.cpython.tupleobj import namedtuple_getattr
+from numba.extending import lower_builtin, lower_getattr_generic, register_jitable
+
+T = TypeVar("T", bound=type)
+INLINE_OPTIONS = {"no_cfunc_wrapper": True, "forceinline": True}
+_CONSTANT_TYPES = {bool: types.boolean, int: types.int64, float: types.float64}
+
+_classes: set[type] = set()
+_allocating_twins: dict[Callable[..., object], FunctionType] = {}
+
+
+def compiled_methods(cls: T, *, may_allocate: bool = False) -> T:
+    """With `may_allocate`, a method that needs temporary arrays is compiled with leave to."""
+    for method in vars(cls).values():
+        if inspect.isfunction(method) and method.__module__ != "collections":
+            _expose(method)
+            if may_allocate:
+                _allocating_twins[method] = twin = copy_function(method, "allocating")
+                _expose(twin, _nrt=True)
+    _classes.add(cls)
+    return cls
+
+
+def copy_function(function: FunctionType, suffix: str) -> FunctionType:
+    """Numba files its work by function, and names machine code after it."""
+    parts = function.__globals__, function.__name__, function.__defaults__, function.__closure__
+    copy = FunctionType(function.__code__, *parts)
+    copy.__qualname__ = f"{function.__qualname__}_{suffix}"
+    return copy
+
+
+def _expose(method: Callable[..., object], **options: bool) -> None:
+    def call(context: Any, builder: Any, signature: Any, args: Any) -> object:
+        if len(args) < len(signature.args):  # Numba drops an owner that has no fields
+            args = [context.get_constant_null(signature.args[0]), *args]
+        function = context.typing_context.resolve_value_type(method)
+        return context.get_function(function, signature)(builder, args)
+
+    register_jitable(**INLINE_OPTIONS, **options)(method)
+    lower_builtin((method, "bound"), types.VarArg(types.Any))(call)
+
+
+def _member(owner: types.BaseNamedTuple, name: str) -> object:
+    return vars(owner.instance_class).get(name) if owner.instance_class in _classes else None
+
+
+@infer_getattr
+class _Members(AttributeTemplate):
+    """Types `owner.method(...)` as `method(owner, ...)`.
+
+    Numba's `overload_method` gives a name one meaning in all named tuples, other people's too.
+    """
+
+    key = types.BaseNamedTuple
+
+    def generic_resolve(self, owner: types.BaseNamedTuple, name: str) -> types.Type | None:
+        member = _member(owner, name)
+        if not inspect.isfunction(member):
+            return _CONSTANT_TYPES.get(type(member))
+        method, context = member, self.context
+        chosen: dict[tuple[types.Type, ...], Callable[..., object]] = {}
+
+        def signature(function: Callable[..., object], args: Any, keywords: Any) -> object:
+            callee = context.resolve_value_type(function)
+            found = callee.get_call_type(context, (owner, *args), keywords).as_method()
+            chosen[found.args] = function
+            return found
+
+        class Call(AbstractTemplate):
+            key = (method, "bound")
+
+            def generic(self, args: Any, keywords: Any) -> object:
+                try:
+                    return signature(method, args, keywords)
+                except (NumbaError, RuntimeError):
+                    if method not in _allocating_twins:
+                        raise
+                return signature(_allocating_twins[method], args, keywords)
+
+        class Bound(types.BoundFunction):
+            def get_impl_key(self, found: Any) -> object:
+                return chosen.get(found.args, method), "bound"
+
+        return (
+            Bound(Call, owner) if method in _allocating_twins else types.BoundFunction(Call, owner)
+        )
+
+
+class _IsOurs(type(types.Type)):
+    def __instancecheck__(cls, kind: object) -> bool:
+        return getattr(kind, "instance_class", None) in _classes
+
+
+class _OurTuple(types.BaseNamedTuple, metaclass=_IsOurs):
+    """Matches the types of our named tuples alone."""
+
+
+@lower_getattr_generic(_OurTuple)
+def _emit_member(context: Any, builder: Any, owner: Any, value: object, name: str) -> object:
+    if name in owner.fields:
+        return namedtuple_getattr(context, builder, owner, value, name)
+    constant = _member(owner, name)
+    return context.get_constant(_CONSTANT_TYPES[type(constant)], constant)
