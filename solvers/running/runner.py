@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 from numpy.typing import NDArray
 
-from ..keys import INDEX, NOT_NEGATIVE, POSITIVE, key
+from ..keys import COUNT, INDEX, NOT_NEGATIVE, POSITIVE, key
 from ..numerics.arrays import Floats, read_only
 from ..numerics.checks import check_integer, check_number
 from ..problem.problem import Problem
@@ -33,6 +33,13 @@ class RunKeys:
     max_epochs: int = key(1000, "stop after this many epochs", INDEX, role="stopping")
     max_seconds: float | None = key(
         None, "stop after this much solver time", POSITIVE, role="stopping"
+    )
+    repeats: int = key(1, "time each run this often, and keep the median", COUNT, role="measuring")
+    measures: list[str] = key(
+        [],
+        "further traces: test_loss, test_error, duality_gap, distance, support_error, "
+        "or your_file.your_function",
+        role="measuring",
     )
 
 

@@ -2,7 +2,7 @@
 
 import dataclasses
 import math
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from itertools import islice
 from typing import Any, ClassVar, NamedTuple
 
@@ -20,16 +20,28 @@ class Iterate(NamedTuple):
     backtracks: float = math.nan
     restarted: bool = False  # x was computed from scratch: its time is set-up plus this step alone
     stalled: bool = False  # no further epoch can change x
+    inner_iterations: float = math.nan  # spent on subproblems
 
 
 class Solver:
     """The base of all solvers. A subclass is a dataclass whose fields are its keys."""
 
     counts_epochs: ClassVar[bool] = True
+    warm_starts: ClassVar[bool] = False  # if true, `iterate` begins at problem.start(), not at 0
 
     def iterate(self, problem: Problem) -> Iterator[Floats | Iterate]:
-        """Set up, yield x = 0, then yield after each epoch. Return if there is no way on."""
+        """Set up, yield the start, then yield after each epoch. Return if there is no way on."""
         raise NotImplementedError(f"{type(self).__name__} must define iterate(self, problem)")
+
+    def follow_path(self, problems: Sequence[Problem]) -> Iterator[Iterator[Floats | Iterate]]:
+        """Optional: solve problems that differ in C alone, and carry state from each to the next.
+
+        Yield, for each problem in turn, what `iterate` would return. The first begins at
+        `problems[0].start()`, and each later one at the last x that was taken from the one before,
+        which is never advanced again. All that is done after that x was yielded is charged to the
+        later problem. Without this method, `iterate` is called for each problem.
+        """
+        raise NotImplementedError
 
     def settings(self) -> dict[str, Any]:
         """The fields that affect this run."""
