@@ -1,23 +1,45 @@
 """Data sets: found, downloaded, parsed or generated once, then memory-mapped from a cache."""
 
-from .arrays.labels import targets
 from .errors import DataError
 from .options import SCHEMAS, check
-from .preparation import prepare
-from .records import DataRef
+from .posing import (
+    as_groups,
+    as_weights,
+    checked_arrays,
+    groups_of,
+    open_array,
+    open_test,
+    penalty_weights_of,
+    sample_weights_of,
+    targets,
+)
+from .preparation import feature_names, prepare
+from .records import ArrayRef, DataRef
+from .storage.arranged import open_arranged
 from .storage.cache import has_data, open_data
 from .storage.transfer import Piece, read_pieces, write_piece
 
 __all__ = [
     "SCHEMAS",
+    "ArrayRef",
     "DataError",
     "DataRef",
     "Piece",
+    "as_groups",
+    "as_weights",
     "check",
+    "checked_arrays",
+    "feature_names",
+    "groups_of",
     "has_data",
+    "open_arranged",
+    "open_array",
     "open_data",
+    "open_test",
+    "penalty_weights_of",
     "prepare",
     "read_pieces",
+    "sample_weights_of",
     "targets",
     "write_piece",
 ]

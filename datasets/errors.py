@@ -1,6 +1,8 @@
 """The one exception that every refusal raises, and help in wording it."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from pathlib import Path
 
 
 class DataError(ValueError):
@@ -17,6 +19,21 @@ class ContentError(DataError):
     def within(self, source: object) -> DataError:
         place = "" if self.line is None else f", line {self.line}"
         return DataError(f"{source}{place}: {self}")
+
+
+@contextmanager
+def blamed_on(source: object, cache: Path | None = None) -> Iterator[None]:
+    """Turn what goes wrong in reading something into a DataError that starts with its name."""
+    try:
+        yield
+    except ContentError as error:
+        raise error.within(source) from error.__cause__
+    except MemoryError:
+        raise DataError(f"{source}: there is not enough free memory to load it") from None
+    except OSError as error:
+        in_cache = cache is not None and str(error.filename) != str(source)
+        hint = f". The cache is {cache}; HARNESS_CACHE moves it" if in_cache else ""
+        raise DataError(f"{source}: {error}{hint}") from None
 
 
 def quoted(text: str) -> str:

@@ -1,15 +1,14 @@
 """The label of a data set in the results: its name, and the options that change its data."""
 
 import inspect
-from collections.abc import Callable, Mapping
+from collections.abc import Mapping
 from pathlib import Path
-from typing import Any
 
-from .options import Bundled, Common, File, Named, Synthetic, as_list, own_options
+from .options import Bundled, Common, File, Function, Named, Synthetic, as_list, own_options
 
 
 def label_of(options: Common) -> str:
-    changed: dict[str, Any] = {}
+    changed: dict[str, object] = {}
     if isinstance(options, File | Synthetic):
         defaults = vars(type(options)())
         own = own_options(options)
@@ -17,9 +16,7 @@ def label_of(options: Common) -> str:
     return _label(_default_name(options), changed, options)
 
 
-def label_of_call(
-    function: Callable[..., object], arguments: Mapping[str, Any], options: Common
-) -> str:
+def label_of_call(function: Function, arguments: Mapping[str, object], options: Common) -> str:
     parameters = inspect.signature(function).parameters
     changed = {
         key: value
@@ -40,11 +37,15 @@ def _default_name(options: Common) -> str:
     return "synthetic"
 
 
-def _label(default_name: str, changed: dict[str, Any], options: Common) -> str:
+def _label(default_name: str, changed: dict[str, object], options: Common) -> str:
     if options.scale != "none":
         changed["scale"] = options.scale
     if positive := sorted({_text(item) for item in as_list(options.positive)}, key=_natural):
         changed["positive"] = positive if len(positive) > 1 else positive[0]
+    if options.test is not None:
+        changed["test"] = options.test.name if isinstance(options.test, Path) else options.test
+    if options.test_seed:
+        changed["test_seed"] = options.test_seed
     name = default_name if options.name is None else str(options.name)
     details = ", ".join(f"{key}={_text(value)}" for key, value in changed.items())
     return f"{name}({details})" if details else name

@@ -1,5 +1,6 @@
 """The options of each kind of data set: their schemas, and a quick check of their values."""
 
+import inspect
 import math
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, field, fields
@@ -9,16 +10,22 @@ from urllib.parse import urlsplit
 
 from .errors import DataError
 from .limits import MAX_FEATURES, MAX_ROWS
-from .sources.bundled import BUNDLED
 
-REQUIRED: Any = "???"  # OmegaConf's mark for a value that has to be given
+# A value as the user typed it. OmegaConf has no type for "one item or a list"; `_RULES` checks it.
+Typed: TypeAlias = Any
+Function: TypeAlias = Callable[..., object]
+
+REQUIRED = "???"  # OmegaConf's mark for a value that has to be given
+LOADERS = ("digits", "breast_cancer", "diabetes", "iris", "wine")
 
 
 @dataclass
 class Common:
     name: str | None = None
     scale: str | None = "none"
-    positive: Any = None
+    positive: Typed = None
+    test: Typed = None
+    test_seed: int | None = None
 
 
 @dataclass
@@ -33,6 +40,7 @@ class Named(Common):
     url: str = REQUIRED
     shape: list[int] = field(default_factory=list)
     sha256: str | None = None
+    group_sizes: list[int] | None = None
 
 
 @dataclass
@@ -58,10 +66,13 @@ class File(Common):
     format: str = "auto"
     zero_based: bool | None = None
     n_features: int | None = None
-    label_column: Any = None
-    ignore_columns: Any = None
+    label_column: Typed = None
+    ignore_columns: Typed = None
     header: bool | None = None
     decimal: str = "auto"
+    categorical: Typed = None
+    weight_column: Typed = None
+    encoding: str | None = None
 
 
 SCHEMAS: dict[str, type] = {
@@ -72,7 +83,7 @@ SCHEMAS: dict[str, type] = {
 }
 COMMON = tuple(option.name for option in fields(Common))
 
-_Rule: TypeAlias = tuple[str, Callable[[Any], object]]  # what a value must be, and the test
+_Rule: TypeAlias = tuple[str, Callable[[Typed], object]]  # what a value must be, and the test
 
 
 def _one_of(*choices: str) -> _Rule:
@@ -91,7 +102,7 @@ def _one_or_more(wanted: str, *types: type) -> _Rule:
     return wanted, lambda v: as_list(v) and all(isinstance(item, types) for item in as_list(v))
 
 
-def _is_url(value: Any) -> bool:
+def _is_url(value: object) -> bool:
     try:
         parts = urlsplit(str(value))
     except ValueError:
@@ -99,12 +110,27 @@ def _is_url(value: Any) -> bool:
     return parts.scheme in ("http", "https") and bool(parts.hostname and parts.path.strip("/"))
 
 
+def _is_encoding(value: object) -> bool:
+    try:
+        "a".encode(str(value))
+    except (LookupError, ValueError):
+        return False
+    return True
+
+
+_SEED = _whole(0, 2**63 - 1)
+_COLUMN: _Rule = ("a column's name or number", lambda value: type(value) in (str, int))
 _BOOLEAN: _Rule = ("true or false", lambda value: isinstance(value, bool))
 _RULES: dict[str, _Rule] = {
     "name": ("some text", lambda value: isinstance(value, str | int) and str(value).strip()),
-    "scale": _one_of("none", "columns", "rows", "max_abs"),
+    "scale": _one_of("none", "columns", "rows", "max_abs", "standard", "standard_dense"),
     "positive": _one_or_more("a label or a list of labels", str, int, float),
-    "loader": _one_of(*BUNDLED),
+    "test": (
+        "a share of the rows, above 0 and below 1, or a file's path",
+        lambda v: isinstance(v, str | Path) or (isinstance(v, float) and 0 < v < 1),
+    ),
+    "test_seed": _SEED,
+    "loader": _one_of(*LOADERS),
     "url": ("the http or https address of a file", _is_url),
     "shape": (
         "[rows, columns]",
@@ -113,6 +139,10 @@ _RULES: dict[str, _Rule] = {
     "sha256": (
         "64 hexadecimal digits",
         lambda v: isinstance(v, str) and len(v) == 64 and not v.lower().strip("0123456789abcdef"),
+    ),
+    "group_sizes": (
+        "a list of whole numbers above 0",
+        lambda v: as_list(v) and all(type(n) is int and n > 0 for n in as_list(v)),
     ),
     "n_rows": _whole(2, MAX_ROWS),
     "n_features": _whole(1, MAX_FEATURES),
@@ -124,27 +154,41 @@ _RULES: dict[str, _Rule] = {
     "noise": _real("from 0 to 1e12", lambda v: 0 <= v <= 1e12),
     "outliers": _real("from 0 to 1", lambda v: 0 <= v <= 1),
     "task": _one_of("classification", "regression"),
-    "seed": _whole(0, 2**63 - 1),
+    "seed": _SEED,
     "path": ("a file's path", lambda value: isinstance(value, str | Path)),
     "format": _one_of("auto", "libsvm", "csv", "npz"),
     "zero_based": _BOOLEAN,
-    "label_column": ("a column's name or number", lambda value: type(value) in (str, int)),
+    "label_column": _COLUMN,
     "ignore_columns": _one_or_more("a column's name or number, or a list of them", str, int),
     "header": _BOOLEAN,
     "decimal": _one_of("auto", "point", "comma"),
+    "categorical": _one_or_more("auto, all, a column's name or number, or a list", str, int),
+    "weight_column": _COLUMN,
+    "encoding": ("the name of an encoding, such as cp932 or latin1", _is_encoding),
 }
 
 
-def check(options: Mapping[str, Any]) -> None:
+def check(options: Mapping[str, Typed], function: Function | None = None) -> None:
     """Raise DataError for a bad option or a missing file. Nothing is parsed or downloaded."""
-    read_options(options)
+    read_options(options, function)
 
 
-def read_options(options: Mapping[str, Any]) -> Common:
+def arguments_of(function: Function | None, options: Mapping[str, Typed]) -> dict[str, Typed]:
+    """The options that go to a user's function: all but ours, and `test` if it takes that."""
+    ours = {"_target_", "name", "scale", "positive"}
+    if function is not None:
+        parameters = inspect.signature(function).parameters
+        if not any(entry.kind is entry.VAR_KEYWORD for entry in parameters.values()):
+            ours |= {*COMMON} - parameters.keys()
+    return {key: options[key] for key in options if key not in ours}
+
+
+def read_options(options: Mapping[str, Typed], function: Function | None = None) -> Common:
     """The checked options, with defaults. Those of a user's function are not ours to check."""
     schema: type[Common] = Common
     if "_target_" in options:
-        options = {key: options[key] for key in COMMON if key in options}
+        theirs = arguments_of(function, options)
+        options = {key: options[key] for key in COMMON if key in options and key not in theirs}
     elif options.get("kind") in SCHEMAS:
         schema = SCHEMAS[options["kind"]]
     else:
@@ -162,30 +206,34 @@ def read_options(options: Mapping[str, Any]) -> Common:
             setattr(result, key, float(value))
     result.scale = result.scale or "none"
     if isinstance(result, File):
-        result.path = str(_existing_file(result.path))
+        if not result.path or result.path == REQUIRED:
+            raise DataError("dataset=file needs the file's path, as in dataset.path=my.svm")
+        result.path = str(existing_file("dataset.path", result.path))
+    if isinstance(result.test, str | Path):
+        result.test = existing_file("dataset.test", result.test)
+    if result.test_seed is not None and not isinstance(result.test, float):
+        raise DataError("dataset.test_seed needs a share to hold out, as in dataset.test=0.2")
     return result
 
 
-def _existing_file(name: str | None) -> Path:
-    if not name or name == REQUIRED:
-        raise DataError("dataset=file needs the file's path, as in dataset.path=my.svm")
+def existing_file(key: str, name: str | Path) -> Path:
     try:
         path = Path(name).expanduser().absolute()
         if path.is_file():
             return path
         cause = "is a folder" if path.is_dir() else "is not a regular file"
-        raise DataError(f"dataset.path: {path} {cause if path.exists() else 'does not exist'}")
+        raise DataError(f"{key}: {path} {cause if path.exists() else 'does not exist'}")
     except (OSError, RuntimeError) as error:
-        raise DataError(f"dataset.path: cannot reach {name}: {error}") from None
+        raise DataError(f"{key}: cannot reach {name}: {error}") from None
 
 
-def as_list(value: Any) -> list[Any]:
+def as_list(value: Typed) -> list[Typed]:
     """An option that takes one item or several."""
     if value is None:
         return []
     return list(value) if isinstance(value, list | tuple) else [value]
 
 
-def own_options(options: Common) -> dict[str, Any]:
-    """The options that decide what is read or generated, before any scaling or relabelling."""
+def own_options(options: Common) -> dict[str, object]:
+    """The options that decide what is read or generated, before any split or scaling."""
     return {key: value for key, value in vars(options).items() if key not in COMMON}

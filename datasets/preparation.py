@@ -1,69 +1,67 @@
 """From a data set's options to its place in the cache."""
 
-import traceback
-from collections.abc import Callable, Mapping
+import json
+from collections.abc import Mapping
+from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
-from .arrays.labels import choose_positive, too_many_classes
-from .arrays.matrix import from_arrays
-from .arrays.scaling import scaled
-from .errors import ContentError, DataError
+import numpy as np
+
+from .derivation import derived
+from .errors import DataError, blamed_on
 from .naming import label_of, label_of_call
 from .options import (
-    COMMON,
     Bundled,
     Common,
     File,
+    Function,
     Named,
     Synthetic,
-    as_list,
+    Typed,
+    arguments_of,
     own_options,
     read_options,
 )
 from .readers.files import stored_file
-from .records import Data, DataRef, Say, Stored
-from .sources.bundled import BUNDLED, load_bundled
+from .records import DataRef, Description, Extras, Say, Stored
+from .sources.bundled import load_bundled
+from .sources.function import call
 from .sources.named import stored_named
 from .sources.synthetic import generate
-from .storage.cache import open_data, read_manifest
+from .storage.cache import open_vector, read_manifest, store_vector
 from .storage.recipes import keep, once
 
 
 def prepare(
-    options: Mapping[str, Any],
-    cache: Path,
-    say: Say,
-    function: Callable[..., Any] | None = None,
+    options: Mapping[str, Typed], cache: Path, say: Say, function: Function | None = None
 ) -> DataRef:
     """Find, download, parse or generate a data set, unless the cache has it already.
 
     `function` is a user's `_target_`. It may read files that we cannot see, so it is called every
     time and known by what it returns.
     """
-    checked = read_options(options)
-    arguments = {key: options[key] for key in options if key not in (*COMMON, "_target_")}
+    checked, arguments = read_options(options, function), arguments_of(function, options)
     label = label_of_call(function, arguments, checked) if function else label_of(checked)
     source = str(Path(str(checked.path)).resolve()) if isinstance(checked, File) else ""
-    try:
+    with blamed_on(source or label, cache):
         if function:
-            stored = keep(cache, _call(function, arguments))
+            original = keep(cache, call(function, arguments))
         else:
-            stored = _original(checked, cache, say)
-        for note in stored.notes:
+            original = _original(checked, cache, say)
+        for note in original.about.notes:
             say(f"{label}: {note}")
-        stored = _adjusted(stored, checked, cache)
-    except ContentError as error:
-        raise error.within(source or label) from error.__cause__
-    except MemoryError:
-        raise DataError(f"{source or label}: there is not enough free memory to load it") from None
-    except OSError as error:
-        hint = "" if error.filename == source else f". The cache is {cache}; HARNESS_CACHE moves it"
-        raise DataError(f"{source or label}: {error}{hint}") from None
-    manifest = read_manifest(cache, stored.digest)
-    n_rows, n_features = manifest["shape"]
-    nnz, dense = manifest["nnz"], manifest["dense"]
-    return DataRef(label, source, stored.digest, n_rows, n_features, nnz, dense, stored.classes)
+        test_file = _test_file(checked, original.about, cache, say)
+        stored = derived(original, test_file, checked, cache)
+        for note in stored.about.notes[len(original.about.notes) :]:
+            say(f"{label}: {note}")
+        ref = _reference(label, source, stored, cache)
+    return replace(ref, test_source=str(checked.test)) if test_file else ref
+
+
+def feature_names(cache: Path, ref: DataRef) -> tuple[str, ...]:
+    """A name for each column, or none at all."""
+    digest = ref.extras.feature_names
+    return tuple(json.loads(open_vector(cache, digest).tobytes())) if digest else ()
 
 
 def _original(options: Common, cache: Path, say: Say) -> Stored:
@@ -80,35 +78,37 @@ def _original(options: Common, cache: Path, say: Say) -> Stored:
     raise DataError("a data set with a _target_ needs its function")
 
 
-def _call(function: Callable[..., Any], arguments: Mapping[str, Any]) -> Data:
-    try:
-        result = function(**arguments)
-    except Exception as error:
-        frames = traceback.extract_tb(error.__traceback__)[1:]  # none if the call itself is wrong
-        place = f" at {frames[0].filename}, line {frames[0].lineno}" if frames else ""
-        raise ContentError(f"the function raised {type(error).__name__}{place}: {error}") from error
-    if not isinstance(result, tuple | list) or len(result) != 2:
-        raise ContentError(f"the function must return a pair (A, b), not {type(result).__name__}")
-    return from_arrays(*result)
+def _test_file(options: Common, training: Description, cache: Path, say: Say) -> Stored | None:
+    """The second file, read as the first was. Its own cells do not decide what is categorical."""
+    if not isinstance(options.test, Path):
+        return None
+    reading = options if isinstance(options, File) else File()
+    names = training.feature_names
+    keys = [(names and names[one.feature]) or one.column for one in training.categorical]
+    with blamed_on(options.test, cache):
+        return stored_file(options.test, replace(reading, categorical=keys or None), cache, say)
 
 
-def _adjusted(original: Stored, options: Common, cache: Path) -> Stored:
-    """Scaled and relabelled. This starts from the stored arrays, so no file is parsed again."""
-    positive = as_list(options.positive)
-    if isinstance(options, Bundled):
-        positive = positive or as_list(BUNDLED[options.loader].positive)
-    if not positive and len(original.classes) > 2:
-        raise ContentError(too_many_classes(original.classes, len(original.classes)))
-    if not positive and options.scale == "none":
-        return original
-
-    def build() -> Stored:
-        A, b = open_data(cache, original.digest)
-        classes = original.classes
-        if positive:
-            b, classes = choose_positive(b, classes, positive)
-        if options.scale != "none":
-            A = scaled(A, str(options.scale))
-        return keep(cache, Data(A, b, classes))
-
-    return once(cache, [original.digest, original.classes, options.scale, positive], build)
+def _reference(label: str, source: str, stored: Stored, cache: Path) -> DataRef:
+    about, manifest = stored.about, read_manifest(cache, stored.digest)
+    names = np.frombuffer(json.dumps(about.feature_names).encode(), np.uint8)
+    return DataRef(
+        label=label,
+        source=source,
+        digest=stored.digest,
+        n_rows=manifest["shape"][0],
+        n_features=manifest["shape"][1],
+        nnz=manifest["nnz"],
+        dense=manifest["dense"],
+        classes=about.classes,
+        test=stored.test,
+        n_test_rows=read_manifest(cache, stored.test)["shape"][0] if stored.test else 0,
+        extras=Extras(
+            feature_names=store_vector(cache, names) if about.feature_names else "",
+            groups=stored.groups,
+            weights=stored.weights,
+            is_training=stored.is_training,
+            groups_fault=about.groups_fault,
+            weights_fault=about.weights_fault,
+        ),
+    )

@@ -7,9 +7,33 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
+Array: TypeAlias = NDArray[Any]
 Vector: TypeAlias = NDArray[np.float64]
-Matrix: TypeAlias = Any  # a canonical csc_array or a Fortran-ordered ndarray, of float64
+Integers: TypeAlias = NDArray[np.int64]
+Matrix: TypeAlias = Any  # a sparse or dense array; once stored, canonical CSC or Fortran-ordered
 Say: TypeAlias = Callable[[str], None]
+
+
+class Categorical(NamedTuple):
+    """A table's column whose entries are positions in `categories`, until it is expanded."""
+
+    feature: int  # its place in the matrix
+    column: int  # its place in the file
+    categories: tuple[str, ...]
+
+
+class Description(NamedTuple):
+    """What is known of a data set beside its numbers."""
+
+    classes: tuple[str, ...] = ()  # what b's distinct values stand for, if not for themselves
+    notes: tuple[str, ...] = ()  # choices made in reading it, which the user should see
+    feature_names: tuple[str, ...] = ()
+    categorical: tuple[Categorical, ...] = ()
+    first_index: int | None = None  # of a LIBSVM file's columns; None for other formats
+    class_order_known: bool = True  # false if it hangs on a code page that the file does not name
+    # Why the groups or weights that came with it are unusable. Only those who ask are refused.
+    groups_fault: str = ""
+    weights_fault: str = ""
 
 
 class Data(NamedTuple):
@@ -17,21 +41,43 @@ class Data(NamedTuple):
 
     A: Matrix
     b: Vector
-    classes: tuple[str, ...] = ()  # what b's distinct values stand for, if not for themselves
-    notes: tuple[str, ...] = ()  # choices made in reading it, which the user should see
+    about: Description = Description()
+    groups: Integers | None = None
+    weights: Vector | None = None
+
+    def described(self, **changes: Any) -> "Data":
+        return self._replace(about=self.about._replace(**changes))
 
 
 class Stored(NamedTuple):
-    """A data set in the cache."""
+    """A data set in the cache. All but `about` are digests, and "" for a part that it lacks."""
 
     digest: str
-    classes: tuple[str, ...] = ()
-    notes: tuple[str, ...] = ()
+    about: Description = Description()
+    groups: str = ""
+    weights: str = ""
+    test: str = ""
+    is_training: str = ""  # which of the original rows were kept, if a share was held out
+
+    @property
+    def digests(self) -> list[str]:
+        return [part for part in self if isinstance(part, str) and part]
+
+
+class Extras(NamedTuple):
+    """The cached vectors that go with a prepared data set, as in `Stored` and `Description`."""
+
+    feature_names: str = ""
+    groups: str = ""
+    weights: str = ""
+    is_training: str = ""
+    groups_fault: str = ""
+    weights_fault: str = ""
 
 
 @dataclass(frozen=True)
 class DataRef:
-    """A prepared data set, small enough to send with every task."""
+    """A prepared data set, small enough to send with every task. Sizes are of its training rows."""
 
     label: str
     source: str  # a file's resolved path, else ""
@@ -41,3 +87,19 @@ class DataRef:
     nnz: int
     dense: bool
     classes: tuple[str, ...] = ()  # what the stored -1 and +1 stand for, if not for themselves
+    test: str = ""  # the digest of the test rows, if there are any
+    test_source: str = ""  # their file, if they have one of their own
+    n_test_rows: int = 0
+    extras: Extras = Extras()
+
+    @property
+    def digests(self) -> tuple[str, ...]:
+        """What a worker needs in its cache."""
+        return (self.digest, self.test) if self.test else (self.digest,)
+
+
+class ArrayRef(NamedTuple):
+    """A vector of groups or weights in the cache."""
+
+    label: str  # "dataset", or the file's name and the start of the digest
+    digest: str  # of the values, so that it does not matter how they were saved

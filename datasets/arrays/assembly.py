@@ -8,7 +8,7 @@ import tempfile
 from collections.abc import Iterator
 from contextlib import contextmanager
 from pathlib import Path
-from typing import IO, Any
+from typing import IO
 
 import numpy as np
 from scipy import sparse
@@ -27,7 +27,7 @@ class RowBlocks:
         self._sparse = False
         self.n_rows = self.width = self._nnz = 0
 
-    def add(self, block: Any) -> None:
+    def add(self, block: Matrix) -> None:
         self._sparse = sparse.issparse(block)
         self._shapes.append(block.shape)
         self.n_rows += block.shape[0]
@@ -68,7 +68,7 @@ class RowBlocks:
             next_free += lengths
         return sparse.csc_array((data, indices, indptr), shape=shape)
 
-    def _replay(self, n_features: int, first_index: int) -> Iterator[tuple[int, Any]]:
+    def _replay(self, n_features: int, first_index: int) -> Iterator[tuple[int, Matrix]]:
         self._spill.seek(0)
         row = 0
         for n_rows, _ in self._shapes:

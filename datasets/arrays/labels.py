@@ -1,38 +1,37 @@
 """Labels: text classes, the choice of positive classes, and the mapping to -1 and +1."""
 
 from collections.abc import Sequence
-from pathlib import Path
-from typing import Any
 from unicodedata import normalize
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..errors import ContentError, DataError, listed
-from ..records import DataRef, Vector
-from ..storage.cache import open_data
+from ..errors import ContentError, listed
+from ..records import Array, Vector
 
 # YAML and Hydra turn these words into booleans before we see them.
 _BOOLEAN_WORDS = {True: ("true", "yes", "on"), False: ("false", "no", "off")}
 
 
-def targets(cache: Path, ref: DataRef, classification: bool) -> tuple[Vector, str]:
-    """The vector b for that kind of loss, and how labels were mapped to get it ("" if not)."""
-    _, b = open_data(cache, ref.digest)
-    if not classification and not ref.classes:
-        return b, ""
+def as_signs(b: Vector, classes: Sequence[str]) -> tuple[Vector, str]:
+    """Two labels as -1 and +1, the larger being +1, and that mapping in words."""
     values = np.unique(b)
-    names = ref.classes or [_name(value) for value in values[:11]]
+    names = classes if len(classes) == len(values) else [number_name(v) for v in values[:11]]
     if len(values) == 1:
-        raise DataError(
-            f"{ref.label}: every row has the label {names[0]}, but a classification loss needs two"
-        )
+        name = classes[int(values[0] + 1) // 2] if classes else names[0]
+        raise ContentError(f"every row has the label {name}, but a classification loss needs two")
     if len(values) > 2:
-        raise DataError(
-            f"{ref.label}: {too_many_classes(names, len(values))}, "
-            "or choose a regression loss such as loss=squared"
-        )
+        raise ContentError(too_many_classes(names, len(values)))
     return np.where(b == values[1], 1.0, -1.0), f"{names[0]} -> -1, {names[1]} -> +1"
+
+
+def check_counts(b: Vector, classes: Sequence[str]) -> None:
+    if classes:
+        raise ContentError(f"this loss needs counts, but the labels are classes: {listed(classes)}")
+    if (negative := b[b < 0]).size:
+        raise ContentError(
+            f"this loss needs counts, but the label {number_name(negative[0])} is negative "
+            f"({negative.size:,} of {b.size:,} are)"
+        )
 
 
 def too_many_classes(names: Sequence[str], count: int) -> str:
@@ -43,7 +42,7 @@ def too_many_classes(names: Sequence[str], count: int) -> str:
     )
 
 
-def encode_labels(labels: NDArray[Any]) -> tuple[Vector, tuple[str, ...]]:
+def encode_labels(labels: Array) -> tuple[Vector, tuple[str, ...]]:
     """Labels as numbers and, if they were text, the classes' names in the same order."""
     if labels.dtype.kind not in "biufOSUT":
         raise ContentError(f"labels must be real numbers or text, but are {labels.dtype}")
@@ -51,7 +50,7 @@ def encode_labels(labels: NDArray[Any]) -> tuple[Vector, tuple[str, ...]]:
         labels = np.char.decode(labels, "utf-8", "backslashreplace")
     try:
         b = labels.astype(np.float64)
-    except (TypeError, ValueError):
+    except (TypeError, ValueError, OverflowError):
         return _encode_text(labels.tolist())
     if not np.isfinite(b).all():
         row = np.isfinite(b).argmin()
@@ -59,14 +58,46 @@ def encode_labels(labels: NDArray[Any]) -> tuple[Vector, tuple[str, ...]]:
     return b + 0.0, ()  # -0.0 is the label 0
 
 
-def _encode_text(labels: list[Any]) -> tuple[Vector, tuple[str, ...]]:
+def _encode_text(labels: list[object]) -> tuple[Vector, tuple[str, ...]]:
+    texts = []
     for row, label in enumerate(labels):
-        if not isinstance(label, str) or not label:
-            raise ContentError(f"label [{row}] is {label!r}, among labels that are text")
-    labels = [normalize("NFC", label) for label in labels]  # macOS and Windows spell é differently
-    classes = sorted(set(labels), key=lambda name: (name.casefold(), name))
-    codes = {name: 2.0 * rank - 1.0 for rank, name in enumerate(classes)}  # two give -1 and +1
-    return np.array([codes[label] for label in labels]), tuple(classes)
+        if is_absent(label):
+            raise ContentError(f"label [{row}] is {label!r}; fill in or remove missing labels")
+        if isinstance(label, bytes):
+            label = label.decode("utf-8", "backslashreplace")
+        if isinstance(label, str):
+            texts.append(normalize("NFC", label))  # macOS and Windows spell é differently
+    if len(texts) < len(labels):
+        row = next(row for row, label in enumerate(labels) if not isinstance(label, str | bytes))
+        raise ContentError(f"label [{row}] is {labels[row]!r}; labels are all numbers or all text")
+    classes = tuple(sorted(set(texts), key=lambda name: (name.casefold(), name)))
+    codes = class_codes(classes)
+    return np.array([codes[text] for text in texts]), classes
+
+
+def is_absent(label: object) -> bool:
+    """None, NaN or pandas' NA, or what NumPy makes of NaN in an array of text."""
+    return label is None or str(label) in ("", "nan", "<NA>", "NaT")
+
+
+def class_codes(classes: Sequence[str]) -> dict[str, float]:
+    """The number that stands for each text class. Two classes get -1 and +1."""
+    return {name: 2.0 * rank - 1.0 for rank, name in enumerate(classes)}
+
+
+def order_is_known(classes: Sequence[str]) -> bool:
+    """Whether two classes read in the wrong code page are in the order that the right one gives.
+
+    Code pages agree on ASCII and put the rest after it. Some use ASCII's bytes for the second half
+    of a character, so the first difference counts only if plain ASCII comes before it.
+    """
+    if len(classes) != 2:
+        return True
+    first, second = (name.lower() for name in classes)
+    shared = next((i for i, c in enumerate(first) if c != second[i : i + 1]), len(first))
+    if shared == len(first) < len(second):
+        return True
+    return first[max(shared - 1, 0) : shared + 1].isascii() and (first != second or first.isascii())
 
 
 def choose_positive(
@@ -74,7 +105,7 @@ def choose_positive(
 ) -> tuple[Vector, tuple[str, str]]:
     """+1 for the classes named and -1 for the rest, with the names of both sides."""
     values, inverse = np.unique(b, return_inverse=True)
-    names = list(classes) or [_name(value) for value in values]
+    names = list(classes) or [number_name(value) for value in values]
     chosen = np.zeros(len(values), dtype=bool)
     for wanted in positive:
         matches = _matching_text(names, wanted) if classes else values == _number(wanted)
@@ -95,14 +126,14 @@ def _matching_text(names: list[str], wanted: object) -> list[bool]:
     return [name == normalize("NFC", str(wanted)) for name in names]
 
 
-def _number(wanted: Any) -> float:
+def _number(wanted: object) -> float:
     try:
-        return float(wanted)
+        return float(wanted if isinstance(wanted, bool) else str(wanted))
     except ValueError:
         return np.nan
 
 
-def _name(value: float) -> str:
+def number_name(value: float) -> str:
     return repr(float(value)).removesuffix(".0")
 
 

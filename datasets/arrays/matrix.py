@@ -1,19 +1,17 @@
 """The stored form of a matrix, and conversion to it from whatever a user holds."""
 
-from typing import Any
-
 import numpy as np
 from scipy import sparse
 
 from ..errors import ContentError
 from ..limits import check_size
-from ..records import Data, Matrix
+from ..records import Array, Data, Description, Matrix
 from .labels import encode_labels
 
 LARGEST_INT32 = 2**31 - 1
 
 
-def index_type(nnz: int) -> type[np.signedinteger[Any]]:
+def index_type(nnz: int) -> type[np.int32] | type[np.int64]:
     return np.int32 if nnz <= LARGEST_INT32 else np.int64
 
 
@@ -27,28 +25,46 @@ def check_room(shape: tuple[int, int], nnz: int, dense: bool) -> None:
     check_size(*shape, 8 * shape[0] * shape[1] if dense else per_nonzero * nnz)
 
 
-def from_arrays(A: Any, b: Any) -> Data:
+def from_arrays(A: object, b: object) -> Data:
     """Check a user's matrix and labels, and convert them without changing the originals."""
-    if not sparse.issparse(A):
-        A = _as_array(A, "the matrix")
-    b = _as_array(b, "the labels")
-    if A.ndim != 2:
-        raise ContentError(f"the matrix must have two dimensions, but has shape {A.shape}")
-    if A.dtype.kind not in "biufO":
-        raise ContentError(f"the matrix must hold real numbers, but holds {A.dtype}")
-    if b.ndim == 2 and 1 in b.shape:
-        b = b.ravel()
-    if b.shape != A.shape[:1]:
+    matrix, labels = checked_pair(A, b)
+    if sparse.issparse(matrix):
+        matrix = canonical(sparse.csc_array(matrix, copy=True))
+        if is_dense(matrix.shape, matrix.nnz):
+            matrix = matrix.toarray(order="F")
+    values, classes = encode_labels(labels)
+    names = tuple(map(str, getattr(A, "columns", ())))  # of a data frame
+    return Data(matrix, values, Description(classes, feature_names=names))
+
+
+def checked_pair(A: object, b: object) -> tuple[Matrix, Array]:
+    """A as finite float64 columns, without a copy if it is that already, and b as a vector."""
+    matrix: Matrix = A if sparse.issparse(A) else as_array(A, "the matrix")
+    labels = as_array(b, "the labels")
+    if matrix.ndim != 2:
+        raise ContentError(f"the matrix must have two dimensions, but has shape {matrix.shape}")
+    if matrix.dtype.kind not in "biufO":
+        raise ContentError(f"the matrix must hold real numbers, but holds {matrix.dtype}")
+    if labels.ndim == 2 and 1 in labels.shape:
+        labels = labels.ravel()
+    if labels.shape != matrix.shape[:1]:
         raise ContentError(
-            f"each of the {A.shape[0]:,} rows needs one label, but the labels have shape {b.shape}"
+            f"each of the {matrix.shape[0]:,} rows needs one label, "
+            f"but the labels have shape {labels.shape}"
         )
-    A = _from_sparse(A) if sparse.issparse(A) else _from_dense(A)
-    _check_finite(A)
-    return Data(A, *encode_labels(b))
+    check_room(matrix.shape, matrix.size, dense=not sparse.issparse(matrix))
+    try:
+        matrix = _as_csc(matrix) if sparse.issparse(A) else np.asfortranarray(matrix, np.float64)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise ContentError(f"the matrix must hold real numbers: {error}") from None
+    _check_finite(matrix)
+    return matrix, labels
 
 
-def _as_array(values: Any, what: str) -> Any:
-    if np.ma.is_masked(values):
+def as_array(values: object, what: str) -> Array:
+    # NumPy drops a mask silently, also from masked rows in a list.
+    parts = values if isinstance(values, list | tuple) else [values]
+    if any(isinstance(part, np.ma.MaskedArray) and np.any(part.mask) for part in parts):
         raise ContentError(f"there are masked values in {what}")
     try:
         return np.asarray(values)
@@ -56,32 +72,45 @@ def _as_array(values: Any, what: str) -> Any:
         raise ContentError(f"cannot make an array of {what}: {error}") from None
 
 
-def _from_dense(A: Any) -> Matrix:
-    check_room(A.shape, A.size, dense=True)
-    try:
-        return np.asfortranarray(A, dtype=np.float64)
-    except (TypeError, ValueError) as error:
-        raise ContentError(f"the matrix must hold real numbers: {error}") from None
+def _as_csc(A: Matrix) -> Matrix:
+    if A.format in ("csr", "csc"):  # SciPy's conversions trust the indices
+        length = A.shape[A.format == "csr"]
+        if A.nnz and not 0 <= A.indices.min() <= A.indices.max() < length:
+            raise ValueError("an index is out of range")
+        if (A.indptr[1:] < A.indptr[:-1]).any():
+            raise ValueError("its indptr decreases")
+    A = sparse.csc_array(A.astype(np.float64, copy=False))
+    if not A.has_canonical_format:
+        A = A.copy()
+        A.sum_duplicates()
+    return A
 
 
-def _from_sparse(A: Any) -> Matrix:
-    check_room(A.shape, A.nnz, dense=False)
-    A = sparse.csc_array(A.astype(np.float64, copy=False), copy=True)
+def canonical(A: Matrix) -> Matrix:
+    """A matrix that is ours to change, in the stored form. It stays sparse or dense."""
+    if not sparse.issparse(A):
+        return np.asfortranarray(A)
+    A = sparse.csc_array(A)
     A.sum_duplicates()
     A.eliminate_zeros()
-    if is_dense(A.shape, A.nnz):
-        return A.toarray(order="F")
     A.indices = A.indices.astype(index_type(A.nnz), copy=False)
     A.indptr = A.indptr.astype(index_type(A.nnz), copy=False)
     return A
 
 
+def densified(A: Matrix) -> Matrix:
+    if not sparse.issparse(A):
+        return A
+    check_room(A.shape, A.nnz, dense=True)
+    return A.toarray(order="F")
+
+
 def _check_finite(A: Matrix) -> None:
     values = A.data if sparse.issparse(A) else A.ravel(order="F")
-    finite = np.isfinite(values)
-    if finite.all():
+    # Unlike isfinite, min and max need no array as large as the data.
+    if not values.size or np.isfinite([values.min(), values.max()]).all():
         return
-    first = int(finite.argmin())
+    first = int(np.isfinite(values).argmin())
     if sparse.issparse(A):
         column, row = np.searchsorted(A.indptr, first, side="right") - 1, A.indices[first]
     else:

@@ -1,50 +1,103 @@
-"""Scaling the columns or rows of a stored matrix. Empty ones stay empty."""
+"""Scaling the columns or rows of a stored matrix, by factors learnt from its training rows."""
 
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator, Sequence
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
-from ..records import Matrix, Vector
+from ..records import Array, Matrix, Vector
+from .matrix import canonical, check_room
 
 CHUNK_ENTRIES = 2**20
 
 
-def scaled(A: Matrix, how: str) -> Matrix:
-    """A with unit 2-norm `columns` or `rows`, or with each column over its `max_abs`."""
-    by_row = how == "rows"
-    values = A.data.copy() if sparse.issparse(A) else A.flatten(order="F")
+def normalised(matrices: Sequence[Matrix], how: str) -> list[Matrix]:
+    """With unit 2-norm `columns` or `rows`, or each column over its `max_abs`, as in the first."""
+    if how == "rows" and len(matrices) > 1:
+        return [normalised([A], how)[0] for A in matrices]
+    copies = [_Entries(A, by_row=how == "rows") for A in matrices]
     # Dividing by the largest entry comes first in any case, so that no square overflows.
-    largest = np.zeros(A.shape[0 if by_row else 1])
-    for chunk, owners in _chunks(A, values, by_row):
-        np.maximum.at(largest, owners, np.abs(chunk))
-    _divide(A, values, by_row, largest)
+    _divide(copies, copies[0].largest())
     if how != "max_abs":
-        squares = np.zeros_like(largest)
-        for chunk, owners in _chunks(A, values, by_row):
-            np.add.at(squares, owners, chunk * chunk)
-        _divide(A, values, by_row, np.sqrt(squares))
-    if sparse.issparse(A):
-        return sparse.csc_array((values, A.indices, A.indptr), shape=A.shape)
-    return values.reshape(A.shape, order="F")
+        _divide(copies, np.sqrt(copies[0].sums(lambda values, _: values * values)))
+    return [entries.matrix() for entries in copies]
 
 
-def _divide(A: Matrix, values: Vector, by_row: bool, divisors: Vector) -> None:
+def standardised(matrices: Sequence[Matrix], centred: NDArray[np.bool_]) -> list[Matrix]:
+    """Each column over its deviation in the first matrix, less its mean there if `centred`."""
+    mean, deviation = _moments(matrices[0])
+    copies = [_Entries(_shifted(A, np.where(centred, mean, 0.0))) for A in matrices]
+    _divide(copies, deviation)
+    return [entries.matrix() for entries in copies]
+
+
+def _moments(A: Matrix) -> tuple[Vector, Vector]:
+    """Each column's mean and standard deviation, also where its offset dwarfs its spread."""
+    entries, n_rows = _Entries(A), A.shape[0]
+    unit = np.ldexp(0.5, np.frexp(entries.largest())[1])  # a power of two divides exactly
+    _divide([entries], unit)
+    zeros = n_rows - np.diff(A.indptr) if sparse.issparse(A) else 0
+    rough = entries.sums(lambda values, _: values) / n_rows
+    mean = rough + (entries.sums(lambda values, j: values - rough[j]) - zeros * rough) / n_rows
+    squares = entries.sums(lambda values, j: (values - mean[j]) ** 2) + zeros * mean**2
+    return unit * mean, unit * np.sqrt(squares / n_rows)
+
+
+def _shifted(A: Matrix, shift: Vector) -> Matrix:
+    if not shift.any():
+        return A
+    if not sparse.issparse(A):
+        return A - shift
+    check_room(A.shape, A.nnz + A.shape[0] * int(np.count_nonzero(shift)), dense=False)
+    ones = sparse.csc_array(np.ones((A.shape[0], 1)))
+    return canonical(A - ones @ sparse.csc_array(shift[None, :]))
+
+
+class _Entries:
+    """A copy of a matrix's stored values, each of which belongs to its column or to its row."""
+
+    def __init__(self, A: Matrix, by_row: bool = False) -> None:
+        self._A, self._by_row = A, by_row
+        self._values: Vector = A.data.copy() if sparse.issparse(A) else A.flatten(order="F")
+        self._n_owners = A.shape[0 if by_row else 1]
+
+    def largest(self) -> Vector:
+        result = np.zeros(self._n_owners)
+        for values, owners in self.chunks():
+            np.maximum.at(result, owners, np.abs(values))
+        return result
+
+    def sums(self, term: Callable[[Vector, Array], Vector]) -> Vector:
+        """In a fixed order and without BLAS, so that the digest is the same on every machine."""
+        result = np.zeros(self._n_owners)
+        for values, owners in self.chunks():
+            np.add.at(result, owners, term(values, owners))
+        return result
+
+    def chunks(self) -> Iterator[tuple[Vector, Array]]:
+        """Views of the values, with the owner of each. Chunks keep the temporaries small."""
+        A = self._A
+        for start in range(0, len(self._values), CHUNK_ENTRIES):
+            chunk = self._values[start : start + CHUNK_ENTRIES]
+            positions = np.arange(start, start + len(chunk))
+            if not sparse.issparse(A):
+                yield chunk, positions % A.shape[0] if self._by_row else positions // A.shape[0]
+            elif self._by_row:
+                yield chunk, A.indices[positions]
+            else:
+                yield chunk, np.searchsorted(A.indptr, positions, side="right") - 1
+
+    def matrix(self) -> Matrix:
+        A = self._A
+        if sparse.issparse(A):
+            return sparse.csc_array((self._values, A.indices, A.indptr), shape=A.shape)
+        return self._values.reshape(A.shape, order="F")
+
+
+def _divide(copies: Sequence[_Entries], divisors: Vector) -> None:
+    """A divisor of 0, which an empty or constant column has, changes nothing."""
     divisors = np.where(divisors > 0, divisors, 1.0)
-    for chunk, owners in _chunks(A, values, by_row):
-        chunk /= divisors[owners]
-
-
-def _chunks(A: Matrix, values: Vector, by_row: bool) -> Iterator[tuple[Vector, NDArray[Any]]]:
-    """Views of the values, with the row or column of each. Chunks keep the temporaries small."""
-    for start in range(0, len(values), CHUNK_ENTRIES):
-        chunk = values[start : start + CHUNK_ENTRIES]
-        positions = np.arange(start, start + len(chunk))
-        if not sparse.issparse(A):
-            yield chunk, positions % A.shape[0] if by_row else positions // A.shape[0]
-        elif by_row:
-            yield chunk, A.indices[positions]
-        else:
-            yield chunk, np.searchsorted(A.indptr, positions, side="right") - 1
+    for entries in copies:
+        for values, owners in entries.chunks():
+            values /= divisors[owners]

@@ -1,4 +1,4 @@
-"""Splitting delimited text into cells, and telling its delimiter and decimal mark."""
+"""Splitting delimited text into cells, and telling its delimiter."""
 
 import csv
 import re
@@ -6,15 +6,13 @@ from collections import Counter
 from collections.abc import Iterator, Sequence
 from typing import NamedTuple
 
-from ..errors import ContentError, quoted
+from ..errors import ContentError
+from .numbers import is_value
 from .text import Lines, readable
 
 SPACES = " "  # as a delimiter: any run of spaces and tabs
-BOOLEANS = {"true": 1.0, "false": 0.0}
 
 _DELIMITERS = ("\t", ";", ",", "|", SPACES)
-_NUMBER = re.compile(r"[+-]?((\d+([.,]\d+|\.)?|[.,]\d+)(e[+-]?\d+)?|nan|inf(inity)?)", re.I)
-_MAY_BE_THOUSANDS = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
 
 
 class Row(NamedTuple):
@@ -53,15 +51,6 @@ def split_rows(lines: Sequence[str], first: int, delimiter: str) -> Iterator[Row
         raise ContentError(f"cannot split the row; is a quote left open? ({error})", line) from None
 
 
-def is_number(cell: str) -> bool:
-    """With either decimal mark."""
-    return _NUMBER.fullmatch(cell) is not None
-
-
-def is_value(cell: str) -> bool:
-    return is_number(cell) or cell.lower() in BOOLEANS
-
-
 def is_missing(cell: str) -> bool:
     words = ("", "?", "NA", "N/A", "<NA>", "NULL", "#N/A", "#NAME?")
     return cell.upper() in words or (cell.startswith("#") and cell.endswith("!") and cell.isupper())
@@ -69,45 +58,32 @@ def is_missing(cell: str) -> bool:
 
 def find_delimiter(lines: Sequence[str]) -> str:
     """The delimiter that gives rows of one width with the most text in cells that are numbers."""
-
-    def score(delimiter: str) -> int:
-        try:
-            rows = [row for row in split_rows(lines, 1, delimiter) if not row.is_comment]
-        except ContentError:
-            return 0
-        numbers: Counter[int] = Counter()  # by width, so that a title does not count
-        for row in rows:
-            if len(row.filled) > 1:
-                numbers[len(row.cells)] += sum(map(len, filter(is_value, row.cells)))
-        return max(numbers.values(), default=0)
-
-    # Where tabs divide the cells, a space is part of a cell.
     written = [line.strip() for line in lines if line.strip()]
+    scores = {mark: _text_in_numbers(lines, mark) for mark in _DELIMITERS}
+    # Where another mark divides the cells, a space is part of a cell: "Room 101,1,0".
     tabbed = 2 * sum("\t" in line for line in written) > len(written)
-    candidates = [mark for mark in _DELIMITERS if mark != SPACES or not tabbed]
-    return max(candidates, key=lambda mark: (score(mark), mark in written[-1]))
+    marked = 2 * sum(map(_has_mark_in_a_word, written)) > len(written)
+    if tabbed or (marked and any(scores[mark] for mark in ";,|")):
+        del scores[SPACES]
+    return max(scores, key=lambda mark: (scores[mark], mark in written[-1]))
 
 
-def find_decimal(rows: Sequence[Row], features: Sequence[int], label: int, delimiter: str) -> str:
-    """The decimal mark of these rows. Stops if it may as well be a thousands separator."""
-    usual = "," if delimiter == ";" else "."
-    marked: dict[str, list[tuple[int, str]]] = {".": [], ",": []}
-    for line, cells in rows:
-        for column in (*features, label):
-            if column < len(cells) and is_number(cell := cells[column]):
-                if "." in cell:
-                    marked["."].append((line, cell))
-                elif "," in cell and (column != label or usual == ","):  # 1,2 may be two labels
-                    marked[","].append((line, cell))
-    other = "." if usual == "," else ","
-    if len(marked[other]) <= len(marked[usual]):
-        return usual
-    if all(_MAY_BE_THOUSANDS.fullmatch(cell) for _, cell in marked[other]):
-        line, cell = marked[other][0]
-        raise ContentError(
-            f"{quoted(cell)} may hold a decimal mark or a thousands separator. Set "
-            f"dataset.decimal={'point' if other == '.' else 'comma'} for the first; "
-            "for the second, save the file without separators",
-            line,
-        )
-    return other
+def _text_in_numbers(lines: Sequence[str], delimiter: str) -> int:
+    try:
+        rows = [row for row in split_rows(lines, 1, delimiter) if not row.is_comment]
+    except ContentError:
+        return 0
+    by_width: Counter[int] = Counter()  # so that a title does not count
+    for row in rows:
+        if len(row.filled) > 1:
+            # Split at its commas, "1 100,5 200,5" would seem to hold thousands.
+            cells = [
+                cell for cell in row.cells if delimiter != "," or " " not in cell or "." in cell
+            ]
+            by_width[len(row.cells)] += sum(map(len, filter(is_value, cells)))
+    return max(by_width.values(), default=0)
+
+
+def _has_mark_in_a_word(line: str) -> bool:
+    words = re.sub(r'"[^"]*"', "", line).split()
+    return any(re.search("[;,|]", word) and not is_value(word) for word in words)

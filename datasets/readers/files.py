@@ -19,6 +19,7 @@ _HEAD_LINES = 200
 _HEAD_LENGTH = 2**16
 _ANNOUNCED_BYTES = 10**7
 
+_FORMATS = "LIBSVM, CSV, TSV and .npz"
 _OTHER_FORMATS = {
     rb"\x93NUMPY": "a single NumPy array; save the matrix and labels with numpy.savez",
     rb"\x80[\x02-\x05]": "a pickle, which is never loaded",
@@ -38,7 +39,15 @@ _LABEL_ALONE = re.compile(r"\s*[+-]?[\d.]+(e[+-]?\d+)?\s*", re.I)
 _CONTROL = re.compile(rb"[\0-\x08\x0e-\x1f]")
 _OPTIONS_OF = {
     "libsvm": ("zero_based", "n_features"),
-    "csv": ("label_column", "ignore_columns", "header", "decimal"),
+    "csv": (
+        "label_column",
+        "ignore_columns",
+        "header",
+        "decimal",
+        "categorical",
+        "weight_column",
+        "encoding",
+    ),
 }
 
 
@@ -70,8 +79,8 @@ def _read(path: Path, options: File, cache: Path) -> Data:
     if zipped or options.format == "npz":
         _refuse_unused(options, "npz")
         return read_npz(path)
-    _refuse_other_formats(path)
-    head = _head(path)
+    refuse_other_formats(path)
+    head = _head(path, options.encoding)
     content = [line for line in head if _has_content(line)]
     if not content:
         raise ContentError("the file is empty, or holds only comments")
@@ -82,12 +91,12 @@ def _read(path: Path, options: File, cache: Path) -> Data:
     return read_table(path, head, options, cache)
 
 
-def _refuse_other_formats(path: Path) -> None:
+def refuse_other_formats(path: Path, formats: str = _FORMATS) -> None:
     with decoding_faults(path), unpacked(path) as stream:
         start = stream.read(512)
     for signature, what in _OTHER_FORMATS.items():
         if re.match(signature, start):
-            raise ContentError(f"it is {what}. The formats read are LIBSVM, CSV, TSV and .npz")
+            raise ContentError(f"it is {what}. The formats read are {formats}")
 
 
 def _refuse_unused(options: File, form: str) -> None:
@@ -98,13 +107,13 @@ def _refuse_unused(options: File, form: str) -> None:
                 raise ContentError(f"dataset.{key} is for {other} files, but this one is {form}")
 
 
-def _head(path: Path) -> list[str]:
+def _head(path: Path, encoding: str | None) -> list[str]:
     """The first lines: enough to tell the format and layout by, and few if they are long."""
     head: list[str] = []
     count = length = 0
-    for lines in read_lines(path, _HEAD_LENGTH):
+    for lines in read_lines(path, _HEAD_LENGTH, encoding):
         if not head and len(_CONTROL.findall(lines.content[:512])) > 4:
-            raise ContentError("it is not text. The formats read are LIBSVM, CSV, TSV and .npz")
+            raise ContentError(f"it is not text. The formats read are {_FORMATS}")
         for line in split_lines(lines._replace(content=lines.content.removesuffix(b"\n"))):
             head.append(line)
             if _has_content(line):

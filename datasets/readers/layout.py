@@ -6,7 +6,8 @@ from typing import NamedTuple
 
 from ..errors import ContentError, listed, quoted
 from ..options import File, as_list
-from .cells import Row, find_decimal, find_delimiter, is_missing, is_number, is_value, split_rows
+from .cells import Row, find_delimiter, is_missing, split_rows
+from .numbers import find_decimal, is_number, is_value
 
 _LABEL_NAMES = ("label", "target", "class", "y")  # in order of preference: x, y, class is common
 
@@ -14,11 +15,14 @@ _LABEL_NAMES = ("label", "target", "class", "y")  # in order of preference: x, y
 class Layout(NamedTuple):
     delimiter: str
     decimal: str
+    header_line: int  # 0 without a header
     first_line: int  # of the data
     width: int
     names: list[str]  # empty without a header
     label: int
     features: list[int]
+    categorical: list[int]  # those of the features that hold categories
+    weight: int | None
     text_labels: bool
 
     def describe(self, column: int) -> str:
@@ -26,7 +30,7 @@ class Layout(NamedTuple):
         return f"column {column} ({quoted(name)})" if name else f"column {column}"
 
 
-def find_layout(lines: Sequence[str], options: File) -> tuple[Layout, tuple[str, ...]]:
+def find_layout(lines: Sequence[str], options: File) -> tuple[Layout, list[str]]:
     """The layout, and what the user should be told about it."""
     delimiter = find_delimiter(lines)
     rows = list(split_rows(lines, 1, delimiter))
@@ -37,24 +41,95 @@ def find_layout(lines: Sequence[str], options: File) -> tuple[Layout, tuple[str,
     names = _names(header, width, body) if header else []
     width = len(names) or width
     ignored = {_column(key, names, width) for key in as_list(options.ignore_columns)}
-    label = None if options.label_column is None else _column(options.label_column, names, width)
+    label, weight = (
+        None if key is None else _column(key, names, width)
+        for key in (options.label_column, options.weight_column)
+    )
     notes = []
-    if names and label != 0 and _holds_row_names(names, body):
+    if names and 0 not in (label, weight) and _holds_row_names(names, body):
         ignored.add(0)
         notes.append("column 0 has no name and numbers or names the rows, so it is left out")
-    columns = [column for column in range(width) if column not in ignored]
+    columns = [column for column in range(width) if column not in ignored and column != weight]
     if label is None:
         label = _default_label(names, columns)
+    if label == weight:
+        raise ContentError(f"column {label} cannot hold both the labels and the weights")
     features = [column for column in columns if column != label]
     if not features:
         raise ContentError("a table needs a label column and at least one feature", body[0].line)
+    categorical = _categorical(options, names, width, features, body)
+    numeric = [column for column in (*features, weight) if column not in (None, *categorical)]
     decimal = {"point": ".", "comma": ","}.get(options.decimal)
-    decimal = decimal or find_decimal(body, features, label, delimiter)
-    text_labels = not _mostly(body, label, numbers_only=True)
-    layout = Layout(delimiter, decimal, body[0].line, width, names, label, features, text_labels)
-    facts = [f"header on line {header.line}" if header else "no header"]
-    facts += [f"data from line {layout.first_line}"] + ["decimal commas"] * (decimal == ",")
-    return layout, (f"labels are in {layout.describe(label)}; {', '.join(facts)}", *notes)
+    decimal = decimal or find_decimal(_number_cells(body, numeric, label, delimiter), delimiter)
+    layout = Layout(
+        delimiter=delimiter,
+        decimal=decimal,
+        header_line=header.line if header else 0,
+        first_line=body[0].line,
+        width=width,
+        names=names,
+        label=label,
+        features=features,
+        categorical=categorical,
+        weight=weight,
+        text_labels=not _mostly(body, label, numbers_only=True),
+    )
+    for row in rows:
+        check_not_hidden(row, layout)
+    return layout, [*_summary(layout), *notes]
+
+
+def check_not_hidden(row: Row, layout: Layout) -> None:
+    """A category such as #FF0000 must not turn its row into a comment."""
+    looks_like_data = len(row.cells) == layout.width and not row.cells[0].startswith("# ")
+    below_header = row.line > layout.header_line
+    if row.is_comment and 0 in layout.categorical and looks_like_data and below_header:
+        raise ContentError(
+            f"{quoted(row.cells[0])} may start a comment or be a category. Put a space after a "
+            "comment's #, or move the column from the first place",
+            row.line,
+        )
+
+
+def _summary(layout: Layout) -> list[str]:
+    facts = [f"header on line {layout.header_line}" if layout.header_line else "no header"]
+    facts += [f"data from line {layout.first_line}"] + ["decimal commas"] * (layout.decimal == ",")
+    notes = [f"labels are in {layout.describe(layout.label)}; {', '.join(facts)}"]
+    if layout.weight is not None:
+        notes.append(f"weights are in {layout.describe(layout.weight)}, for sample_weights=dataset")
+    return notes
+
+
+def _categorical(
+    options: File, names: Sequence[str], width: int, features: Sequence[int], body: Sequence[Row]
+) -> list[int]:
+    chosen: set[int] = set()
+    for key in as_list(options.categorical):
+        if key is True or (key == "auto" and key not in names):
+            chosen.update(column for column in features if not _mostly(body, column))
+        elif key == "all" and key not in names:
+            chosen.update(features)
+        elif key is not False:
+            if (column := _column(key, names, width)) not in features:
+                raise ContentError(
+                    f"dataset.categorical names {key!r}, which holds the labels or the weights, "
+                    "or is left out"
+                )
+            chosen.add(column)
+    return sorted(chosen)
+
+
+def _number_cells(
+    body: Sequence[Row], columns: Sequence[int | None], label: int, delimiter: str
+) -> list[tuple[int, str]]:
+    """The cells that show the decimal mark, with their lines. A label 1,2 may be two labels."""
+    wanted = {*columns}
+    return [
+        (line, cell)
+        for line, cells in body
+        for column, cell in enumerate(cells)
+        if column in wanted or (column == label and (delimiter == ";" or "." in cell))
+    ]
 
 
 def _header_and_body(rows: list[Row], options: File) -> tuple[Row | None, list[Row]]:
@@ -64,6 +139,8 @@ def _header_and_body(rows: list[Row], options: File) -> tuple[Row | None, list[R
         return None, []
     width = _usual_width(plain)
     numeric = [column for column in range(width) if _mostly(plain[1:][-20:], column)]
+    if not numeric:
+        return _header_and_body_of_text(plain, width, options)
     start = next((row for row in plain if _is_data(row, numeric, width)), plain[-1])
     body = [row for row in plain if row.line >= start.line]
     above = [row for row in rows if row.line < start.line]
@@ -81,6 +158,21 @@ def _header_and_body(rows: list[Row], options: File) -> tuple[Row | None, list[R
         return header, [row for row in plain if row.line > header.line]
     first = next((row for row in plain if _may_be_data(row, width)), start)
     return None, [row for row in plain if row.line >= first.line]
+
+
+def _header_and_body_of_text(
+    rows: list[Row], width: int, options: File
+) -> tuple[Row | None, list[Row]]:
+    """With no numbers to go by, the first full row is a header if none of its words come again."""
+    first = next((i for i, row in enumerate(rows) if len(row.filled) >= max(width - 1, 2)), 0)
+    top, below = rows[first], rows[first + 1 :]
+    is_header = options.header
+    if is_header is None:
+        recurs = any(
+            a == b for row in below for a, b in zip(top.cells, row.cells, strict=False) if a
+        )
+        is_header = not recurs or _names_label(top, rows[first:], options)
+    return (top, below) if is_header else (None, rows[first:])
 
 
 def _usual_width(rows: Sequence[Row]) -> int:
@@ -121,7 +213,7 @@ def _names_label(row: Row, body: Sequence[Row], options: File) -> bool:
         if (name := cell.lstrip("# ").lower()) in wanted:
             others = (other for other in body if other is not row and column < len(other.cells))
             below = {other.cells[column].lower() for other in others}
-            if name != "y" or not below or not below <= {"y", "n"}:  # y may be an answer
+            if name != "y" or not ("y" in below or below == {"n"}):  # y may be an answer
                 return not row.is_comment or len(row.filled) <= len(body[0].cells) + 1
     return False
 

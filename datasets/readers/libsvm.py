@@ -6,7 +6,6 @@ import re
 from contextlib import suppress
 from dataclasses import replace
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from scipy import sparse
@@ -15,7 +14,7 @@ from ..arrays.assembly import row_blocks
 from ..errors import ContentError, quoted
 from ..limits import MAX_FEATURES
 from ..options import File
-from ..records import Data, Vector
+from ..records import Data, Description, Matrix, Vector
 from .text import Lines, read_lines, readable
 
 _COMMENT = re.compile(rb"#[^\n]*")
@@ -39,10 +38,10 @@ def read_libsvm(path: Path, options: File, cache: Path) -> Data:
         A = blocks.assemble(n_features, first_index)
     detected = zero_occurs and options.zero_based is None
     notes = ("index 0 occurs, so indices are read as starting from 0",) if detected else ()
-    return Data(A, np.concatenate(labels) + 0.0, notes=notes)
+    return Data(A, np.concatenate(labels) + 0.0, Description(notes=notes, first_index=first_index))
 
 
-def _without_zeros(block: Any) -> Any:
+def _without_zeros(block: Matrix) -> Matrix:
     """The block as if its explicit zeros had not been written: they do not widen it either."""
     block.eliminate_zeros()
     shape = (block.shape[0], int(block.indices.max(initial=-1)) + 1)
@@ -50,7 +49,7 @@ def _without_zeros(block: Any) -> Any:
     return sparse.csr_array(parts, shape=shape)
 
 
-def _parse(lines: Lines, options: File) -> tuple[Any, Vector]:
+def _parse(lines: Lines, options: File) -> tuple[Matrix, Vector]:
     content = _COMMENT.sub(b"", lines.content) if b"#" in lines.content else lines.content
     allowed = _allowed_indices(options)
     if b"_" not in content:  # Python would read 1_0 as ten
@@ -69,7 +68,7 @@ def _parse(lines: Lines, options: File) -> tuple[Any, Vector]:
     return _load(b"\n".join(tidied))
 
 
-def _load(content: bytes) -> tuple[Any, Vector]:
+def _load(content: bytes) -> tuple[Matrix, Vector]:
     from sklearn.datasets import load_svmlight_file
 
     block, b = load_svmlight_file(io.BytesIO(content), zero_based=True)

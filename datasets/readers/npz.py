@@ -3,44 +3,94 @@
 import math
 import zipfile
 import zlib
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 from scipy import sparse
 
 from ..arrays.matrix import from_arrays
+from ..arrays.vectors import checked_names, group_labels, sample_weights
 from ..errors import ContentError, listed
 from ..limits import check_memory, check_size
-from ..records import Data
+from ..records import Array, Data, Matrix
 
 _MATRIX_NAMES = ("a", "x", "data", "features")
 _LABEL_NAMES = ("b", "y", "label", "labels", "target", "targets")
+_WEIGHT_NAMES = ("sample_weights", "sample_weight", "weights")
 
 
 def read_npz(path: Path) -> Data:
-    try:
+    with _opened(path) as (arrays, shapes):
+        if "format" in shapes and "shape" in shapes:
+            A = _sparse_matrix(arrays)
+            b = arrays[_find(shapes, _LABEL_NAMES, None, "labels (b or y)")]
+        else:
+            A = arrays[_find(shapes, _MATRIX_NAMES, 2, "matrix (A or X)")]
+            b = arrays[_find(shapes, _LABEL_NAMES, 1, "labels (b or y)")]
+        return _with_extras(from_arrays(A, b), arrays)
+
+
+def read_numpy_vector(path: Path, key: str) -> Array:
+    """An .npy file's array, or the one in an .npz file that is alone or named after the key."""
+    if not zipfile.is_zipfile(path):
+        with _numpy_faults():
+            return np.array(np.load(path, mmap_mode="r"))  # the map checks the size that it claims
+    with _opened(path) as (arrays, shapes):
+        names = (key, key.removesuffix("s"), key.rpartition("_")[2])
+        return arrays[next(iter(shapes)) if len(shapes) == 1 else _find(shapes, names, None, key)]
+
+
+def _with_extras(data: Data, arrays: Mapping[str, Array]) -> Data:
+    """Arrays of these names may mean something else, so a fault in them spoils only their use."""
+    n_rows, n_features = data.A.shape
+    named = {name.lower(): name for name in arrays}
+    if name := named.get("groups"):
+        try:
+            with _numpy_faults():
+                data = data._replace(groups=group_labels(arrays[name], n_features))
+        except ContentError as error:
+            data = data.described(groups_fault=f"in its array {name}, {error}")
+    if name := next((named[name] for name in _WEIGHT_NAMES if name in named), None):
+        try:
+            with _numpy_faults():
+                data = data._replace(weights=sample_weights(arrays[name], n_rows))
+        except ContentError as error:
+            data = data.described(weights_fault=f"in its array {name}, {error}")
+    if name := named.get("feature_names"):
+        try:
+            with _numpy_faults():
+                data = data.described(feature_names=checked_names(arrays[name], n_features))
+        except ContentError as error:
+            data = data.described(notes=(f"its array {name} is left out: {error}",))
+    return data
+
+
+@contextmanager
+def _opened(path: Path) -> Iterator[tuple[Mapping[str, Array], dict[str, tuple[int, ...]]]]:
+    with _numpy_faults():
         with zipfile.ZipFile(path) as archive:
             shapes = _checked_shapes(archive)
         with np.load(path, allow_pickle=False) as arrays:
-            if "format" in shapes and "shape" in shapes:
-                A = _sparse_matrix(arrays)
-                b = arrays[_find(shapes, _LABEL_NAMES, None, "labels (b or y)")]
-            else:
-                A = arrays[_find(shapes, _MATRIX_NAMES, 2, "matrix (A or X)")]
-                b = arrays[_find(shapes, _LABEL_NAMES, 1, "labels (b or y)")]
+            yield arrays, shapes
+
+
+@contextmanager
+def _numpy_faults() -> Iterator[None]:
+    try:
+        yield
     except ContentError:
         raise
     except (zipfile.BadZipFile, zlib.error, EOFError, OSError) as error:  # OSError: a bad seek
         raise ContentError(f"the archive is cut off or damaged ({error})") from None
     except (ValueError, TypeError, KeyError, OverflowError, RuntimeError) as error:
-        if "allow_pickle" in str(error):
+        if "allow_pickle" in str(error) or "Python objects" in str(error):
             raise ContentError(
                 "it holds pickled Python objects, which are never loaded. Save plain arrays: "
-                "text labels with astype(str), a sparse matrix as its data, indices and indptr"
+                "text with astype(str), a sparse matrix as its data, indices and indptr"
             ) from None
         raise ContentError(f"its arrays are not valid ({error})") from None
-    return from_arrays(A, b)
 
 
 def _checked_shapes(archive: zipfile.ZipFile) -> dict[str, tuple[int, ...]]:
@@ -75,7 +125,7 @@ def _find(
     raise ContentError(f"cannot tell the {what} among its arrays: {listed(list(shapes))}")
 
 
-def _sparse_matrix(arrays: Any) -> Any:
+def _sparse_matrix(arrays: Mapping[str, Array]) -> Matrix:
     form = arrays["format"].astype(str).item()
     n_rows, n_features = (int(length) for length in arrays["shape"])
     check_size(n_rows, n_features, 0)
@@ -98,7 +148,7 @@ def _sparse_matrix(arrays: Any) -> Any:
     return A
 
 
-def _whole(*indices: Any) -> tuple[Any, ...]:
+def _whole(*indices: Array) -> tuple[Array, ...]:
     if any(array.dtype.kind not in "iu" for array in indices):
         raise ContentError("its arrays are not valid (indices must be integers)")
     return indices

@@ -2,122 +2,191 @@
 
 import io
 import math
+import re
 from collections.abc import Iterator, Sequence
 from contextlib import suppress
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
+from unicodedata import normalize
 
 import numpy as np
 
 from ..arrays.assembly import row_blocks
-from ..arrays.labels import encode_labels
+from ..arrays.labels import encode_labels, order_is_known
+from ..arrays.vectors import sample_weights
 from ..errors import ContentError, quoted
 from ..options import File
-from ..records import Data, Vector
-from .cells import BOOLEANS, SPACES, Row, is_missing, is_number, split_lines, split_rows
-from .layout import Layout, find_layout
-from .text import Lines, read_lines
+from ..records import Categorical, Data, Description, Vector
+from .cells import SPACES, Row, is_missing, split_lines, split_rows
+from .layout import Layout, check_not_hidden, find_layout
+from .numbers import SWAP_MARKS, NumberReader, is_number
+from .text import Lines, is_utf8, read_lines
 
-# Swapping the marks, rather than replacing one, makes the 1.234 of a decimal-comma file an error.
-_SWAP_MARKS = str.maketrans(",.", ".,")
+_WHOLE_NUMBER = re.compile(r"([+-]?\d+)[.,]0")
+
+
+class _Piece(NamedTuple):
+    values: Vector  # a row for each line: its features, then its weight if it has one
+    labels: list[float | str]
 
 
 def read_table(path: Path, head: Sequence[str], options: File, cache: Path) -> Data:
+    """A categorical column stays one column, of positions in its list of categories."""
     layout, notes = find_layout(head, options)
-    labels: list[Any] = []
+    parser = _Parser(layout, NumberReader(layout.decimal, options.decimal != "auto"))
+    n_features, all_utf8 = len(layout.features), True
+    labels: list[float | str] = []
+    weights: list[float] = []
     with row_blocks(cache) as blocks:
-        for lines in _body(path, layout.first_line):
-            block, piece_labels = _parse(lines, layout)
-            if piece_labels:
-                blocks.add(block + 0.0)  # pandas keeps the sign of -0 only now and then
-                labels += piece_labels
-        A = blocks.assemble(len(layout.features))
+        for lines in _body(path, layout.first_line, options.encoding):
+            piece = parser.parse(lines)
+            if piece.labels:
+                values = piece.values + 0.0  # pandas keeps the sign of -0 only now and then
+                blocks.add(values[:, :n_features])
+                weights += values[:, n_features:].ravel().tolist()
+                labels += piece.labels
+                all_utf8 = all_utf8 and is_utf8(lines.content)
+        parser.numbers.finish()
+        A = blocks.assemble(n_features)
     b, classes = encode_labels(np.array(labels, dtype=object))
-    return Data(A, b, classes, notes)
+    names = [normalize("NFC", layout.names[column]) for column in layout.features if layout.names]
+    about = Description(
+        classes=classes,
+        notes=tuple(notes),
+        feature_names=tuple(names),
+        categorical=tuple(
+            Categorical(layout.features.index(column), column, tuple(categories))
+            for column, categories in parser.categories.items()
+        ),
+        class_order_known=all_utf8 or order_is_known(classes),
+    )
+    groups = np.arange(n_features, dtype=np.int64)
+    return Data(A, b, about, groups, sample_weights(weights, len(b)) if weights else None)
 
 
-def _body(path: Path, first_line: int) -> Iterator[Lines]:
-    for lines in read_lines(path):
+def _body(path: Path, first_line: int, encoding: str | None) -> Iterator[Lines]:
+    for lines in read_lines(path, encoding=encoding):
         skip = max(first_line - lines.first, 0)
         parts = lines.content.split(b"\n", skip)
         if len(parts) > skip:
             yield Lines(lines.first + skip, parts[-1])
 
 
-def _parse(lines: Lines, layout: Layout) -> tuple[Vector, list[Any]]:
-    with suppress(ValueError):
-        return _parse_clean(lines.content, layout)
-    rows = split_rows(split_lines(lines), lines.first, layout.delimiter)
-    parsed = [_parse_row(row, layout) for row in rows if not row.is_comment]
-    return np.array([values for values, _ in parsed]), [label for _, label in parsed]
+class _Parser:
+    """Parses a table's pieces in turn, and gathers the categories that it meets."""
 
+    def __init__(self, layout: Layout, numbers: NumberReader) -> None:
+        self.layout, self.numbers = layout, numbers
+        self.categories: dict[int, dict[str, int]] = {column: {} for column in layout.categorical}
+        self._columns = layout.features + ([] if layout.weight is None else [layout.weight])
 
-def _parse_clean(content: bytes, layout: Layout) -> tuple[Vector, list[Any]]:
-    """The fast way, which raises ValueError at anything out of the ordinary."""
-    import pandas as pd
+    def parse(self, lines: Lines) -> _Piece:
+        with suppress(ValueError):
+            return self._parse_clean(lines.content)
+        values, labels = [], []
+        for row in split_rows(split_lines(lines), lines.first, self.layout.delimiter):
+            check_not_hidden(row, self.layout)
+            if not row.is_comment:
+                try:
+                    values.append(self._values(row))
+                    labels.append(self._label(row.cells[self.layout.label], row.line))
+                except ContentError as error:
+                    raise ContentError(f"{error}{self._header_hint(row)}", row.line) from None
+        return _Piece(np.array(values), labels)
 
-    if b"\0" in content or content.startswith(b"#") or b"\n#" in content:
-        raise ValueError("a comment, or a zero byte, at which pandas would end the cell")
-    marks = _SWAP_MARKS if layout.decimal == "," else {}
-    rounds_loosely = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)  # off by an ulp
-    frame = pd.read_csv(
-        io.StringIO(content.decode("utf-8").translate(marks)),
-        sep=r"\s+" if layout.delimiter == SPACES else layout.delimiter.translate(marks),
-        header=None,
-        dtype={layout.label: str},
-        na_filter=False,
-        skipinitialspace=True,
-        low_memory=False,
-        **({"float_precision": "round_trip"} if rounds_loosely else {}),
-    )
-    if frame.shape[1] < layout.width or (frame.iloc[:, layout.width :] != "").any(axis=None):
-        raise ValueError("rows of the wrong width")
-    features = frame[layout.features]
-    if any(dtype.kind not in "bif" for dtype in features.dtypes):
-        raise ValueError("cells that are not numbers")
-    block = features.to_numpy(dtype=np.float64)
-    if not np.isfinite(block).all():
-        raise ValueError("cells that are not finite")
-    cells = frame[layout.label].tolist()
-    labels = {cell: _label(cell.translate(marks).strip(), layout) for cell in set(cells)}
-    return block, [labels[cell] for cell in cells]
+    def _parse_clean(self, content: bytes) -> _Piece:
+        """The fast way, which raises ValueError at anything out of the ordinary."""
+        import pandas as pd
 
-
-def _parse_row(row: Row, layout: Layout) -> tuple[list[float], float | str]:
-    try:
-        if len(row.cells) < layout.width or any(row.cells[layout.width :]):
-            cut = "; is it cut off?" if len(row.cells) < layout.width else ""
-            raise ContentError(f"expected {layout.width} cells, but found {len(row.cells)}{cut}")
-        values = [_number(row.cells[column], column, layout) for column in layout.features]
-        return values, _label(row.cells[layout.label], layout)
-    except ContentError as error:
-        wordy = not all(is_number(cell) or is_missing(cell) for cell in row.cells)
-        may_be_header = wordy and row.line == layout.first_line and not layout.names
-        hint = ". If this line is a header, set dataset.header=true" if may_be_header else ""
-        raise ContentError(f"{error}{hint}", row.line) from None
-
-
-def _label(cell: str, layout: Layout) -> float | str:
-    if not layout.text_labels or is_missing(cell) or cell.lower().lstrip("+-") in ("nan", "inf"):
-        return _number(cell, layout.label, layout)
-    if "\n" in cell:
-        raise ContentError(f"the label {quoted(cell)} runs over lines; is a quote left open?")
-    return cell
-
-
-def _number(cell: str, column: int, layout: Layout) -> float:
-    text = cell.translate(_SWAP_MARKS) if layout.decimal == "," else cell
-    try:
-        value = float(text.replace("_", "?"))  # Python would read 1_0 as ten
-    except ValueError:
-        if cell.lower() in BOOLEANS:
-            return BOOLEANS[cell.lower()]
-        raise ContentError(f"{layout.describe(column)} {_fault(cell, column, layout)}") from None
-    if not math.isfinite(value):
-        raise ContentError(
-            f"{layout.describe(column)} is {quoted(cell)}; NaN and infinity are not allowed"
+        layout = self.layout
+        if b"\0" in content or content.startswith(b"#") or b"\n#" in content:
+            raise ValueError("a comment, or a zero byte, at which pandas would end the cell")
+        marks = SWAP_MARKS if layout.decimal == "," else {}
+        rounds_loosely = tuple(map(int, pd.__version__.split(".")[:2])) < (3, 1)  # off by an ulp
+        frame = pd.read_csv(
+            io.StringIO(content.decode("utf-8").translate(marks)),
+            sep=r"\s+" if layout.delimiter == SPACES else layout.delimiter.translate(marks),
+            header=None,
+            dtype=dict.fromkeys([layout.label, *layout.categorical], str),
+            na_filter=False,
+            skipinitialspace=True,
+            low_memory=False,
+            **({"float_precision": "round_trip"} if rounds_loosely else {}),
         )
-    return value
+        if frame.shape[1] < layout.width or (frame.iloc[:, layout.width :] != "").any(axis=None):
+            raise ValueError("rows of the wrong width")
+        if (frame[layout.width - 1] == "").any() and layout.width - 1 in self.categories:
+            raise ValueError("pandas fills up a row that is cut off")
+        for column in layout.categorical:
+            positions, cells = pd.factorize(frame[column])
+            codes = [self._category(cell.translate(marks).strip(), column) for cell in cells]
+            frame[column] = np.array(codes)[positions]
+        numeric = frame[self._columns]
+        if any(dtype.kind not in "bif" for dtype in numeric.dtypes):
+            raise ValueError("cells that are not numbers")
+        values = numeric.to_numpy(dtype=np.float64)
+        if not np.isfinite(values).all() or (layout.weight is not None and values[:, -1].min() < 0):
+            raise ValueError("cells that are out of range")
+        cells = frame[layout.label].tolist()
+        if not layout.text_labels and any("," in cell for cell in set(cells)):
+            raise ValueError("thousands separators, which are read with their lines")
+        labels = {cell: self._label(cell.translate(marks).strip(), 0) for cell in set(cells)}
+        return _Piece(values, [labels[cell] for cell in cells])
+
+    def _values(self, row: Row) -> list[float]:
+        layout, cells = self.layout, row.cells
+        if len(cells) < layout.width or any(cells[layout.width :]):
+            cut = "; is it cut off?" if len(cells) < layout.width else ""
+            raise ContentError(f"expected {layout.width} cells, but found {len(cells)}{cut}")
+        values = [
+            self._category(cells[column], column)
+            if column in self.categories
+            else self._number(cells[column], column, row.line)
+            for column in self._columns
+        ]
+        if layout.weight is not None and values[-1] < 0:
+            raise ContentError(
+                f"{layout.describe(layout.weight)} is {quoted(cells[layout.weight])}, "
+                "but a weight cannot be negative"
+            )
+        return values
+
+    def _header_hint(self, row: Row) -> str:
+        wordy = not all(is_number(cell) or is_missing(cell) for cell in row.cells)
+        may_be_header = wordy and row.line == self.layout.first_line and not self.layout.names
+        return ". If this line is a header, set dataset.header=true" if may_be_header else ""
+
+    def _category(self, cell: str, column: int) -> float:
+        _check_one_line("category", cell)
+        whole = _WHOLE_NUMBER.fullmatch(cell)  # pandas writes 3 as 3.0 in a column with gaps
+        name = whole[1] if whole else normalize("NFC", cell)
+        known = self.categories[column]
+        return float(known.setdefault(name, len(known)))
+
+    def _label(self, cell: str, line: int) -> float | str:
+        not_finite = cell.lower().lstrip("+-") in ("nan", "inf")
+        if not self.layout.text_labels or is_missing(cell) or not_finite:
+            return self._number(cell, self.layout.label, line)
+        _check_one_line("label", cell)
+        return cell
+
+    def _number(self, cell: str, column: int, line: int) -> float:
+        value = self.numbers.read(cell, line)
+        if value is None:
+            raise ContentError(
+                f"{self.layout.describe(column)} {_fault(cell, column, self.layout)}"
+            )
+        if not math.isfinite(value):
+            raise ContentError(
+                f"{self.layout.describe(column)} is {quoted(cell)}; "
+                "NaN and infinity are not allowed"
+            )
+        return value
+
+
+def _check_one_line(what: str, cell: str) -> None:
+    if "\n" in cell:
+        raise ContentError(f"the {what} {quoted(cell)} runs over lines; is a quote left open?")
 
 
 def _fault(cell: str, column: int, layout: Layout) -> str:
@@ -127,14 +196,19 @@ def _fault(cell: str, column: int, layout: Layout) -> str:
         return f"is {quoted(cell)}; fill in or remove missing values"
     if is_number(cell.translate(str.maketrans("", "", ",.' "))):
         mark = "comma" if layout.decimal == "," else "point"
-        several = "multi-label rows and " if column == layout.label else ""
+        several = "; multi-label rows are not supported" if column == layout.label else ""
         return (
             f"is {quoted(cell)}, which is not a number with a decimal {mark}. dataset.decimal "
-            f"sets the mark; {several}thousands separators are not supported"
+            f"sets the mark{several}"
         )
     if column == layout.label:
         return f"is {quoted(cell)}, but the other labels are numbers"
+    if column == layout.weight:
+        return f"is {quoted(cell)}, but a weight must be a number"
+    name = layout.names[column] if layout.names else ""
+    key = name if name.isascii() and name.isidentifier() else column
     return (
-        f"is {quoted(cell)}, which is not a number. dataset.label_column names the labels, "
-        "and dataset.ignore_columns leaves columns out"
+        f"is {quoted(cell)}, which is not a number. dataset.categorical={key} turns it into "
+        "indicator columns, and dataset.categorical=auto does so with every column of text. "
+        "dataset.label_column names the labels, and dataset.ignore_columns leaves columns out"
     )

@@ -27,6 +27,7 @@ _MARKS = {  # UTF-32's marks come first, because one of them starts with one of 
     codecs.BOM_UTF32_BE: "utf-32",
     codecs.BOM_UTF16_LE: "utf-16",
     codecs.BOM_UTF16_BE: "utf-16",
+    codecs.BOM_UTF8: "utf-8-sig",
 }
 # What word processors and joined files leave behind: byte-order marks, invisible or unbreakable
 # spaces, the typographic minus, and DOS's end-of-file mark.
@@ -55,7 +56,7 @@ def unpacked(path: Path) -> Iterator[Any]:
 
 
 @contextmanager
-def decoding_faults(path: Path) -> Iterator[None]:
+def decoding_faults(path: Path, encoding: str | None = None) -> Iterator[None]:
     """Report what a decompressor or decoder objects to, and at which line."""
     try:
         yield
@@ -65,32 +66,35 @@ def decoding_faults(path: Path) -> Iterator[None]:
         if isinstance(error, EOFError):
             cause = "the archive is cut off; copy or download it again"
         elif isinstance(error, UnicodeError):
-            cause = f"the text is damaged or cut off ({error})"
+            other = f", or is not in dataset.encoding={encoding}" if encoding else ""
+            cause = f"the text is damaged or cut off{other} ({error})"
         else:
             cause = f"the archive is damaged ({error})"
-        raise ContentError(cause, _first_unreadable_line(path)) from None
+        raise ContentError(cause, _first_unreadable_line(path, encoding)) from None
 
 
-def _first_unreadable_line(path: Path) -> int:
+def _first_unreadable_line(path: Path, encoding: str | None) -> int:
     line = 1
-    with suppress(*_FAULTS), _opened(path) as text:
+    with suppress(*_FAULTS), _opened(path, encoding) as text:
         while part := text.readline(PIECE_LENGTH):
             line += part.endswith("\n")
     return line
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[io.TextIOWrapper]:
+def _opened(path: Path, named: str | None) -> Iterator[io.TextIOWrapper]:
     with unpacked(path) as stream:
-        encoding = _encoding(stream.peek(512)[:512])
-        errors = "surrogateescape" if encoding == "utf-8" else "strict"
-        yield io.TextIOWrapper(stream, encoding, errors, newline=None)
+        encoding = _marked_encoding(stream.peek(512)[:512]) or named
+        errors = "strict" if encoding not in (None, "utf-8-sig") else "surrogateescape"
+        yield io.TextIOWrapper(stream, encoding or "utf-8", errors, newline=None)
 
 
-def read_lines(path: Path, length: int | None = None) -> Iterator[Lines]:
-    """The file in pieces of about `length` characters."""
+def read_lines(
+    path: Path, length: int | None = None, encoding: str | None = None
+) -> Iterator[Lines]:
+    """The file in pieces of about `length` characters. What it marks overrides `encoding`."""
     line = 1
-    with decoding_faults(path), _opened(path) as text:
+    with decoding_faults(path, encoding), _opened(path, encoding) as text:
         while piece := text.read(length or PIECE_LENGTH):
             if not piece.endswith("\n"):
                 piece += _rest_of_line(text, line + piece.count("\n"))
@@ -107,7 +111,7 @@ def _rest_of_line(text: io.TextIOWrapper, line: int) -> str:
     return rest
 
 
-def _encoding(start: bytes) -> str:
+def _marked_encoding(start: bytes) -> str | None:
     for mark, encoding in _MARKS.items():
         if start.startswith(mark):
             return encoding
@@ -115,13 +119,21 @@ def _encoding(start: bytes) -> str:
     even, odd = start[::2].count(0), start[1::2].count(0)
     if abs(even - odd) > len(start) / 4:
         return "utf-16-be" if even > odd else "utf-16-le"
-    return "utf-8"
+    return None
+
+
+def is_utf8(raw: bytes) -> bool:
+    try:
+        raw.decode("utf-8")
+    except UnicodeError:
+        return False
+    return True
 
 
 def readable(raw: bytes) -> str:
     """Text in which any byte that is not UTF-8 is read as Windows-1252.
 
-    That guess can only affect how names look: numbers are the same in every code page.
+    Numbers are the same in every code page, but names and their order are not: see `is_utf8`.
     """
     try:
         return raw.decode("utf-8")

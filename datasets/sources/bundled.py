@@ -23,5 +23,6 @@ BUNDLED = {
 def load_bundled(name: str) -> Data:
     import sklearn.datasets
 
-    A, b = getattr(sklearn.datasets, f"load_{name}")(return_X_y=True)
-    return from_arrays(A / BUNDLED[name].divisor, b)
+    loaded = getattr(sklearn.datasets, f"load_{name}")()
+    data = from_arrays(loaded.data / BUNDLED[name].divisor, loaded.target)
+    return data.described(feature_names=tuple(map(str, loaded.feature_names)))

@@ -5,18 +5,31 @@ import os
 from pathlib import Path, PurePosixPath
 from urllib.parse import urlsplit
 
+import numpy as np
+
 from ..errors import ContentError, DataError
 from ..options import File, Named, own_options
 from ..readers.files import stored_file
 from ..readers.text import decoding_faults, unpacked
 from ..records import Say, Stored
-from ..storage.cache import staging
+from ..storage.cache import staging, store_vector
 from ..storage.checksums import checksum
 from ..storage.recipes import once
 from .download import DownloadError, download
 
 
 def stored_named(options: Named, cache: Path, say: Say) -> Stored:
+    stored = _found_or_downloaded(options, cache, say)
+    if not (sizes := options.group_sizes):
+        return stored
+    if sum(sizes) != options.shape[1]:
+        fault = f"dataset.group_sizes add up to {sum(sizes):,}, not to {options.shape[1]:,} columns"
+        return stored._replace(about=stored.about._replace(groups_fault=fault))
+    groups = np.repeat(np.arange(len(sizes), dtype=np.int64), sizes)
+    return stored._replace(groups=store_vector(cache, groups))
+
+
+def _found_or_downloaded(options: Named, cache: Path, say: Say) -> Stored:
     name = PurePosixPath(urlsplit(options.url).path).name
     own_folder = os.environ.get("HARNESS_DATA")
     if own_folder and (path := _find(name, Path(own_folder).expanduser())):

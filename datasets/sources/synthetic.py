@@ -5,17 +5,16 @@ Sums avoid BLAS, whose rounding differs between processors: the digest should no
 
 import math
 from collections.abc import Iterator
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
-from numpy.typing import NDArray
 from scipy import sparse
 
 from ..arrays.matrix import check_room, from_arrays
 from ..options import Synthetic
-from ..records import Data, Vector
+from ..records import Data, Integers, Vector
 
-_Columns: TypeAlias = Iterator[tuple[NDArray[Any], Vector]]  # each column's rows and values
+_Columns: TypeAlias = Iterator[tuple[Integers, Vector]]  # each column's rows and values
 _OUTLIER_SIZE = 10.0
 
 
@@ -40,10 +39,11 @@ def generate(options: Synthetic) -> Data:
         for j, (_, values) in enumerate(scaled(_dense_columns(options, entries))):
             A[:, j] = values
     else:
-        rows, data = zip(*scaled(_sparse_columns(options, entries)), strict=True)
+        rows, columns = zip(*scaled(_sparse_columns(options, entries)), strict=True)
         indptr = np.cumsum([0, *map(len, rows)])
-        A = sparse.csc_array((np.concatenate(data), np.concatenate(rows), indptr), shape=shape)
-    return from_arrays(A, _labels(signal, options, errors))
+        A = sparse.csc_array((np.concatenate(columns), np.concatenate(rows), indptr), shape=shape)
+    data = from_arrays(A, _labels(signal, options, errors))
+    return data._replace(groups=_group_of_column(options))
 
 
 def _dense_columns(options: Synthetic, rng: np.random.Generator) -> _Columns:
@@ -69,8 +69,8 @@ def _sparse_columns(options: Synthetic, rng: np.random.Generator) -> _Columns:
         yield rows, values
 
 
-def _group_of_column(options: Synthetic) -> NDArray[np.intp]:
-    return np.arange(options.n_features) // options.group_size
+def _group_of_column(options: Synthetic) -> Integers:
+    return np.arange(options.n_features, dtype=np.int64) // options.group_size
 
 
 def _column_norms(options: Synthetic, rng: np.random.Generator) -> Vector:

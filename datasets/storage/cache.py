@@ -1,4 +1,4 @@
-"""The on-disk form of a data set: column-major arrays in <cache>/data/<digest>/.
+"""The on-disk form of a data set or a vector: arrays in <cache>/data/<digest>/.
 
 Each array is a raw little-endian file. The manifest holds the shape and each array's SHA-256, and
 the digest is that of the manifest, so a folder can be verified against its own name.
@@ -9,23 +9,35 @@ import os
 import shutil
 import time
 import uuid
-from collections.abc import Iterator
+from collections.abc import Iterable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from pathlib import Path
-from typing import Any
+from typing import TypedDict
 
 import numpy as np
 from filelock import FileLock
-from numpy.typing import NDArray
 from scipy import sparse
 
 from ..errors import DataError
-from ..records import Matrix, Vector
+from ..records import Array, Matrix, Vector
 from .checksums import checksum, text_digest
 
 MANIFEST = "manifest.json"
 ARRAYS = ("values", "indices", "indptr", "labels")
 _ABANDONED_AFTER_SECONDS = 24 * 3600
+
+
+class ArrayEntry(TypedDict):
+    dtype: str
+    length: int
+    sha256: str
+
+
+class Manifest(TypedDict):
+    shape: list[int]
+    nnz: int
+    dense: bool
+    arrays: dict[str, ArrayEntry]
 
 
 def data_folder(cache: Path, digest: str) -> Path:
@@ -34,7 +46,7 @@ def data_folder(cache: Path, digest: str) -> Path:
     return cache / "data" / digest
 
 
-def read_manifest(cache: Path, digest: str) -> dict[str, Any]:
+def read_manifest(cache: Path, digest: str) -> Manifest:
     manifest = _verified_manifest(data_folder(cache, digest), digest)
     if manifest is None:
         raise missing_data(cache, digest)
@@ -64,7 +76,7 @@ def is_intact(folder: Path, digest: str, cache: Path) -> bool:
         return False
 
 
-def _verified_manifest(folder: Path, digest: str) -> dict[str, Any] | None:
+def _verified_manifest(folder: Path, digest: str) -> Manifest | None:
     try:
         text = (folder / MANIFEST).read_text("ascii")
     except (OSError, ValueError):
@@ -74,11 +86,7 @@ def _verified_manifest(folder: Path, digest: str) -> dict[str, Any] | None:
 
 def open_data(cache: Path, digest: str) -> tuple[Matrix, Vector]:
     """A and b as read-only memory maps, which all processes on a host share."""
-    manifest, folder = read_manifest(cache, digest), data_folder(cache, digest)
-    try:
-        arrays = {name: _map(folder / name, array) for name, array in manifest["arrays"].items()}
-    except (FileNotFoundError, ValueError):
-        raise missing_data(cache, digest) from None
+    manifest, arrays = _open(cache, digest)
     shape = tuple(manifest["shape"])
     if manifest["dense"]:
         return arrays["values"].reshape(shape, order="F"), arrays["labels"]
@@ -87,29 +95,47 @@ def open_data(cache: Path, digest: str) -> tuple[Matrix, Vector]:
     return A, arrays["labels"]
 
 
-def _map(path: Path, array: dict[str, Any]) -> NDArray[Any]:
-    if array["length"] == 0:  # an empty file cannot be mapped
-        return np.frombuffer(b"", array["dtype"])
-    return np.asarray(np.memmap(path, array["dtype"], mode="r", shape=array["length"]))
+def open_vector(cache: Path, digest: str) -> Array:
+    return _open(cache, digest)[1]["values"]
+
+
+def _open(cache: Path, digest: str) -> tuple[Manifest, dict[str, Array]]:
+    manifest, folder = read_manifest(cache, digest), data_folder(cache, digest)
+    try:
+        arrays = {name: _map(folder / name, entry) for name, entry in manifest["arrays"].items()}
+    except (FileNotFoundError, ValueError):
+        raise missing_data(cache, digest) from None
+    return manifest, arrays
+
+
+def _map(path: Path, entry: ArrayEntry) -> Array:
+    if entry["length"] == 0:  # an empty file cannot be mapped
+        return np.frombuffer(b"", entry["dtype"])
+    return np.asarray(np.memmap(path, entry["dtype"], mode="r", shape=entry["length"]))
 
 
 def store(cache: Path, A: Matrix, b: Vector) -> str:
     """Put a data set in the cache, and return its digest."""
-    dense = not sparse.issparse(A)
-    if dense:
-        arrays = {"values": A.ravel(order="F")}
+    if sparse.issparse(A):
+        arrays = {"values": [A.data], "indices": [A.indices], "indptr": [A.indptr]}
     else:
-        arrays = {"values": A.data, "indices": A.indices, "indptr": A.indptr}
+        arrays = {"values": [A.ravel(order="F")]}
+    nnz = int(np.count_nonzero(arrays["values"][0]))
+    return store_chunks(cache, A.shape, nnz, {**arrays, "labels": [b]})
+
+
+def store_vector(cache: Path, values: Array) -> str:
+    return store_chunks(cache, values.shape, int(np.count_nonzero(values)), {"values": [values]})
+
+
+def store_chunks(
+    cache: Path, shape: tuple[int, ...], nnz: int, arrays: Mapping[str, Iterable[Array]]
+) -> str:
+    """Store arrays that arrive in chunks, and so need never be whole in memory."""
     with staging(cache) as folder:
-        manifest = {
-            "shape": A.shape,
-            "nnz": int(np.count_nonzero(arrays["values"])),
-            "dense": dense,
-            "arrays": {
-                name: _write_array(folder / name, array, cache)
-                for name, array in {**arrays, "labels": b}.items()
-            },
-        }
+        entries = {name: _write_array(folder / name, arrays[name], cache) for name in arrays}
+        dense = "indptr" not in arrays
+        manifest = Manifest(shape=list(shape), nnz=nnz, dense=dense, arrays=entries)
         text = json.dumps(manifest, sort_keys=True)
         (folder / MANIFEST).write_text(text, "ascii")
         digest = text_digest(text)
@@ -117,13 +143,16 @@ def store(cache: Path, A: Matrix, b: Vector) -> str:
     return digest
 
 
-def _write_array(path: Path, array: NDArray[Any], cache: Path) -> dict[str, Any]:
-    array = np.ascontiguousarray(array, dtype=array.dtype.newbyteorder("<"))
+def _write_array(path: Path, chunks: Iterable[Array], cache: Path) -> ArrayEntry:
+    length = 0
     with path.open("wb") as file:
-        file.write(array.data)
+        for chunk in chunks:
+            chunk = np.ascontiguousarray(chunk, dtype=chunk.dtype.newbyteorder("<"))
+            file.write(chunk.data)
+            length += len(chunk)
         file.flush()
         os.fsync(file.fileno())
-    return {"dtype": array.dtype.str, "length": len(array), "sha256": checksum(path, cache)}
+    return ArrayEntry(dtype=chunk.dtype.str, length=length, sha256=checksum(path, cache))
 
 
 def publish(cache: Path, folder: Path, digest: str) -> None:

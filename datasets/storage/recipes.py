@@ -5,8 +5,8 @@ from collections.abc import Callable
 from functools import cache as memoised
 from pathlib import Path
 
-from ..records import Data, Stored
-from .cache import has_data, lock, store
+from ..records import Categorical, Data, Description, Stored
+from .cache import has_data, lock, open_data, open_vector, store, store_vector
 from .checksums import text_digest
 
 
@@ -27,7 +27,19 @@ def once(cache: Path, recipe: object, build: Callable[[], Stored]) -> Stored:
 
 
 def keep(cache: Path, data: Data) -> Stored:
-    return Stored(store(cache, data.A, data.b), data.classes, data.notes)
+    groups, weights = (
+        "" if vector is None else store_vector(cache, vector)
+        for vector in (data.groups, data.weights)
+    )
+    return Stored(store(cache, data.A, data.b), data.about, groups, weights)
+
+
+def reopen(cache: Path, stored: Stored) -> Data:
+    """The inverse of `keep`."""
+    groups, weights = (
+        open_vector(cache, digest) if digest else None for digest in (stored.groups, stored.weights)
+    )
+    return Data(*open_data(cache, stored.digest), stored.about, groups, weights)
 
 
 def _recall(cache: Path, path: Path) -> Stored | None:
@@ -37,8 +49,16 @@ def _recall(cache: Path, path: Path) -> Stored | None:
         return None
     if seal != text_digest(text):  # damaged, or being written
         return None
-    digest, classes, notes = json.loads(text)
-    return Stored(digest, tuple(classes), tuple(notes)) if has_data(cache, digest) else None
+    stored = Stored._make(_with_tuples(json.loads(text)))
+    about = Description._make(stored.about)
+    about = about._replace(categorical=tuple(map(Categorical._make, about.categorical)))
+    intact = all(has_data(cache, digest) for digest in stored.digests)
+    return stored._replace(about=about) if intact else None
+
+
+def _with_tuples(items: list[object]) -> tuple[object, ...]:
+    """JSON turns tuples into lists; this turns them back."""
+    return tuple(_with_tuples(item) if isinstance(item, list) else item for item in items)
 
 
 @memoised

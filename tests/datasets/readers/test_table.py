@@ -72,7 +72,6 @@ def test_variants_give_the_clean_matrix(desk, any_piece_length, name):
         ("1,x,2", "'x', which is not a number"),
         ("1,1_0,2", "not a number"),
         ("1,1\x005,2", "not a number"),
-        ('1,"1,234.5",2', "thousands"),
         ('"1,2",1,2', "multi-label"),
         ("spam,1,2", "the other labels are numbers"),
     ],

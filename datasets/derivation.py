@@ -1,0 +1,110 @@
+"""From the data as it was read to the data that is solved: split, relabelled, expanded and scaled.
+
+This starts from the stored arrays, so no file is parsed again. Whatever is learnt from the features
+is learnt from the training rows.
+"""
+
+from pathlib import Path
+
+import numpy as np
+from numpy.typing import NDArray
+from scipy import sparse
+
+from .arrays.categories import with_indicators
+from .arrays.holdout import choose_training_rows, matched, rows_of
+from .arrays.labels import choose_positive, too_many_classes
+from .arrays.matrix import densified
+from .arrays.scaling import normalised, standardised
+from .errors import ContentError, listed
+from .options import Bundled, Common, as_list
+from .records import Data, Description, Stored
+from .sources.bundled import BUNDLED
+from .storage.cache import store, store_vector
+from .storage.recipes import keep, once, reopen
+
+
+def derived(original: Stored, test_file: Stored | None, options: Common, cache: Path) -> Stored:
+    positive = as_list(options.positive)
+    if isinstance(options, Bundled):
+        positive = positive or as_list(BUNDLED[options.loader].positive)
+    if not positive:
+        _check_classes(original.about)
+    share = options.test if isinstance(options.test, float) else None
+    scale, seed = str(options.scale), options.test_seed or 0
+    if not (positive or share or test_file or original.about.categorical) and scale == "none":
+        return original
+
+    def build() -> Stored:
+        data, is_training = reopen(cache, original), ""
+        test = None
+        if test_file:
+            test = _matched_file(reopen(cache, test_file), data, options.test)
+            data = _noted(data, *(f"{options.test.name}: {note}" for note in test.about.notes))
+        if positive:
+            data, test = _relabelled(data, test, positive)
+        if share:
+            chosen = choose_training_rows(len(data.b), share, seed)
+            data, test = rows_of(data, chosen), rows_of(data, ~chosen)
+            is_training = store_vector(cache, chosen)
+        full_columns = np.zeros(data.A.shape[1], dtype=bool)
+        if data.about.categorical:
+            data, test, indicators = with_indicators(data, test)
+            full_columns = ~indicators
+        if scale != "none":
+            data, test = _scaled(data, test, scale, full_columns)
+        test_digest = store(cache, test.A, test.b) if test else ""
+        return keep(cache, data)._replace(test=test_digest, is_training=is_training)
+
+    test_name = options.test.name if test_file else None
+    return once(cache, [original, test_file, test_name, share, seed, scale, positive], build)
+
+
+def _check_classes(about: Description) -> None:
+    if len(about.classes) > 2:
+        raise ContentError(too_many_classes(about.classes, len(about.classes)))
+    if not about.class_order_known:
+        raise ContentError(
+            "it is not UTF-8, and which class becomes +1 depends on its encoding (in Windows-1252 "
+            f"the labels are {listed(about.classes)}). Name that, as in dataset.encoding=cp932 or "
+            "dataset.encoding=cp1252, or save the file as UTF-8"
+        )
+
+
+def _matched_file(test: Data, training: Data, path: Path) -> Data:
+    try:
+        return matched(test, training)
+    except ContentError as error:
+        raise error.within(path) from None
+
+
+def _noted(data: Data, *notes: str) -> Data:
+    return data.described(notes=(*data.about.notes, *notes))
+
+
+def _relabelled(data: Data, test: Data | None, positive: list[object]) -> tuple[Data, Data | None]:
+    labels = np.concatenate([data.b, test.b]) if test else data.b
+    signs, classes = choose_positive(labels, data.about.classes, positive)
+    own, others = np.split(signs, [len(data.b)])
+    return data._replace(b=own).described(classes=classes), test and test._replace(b=others)
+
+
+def _scaled(
+    data: Data, test: Data | None, scale: str, full_columns: NDArray[np.bool_]
+) -> tuple[Data, Data | None]:
+    """Of a sparse matrix only the `full_columns` are centred: centring fills a column."""
+    matrices = [data.A, test.A] if test else [data.A]
+    if scale == "standard_dense":
+        matrices = [densified(A) for A in matrices]
+    if not scale.startswith("standard"):
+        matrices = normalised(matrices, scale)
+    elif sparse.issparse(matrices[0]):
+        matrices = standardised(matrices, full_columns)
+        which = "indicator columns" if full_columns.any() else "columns"
+        data = _noted(
+            data,
+            f"the {which} are scaled but not centred, which keeps them sparse. intercept=true "
+            "makes up for that, and dataset.scale=standard_dense centres them",
+        )
+    else:
+        matrices = standardised(matrices, np.ones_like(full_columns))
+    return data._replace(A=matrices[0]), test and test._replace(A=matrices[1])

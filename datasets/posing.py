@@ -1,0 +1,155 @@
+"""What a problem takes from a data set beside its matrix: targets, test rows, groups and weights.
+
+A sweep and `harness.solve` both come through here, so that they accept and refuse the same input.
+"""
+
+from collections.abc import Sequence
+from os import PathLike
+from pathlib import Path
+
+import numpy as np
+
+from .arrays import vectors
+from .arrays.labels import as_signs, check_counts, encode_labels, number_name
+from .arrays.matrix import checked_pair
+from .errors import ContentError, DataError, blamed_on
+from .options import existing_file
+from .preparation import feature_names
+from .readers.lists import read_groups, read_weights
+from .records import Array, ArrayRef, DataRef, Integers, Matrix, Vector
+from .storage.cache import open_data, open_vector, store_vector
+
+OWN = "dataset"  # the value of a key that asks for the data set's own groups or weights
+
+
+def checked_arrays(
+    A: object, b: object, classification: bool, counts: bool = False
+) -> tuple[Matrix, Vector]:
+    """A caller's matrix and labels as a problem takes them. A stays sparse or dense."""
+    matrix, labels = checked_pair(A, b)
+    values, classes = encode_labels(labels)
+    if classification and not classes and (np.abs(values) == 1).all():
+        return matrix, values  # signs need no mapping, so they may all be the same
+    return matrix, _targets(values, classes, classification, counts)[0]
+
+
+def targets(
+    cache: Path, ref: DataRef, classification: bool, counts: bool = False
+) -> tuple[Vector, str]:
+    """The vector b for that kind of loss, and how labels were mapped to get it ("" if not).
+
+    `counts` refuses negative labels. The labels of any test rows are checked too.
+    """
+    _, b = open_data(cache, ref.digest)
+    with blamed_on(_name(ref)):
+        result = _targets(b, ref.classes, classification, counts)
+    if ref.test:
+        _, test_b = open_test(cache, ref, classification)
+        if counts:
+            with blamed_on(ref.test_source or _name(ref)):
+                check_counts(test_b, ())
+    return result
+
+
+def _targets(
+    b: Vector, classes: Sequence[str], classification: bool, counts: bool
+) -> tuple[Vector, str]:
+    if counts:
+        check_counts(b, classes)
+    if not classification and not classes:
+        return b, ""
+    try:
+        return as_signs(b, classes)
+    except ContentError as error:
+        if classes or b.min() == b.max():
+            raise
+        raise ContentError(f"{error}, or choose a regression loss such as loss=squared") from None
+
+
+def open_test(cache: Path, ref: DataRef, classification: bool) -> tuple[Matrix, Vector]:
+    """The test rows, with their labels mapped as the training rows' are."""
+    if not ref.test:
+        raise DataError(f"{_name(ref)} has no test rows; set dataset.test to a share or a file")
+    A, b = open_data(cache, ref.test)
+    if not classification or ref.classes:
+        return A, b
+    _, training = open_data(cache, ref.digest)
+    low, high = training.min(), training.max()
+    if (unknown := b[(b != low) & (b != high)]).size:
+        raise DataError(
+            f"{ref.test_source or _name(ref)}: a test row has the label {number_name(unknown[0])}, "
+            f"but the training labels are {number_name(low)} and {number_name(high)}"
+        )
+    return A, np.where(b == high, 1.0, -1.0)
+
+
+def as_groups(value: object, n_features: int, names: Sequence[str] = ()) -> Integers:
+    """The groups in an array or a file, as 0, 1, 2, ... in order of first appearance."""
+    path = _as_file("groups", value)
+    with blamed_on(path or "groups"):
+        labels = read_groups(path, n_features, names) if path else value
+        return vectors.group_labels(labels, n_features)
+
+
+def as_weights(value: object, count: int, key: str) -> Vector:
+    """The `sample_weights` or `penalty_weights` in an array or a file."""
+    path = _as_file(key, value)
+    check = vectors.sample_weights if key == "sample_weights" else vectors.penalty_weights
+    with blamed_on(path or key):
+        return check(read_weights(path, count, key) if path else value, count)
+
+
+def groups_of(cache: Path, ref: DataRef, value: str) -> ArrayRef:
+    """The groups that the key's value stands for: the data set's own, or those in a file."""
+    if value != OWN:
+        return _kept(cache, value, as_groups(value, ref.n_features, feature_names(cache, ref)))
+    if not ref.extras.groups:
+        cause = ref.extras.groups_fault or (
+            "it has no groups of its own. Tables and synthetic data have; an .npz file or a "
+            "function can give them as `groups`. Or name a file with a label for each column"
+        )
+        raise DataError(f"{_name(ref)}: groups=dataset, but {cause}")
+    return ArrayRef(OWN, ref.extras.groups)
+
+
+def sample_weights_of(cache: Path, ref: DataRef, value: str) -> ArrayRef:
+    """The weights of the training rows. A file also has those of a share that is held out."""
+    if value == OWN and not ref.extras.weights:
+        cause = ref.extras.weights_fault or (
+            "it has no weights of its own. dataset.weight_column names them in a table; an .npz "
+            "file or a function can give them as `sample_weights`"
+        )
+        raise DataError(f"{_name(ref)}: sample_weights=dataset, but {cause}")
+    if value == OWN:
+        weights = open_vector(cache, ref.extras.weights)
+    elif ref.extras.is_training:
+        is_training = open_vector(cache, ref.extras.is_training)
+        weights = as_weights(value, len(is_training), "sample_weights")[is_training]
+    else:
+        weights = as_weights(value, ref.n_rows, "sample_weights")
+    if not weights.any():
+        raise DataError(f"{_name(ref) if value == OWN else value}: every training row has weight 0")
+    return ArrayRef(OWN, ref.extras.weights) if value == OWN else _kept(cache, value, weights)
+
+
+def penalty_weights_of(cache: Path, path: str, n_blocks: int) -> ArrayRef:
+    return _kept(cache, path, as_weights(path, n_blocks, "penalty_weights"))
+
+
+def open_array(cache: Path, ref: ArrayRef) -> Array:
+    """The vector as a read-only memory map."""
+    return open_vector(cache, ref.digest)
+
+
+def _as_file(key: str, value: object) -> Path | None:
+    return existing_file(key, Path(value)) if isinstance(value, str | PathLike) else None
+
+
+def _kept(cache: Path, path: str, values: Array) -> ArrayRef:
+    with blamed_on(path, cache):
+        digest = store_vector(cache, values)
+    return ArrayRef(f"{Path(path).name}@{digest[:8]}", digest)
+
+
+def _name(ref: DataRef) -> str:
+    return ref.source or ref.label

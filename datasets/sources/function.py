@@ -1,0 +1,44 @@
+"""A data set from a user's function."""
+
+import traceback
+from collections.abc import Mapping
+
+from ..arrays.matrix import from_arrays
+from ..arrays.vectors import checked_names, group_labels, sample_weights
+from ..errors import ContentError, listed
+from ..options import Function
+from ..records import Data
+
+_KEYS = ("A", "b", "groups", "sample_weights", "feature_names")
+
+
+def call(function: Function, arguments: Mapping[str, object]) -> Data:
+    try:
+        result = function(**arguments)
+    except Exception as error:
+        frames = traceback.extract_tb(error.__traceback__)[1:]  # none if the call itself is wrong
+        place = f" at {frames[0].filename}, line {frames[0].lineno}" if frames else ""
+        raise ContentError(f"the function raised {type(error).__name__}{place}: {error}") from error
+    if isinstance(result, tuple | list) and len(result) == 2:
+        return from_arrays(*result)
+    if isinstance(result, Mapping) and {"A", "b"} <= result.keys() <= {*_KEYS}:
+        return _from_mapping(result)
+    found = type(result).__name__
+    if isinstance(result, Mapping):
+        found = f"one with {listed([str(key) for key in result])}"
+    raise ContentError(
+        "the function must return a pair (A, b), or a dict with A, b and any of "
+        f"{listed(_KEYS[2:])}; not {found}"
+    )
+
+
+def _from_mapping(parts: Mapping[str, object]) -> Data:
+    data = from_arrays(parts["A"], parts["b"])
+    n_rows, n_features = data.A.shape
+    if (groups := parts.get("groups")) is not None:
+        data = data._replace(groups=group_labels(groups, n_features))
+    if (weights := parts.get("sample_weights")) is not None:
+        data = data._replace(weights=sample_weights(weights, n_rows))
+    if (names := parts.get("feature_names")) is not None:
+        data = data.described(feature_names=checked_names(names, n_features))
+    return data
