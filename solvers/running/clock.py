@@ -2,13 +2,11 @@
 
 import threading
 import time
-from collections.abc import Iterator
-from typing import Any
+from collections.abc import Callable, Iterator
 
 from numba.core import event
 
-from ..numerics.arrays import Floats
-from .solver import Iterate
+from .solver import Iterate, Step
 
 _COMPILER_LOCK = "numba:compiler_lock"  # held to compile, and to load from the disk cache
 
@@ -18,28 +16,31 @@ class _CompileWatch(event.Listener):  # type: ignore[misc]
 
     def __init__(self) -> None:
         self._thread = threading.local()
+        self.notify: Callable[[bool], None] = lambda compiling: None  # at each start and end
 
     def spent(self) -> tuple[float, float]:
         """Wall and CPU seconds so far, in this thread."""
         return getattr(self._thread, "spent", (0.0, 0.0))
 
-    def on_start(self, _: Any) -> None:
+    def on_start(self, _: object) -> None:
         depth = getattr(self._thread, "depth", 0)
         if depth == 0:
             self._thread.start = time.perf_counter(), time.thread_time()
+            self.notify(True)
         self._thread.depth = depth + 1
 
-    def on_end(self, _: Any) -> None:
+    def on_end(self, _: object) -> None:
         self._thread.depth = getattr(self._thread, "depth", 0) - 1
         if self._thread.depth == 0:
             (wall, cpu), (wall_start, cpu_start) = self.spent(), self._thread.start
             wall += time.perf_counter() - wall_start
             self._thread.spent = wall, cpu + time.thread_time() - cpu_start
+            self.notify(False)
         self._thread.depth = max(self._thread.depth, 0)
 
 
-_WATCH = _CompileWatch()
-event.register(_COMPILER_LOCK, _WATCH)
+COMPILER = _CompileWatch()
+event.register(_COMPILER_LOCK, COMPILER)
 
 
 class Clock:
@@ -54,21 +55,23 @@ class Clock:
     def setup_seconds(self) -> float:
         return self._setup[0] if self._setup else 0.0
 
-    def advance(self, steps: Iterator[Floats | Iterate]) -> Iterate | None:
+    def advance(self, steps: Iterator[Step]) -> Iterate | None:
         """The solver's next state, or None if it has returned."""
-        before = _WATCH.spent()
+        before = COMPILER.spent()
         cpu_start = time.thread_time()
         start = time.perf_counter()
         state = next(steps, None)
         wall = time.perf_counter() - start
         cpu = time.thread_time() - cpu_start
-        if (after := _WATCH.spent()) != before:
+        if (after := COMPILER.spent()) != before:
             self.saw_compilation = True
             wall, cpu = wall - (after[0] - before[0]), cpu - (after[1] - before[1])
         if state is None:
             return None
         if not isinstance(state, Iterate):
             state = Iterate(state)
+        if state.spent is not None:
+            wall, cpu = state.spent
         if self._setup is None:
             self._setup = wall, cpu
         elif state.restarted:

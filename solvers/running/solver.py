@@ -4,7 +4,7 @@ import dataclasses
 import math
 from collections.abc import Iterator, Sequence
 from itertools import islice
-from typing import Any, ClassVar, NamedTuple
+from typing import Any, ClassVar, NamedTuple, TypeAlias
 
 from ..numerics.arrays import Floats
 from ..problem.problem import Problem
@@ -21,6 +21,11 @@ class Iterate(NamedTuple):
     restarted: bool = False  # x was computed from scratch: its time is set-up plus this step alone
     stalled: bool = False  # no further epoch can change x
     inner_iterations: float = math.nan  # spent on subproblems
+    # This step's wall and CPU seconds, if another process took it. They replace the clock's own.
+    spent: tuple[float, float] | None = None
+
+
+Step: TypeAlias = Floats | Iterate  # what a solver yields
 
 
 class Solver:
@@ -29,11 +34,11 @@ class Solver:
     counts_epochs: ClassVar[bool] = True
     warm_starts: ClassVar[bool] = False  # if true, `iterate` begins at problem.start(), not at 0
 
-    def iterate(self, problem: Problem) -> Iterator[Floats | Iterate]:
+    def iterate(self, problem: Problem) -> Iterator[Step]:
         """Set up, yield the start, then yield after each epoch. Return if there is no way on."""
         raise NotImplementedError(f"{type(self).__name__} must define iterate(self, problem)")
 
-    def follow_path(self, problems: Sequence[Problem]) -> Iterator[Iterator[Floats | Iterate]]:
+    def follow_path(self, problems: Sequence[Problem]) -> Iterator[Iterator[Step]]:
         """Optional: solve problems that differ in C alone, and carry state from each to the next.
 
         Yield, for each problem in turn, what `iterate` would return. The first begins at
