@@ -6,8 +6,8 @@ from .output.report import save_report
 from .output.styles import style
 from .output.summary import print_summary
 from .runs.grid import coefficients, load, to_grid, to_runs
-from .runs.keys import AnalysisError, AnalysisWarning
 from .runs.measures import progress, suboptimality
+from .runs.old_keys import AnalysisError, AnalysisWarning
 from .runs.stores import open_runs
 from .statistics.convergence import curves
 from .statistics.costs import cost_to_reach, performance_profile

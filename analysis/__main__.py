@@ -14,8 +14,8 @@ from .output.export import TABLE_SUFFIXES, checked_path, save_table
 from .output.figures import FIGURE_SUFFIXES, plot_curves, plot_profile, save_figure
 from .output.report import REPORT_SUFFIXES, save_report
 from .output.summary import print_ranking, print_summary
-from .runs.keys import AnalysisError, AnalysisWarning, select
 from .runs.names import printable
+from .runs.old_keys import AnalysisError, AnalysisWarning, select
 from .runs.stores import open_runs
 
 

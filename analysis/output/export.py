@@ -9,8 +9,8 @@ from typing import Any, Literal
 
 import xarray as xr
 
-from ..runs.keys import AnalysisError
 from ..runs.names import printable
+from ..runs.old_keys import AnalysisError
 from ..statistics.samples import Samples
 from .tables import TEXT_COLUMNS, Row, ranking, theory
 

@@ -10,8 +10,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from ..runs.keys import AnalysisError
 from ..runs.names import counted, printable
+from ..runs.old_keys import AnalysisError
 from ..statistics.convergence import Curve, line
 from ..statistics.costs import profile_of
 from ..statistics.samples import Against, Samples

@@ -8,8 +8,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from ..runs.keys import read_frame
 from ..runs.names import counted
+from ..runs.old_keys import read_frame
 from ..statistics.convergence import line
 from ..statistics.costs import profile_of
 from ..statistics.samples import Against, Samples

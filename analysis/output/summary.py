@@ -10,9 +10,9 @@ from rich.table import Table
 from rich.text import Text
 
 from ..runs.grid import to_runs
-from ..runs.keys import PROBLEM_KEYS, STOPPING_KEYS, group_numbers, method_keys, read_keys
 from ..runs.measures import relative_error
 from ..runs.names import counted, method_name, number_text, printable, problem_name, value_text
+from ..runs.old_keys import PROBLEM_KEYS, STOPPING_KEYS, group_numbers, method_keys, read_keys
 from ..runs.versions import code_caveats, tell_apart
 from ..statistics.caveats import CAVEAT_COLUMNS, certificate_caveats, timing_caveats
 from ..statistics.samples import Samples

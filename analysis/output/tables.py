@@ -4,8 +4,8 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..runs.keys import column
 from ..runs.names import number_text
+from ..runs.old_keys import column
 from ..statistics.costs import Cost, cell_costs
 from ..statistics.gains import (
     MEASURED,

@@ -12,7 +12,8 @@ from numpy.typing import NDArray
 from xarray.backends import BackendArray
 from xarray.core import indexing
 
-from .keys import (
+from .measures import FINALS, carried_forward
+from .old_keys import (
     AnalysisError,
     AnalysisWarning,
     axis_keys,
@@ -24,7 +25,6 @@ from .keys import (
     ordered,
     read_keys,
 )
-from .measures import FINALS, carried_forward
 from .stores import Store, open_runs
 from .versions import code_caveats, current_runs
 

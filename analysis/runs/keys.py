@@ -1,129 +1,156 @@
-"""The keys that define a run, and how runs are grouped and selected by them."""
+"""The keys that define a run. A store says what each is for; format 1's are known here."""
 
-from collections.abc import Iterable, Mapping
-from typing import Any
+from collections.abc import Mapping
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
 
-PROBLEM_KEYS = ("dataset", "loss", "penalty", "block_size", "l1_ratio", "C", "C_ratio")
-STOPPING_KEYS = ("tol", "max_epochs", "max_seconds")
-_METHOD_KEYS = (
-    *("solver", "metric", "t", "sampling", "sampling_power"),
-    *("beta", "gamma", "damping", "restart", "backtracking"),
-)
-# The paper's order; any other value follows, sorted.
-_FIRST = {
-    "solver": ("bcd", "fista", "working_set"),
-    "metric": ("variable", "fixed", "scalar", "short_step"),
-    "sampling": ("uniform", "lipschitz"),
+from .errors import AnalysisError
+from .frames import Value, column, group_numbers, is_blank, last_of_each, read_frame
+
+
+class Key(NamedTuple):
+    role: str
+    default: Value | None = None
+
+
+FORMAT_1 = {
+    **dict.fromkeys(("dataset", "loss", "penalty", "block_size"), Key("problem")),
+    **dict.fromkeys(("l1_ratio", "C", "C_ratio"), Key("problem")),
+    **dict.fromkeys(("solver", "metric", "t", "sampling", "sampling_power"), Key("method")),
+    "beta": Key("method", 0.5),
+    "gamma": Key("method", 1e-4),
+    "damping": Key("method", 1e-10),
+    "restart": Key("method", 0),
+    "backtracking": Key("method", 0),
+    "seed": Key("seed"),
+    **dict.fromkeys(("tol", "max_epochs", "max_seconds"), Key("stopping")),
 }
+# The column `owner_NAME` holds the parameter `owner.NAME` of a user's class.
+OWNERS = {"loss": "problem", "penalty": "problem"}
+OWNERS |= dict.fromkeys(("solver", "metric", "sampling"), "method")
+# How analysis groups a path's runs, whichever role the store gives these.
+_PATH_ROLES = {"path": "problem", "path_index": "problem", "path_id": "", "warm_start": "method"}
 
 
-class AnalysisError(ValueError):
-    """A store or a request that cannot be analysed; the message says why."""
+class Keys(NamedTuple):
+    """A dataset's keys by role, each in display order."""
+
+    problem: tuple[str, ...]
+    method: tuple[str, ...]
+    stopping: tuple[str, ...]
+    measuring: tuple[str, ...]
+    tuned: tuple[str, ...]  # method keys that `best` has chosen, which no longer name a method
+    defaults: Mapping[str, Value]
+    flags: frozenset[str]  # the keys that are true or false
+
+    @property
+    def axes(self) -> tuple[str, ...]:
+        """Runs that agree on all of these follow the same trajectory."""
+        return (*self.problem, *self.method, "seed")
+
+    @property
+    def whole_path(self) -> tuple[str, ...]:
+        """The keys of a problem, taking all the points of a path as one."""
+        return tuple(key for key in self.problem if key != "path_index")
 
 
-class AnalysisWarning(UserWarning):
-    """Something that a reader of the numbers should know."""
+def keys_of(runs: xr.Dataset) -> Keys:
+    names = [str(name) for name, data in runs.variables.items() if data.dims == ("run",)]
+    names = [name for name in FORMAT_1 if name in names] + sorted(set(names) - set(FORMAT_1))
+    declared = {name: _declared(name, runs.variables[name].attrs) for name in names}
+
+    def having(role: str) -> tuple[str, ...]:
+        return tuple(name for name in names if declared[name].role == role)
+
+    defaults = {name: key.default for name, key in declared.items() if key.default is not None}
+    flags = {name for name, default in defaults.items() if isinstance(default, bool)}
+    return Keys(
+        *(having("problem"), having("method"), having("stopping"), having("measuring")),
+        tuned=having("tuned"),
+        defaults=defaults,
+        flags=frozenset({"restart", "backtracking", *flags}),
+    )
 
 
-def method_keys(columns: Iterable[Any]) -> list[str]:
-    """The built-in keys of a method, then the parameters of users' solvers."""
-    return [*_METHOD_KEYS, *sorted(name for name in columns if str(name).startswith("solver_"))]
+def _declared(name: str, attributes: Mapping[str, object]) -> Key:
+    known = FORMAT_1.get(name) or Key("method" if name.startswith("solver_") else "")
+    role = str(attributes.get("role") or known.role)
+    if role != "tuned":
+        role = _PATH_ROLES.get(name, role)
+    # Format 1's keys keep their meaning in names, should a later release change a default.
+    default = known.default if name in FORMAT_1 else attributes.get("default")
+    return Key(role, default if isinstance(default, str | int | float) else None)
 
 
-def axis_keys(columns: Iterable[Any]) -> list[str]:
-    """Runs that agree on all of these follow the same trajectory."""
-    return [*PROBLEM_KEYS, *method_keys(columns), "seed"]
+def column_name(runs: xr.Dataset, key: str) -> str:
+    """The variable for a key as a sweep spells it: `solver.step` is stored as `solver_step`."""
+    name = key.replace(".", "_")
+    if name in runs.variables and runs.variables[name].dims == ("run",):
+        return name
+    keys = keys_of(runs)
+    known = [*keys.axes, *keys.tuned, *keys.stopping, *keys.measuring]
+    if near := [spelt(own) for own in known if own.partition("_")[2] == name]:
+        raise AnalysisError(f"cannot select by {key!r}; did you mean {' or '.join(near)}?")
+    raise AnalysisError(f"cannot select by {key!r}; the keys are {', '.join(map(spelt, known))}")
 
 
-def blank(dtype: np.dtype[Any]) -> Any:
-    """What the store holds for a key that a run ignores."""
-    return {"f": np.nan, "i": -1}.get(dtype.kind, "")
+def is_parameter(name: str) -> bool:
+    """Whether a column holds a parameter of a user's solver or part."""
+    owner, _, parameter = name.partition("_")
+    is_key = name in ("sampling_power", "penalty_weights")
+    return owner in OWNERS and bool(parameter) and not is_key
 
 
-def is_blank(values: NDArray[Any]) -> NDArray[np.bool_]:
-    found = np.isnan(values) if values.dtype.kind == "f" else values == blank(values.dtype)
-    return np.asarray(found)
+def spelt(name: str) -> str:
+    """A column's key as a sweep spells it."""
+    return name.replace("_", ".", 1) if is_parameter(name) else name
 
 
-def column(runs: xr.Dataset, name: str) -> NDArray[Any]:
-    """A variable in memory, with text as Python strings."""
-    values = runs.variables[name].values
-    return values.astype(object) if values.dtype.kind in "TU" else values
+def read_keys(runs: xr.Dataset, *others: str, **optional: Value) -> pd.DataFrame:
+    """The axes' keys, in a form in which equal runs have equal values, and other variables.
 
-
-def read_frame(runs: xr.Dataset, names: Iterable[str]) -> Any:
-    """Variables of the `run` dimension as a data frame, indexed by position."""
-    columns = {name: column(runs, name) for name in names}
-    series = {name: pd.Series(values, dtype=values.dtype) for name, values in columns.items()}
-    return pd.DataFrame(series, copy=False)
-
-
-def read_keys(runs: xr.Dataset, *others: str) -> Any:
-    """The axes' keys and `others`. C is blank where it was derived from C_ratio."""
-    frame = read_frame(runs, [*axis_keys(runs.variables), *others])
+    C is blank where it was derived from C_ratio. On a path, both are those of its last point.
+    """
+    keys = keys_of(runs)
+    optional = {"path": -1, "path_index": -1, "path_id": "", "solver": "", **optional}
+    frame = read_frame(runs, [*keys.axes, *others], **optional)
+    on_path = frame.path_id != ""
+    if on_path.any():
+        ends = frame[on_path].groupby("path_id")[["C", "C_ratio"]].transform("max")
+        frame.loc[on_path, ["C", "C_ratio"]] = ends
     frame["C"] = frame["C"].where(frame["C_ratio"].isna())
+    # A run from before a key existed had its default, and so equals one that states it.
+    for key in keys.axes:
+        if key not in FORMAT_1 and key in keys.defaults:
+            values = frame[key].to_numpy()
+            frame[key] = frame[key].mask(is_blank(values), _typed(keys.defaults[key]))
     return frame
 
 
-def ordered(key: str, values: NDArray[Any]) -> tuple[NDArray[np.intp], NDArray[Any]]:
-    """The distinct values in display order, and each value's position among them."""
-    codes, distinct = pd.factorize(values, sort=True, use_na_sentinel=False)
-    if first := _FIRST.get(key):
-        places = [first.index(value) if value in first else len(first) for value in distinct]
-        order = np.argsort(places, kind="stable")
-        return np.argsort(order)[codes], distinct[order]
-    return codes, distinct
+def _typed(default: Value) -> Value:
+    return int(default) if isinstance(default, bool) else default
 
 
-def group_numbers(frame: Any, keys: Iterable[str]) -> NDArray[np.intp]:
-    """Number the distinct combinations of `keys` from 0, in display order."""
-    numbers = np.zeros(len(frame), dtype=np.intp)
-    for key in keys:
-        codes, distinct = ordered(key, frame[key].to_numpy())
-        if len(distinct) > 1:
-            numbers = pd.factorize(numbers * len(distinct) + codes, sort=True)[0]
-    return numbers
-
-
-def last_of_each(groups: NDArray[Any], *preferences: Any) -> NDArray[np.intp]:
-    """The position of each group's greatest row; earlier `preferences` weigh more."""
-    order = np.lexsort((*reversed(preferences), groups))
-    return np.sort(order[np.diff(groups[order], append=-1) != 0])
+def measure_names(runs: xr.Dataset) -> list[str]:
+    """The further traces that the runs were scored by, such as test_error."""
+    return sorted(
+        str(name)
+        for name, data in runs.variables.items()
+        if data.attrs.get("role") == "measure" and "epoch" in data.dims
+    )
 
 
 def one_per_trajectory(runs: xr.Dataset) -> xr.Dataset:
-    """Of runs that differ only in when they stop, keep the one that went furthest."""
-    frame = read_keys(runs, "status", "epochs", "finished_at")
-    groups = group_numbers(frame, axis_keys(frame))
-    kept = last_of_each(groups, frame.status != "failed", frame.epochs, frame.finished_at)
-    return runs if len(kept) == len(frame) else runs.isel(run=kept)
-
-
-def select(runs: xr.Dataset, selection: Mapping[str, Any]) -> xr.Dataset:
-    """Runs with one of the given values of each key. A run that ignores a key matches any."""
-    if not selection:
+    """Of runs that differ only in how they stop or are measured, keep the one that says most."""
+    frame = read_keys(runs, "status", "epochs", "finished_at", repeats=1)
+    groups = group_numbers(frame, keys_of(runs).axes)
+    if len(frame) == groups.max(initial=-1) + 1:
         return runs
-    known = [str(name) for name, variable in runs.variables.items() if variable.dims == ("run",)]
-    ignorable = {*method_keys(known), "seed", "l1_ratio"}
-    keep = np.ones(runs.sizes["run"], dtype=bool)
-    for key, wanted in selection.items():
-        if key not in known:
-            keys = ", ".join([*axis_keys(known), *STOPPING_KEYS])
-            raise AnalysisError(f"cannot select by {key!r}; the keys are {keys}")
-        values = pd.Series(column(runs, key))
-        choices = list(wanted) if np.ndim(wanted) else [wanted]
-        ignored = is_blank(values.to_numpy()) & (key in ignorable)
-        for choice in choices:
-            if not values.isin([choice]).any():
-                present = ordered(key, values.to_numpy()[~ignored])[1].tolist()
-                listing = ", ".join(map(repr, present[:20])) + ", ..." * (len(present) > 20)
-                raise AnalysisError(f"no run has {key}={choice!r}; there are: {listing or 'none'}")
-        keep &= values.isin(choices).to_numpy() | ignored
-    if not keep.any():
-        raise AnalysisError(f"no run matches all of {dict(selection)}")
-    return runs.isel(run=np.flatnonzero(keep))
+    measured = np.zeros(len(frame))
+    for name in measure_names(runs):
+        measured += np.isfinite(column(runs, f"final_{name}"))
+    preferences = frame.status != "failed", frame.epochs, measured, frame.repeats, frame.finished_at
+    return runs.isel(run=last_of_each(groups, *preferences))

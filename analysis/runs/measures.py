@@ -6,7 +6,7 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from .keys import column
+from .old_keys import column
 
 ROUNDING = 1e-15  # a relative difference below this is noise in float64
 FINALS = {

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping
 from typing import Any
 
-from .keys import method_keys
+from .old_keys import method_keys
 
 OLD_MARK = "@"  # "bcd@1a2b3c4d" is an earlier version of bcd
 _METRICS = {"variable": "VM", "fixed": "FM", "scalar": "RCD", "short_step": "RCD-short"}

@@ -7,8 +7,8 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from .keys import AnalysisError, blank, group_numbers, last_of_each, read_frame, select
 from .names import value_text
+from .old_keys import AnalysisError, blank, group_numbers, last_of_each, read_frame, select
 from .versions import current_runs, tell_apart
 
 FORMAT_VERSION = 1

@@ -8,8 +8,8 @@ import numpy as np
 import xarray as xr
 from numpy.typing import NDArray
 
-from .keys import PROBLEM_KEYS, AnalysisWarning, column, group_numbers, last_of_each, read_keys
 from .names import OLD_MARK, counted
+from .old_keys import PROBLEM_KEYS, AnalysisWarning, column, group_numbers, last_of_each, read_keys
 
 
 def _superseded(

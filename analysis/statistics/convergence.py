@@ -7,8 +7,8 @@ import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
 from ..runs.grid import MAX_VALUES
-from ..runs.keys import AnalysisError
 from ..runs.measures import ROUNDING
+from ..runs.old_keys import AnalysisError
 from .samples import Against, Floats, Samples, quantile
 
 QUARTILES = (0.25, 0.75)

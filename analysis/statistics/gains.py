@@ -5,8 +5,8 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from ..runs.keys import AnalysisError
 from ..runs.names import method_name
+from ..runs.old_keys import AnalysisError
 from .costs import Cost, cell_costs, cost_ratio
 from .samples import Against, Cell, Floats, Samples, quantile
 

@@ -10,7 +10,9 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from ..runs.grid import to_runs
-from ..runs.keys import (
+from ..runs.measures import carried_forward, error_floor, final_value, relative_error
+from ..runs.names import counted, method_name, problem_name
+from ..runs.old_keys import (
     PROBLEM_KEYS,
     AnalysisError,
     AnalysisWarning,
@@ -19,8 +21,6 @@ from ..runs.keys import (
     one_per_trajectory,
     read_keys,
 )
-from ..runs.measures import carried_forward, error_floor, final_value, relative_error
-from ..runs.names import counted, method_name, problem_name
 from ..runs.versions import code_caveats, current_runs
 from .caveats import CAVEAT_COLUMNS, certificate_caveats, timing_caveats
 

@@ -1,0 +1,91 @@
+"""A dataset's variables as arrays and data frames, and groups of their rows."""
+
+import math
+from collections.abc import Iterable
+from typing import Any
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+from numpy.typing import ArrayLike, NDArray
+
+Value = str | int | float
+Column = NDArray[Any]  # text, integers or floats
+Floats = NDArray[np.float64]
+Indices = NDArray[np.intp]
+Mask = NDArray[np.bool_]
+
+# The paper's order; any other value follows, sorted.
+_FIRST = {
+    "solver": ("bcd", "fista", "approx", "working_set"),
+    "metric": ("variable", "quasi_newton", "diagonal", "fixed", "scalar", "short_step"),
+    "sampling": ("uniform", "lipschitz"),
+}
+
+
+def blank(dtype: np.dtype[np.generic]) -> Value:
+    """What the store holds for a key that a run ignores."""
+    blanks: dict[str, Value] = {"f": math.nan, "i": -1, "b": -1}
+    return blanks.get(dtype.kind, "")
+
+
+def is_blank(values: Column) -> Mask:
+    found = np.isnan(values) if values.dtype.kind == "f" else values == blank(values.dtype)
+    return np.asarray(found)
+
+
+def is_set(value: Value) -> bool:
+    return not math.isnan(value) if isinstance(value, float) else value not in ("", -1)
+
+
+def column(runs: xr.Dataset, name: str) -> Column:
+    """A variable in memory, with text as Python strings."""
+    values = runs.variables[name].values
+    return values.astype(object) if values.dtype.kind in "TU" else values
+
+
+def column_or(runs: xr.Dataset, name: str, absent: Value) -> Column:
+    """A variable that older stores lack."""
+    if name in runs.variables:
+        return column(runs, name)
+    return np.full(runs.sizes["run"], absent, dtype=object if isinstance(absent, str) else None)
+
+
+def read_frame(runs: xr.Dataset, names: Iterable[str], **optional: Value) -> pd.DataFrame:
+    """Variables along `run`, indexed by position. `optional` ones come with a value if absent."""
+    columns = {name: column(runs, name) for name in names}
+    columns |= {name: column_or(runs, name, absent) for name, absent in optional.items()}
+    series = {name: pd.Series(values, dtype=values.dtype) for name, values in columns.items()}
+    return pd.DataFrame(series, copy=False)
+
+
+def ordered(key: str, values: Column) -> tuple[Indices, Column]:
+    """Each value's position among the distinct values, and those in display order."""
+    codes, distinct = pd.factorize(values, sort=True, use_na_sentinel=False)
+    if first := _FIRST.get(key):
+        places = [first.index(value) if value in first else len(first) for value in distinct]
+        order = np.argsort(places, kind="stable")
+        return np.argsort(order)[codes], distinct[order]
+    return codes, distinct
+
+
+def group_numbers(frame: pd.DataFrame, keys: Iterable[str]) -> Indices:
+    """Number the distinct combinations of `keys` from 0, in display order."""
+    numbers = np.zeros(len(frame), dtype=np.intp)
+    for key in keys:
+        codes, distinct = ordered(key, frame[key].to_numpy())
+        if len(distinct) > 1:
+            numbers = pd.factorize(numbers * len(distinct) + codes, sort=True)[0]
+    return numbers
+
+
+def last_of_each(groups: Indices, *preferences: ArrayLike) -> Indices:
+    """The position of each group's greatest row; earlier `preferences` weigh more."""
+    order = np.lexsort((*map(np.asarray, reversed(preferences)), groups))
+    return np.sort(order[np.diff(groups[order], append=-1) != 0])
+
+
+def best_of_own_group(groups: Indices, *preferences: ArrayLike) -> Indices:
+    """For each row, the position of the greatest row of its group."""
+    winners = last_of_each(groups, *preferences)
+    return winners[np.argsort(groups[winners])][np.unique(groups, return_inverse=True)[1]]

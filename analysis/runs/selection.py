@@ -1,0 +1,129 @@
+"""Chooses runs by their keys, from Python arguments or from terms such as solver.step=0.1,1."""
+
+import re
+from collections.abc import Iterable, Mapping, Sequence
+from decimal import Decimal, InvalidOperation
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .errors import AnalysisError
+from .frames import Column, Mask, Value, column, column_or, is_blank, ordered
+from .keys import FORMAT_1, column_name, is_parameter, keys_of, spelt
+
+Choice = Value | None  # None is a key that was left unset
+Wanted = Choice | Sequence[Choice] | Column
+_TERM = re.compile(r"([^=!]+)(!?=)(.*)", re.DOTALL)
+_RANGE = re.compile(r"range\((.*)\)")
+_LONGEST_RANGE = 1_000_000
+
+
+def select(runs: xr.Dataset, selection: Mapping[str, Wanted]) -> xr.Dataset:
+    """Runs with one of the given values of each key. A run that ignores a key matches any."""
+    if not selection:
+        return runs
+    keep = np.ones(runs.sizes["run"], dtype=bool)
+    for key, wanted in selection.items():
+        name = column_name(runs, key)
+        choices = np.atleast_1d(np.asarray(wanted, dtype=object)).tolist()
+        keep &= _having(runs, name, choices) | (_ignoring(runs, name) & (None not in choices))
+    if not keep.any():
+        raise AnalysisError(f"no run matches all of {dict(selection)}")
+    return runs.isel(run=np.flatnonzero(keep))
+
+
+def matching(runs: xr.Dataset, terms: Iterable[str], *, strict: bool = False) -> Mask:
+    """Which runs meet every term, each being KEY=A,B or KEY!=A,B.
+
+    A run that ignores a term's key meets the term, so that t=5 keeps FISTA for comparison. With
+    `strict` it does not, which suits choosing runs to delete.
+    """
+    keep = np.ones(runs.sizes["run"], dtype=bool)
+    for term in terms:
+        if not (parsed := _TERM.fullmatch(term)):
+            raise AnalysisError(f"--select takes KEY=VALUE or KEY!=VALUE, not {term!r}")
+        name = column_name(runs, parsed[1].strip().lstrip("+"))
+        choices = _choices(runs, name, parsed[3])
+        found = _having(runs, name, choices)
+        found = ~found if parsed[2] == "!=" else found
+        if None not in choices:
+            ignoring = _ignoring(runs, name)
+            found = found & ~ignoring if strict else found | ignoring
+        keep &= found
+    return keep
+
+
+def _choices(runs: xr.Dataset, name: str, text: str) -> list[Choice]:
+    """A term's values, read as the type of the store's column."""
+    values = column(runs, name)
+    is_numeric = values.dtype.kind in "if"
+    if not is_numeric and text and text in values:
+        return [text]  # a label may itself hold commas
+    if is_numeric and (bounds := _RANGE.fullmatch(text)):
+        return _range(bounds[1], name)
+    choices: list[Choice] = []
+    for word in (word.strip() for word in text.split(",")):
+        if word == "null":
+            choices.append(None)
+        elif not is_numeric:
+            choices.append(word if word in values else word.strip("'\""))
+        else:
+            try:
+                choices.append(float({"true": 1, "false": 0}.get(word.lower(), word)))
+            except ValueError:
+                if f"{name}_text" not in runs.variables:
+                    raise AnalysisError(f"{spelt(name)} takes numbers, not {text!r}") from None
+                choices.append(word)
+    return choices
+
+
+def _range(arguments: str, name: str) -> list[Choice]:
+    """As in a sweep. Decimals keep 0.1 + 0.2 at 0.3."""
+    try:
+        numbers = [Decimal(word) for word in arguments.split(",")]
+        numbers = [Decimal(0), *numbers] if len(numbers) == 1 else numbers
+        start, stop, step = [*numbers, Decimal(1)] if len(numbers) == 2 else numbers
+        count = int(((stop - start) / step).to_integral_value("ROUND_CEILING"))
+    except (InvalidOperation, ArithmeticError, ValueError):
+        count = 0
+    if not 0 < count <= _LONGEST_RANGE:
+        raise AnalysisError(f"{spelt(name)}=range({arguments}) is not a range of numbers")
+    return [float(start + place * step) for place in range(count)]
+
+
+def _having(runs: xr.Dataset, name: str, choices: list[Choice]) -> Mask:
+    """The runs with one of these values. A value that no run has is taken for a mistake."""
+    values = column(runs, name)
+    # Text given for a parameter that the store holds as numbers has a column of its own.
+    texts = column_or(runs, f"{name}_text", "")
+    unset = is_blank(values) & (texts == "")
+    default = keys_of(runs).defaults.get(name) if name not in FORMAT_1 else None
+    present = [*ordered(name, values[~is_blank(values)])[1].tolist(), *sorted(set(texts) - {""})]
+    known = {*present, *([None] if unset.any() else [])}
+    known |= {default} if default is not None and unset.any() else set()
+    for choice in choices:
+        if choice not in known:
+            listing = ", ".join(map(repr, present[:20])) + ", ..." * (len(present) > 20)
+            raise AnalysisError(
+                f"no run has {spelt(name)}={choice!r}; there are: {listing or 'none'}"
+            )
+    given = [int(c) if isinstance(c, bool) else c for c in choices if c is not None]
+    found = pd.Series(values).isin(given) | pd.Series(texts).isin(given) & (texts != "")
+    return np.asarray(found | unset & (None in choices or default in given))
+
+
+def _ignoring(runs: xr.Dataset, name: str) -> Mask:
+    """The runs to which a key does not apply, as against those that left it at its default."""
+    keys = keys_of(runs)
+    unset = is_blank(column(runs, name)) & (column_or(runs, f"{name}_text", "") == "")
+    if name in ("seed", "l1_ratio") or (name in keys.method and name in FORMAT_1):
+        return np.asarray(unset)
+    if name in (*keys.method, *keys.tuned):
+        owner = name.partition("_")[0] if is_parameter(name) else "solver"
+    elif name in keys.problem and (is_parameter(name) or name == "huber_delta"):
+        owner = "penalty" if name.startswith("penalty_") else "loss"
+    else:
+        return np.zeros(len(unset), dtype=bool)
+    owners = pd.Series(column(runs, owner))
+    return np.asarray(unset & ~owners.isin(owners[~unset]))
