@@ -5,7 +5,7 @@ from pathlib import Path
 
 from omegaconf import OmegaConf
 
-from harness.config.schema import Config
+from harness.config.schema import config_schema
 
 _HYDRA_PROGRAM = """
 import hydra
@@ -55,7 +55,7 @@ class Solver(BaseSolver):
 
 def write_hydra_program(folder: Path) -> Path:
     """A job that does nothing, under a flat config with our keys."""
-    OmegaConf.save(OmegaConf.structured(Config), folder / "no_op.yaml")
+    OmegaConf.save(OmegaConf.structured(config_schema()), folder / "no_op.yaml")
     program = folder / "no_op.py"
     program.write_text(_HYDRA_PROGRAM)
     return program

@@ -1,53 +1,49 @@
 """The command line: a Hydra program whose sweeper and single run take the same path."""
 
+import copy
 import os
 import shlex
 import sys
 from argparse import Namespace
-from collections.abc import Iterator
+from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
-from typing import Any
+from importlib.metadata import version
 
 import hydra
-from hydra._internal.utils import get_args_parser
-from hydra.core.config_loader import ConfigLoader
 from hydra.core.global_hydra import GlobalHydra
-from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
 
-from .config.composer import Composer, register_with_hydra
+from .config.composer import BUILT_IN, Composer, register_with_hydra
 from .config.grid import expand
 from .config.help import help_text
+from .config.hydra_internals import command_parser, parsing_as
+from .config.schema import PARTS
 from .errors import ConfigError, HarnessError
 from .sweeping import Sweep
 
 FAILED_RUNS, CANNOT_RUN = 1, 2
 
 
-@hydra.main(config_path="pkg://harness.conf", config_name="config", version_base="1.3")
-def _hydra_main(config: DictConfig) -> None:
-    loader = GlobalHydra.instance().config_loader()
-    run_command(loader, HydraConfig.get())
-
-
-def run_command(loader: ConfigLoader, hydra_config: Any) -> None:
-    overrides: Any = OmegaConf.to_container(hydra_config.overrides, resolve=False)
-    typed = sys.orig_argv[len(sys.orig_argv) - len(sys.argv) + 1 :]
-    command = shlex.join(["python", "-m", "harness", *typed])
-    composer = Composer(loader, hydra_config.job.config_name)
-    sweep = Sweep(composer, [*overrides["hydra"], *overrides["task"]], command)
-    with _exit_on_error():  # before Hydra adds its own account
-        sweep.run()
-    if sweep.failed:
-        sys.exit(FAILED_RUNS)
-
-
 def main() -> None:
     with _exit_on_error():
-        _run_hydra()
+        if "--version" in sys.argv[1:]:
+            print(f"bcd-harness {version('bcd-harness')}")
+            return
+        register_with_hydra()
+        parser = command_parser()
+        parser.prog = "python -m harness"
+        arguments = parser.parse_intermixed_args()
+        if arguments.cfg and arguments.multirun:
+            raise ConfigError(
+                "--cfg prints one config, so leave out -m; dry_run=true lists a grid."
+            )
+        if arguments.cfg == "job" and any(_key(word) in PARTS for word in arguments.overrides):
+            _print_config(arguments)
+        else:
+            _run_hydra(arguments)
 
 
 @contextmanager
@@ -61,20 +57,28 @@ def _exit_on_error() -> Iterator[None]:
         sys.exit(getattr(interrupt, "exit_status", 130))
 
 
-def _run_hydra() -> None:
-    register_with_hydra()
-    arguments, stray = get_args_parser().parse_known_args()
-    arguments.overrides += [word for word in stray if not word.startswith("-")]
-    if arguments.cfg and arguments.multirun:
-        raise ConfigError("--cfg prints one config, so leave out -m; dry_run=true lists a grid.")
+def _run_hydra(arguments: Namespace) -> None:
+    command = shlex.join(["python", "-m", "harness", *sys.argv[1:]])
+
+    @hydra.main(config_path=BUILT_IN, config_name="config", version_base="1.3")
+    def run(config: DictConfig) -> None:
+        with _exit_on_error():  # before Hydra adds its own account
+            loader = GlobalHydra.instance().config_loader()
+            composer = Composer(loader, arguments.config_name or "config")
+            if "hydra" not in config:  # only the sweeper passes that node on
+                _refuse_sweeps(composer, arguments.overrides)
+            sweep = Sweep(composer, arguments.overrides, command)
+            sweep.run()
+        if sweep.failed:
+            sys.exit(FAILED_RUNS)
+
     OmegaConf.register_new_resolver(
-        "harness_help", lambda: help_text(Composer.create(arguments.config_dir)), replace=True
+        "harness_help", lambda: help_text(_composer(arguments)), replace=True
     )
-    flags = [word for word in sys.argv[1:] if word not in arguments.overrides]
-    sys.argv[1:] = [*_with_options_deferred(arguments), *flags]  # argparse wants them in one piece
     os.environ["HYDRA_FULL_ERROR"] = "1"  # so that Hydra hands its errors on
     try:
-        _hydra_main()
+        with parsing_as(_for_hydra(arguments)):
+            run()
     except (HydraException, OmegaConfBaseException, YAMLError) as error:
         raise _mistake_in(arguments) or ConfigError(str(error).strip()) from error
     except ValueError as error:  # Hydra raises some of its own as plain ones
@@ -83,30 +87,53 @@ def _run_hydra() -> None:
         raise
 
 
-def _with_options_deferred(arguments: Namespace) -> list[str]:
-    """Make `dataset.path=x` a sweep of one value, where `dataset` is itself swept.
+def _for_hydra(arguments: Namespace) -> Namespace:
+    """Without the overrides that only the grid's expansion can apply.
 
-    Before it calls the sweeper, Hydra applies all that is not a sweep to the default data set and
-    solver, which may lack that option.
+    Hydra would try each option on the default data set and solver, which may lack it, and would
+    take `loss` for a config group if the user has a folder of that name.
     """
-    words = list(arguments.overrides)
-    options = [x for x in words if x.startswith(("dataset.", "solver."))]
-    if arguments.multirun and options:
-        composer = Composer.create(arguments.config_dir)
-        for text in options:
-            if not composer.parse(text).is_sweep_override():
-                key, _, value = text.partition("=")
-                words[words.index(text)] = f"{key}=choice({value})" if value else text
-    return words
+    reduced = copy.copy(arguments)
+    options = () if arguments.cfg else ("dataset.", "solver.")
+    reduced.overrides = [
+        word
+        for word in arguments.overrides
+        if not (_key(word) in PARTS or word.startswith(options))
+    ]
+    return reduced
+
+
+def _key(override: str) -> str:
+    """The key at the top level that it sets, or sets something under."""
+    return override.lstrip("+~").partition("=")[0].partition(".")[0]
+
+
+def _composer(arguments: Namespace) -> Composer:
+    return Composer.create(arguments.config_dir, arguments.config_path, arguments.config_name)
+
+
+def _refuse_sweeps(composer: Composer, overrides: Sequence[str]) -> None:
+    for override in map(composer.parse, overrides):
+        if override.is_sweep_override():
+            raise ConfigError(f"{override.input_line} is a sweep: add -m to the command.")
+
+
+def _print_config(arguments: Namespace) -> None:
+    """As --cfg job does, with a user's part shown as its YAML file and options make it."""
+    composer = _composer(arguments)
+    _refuse_sweeps(composer, arguments.overrides)
+    point, *_ = expand(composer, [*arguments.overrides, "~grid"], required=False)
+    config = OmegaConf.create({**point.config, **point.parts})
+    shown = OmegaConf.select(config, arguments.package) if arguments.package else config
+    print(OmegaConf.to_yaml(shown) if OmegaConf.is_config(shown) else f"{shown}\n", end="")
 
 
 def _mistake_in(arguments: Namespace) -> ConfigError | None:
     """Hydra names no valid choices; the grid's expansion, which meets the same fault, does."""
-    composer = Composer.create(arguments.config_dir)
-    for override in map(composer.parse, arguments.overrides):
-        if override.is_sweep_override() and not arguments.multirun:
-            return ConfigError(f"{override.input_line} is a sweep: add -m to the command.")
     try:
+        composer = _composer(arguments)
+        if not arguments.multirun:
+            _refuse_sweeps(composer, arguments.overrides)
         next(expand(composer, arguments.overrides))
     except ConfigError as explained:
         return explained

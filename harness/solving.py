@@ -11,10 +11,13 @@ from omegaconf.errors import OmegaConfBaseException
 from threadpoolctl import threadpool_limits
 
 from . import solvers
-from .config.schema import METHOD_KEYS, PROBLEM_KEYS, STOPPING_KEYS, Config, check_values
+from .config.schema import KEYS, check_value, config_schema, keys_for
 from .errors import ConfigError, first_line, offer_choices
-from .planning.user_code import Code, load_here
+from .planning.sources import Code
+from .planning.user_code import Imports
 
+PROBLEM_KEYS, METHOD_KEYS = keys_for("problem"), keys_for("method", "seed")
+STOPPING_KEYS = keys_for("stopping")
 _KEYS = (*PROBLEM_KEYS, *METHOD_KEYS, *STOPPING_KEYS)
 
 
@@ -61,7 +64,7 @@ def relative_C(problem: solvers.Problem, ratio: float) -> float:
 
 
 def _checked(keys: dict[str, Any]) -> dict[str, Any]:
-    config = OmegaConf.structured(Config)
+    config = OmegaConf.structured(config_schema())
     for key, value in keys.items():
         if key not in _KEYS:
             choices = offer_choices(key, ("solver", "f_star", *_KEYS), "keys")
@@ -71,7 +74,8 @@ def _checked(keys: dict[str, Any]) -> dict[str, Any]:
         except OmegaConfBaseException as error:
             raise ConfigError(f"{key}={value}: {first_line(error)}.") from None
     values = {key: config[key] for key in _KEYS}
-    check_values(values)
+    for key, value in values.items():
+        check_value(KEYS[key], value)
     return values
 
 
@@ -82,4 +86,4 @@ def _built_in(name: str) -> Any:
     if name not in configs:
         raise ConfigError(f"solver={name}: no such solver. {offer_choices(name, sorted(configs))}")
     node: Any = OmegaConf.create(configs[name].read_text())
-    return load_here(Code(node["_target_"]))
+    return Imports().load(Code(node["_target_"]))

@@ -14,7 +14,6 @@ from .config.composer import Composer
 from .config.grid import expand
 from .display import Display, name_problem, name_run
 from .interrupts import Interrupts
-from .planning.labels import KnownData
 from .planning.plan import Plan
 from .planning.specs import Outcome, ProblemSpec, Reference, Run
 from .solvers import recorded_epochs
@@ -42,7 +41,7 @@ class Sweep:
         """The grid's runs, as the store holds them at the end."""
         with self._interrupts.caught():
             plan = Plan(expand(self.composer, self.overrides), self.composer.folders())
-            self._options = plan.options
+            self._options = vars(plan.options)
             self._cluster = checked_cluster(self._options["cluster"])
             self._store = Store(Path(self._options["store"]))
             if self._options["dry_run"]:
@@ -62,8 +61,7 @@ class Sweep:
         return results
 
     def _runs_of(self, plan: Plan) -> list[Run]:
-        columns = (self._store.read(n).tolist() for n in ("dataset", "data_source", "data_digest"))
-        return plan.runs(map(KnownData._make, set(zip(*columns, strict=True))), self.say)
+        return plan.runs(self._store.read, self.say)
 
     def _missing(self, runs: list[Run]) -> list[Run]:
         status = self._store.read("status")

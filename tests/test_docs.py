@@ -8,7 +8,8 @@ from pathlib import Path
 import pytest
 
 import harness
-from harness.config.schema import CLUSTERS, KEYS
+from harness.config.clusters import CLUSTERS
+from harness.config.schema import KEYS
 from harness.store.columns import COEFFICIENTS, COLUMNS
 from tests.harness.processes import ROOT, environment
 

@@ -17,7 +17,7 @@ from distributed.comm.core import connect as connect_to
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from ..config import schema
+from ..config import clusters, schema
 from ..errors import ClusterError, ConfigError, first_line, offer_choices
 from .dask_settings import NO_RETRIES
 from .local import local_cluster
@@ -36,7 +36,7 @@ def checked_cluster(given: Mapping[str, Any]) -> dict[str, Any]:
     kinds = ("local", "existing", *QUEUES)
     if kind not in kinds:
         raise ConfigError(f"cluster.kind={kind}: no such kind. {offer_choices(kind, kinds)}")
-    defaults = schema.CLUSTERS.get(kind, schema.QueueCluster)
+    defaults = clusters.CLUSTERS.get(kind, clusters.QueueCluster)
     try:
         options: Any = OmegaConf.to_container(OmegaConf.merge(defaults, dict(given)))
     except OmegaConfBaseException as error:

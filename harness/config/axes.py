@@ -2,17 +2,20 @@
 
 import json
 import math
-from collections.abc import Iterator, Mapping, Sequence
+import re
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from fractions import Fraction
 from functools import cached_property
 from itertools import product
-from typing import Any
 
-from hydra.core.override_parser.types import Override, RangeSweep, Transformer
+from hydra.core.override_parser.types import Glob, Override, RangeSweep, Transformer
 from omegaconf import DictConfig, OmegaConf
 
 from ..errors import ConfigError
 from .composer import Composer
+from .hydra_internals import plain_value
+from .schema import PARTS, Node, Value
 
 
 @dataclass(frozen=True)
@@ -25,13 +28,25 @@ class Axis:
     @classmethod
     def parse(cls, composer: Composer, text: str) -> "Axis":
         override = composer.parse(text)
+        key, sweep = override.key_or_group, override.value()
         if override.is_interval_sweep():
             raise ConfigError(
                 f"{text}: a grid needs a list of values or a range(), not an interval."
             )
-        axis = cls(override, bool(composer.options(override.key_or_group)))
-        if axis.is_group and any(isinstance(value, list | dict) for value in axis.values):
-            raise ConfigError(f"{text}: to sweep, write {axis.key}=a,b without brackets.")
+        if isinstance(sweep, RangeSweep):  # Hydra's sort() of a range can change its values
+            override = composer.parse(re.sub(r"sort\(.*?(range\(.*?\))[^)]*\)", r"\1", text))
+        if key in PARTS and isinstance(sweep, Glob):
+            if names := sweep.filter(composer.options(key)):
+                override = composer.parse(f"{key}={_as_sweep(names)}")
+        elif key == "measures" and isinstance(sweep, str) and "${" not in sweep:
+            override = composer.parse(f"{key}={_as_element([sweep])}")
+        axis = cls(override, composer.is_group(key))
+        if (axis.is_group or key in PARTS) and any(isinstance(x, list | dict) for x in axis.values):
+            raise ConfigError(f"{text}: to sweep, write {key}=a,b without brackets.")
+        if key == "measures" and not all(
+            isinstance(x, list) or "${" in str(x) for x in axis.values
+        ):
+            raise ConfigError(f"{text}: write the list in brackets, as 'measures=[a,b]'.")
         if not axis.size:
             hint = " glob() picks among a config group's choices." if "glob(" in text else ""
             raise ConfigError(f"{text} gives no values.{hint}")
@@ -42,27 +57,39 @@ class Axis:
         return self.override.key_or_group
 
     @property
+    def adds(self) -> bool:
+        return self.override.is_add() or self.override.is_force_add()
+
+    @property
+    def is_part_option(self) -> bool:
+        kind, dot, _ = self.key.partition(".")
+        return bool(dot) and kind in PARTS
+
+    @property
     def size(self) -> int:
         """Known without listing a range, which may be far too long to list."""
         sweep = self.override.value()
-        if isinstance(sweep, RangeSweep):
-            assert sweep.start is not None and sweep.stop is not None
-            steps = (sweep.stop - sweep.start) / sweep.step if sweep.step else 0
-            return max(0, math.ceil(round(steps, 9))) if math.isfinite(steps) else 0
-        return len(self.values)
+        return _decimal_range(sweep)[2] if isinstance(sweep, RangeSweep) else len(self.values)
 
     @cached_property
-    def values(self) -> list[Any]:
+    def values(self) -> list[Value]:
+        sweep = self.override.value()
+        if isinstance(sweep, RangeSweep) and float in map(
+            type, (sweep.start, sweep.stop, sweep.step)
+        ):
+            start, step, size = _decimal_range(sweep)
+            return [float(start + k * step) for k in range(size)]
         if not self.override.is_sweep_override():
-            return [self.override.value()]
-        return [Override._convert_value(value) for value in self.override.sweep_iterator()]
+            return [sweep]
+        return [plain_value(value) for value in self.override.sweep_iterator()]
 
     def choices(self) -> Iterator[str]:
         """Each value, as an override of its own."""
         if not self.override.is_sweep_override():
             yield str(self.override.input_line)
             return
-        for text in self.override.sweep_iterator(Transformer.str):
+        is_range = self.override.is_range_sweep()
+        for text in self.values if is_range else self.override.sweep_iterator(Transformer.str):
             yield f"{self.override.get_key_element()}={text}"
 
     @cached_property
@@ -77,6 +104,15 @@ class Axis:
         )
 
 
+def _decimal_range(sweep: RangeSweep) -> tuple[Fraction, Fraction, int]:
+    """Its start, step and length, in exact arithmetic on the decimals that were typed."""
+    try:
+        start, stop, step = (Fraction(str(x)) for x in (sweep.start, sweep.stop, sweep.step))
+        return start, step, max(0, math.ceil((stop - start) / step))
+    except (ValueError, ZeroDivisionError):  # inf, nan, or a step of 0
+        return Fraction(), Fraction(), 0
+
+
 Line = dict[str, Axis]
 
 
@@ -88,7 +124,7 @@ def read_line(composer: Composer, texts: Sequence[str]) -> Line:
 
 def unite(composer: Composer, config: DictConfig, command: Line) -> Iterator[Line]:
     """The grids whose union is `config.grid`, each with the command's own axes laid over it."""
-    written: Any = OmegaConf.to_container(config, resolve=False)
+    written: Value = OmegaConf.to_container(config, resolve=False)
     parts = dict(written.get("grid") or {})
     if params := written["hydra"]["sweeper"].get("params"):
         parts["hydra.sweeper.params"] = [params]
@@ -108,18 +144,18 @@ def _about(dataset: Axis, union: list[Line]) -> list[Line]:
     return [x for x in union if "dataset" not in x or chosen in x["dataset"].values] or [{}]
 
 
-def _as_overrides(line: Mapping[str, Any]) -> list[str]:
+def _as_overrides(line: Node) -> list[str]:
     return [f"{key}={_as_sweep(value)}" for key, value in line.items()]
 
 
-def _as_sweep(value: Any) -> str:
+def _as_sweep(value: Value) -> str:
     """A list is an axis. Text is Hydra's own syntax, such as range(5)."""
     if isinstance(value, list):
         return ",".join(_as_element(element) for element in value)
     return value if isinstance(value, str) else _as_element(value)
 
 
-def _as_element(value: Any) -> str:
+def _as_element(value: Value) -> str:
     if isinstance(value, str):
         return "'" + value.replace("'", "\\'") + "'"
     if isinstance(value, list):

@@ -4,10 +4,7 @@ import re
 from collections.abc import Sequence
 from pathlib import Path
 
-from hydra._internal.config_loader_impl import ConfigLoaderImpl
-from hydra._internal.utils import create_config_search_path
 from hydra.core.config_loader import ConfigLoader
-from hydra.core.config_search_path import SearchPathQuery
 from hydra.core.config_store import ConfigStore
 from hydra.core.object_type import ObjectType
 from hydra.core.override_parser.overrides_parser import OverridesParser
@@ -23,18 +20,30 @@ from hydra_plugins.bcd_harness_sweeper import GridSweeper
 
 from .. import datasets
 from ..errors import ConfigError, first_line, offer_choices
-from .schema import CLUSTERS, KEYS, Config
+from .clusters import CLUSTERS
+from .hydra_internals import make_loader
+from .schema import GROUPS, KEYS, PARTS, Node, config_schema
 
+BUILT_IN = "pkg://harness.conf"
 _GROUP_IN_A_FILE = (
     "{0} is a config group. In a file, choose one with `defaults: [override /{0}: NAME]`, "
     "or in a line of `grid`."
 )
+# A user's file may not have one of these names. It may have that of a later built-in, and is then
+# used in its place, so that a new built-in breaks nobody's folder.
+_RESERVED = {
+    "solver": "bcd celer fista liblinear skglm sklearn working_set",
+    "cluster": "existing local pbs sge slurm",
+    "experiment": "nonconvex_group nonconvex_l1 quick sampling variable_metric",
+    "dataset": "a1a breast_cancer covtype cpusmall_scale diabetes digits epsilon file heart_scale "
+    "iris mushrooms news20 rcv1_test real_sim synthetic w8a wine",
+}
 
 
 def register_with_hydra() -> None:
     Plugins.instance().register(GridSweeper)  # Hydra's own search misses an editable install
     store = ConfigStore.instance()
-    store.store(name="harness_schema", node=Config)
+    store.store(name="harness_schema", node=config_schema())
     for group, schemas in (("dataset", datasets.SCHEMAS), ("cluster", CLUSTERS)):
         for name, schema in schemas.items():
             store.store(group=f"{group}_schema", name=name, node=schema, package=group)
@@ -43,31 +52,42 @@ def register_with_hydra() -> None:
 class Composer:
     def __init__(self, loader: ConfigLoader, config_name: str = "config") -> None:
         self._loader = loader
-        self._config_name = config_name
+        self.config_name = config_name
         self._parser = OverridesParser.create(config_loader=loader)
         self._composed: dict[tuple[str, ...], DictConfig] = {}
+        self._parts: dict[tuple[str, str], Node] = {}
 
     @classmethod
-    def create(cls, config_dir: str | Path | None = None) -> "Composer":
+    def create(
+        cls,
+        config_dir: str | Path | None = None,
+        config_path: str | None = None,
+        config_name: str | None = None,
+    ) -> "Composer":
         """A composer that leaves alone any Hydra program that it is called from."""
         register_with_hydra()
         setup_globals()
-        search_path = create_config_search_path("pkg://harness.conf")
-        if config_dir is not None:
-            if not Path(config_dir).is_dir():
-                raise ConfigError(f"The config folder {config_dir} does not exist.")
-            search_path.prepend(
-                "command-line", f"file://{Path(config_dir).resolve()}", SearchPathQuery("schema")
-            )
-        return cls(ConfigLoaderImpl(search_path))
+        if config_dir is not None and not Path(config_dir).is_dir():
+            raise ConfigError(f"The config folder {config_dir} does not exist.")
+        extra = None if config_dir is None else f"file://{Path(config_dir).resolve()}"
+        return cls(make_loader(config_path or BUILT_IN, extra), config_name or "config")
 
     def folders(self) -> list[Path]:
         """The user's own config folders."""
         return [Path(s.path) for s in self._loader.get_sources() if s.scheme() == "file"]
 
-    def options(self, group: str) -> list[str]:
-        """The choices of a config group; none if it is a plain key."""
-        return self._loader.get_group_options(group, ObjectType.CONFIG) if "." not in group else []
+    def is_group(self, key: str) -> bool:
+        return key not in PARTS and bool(self.options(key))
+
+    def options(self, key: str) -> list[str]:
+        """The choices of a config group or a part, built-in and the user's; none for other keys."""
+        files = self._loader.get_group_options(key, ObjectType.CONFIG) if "." not in key else []
+        if key not in PARTS:
+            return files
+        built_in: list[str] = list(KEYS[key].valid)  # type: ignore[arg-type]
+        for name in set(files) & set(built_in):
+            raise ConfigError(_name_is_taken(self._places(f"{key}/{name}")[0], key, name))
+        return built_in + files
 
     def parse(self, text: str) -> Override:
         try:
@@ -85,37 +105,60 @@ class Composer:
         """The config for overrides that sweep nothing. It is shared: copy it before a change."""
         overrides = tuple(overrides)
         if overrides not in self._composed:
-            try:
-                config = self._loader.load_configuration(
-                    self._config_name, list(overrides), RunMode.RUN
-                )
-            except (HydraException, YAMLError, ValueError) as error:
-                raise ConfigError(self._explain(error, overrides)) from error
-            self._check_groups(config)
+            config = self._load(self._loader, self.config_name, overrides)
+            if folder := self._folder_that_overrules(config):
+                config = self._load(make_loader(folder, BUILT_IN), self.config_name, overrides)
+            for group in GROUPS:
+                if not OmegaConf.is_dict(config.get(group)):
+                    raise ConfigError(_GROUP_IN_A_FILE.format(group))
             self._composed[overrides] = config
         return self._composed[overrides]
 
-    def _check_groups(self, config: DictConfig) -> None:
-        for group in ("dataset", "solver", "cluster"):
-            if not OmegaConf.is_dict(config.get(group)):
-                raise ConfigError(_GROUP_IN_A_FILE.format(group))
+    def part(self, kind: str, name: str) -> Node:
+        """The content of a user's kind/name.yaml, with interpolations unresolved."""
+        if (kind, name) not in self._parts:
+            if name not in self.options(kind):
+                raise ConfigError(self._no_such(kind, name))
+            node = self._load(self._loader, f"{kind}/{name}.yaml", ()).get(kind)
+            content = OmegaConf.to_container(node) if OmegaConf.is_dict(node) else {}
+            self._parts[kind, name] = {str(k): v for k, v in dict(content or {}).items()}  # type: ignore[arg-type]
+        return self._parts[kind, name]
+
+    def _load(self, loader: ConfigLoader, name: str, overrides: Sequence[str]) -> DictConfig:
+        try:
+            return loader.load_configuration(name, list(overrides), RunMode.RUN)
+        except (HydraException, YAMLError, ValueError) as error:
+            raise ConfigError(self._explain(error, overrides)) from error
+
+    def _places(self, config: str) -> list[str]:
+        sources = self._loader.get_sources()
+        return [source.path for source in sources if source.is_config(f"{config}.yaml")]
+
+    def _folder_that_overrules(self, config: DictConfig) -> str | None:
+        """The user's folder, if it has a chosen file that a built-in one hides."""
+        folder = None
         for group, choice in config.hydra.runtime.choices.items():
-            file = f"{group}/{choice}.yaml"
-            places = [
-                source.path for source in self._loader.get_sources() if source.is_config(file)
-            ]
+            places = self._places(f"{group}/{choice}")
             if len(places) > 1 and places[0] == "harness.conf":
-                raise ConfigError(
-                    f"{Path(places[1], file)} has the name of a built-in {group}, which would "
-                    "be used in its place. Rename it."
-                )
+                if choice in _RESERVED.get(group, "").split():
+                    raise ConfigError(_name_is_taken(places[1], group, choice))
+                folder = places[1]
+        return folder
+
+    def _no_such(self, group: str, choice: object) -> str:
+        message = f"{group}={choice}: no such {group}. {offer_choices(choice, self.options(group))}"
+        if group == "dataset" and (Path(str(choice)).suffix or "/" in str(choice)):
+            return f"{message} For a file, write dataset=file dataset.path={choice}"
+        file = f"{group}/{choice}.yaml"
+        if folders := self.folders():
+            return f"{message} One of your own would be {folders[-1] / file}."
+        return f"{message} For one of your own, add --config-dir DIR, where DIR holds {file}."
 
     def _explain(self, error: Exception, overrides: Sequence[str]) -> str:
         for override in map(self.parse, overrides):
             group, choice = override.key_or_group, override.value()
-            options = self.options(group)
-            if options and not override.is_delete() and choice not in options:
-                return f"{group}={choice}: no such {group}. {offer_choices(choice, options)}"
+            if self.is_group(group) and not (override.is_delete() or choice in self.options(group)):
+                return self._no_such(group, choice)
         cause = first_line(error.__cause__) if error.__cause__ else ""
         if found := re.search(r"Key '(\w+)' not in 'Config'", f"{error} {cause}"):
             if found[1] == "experiment":
@@ -124,4 +167,16 @@ class Composer:
             return f"A config file sets {found[1]}, but there is no such key. {advice}"
         if found := re.search(r"str is not a subclass of (\w+)", f"{error} {cause}"):
             return _GROUP_IN_A_FILE.format("cluster" if "Cluster" in found[1] else "dataset")
+        if found := re.search(rf"(?:override '|full_key: )({'|'.join(PARTS)})\b", str(error)):
+            return (
+                f"In a file, choose a {found[1]} with the line `{found[1]}: NAME`, and set its "
+                f"parameters in a line of `grid`, as {{{found[1]}.PARAMETER: [1, 2]}}."
+            )
         return f"{str(error).partition('Config search path')[0].strip()}\n{cause}".strip()
+
+
+def _name_is_taken(folder: str, group: str, choice: str) -> str:
+    return (
+        f"{Path(folder, group, choice)}.yaml has the name of a built-in {group}, which would be "
+        "used in its place. Rename it."
+    )

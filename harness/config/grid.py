@@ -8,17 +8,18 @@ import math
 from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from itertools import product
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from hydra.core.hydra_config import HydraConfig
 from omegaconf import DictConfig, MissingMandatoryValue, OmegaConf, open_dict
 from omegaconf.errors import OmegaConfBaseException
 
-from ..datasets import SCHEMAS
-from ..errors import ConfigError, first_line, offer_choices
+from ..errors import ConfigError, first_line
 from .axes import Axis, Line, read_line, unite
+from .blocks import Block, has_key, with_known_keys, written
 from .composer import Composer
-from .schema import KEYS
+from .parts import Parts
+from .schema import PARTS, Node, Value
 
 MAX_GRID_SIZE = 1_000_000
 
@@ -26,31 +27,34 @@ MAX_GRID_SIZE = 1_000_000
 class Point(NamedTuple):
     """One point of the grid. Points share their unchanged parts, so they are not to be edited."""
 
-    config: dict[str, Any]
+    config: Node
     solver: str
     dataset: str
+    parts: dict[str, Node]  # the YAML of each part that is the user's own, with its options set
 
 
-class Block(NamedTuple):
-    """A composed config, and the values that are swept over it."""
-
-    config: DictConfig
-    axes: list[Axis]
-
-
-def expand(composer: Composer, overrides: Sequence[str]) -> Iterator[Point]:
+def expand(
+    composer: Composer, overrides: Sequence[str], *, required: bool = True
+) -> Iterator[Point]:
+    """`required` refuses a config in which a mandatory value is missing."""
     command = read_line(composer, overrides)
     _check_size(math.prod(axis.size for axis in command.values()))
-    blocks = list(_blocks(composer, command))
-    kept = [
-        Block(config, [axis for axis in axes if _has_key(config, axis.key)])
-        for config, axes in blocks
-    ]
-    _check_keys(blocks, kept, command)
-    _check_size(sum(math.prod(axis.size for axis in block.axes) for block in kept))
-    resolver_cache: dict[str, Any] = {}  # so that ${now:...} is one time in the whole grid
-    for block in kept:
-        yield from _points(block, resolver_cache)
+    for kind in PARTS:
+        composer.options(kind)  # refuses a file with a built-in's name
+    blocks = with_known_keys(list(_blocks(composer, command)), command)
+    _check_size(sum(math.prod(axis.size for axis in (*x.axes, *x.part_options)) for x in blocks))
+    parts = Parts(composer)
+    resolver_cache: dict[str, Value] = {}  # so that ${now:...} is one time in the whole grid
+    for block in blocks:
+        solver, data = (
+            str(block.config.hydra.runtime.choices.get(x)) for x in ("solver", "dataset")
+        )
+        for config in _configs(block, resolver_cache, required):
+            for nodes in parts.of(config, block.part_options):
+                yield Point(config, solver, data, nodes)
+    # An experiment's option for its own part may not suit the one that replaces it.
+    options = (axis.key for block in blocks for axis in block.part_options)
+    parts.check_options([x for x in options if x not in command and x.split(".")[0] in command])
 
 
 def _check_size(size: int) -> None:
@@ -71,118 +75,63 @@ def _blocks(composer: Composer, command: Line) -> Iterator[Block]:
     for choice in product(*(axis.choices() for axis in deciding)):
         chosen = command | read_line(composer, choice)
         for line in unite(composer, composer.compose(choice), chosen):
-            composed = [axis for axis in line.values() if axis.needs_composing]
-            plain = [axis for axis in line.values() if not axis.needs_composing]
-            added = [next(axis.choices()) for axis in plain if _adds(axis)]
+            options = [axis for axis in line.values() if axis.is_part_option]
+            axes = [axis for axis in line.values() if not axis.is_part_option]
+            composed = [axis for axis in axes if axis.needs_composing]
+            plain = [axis for axis in axes if not axis.needs_composing]
+            added = [next(axis.choices()) for axis in plain if axis.adds and axis.key not in PARTS]
             groups = [axis for axis in composed if axis.is_group]
             for picks in product(*(axis.choices() for axis in groups)):
                 base = composer.compose(picks)
                 edits = [x for x in composed if not x.is_group and _applies(base, x)]
                 unused = [x for x in composed if not x.is_group and x not in edits]
                 for edited in product(*(axis.choices() for axis in edits)):
-                    yield Block(composer.compose([*picks, *edited, *added]), plain + unused)
-
-
-def _adds(axis: Axis) -> bool:
-    return axis.override.is_add() or axis.override.is_force_add()
+                    yield Block(
+                        composer.compose([*picks, *edited, *added]), plain + unused, options
+                    )
 
 
 def _applies(config: DictConfig, axis: Axis) -> bool:
-    return _adds(axis) or axis.override.is_hydra_override() or _has_key(config, axis.key)
+    return axis.adds or axis.override.is_hydra_override() or has_key(config, axis.key)
 
 
-def _has_key(config: DictConfig, key: str) -> bool:
-    parent, _, name = key.rpartition(".")
-    node = OmegaConf.select(config, parent, default=None) if parent else config
-    if OmegaConf.is_list(node):
-        return name.isdigit() and int(name) < len(node)
-    return isinstance(node, DictConfig) and name in list(node.keys())
-
-
-def _check_keys(blocks: list[Block], kept: list[Block], command: Line) -> None:
-    """An option that only some data sets or solvers have is fine; one that none has is not."""
-    used = {axis.key for block in kept for axis in block.axes}
-    for config, axes in blocks:
-        for axis in axes:
-            group = axis.key.partition(".")[0]
-            # An experiment's option for its own data set may not suit the one that replaces it.
-            replaced = group in command and axis.key not in command and _is_option(axis.key)
-            if not (replaced or axis.key in used or _any_has(blocks, axis.key)):
-                raise ConfigError(_unknown_key(config, axis.key))
-            if _adds(axis) and group not in KEYS and "${" + group not in _text(config, axes):
-                raise ConfigError(_unknown_key(config, group))
-
-
-def _is_option(key: str) -> bool:
-    group, _, name = key.partition(".")
-    return group != "dataset" or any(hasattr(kind(), name) for kind in SCHEMAS.values())
-
-
-def _any_has(blocks: list[Block], key: str) -> bool:
-    return any(_has_key(block.config, key) for block in blocks)
-
-
-def _text(config: DictConfig, axes: list[Axis]) -> str:
-    """All that is written in the job's config and on its axes, interpolations unresolved."""
-    written: Any = OmegaConf.to_container(config, resolve=False)
-    job = {key: value for key, value in written.items() if key not in ("hydra", "grid")}
-    return repr(job) + "".join(str(axis.override.input_line) for axis in axes)
-
-
-def _unknown_key(config: DictConfig, key: str) -> str:
-    group, _, name = key.rpartition(".")
-    node = OmegaConf.select(config, group, default=None) if group else None
-    if not isinstance(node, DictConfig):
-        return f"There is no key {key}. {offer_choices(key, KEYS, 'keys')}"
-    choice = config.hydra.runtime.choices.get(group)
-    owner = f"{group}={choice}" if choice else group
-    options = [
-        f"{group}.{option}" for option in map(str, node) if option not in ("_target_", "kind")
-    ]
-    advice = offer_choices(key, options, "keys") if options else "It has no options of its own."
-    if name in KEYS:
-        advice += f" {name} is a key at the top level."
-    return f"{owner} has no key {key}. {advice}"
-
-
-def _points(block: Block, resolver_cache: dict[str, Any]) -> Iterator[Point]:
-    choices = [str(block.config.hydra.runtime.choices.get(x)) for x in ("solver", "dataset")]
+def _configs(block: Block, resolver_cache: dict[str, Value], required: bool) -> Iterator[Node]:
     config = copy.deepcopy(block.config)
     with open_dict(config):
         del config["hydra"]
         config.pop("grid", None)
     keys = [axis.key for axis in block.axes]
 
-    if "${" in _text(block.config, block.axes):
+    if "${" in written(block):
         OmegaConf.get_cache(config).update(resolver_cache)
         for values in product(*(axis.values for axis in block.axes)):
             for key, value in zip(keys, values, strict=True):
                 _set(config, key, value)
             with _as_hydra_job(block.config):
-                resolved = _resolve(config)
-            yield Point(resolved, *choices)
+                resolved = _resolve(config, required)
+            yield resolved
         resolver_cache.update(OmegaConf.get_cache(config))
         return
 
     columns = [_typed_values(config, axis) for axis in block.axes]
-    base = _resolve(config)
+    base = _resolve(config, required)
     paths = [key.split(".") for key in keys]
     for values in product(*columns):
         point = base
         for path, value in zip(paths, values, strict=True):
             point = _with_value(point, path, value)
-        yield Point(point, *choices)
+        yield point
 
 
-def _set(config: DictConfig, key: str, value: Any) -> None:
+def _set(config: DictConfig, key: str, value: Value) -> None:
     try:
-        OmegaConf.update(config, key, value, merge=True)
+        OmegaConf.update(config, key, value, merge=True, force_add=True)
     except OmegaConfBaseException as error:
         reason = "it cannot be null" if value is None else first_line(error)
         raise ConfigError(f"{key}={'null' if value is None else value}: {reason}.") from None
 
 
-def _typed_values(config: DictConfig, axis: Axis) -> list[Any]:
+def _typed_values(config: DictConfig, axis: Axis) -> list[Value]:
     """The values as the schema converts them, so that C=1 is 1.0."""
     typed, unchanged = [], set()
     for value in axis.values:
@@ -196,16 +145,16 @@ def _typed_values(config: DictConfig, axis: Axis) -> list[Any]:
     return typed
 
 
-def _with_value(node: Any, path: list[str], value: Any) -> Any:
+def _with_value(node: Value, path: list[str], value: Value) -> Value:
     changed = node.copy()
     name = int(path[0]) if isinstance(node, list) else path[0]
     changed[name] = _with_value(node[name], path[1:], value) if path[1:] else value
     return changed
 
 
-def _resolve(config: DictConfig) -> dict[str, Any]:
+def _resolve(config: DictConfig, required: bool) -> Node:
     try:
-        resolved: Any = OmegaConf.to_container(config, resolve=True, throw_on_missing=True)
+        resolved: Value = OmegaConf.to_container(config, resolve=True, throw_on_missing=required)
     except MissingMandatoryValue as error:
         raise ConfigError(f"{error.full_key} needs a value: add {error.full_key}=...") from None
     except OmegaConfBaseException as error:
@@ -216,7 +165,7 @@ def _resolve(config: DictConfig) -> dict[str, Any]:
 @contextmanager
 def _as_hydra_job(config: DictConfig) -> Iterator[None]:
     """Lets ${hydra:...} resolve, as it does in a job that Hydra launches."""
-    current: Any = HydraConfig.instance()
+    current: Value = HydraConfig.instance()
     outer, current.cfg = current.cfg, config
     try:
         yield

@@ -1,126 +1,106 @@
-"""The config's keys: their types, defaults, valid values and help."""
+"""Gathers the keys, and makes Hydra's schema of them.
 
-import math
-from collections.abc import Callable, Collection, Mapping
-from dataclasses import dataclass, field, fields
-from typing import Any, NamedTuple
+The keys of problems, methods and runs are declared in the solvers, on the classes that use them.
+"""
+
+import copy
+from collections.abc import Mapping
+from dataclasses import dataclass, field, make_dataclass
+from typing import Any
 
 from omegaconf import MISSING
 
+from .. import solvers
 from ..errors import ConfigError, offer_choices
-from ..solvers import LOSSES, METRICS, PENALTIES, SAMPLINGS
+from ..solvers.keys import POSITIVE, Bounds, Key, Role, key, keys_of
 
+# A value as YAML gives it: a scalar, or a list or dict of such. The schema checks its type.
+Value = Any
+Node = Mapping[str, Value]
 
-class Bounds(NamedTuple):
-    text: str
-    holds: Callable[[float], bool]
-
-
-POSITIVE = Bounds("a finite number above 0", lambda v: 0 < v < math.inf)
-NOT_NEGATIVE = Bounds("a finite number, 0 or more", lambda v: 0 <= v < math.inf)
-FRACTION = Bounds("above 0 and below 1", lambda v: 0 < v < 1)
-SHARE = Bounds("from 0 to 1", lambda v: 0 <= v <= 1)
-COUNT = Bounds("a whole number from 1 to 10^15", lambda v: 1 <= v <= 10**15)
-INDEX = Bounds("a whole number from 0 to 10^15", lambda v: 0 <= v <= 10**15)
-
-
-def key(default: Any, text: str, valid: Bounds | Collection[str] | None = None) -> Any:
-    return field(default=default, metadata={"help": text, "valid": valid})
+GROUPS = ("dataset", "solver", "cluster")  # keys whose value is a YAML file's name
+PARTS = ("loss", "penalty", "metric", "sampling")  # keys that may name a user's YAML file too
+_POINTS = Bounds("a whole number from 1 to 10,000", lambda v: 1 <= v <= 10_000)
 
 
 @dataclass
-class Config:
-    dataset: Any = key(MISSING, "the data set; its options are dataset.*")
-    loss: str = key("squared_hinge", "the loss", LOSSES)
-    penalty: str = key("group", "the penalty", PENALTIES)
-    block_size: int | None = key(None, "columns to a block; null: 5 for group, else 1", COUNT)
-    l1_ratio: float = key(0.5, "elastic_net: the share of the 1-norm", SHARE)
-    C: float = key(1.0, "the weight of the loss", POSITIVE)
-    C_ratio: float | None = key(
-        None, "if set, C is this times the smallest C with a nonzero solution", POSITIVE
+class Choices:
+    dataset: Value = key(MISSING, "the data set; its options are dataset.*", role="problem")
+    solver: Value = key(MISSING, "the solver; its own parameters are solver.*", role="method")
+
+
+@dataclass
+class PathKeys:
+    path: int | None = key(
+        None,
+        "solve this many problems, with C rising geometrically from the smallest C with a "
+        "nonzero solution",
+        _POINTS,
+        role="problem",
     )
+    warm_start: bool = key(True, "on a path, a run starts from the one before", role="method")
 
-    solver: Any = key(MISSING, "the solver; the parameters of your own are solver.*")
-    metric: str = key("variable", "bcd: the quadratic term", METRICS)
-    t: int = key(10, "bcd, variable or fixed: SpaRSA iterations to a block update", COUNT)
-    sampling: str = key("uniform", "bcd: how blocks are drawn", SAMPLINGS)
-    sampling_power: float = key(0.5, "sampling=power: p_i goes as L_i to this", NOT_NEGATIVE)
-    seed: int = key(0, "fixes a randomised run", INDEX)
-    beta: float = key(0.5, "bcd, variable: the line search's shrinking factor", FRACTION)
-    gamma: float = key(1e-4, "bcd, variable: the line search's sufficient decrease", FRACTION)
-    damping: float = key(1e-10, "bcd, variable: the metric's least eigenvalue", POSITIVE)
-    restart: bool = key(False, "fista: adaptive restart")
-    backtracking: bool = key(False, "fista: search for the step, in place of 1/L")
 
-    tol: float = key(1e-6, "stop at this relative progress; 0 runs to a limit", NOT_NEGATIVE)
-    max_epochs: int = key(1000, "stop after this many epochs", INDEX)
-    max_seconds: float | None = key(None, "stop after this much solver time", POSITIVE)
+@dataclass(frozen=True)
+class SweepKeys:
+    """The keys that belong to a sweep as a whole, and to no run."""
 
-    store: str = key("results/sweep.zarr", "where the results go")
-    save_x: bool = key(False, "also store each run's final coefficients")
-    force: bool = key(False, "compute again the runs that the store already holds")
-    dry_run: bool = key(False, "print what would run and what is already there, and stop")
-    f_star_seconds: float = key(300.0, "the time allowed to certify each F*", POSITIVE)
-    cluster: Any = key(MISSING, "where the runs go; its options are cluster.*")
-    grid: dict[str, Any] = field(
-        default_factory=dict, metadata={"help": "an experiment's unions of grids", "valid": None}
+    store: str = key("results/sweep.zarr", "where the results go", role="sweep")
+    save_x: bool = key(False, "also store each run's final coefficients", role="sweep")
+    force: bool = key(False, "compute again the runs that the store already holds", role="sweep")
+    dry_run: bool = key(
+        False, "print what would run and what is already there, and stop", role="sweep"
     )
+    f_star_seconds: float = key(
+        300.0, "the time allowed to certify each F*", POSITIVE, role="sweep"
+    )
+    cluster: Value = key(MISSING, "where the runs go; its options are cluster.*", role="sweep")
 
 
-PROBLEM_KEYS = ("loss", "penalty", "block_size", "l1_ratio", "C", "C_ratio")
-METHOD_KEYS = (
-    *("metric", "t", "sampling", "sampling_power", "seed"),
-    *("beta", "gamma", "damping", "restart", "backtracking"),
+_ROLES: tuple[Role, ...] = ("problem", "method", "stopping", "measuring", "sweep")
+KEYS: dict[str, Key] = dict(
+    sorted(
+        (keys_of(Choices) | solvers.KEYS | keys_of(PathKeys, SweepKeys)).items(),
+        key=lambda item: _ROLES.index("method" if item[1].role == "seed" else item[1].role),
+    )
 )
-STOPPING_KEYS = ("tol", "max_epochs", "max_seconds")
-SWEEP_KEYS = ("store", "save_x", "force", "dry_run", "f_star_seconds", "cluster")
-KEYS = {entry.name: entry for entry in fields(Config)}
 
 
-@dataclass
-class LocalCluster:
-    kind: str = "local"
-    workers: int | None = key(None, "processes; null: one to an available core", COUNT)
+def keys_for(*roles: Role) -> list[str]:
+    """The keys that a problem, a solver or the runner is given, by their role."""
+    return [name for name, declared in solvers.KEYS.items() if declared.role in roles]
 
 
-@dataclass
-class ExistingCluster:
-    kind: str = "existing"
-    address: str | None = key(None, "the scheduler, as tcp://host:8786 or tls://host:8786")
-    scheduler_file: str | None = key(None, "in place of the address")
-    timeout: float = key(10.0, "seconds to wait for the scheduler", POSITIVE)
-
-
-@dataclass
-class QueueCluster:
-    kind: str = MISSING
-    workers: int = key(8, "the most workers at once", COUNT)
-    cores: int = key(1, "cores, and so workers, to a job", COUNT)
-    memory: str = key("4GB", "to a job")
-    walltime: str = key("04:00:00", "of a job")
-    queue: str | None = key(None, "the queue or partition")
-    account: str | None = key(None, "the account or project to charge")
-    interface: str | None = key(None, "the network interface, such as ib0")
-    prologue: list[str] = field(
-        default_factory=list, metadata={"help": "shell lines that start a job", "valid": None}
-    )
-    options: dict[str, Any] = field(
-        default_factory=dict, metadata={"help": "more for dask-jobqueue", "valid": None}
+def config_schema() -> type:
+    """The dataclass by which Hydra knows each key's type and default."""
+    fields: list[tuple[str, object, object]] = [
+        (name, declared.type, field(default_factory=lambda d=declared: copy.copy(d.default)))  # type: ignore[misc]
+        for name, declared in KEYS.items()
+    ]
+    return make_dataclass(
+        "Config", [*fields, ("grid", dict[str, Value], field(default_factory=dict))]
     )
 
 
-CLUSTERS = {"local": LocalCluster, "existing": ExistingCluster, "queue": QueueCluster}
-
-
-def check_values(values: Mapping[str, Any], schema: type = Config, prefix: str = "") -> None:
+def check_value(declared: Key, value: Value, prefix: str = "") -> None:
     """Refuse a value that has the right type, but is not a valid one."""
-    for name, value in values.items():
-        entry = schema.__dataclass_fields__.get(name)  # type: ignore[attr-defined]
-        valid = entry and entry.metadata.get("valid")
-        if valid is None or value is None:
-            continue
-        if isinstance(valid, Bounds):
-            if not valid.holds(value):
-                raise ConfigError(f"{prefix}{name}={value}: {name} must be {valid.text}.")
-        elif value not in valid:
-            raise ConfigError(f"{name}={value}: no such {name}. {offer_choices(value, valid)}")
+    name, valid = declared.name, declared.valid
+    if valid is None or value is None:
+        return
+    if isinstance(valid, Bounds):
+        if not valid.holds(value):
+            raise ConfigError(f"{prefix}{name}={value}: {name} must be {valid.text}.")
+    elif value not in valid:
+        raise ConfigError(f"{prefix}{name}={value}: no such {name}. {offer_choices(value, valid)}")
+
+
+def check_values(values: Node, schema: type, prefix: str = "") -> None:
+    for name, declared in keys_of(schema).items():
+        check_value(declared, values[name], prefix)
+
+
+def as_typed(value: Value) -> str:
+    """A value as one would write it on the command line."""
+    if value is None or isinstance(value, bool):
+        return {None: "null", True: "true", False: "false"}[value]
+    return f"[{','.join(map(as_typed, value))}]" if isinstance(value, list) else str(value)

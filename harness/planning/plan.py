@@ -1,195 +1,178 @@
 """Turns the grid's points into distinct, validated runs, each with its identity."""
 
-import dataclasses
-import hashlib
-import json
-import math
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Iterator, Sequence
+from contextlib import contextmanager
+from functools import cache
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
-from .. import datasets, solvers
+from .. import datasets
 from ..config.grid import Point
-from ..config.schema import METHOD_KEYS, PROBLEM_KEYS, STOPPING_KEYS, SWEEP_KEYS, check_values
-from ..errors import ConfigError, offer_choices
+from ..config.schema import GROUPS, KEYS, Node, SweepKeys, check_value
+from ..errors import ConfigError
 from ..machine import cache_folder
+from ..solvers import keys_of
+from .classes import Classes, as_cell
+from .identity import digest, less_defaults
 from .labels import KnownData, distinct_labels
-from .specs import MethodSpec, ProblemSpec, Run, Stopping
-from .user_code import Code, describe, find_code, load_here
+from .measures import joined, measures_of, measuring_on
+from .methods import Methods
+from .problems import VECTOR_RULES, Posing, Problems
+from .specs import (
+    Cells,
+    MeasureSpec,
+    Measuring,
+    MethodSpec,
+    PartSpec,
+    ProblemSpec,
+    Run,
+    Stopping,
+    run_id,
+)
+from .user_code import Imports
 
-# A point of the grid before its data is read: the data set's key, the problem's, and the rest.
-_Draft = tuple[str, str, MethodSpec, Stopping]
 _NOT_OPTIONS = ("_target_", "kind", "name")
+
+
+class _Draft(NamedTuple):
+    """A point of the grid before its data is read."""
+
+    data: str
+    problem: int
+    method: MethodSpec
+    stopping: Stopping
+    repeats: int
+    measures: tuple[MeasureSpec, ...]
+    warm_start: bool | None
 
 
 class Plan:
     """Checks a whole grid when it is made; `runs` then reads the data."""
 
-    def __init__(self, points: Iterable[Point], config_folders: Sequence[Path]) -> None:
-        self.options: dict[str, Any] = {}  # the keys that belong to the sweep, not to a run
-        self._folders = config_folders
-        self._kernel_digest = solvers.source_digest()
-        self._loaded: dict[str, tuple[Code, Any]] = {}
-        self._data: dict[str, dict[str, Any]] = {}
-        self._problems: dict[str, dict[str, Any]] = {}
-        self._methods: dict[str, MethodSpec] = {}
-        self._checked: set[tuple[str, Any]] = set()
-        self._drafts: dict[_Draft, None] = {}
-        for point in points:
-            try:
-                self._add(point)
-            except KeyError as error:
-                raise ConfigError(f"The config lacks the key {error.args[0]}.") from None
+    options: SweepKeys
 
-    def runs(self, known: Iterable[KnownData], say: Callable[[str], None]) -> list[Run]:
-        try:
-            refs = {key: self._prepare(options, say) for key, options in self._data.items()}
+    def __init__(self, points: Iterable[Point], config_folders: Sequence[Path]) -> None:
+        self._imports = Imports()
+        self._classes = Classes(config_folders, self._imports)
+        self._problems, self._methods = Problems(self._classes), Methods(self._classes)
+        self._data: dict[str, Node] = {}
+        self._checked: set[tuple[str, object]] = set()
+        self._measures: dict[tuple[str, ...], tuple[MeasureSpec, ...]] = {}
+        self._drafts: dict[_Draft, None] = {}
+        self._asks_for_cold_starts = False
+        with self._imports.temporary(), _refusing_bad_data():
+            for point in points:
+                self._add(point)
+
+    def runs(
+        self, stored: Callable[[str], Iterable[object]], say: Callable[[str], None]
+    ) -> list[Run]:
+        """`stored` gives a column of the store, so that data and files keep the labels there."""
+        for notice in self._notices():
+            say(notice)
+        rows = zip(*map(stored, ("dataset", "data_source", "data_digest")), strict=True)
+        known = [KnownData(*map(str, row)) for row in set(rows)]
+        posing = Posing(sorted({str(x) for name in VECTOR_RULES for x in set(stored(name))}))
+        with self._imports.temporary(), _refusing_bad_data():
+            refs = {name: self._prepare(options, say) for name, options in self._data.items()}
             refs = distinct_labels(refs, known)
-            pairs = dict.fromkeys(draft[:2] for draft in self._drafts)
-            problems = {pair: self._problem(refs[pair[0]], *pair) for pair in pairs}
-        except datasets.DataError as error:
-            raise ConfigError(str(error)) from error
+            problems = {
+                (data, number): posing.specs(
+                    self._problems.drafts[number], refs[data], _option_cells(self._data[data])
+                )
+                for data, number in dict.fromkeys((x.data, x.problem) for x in self._drafts)
+            }
         runs: dict[str, Run] = {}
-        for data, settings, method, stopping in self._drafts:
-            problem = problems[data, settings]
-            run_id = _digest(problem.id, problem.data.label, method.columns, stopping)
-            runs.setdefault(run_id, Run(run_id, problem, method, stopping))
+        measuring, identity = cache(measuring_on), cache(_identity)
+        for draft in self._drafts:
+            asked = measuring(refs[draft.data], draft.repeats, draft.measures)
+            for problem in problems[draft.data, draft.problem]:
+                run = _run(problem, draft, asked, [identity(problem), identity(draft.method)])
+                if (twin := runs.setdefault(run.id, run)).measuring != asked:
+                    runs[run.id] = twin._replace(measuring=joined(twin.measuring, asked))
         return list(runs.values())
 
     def _add(self, point: Point) -> None:
         config = point.config
-        for key in (*PROBLEM_KEYS, *METHOD_KEYS, *STOPPING_KEYS):
-            if (key, config[key]) not in self._checked:
-                check_values({key: config[key]})
-                self._checked.add((key, config[key]))
-        if not self.options:
-            self.options = {key: config[key] for key in SWEEP_KEYS}
-            check_values(self.options)
-            if "://" in config["store"]:
-                raise ConfigError(f"store={config['store']}: a store must be a path, not a URL.")
-        for key, value in self.options.items():
-            if config[key] != value:
-                raise ConfigError(f"{key} belongs to the whole sweep, and cannot vary within it.")
-
+        self._check_keys(point)
         data = repr((point.dataset, config["dataset"]))
         if data not in self._data:
             self._data[data] = self._check_data(config["dataset"], point.dataset)
-        settings = _problem_settings(config)
-        problem = repr(settings)
-        self._problems.setdefault(problem, settings)
-        stopping = Stopping(*(config[key] for key in STOPPING_KEYS))
-        self._drafts[data, problem, self._method(point), stopping] = None
+        names = tuple(config["measures"])
+        if names not in self._measures:
+            self._measures[names] = measures_of(point, self._classes)
+        problem, measuring = self._problems.add(point), (config["repeats"], self._measures[names])
+        stopping = Stopping(*(config[name] for name in Stopping._fields))
+        self._asks_for_cold_starts |= not config["warm_start"]
+        for method in self._methods.of(point):
+            warm_start = config["warm_start"] if config["path"] and method.warm_starts else None
+            self._drafts[_Draft(data, problem, method, stopping, *measuring, warm_start)] = None
 
-    def _load(self, node: object, group: str) -> tuple[Code, Any]:
-        target = node.get("_target_") if isinstance(node, Mapping) else None
-        if str(target) not in self._loaded:
-            code = find_code(target, group, self._folders)
-            self._loaded[str(target)] = code, load_here(code)
-        return self._loaded[str(target)]
+    def _check_keys(self, point: Point) -> None:
+        config = point.config
+        for name, declared in KEYS.items():
+            if name not in config:
+                raise ConfigError(f"The config lacks the key {name}.")
+            if declared.valid is None or name in GROUPS or name in point.parts:
+                continue
+            if (name, config[name]) not in self._checked:
+                check_value(declared, config[name])
+                self._checked.add((name, config[name]))
+        if not self._drafts:
+            self.options = SweepKeys(**{name: config[name] for name in keys_of(SweepKeys)})
+            if "://" in config["store"]:
+                raise ConfigError(f"store={config['store']}: a store must be a path, not a URL.")
+        for name, value in vars(self.options).items():
+            if config[name] != value:
+                raise ConfigError(f"{name} belongs to the whole sweep, and cannot vary within it.")
 
-    def _check_data(self, options: dict[str, Any], choice: str) -> dict[str, Any]:
+    def _notices(self) -> list[str]:
+        notices = [*self._problems.notices, *self._methods.notices]
+        if self._asks_for_cold_starts and not any(x.path for x in self._problems.drafts):
+            notices.append("warm_start=false has no effect without a path.")
+        return notices
+
+    def _check_data(self, options: Node, choice: str) -> Node:
+        function = None
         if "_target_" in options:
-            self._load(options, "dataset")
-            options = options | {"name": options.get("name") or choice}
-        try:
-            datasets.check(options)
-        except datasets.DataError as error:
-            raise ConfigError(str(error)) from error
+            function = self._classes.load(options, "dataset").target
+            options = {**options, "name": options.get("name") or choice}
+        datasets.check(options, function)
         return options
 
-    def _prepare(self, options: dict[str, Any], say: Callable[[str], None]) -> datasets.DataRef:
-        if "_target_" not in options:
-            return datasets.prepare(options, cache_folder(), say)
-        _, function = self._load(options, "dataset")
+    def _prepare(self, options: Node, say: Callable[[str], None]) -> datasets.DataRef:
+        function = self._classes.load(options, "dataset").target if "_target_" in options else None
         return datasets.prepare(options, cache_folder(), say, function)
 
-    def _problem(self, ref: datasets.DataRef, data: str, problem: str) -> ProblemSpec:
-        settings = self._problems[problem]
-        loss: Any = solvers.LOSSES[settings["loss"]]
-        _, mapping = datasets.targets(cache_folder(), ref, loss.classification)
-        problem_id = _digest(ref.digest, settings, self._kernel_digest)
-        options = {k: v for k, v in self._data[data].items() if k not in _NOT_OPTIONS}
-        columns = {
-            **{f"dataset_{key}": _as_cell(value) for key, value in options.items()},
-            "problem_id": problem_id,
-            "dataset": ref.label,
-            "data_digest": ref.digest,
-            "data_source": ref.source,
-            "label_mapping": mapping,
-            "n_rows": ref.n_rows,
-            "n_features": ref.n_features,
-            "nnz": ref.nnz,
-            "convex": loss.convex,
-        }
-        return ProblemSpec(problem_id, ref, settings, columns)
 
-    def _method(self, point: Point) -> MethodSpec:
-        node = point.config["solver"]
-        code, kind = self._load(node, "solver")
-        own = {key: value for key, value in node.items() if key != "_target_"}
-        names = _parameters(kind, code)
-        for key in own:
-            if key not in names:
-                raise ConfigError(
-                    f"solver={point.solver} has no parameter {key}. "
-                    + offer_choices(key, names, "parameters")
-                )
-        shared = {key: point.config[key] for key in METHOD_KEYS if key in names and key not in own}
-        try:
-            solver = kind(**shared, **own)
-            settings, version = solver.settings(), solver.version()
-        except Exception as error:
-            reason = str(error) if isinstance(error, ValueError) else describe(error)
-            prefix = "" if reason.startswith("solver=") else f"solver={point.solver}: "
-            raise ConfigError(prefix + reason) from error
-
-        columns: dict[str, Any] = {"solver": point.solver}
-        for key, value in settings.items():
-            is_shared = key in shared or (key == "seed" and isinstance(value, int))
-            columns[key if is_shared else f"solver_{key}"] = value if is_shared else _as_cell(value)
-        identity = repr((code.target, columns))
-        if identity not in self._methods:
-            columns["code_digest"] = _digest(self._kernel_digest, code.target, code.digest, version)
-            self._methods[identity] = MethodSpec(
-                point.solver, code, shared | own, columns, solver.counts_epochs
-            )
-        return self._methods[identity]
+def _identity(spec: ProblemSpec | MethodSpec) -> str:
+    """What a problem or a method adds to the identity of its runs."""
+    if isinstance(spec, MethodSpec):
+        return digest(less_defaults(spec.columns))
+    names = [x.name for x in spec.arguments.values() if isinstance(x, PartSpec)]
+    problem_id = spec.path.id if spec.path else spec.id
+    return digest(problem_id, spec.data.label, names, spec.columns["problem_digest"])
 
 
-def _parameters(kind: Any, code: Code) -> list[str]:
-    """Only a dataclass's fields are sure to reach a run's identity."""
-    if not (isinstance(kind, type) and issubclass(kind, solvers.Solver)):
-        raise ConfigError(f"{code.target} must be a subclass of harness.Solver.")
-    declared = vars(kind).get("__annotations__") or "__init__" in vars(kind)
-    if declared and "__dataclass_fields__" not in vars(kind):
-        raise ConfigError(f"{code.target} must be a @dataclass, whose fields are its parameters.")
-    fields: Any = dataclasses.fields(kind) if dataclasses.is_dataclass(kind) else ()
-    return [field.name for field in fields if field.init]
+def _run(problem: ProblemSpec, draft: _Draft, measuring: Measuring, identities: list[str]) -> Run:
+    stem, chain = "".join(identities), ""
+    if problem.path:
+        stem += " cold" * (draft.warm_start is False)
+        chain = run_id(stem, draft.stopping)
+        stem += f" {problem.path.number}"
+    method, stopping = draft.method, draft.stopping
+    return Run(
+        run_id(stem, stopping), problem, method, stopping, measuring, draft.warm_start, chain, stem
+    )
 
 
-def _problem_settings(config: Mapping[str, Any]) -> dict[str, Any]:
-    penalty: Any = solvers.PENALTIES[config["penalty"]]
-    scale = "C" if config["C_ratio"] is None else "C_ratio"
-    return {
-        "loss": config["loss"],
-        "penalty": config["penalty"],
-        "block_size": config["block_size"] or penalty.default_block_size,
-        **{key: config[key] for key in PROBLEM_KEYS if key in penalty._fields},
-        scale: config[scale],
-    }
+def _option_cells(options: Node) -> Cells:
+    return {f"dataset_{k}": as_cell(v) for k, v in options.items() if k not in _NOT_OPTIONS}
 
 
-def _as_cell(value: Any) -> float | str | None:
-    """A user's parameter as a number or a text, so that 1 and 1.0 are one run."""
-    if value is None or isinstance(value, str):
-        return value
-    if isinstance(value, int | float) and not math.isnan(value) and float(value) == value:
-        return float(value)
+@contextmanager
+def _refusing_bad_data() -> Iterator[None]:
     try:
-        return json.dumps(value, sort_keys=True)
-    except TypeError:  # an object, so no config set it, and the code's digest covers it
-        return None
-
-
-def _digest(*parts: Any) -> str:
-    return hashlib.sha256(json.dumps(parts, sort_keys=True).encode()).hexdigest()[:20]
+        yield
+    except datasets.DataError as error:
+        raise ConfigError(str(error)) from error

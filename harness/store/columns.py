@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Mapping
 from typing import Any, NamedTuple
 
-from ..config.schema import KEYS, METHOD_KEYS, PROBLEM_KEYS, STOPPING_KEYS
+from ..config.schema import KEYS, keys_for
 from ..planning.specs import Outcome, Reference, Run
 
 FORMAT_VERSION = 1
@@ -23,7 +23,7 @@ class Column(NamedTuple):
 
 def _setting(key: str, role: str) -> Column:
     dtypes: dict[Any, str] = {str: TEXT, int: INTEGER, int | None: INTEGER, bool: INTEGER}
-    text = KEYS[key].metadata["help"].partition(";")[0]
+    text = KEYS[key].help.partition(";")[0]
     return Column(dtypes.get(KEYS[key].type, FLOAT), text, "seed" if key == "seed" else role)
 
 
@@ -42,10 +42,10 @@ COLUMNS = {
     "data_digest": Column(TEXT, "digest of the data's content"),
     "code_digest": Column(TEXT, "digest of the solver's code"),
     "dataset": Column(TEXT, "the data set's label", "problem"),
-    **{key: _setting(key, "problem") for key in PROBLEM_KEYS},
+    **{key: _setting(key, "problem") for key in keys_for("problem")},
     "solver": Column(TEXT, "the solver", "method"),
-    **{key: _setting(key, "method") for key in METHOD_KEYS},
-    **{key: _setting(key, "stopping") for key in STOPPING_KEYS},
+    **{key: _setting(key, "method") for key in keys_for("method", "seed")},
+    **{key: _setting(key, "stopping") for key in keys_for("stopping")},
     "data_source": Column(TEXT, "the file that the data was read from"),
     "label_mapping": Column(TEXT, "how labels became -1 and +1"),
     "n_rows": Column(INTEGER, "rows of the matrix"),

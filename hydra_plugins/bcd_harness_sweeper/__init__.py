@@ -1,6 +1,6 @@
 """Hydra's way into the harness for --multirun.
 
-Hydra imports this into every Hydra program on the machine, so the harness is imported only on use.
+Hydra imports this into every Hydra program on the machine, so it imports nothing of the harness.
 """
 
 from hydra.core.config_store import ConfigStore
@@ -10,7 +10,7 @@ from omegaconf import DictConfig
 
 
 class GridSweeper(Sweeper):
-    """Hands the whole grid to the harness, instead of composing and launching job by job."""
+    """Calls the program once for the whole grid, instead of composing and launching job by job."""
 
     def __init__(self, params: DictConfig | None = None) -> None:
         """The grid's expansion reads `params` from the composed config."""
@@ -18,14 +18,10 @@ class GridSweeper(Sweeper):
     def setup(
         self, *, hydra_context: HydraContext, task_function: TaskFunction, config: DictConfig
     ) -> None:
-        self.hydra_context = hydra_context
-        self.config = config
+        self._program, self._config = task_function, config
 
     def sweep(self, arguments: list[str]) -> None:
-        from harness.cli import run_command
-
-        assert self.hydra_context is not None and self.config is not None
-        run_command(self.hydra_context.config_loader, self.config.hydra)
+        self._program(self._config)
 
 
 ConfigStore.instance().store(

@@ -7,7 +7,8 @@ import numpy as np
 import pytest
 
 import harness
-from harness.planning.user_code import WorkerImports, find_code, load_here
+from harness.planning.sources import find_code
+from harness.planning.user_code import Imports, WorkerImports
 from tests.harness.processes import ROOT, stored
 
 
@@ -27,7 +28,9 @@ def test_the_examples_parameters_are_axes(sweep, store, folder):
 
 
 def test_the_example_conforms(folder):
-    harness.check_solver(load_here(find_code("heavy_ball.HeavyBall", "solver", [folder]))())
+    imports = Imports()
+    with imports.temporary():
+        harness.check_solver(imports.load(find_code("heavy_ball.HeavyBall", "solver", [folder]))())
     assert len((folder / "heavy_ball.py").read_text().splitlines()) < 40
     assert str(folder) not in sys.path
 

@@ -1,0 +1,67 @@
+"""Makes problems, solvers and measures of the plan's records, on a worker."""
+
+from collections.abc import Callable, Mapping
+from functools import partial
+
+from .. import datasets, solvers
+from ..config.schema import Value
+from ..machine import cache_folder
+from .specs import MeasureSpec, MethodSpec, PartSpec, PathPoint, ProblemSpec
+from .user_code import load_on_worker
+
+
+def open_problem(spec: ProblemSpec, C: float | None = None) -> solvers.Problem:
+    """The problem on the cache's memory maps, at `C` if that is given.
+
+    Otherwise C follows from the keys, which raises NotApplicable where they have no meaning.
+    """
+    cache, arguments = cache_folder(), _made(spec.arguments)
+    if C is not None:
+        arguments.pop("C_ratio", None)
+        arguments["C"] = C
+    loss = arguments["loss"]
+    kind = solvers.LOSSES[loss] if isinstance(loss, str) else loss
+    b, _ = datasets.targets(cache, spec.data, kind.classification)
+    groups = arguments.get("groups")
+    order = None if groups is None else solvers.column_order(groups)
+    A = datasets.open_arranged(cache, spec.data.digest, order, arguments.get("intercept", False))
+    problem = solvers.Problem(A, b, **arguments, arranged=True)
+    if C is None and spec.path:
+        return problem.with_C(C_on_path(problem.smallest_C(), problem.C, spec.path))
+    return problem
+
+
+def C_on_path(smallest: float, last: float, point: PathPoint) -> float:
+    if smallest == 0:
+        raise solvers.NotApplicable("a path has no start here: every C has a nonzero solution")
+    if not smallest < last:
+        raise solvers.NotApplicable(
+            f"a path starts at the smallest C with a nonzero solution, {smallest:.6g}, "
+            f"so it cannot end at C={last:.6g}"
+        )
+    if point.number == point.length:
+        return last
+    return float(smallest * (last / smallest) ** (point.number / point.length))
+
+
+def make_solver(method: MethodSpec) -> solvers.Solver:
+    arguments = _made(method.arguments)
+    solver: solvers.Solver = load_on_worker(method.code)(**arguments)
+    return solver
+
+
+def make_measure(measure: MeasureSpec) -> str | Callable[..., float]:
+    """A built-in measure's name, or the user's function."""
+    if measure.code is None:
+        return measure.name
+    return partial(load_on_worker(measure.code), **dict(measure.arguments))
+
+
+def _made(arguments: Mapping[str, object]) -> dict[str, Value]:
+    made = dict(arguments)
+    for name, value in arguments.items():
+        if isinstance(value, PartSpec):
+            made[name] = load_on_worker(value.code)(**value.arguments)
+        elif isinstance(value, datasets.ArrayRef):
+            made[name] = datasets.open_array(cache_folder(), value)
+    return made

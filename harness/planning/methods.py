@@ -1,0 +1,129 @@
+"""A point's method: its solver, given the keys that are meant for it."""
+
+from collections.abc import Iterable, Mapping
+from dataclasses import MISSING
+
+from .. import solvers
+from ..config.grid import Point
+from ..config.schema import KEYS, PARTS, as_typed, keys_for
+from .classes import (
+    Classes,
+    arguments_in,
+    as_cell,
+    blamed_on,
+    check_arguments,
+    class_digest,
+    parameters_of,
+)
+from .identity import digest
+from .specs import Cell, Cells, MethodSpec
+
+
+class Methods:
+    def __init__(self, classes: Classes) -> None:
+        self.notices: dict[str, None] = {}
+        self._classes = classes
+        self._keys = keys_for("method", "seed")
+        self._by_config: dict[str, list[MethodSpec]] = {}
+        self._distinct: dict[str, MethodSpec] = {}
+        self._digests: dict[tuple[str, str], str] = {}
+
+    def of(self, point: Point) -> list[MethodSpec]:
+        """Points that differ only in keys that the solver ignores get the same objects."""
+        values = {name: point.config[name] for name in self._keys}
+        parts = {kind: node for kind, node in point.parts.items() if kind in values}
+        known = repr((point.solver, point.config["solver"], values, parts))
+        if known not in self._by_config:
+            self._by_config[known] = [
+                self._distinct.setdefault(repr(method.columns), method)
+                for method in self._make(point, values, arguments_in(point.config["solver"]))
+            ]
+        return self._by_config[known]
+
+    def _make(
+        self, point: Point, values: Cells, own: dict[str, object], expanded: bool = False
+    ) -> list[MethodSpec]:
+        """One method, unless the solver stands for several, as a benchopt file does."""
+        choice = f"solver={point.solver}"
+        code, cls = self._classes.load(point.config["solver"], "solver")
+        fields = parameters_of(cls, solvers.Solver, code)
+        is_open = getattr(cls, "open_parameters", False)
+        if not is_open:
+            check_arguments(own, fields, choice)
+        shared = {name: values[name] for name in keys_taken(cls, fields) if name not in own}
+        parts = {
+            kind: self._classes.part(kind, str(values[kind]), node)
+            for kind, node in point.parts.items()
+            if kind in shared and kind in solvers.keys_of(cls)
+        }
+        with blamed_on(choice):
+            solver = cls(**shared | own | {kind: part.instance for kind, part in parts.items()})
+            variants = solver.expanded_arguments() if is_open and not expanded else None
+        if variants is not None:
+            return [x for more in variants for x in self._make(point, values, own | more, True)]
+        with blamed_on(choice):
+            used, version = solver.settings(), solver.version()
+
+        settings: dict[str, Cell] = {"solver": point.solver}
+        specs = {kind: part.spec for kind, part in parts.items()}
+        for name, value in used.items():
+            if name in specs:
+                settings |= {name: specs[name].name, **specs[name].parameters}
+            elif name in shared or (name == "seed" and isinstance(value, int)):
+                settings[name] = value
+            else:
+                settings[f"solver_{name}"] = as_cell(value)
+        if (code.target, version) not in self._digests:
+            self._digests[code.target, version] = class_digest(cls, code, version)
+        digests = [self._digests[code.target, version], *(specs[kind].digest for kind in specs)]
+        columns = settings | {"code_digest": digest(*digests)}
+
+        self.notices |= dict.fromkeys(unused_keys(choice, values, settings))
+        for name in shared.keys() - solvers.keys_of(cls).keys():
+            if fields[name] not in (MISSING, shared[name]) and shared[name] == KEYS[name].default:
+                self.notices[_capture_notice(point.solver, name, fields[name])] = None
+        warm_starts = solver.warm_starts or cls.follow_path is not solvers.Solver.follow_path
+        arguments = shared | own | specs
+        counts_epochs = solver.counts_epochs
+        return [
+            MethodSpec(point.solver, code, arguments, settings, columns, counts_epochs, warm_starts)
+        ]
+
+
+def keys_taken(cls: type, fields: Iterable[str]) -> list[str]:
+    """The keys that set a solver's fields: those that it declares, and released ones by name."""
+    declared = solvers.keys_of(cls)
+    return [
+        name
+        for name in keys_for("method", "seed")
+        if name in fields and (name in declared or KEYS[name].released)
+    ]
+
+
+def unused_keys(choice: str, values: Mapping[str, Cell], used: Mapping[str, object]) -> list[str]:
+    """Notices of keys that were set to no effect. Released ones are documented to be so."""
+    notices = []
+    for name, value in values.items():
+        declared = KEYS[name]
+        is_own_part = name in PARTS and value not in declared.valid  # type: ignore[operator]
+        if (
+            name not in used
+            and value != declared.default
+            and (is_own_part or not declared.released)
+        ):
+            method = "".join(f" {kind}={used[kind]}" for kind in ["metric"] if kind in used)
+            notice = f"{name}={as_typed(value)} does not apply to {choice}{method}"
+            notice += ", which runs without it."
+            if f"solver_{name}" in used:
+                notice += f" Its own field of that name is solver.{name}."
+            notices.append(notice)
+    return notices
+
+
+def _capture_notice(solver: str, name: str, default: object) -> str:
+    ours, theirs = as_typed(KEYS[name].default), as_typed(default)
+    return (
+        f"solver={solver} runs with {name}={ours}, not with its class's default of {theirs}, "
+        f"because {name} is also a key of the harness. To keep your own value, add the line "
+        f"`{name}: {theirs}` to solver/{solver}.yaml, or rename the field."
+    )

@@ -1,0 +1,170 @@
+"""A point's problem: its keys are checked at once, and its files once the data is read."""
+
+from collections.abc import Iterable, Iterator, Mapping
+from dataclasses import replace
+from functools import cache
+from typing import NamedTuple
+
+from .. import datasets, solvers
+from ..config.grid import Point
+from ..config.schema import KEYS, as_typed, keys_for
+from ..datasets import ArrayRef, DataRef
+from ..errors import ConfigError
+from ..machine import cache_folder
+from .classes import Classes
+from .identity import digest, less_defaults
+from .specs import Cell, Cells, PartSpec, PathPoint, ProblemSpec
+from .user_code import Imported
+
+# Keys whose value names a file, unless it is one of these rules.
+VECTOR_RULES = {"groups": (), "penalty_weights": ("sqrt_size",), "sample_weights": ("balanced",)}
+
+
+class Draft(NamedTuple):
+    """A problem before its data is read."""
+
+    arguments: Mapping[str, Cell | PartSpec]
+    loss: Imported  # its class or instance
+    path: int | None
+
+
+class Problems:
+    def __init__(self, classes: Classes) -> None:
+        self.drafts: list[Draft] = []
+        self._classes = classes
+        self._keys = keys_for("problem")
+        self._numbers: dict[str, int] = {}
+        self._set: dict[str, Cell] = {}  # keys that some point moves from their default
+        self._used: set[str] = set()
+
+    def add(self, point: Point) -> int:
+        """The number of the point's draft."""
+        values = {name: point.config[name] for name in self._keys}
+        nodes = {kind: node for kind, node in point.parts.items() if kind in values}
+        known = repr((values, nodes, point.config["path"]))
+        if known not in self._numbers:
+            parts = {kind: self._classes.part(kind, values[kind], nodes[kind]) for kind in nodes}
+            instances = {kind: part.instance for kind, part in parts.items()}
+            try:
+                used = _problem_settings(**values | instances)
+            except ValueError as error:
+                raise ConfigError(str(error)) from error
+            self._set |= {k: v for k, v in values.items() if v != KEYS[k].default}
+            self._used |= used.keys()
+            arguments = used | {kind: part.spec for kind, part in parts.items()}
+            loss = instances.get("loss") or solvers.LOSSES[values["loss"]]
+            self._numbers[known] = len(self.drafts)
+            self.drafts.append(Draft(arguments, loss, point.config["path"]))
+        return self._numbers[known]
+
+    @property
+    def notices(self) -> list[str]:
+        return [
+            f"{name}={as_typed(value)} has no effect on any problem of this sweep."
+            for name, value in self._set.items()
+            if name not in self._used
+        ]
+
+
+def _problem_settings(**config: Imported) -> dict[str, Imported]:
+    penalty: Imported = solvers.PENALTIES[config["penalty"]]
+    scale = "C" if config["C_ratio"] is None else "C_ratio"
+    return {
+        "loss": config["loss"],
+        "penalty": config["penalty"],
+        "block_size": config["block_size"] or penalty.default_block_size,
+        **{key: config[key] for key in config if key in penalty._fields},
+        scale: config[scale],
+    }
+
+
+class Posing:
+    """Joins drafts to data. Each file is read once for each data set."""
+
+    def __init__(self, stored_labels: Iterable[str]) -> None:
+        # The same vector under another file name keeps the label that it has.
+        self._labels = {text.rpartition("@")[2]: text for text in stored_labels if "@" in text}
+        self._vector = cache(self._read_vector)
+        self._mapping = cache(_label_mapping)
+
+    def specs(self, draft: Draft, data: DataRef, data_columns: Cells) -> list[ProblemSpec]:
+        """One problem, or those of a path in its order."""
+        counts = getattr(draft.loss, "counts", False)
+        mapping = self._mapping(data, draft.loss.classification, counts)
+        arguments = self._with_vectors(draft, data)
+        settings: dict[str, Cell] = {}
+        known_by: dict[str, object] = {}  # where a label does not say all
+        digests: dict[str, str] = {}
+        for name, value in arguments.items():
+            if isinstance(value, PartSpec):
+                settings |= {name: value.name, **value.parameters}
+                known_by[name] = value.code.target, value.code.digest
+                digests[name] = value.digest
+            elif isinstance(value, ArrayRef):
+                settings[name] = value.label
+                known_by[name] = digests[name] = value.digest
+            else:
+                settings[name] = value
+        problem_id = digest(data.digest, less_defaults(settings | known_by))
+        columns = {
+            **data_columns,
+            **settings,
+            "problem_digest": digest(digests) if digests else "",
+            "problem_id": problem_id,
+            "dataset": data.label,
+            "data_digest": data.digest,
+            "data_source": data.source,
+            "label_mapping": mapping,
+            "n_rows": data.n_rows,
+            "n_features": data.n_features,
+            "nnz": data.nnz,
+            "convex": draft.loss.convex,
+        }
+        spec = ProblemSpec(problem_id, data, arguments, settings, columns, draft.loss.convex)
+        return list(_along_path(spec, draft.path)) if draft.path else [spec]
+
+    def _with_vectors(self, draft: Draft, data: DataRef) -> dict[str, Cell | PartSpec | ArrayRef]:
+        arguments: dict[str, Cell | PartSpec | ArrayRef] = dict(draft.arguments)
+        for name, rules in VECTOR_RULES.items():
+            value = arguments.get(name)
+            if isinstance(value, str) and value not in rules:
+                count = _count_blocks(arguments, data) if name == "penalty_weights" else 0
+                arguments[name] = self._vector(name, value, data, count)
+        return arguments
+
+    def _read_vector(self, name: str, value: str, data: DataRef, n_blocks: int) -> ArrayRef:
+        if name == "penalty_weights":
+            ref = datasets.penalty_weights_of(cache_folder(), value, n_blocks)
+        else:
+            read = datasets.groups_of if name == "groups" else datasets.sample_weights_of
+            ref = read(cache_folder(), data, value)
+        if "@" not in ref.label:
+            return ref
+        return ref._replace(label=self._labels.setdefault(ref.label.rpartition("@")[2], ref.label))
+
+
+def _label_mapping(data: DataRef, classification: bool, counts: bool) -> str:
+    """Also refuses labels that such a loss cannot take."""
+    return datasets.targets(cache_folder(), data, classification, counts)[1]
+
+
+def _count_blocks(arguments: Mapping[str, object], data: DataRef) -> int:
+    groups, size = arguments.get("groups"), arguments.get("block_size")
+    if isinstance(groups, ArrayRef):
+        return int(datasets.open_array(cache_folder(), groups).max()) + 1
+    assert isinstance(size, int)
+    return -(-data.n_features // size)
+
+
+def _along_path(last: ProblemSpec, length: int) -> Iterator[ProblemSpec]:
+    path_id = digest(last.id, "path", length)
+    shared = {name: value for name, value in last.columns.items() if name != "C"}
+    for number in range(1, length + 1):
+        problem_id, place = digest(path_id, number), {"path": length, "path_index": number}
+        yield replace(
+            last,
+            id=problem_id,
+            settings={**last.settings, **place},
+            columns={**shared, **place, "problem_id": problem_id, "path_id": path_id},
+            path=PathPoint(path_id, number, length),
+        )

@@ -1,0 +1,113 @@
+"""Finds the source of the code that a `_target_` names, and digests it."""
+
+import ast
+import hashlib
+import importlib.util
+from collections.abc import Sequence
+from contextlib import suppress
+from dataclasses import dataclass
+from pathlib import Path
+
+from ..errors import ConfigError
+from ..solvers import without_prose
+from ..solvers.numerics.sources import imported_names
+
+Files = tuple[tuple[str, bytes], ...]
+
+
+@dataclass(frozen=True)
+class Code:
+    """`files` holds the user's module and those of theirs that it imports, by relative path.
+
+    It is empty for an installed module, which workers must have too. The package's own code has no
+    digest here: `solvers.code_digest` covers it.
+    """
+
+    target: str
+    digest: str = ""  # ignores comments, docstrings and formatting
+    files: Files = ()
+    folder: Path | None = None
+
+    @property
+    def roots(self) -> set[str]:
+        """The top-level modules and packages among the files."""
+        return {Path(name).parts[0].removesuffix(".py") for name, _ in self.files}
+
+    @property
+    def imports_of_ours(self) -> list[str]:
+        """What the files import from inside the harness, past its public names."""
+        names = (name for _, source in self.files for name in _imports(source, ""))
+        return [name for name in names if name.startswith("harness.")]
+
+
+def find_code(target: object, group: str, config_folders: Sequence[Path]) -> Code:
+    module, _, name = str(target).rpartition(".")
+    if not (module and name):
+        raise ConfigError(f"The {group}'s YAML file needs `_target_: your_file.YourName`.")
+    if module.partition(".")[0] == "harness":
+        return Code(str(target))
+    folders = [path for folder in config_folders for path in (folder, folder / group)]
+    for folder in (*folders, Path.cwd()):
+        if _file_of(module, folder):
+            files = sources(module, folder)
+            return Code(str(target), files_digest(files), files, folder)
+    if digest := installed_digest(module):
+        return Code(str(target), digest)
+    looked = ", ".join(map(str, (*folders, Path.cwd())))
+    raise ConfigError(
+        f"{target} needs {module.replace('.', '/')}.py, which is neither installed nor in {looked}."
+    )
+
+
+def sources(module: str, folder: Path, within: str = "") -> Files:
+    """The module's source, and that of every module under `folder` that it imports."""
+    found: dict[str, bytes] = {}
+    wanted = [module]
+    while wanted:
+        name = wanted.pop()
+        parent = name.rpartition(".")[0]
+        wanted += [parent] if parent else []
+        root = name.partition(".")[0]
+        path = _file_of(name, folder) if root not in ("", "harness") else None
+        if path is None or within not in ("", root):
+            continue
+        relative = path.relative_to(folder).as_posix()
+        if relative not in found:
+            found[relative] = path.read_bytes()
+            wanted += _imports(found[relative], name if path.name == "__init__.py" else parent)
+    return tuple(sorted(found.items()))
+
+
+def installed_digest(module: str) -> str:
+    root = module.partition(".")[0]
+    try:
+        spec = importlib.util.find_spec(root)
+    except (ImportError, ValueError):
+        return ""
+    place = next(iter(spec.submodule_search_locations or []), spec.origin) if spec else None
+    files = sources(module, Path(place).parent, within=root) if place else ()
+    return files_digest(files) if files else ""
+
+
+def files_digest(files: Files) -> str:
+    text = ascii([(name, _code_in(source)) for name, source in files])
+    return hashlib.sha256(text.encode()).hexdigest()[:16]
+
+
+def _code_in(source: bytes) -> str | bytes:
+    try:
+        return without_prose(source)
+    except (SyntaxError, ValueError):  # the import itself reports these
+        return source
+
+
+def _file_of(module: str, folder: Path) -> Path | None:
+    stem = folder.joinpath(*module.split("."))
+    candidates = (stem / "__init__.py", stem.parent / f"{stem.name}.py")
+    return next((path for path in candidates if path.is_file()), None)
+
+
+def _imports(source: bytes, package: str) -> list[str]:
+    with suppress(SyntaxError, ValueError):
+        return [name for pair in imported_names(ast.parse(source), package) for name in pair]
+    return []
