@@ -20,7 +20,7 @@ from .config.composer import BUILT_IN, Composer, register_with_hydra
 from .config.grid import expand
 from .config.help import help_text
 from .config.hydra_internals import command_parser, parsing_as
-from .config.schema import PARTS
+from .config.schema import PARTS, top_key
 from .errors import ConfigError, HarnessError
 from .sweeping import Sweep
 
@@ -40,7 +40,7 @@ def main() -> None:
             raise ConfigError(
                 "--cfg prints one config, so leave out -m; dry_run=true lists a grid."
             )
-        if arguments.cfg == "job" and any(_key(word) in PARTS for word in arguments.overrides):
+        if arguments.cfg == "job" and any(top_key(word) in PARTS for word in arguments.overrides):
             _print_config(arguments)
         else:
             _run_hydra(arguments)
@@ -98,14 +98,9 @@ def _for_hydra(arguments: Namespace) -> Namespace:
     reduced.overrides = [
         word
         for word in arguments.overrides
-        if not (_key(word) in PARTS or word.startswith(options))
+        if not (top_key(word) in PARTS or word.startswith(options))
     ]
     return reduced
-
-
-def _key(override: str) -> str:
-    """The key at the top level that it sets, or sets something under."""
-    return override.lstrip("+~").partition("=")[0].partition(".")[0]
 
 
 def _composer(arguments: Namespace) -> Composer:

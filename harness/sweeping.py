@@ -16,6 +16,7 @@ from .display import Display, name_problem, name_run
 from .interrupts import Interrupts
 from .planning.plan import Plan
 from .planning.specs import Outcome, ProblemSpec, Reference, Run
+from .planning.study import record_study
 from .solvers import recorded_epochs
 from .store import references
 from .store.columns import COEFFICIENTS, COLUMNS, make_row, own_columns
@@ -50,6 +51,7 @@ class Sweep:
                 return self._results(runs)
             with self._store.locked():
                 runs = self._runs_of(plan)
+                record_study(self._store.attributes, self.composer, self.overrides, plan)
                 del plan
                 self._declare(runs)
                 missing = self._missing(runs)

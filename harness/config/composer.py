@@ -22,6 +22,7 @@ from .. import datasets
 from ..errors import ConfigError, first_line, offer_choices
 from .clusters import CLUSTERS
 from .hydra_internals import make_loader
+from .inputs import Inputs
 from .schema import GROUPS, KEYS, PARTS, Node, config_schema
 
 BUILT_IN = "pkg://harness.conf"
@@ -55,6 +56,8 @@ class Composer:
         self.config_name = config_name
         self._parser = OverridesParser.create(config_loader=loader)
         self._composed: dict[tuple[str, ...], DictConfig] = {}
+        self.inputs = Inputs()
+        self.groups_used: set[str] = set()
         self._parts: dict[tuple[str, str], Node] = {}
 
     @classmethod
@@ -75,6 +78,12 @@ class Composer:
     def folders(self) -> list[Path]:
         """The user's own config folders."""
         return [Path(s.path) for s in self._loader.get_sources() if s.scheme() == "file"]
+
+    @property
+    def main_folder(self) -> Path | None:
+        """The folder that --config-path puts in the place of the built-in one."""
+        mains = (s for s in self._loader.get_sources() if s.provider == "main")
+        return next((Path(s.path) for s in mains if s.scheme() == "file"), None)
 
     def is_group(self, key: str) -> bool:
         return key not in PARTS and bool(self.options(key))
@@ -112,6 +121,7 @@ class Composer:
                 if not OmegaConf.is_dict(config.get(group)):
                     raise ConfigError(_GROUP_IN_A_FILE.format(group))
             self._composed[overrides] = config
+            self.groups_used |= {x.partition("@")[0] for x in config.hydra.runtime.choices}
         return self._composed[overrides]
 
     def part(self, kind: str, name: str) -> Node:
@@ -119,6 +129,7 @@ class Composer:
         if (kind, name) not in self._parts:
             if name not in self.options(kind):
                 raise ConfigError(self._no_such(kind, name))
+            self.groups_used.add(kind)
             node = self._load(self._loader, f"{kind}/{name}.yaml", ()).get(kind)
             content = OmegaConf.to_container(node) if OmegaConf.is_dict(node) else {}
             self._parts[kind, name] = {str(k): v for k, v in dict(content or {}).items()}  # type: ignore[arg-type]

@@ -49,7 +49,7 @@ def expand(
         solver, data = (
             str(block.config.hydra.runtime.choices.get(x)) for x in ("solver", "dataset")
         )
-        for config in _configs(block, resolver_cache, required):
+        for config in map(composer.inputs.located, _configs(block, resolver_cache, required)):
             for nodes in parts.of(config, block.part_options):
                 yield Point(config, solver, data, nodes)
     # An experiment's option for its own part may not suit the one that replaces it.

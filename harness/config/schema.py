@@ -20,6 +20,12 @@ Node = Mapping[str, Value]
 
 GROUPS = ("dataset", "solver", "cluster")  # keys whose value is a YAML file's name
 PARTS = ("loss", "penalty", "metric", "sampling")  # keys that may name a user's YAML file too
+# Keys whose value names a file, unless it is one of these rules.
+VECTOR_RULES = {
+    "groups": ("dataset",),
+    "penalty_weights": ("sqrt_size",),
+    "sample_weights": ("dataset", "balanced"),
+}
 _POINTS = Bounds("a whole number from 1 to 10,000", lambda v: 1 <= v <= 10_000)
 
 
@@ -97,6 +103,11 @@ def check_value(declared: Key, value: Value, prefix: str = "") -> None:
 def check_values(values: Node, schema: type, prefix: str = "") -> None:
     for name, declared in keys_of(schema).items():
         check_value(declared, values[name], prefix)
+
+
+def top_key(override: str) -> str:
+    """The key at the top level that it sets, or sets something under."""
+    return override.lstrip("+~").partition("=")[0].replace("/", ".").partition(".")[0]
 
 
 def as_typed(value: Value) -> str:

@@ -30,15 +30,15 @@ class Part(NamedTuple):
 class Classes:
     def __init__(self, config_folders: Sequence[Path], imports: Imports) -> None:
         self.folders, self._imports = config_folders, imports
-        self._codes: dict[str, Code] = {}
+        self.codes: dict[str, Code] = {}
         self._parts: dict[str, Part] = {}
 
     def load(self, node: object, group: str) -> Loaded:
         """What the node's `_target_` names."""
         target = node.get("_target_") if isinstance(node, dict) else None
-        if str(target) not in self._codes:
-            self._codes[str(target)] = find_code(target, group, self.folders)
-        code = self._codes[str(target)]
+        if str(target) not in self.codes:
+            self.codes[str(target)] = find_code(target, group, self.folders)
+        code = self.codes[str(target)]
         try:
             return Loaded(code, self._imports.load(code))
         except Exception as error:

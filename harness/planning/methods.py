@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Mapping
 from dataclasses import MISSING
+from pathlib import Path
 
 from .. import solvers
 from ..config.grid import Point
@@ -22,6 +23,7 @@ from .specs import Cell, Cells, MethodSpec
 class Methods:
     def __init__(self, classes: Classes) -> None:
         self.notices: dict[str, None] = {}
+        self.companions: dict[str, list[Path]] = {}
         self._classes = classes
         self._keys = keys_for("method", "seed")
         self._by_config: dict[str, list[MethodSpec]] = {}
@@ -50,6 +52,8 @@ class Methods:
         is_open = getattr(cls, "open_parameters", False)
         if not is_open:
             check_arguments(own, fields, choice)
+        if not code.digest and "/" in str(own.get("python")):  # a worker has another working folder
+            own = own | {"python": str(Path(str(own["python"])).expanduser().absolute())}
         shared = {name: values[name] for name in keys_taken(cls, fields) if name not in own}
         parts = {
             kind: self._classes.part(kind, str(values[kind]), node)
@@ -60,6 +64,7 @@ class Methods:
             solver = cls(**shared | own | {kind: part.instance for kind, part in parts.items()})
             variants = solver.expanded_arguments() if is_open and not expanded else None
         if variants is not None:
+            self.companions[str(own.get("path"))] = getattr(solver, "source_files", list)()
             return [x for more in variants for x in self._make(point, values, own | more, True)]
         with blamed_on(choice):
             used, version = solver.settings(), solver.version()

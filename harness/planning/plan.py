@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 from .. import datasets
 from ..config.grid import Point
-from ..config.schema import GROUPS, KEYS, Node, SweepKeys, check_value
+from ..config.schema import GROUPS, KEYS, VECTOR_RULES, Node, SweepKeys, check_value
 from ..errors import ConfigError
 from ..machine import cache_folder
 from ..solvers import keys_of
@@ -17,7 +17,8 @@ from .identity import digest, less_defaults
 from .labels import KnownData, distinct_labels
 from .measures import joined, measures_of, measuring_on
 from .methods import Methods
-from .problems import VECTOR_RULES, Posing, Problems
+from .problems import Posing, Problems
+from .sources import Code
 from .specs import (
     Cells,
     MeasureSpec,
@@ -63,6 +64,16 @@ class Plan:
         with self._imports.temporary(), _refusing_bad_data():
             for point in points:
                 self._add(point)
+
+    @property
+    def codes(self) -> list[Code]:
+        """All the code that the grid names."""
+        return list(self._classes.codes.values())
+
+    @property
+    def companions(self) -> dict[str, list[Path]]:
+        """The files that a solver reads beside that of its solver.path, by that key's value."""
+        return self._methods.companions
 
     def runs(
         self, stored: Callable[[str], Iterable[object]], say: Callable[[str], None]

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from .. import datasets, solvers
 from ..config.grid import Point
-from ..config.schema import KEYS, as_typed, keys_for
+from ..config.schema import KEYS, VECTOR_RULES, as_typed, keys_for
 from ..datasets import ArrayRef, DataRef
 from ..errors import ConfigError
 from ..machine import cache_folder
@@ -15,9 +15,6 @@ from .classes import Classes
 from .identity import digest, less_defaults
 from .specs import Cell, Cells, PartSpec, PathPoint, ProblemSpec
 from .user_code import Imported
-
-# Keys whose value names a file, unless it is one of these rules.
-VECTOR_RULES = {"groups": (), "penalty_weights": ("sqrt_size",), "sample_weights": ("balanced",)}
 
 
 class Draft(NamedTuple):
@@ -127,7 +124,7 @@ class Posing:
         arguments: dict[str, Cell | PartSpec | ArrayRef] = dict(draft.arguments)
         for name, rules in VECTOR_RULES.items():
             value = arguments.get(name)
-            if isinstance(value, str) and value not in rules:
+            if isinstance(value, str) and value not in set(rules) - {"dataset"}:
                 count = _count_blocks(arguments, data) if name == "penalty_weights" else 0
                 arguments[name] = self._vector(name, value, data, count)
         return arguments

@@ -41,7 +41,9 @@ COLUMNS = {
     "problem_id": Column(TEXT, "digest of the problem, the data and the code that computes F*"),
     "data_digest": Column(TEXT, "digest of the data's content"),
     "code_digest": Column(TEXT, "digest of the solver's code"),
-    "problem_digest": Column(TEXT, "digest of the groups, the weights and a user's loss or penalty"),
+    "problem_digest": Column(
+        TEXT, "digest of the groups, the weights and a user's loss or penalty"
+    ),
     "dataset": Column(TEXT, "the data set's label", "problem"),
     **{key: _setting(key, "problem") for key in keys_for("problem")},
     "solver": Column(TEXT, "the solver", "method"),

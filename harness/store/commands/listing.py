@@ -1,0 +1,93 @@
+"""What the commands print about a store's runs."""
+
+import time
+from collections import Counter
+
+import pandas as pd
+
+from ...config.schema import KEYS, PARTS
+from ..progress import duration, read_progress
+from ..store import Store
+from .sweeps import sweeps_of
+from .table import read_table
+
+_MOST_LINES = 20
+
+
+def status(store: Store) -> list[str]:
+    runs = read_table(store)
+    problems = counted(runs["problem_id"].nunique(), "problem")
+    size = sum(file.stat().st_size for file in store.path.rglob("*") if _is_kept(file.name))
+    lines = [
+        f"{store.path}: {counted(len(runs), 'run')} on {problems}, {size / 1e6:,.1f} MB, "
+        f"format {store.attributes['format_version']}"
+    ]
+    if not runs.empty:
+        last = time.strftime("%Y-%m-%d %H:%M", time.localtime(runs["finished_at"].max()))
+        spent = duration(runs["seconds"].sum())
+        lines += [f"The solvers took {spent} in all, and the last run ended at {last}.", ""]
+        lines += [*tally(runs), *_warnings(runs, store)]
+    lines += ["", "Sweeps"]
+    lines += [f"  {n}. {_plain(x.command)}" for n, x in enumerate(sweeps_of(store), 1)]
+    if progress := read_progress(store.path):
+        return [*lines, "", "A sweep is running.", *map(_plain, progress.lines())]
+    return [*lines, "", "No sweep is running."]
+
+
+def tally(runs: pd.DataFrame) -> list[str]:
+    """How the runs of each solver on each data set ended."""
+    counts = pd.crosstab([runs["dataset"].map(_plain), runs["solver"].map(_plain)], runs["status"])
+    table = counts.rename_axis(columns=None).reset_index()
+    return [f"  {line}" for line in table.to_string(index=False).splitlines()]
+
+
+def some_runs(runs: pd.DataFrame, store: Store) -> list[str]:
+    """The first of them, each named by the keys in which they differ."""
+    keys = [name for name, column in store.columns.items() if column.role and name in runs]
+    named = ("dataset", "solver")
+    shown = [*named, *(k for k in keys if k not in named and runs[k].nunique(dropna=False) > 1)]
+    lines = [
+        " ".join(f"{_as_key(name)}={value}" for name, value in row.items() if pd.notna(value))
+        for row in runs[shown].head(_MOST_LINES).to_dict("records")
+    ]
+    more = [f"and {len(runs) - _MOST_LINES:,} more"] * (len(runs) > _MOST_LINES)
+    return [f"  {_plain(line)}" for line in (*lines, *more)]
+
+
+def counted(count: int, noun: str) -> str:
+    return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def _warnings(runs: pd.DataFrame, store: Store) -> list[str]:
+    lines = []
+    failures = Counter(runs["error"][runs["status"] == "failed"].fillna(""))
+    for error, count in failures.most_common(5):
+        lines.append(f"{counted(count, 'run')} failed with: {_plain(error)}")
+    doubtful = (runs["f_star_certified"] == 0) & runs["f_star"].notna()
+    if count := runs["problem_id"][doubtful].nunique():
+        lines.append(f"F* is not certified for {counted(count, 'problem')}.")
+    for kind, current in store.attributes.get("current", {}).items():
+        digests = runs[f"{kind}_digest"].dropna()
+        if len(old := digests[~digests.isin(list(current.values()))]):
+            what = {"code": "solver code", "data": "data"}.get(kind, "a loss, penalty or weights")
+            lines.append(
+                f"{counted(len(old), 'run')} used an earlier version of {what}; "
+                f"`drop -s {kind}_digest={','.join(sorted(set(old)))}` would remove them."
+            )
+    return ["", *lines] if lines else []
+
+
+def _is_kept(name: str) -> bool:
+    """A live sweep's temporary files may be gone before they are measured."""
+    return not name.endswith(".partial") and not name.startswith("journal")
+
+
+def _as_key(column: str) -> str:
+    owner, _, name = column.partition("_")
+    is_option = name and owner in ("dataset", "solver", *PARTS)
+    return f"{owner}.{name}" if is_option and column not in KEYS else column
+
+
+def _plain(text: str) -> str:
+    """A label in a store from elsewhere must not drive the terminal."""
+    return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)

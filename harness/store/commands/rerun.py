@@ -1,0 +1,120 @@
+"""Runs a bundle's sweeps, and compares the results with those that came in it."""
+
+import json
+import os
+import shlex
+import shutil
+import zipfile
+from collections.abc import Sequence
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+from ...config.composer import Composer
+from ...config.inputs import Inputs
+from ...config.schema import top_key
+from ...errors import ConfigError
+from ...planning.study import EXTRA, MAIN
+from ...sweeping import Sweep
+from ..store import Store
+from .bundle import BUNDLE_FORMAT, MANIFEST, RUNS, BundledSweep
+from .listing import counted
+from .table import read_table
+
+
+def rerun(bundle: Path, folder: Path, overrides: Sequence[str]) -> int:
+    """Returns the exit status. Like any sweep, it goes on from where it was stopped."""
+    if bundle.is_dir():
+        folder = bundle
+    else:
+        _unpack(bundle, folder)
+    command = shlex.join(
+        ["python", "-m", "harness.store", "rerun", str(bundle), "-o", str(folder), *overrides]
+    )
+    folder, failed = folder.resolve(), 0
+    store = folder / "results.zarr"
+    sweeps = _read_sweeps(folder)
+    for word in overrides:
+        if top_key(word) == "store":
+            raise ConfigError(f"{word}: the results go to the folder that -o names.")
+        if not any(_is_for(word, bundled) for bundled in sweeps):
+            raise ConfigError(f"{word}: no sweep of this bundle sets that option.")
+    quoted = str(store).replace("'", "\\'").replace("${", "\\${")
+    for bundled in sweeps:
+        print(f"{bundled.folder}: {bundled.command}", flush=True)
+        given = [word for word in overrides if _is_for(word, bundled)]
+        words = [*bundled.overrides, "cluster=local", f"store='{quoted}'", *given]
+        sweep = Sweep(_composer(bundled, folder), words, command)
+        sweep.run()
+        failed += sweep.failed
+    if store.exists():
+        original = pd.read_csv(folder / RUNS, dtype={"run_id": str}, low_memory=False)
+        print(_comparison(original, read_table(Store(store))))
+    return int(failed > 0)
+
+
+def _unpack(bundle: Path, folder: Path) -> None:
+    """A folder that is already there must have come from this bundle."""
+    partial = folder.with_name(f".{folder.name}.{os.getpid()}.partial")
+    try:
+        with zipfile.ZipFile(bundle) as archive:
+            own = {name: archive.read(name) for name in (MANIFEST, RUNS)}
+            if not folder.exists() or not any(folder.iterdir()):
+                archive.extractall(partial)
+                partial.replace(folder)
+    except (zipfile.BadZipFile, KeyError, EOFError) as error:
+        raise ConfigError(f"{bundle} is not a whole bundle of bcd-harness: {error}") from None
+    except OSError as error:
+        raise ConfigError(f"Cannot unpack {bundle} into {folder}: {error}") from None
+    finally:
+        shutil.rmtree(partial, ignore_errors=True)
+    if not all((folder / x).is_file() and (folder / x).read_bytes() == own[x] for x in own):
+        raise ConfigError(f"{folder} holds something else. Choose another folder with -o.")
+
+
+def _read_sweeps(folder: Path) -> list[BundledSweep]:
+    try:
+        manifest = json.loads((folder / MANIFEST).read_bytes())
+        if manifest["format"] <= BUNDLE_FORMAT:
+            return [BundledSweep(**sweep) for sweep in manifest["sweeps"]]
+    except (OSError, ValueError, KeyError, TypeError) as error:
+        raise ConfigError(f"Cannot read {folder / MANIFEST}: {error}") from None
+    raise ConfigError("This bundle is from a later bcd-harness. Upgrade the package.")
+
+
+def _is_for(override: str, sweep: BundledSweep) -> bool:
+    """An option of a data set or solver, such as solver.python, replaces one that was given."""
+    key = override.lstrip("+").partition("=")[0]
+    if not key.startswith(("dataset.", "solver.")):
+        return True
+    mentioned = (word.lstrip("+").partition("=")[0] for word in sweep.overrides)
+    return any(other in (key, "experiment") for other in mentioned)
+
+
+def _composer(sweep: BundledSweep, folder: Path) -> Composer:
+    main, extra = (folder / sweep.folder / name for name in (MAIN, EXTRA))
+    composer = Composer.create(
+        extra if extra.is_dir() else None, str(main) if main.is_dir() else None, sweep.config_name
+    )
+    composer.inputs = Inputs({name: folder / place for name, place in sweep.inputs.items()})
+    return composer
+
+
+def _comparison(original: pd.DataFrame, again: pd.DataFrame) -> str:
+    both = original.merge(again, on="run_id", suffixes=("", "_again"))
+    lines = [
+        f"{len(both):,} of the bundle's {counted(len(original), 'run')} were made again with the "
+        "same settings, data and code."
+    ]
+    if len(both) < len(original):
+        lines.append("The others used other code or data, or their sweeps are not in the bundle.")
+    timed_out = (both["status"] == "max_seconds") | (both["status_again"] == "max_seconds")
+    first, second = (both[x][~timed_out] for x in ("final_objective", "final_objective_again"))
+    if len(first):
+        agree = np.isclose(first.astype(float), second.astype(float), 1e-9, 0, equal_nan=True)
+        lines.append(
+            f"Of the {len(first):,} that no time limit stopped, {agree.sum():,} end at the same "
+            "objective, to nine digits."
+        )
+    return "\n".join(lines)

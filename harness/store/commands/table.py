@@ -1,0 +1,69 @@
+"""A store's runs as a table, with a row for each run and no traces."""
+
+import csv
+import json
+from collections.abc import Sequence
+from pathlib import Path
+
+import pandas as pd
+import xarray as xr
+
+from ...analysis.runs.selection import matching
+from ..columns import BY_RUN, COLUMNS, FILLS, INTEGER, TEXT
+from ..store import Store
+from .files import whole_file
+
+SUFFIXES = (".csv", ".tsv", ".json")
+_FORMULA_STARTS = ("=", "+", "-", "@")
+
+
+def read_table(store: Store, terms: Sequence[str] = (), *, strict: bool = False) -> pd.DataFrame:
+    """The runs that meet the terms, with the keys first. A blank is a missing value."""
+    columns = {k: c for k, c in (COLUMNS | store.columns).items() if c.dimensions == BY_RUN}
+    values = {name: store.read(name) for name in columns if name not in ("x_start", "x_count")}
+    table = {}
+    for name in sorted(values, key=lambda name: not columns[name].role):
+        dtype = columns[name].dtype
+        cells = pd.Series(values[name].tolist(), dtype={INTEGER: "Int64", TEXT: object}.get(dtype))
+        table[name] = cells.mask(cells == FILLS[dtype])
+    runs = pd.DataFrame(table)
+    if not terms or runs.empty:
+        return runs
+    variables = {
+        name: ("run", array.tolist(), columns[name].attributes) for name, array in values.items()
+    }
+    return runs[matching(xr.Dataset(variables, attrs=store.attributes), terms, strict=strict)]
+
+
+def write_table(runs: pd.DataFrame, path: Path) -> None:
+    with whole_file(path) as file:
+        file.write(as_text(runs, path.suffix.lower()).encode(errors="backslashreplace"))
+
+
+def as_text(runs: pd.DataFrame, suffix: str) -> str:
+    """Numbers keep every digit."""
+    if suffix == ".json":
+        rows = ({k: _for_json(v) for k, v in row.items()} for row in runs.to_dict("records"))
+        return "[\n" + ",\n".join(json.dumps(row, ensure_ascii=False) for row in rows) + "\n]\n"
+    texts = {k: runs[k].map(_inert, na_action="ignore") for k in runs if runs[k].dtype == object}
+    # Quoted, so that a spreadsheet which splits at semicolons cannot start a cell within a label.
+    return str(
+        runs.assign(**texts).to_csv(
+            sep="\t" if suffix == ".tsv" else ",",
+            index=False,
+            quoting=csv.QUOTE_NONNUMERIC,
+            lineterminator="\n",
+        )
+    )
+
+
+def _for_json(value: object) -> object:
+    """JSON has no NaN and no infinity."""
+    if pd.isna(value):
+        return None
+    return str(value) if value in (float("inf"), float("-inf")) else value
+
+
+def _inert(text: str) -> str:
+    """A spreadsheet would evaluate such a cell."""
+    return "'" * text.lstrip().startswith(_FORMULA_STARTS) + text
