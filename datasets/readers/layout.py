@@ -1,15 +1,17 @@
 """Working out a table's layout from its first lines: title, header, label and feature columns."""
 
-from collections import Counter
+import re
 from collections.abc import Sequence
 from typing import NamedTuple
 
 from ..errors import ContentError, listed, quoted
 from ..options import File, as_list
-from .cells import Row, find_delimiter, is_missing, split_rows
-from .numbers import find_decimal, is_number, is_value
+from .cells import Row, find_delimiter, split_rows
+from .header import LABEL_NAMES, column_names, header_and_body, holds_row_names, mostly, usual_width
+from .numbers import find_decimal
 
-_LABEL_NAMES = ("label", "target", "class", "y")  # in order of preference: x, y, class is common
+_WITH_UNIT = re.compile(r"[-+]?[$€£¥]? ?[-+]?\d[\d.,' ]*\D{0,8}")
+_AMOUNT = re.compile(r"[$€£¥%]|\d[.,]\d")
 
 
 class Layout(NamedTuple):
@@ -34,11 +36,11 @@ def find_layout(lines: Sequence[str], options: File) -> tuple[Layout, list[str]]
     """The layout, and what the user should be told about it."""
     delimiter = find_delimiter(lines)
     rows = list(split_rows(lines, 1, delimiter))
-    header, body = _header_and_body(rows, options)
+    header, body = header_and_body(rows, options)
     if not body:
         raise ContentError("there are no rows of data")
-    width = _usual_width(body)
-    names = _names(header, width, body) if header else []
+    width = usual_width(body)
+    names = column_names(header, width, body) if header else []
     width = len(names) or width
     ignored = {_column(key, names, width) for key in as_list(options.ignore_columns)}
     label, weight = (
@@ -46,7 +48,7 @@ def find_layout(lines: Sequence[str], options: File) -> tuple[Layout, list[str]]
         for key in (options.label_column, options.weight_column)
     )
     notes = []
-    if names and 0 not in (label, weight) and _holds_row_names(names, body):
+    if names and 0 not in (label, weight) and holds_row_names(names, body):
         ignored.add(0)
         notes.append("column 0 has no name and numbers or names the rows, so it is left out")
     columns = [column for column in range(width) if column not in ignored and column != weight]
@@ -72,7 +74,7 @@ def find_layout(lines: Sequence[str], options: File) -> tuple[Layout, list[str]]
         features=features,
         categorical=categorical,
         weight=weight,
-        text_labels=not _mostly(body, label, numbers_only=True),
+        text_labels=not mostly(body, label, numbers_only=True),
     )
     for row in rows:
         check_not_hidden(row, layout)
@@ -106,7 +108,7 @@ def _categorical(
     chosen: set[int] = set()
     for key in as_list(options.categorical):
         if key is True or (key == "auto" and key not in names):
-            chosen.update(column for column in features if not _mostly(body, column))
+            chosen.update(column for column in features if _holds_text(body, column))
         elif key == "all" and key not in names:
             chosen.update(features)
         elif key is not False:
@@ -117,6 +119,14 @@ def _categorical(
                 )
             chosen.add(column)
     return sorted(chosen)
+
+
+def _holds_text(rows: Sequence[Row], column: int) -> bool:
+    """Amounts such as $3 or 1.5 kg are neither numbers nor categories, and so are refused."""
+    cells = [row.cells[column] for row in rows if column < len(row.cells)]
+    return not mostly(rows, column) and not (
+        all(map(_WITH_UNIT.fullmatch, cells)) and any(map(_AMOUNT.search, cells))
+    )
 
 
 def _number_cells(
@@ -132,122 +142,8 @@ def _number_cells(
     ]
 
 
-def _header_and_body(rows: list[Row], options: File) -> tuple[Row | None, list[Row]]:
-    """Whatever stands above both is a title. A row that may be data is never taken for one."""
-    plain = [row for row in rows if not row.is_comment]
-    if not plain:
-        return None, []
-    width = _usual_width(plain)
-    numeric = [column for column in range(width) if _mostly(plain[1:][-20:], column)]
-    if not numeric:
-        return _header_and_body_of_text(plain, width, options)
-    start = next((row for row in plain if _is_data(row, numeric, width)), plain[-1])
-    body = [row for row in plain if row.line >= start.line]
-    above = [row for row in rows if row.line < start.line]
-
-    header = None
-    if options.header is not False:
-        wide = [row for row in above if len(row.filled) >= max(width - 1, 2)]
-        # NumPy writes its header as a comment.
-        named = [row for row in (*wide, start) if _names_label(row, body, options)]
-        wordy = [row for row in wide if not row.is_comment and not _has_values(row, numeric)]
-        header = named[-1] if named else wordy[-1] if wordy else None
-        if header is None and (options.header or _counts_columns(start)):
-            header = next((row for row in wide[::-1] if not row.is_comment), start)
-    if header:
-        return header, [row for row in plain if row.line > header.line]
-    first = next((row for row in plain if _may_be_data(row, width)), start)
-    return None, [row for row in plain if row.line >= first.line]
-
-
-def _header_and_body_of_text(
-    rows: list[Row], width: int, options: File
-) -> tuple[Row | None, list[Row]]:
-    """With no numbers to go by, the first full row is a header if none of its words come again."""
-    first = next((i for i, row in enumerate(rows) if len(row.filled) >= max(width - 1, 2)), 0)
-    top, below = rows[first], rows[first + 1 :]
-    is_header = options.header
-    if is_header is None:
-        recurs = any(
-            a == b for row in below for a, b in zip(top.cells, row.cells, strict=False) if a
-        )
-        is_header = not recurs or _names_label(top, rows[first:], options)
-    return (top, below) if is_header else (None, rows[first:])
-
-
-def _usual_width(rows: Sequence[Row]) -> int:
-    """The usual number of cells, less those that a delimiter at each line's end would add."""
-    rows = [row for row in rows if any(map(is_value, row.cells))] or rows
-    width = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
-    while width > 1 and not any(row.cells[width - 1] for row in rows if len(row.cells) >= width):
-        width -= 1
-    return width
-
-
-def _mostly(rows: Sequence[Row], column: int, numbers_only: bool = False) -> bool:
-    """Whether at least half of the column's cells, missing ones aside, are values."""
-    cells = [row.cells[column] for row in rows if column < len(row.cells)]
-    cells = [cell for cell in cells if not is_missing(cell)]
-    return 2 * sum(map(is_number if numbers_only else is_value, cells)) >= len(cells)
-
-
-def _has_values(row: Row, numeric: Sequence[int]) -> bool:
-    cells = [row.cells[column] for column in numeric if column < len(row.cells)]
-    return any(is_value(cell) or (cell and is_missing(cell)) for cell in cells)
-
-
-def _is_data(row: Row, numeric: Sequence[int], width: int) -> bool:
-    values = sum(is_value(row.cells[column]) for column in numeric if column < len(row.cells))
-    return len(row.filled) >= width - 1 and values > 0 and 2 * values >= len(numeric)
-
-
-def _may_be_data(row: Row, width: int) -> bool:
-    return len(row.filled) >= width or 2 * sum(map(is_value, row.cells)) >= len(row.filled)
-
-
-def _names_label(row: Row, body: Sequence[Row], options: File) -> bool:
-    wanted = {*_LABEL_NAMES}
-    if isinstance(options.label_column, str):
-        wanted.add(options.label_column.lower())
-    for column, cell in enumerate(row.cells):
-        if (name := cell.lstrip("# ").lower()) in wanted:
-            others = (other for other in body if other is not row and column < len(other.cells))
-            below = {other.cells[column].lower() for other in others}
-            if name != "y" or not ("y" in below or below == {"n"}):  # y may be an answer
-                return not row.is_comment or len(row.filled) <= len(body[0].cells) + 1
-    return False
-
-
-def _counts_columns(row: Row) -> bool:
-    """pandas names columns 0, 1, 2, ... by default. In a narrow table that may well be data."""
-    return len(row.filled) >= 5 and row.filled == [str(i) for i in range(len(row.filled))]
-
-
-def _names(header: Row, width: int, body: Sequence[Row]) -> list[str]:
-    names = [header.cells[0].lstrip("# "), *header.cells[1:]]
-    if header.cells[0] == "#" and len(header.filled) > width:
-        names = names[1:]
-    while len(names) > width and not names[-1]:
-        names.pop()
-    if len(names) == width - 1 and _holds_row_names([""], body):  # as R writes them
-        names = ["", *names]
-    if len(names) < width:
-        raise ContentError(
-            f"the header has {len(names)} cells, but the rows have {width}", header.line
-        )
-    return names
-
-
-def _holds_row_names(names: Sequence[str], body: Sequence[Row]) -> bool:
-    """Whether column 0 is an index written by pandas or R."""
-    cells = [row.cells[0] for row in body]
-    unnamed = names[0] in ("", "Unnamed: 0")
-    distinct = len(set(cells)) == len(cells)
-    return unnamed and distinct and all(cell.isdigit() or not is_number(cell) for cell in cells)
-
-
 def _default_label(names: Sequence[str], columns: Sequence[int]) -> int:
-    for wanted in _LABEL_NAMES if names else ():
+    for wanted in LABEL_NAMES if names else ():
         for column in columns:
             if names[column].lower() == wanted:
                 return column

@@ -158,6 +158,7 @@ class _Parser:
 
     def _category(self, cell: str, column: int) -> float:
         _check_one_line("category", cell)
+        cell = cell.rstrip("\0")  # fixed-width exports pad with these
         whole = _WHOLE_NUMBER.fullmatch(cell)  # pandas writes 3 as 3.0 in a column with gaps
         name = whole[1] if whole else normalize("NFC", cell)
         known = self.categories[column]

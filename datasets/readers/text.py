@@ -32,8 +32,9 @@ _MARKS = {  # UTF-32's marks come first, because one of them starts with one of 
 # What word processors and joined files leave behind: byte-order marks, invisible or unbreakable
 # spaces, the typographic minus, and DOS's end-of-file mark.
 _TYPOGRAPHY = {"\ufeff": "", "\u200b": "", "\xa0": " ", "\u202f": " ", "\u2212": "-", "\x1a": ""}
+# Its five unused bytes become control characters: no byte above 127 may pass for ASCII.
 _WINDOWS_1252 = {
-    0xDC00 + byte: bytes([byte]).decode("cp1252", "backslashreplace") for byte in range(128, 256)
+    0xDC00 + byte: bytes([byte]).decode("cp1252", "ignore") or chr(byte) for byte in range(128, 256)
 }
 
 

@@ -15,12 +15,12 @@ from pathlib import Path
 from typing import TypedDict
 
 import numpy as np
-from filelock import FileLock
 from scipy import sparse
 
 from ..errors import DataError
 from ..records import Array, Matrix, Vector
 from .checksums import checksum, text_digest
+from .locks import lock
 
 MANIFEST = "manifest.json"
 ARRAYS = ("values", "indices", "indptr", "labels")
@@ -165,13 +165,6 @@ def publish(cache: Path, folder: Path, digest: str) -> None:
             with suppress(FileNotFoundError):
                 target.rename(discarded / digest)
             folder.rename(target)
-
-
-def lock(cache: Path, name: str) -> FileLock:
-    """A lock that the system releases if its holder dies."""
-    folder = cache / "data" / "locks"
-    folder.mkdir(parents=True, exist_ok=True)
-    return FileLock(folder / name)
 
 
 def staging_area(cache: Path) -> Path:

@@ -6,8 +6,9 @@ from functools import cache as memoised
 from pathlib import Path
 
 from ..records import Categorical, Data, Description, Stored
-from .cache import has_data, lock, open_data, open_vector, store, store_vector
+from .cache import has_data, open_data, open_vector, store, store_vector
 from .checksums import text_digest
+from .locks import lock
 
 
 def once(cache: Path, recipe: object, build: Callable[[], Stored]) -> Stored:

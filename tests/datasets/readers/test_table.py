@@ -157,3 +157,28 @@ def test_what_pandas_writes_comes_back_exactly(desk, monkeypatch, style):
     A, b = desk.arrays(ref)
     assert ref.dense
     assert np.array_equal(np.column_stack([A, b]), frame.to_numpy(dtype=float))
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        'y,a,b\n1,"1,192.5",2\n0,"3,000","1,234,567"\n',
+        "y;a;b\n1;1.192,5;2\n0;3.000;1.234.567\n",
+        "y\ta\tb\n1\t1.192,5\t2\n0\t3.000\t1.234.567\n",
+        "y;a;b\n1;1,192.5;2\n0;3,000;1,234,567\n",
+        "y;a;b\n1;1\u202f192,5;2\n0;3 000;1\xa0234\xa0567\n",
+        "y;a;b\n1;1'192.5;2\n0;3'000;1'234'567\n",
+    ],
+)
+def test_thousands_that_are_not_ambiguous_are_read(desk, any_piece_length, content):
+    assert desk.lists(content)[0] == [[1192.5, 2], [3000, 1234567]]
+
+
+@pytest.mark.parametrize("labels", [("陽性", "陰性"), ("はい", "いいえ"), ("合格", "不合格")])
+def test_the_positive_class_does_not_depend_on_the_encoding(desk, labels):
+    content = "y,a\n{},1\n{},2\n".format(*labels)
+    expected = desk.lists(content)
+    assert desk.lists(content.encode("utf-16")) == expected
+    for encoding in ("cp932", "euc_jp"):
+        assert "depends on its encoding" in desk.refusal(content.encode(encoding))
+        assert desk.lists(content.encode(encoding), encoding=encoding) == expected

@@ -143,3 +143,13 @@ def test_real_sets_match_their_yaml(desk, server, shared_data, monkeypatch, name
     ref = desk.prepare(**options)
     assert options["sha256"] == hashlib.sha256((shared_data / name).read_bytes()).hexdigest()
     assert (ref.label, [ref.n_rows, ref.n_features], server.asked) == (name, options["shape"], [])
+
+
+def test_mushrooms_groups_are_its_attributes(desk, shared_data, monkeypatch):
+    monkeypatch.setenv("HARNESS_DATA", str(shared_data))
+    ref = desk.prepare(**configured("mushrooms"))
+    groups = datasets.open_array(desk.cache, datasets.groups_of(desk.cache, ref, "dataset"))
+    A, _ = desk.arrays(ref)
+    # Only one division into consecutive columns gives every row a single 1 in each group.
+    assert groups.max() == 20 and set(A.ravel()) == {0, 1}
+    assert all((A[:, groups == group].sum(axis=1) == 1).all() for group in range(21))
