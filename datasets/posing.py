@@ -8,15 +8,17 @@ from os import PathLike
 from pathlib import Path
 
 import numpy as np
+from numpy.typing import NDArray
 
 from .arrays import vectors
+from .arrays.holdout import choose_training_rows, matched, rows_of
 from .arrays.labels import as_signs, check_counts, encode_labels, number_name
-from .arrays.matrix import checked_pair
+from .arrays.matrix import checked_pair, column_names_of
 from .errors import ContentError, DataError, blamed_on
 from .options import existing_file
 from .preparation import feature_names
 from .readers.lists import read_groups, read_weights
-from .records import Array, ArrayRef, DataRef, Integers, Matrix, Vector
+from .records import Array, ArrayRef, Data, DataRef, Description, Integers, Matrix, Vector
 from .storage.cache import open_data, open_vector, store_vector
 
 OWN = "dataset"  # the value of a key that asks for the data set's own groups or weights
@@ -26,11 +28,41 @@ def checked_arrays(
     A: object, b: object, classification: bool, counts: bool = False
 ) -> tuple[Matrix, Vector]:
     """A caller's matrix and labels as a problem takes them. A stays sparse or dense."""
+    data = _as_data(A, b)
+    return data.A, _given_targets(data, classification, counts)
+
+
+def checked_split(
+    A: object, b: object, test: object, classification: bool, counts: bool = False
+) -> tuple[Matrix, Vector, tuple[Matrix, Vector], NDArray[np.bool_] | None]:
+    """Training and test rows and, if `test` is a share and not a pair, which rows are training."""
+    if isinstance(test, float) and 0 < test < 1:
+        whole = Data(*checked_arrays(A, b, classification, counts))
+        chosen = choose_training_rows(len(whole.b), test, seed=0)
+        kept, held = rows_of(whole, chosen), rows_of(whole, ~chosen)
+        return kept.A, kept.b, (held.A, held.b), chosen
+    if not isinstance(test, tuple | list) or len(test) != 2:
+        raise DataError(f"test must be a share above 0 and below 1, or (A, b); got {test!r:.60}")
+    training = _as_data(A, b)
+    with blamed_on("test"):
+        held = matched(_as_data(*test), training)
+        if counts:
+            check_counts(held.b, held.about.classes)
+        if classification and not training.about.classes:
+            held = held._replace(b=_signs_like(held.b, training.b))
+    return training.A, _given_targets(training, classification, counts), (held.A, held.b), None
+
+
+def _as_data(A: object, b: object) -> Data:
     matrix, labels = checked_pair(A, b)
     values, classes = encode_labels(labels)
-    if classification and not classes and (np.abs(values) == 1).all():
-        return matrix, values  # signs need no mapping, so they may all be the same
-    return matrix, _targets(values, classes, classification, counts)[0]
+    return Data(matrix, values, Description(classes, feature_names=column_names_of(A)))
+
+
+def _given_targets(data: Data, classification: bool, counts: bool) -> Vector:
+    if classification and not data.about.classes and (np.abs(data.b) == 1).all():
+        return data.b  # signs need no mapping, so they may all be the same
+    return _targets(data.b, data.about.classes, classification, counts)[0]
 
 
 def targets(
@@ -73,14 +105,18 @@ def open_test(cache: Path, ref: DataRef, classification: bool) -> tuple[Matrix, 
     A, b = open_data(cache, ref.test)
     if not classification or ref.classes:
         return A, b
-    _, training = open_data(cache, ref.digest)
-    low, high = training.min(), training.max()
+    with blamed_on(ref.test_source or _name(ref)):
+        return A, _signs_like(b, open_data(cache, ref.digest)[1])
+
+
+def _signs_like(b: Vector, training: Vector) -> Vector:
+    low, high = (-1.0, 1.0) if (np.abs(training) == 1).all() else (training.min(), training.max())
     if (unknown := b[(b != low) & (b != high)]).size:
-        raise DataError(
-            f"{ref.test_source or _name(ref)}: a test row has the label {number_name(unknown[0])}, "
+        raise ContentError(
+            f"a test row has the label {number_name(unknown[0])}, "
             f"but the training labels are {number_name(low)} and {number_name(high)}"
         )
-    return A, np.where(b == high, 1.0, -1.0)
+    return np.where(b == high, 1.0, -1.0)
 
 
 def as_groups(value: object, n_features: int, names: Sequence[str] = ()) -> Integers:

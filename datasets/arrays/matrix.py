@@ -33,8 +33,12 @@ def from_arrays(A: object, b: object) -> Data:
         if is_dense(matrix.shape, matrix.nnz):
             matrix = matrix.toarray(order="F")
     values, classes = encode_labels(labels)
-    names = tuple(map(str, getattr(A, "columns", ())))  # of a data frame
-    return Data(matrix, values, Description(classes, feature_names=names))
+    return Data(matrix, values, Description(classes, feature_names=column_names_of(A)))
+
+
+def column_names_of(A: object) -> tuple[str, ...]:
+    """Those of a data frame."""
+    return tuple(map(str, getattr(A, "columns", ())))
 
 
 def checked_pair(A: object, b: object) -> tuple[Matrix, Array]:

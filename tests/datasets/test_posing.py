@@ -127,3 +127,22 @@ def test_the_arranged_matrix_is_shared_and_in_block_order(desk, monkeypatch, den
     assert not (arranged if density == 1 else arranged.data).flags.writeable
     expected = np.column_stack([desk.arrays(ref)[0][:, order], np.ones((12, int(ones)))])
     assert np.array_equal(sparse.csc_array(arranged).toarray(), expected)
+
+
+def test_solve_holds_out_the_rows_that_a_sweep_does(desk):
+    rows = np.arange(20.0)
+    A, b = rows[:, None], np.where(rows % 3, "Yes", "no")
+    ref = desk.prepare(lambda: (A, b), test=0.25)
+    kept, _, held, is_training = datasets.checked_split(A, b, 0.25, True)
+    assert np.array_equal(kept, desk.arrays(ref)[0]) and np.array_equal(kept, A[is_training])
+    assert all(map(np.array_equal, held, datasets.open_test(desk.cache, ref, True)))
+
+
+@pytest.mark.parametrize(("low", "high", "other"), [("no", "Yes", "maybe"), (2, 4, 3)])
+def test_test_arrays_get_the_training_rows_mapping(low, high, other):
+    b = [low, high, high, low]
+    assert datasets.checked_split(A, b, (A[:1], [low]), True)[2][1].tolist() == [-1]
+    with pytest.raises(DataError, match=f"test: .*the label {other}"):
+        datasets.checked_split(A, b, (A[:1], [other]), True)
+    with pytest.raises(DataError, match="test: it has 2 columns"):
+        datasets.checked_split(A, b, (A[:1, :2], [low]), True)
