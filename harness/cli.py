@@ -11,7 +11,9 @@ from importlib.metadata import version
 
 import hydra
 from hydra.core.global_hydra import GlobalHydra
+from hydra.core.hydra_config import HydraConfig
 from hydra.errors import HydraException
+from hydra.types import RunMode
 from omegaconf import DictConfig, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from yaml import YAMLError
@@ -59,15 +61,22 @@ def _exit_on_error() -> Iterator[None]:
 
 def _run_hydra(arguments: Namespace) -> None:
     command = shlex.join(["python", "-m", "harness", *sys.argv[1:]])
+    reduced = _for_hydra(arguments)
 
     @hydra.main(config_path=BUILT_IN, config_name="config", version_base="1.3")
     def run(config: DictConfig) -> None:
         with _exit_on_error():  # before Hydra adds its own account
             loader = GlobalHydra.instance().config_loader()
             composer = Composer(loader, arguments.config_name or "config")
-            if "hydra" not in config:  # only the sweeper passes that node on
-                _refuse_sweeps(composer, arguments.overrides)
-            sweep = Sweep(composer, arguments.overrides, command)
+            overrides = arguments.overrides
+            if "hydra" not in config:  # only our sweeper passes that node on
+                job = HydraConfig.get()
+                if job.mode == RunMode.RUN:
+                    _refuse_sweeps(composer, overrides)
+                else:  # one job of another sweeper
+                    withheld = [word for word in overrides if word not in reduced.overrides]
+                    overrides = [*job.overrides.task, *withheld]
+            sweep = Sweep(composer, overrides, command)
             sweep.run()
         if sweep.failed:
             sys.exit(FAILED_RUNS)
@@ -77,7 +86,7 @@ def _run_hydra(arguments: Namespace) -> None:
     )
     os.environ["HYDRA_FULL_ERROR"] = "1"  # so that Hydra hands its errors on
     try:
-        with parsing_as(_for_hydra(arguments)):
+        with parsing_as(reduced):
             run()
     except (HydraException, OmegaConfBaseException, YAMLError) as error:
         raise _mistake_in(arguments) or ConfigError(str(error).strip()) from error

@@ -19,7 +19,7 @@ from .axes import Axis, Line, read_line, unite
 from .blocks import Block, has_key, with_known_keys, written
 from .composer import Composer
 from .parts import Parts
-from .schema import PARTS, Node, Value
+from .schema import PARTS, Node, Value, as_typed
 
 MAX_GRID_SIZE = 1_000_000
 
@@ -128,7 +128,8 @@ def _set(config: DictConfig, key: str, value: Value) -> None:
         OmegaConf.update(config, key, value, merge=True, force_add=True)
     except OmegaConfBaseException as error:
         reason = "it cannot be null" if value is None else first_line(error)
-        raise ConfigError(f"{key}={'null' if value is None else value}: {reason}.") from None
+        hint = " A data file is named by dataset.path." if key == "path" else ""
+        raise ConfigError(f"{key}={as_typed(value)}: {reason}.{hint}") from None
 
 
 def _typed_values(config: DictConfig, axis: Axis) -> list[Value]:

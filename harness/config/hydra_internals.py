@@ -1,6 +1,7 @@
 """Every use of Hydra's private modules. They are why its version is bounded."""
 
 import argparse
+import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
@@ -37,7 +38,8 @@ def command_parser() -> argparse.ArgumentParser:
 
     def add_with_text(parser: argparse.ArgumentParser, *names: str, **options: Value) -> object:
         if not isinstance(options.get("help", ""), str):
-            options["help"] = "Install or uninstall shell completion"
+            # Making its text costs a search for plug-ins, and only --hydra-help shows it.
+            options["help"] = repr(options["help"]) if "--hydra-help" in sys.argv else ""
         return add_argument(parser, *names, **options)
 
     with mock.patch.object(argparse.ArgumentParser, "add_argument", add_with_text):

@@ -1,5 +1,6 @@
 """A point's problem: its keys are checked at once, and its files once the data is read."""
 
+import os
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cache
@@ -9,7 +10,7 @@ from .. import datasets, solvers
 from ..config.grid import Point
 from ..config.schema import KEYS, VECTOR_RULES, as_typed, keys_for
 from ..datasets import ArrayRef, DataRef
-from ..errors import ConfigError
+from ..errors import ConfigError, offer_choices
 from ..machine import cache_folder
 from .classes import Classes
 from .identity import digest, less_defaults
@@ -130,6 +131,7 @@ class Posing:
         return arguments
 
     def _read_vector(self, name: str, value: str, data: DataRef, n_blocks: int) -> ArrayRef:
+        check_rule(name, value)
         if name == "penalty_weights":
             ref = datasets.penalty_weights_of(cache_folder(), value, n_blocks)
         else:
@@ -138,6 +140,13 @@ class Posing:
         if "@" not in ref.label:
             return ref
         return ref._replace(label=self._labels.setdefault(ref.label.rpartition("@")[2], ref.label))
+
+
+def check_rule(name: str, value: str) -> None:
+    """A word that is neither one of the key's rules nor a file is probably a misspelt rule."""
+    if value not in VECTOR_RULES[name] and value.isidentifier() and not os.path.lexists(value):
+        advice = offer_choices(value, VECTOR_RULES[name], "rules")
+        raise ConfigError(f"{name}={value}: there is no such rule, and no such file. {advice}")
 
 
 def _label_mapping(data: DataRef, classification: bool, counts: bool) -> str:

@@ -13,10 +13,12 @@ from omegaconf import OmegaConf
 from harness.config.composer import Composer, register_with_hydra
 from harness.config.grid import expand
 from harness.errors import ConfigError
+from tests.harness.plans import built_in_composer
 
 
 def configs(*overrides, config_dir=None):
-    return [point.config for point in expand(Composer.create(config_dir), overrides)]
+    composer = Composer.create(config_dir) if config_dir else built_in_composer()
+    return [point.config for point in expand(composer, overrides)]
 
 
 def composed_by_hydra(overrides):
@@ -69,6 +71,22 @@ def test_hydras_resolvers_work():
 def test_now_is_one_time_for_the_whole_grid():
     found = configs("solver=bcd,fista", "t=1,2", "store='${now:%H%M%S%f}'")
     assert len({config["store"] for config in found}) == 1
+
+
+@pytest.mark.parametrize(
+    ("text", "values"),
+    [
+        ("range(0.1,0.35,0.1)", [0.1, 0.2, 0.3]),
+        ("range(0,0.9,0.3)", [0, 0.3, 0.6]),
+        ("range(1,0,-0.3)", [0.1, 0.4, 0.7, 1]),
+        ("range(1e-7,4e-7,1e-7)", [1e-7, 2e-7, 3e-7]),
+        ("range(0,1.0000000001,0.5)", [0, 0.5, 1]),
+        ("sort(range(0.1,0.35,0.1),reverse=true)", [0.1, 0.2, 0.3]),
+        ("shuffle(range(0.1,0.35,0.1))", [0.1, 0.2, 0.3]),
+    ],
+)
+def test_a_range_gives_the_decimals_that_one_would_type(text, values):
+    assert sorted(config["tol"] for config in configs(f"tol={text}")) == values
 
 
 def test_a_huge_grid_is_refused_with_its_size():
