@@ -25,7 +25,7 @@ from .scale_peers import write_benchopt_benchmark, write_hydra_program
 BARE_START = """
 import distributed, harness.sweeping, harness.analysis
 def load():
-    import harness.worker.serving
+    import harness.worker.tasks
 with distributed.LocalCluster(
     n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
 ) as cluster, distributed.Client(cluster) as client:

@@ -2,22 +2,28 @@
 
 import time
 from collections import Counter
-from collections.abc import Iterator, Mapping
+from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
-from typing import Any
+from pathlib import Path
 
-from rich.console import Console
-from rich.progress import BarColumn, MofNCompleteColumn, Progress, TextColumn, TimeElapsedColumn
+from rich.console import Console, Group
+from rich.live import Live
+from rich.progress_bar import ProgressBar
+from rich.table import Table
+from rich.text import Text
 
-from .config.schema import KEYS
-from .planning.specs import ProblemSpec, Run
+from .config.schema import KEYS, PARTS, as_typed
+from .planning.specs import Cells, ProblemSpec, Run
+from .store.progress import Progress, duration, write_progress
+from .store.records import Outcome
 
 _NOTICES = {
-    "compiling": (3.0, "Compiling kernels. They are cached, so this happens only the first time."),
+    "compiling": (5.0, "Compiling kernels. They are cached, so this happens only the first time."),
     "waiting for workers": (1.0, "Waiting for workers to join the cluster."),
 }
 _LOG_SECONDS = 30.0
-_FAILURES_IN_FULL = 20
+_FAILURES_IN_FULL, _TRACEBACKS = 20, 3
+_ALWAYS_NAMED = ("loss", "penalty", "C", "solver", "metric", "sampling", "seed")
 
 
 def plain_console(*, stderr: bool = False) -> Console:
@@ -30,45 +36,79 @@ class Display:
         self.console = plain_console()
         self._messages = plain_console(stderr=True)
         self._failures: Counter[str] = Counter()
-        self._done = 0
+        self._said: set[Hashable] = set()
         self._activity, self._since = "", 0.0
-        self._noticed = False
 
     def say(self, text: str) -> None:
         self._messages.print(text)
 
+    def say_once(self, text: str, key: Hashable = None) -> None:
+        if (key or text) not in self._said:
+            self._said.add(key or text)
+            self.say(text)
+
     @contextmanager
-    def progress(self, total: int) -> Iterator[None]:
-        columns = (BarColumn(), MofNCompleteColumn(), TimeElapsedColumn())
-        self._bar = Progress(
-            *columns, TextColumn("{task.description}"), console=self._messages, refresh_per_second=2
-        )
-        self._total, self._logged = total, time.monotonic()
-        self._task = self._bar.add_task("starting the cluster", total=total)
-        with self._bar:
+    def live(self, progress: Callable[[], Progress], store: Path) -> Iterator[None]:
+        """Meanwhile `refresh` shows the progress, here and beside the store."""
+        self._progress, self._store = progress, store
+        self._began = self._logged = time.monotonic()
+        with Live(console=self._messages, auto_refresh=False) as self._live:
             try:
+                self.refresh()
                 yield
             finally:
-                self._bar.update(self._task, completed=self._done, description="runs")
+                write_progress(store, None)
+                last = progress()._replace(activity="runs", seconds_left=float("nan"), going=[])
+                self._live.update(self._picture(last))
 
-    def show(self, activity: str) -> None:
-        now = time.monotonic()
-        if activity != self._activity:
-            self._activity, self._since, self._noticed = activity, now, False
-        if activity in _NOTICES and not self._noticed and now - self._since > _NOTICES[activity][0]:
-            self._noticed = True
-            self.say(_NOTICES[activity][1])
-        self._bar.update(self._task, completed=self._done, description=activity)
-        if not self._bar.console.is_terminal and now - self._logged > _LOG_SECONDS:
-            self._logged = now  # a log file shows no bar until the end
-            self.say(f"{self._done:,} of {self._total:,} runs finished; {activity}")
+    def refresh(self) -> None:
+        now, progress = time.monotonic(), self._progress()
+        write_progress(self._store, progress)
+        if progress.activity != self._activity:
+            self._activity, self._since = progress.activity, now
+        if self._activity in _NOTICES and now - self._since > _NOTICES[self._activity][0]:
+            self.say_once(_NOTICES[self._activity][1], key=self._since)
+        if self._messages.is_terminal:
+            self._live.update(self._picture(progress), refresh=True)
+        elif now - self._logged > _LOG_SECONDS:  # a log file shows no bar until the end
+            self._logged = now
+            self.say("\n".join(progress.lines()))
 
-    def count(self, run: Run, status: str, error: str) -> None:
-        self._done += 1
-        if status == "failed":
-            self._failures[error] += 1
-            if self._failures.total() <= _FAILURES_IN_FULL or self._failures[error] == 1:
-                self.say(f"Failed: {name_run(run)}: {error}")
+    def _picture(self, progress: Progress) -> Group:
+        summary = Table.grid(padding=(0, 1))
+        summary.add_row(
+            ProgressBar(progress.total, progress.done, width=20),
+            Text(f"{progress.done}/{progress.total}", "progress.download"),
+            Text(duration(time.monotonic() - self._began), "progress.elapsed"),
+            Text(progress.outlook),
+        )
+        return Group(
+            summary, *(Text(line, no_wrap=False, overflow="fold") for line in progress.lines()[1:])
+        )
+
+    def remark_on(self, run: Run, outcome: Outcome) -> None:
+        """Say what the user should know at once of a run that has ended."""
+        result, solver = outcome.result, f"solver={run.method.name}"
+        for note in outcome.notes:
+            self.say_once(note)
+        if result.status == "failed":
+            self._failures[result.message] += 1
+            is_new = self._failures[result.message] == 1
+            if is_new or self._failures.total() <= _FAILURES_IN_FULL:
+                self.say(f"Failed: {name_run(run)}: {result.message}")
+            if is_new and outcome.traceback and len(self._failures) <= _TRACEBACKS:
+                self.say(outcome.traceback.rstrip())
+        elif result.status == "max_seconds" and result.message:
+            self.say(f"Out of time: {name_run(run)}: {result.message}.")
+        if result.start == "own":
+            self.say_once(
+                f"The first iterate of {solver} is not its start point. Its set-up has done work "
+                "that no epoch counts, so it is left out of rankings in epochs. Yield the start "
+                "point first."
+            )
+        elif result.start == "zero" and run.problem.path and run.problem.path.number > 1:
+            if run.warm_start is not False:
+                self.say_once(f"{solver} starts from zero on a path; the store's `start` marks it.")
 
 
 def name_problem(problem: ProblemSpec) -> str:
@@ -76,16 +116,18 @@ def name_problem(problem: ProblemSpec) -> str:
 
 
 def name_run(run: Run) -> str:
-    """Its settings, less the method's and stopping keys that are at their defaults."""
-    settings = run.method.columns | run.stopping._asdict()
-    shown = {
-        key.replace("solver_", "solver.", 1): value
-        for key, value in settings.items()
-        if key != "code_digest"
-        and (key in ("metric", "sampling", "seed") or key not in KEYS or KEYS[key].default != value)
-    }
-    return f"{name_problem(run.problem)} {_as_overrides(shown)}"
+    """Its settings, less most of those that are at their defaults."""
+    settings = {**run.method.settings, **run.stopping._asdict(), "warm_start": run.warm_start}
+    return f"{name_problem(run.problem)} {_as_overrides(settings)}"
 
 
-def _as_overrides(settings: Mapping[str, Any]) -> str:
-    return " ".join(f"{key}={value}" for key, value in settings.items())
+def _as_overrides(settings: Cells) -> str:
+    words = []
+    for name, value in settings.items():
+        if name not in KEYS:
+            owner, _, parameter = name.partition("_")
+            name = f"{owner}.{parameter}" if owner in ("solver", *PARTS) else name
+        elif value in (None, KEYS[name].default) and name not in _ALWAYS_NAMED:
+            continue
+        words.append(f"{name}={as_typed(value)}")
+    return " ".join(words)

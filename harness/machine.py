@@ -8,10 +8,9 @@ from contextlib import suppress
 from functools import cache
 from importlib.metadata import PackageNotFoundError, version
 from pathlib import Path
+from typing import NamedTuple
 
 import platformdirs
-
-from .solvers import source_digest
 
 
 def cache_folder() -> Path:
@@ -27,19 +26,24 @@ def write_to_cache(path: Path, content: bytes) -> None:
     partial.replace(path)
 
 
-@cache
-def describe_machine() -> dict[str, str]:
+class Machine(NamedTuple):
     """What tells timings from unlike machines apart."""
+
+    host: str
+    cpu_model: str
+    versions: str
+
+
+@cache
+def describe_machine() -> Machine:
+    from .solvers import source_digest  # not at the top: a Dask worker does without the solvers
+
     versions = [f"python {platform.python_version()}"]
     for package in ("bcd-harness", "numpy", "scipy", "numba", "llvmlite", "distributed"):
         with suppress(PackageNotFoundError):
             versions.append(f"{package} {version(package)}")
     versions.append(f"solvers {source_digest()[:8]}")
-    return {
-        "host": socket.gethostname(),
-        "cpu_model": _cpu_model(),
-        "versions": ", ".join(versions),
-    }
+    return Machine(socket.gethostname(), _cpu_model(), ", ".join(versions))
 
 
 def _cpu_model() -> str:

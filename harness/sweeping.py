@@ -1,26 +1,25 @@
 """One sweep from end to end: plan it, find what is missing, compute that, and store it."""
 
 import shlex
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from contextlib import closing
 from dataclasses import dataclass, field
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
+from .bookkeeping import Bookkeeper
 from .cluster.connection import checked_cluster, connect
 from .cluster.dispatch import Dispatcher
 from .cluster.pool import Pool
 from .config.composer import Composer
 from .config.grid import expand
-from .display import Display, name_problem, name_run
+from .display import Display, name_run
 from .interrupts import Interrupts
 from .planning.plan import Plan
-from .planning.specs import Outcome, ProblemSpec, Reference, Run
-from .planning.study import record_study
+from .planning.specs import Run
 from .solvers import recorded_epochs
-from .store import references
-from .store.columns import COEFFICIENTS, COLUMNS, make_row, own_columns
-from .store.recorder import Recorder
+from .store.columns import COEFFICIENTS, COLUMNS, own_columns
+from .store.ledger import Ledger
 from .store.store import Store
 
 if TYPE_CHECKING:
@@ -42,101 +41,85 @@ class Sweep:
         """The grid's runs, as the store holds them at the end."""
         with self._interrupts.caught():
             plan = Plan(expand(self.composer, self.overrides), self.composer.folders())
-            self._options = vars(plan.options)
-            self._cluster = checked_cluster(self._options["cluster"])
-            self._store = Store(Path(self._options["store"]))
-            if self._options["dry_run"]:
+            self._options = plan.options
+            self._cluster = checked_cluster(self._options.cluster)
+            self._store = Store(Path(self._options.store))
+            if self._options.dry_run:
                 runs = self._runs_of(plan)
-                self._list(runs, self._missing(runs))
+                self._list(runs, self._ledger(runs, self._options.force).missing)
                 return self._results(runs)
             with self._store.locked():
                 runs = self._runs_of(plan)
                 record_study(self._store.attributes, self.composer, self.overrides, plan)
                 del plan
                 self._declare(runs)
-                missing = self._missing(runs)
-                self.say(_tally(runs, missing))
-                if missing:
-                    self._compute(missing)
+                self._complete(runs)
         results = self._results(runs)
         self._summarise(results)
         return results
 
     def _runs_of(self, plan: Plan) -> list[Run]:
-        return plan.runs(self._store.read, self.say)
+        return plan.runs(lambda name: self._store.read(name).tolist(), self.display.say)
 
-    def _missing(self, runs: list[Run]) -> list[Run]:
-        status = self._store.read("status")
-        self._is_finished = status != "failed"
-        kept = self._is_finished & (not self._options["force"])
-        if self._options["save_x"]:
-            kept &= (self._store.read("x_start") >= 0) | (status == "skipped")
-        rows = self._store.rows
-        self._earlier = {r.id for r in runs if r.id in rows and self._is_finished[rows[r.id]]}
-        return [run for run in runs if run.id not in rows or not kept[rows[run.id]]]
+    def _ledger(self, runs: list[Run], force: bool) -> Ledger:
+        return Ledger(self._store, runs, force=force, save_x=self._options.save_x)
 
     def _declare(self, runs: list[Run]) -> None:
         attributes = self._store.attributes
         if self.command not in attributes.setdefault("commands", []):
             attributes["commands"].append(self.command)
-        current = attributes.setdefault("current", {"data": {}, "code": {}})
-        for run in runs:
-            current["data"][run.problem.data.label] = run.problem.data.digest
-            current["code"][run.method.name] = run.method.columns["code_digest"]
+        current = attributes.setdefault("current", {})
+        for run in {(run.problem, run.method): run for run in runs}.values():
+            for kind, name, digest in run.versions:
+                current.setdefault(kind, {})[name] = digest
         columns = COLUMNS | own_columns(runs, self._store.dtypes)
-        if self._options["save_x"]:
+        # A warm path keeps each point's x, from which it can be resumed.
+        if (
+            self._options.save_x
+            or "x_index" in self._store.dtypes
+            or any(r.warm_start for r in runs)
+        ):
             columns |= COEFFICIENTS
         longest = max(run.stopping.max_epochs for run in runs)
         self._store.declare(columns, recorded_epochs(max(1000, longest)))
 
-    def _compute(self, runs: list[Run]) -> None:
-        problems = dict.fromkeys(run.problem for run in runs)
-        known = references.known_references(
-            problems, self._store, certified_only=self._options["force"]
+    def _complete(self, runs: list[Run]) -> None:
+        ledger = self._ledger(runs, self._options.force)
+        self.display.say(_tally(runs, ledger))
+        if ledger.reused:
+            self._store.save(ledger.reused)
+        if ledger.missing and self._compute(ledger, self._options.force):
+            overtaken = {run.chain or run.id for run in self._ledger(runs, force=False).overtaken}
+            if overtaken:
+                self.display.say(
+                    "A lower F* was found, so the runs that stopped short of it go again."
+                )
+                again = [run for run in runs if (run.chain or run.id) in overtaken]
+                self._compute(self._ledger(again, force=False), force=False)
+
+    def _compute(self, ledger: Ledger, force: bool) -> bool:
+        """Returns whether any F* has changed."""
+        books = Bookkeeper(
+            self._store, ledger, self._options, self.display, self._interrupts, force
         )
         try:
             with (
                 self._interrupts.deferred(),
-                self.display.progress(len(runs)),
-                connect(self._cluster, len(runs), self._interrupts.check) as connection,
-                closing(Pool(connection, self.say)) as pool,
-                Recorder(self._store) as self._recorder,
+                self.display.live(books.progress, self._store.path),
+                connect(self._cluster, len(ledger.missing), self._interrupts.check) as connection,
+                closing(Pool(connection, self.display.say)) as pool,
+                books.recorder,
             ):
-                Dispatcher(pool, self, runs, known, self._options).run()
+                Dispatcher(pool, books, ledger.missing).run()
         except KeyboardInterrupt:
-            rest = "Drop force=true to keep them" if self._options["force"] else "To resume"
-            self.say(
+            rest = "Drop force=true to keep them" if self._options.force else "To resume"
+            self.display.say(
                 f"Stopped. The runs that finished are saved in {self._store.path}.\n"
                 f"{rest}: {self.command}"
             )
             raise
-
-    # The dispatcher's observer.
-
-    def say(self, text: str) -> None:
-        self.display.say(text)
-
-    def tick(self, activity: str) -> None:
-        self._interrupts.check()
-        self._recorder.check()
-        self.display.show(activity)
-
-    def found(self, problem: ProblemSpec, reference: Reference) -> None:
-        references.remember(problem, reference)
-        if problem.columns["convex"] and not reference.f_star_certified:
-            self.say(
-                f"F* is not certified for {name_problem(problem)}: its relative duality gap is "
-                f"{reference.f_star_gap:.1e}. "
-                "force=true with a larger f_star_seconds tries again."
-            )
-
-    def finished(self, run: Run, reference: Reference, outcome: Outcome) -> None:
-        self.display.count(run, outcome["status"], outcome["error"])
-        if outcome["status"] == "failed":
-            self.failed += 1
-            if run.id in self._earlier:  # a rerun that fails must not cost the earlier result
-                return
-        self._recorder.add(make_row(run, reference, outcome))
+        self.failed += books.failed
+        return books.has_lowered_f_star
 
     def _results(self, runs: list[Run]) -> "xr.Dataset":
         import xarray as xr
@@ -149,7 +132,7 @@ class Sweep:
 
     def _list(self, runs: list[Run], missing: list[Run]) -> None:
         wanted = {run.id for run in missing}
-        groups: Mapping[str, list[Any]] = {
+        groups = {
             "Would run": missing,
             "Already there": [run for run in runs if run.id not in wanted],
         }
@@ -163,7 +146,7 @@ class Sweep:
     def _summarise(self, results: "xr.Dataset") -> None:
         from .analysis import print_summary
 
-        console, path = self.display.console, self._options["store"]
+        console, path = self.display.console, self._options.store
         print_summary(results, console)
         if self.failed:
             console.print(f"{self.failed:,} failed; the same command tries them again.")
@@ -171,7 +154,10 @@ class Sweep:
         console.print(f"Report:  python -m harness.analysis {shlex.quote(path)}")
 
 
-def _tally(runs: list[Run], missing: list[Run]) -> str:
-    there = len(runs) - len(missing)
+def _tally(runs: list[Run], ledger: Ledger) -> str:
+    missing, reused = len(ledger.missing), len(ledger.reused)
     total = f"{len(runs):,} run{'s' * (len(runs) > 1)}"
-    return f"{total}: {there:,} already in the store, {len(missing):,} to compute."
+    tally = f"{total}: {len(runs) - missing:,} already in the store, {missing:,} to compute."
+    return tally + f" {reused:,} had converged under other limits, and need not run again." * (
+        reused > 0
+    )

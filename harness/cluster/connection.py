@@ -4,11 +4,11 @@ import asyncio
 import json
 import logging
 import time
-from collections.abc import Callable, Iterator, Mapping
+from collections.abc import Callable, Iterator
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import ExitStack, closing, contextmanager
 from pathlib import Path
-from typing import Any, NamedTuple
+from typing import NamedTuple, TypeAlias
 
 import dask
 import distributed
@@ -17,76 +17,79 @@ from distributed.comm.core import connect as connect_to
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
-from ..config import clusters, schema
+from ..config.clusters import CLUSTERS, ExistingCluster, LocalCluster, QueueCluster
+from ..config.schema import Node, check_values
 from ..errors import ClusterError, ConfigError, first_line, offer_choices
 from .dask_settings import NO_RETRIES
 from .local import local_cluster
 from .queues import QUEUES, Queue, cluster_class
 
+ClusterOptions: TypeAlias = LocalCluster | ExistingCluster | QueueCluster
+
 
 class Connection(NamedTuple):
     client: distributed.Client
-    # Given the number of runs left, keeps the cluster going. Returns any news for the user.
-    tend: Callable[[int], str] = lambda runs: ""
+    queue: Queue | None = None
 
 
-def checked_cluster(given: Mapping[str, Any]) -> dict[str, Any]:
+def checked_cluster(given: Node) -> ClusterOptions:
     """All of a cluster's options; a user's own file may give just a few."""
     kind = given.get("kind")
     kinds = ("local", "existing", *QUEUES)
     if kind not in kinds:
         raise ConfigError(f"cluster.kind={kind}: no such kind. {offer_choices(kind, kinds)}")
-    defaults = clusters.CLUSTERS.get(kind, clusters.QueueCluster)
+    schema = CLUSTERS.get(kind, QueueCluster)
     try:
-        options: Any = OmegaConf.to_container(OmegaConf.merge(defaults, dict(given)))
+        options = OmegaConf.to_object(OmegaConf.merge(schema, dict(given)))
     except OmegaConfBaseException as error:
-        advice = offer_choices(error.key, defaults.__annotations__, "keys")
+        advice = offer_choices(error.key, schema.__annotations__, "keys")
         raise ConfigError(f"cluster.{error.full_key}: {first_line(error)}. {advice}") from None
-    schema.check_values(options, defaults, "cluster.")
-    if kind == "existing" and bool(options["address"]) == bool(options["scheduler_file"]):
+    assert isinstance(options, ClusterOptions)
+    check_values(vars(options), schema, "cluster.")
+    if isinstance(options, ExistingCluster) and bool(options.address) == bool(
+        options.scheduler_file
+    ):
         raise ConfigError(
             "cluster=existing needs either cluster.address=... or cluster.scheduler_file=..."
         )
-    if kind in QUEUES:
+    if isinstance(options, QueueCluster):
         cluster_class(kind)
-        if options["walltime"].isdigit():
+        if (options.walltime or "").isdigit():
             raise ConfigError(
-                f"cluster.walltime={options['walltime']}: write it as '12:00:00', in quotes. "
+                f"cluster.walltime={options.walltime}: write it as '12:00:00', in quotes. "
                 "YAML reads that as a number without them."
             )
-    return dict(options)
+    return options
 
 
 @contextmanager
 def connect(
-    options: Mapping[str, Any], n_runs: int, check_interrupts: Callable[[], None]
+    options: ClusterOptions, n_runs: int, check_interrupts: Callable[[], None]
 ) -> Iterator[Connection]:
     with ExitStack() as stack:
         stack.enter_context(_quiet_logs())
-        if options["kind"] == "existing":
+        if isinstance(options, ExistingCluster):
             yield Connection(stack.enter_context(_existing(options, check_interrupts)))
-        elif options["kind"] == "local":
-            cluster = stack.enter_context(
-                local_cluster(options["workers"] or min(CPU_COUNT, n_runs))
-            )
+        elif isinstance(options, LocalCluster):
+            cluster = stack.enter_context(local_cluster(options.workers or min(CPU_COUNT, n_runs)))
             yield Connection(stack.enter_context(_client(cluster)))
         else:
             stack.enter_context(dask.config.set(NO_RETRIES))
             queue = stack.enter_context(closing(Queue(options)))
-            yield Connection(stack.enter_context(_client(queue.cluster)), queue.tend)
+            yield Connection(stack.enter_context(_client(queue.cluster)), queue)
 
 
-def _client(cluster: Any, **options: Any) -> distributed.Client:
+def _client(cluster: object, **options: float) -> distributed.Client:
     return distributed.Client(cluster, set_as_default=False, **options)
 
 
 @contextmanager
 def _existing(
-    options: Mapping[str, Any], check_interrupts: Callable[[], None]
+    options: ExistingCluster, check_interrupts: Callable[[], None]
 ) -> Iterator[distributed.Client]:
-    file, timeout = options["scheduler_file"], options["timeout"]
-    if file:
-        file = Path(file).expanduser()
+    timeout, file = options.timeout, None
+    if options.scheduler_file:
+        file = Path(options.scheduler_file).expanduser()
         deadline = time.monotonic() + timeout
         while not file.exists():  # Dask would wait for it for ever
             if time.monotonic() > deadline:
@@ -94,13 +97,13 @@ def _existing(
             check_interrupts()
             time.sleep(0.1)
     try:
-        address = _address_in(file) if file else options["address"]
+        address = _address_in(file) if file else str(options.address)
         with ThreadPoolExecutor(1) as thread:  # a notebook's own thread already has an event loop
             thread.submit(asyncio.run, _greet(address, timeout)).result()
         client = _client(address, timeout=timeout)
     except Exception as error:
         raise ClusterError(
-            f"Cannot connect to the Dask scheduler at {file or options['address']}: "
+            f"Cannot connect to the Dask scheduler at {file or options.address}: "
             f"{error.__cause__ or error}. Check the address, and Dask's TLS settings."
         ) from error
     with client:

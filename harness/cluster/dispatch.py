@@ -1,92 +1,58 @@
 """Feeds the workers: kernels first, then each problem's F*, then its runs, in batches if tiny."""
 
+import signal
 import time
 from collections import deque
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Sequence
 from concurrent.futures import CancelledError, Future
 from contextlib import suppress
-from dataclasses import dataclass
 from functools import partial
 from queue import Empty, SimpleQueue
-from typing import Any, Literal, Protocol
 
 from distributed import KilledWorker
 
 from ..errors import ClusterError
-from ..planning.specs import MethodSpec, Outcome, ProblemSpec, Reference, Run
-from ..planning.user_code import describe
-from ..worker import serving as worker
-from ..worker import tasks
+from ..planning.specs import Run
+from ..store.records import Outcome, Reference
+from ..worker.failures import failure
+from ..worker.messages import BATCH_SECONDS, Finished, Lacking, in_sequences, read_replies
+from ..worker.supervisor import TICK_SECONDS, Report
+from . import endings
 from .envelope import Reply
 from .pool import Pool
+from .schedule import Schedule
+from .tasks import Books, Task, first_tasks
 
 _LARGEST_BATCH = 500
-# Dask may put two tasks on a worker, and blames both for its death. After this many deaths a task
-# runs with no other suspect in flight, so that one more is its own doing.
-_DEATHS_BEFORE_ISOLATION = 2
-_DRAIN_SECONDS = worker.BATCH_SECONDS + 0.5
-
-
-class Observer(Protocol):
-    def say(self, text: str) -> None: ...
-    def tick(self, activity: str) -> None: ...
-    def found(self, problem: ProblemSpec, reference: Reference) -> None: ...
-    def finished(self, run: Run, reference: Reference, outcome: Outcome) -> None: ...
-
-
-@dataclass(eq=False)
-class Task:
-    """`runs` are those that it computes, waits for an F* for, or compiles for."""
-
-    kind: Literal["compile", "reference", "runs"]
-    runs: list[Run]
-    deaths: int = 0
-
-    @property
-    def isolated(self) -> bool:
-        return self.deaths >= _DEATHS_BEFORE_ISOLATION
+_DRAIN_SECONDS = TICK_SECONDS + 0.4
 
 
 class Dispatcher:
     """All its state belongs to the calling thread; other threads only post events."""
 
-    def __init__(
-        self,
-        pool: Pool,
-        observer: Observer,
-        runs: Sequence[Run],
-        references: Mapping[str, Reference],
-        options: Mapping[str, Any],
-    ) -> None:
-        self._pool, self._observer, self._options = pool, observer, options
-        self._references = dict(references)
-        self._unfinished = {run.id: run for run in runs}
-        self._ready = deque(run for run in runs if run.problem.id in references)
-        waiting: dict[str, list[Run]] = {}
-        for run in runs:
-            if run.problem.id not in references:
-                waiting.setdefault(run.problem.id, []).append(run)
-        self._tasks = deque([Task("compile", _kernel_examples(runs))])
-        self._tasks.extend(Task("reference", group) for group in waiting.values())
+    def __init__(self, pool: Pool, books: Books, runs: Sequence[Run]) -> None:
+        self._pool, self._books = pool, books
+        self._schedule = Schedule(runs, books.references)
+        self._tasks = deque(first_tasks(runs, books))
         self._suspects: deque[Task] = deque()  # whose workers have died
-        self._in_flight: set[Task] = set()
+        self._in_flight: dict[int, Task] = {}  # by ticket
         self._events: SimpleQueue[Callable[[], None]] = SimpleQueue()
         self._batch_size = 1
 
     def run(self) -> None:
-        """Return when every run has finished. `Observer.tick` ends it early by raising."""
+        """Return when every run has finished. `Books.tick` ends it early by raising."""
         while not self._pool.size:
-            self._observer.tick("waiting for workers")
-            self._pool.refresh(len(self._unfinished))
+            self._books.tick("waiting for workers", [])
+            self._pool.refresh(self._tasks_left, 0)
             time.sleep(0 if self._pool.size else 0.1)
         self._pool.check_all()
-        self._pool.on_early_outcomes(lambda found: self._events.put(partial(self._finish, found)))
+        self._pool.on_report(lambda report: self._events.put(partial(self._reported, report)))
         try:
-            while self._unfinished:
-                self._pool.refresh(len(self._unfinished))
+            while self._in_flight or self._suspects or self._tasks or self._schedule:
+                self._pool.refresh(self._tasks_left, len(self._in_flight))
                 while task := self._next_task():
                     self._submit(task)
-                self._observer.tick(self._activity())
+                self._books.tick(self._activity(), self._in_flight.values())
                 self._handle_event()
         except KeyboardInterrupt:
             # Batches in flight hold finished runs, and part with them within a moment.
@@ -96,8 +62,11 @@ class Dispatcher:
                     self._handle_event()
             raise
 
+    def _tasks_left(self) -> int:
+        return len(self._in_flight) + len(self._suspects) + self._schedule.count()
+
     def _activity(self) -> str:
-        kinds = {task.kind for task in self._in_flight}
+        kinds = {task.kind for task in self._in_flight.values()}
         if not self._pool.size:
             return "waiting for workers"
         if "compile" in kinds:
@@ -113,119 +82,127 @@ class Dispatcher:
         event()
 
     def _next_task(self) -> Task | None:
-        flying = self._in_flight
-        if len(flying) >= self._pool.slots or not self._pool.size:
-            return None
-        if any(task.kind == "compile" for task in flying):
+        flying = self._in_flight.values()
+        if len(flying) >= self._pool.slots or any(task.kind == "compile" for task in flying):
             return None
         if self._suspects:
             together = [self._suspects[0], *(task for task in flying if task.deaths)]
-            if len(together) == 1 or not any(task.isolated for task in together):
+            if len(together) == 1 or not any(task.is_last_try for task in together):
                 return self._suspects.popleft()
         if self._tasks:
             return self._tasks.popleft()
-        if not self._ready:
-            return None
-        size = max(1, min(self._batch_size, len(self._ready) // self._pool.slots))
-        return Task("runs", [self._ready.popleft() for _ in range(size)])
+        runs = self._schedule.take(self._batch_size, self._pool.slots)
+        return Task("runs", runs) if runs else None
 
     def _submit(self, task: Task) -> None:
-        needs = {run.problem.data.digest for run in task.runs}
-        if task.kind == "compile":
-            cases: list[tuple[ProblemSpec, MethodSpec | None]] = []
-            for run in task.runs:
-                cases += [(run.problem, run.method)] * (not run.method.code.digest)
-                lacks_f_star = run.problem.id not in self._references
-                cases += [(run.problem, None)] * (lacks_f_star and run.problem.columns["convex"])
-            future = self._pool.submit(needs, tasks.compile_kernels, cases)
-        elif task.kind == "reference":
-            problem, seconds = task.runs[0].problem, self._options["f_star_seconds"]
-            future = self._pool.submit(needs, tasks.compute_reference, problem, seconds)
-        else:
-            batch = [(run, self._references[run.problem.id]) for run in task.runs]
-            save_x, topic = self._options["save_x"], self._pool.topic
-            future = self._pool.submit(needs, worker.run_batch, batch, save_x, topic)
-        self._in_flight.add(task)
+        future = self._pool.submit(task.call(self._books), task.ticket)
+        self._in_flight[task.ticket] = task
         future.add_done_callback(lambda _: self._events.put(partial(self._returned, task, future)))
 
-    def _returned(self, task: Task, future: Future[Reply]) -> None:
-        self._in_flight.remove(task)
+    def _reported(self, report: Report) -> None:
+        if task := self._in_flight.get(report.ticket):
+            task.report, task.reported_at = report, time.monotonic()
+            for reply in read_replies(report.replies):
+                if isinstance(reply, Finished):
+                    self._finish(task, *reply)
+
+    def _returned(self, task: Task, future: Future[Reply[Report]]) -> None:
+        del self._in_flight[task.ticket]
         try:
             reply = future.result()
         except KilledWorker as error:
-            self._after_death(task, error.last_worker.address)
+            self._after_loss(task, error.last_worker.address)
         except CancelledError as error:
             raise ClusterError("Lost the connection to the Dask scheduler.") from error
         except Exception as error:
-            self._give_up(task, tasks.ended("failed", describe(error)))
+            self._give_up(task, failure(error))
         else:
-            self._receive(task, reply)
+            if reply.value is None:
+                self._pool.exclude(reply.worker, reply.unfit)
+                self._put_back(task)
+            else:
+                self._receive(task, reply.worker, reply.value)
+        self._schedule.repeat(run for run in task.finished if self._books.is_owed(run))
 
-    def _receive(self, task: Task, reply: Reply) -> None:
-        value = reply.value
-        if reply.unfit:
-            self._pool.exclude(reply)
-            self._put_back(task)
-        elif isinstance(value, worker.Lacking):
-            data = next(r.problem.data for r in task.runs if r.problem.data.digest == value.digest)
-            self._in_flight.add(task)
-            self._pool.send_data(reply.worker, data).add_done_callback(
-                lambda sent: self._events.put(partial(self._data_sent, task, reply.worker, sent))
-            )
-        elif isinstance(value, worker.BatchReply):
-            self._finish(value.outcomes)
-            self._ready.extendleft(r for r in reversed(task.runs) if r.id in self._unfinished)
-            fits = 0.7 * worker.BATCH_SECONDS * len(value.outcomes) / max(value.seconds, 1e-6)
-            self._batch_size = min(int(fits), _LARGEST_BATCH)
-        elif isinstance(value, Reference):
-            self._references[task.runs[0].problem.id] = value
-            self._observer.found(task.runs[0].problem, value)
-            self._ready.extend(task.runs)
-        elif task.kind == "reference":
-            self._give_up(task, value)
-
-    def _put_back(self, task: Task) -> None:
-        (self._suspects if task.deaths else self._tasks).appendleft(task)
-
-    def _data_sent(self, task: Task, address: str, sent: Future[None]) -> None:
-        self._in_flight.remove(task)
-        self._put_back(task)
-        if error := sent.exception():
-            remedy = "Check that HARNESS_CACHE is intact and has room, here and there."
-            self._pool.exclude(Reply(address, str(error), None), remedy)
-            if not self._pool.size:
-                raise ClusterError("No worker is left that can be sent the data.")
-
-    def _after_death(self, task: Task, address: str) -> None:
-        if task.isolated:
-            what = "its F*" if task.kind == "reference" else "this run"
-            message = f"its worker kept dying while computing {what} (a crash, or out of memory)"
-            nowhere = dict.fromkeys(("host", "cpu_model", "versions"), "")
-            self._give_up(task, tasks.ended("failed", message) | nowhere)
-            return
-        self._observer.say(f"Worker {address} died; its work is tried again.")
-        parts = [task.runs]
+    def _receive(self, task: Task, address: str, report: Report) -> None:
+        seconds = 0.0
+        for reply in read_replies(report.replies):
+            if isinstance(reply, Finished):
+                self._finish(task, *reply)
+                seconds += reply.wall_seconds
+            elif isinstance(reply, Lacking):
+                return self._send_data(task, address, reply.digest)
+            elif isinstance(reply, Reference):
+                self._books.found(task.runs[0].problem, reply)
+                return self._schedule.settle(task.runs[0], runnable=True)
+            else:
+                return self._give_up(task, reply)
+        if report.exit_status is not None:
+            return self._after_exit(task, address, report)
         if task.kind == "runs":
-            parts = [[run] for run in task.runs if run.id in self._unfinished]
-        self._suspects.extend(Task(task.kind, part, task.deaths + 1) for part in parts)
+            self._schedule.put_back(task.pending.values())
+            fits = 0.7 * BATCH_SECONDS * len(task.finished) / max(seconds, 1e-6)
+            self._batch_size = min(int(fits), _LARGEST_BATCH)
+
+    def _finish(self, task: Task, run_id: str, outcome: Outcome, wall_seconds: float) -> None:
+        if run := task.pending.pop(run_id, None):  # it may have been reported before
+            task.finished.append(run)
+            self._books.finished(run, outcome, wall_seconds)
 
     def _give_up(self, task: Task, outcome: Outcome) -> None:
-        if task.kind != "compile":  # each run compiles what it lacks, or reports why it cannot
-            self._finish({run.id: outcome for run in task.runs})
+        if task.kind == "compile":  # each run compiles what it lacks, or reports why it cannot
+            return
+        for run_id in list(task.pending):
+            self._finish(task, run_id, outcome, 0.0)
+        if task.kind == "reference":
+            self._schedule.settle(task.runs[0], runnable=False)
 
-    def _finish(self, outcomes: Mapping[str, Outcome]) -> None:
-        for run_id, outcome in outcomes.items():
-            if run := self._unfinished.pop(run_id, None):  # it may have been sent ahead
-                reference = self._references.get(run.problem.id, Reference())
-                self._observer.finished(run, reference, outcome)
+    def _put_back(self, task: Task) -> None:
+        again = Task(task.kind, task.runs, task.deaths)
+        (self._suspects if task.deaths else self._tasks).appendleft(again)
 
+    def _send_data(self, task: Task, address: str, digest: str) -> None:
+        def sent(transfer: Future[None]) -> None:
+            del self._in_flight[task.ticket]
+            self._put_back(task)
+            if error := transfer.exception():
+                remedy = "Check that HARNESS_CACHE is intact and has room, here and there."
+                self._pool.exclude(address, str(error), remedy)
+                if not self._pool.size:
+                    raise ClusterError("No worker is left that can be sent the data.")
 
-def _kernel_examples(runs: Sequence[Run]) -> list[Run]:
-    """A run for each combination of the settings that may select another kernel."""
-    examples: dict[tuple[Any, ...], Run] = {}
-    for run in runs:
-        problem, method = run.problem.settings, run.method.columns
-        kind = (run.problem.data.dense, problem["loss"], problem["penalty"], problem["block_size"])
-        how = map(method.get, ("solver", "metric", "sampling", "restart", "backtracking"))
-        examples.setdefault((*kind, *how), run)
-    return list(examples.values())
+        self._in_flight[task.ticket] = task
+        transfer = self._pool.send_data(address, digest, task.name_of_data(digest))
+        transfer.add_done_callback(lambda _: self._events.put(partial(sent, transfer)))
+
+    def _after_exit(self, task: Task, address: str, report: Report) -> None:
+        """The computing process has ended, and its board says at which run."""
+        assert report.exit_status is not None
+        run = task.run_at(report.state)
+        if report.exit_status == -signal.SIGTERM:  # as a queue ends a job
+            self._after_loss(task, address)
+        elif report.overdue_points is None:
+            self._try_again(task, address, run, endings.crashed(task.what, report.exit_status))
+        elif task.kind == "runs" and run:
+            outcome = endings.out_of_time(run, report.overdue_points)
+            self._finish(task, run.id, outcome, report.now - report.state.began)
+            self._schedule.put_back(task.pending.values())
+
+    def _after_loss(self, task: Task, address: str) -> None:
+        outcome = endings.lost(task.what, self._pool.lifetime(address), self._pool.walltime)
+        self._try_again(task, address, None, outcome)
+
+    def _try_again(self, task: Task, address: str, culprit: Run | None, otherwise: Outcome) -> None:
+        """The blame falls on the culprit's sequence, or on all if the culprit is not known."""
+        deaths = 1 if task.finished else task.deaths + 1  # a path has got further since its last
+        if task.is_last_try and not task.finished:
+            if task.kind != "runs":
+                return self._give_up(task, otherwise)
+            self._finish(task, task.runs[0].id, otherwise, 0.0)
+            return self._schedule.put_back(task.pending.values())
+        self._books.say(f"Worker {address} died; its work is tried again.")
+        for runs in in_sequences(task.pending.values()) if task.kind == "runs" else [task.runs]:
+            if task.kind != "runs" or culprit is None or culprit.id == runs[0].id:
+                self._suspects.append(Task(task.kind, runs, deaths))
+            else:
+                self._schedule.put_back(runs)

@@ -1,32 +1,24 @@
 """Wraps calls to workers, so that the scheduler needs no part of this package to pass them on,
 and a worker that is unfit for them can say so."""
 
-import hashlib
 import pickle
 from collections.abc import Callable
-from functools import cache
-from pathlib import Path
-from typing import Any, NamedTuple
+from typing import Generic, NamedTuple, TypeVar
+
+import distributed
+
+from ..worker.fingerprint import fingerprint
+
+T = TypeVar("T")
 
 
-class Reply(NamedTuple):
+class Reply(NamedTuple, Generic[T]):
     worker: str  # its address
     unfit: str  # why that worker cannot serve this driver, if it cannot
-    value: Any
+    value: T | None
 
 
-@cache
-def fingerprint() -> dict[str, str]:
-    """The code that a worker must share with the driver."""
-    from ..solvers import source_digest
-
-    package, digest = Path(__file__).parents[1], hashlib.sha256()
-    for path in sorted([*package.rglob("*.py"), *(package / "datasets").rglob("*.py")]):
-        digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
-    return {"solver code": source_digest()[:12], "harness code": digest.hexdigest()[:12]}
-
-
-def seal(function: Callable[..., Any], *arguments: Any) -> bytes:
+def seal(function: Callable[..., object], *arguments: object) -> bytes:
     return pickle.dumps((function, arguments))
 
 
@@ -34,18 +26,20 @@ def make_opener() -> Callable[..., tuple[str, str, bytes]]:
     """A function that runs a sealed call. Being nested, it is pickled whole, and not by name."""
     expected = fingerprint()
 
-    def open_and_call(call: bytes, dask_worker: Any = None) -> tuple[str, str, bytes]:
+    def open_and_call(
+        call: bytes, dask_worker: "distributed.Worker | None" = None
+    ) -> tuple[str, str, bytes]:
         import pickle
 
         from distributed import get_worker
 
         address = (dask_worker or get_worker()).address
         try:
-            from harness.cluster.envelope import fingerprint
+            from harness.worker.fingerprint import fingerprint
 
             found = fingerprint()
         except ImportError as error:
-            return address, f"cannot import bcd-harness ({error})", b""
+            return address, f"cannot import bcd-harness, or has an earlier one ({error})", b""
         for part, digest in expected.items():
             if found.get(part) != digest:
                 return address, f"has different {part} ({found.get(part)}; here {digest})", b""
@@ -55,6 +49,6 @@ def make_opener() -> Callable[..., tuple[str, str, bytes]]:
     return open_and_call
 
 
-def unseal(reply: tuple[str, str, bytes]) -> Reply:
+def unseal(reply: tuple[str, str, bytes]) -> Reply[T]:
     worker, unfit, value = reply
     return Reply(worker, unfit, None if unfit else pickle.loads(value))

@@ -4,15 +4,15 @@ import logging
 import signal
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from multiprocessing import resource_tracker
-from typing import Any
 
 import dask
 import distributed
-import psutil
 
-from .dask_settings import CALM_WORKERS, NO_RETRIES, ONE_THREAD
+from ..worker.dask_internals import stop_restarts
+from ..worker.supervisor import kill_family
+from .dask_settings import CALM_WORKERS, NO_RETRIES
 
 # Ctrl-C reaches the whole process group; the driver alone must answer it.
 _IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"
@@ -25,6 +25,7 @@ def local_cluster(workers: int) -> Iterator[distributed.LocalCluster]:
         **CALM_WORKERS,
         **NO_RETRIES,
         "distributed.scheduler.worker-ttl": None,  # a laptop may sleep
+        "distributed.nanny.pre-spawn-environ": {},  # nannies would set it in this process too
         "distributed.scheduler.http.routes": [],
         "distributed.worker.http.routes": [],
     }
@@ -39,42 +40,22 @@ def local_cluster(workers: int) -> Iterator[distributed.LocalCluster]:
                 scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
                 memory_limit=0,  # Dask would count memory-mapped data against each worker
                 silence_logs=logging.CRITICAL,
-                env=ONE_THREAD,
                 preload=[_IGNORE_CTRL_C],
             )
         try:
             yield cluster
         finally:
-            _kill_workers(cluster)
+            # They hold nothing that is wanted, and a polite stop takes seconds.
+            for pid in stop_restarts(cluster):
+                kill_family(pid)
             cluster.close()
-
-
-def _kill_workers(cluster: distributed.LocalCluster) -> None:
-    """They hold nothing that is wanted, and a polite stop waits seconds for a busy kernel."""
-
-    async def kill() -> None:
-        for nanny in cluster.workers.values():
-            nanny.status = distributed.Status.closing_gracefully  # or it would start another
-            if nanny.pid is not None:  # else it is between a death and the restart
-                _kill_family(nanny.pid)
-
-    cluster.sync(kill)
-
-
-def _kill_family(pid: int) -> None:
-    """A user's solver may have started programs of its own."""
-    with suppress(psutil.NoSuchProcess):
-        worker = psutil.Process(pid)
-        for process in [worker, *worker.children(recursive=True)]:
-            with suppress(psutil.NoSuchProcess):
-                process.kill()
 
 
 @contextmanager
 def _main_module_hidden() -> Iterator[None]:
     """Or each new process would run the caller's script again, unless it has a __main__ guard."""
     main = vars(sys.modules["__main__"])
-    hidden: dict[str, Any] = {name: main.pop(name) for name in _MAIN_ORIGIN if name in main}
+    hidden = {name: main.pop(name) for name in _MAIN_ORIGIN if name in main}
     main["__spec__"] = None
     try:
         yield

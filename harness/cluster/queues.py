@@ -1,9 +1,10 @@
 """Slurm, PBS and SGE, through dask-jobqueue."""
 
+import asyncio
 import math
 import re
+import subprocess
 import time
-from collections.abc import Mapping
 from typing import Any, NamedTuple
 from unittest.mock import patch
 
@@ -11,9 +12,10 @@ import dask
 import distributed
 from dask.utils import parse_timedelta
 
+from ..config.clusters import QueueCluster
 from ..errors import ClusterError, ConfigError
 from ..planning.user_code import describe
-from .dask_settings import WORKER_ENVIRONMENT
+from .job_scripts import job_arguments, seconds_in
 
 
 class System(NamedTuple):
@@ -28,6 +30,7 @@ QUEUES = {
 }
 _NO_SUCH_JOB = re.compile("invalid job id|unknown job|job has finished|do not exist", re.IGNORECASE)
 _MOST_FALSE_STARTS = 3
+_ANSWER_SECONDS = 20
 
 
 def cluster_class(kind: str) -> Any:
@@ -43,40 +46,47 @@ def cluster_class(kind: str) -> Any:
 
 
 class Queue:
-    """An adaptive cluster that, unlike a bare one, replaces ended jobs and reports refused ones."""
+    """Keeps as many jobs as the work needs, replaces ended ones, and reports refused ones.
 
-    def __init__(self, options: Mapping[str, Any]) -> None:
-        self._kind, self._cores = options["kind"], options["cores"]
-        self._most_jobs = max(1, options["workers"] // self._cores)
+    Dask's adaptive scaling is not used: it cancels a job as soon as one of its workers is idle.
+    """
+
+    def __init__(self, options: QueueCluster) -> None:
+        self._kind, self._cores = options.kind, options.cores
+        self._most_jobs = max(1, options.workers // self._cores)
         self._patience = parse_timedelta(dask.config.get("distributed.deploy.lost-worker-timeout"))
         self._any_accepted = self._any_joined = False
         self._refusals: list[str] = []
         self._false_starts = 0
         self._asked = time.monotonic()
-        self._unseen: dict[str, Any] = {}  # jobs with no worker yet, next to be asked about first
+        self._unseen: dict[
+            str, str
+        ] = {}  # ids of jobs with no worker yet, the next to ask about first
         self._last_seen: dict[str, float] = {}  # the other jobs
         kind = cluster_class(self._kind)
         try:
-            self.cluster = kind(job_cls=self._watched(kind.job_cls), **_arguments(options))
+            arguments = job_arguments(options)
+            self.cluster = kind(job_cls=self._watched(kind.job_cls), **arguments)
         except Exception as error:
             raise ClusterError(f"Cannot set up cluster={self._kind}: {describe(error)}") from error
-        self._adaptive = self.cluster.adapt(minimum_jobs=1, maximum_jobs=self._most_jobs)
+        self.walltime = seconds_in(arguments["walltime"])
 
     def close(self) -> None:
         self.cluster.close()
 
-    def tend(self, runs_left: int) -> str:
+    def tend(self, client: distributed.Client, tasks_left: int, in_flight: int) -> str:
         """To be called now and then. Returns what the user should be told, if anything."""
-        # The scheduler holds only the tasks in flight, so it cannot tell how much work is left.
-        wanted = min(self._most_jobs, math.ceil(runs_left / self._cores))
-        maybe_busy = min(len(self.cluster.worker_spec), runs_left)  # Dask would cancel a busy job
-        self._adaptive.minimum = max(wanted, maybe_busy) * self._cores
         self.cluster.sync(self._forget_ended_jobs)
         if self._false_starts >= _MOST_FALSE_STARTS and not self._any_joined:
             raise ClusterError(
                 f"{self._false_starts} jobs ended before their workers joined. Read the jobs' "
                 "logs, and check cluster.prologue and cluster.interface."
             )
+        wanted = min(self._most_jobs, max(1, math.ceil(tasks_left / self._cores)))
+        if (surplus := len(self.cluster.worker_spec) - wanted) < 0:
+            self.cluster.scale(jobs=wanted)
+        elif surplus:
+            self._cancel_idle_jobs(client, surplus, in_flight)
         if not self._refusals:
             return ""
         refusal = f"Cannot submit a job to {self._kind}: {self._refusals.pop().strip()}"
@@ -84,32 +94,50 @@ class Queue:
             raise ClusterError(refusal)
         return refusal
 
+    def _cancel_idle_jobs(self, client: distributed.Client, most: int, in_flight: int) -> None:
+        """Only jobs none of whose workers is busy, and those that are still queued first."""
+        processing = client.processing()
+        if sum(map(len, processing.values())) != in_flight:
+            return  # a task or its result is on its way, to or from we do not know whom
+        workers = client.scheduler_info(-1)["workers"]
+        idle = {}
+        for job in list(self.cluster.worker_spec):
+            own = [address for address, about in workers.items() if _is_of(job, about["name"])]
+            if not any(map(processing.get, own)):
+                idle[job] = own
+        if jobs := sorted(idle, key=lambda job: len(idle[job]))[:most]:
+            if leaving := [address for job in jobs for address in idle[job]]:
+                client.retire_workers(leaving)  # so that no task is sent to them meanwhile
+            self.cluster.sync(self.cluster.scale_down, jobs)
+
     async def _forget_ended_jobs(self) -> None:
-        """Adaptive scaling counts a job for ever, though it was pre-empted or ran out of time."""
-        now, workers = time.monotonic(), list(map(str, self.cluster.observed))
+        """The cluster counts a job for ever, though it was pre-empted or ran out of time."""
+        now, workers = time.monotonic(), self.cluster.observed
         self._any_joined |= bool(workers)
         for job in list(self.cluster.worker_spec):
-            if any(name == job or name.startswith(f"{job}-") for name in workers):
+            if any(_is_of(job, name) for name in workers):
                 self._last_seen[job] = now
                 self._unseen.pop(job, None)
             elif now - self._last_seen.get(job, now) > self._patience:
-                await self._forget(job)
+                await self.cluster.scale_down([job])
         if self._unseen and now - self._asked > self._patience:  # one at a time spares the queue
             self._asked, name = now, next(iter(self._unseen))
             self._unseen[name] = self._unseen.pop(name)
-            if await self._has_ended(self._unseen[name]):
+            if await asyncio.to_thread(self._has_ended, self._unseen[name]):
                 self._false_starts += 1
-                await self._forget(name)
+                await self.cluster.scale_down([name])
 
-    async def _has_ended(self, job: Any) -> bool:
+    def _has_ended(self, job_id: str) -> bool:
+        command = [*QUEUES[self._kind].ask_about_job, job_id]
         try:
-            return not (await job._call([*QUEUES[self._kind].ask_about_job, job.job_id])).strip()
-        except (OSError, RuntimeError) as error:
-            return bool(_NO_SUCH_JOB.search(str(error)))
-
-    async def _forget(self, job: str) -> None:
-        self.cluster.worker_spec.pop(job, None)
-        await self.cluster._correct_state()
+            answer = subprocess.run(
+                command, capture_output=True, text=True, timeout=_ANSWER_SECONDS
+            )
+        except (OSError, subprocess.TimeoutExpired):
+            return False
+        if answer.returncode:
+            return bool(_NO_SUCH_JOB.search(answer.stdout + answer.stderr))
+        return not answer.stdout.strip()
 
     def _watched(self, job_class: type) -> type:
         queue = self
@@ -119,7 +147,7 @@ class Queue:
                 queue._last_seen.pop(self.name, None)  # names are used again
                 try:
                     await super().start()
-                    queue._any_accepted, queue._unseen[self.name] = True, self
+                    queue._any_accepted, queue._unseen[self.name] = True, self.job_id
                 except (OSError, RuntimeError, ValueError) as error:
                     queue._refusals.append(str(error).rpartition("stderr:\n")[2] or str(error))
                     queue._last_seen[self.name] = time.monotonic()
@@ -133,22 +161,5 @@ class Queue:
         return Job
 
 
-def _arguments(options: Mapping[str, Any]) -> dict[str, Any]:
-    """For one single-threaded worker to a core."""
-    exports = [f"export {name}={value}" for name, value in WORKER_ENVIRONMENT.items()]
-    arguments = {
-        "cores": options["cores"],
-        "processes": options["cores"],
-        "memory": options["memory"],
-        "walltime": options["walltime"],
-        "queue": options["queue"],
-        "project" if options["kind"] == "sge" else "account": options["account"],
-        "interface": options["interface"],
-        "job_script_prologue": [*exports, *options["prologue"]],
-        **options["options"],
-    }
-    extra = arguments.get("worker_extra_args", ())
-    arguments["worker_extra_args"] = ["--memory-limit", "0", *extra]
-    no_dashboard = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    arguments["scheduler_options"] = no_dashboard | arguments.get("scheduler_options", {})
-    return arguments
+def _is_of(job: str, worker_name: object) -> bool:
+    return job in (str(worker_name), str(worker_name).rpartition("-")[0])

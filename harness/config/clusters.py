@@ -30,8 +30,8 @@ class QueueCluster:
     kind: str = MISSING
     workers: int = _option(8, "the most workers at once", COUNT)
     cores: int = _option(1, "cores, and so workers, to a job", COUNT)
-    memory: str = _option("4GB", "to a job")
-    walltime: str = _option("04:00:00", "of a job")
+    memory: str | None = _option(None, "to a job; null: as in jobqueue.yaml, else 4GB")
+    walltime: str | None = _option(None, "of a job; null: as in jobqueue.yaml, else 04:00:00")
     queue: str | None = _option(None, "the queue or partition")
     account: str | None = _option(None, "the account or project to charge")
     interface: str | None = _option(None, "the network interface, such as ib0")

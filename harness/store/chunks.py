@@ -1,32 +1,36 @@
 """Writes rows into the chunks of a Zarr 3 array, durably.
 
 Zarr makes the metadata and does the reading. It is bypassed here because appending to the store's
-sixty arrays through it costs about 250 ms of CPU, which each second's commit would take from the
-timed runs, and because it does not flush what it writes.
+many arrays through it costs about 4 ms of CPU for each, which each second's commit would take from
+the timed runs, and because it does not flush what it writes.
 """
 
+import errno
 import json
 import os
+from collections.abc import Iterable
 from pathlib import Path
-from typing import Any
+from typing import Any, TypeAlias
 
 import numcodecs
 import numpy as np
 import zarr
 from numpy.typing import NDArray
+from zarr.abc.buffer import Buffer
 from zarr.codecs import ZstdCodec
 
-from .columns import FILLS, TEXT, Column
+from .columns import BY_COEFFICIENT, BY_EPOCH, BY_RUN, FILLS, FLOAT, TEXT, Column
+from .records import Integers
 
-Metadata = dict[str, Any]
+Json: TypeAlias = dict[str, Any]  # Zarr's metadata, as its specification lays it out
+Values: TypeAlias = NDArray[Any]  # of a variable: text, integers or floats
 
-_CHUNKS = {("run",): (4096,), ("run", "epoch"): (256, 160), ("epoch",): (1024,)}
-_COEFFICIENT_CHUNK = (1 << 16,)
+_CHUNKS = {BY_RUN: (4096,), BY_EPOCH: (256, 160), ("epoch",): (1024,), BY_COEFFICIENT: (1 << 16,)}
 _ZSTD, _UTF8 = numcodecs.Zstd(level=1), numcodecs.VLenUTF8()
 
 
 def write_file(path: Path, content: bytes, *, flush: bool = True) -> None:
-    """Readers, and a crash, see the old content or the new."""
+    """Readers, and a crash, see the old content or the new. A power cut needs `sync_folders`."""
     partial = path.with_name(f"{path.name}.partial")
     try:
         with partial.open("wb") as file:
@@ -40,26 +44,36 @@ def write_file(path: Path, content: bytes, *, flush: bool = True) -> None:
         raise
 
 
-def new_metadata(column: Column) -> Metadata:
-    attributes = {"description": column.description} | (
-        {"role": column.role} if column.role else {}
-    )
-    array = zarr.create_array(
-        {},
+def sync_folders(folders: Iterable[Path]) -> None:
+    """A new name is only on the disk once its folder is."""
+    for folder in folders if os.name == "posix" else ():
+        descriptor = os.open(folder, os.O_RDONLY)
+        try:
+            os.fsync(descriptor)
+        except OSError as error:
+            if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some file systems cannot
+                raise
+        finally:
+            os.close(descriptor)
+
+
+def new_metadata(column: Column) -> Json:
+    files: dict[str, Buffer] = {}
+    zarr.create_array(
+        files,
         shape=(0,) * len(column.dimensions),
-        chunks=_CHUNKS.get(column.dimensions, _COEFFICIENT_CHUNK),
+        chunks=_CHUNKS[column.dimensions],
         dtype=column.dtype,
         fill_value=FILLS[column.dtype],
         compressors=ZstdCodec(level=1),
         dimension_names=column.dimensions,
-        attributes=dict(attributes),
+        attributes=dict(column.attributes),
         zarr_format=3,
     )
-    buffers = array.metadata.to_buffer_dict(zarr.core.buffer.default_buffer_prototype())
-    return dict(json.loads(buffers["zarr.json"].to_bytes()))
+    return dict(json.loads(files["zarr.json"].to_bytes()))
 
 
-def is_writable(metadata: Metadata) -> bool:
+def is_writable(metadata: Json) -> bool:
     """Whether the array is laid out as `write_rows` assumes; one saved by xarray may not be."""
     first, *rest = metadata["codecs"]
     return bool(
@@ -70,12 +84,17 @@ def is_writable(metadata: Metadata) -> bool:
     )
 
 
-def write_rows(folder: Path, metadata: Metadata, rows: NDArray[np.int64], values: Any) -> None:
-    """Set `array[rows] = values`. The shape that readers see is left alone."""
+def write_rows(folder: Path, metadata: Json, rows: Integers, given: object) -> set[Path]:
+    """Set `array[rows] = given`, and return the folders that changed. The shape is left alone."""
     shape = metadata["chunk_grid"]["configuration"]["chunk_shape"]
-    dtype = metadata["data_type"]
-    values = np.asarray(values, dtype=_in_memory(dtype))
+    is_text = metadata["data_type"] == TEXT
+    dtype = np.dtype(object) if is_text else np.dtype(metadata["data_type"]).newbyteorder("<")
+    # A missing chunk holds the array's own fill value, which in a copy need not be our blank.
+    fill = metadata["fill_value"]
+    fill = float(fill) if metadata["data_type"] == FLOAT else fill
+    values = np.asarray(given, dtype=dtype)
     chunk_of_row, offsets = np.divmod(rows, shape[0])
+    changed = set()
     for number in np.unique(chunk_of_row):
         chosen = chunk_of_row == number
         parts = {folder / "c" / str(number): values[chosen]}
@@ -85,21 +104,23 @@ def write_rows(folder: Path, metadata: Metadata, rows: NDArray[np.int64], values
                 for across, start in enumerate(range(0, values.shape[1], shape[1]))
             }
         for path, part in parts.items():
-            chunk = _read_chunk(path, shape, dtype)
-            chunk[(offsets[chosen], *map(slice, part.shape[1:]))] = part
-            path.parent.mkdir(parents=True, exist_ok=True)
-            write_file(path, _ZSTD.encode(_UTF8.encode(chunk) if dtype == TEXT else chunk))
+            chunk = (
+                _read_chunk(path, shape, dtype) if path.exists() else np.full(shape, fill, dtype)
+            )
+            place = (offsets[chosen], *map(slice, part.shape[1:]))
+            if np.array_equal(chunk[place], part, equal_nan=dtype.kind == "f"):
+                continue
+            chunk[place] = part
+            if not path.exists():
+                changed.update(path.parents[: values.ndim + 1])
+                path.parent.mkdir(parents=True, exist_ok=True)
+            write_file(path, _ZSTD.encode(_UTF8.encode(chunk) if is_text else chunk))
+            changed.add(path.parent)
+    return changed
 
 
-def _in_memory(dtype: str) -> np.dtype[Any]:
-    return np.dtype(object) if dtype == TEXT else np.dtype(dtype).newbyteorder("<")
-
-
-def _read_chunk(path: Path, shape: list[int], dtype: str) -> NDArray[Any]:
-    try:
-        raw = _ZSTD.decode(path.read_bytes())
-    except FileNotFoundError:
-        return np.full(shape, FILLS[dtype], _in_memory(dtype))
-    if dtype == TEXT:
+def _read_chunk(path: Path, shape: list[int], dtype: np.dtype[np.generic]) -> Values:
+    raw = _ZSTD.decode(path.read_bytes())
+    if dtype.kind == "O":
         return np.asarray(_UTF8.decode(raw))
-    return np.frombuffer(raw, _in_memory(dtype)).reshape(shape).copy()
+    return np.frombuffer(raw, dtype).reshape(shape).copy()

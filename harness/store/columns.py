@@ -1,33 +1,44 @@
-"""The store's variables, and the row that a run fills."""
+"""The store's variables. Those of the keys follow from the keys' declarations."""
 
 import math
-from collections.abc import Iterable, Mapping
-from typing import Any, NamedTuple
+from collections.abc import Iterable, Mapping, Sequence
+from typing import NamedTuple, get_args
 
-from ..config.schema import KEYS, keys_for
-from ..planning.specs import Outcome, Reference, Run
+from ..config.schema import KEYS, PARTS
+from ..errors import ConfigError
+from ..planning.specs import Cell, Run
+from ..solvers import Key
+from .records import Row
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 TEXT, INTEGER, FLOAT = "string", "int64", "float64"
-FILLS: dict[str, Any] = {TEXT: "", INTEGER: -1, FLOAT: math.nan}
-
-Row = dict[str, Any]
+FILLS: dict[str, Cell] = {TEXT: "", INTEGER: -1, FLOAT: math.nan}
+BY_RUN, BY_EPOCH, BY_COEFFICIENT = ("run",), ("run", "epoch"), ("coefficient",)
 
 
 class Column(NamedTuple):
     dtype: str
     description: str
     role: str = ""
-    dimensions: tuple[str, ...] = ("run",)
+    dimensions: tuple[str, ...] = BY_RUN
+    is_key: bool = False
+    default: Cell = None
+
+    @property
+    def attributes(self) -> dict[str, Cell]:
+        role = {"role": self.role} if self.role else {}
+        default = {"default": self.default} if self.is_key else {}
+        return {"description": self.description, **role, **default}
 
 
-def _setting(key: str, role: str) -> Column:
-    dtypes: dict[Any, str] = {str: TEXT, int: INTEGER, int | None: INTEGER, bool: INTEGER}
-    text = KEYS[key].help.partition(";")[0]
-    return Column(dtypes.get(KEYS[key].type, FLOAT), text, "seed" if key == "seed" else role)
+def _of_key(key: Key) -> Column:
+    kinds = {key.type, *get_args(key.type)}
+    dtype = INTEGER if kinds & {int, bool} else FLOAT if float in kinds else TEXT
+    default = key.default if isinstance(key.default, str | int | float) else None
+    default = int(default) if isinstance(default, bool) else default
+    return Column(dtype, key.help.partition(";")[0], key.role, is_key=True, default=default)
 
 
-# In the order of the rows of an outcome's "trace".
 TRACES = {
     "objective": "F(x)",
     "time": "the solver's own seconds so far, set-up included",
@@ -38,40 +49,47 @@ TRACES = {
 
 COLUMNS = {
     "run_id": Column(TEXT, "digest of the settings, the data and the solver code"),
-    "problem_id": Column(TEXT, "digest of the problem, the data and the code that computes F*"),
+    "problem_id": Column(TEXT, "digest of the problem and the data"),
     "data_digest": Column(TEXT, "digest of the data's content"),
     "code_digest": Column(TEXT, "digest of the solver's code"),
-    "problem_digest": Column(
-        TEXT, "digest of the groups, the weights and a user's loss or penalty"
-    ),
-    "dataset": Column(TEXT, "the data set's label", "problem"),
-    **{key: _setting(key, "problem") for key in keys_for("problem")},
-    "solver": Column(TEXT, "the solver", "method"),
-    **{key: _setting(key, "method") for key in keys_for("method", "seed")},
-    **{key: _setting(key, "stopping") for key in keys_for("stopping")},
+    "problem_digest": Column(TEXT, "digest of the user's own groups, weights, loss and penalty"),
+    **{name: _of_key(key) for name, key in KEYS.items() if key.role != "sweep"},
+    # A config chooses a file for these two, and the store holds its label.
+    "dataset": Column(TEXT, "the data set's label", "problem", is_key=True),
+    "solver": Column(TEXT, "the solver", "method", is_key=True),
+    "path_index": Column(INTEGER, "its place on its path, from 1"),
+    "path_id": Column(TEXT, "digest of that path's problems"),
     "data_source": Column(TEXT, "the file that the data was read from"),
     "label_mapping": Column(TEXT, "how labels became -1 and +1"),
     "n_rows": Column(INTEGER, "rows of the matrix"),
     "n_features": Column(INTEGER, "columns of the matrix"),
     "nnz": Column(INTEGER, "nonzeros of the matrix"),
     "convex": Column(INTEGER, "1 if the problem is convex"),
-    "f_star": Column(FLOAT, "the optimal value F*"),
+    "f_star": Column(FLOAT, "the optimal value F*, or the lowest objective found"),
     "f_star_gap": Column(FLOAT, "the relative duality gap that bounds the error of F*"),
     "f_star_certified": Column(INTEGER, "1 if that gap is at most 1e-10"),
+    "f_star_lower_bound": Column(FLOAT, "no objective is below this"),
+    "f_star_limit": Column(TEXT, "what kept F* from being certified"),
     "lipschitz_ratio": Column(FLOAT, "Lmax / Lavg"),
     "lipschitz_work": Column(FLOAT, "work of an epoch under Lipschitz sampling, over uniform"),
-    "error": Column(TEXT, "why the run failed, was skipped, stalled or diverged"),
+    "error": Column(TEXT, "why the run failed, was skipped, stalled, diverged or was ended"),
+    "traceback": Column(TEXT, "of the exception that made it fail"),
+    "start": Column(TEXT, "where it began: at zero, at a warm start, or at a point of its own"),
     "counts_epochs": Column(INTEGER, "0 if the solver's iterations are not epochs"),
     "epochs": Column(INTEGER, "epochs run"),
     "seconds": Column(FLOAT, "the solver's own wall time, set-up included"),
     "cpu_seconds": Column(FLOAT, "CPU time over the same intervals"),
     "setup_seconds": Column(FLOAT, "the part of `seconds` before the first epoch"),
+    "seconds_spread": Column(FLOAT, "the standard deviation of log seconds over the repeats"),
+    "timings": Column(TEXT, "the seconds of each repeat, if there were several"),
     "final_objective": Column(FLOAT, "F at the last point"),
     "final_stationarity": Column(FLOAT, "`stationarity` at the last point"),
     "final_nonzeros": Column(FLOAT, "`nonzeros` at the last point"),
     "final_work": Column(FLOAT, "`work` at the last point"),
+    "final_intercept": Column(FLOAT, "the intercept at the last point"),
     "mean_step": Column(FLOAT, "the mean step size"),
     "backtracks": Column(FLOAT, "times that a step was shortened"),
+    "inner_iterations": Column(FLOAT, "iterations spent on subproblems"),
     "host": Column(TEXT, "where it ran"),
     "cpu_model": Column(TEXT, "that machine's processor"),
     "versions": Column(TEXT, "of Python and the packages that it ran with"),
@@ -79,58 +97,64 @@ COLUMNS = {
     "x_start": Column(INTEGER, "where its x starts along `coefficient`; -1 if not saved"),
     "x_count": Column(INTEGER, "how many entries of `coefficient` are its own"),
     "status": Column(TEXT, "how the run ended"),
-    **{name: Column(FLOAT, text, "", ("run", "epoch")) for name, text in TRACES.items()},
+    **{name: Column(FLOAT, text, "", BY_EPOCH) for name, text in TRACES.items()},
     "epoch": Column(INTEGER, "the epochs that are recorded", "", ("epoch",)),
 }
 
 COEFFICIENTS = {
-    "x_index": Column(INTEGER, "position of a nonzero of x, from 0", "", ("coefficient",)),
-    "x_value": Column(FLOAT, "its value", "", ("coefficient",)),
+    "x_index": Column(INTEGER, "position of a nonzero of x, from 0", "", BY_COEFFICIENT),
+    "x_value": Column(FLOAT, "its value", "", BY_COEFFICIENT),
+    "x_name": Column(TEXT, "its column's name, if the data has names", "", BY_COEFFICIENT),
 }
 
+_ROLE_OF_OWNER = {"dataset": "data"} | {owner: KEYS[owner].role for owner in ("solver", *PARTS)}
 
-def own_columns(runs: Iterable[Run], stored: Mapping[str, str]) -> dict[str, Column]:
-    """Columns for the options of these runs' data sets and solvers, given the stored types.
 
-    A column's type never changes: text for a column of numbers goes to `<name>_text`.
-    """
+def own_columns(runs: Sequence[Run], stored: Mapping[str, str]) -> dict[str, Column]:
+    """Columns for these runs' measures, and for the options of their data, solvers and parts."""
     dtypes: dict[str, str] = {}
+    measures: dict[str, None] = {}
     for spec in dict.fromkeys(spec for run in runs for spec in (run.problem, run.method)):
         for name, value in spec.columns.items():
             if name not in COLUMNS and value is not None and dtypes.get(name) != TEXT:
                 dtypes[name] = TEXT if isinstance(value, str) else FLOAT
-    columns = {}
-    for name, dtype in dtypes.items():
-        owner, _, option = name.partition("_")
-        column = Column(dtype, f"{owner}.{option}", "method" if owner == "solver" else "data")
-        columns[f"{name}_text" if (dtype, stored.get(name)) == (TEXT, FLOAT) else name] = column
+    for run in runs:
+        measures.update((measure.name, None) for measure in run.measuring.measures)
+    columns = beside({name: _of_option(name, dtype) for name, dtype in dtypes.items()}, stored)
+    for name in measures:
+        if {name, f"final_{name}"} & {*COLUMNS, *COEFFICIENTS, *columns, "run", "coefficient"}:
+            raise ConfigError(
+                f"measures: the store has its own use for the name {name}. Rename it."
+            )
+        columns[name] = Column(FLOAT, f"the measure {name}", "measure", BY_EPOCH)
+        columns[f"final_{name}"] = Column(FLOAT, f"`{name}` at the last point")
     return columns
 
 
-def make_row(run: Run, reference: Reference, outcome: Outcome) -> Row:
+def _of_option(name: str, dtype: str) -> Column:
+    owner, _, option = name.partition("_")
+    return Column(dtype, f"{owner}.{option}", _ROLE_OF_OWNER.get(owner, ""))
+
+
+def beside(columns: Mapping[str, Column], stored: Mapping[str, str]) -> dict[str, Column]:
+    """A stored column's type never changes: text for a column of numbers goes to `<name>_text`."""
     return {
-        "run_id": run.id,
-        **reference._asdict(),
-        **run.problem.columns,
-        **run.problem.settings,
-        **run.method.columns,
-        **run.stopping._asdict(),
-        "counts_epochs": run.method.counts_epochs,
-        **outcome,
+        f"{name}_text" if (column.dtype, stored.get(name)) == (TEXT, FLOAT) else name: column
+        for name, column in columns.items()
     }
 
 
-def cells(rows: Iterable[Row], name: str, dtypes: Mapping[str, str]) -> list[Any]:
+def cells(rows: Iterable[Row], name: str, dtypes: Mapping[str, str]) -> list[Cell]:
     """The rows' values for one column, in its type."""
     dtype, base = dtypes[name], name.removesuffix("_text")
     if base != name and dtypes.get(base) == FLOAT:
-        return [value if isinstance(value := row.get(base), str) else "" for row in rows]
-    values = [row.get(name) for row in rows]
+        return [value if isinstance(value := row.cells.get(base), str) else "" for row in rows]
+    values = [row.cells.get(name) for row in rows]
     if dtype == TEXT:
-        return ["" if value is None else _as_text(value) for value in values]
+        return ["" if value is None else as_text(value) for value in values]
     return [FILLS[dtype] if value is None or isinstance(value, str) else value for value in values]
 
 
-def _as_text(value: object) -> str:
+def as_text(value: object) -> str:
     text = str(value).removesuffix(".0") if isinstance(value, float) else str(value)
     return text.encode(errors="backslashreplace").decode()  # a file name need not be Unicode

@@ -1,8 +1,8 @@
-"""The Zarr store of results, whose only writer is the driver.
+"""The Zarr store of results, which has one writer at a time.
 
 A commit writes chunks first, and the root's consolidated metadata last. Until then readers see the
-earlier lengths, so a crash at any instant leaves the earlier rows whole. A row that is replaced in
-place is first put in a journal, which the next writer replays.
+earlier lengths, so a crash at any instant leaves the earlier rows whole. What is changed in place
+is first put in a journal, which the next writer replays.
 """
 
 import json
@@ -10,65 +10,31 @@ import shutil
 from collections.abc import Iterator, Mapping, Sequence
 from contextlib import contextmanager
 from pathlib import Path
-from typing import Any
 
 import numpy as np
-import zarr
 from filelock import FileLock, Timeout
-from numpy.typing import NDArray
 
 from ..errors import StoreError
-from . import chunks
-from .columns import COEFFICIENTS, FORMAT_VERSION, TRACES, Column, Row, cells
+from ..planning.specs import Cells
+from . import chunks, journal
+from .columns import BY_EPOCH, BY_RUN, FORMAT_VERSION, Column, as_text, cells
+from .reading import Reader
+from .records import Integers, Row
 
-_JOURNAL = "journal.json"
+
+def beside_store(path: Path, purpose: str) -> Path:
+    """A hidden file or folder that belongs to the store, but must not be inside it."""
+    return path.with_name(f".{path.name}.{purpose}")
 
 
-class Store:
-    """Reads at any time. Writes only inside `locked`."""
-
-    def __init__(self, path: Path) -> None:
-        self.path = path.expanduser().resolve()
-        self._read_root()
-
-    def _read_root(self) -> None:
-        self._committed = _root_of(self.path)
-        root = json.loads(self._committed or "{}")
-        self.attributes: dict[str, Any] = root.get("attributes", {"format_version": FORMAT_VERSION})
-        self._arrays = root.get("consolidated_metadata", {}).get("metadata", {})
-        self._rows: dict[str, int] | None = None
-
-    def __len__(self) -> int:
-        return self._length("run_id")
-
-    @property
-    def dtypes(self) -> dict[str, str]:
-        return {name: metadata["data_type"] for name, metadata in self._arrays.items()}
-
-    @property
-    def rows(self) -> dict[str, int]:
-        """The row of each run_id."""
-        if self._rows is None:
-            self._rows = {run_id: row for row, run_id in enumerate(self.read("run_id").tolist())}
-        return self._rows
-
-    def read(self, name: str) -> NDArray[Any]:
-        """A variable's committed values."""
-        if not self._length(name):
-            return np.empty(0)
-        try:
-            place = zarr.storage.StorePath(
-                zarr.storage.LocalStore(self.path / name, read_only=True)
-            )
-            return np.asarray(zarr.Array.from_dict(place, self._arrays[name])[:])
-        except (RuntimeError, ValueError, OSError) as error:
-            raise StoreError(f"Cannot read {name} in {self.path}: {error}") from error
+class Store(Reader):
+    """Writes only inside `locked`."""
 
     @contextmanager
     def locked(self) -> Iterator[None]:
         """The operating system holds the lock, so it goes with the process."""
-        lock = FileLock(self.path.with_name(f".{self.path.name}.lock"), thread_local=False)
-        with self._explaining_failure():
+        lock = FileLock(beside_store(self.path, "lock"), thread_local=False)
+        with self.explaining_failure():
             self.path.parent.mkdir(parents=True, exist_ok=True)
             try:
                 lock.acquire(blocking=False)
@@ -78,91 +44,139 @@ class Store:
                     "store=...; stores can be combined when they are loaded."
                 ) from None
         try:
-            self._read_root()
-            with self._explaining_failure():
-                self._replay_journal()
+            self._unsynced: set[Path] = set()
+            with self.explaining_failure():
+                if not self.path.exists() and beside_store(self.path, "old").exists():
+                    beside_store(self.path, "old").rename(self.path)  # a rewrite was cut short
+                self._read_root()
+                if changes := journal.read(self.path):
+                    self._apply(changes)
+                    self._sync()
+                    journal.clear(self.path)
             yield
         finally:
             lock.release()
 
-    def declare(self, columns: Mapping[str, Column], epochs: NDArray[np.int64]) -> None:
-        """Create or widen the store, in a commit of its own, and save its attributes."""
-        with self._explaining_failure():
+    def declare(self, columns: Mapping[str, Column], epochs: Integers) -> None:
+        """Create, widen or migrate the store, in a commit of its own, and save its attributes."""
+        with self.explaining_failure():
             folder = self.path
             if not self._committed:  # built aside, so that the path never holds half a store
-                folder = self.path.with_name(f".{self.path.name}.partial")
+                folder = beside_store(self.path, "partial")
                 shutil.rmtree(folder, ignore_errors=True)
             for name, column in columns.items():
-                if name not in self._arrays:
-                    shutil.rmtree(folder / name, ignore_errors=True)  # never committed
-                    (folder / name).mkdir(parents=True)
-                    self._arrays[name] = chunks.new_metadata(column)
+                if name in self._arrays:
+                    self._arrays[name]["attributes"] |= column.attributes
+                else:
+                    self._add_column(name, column, folder)
             if len(epochs) > self._length("epoch"):
-                self._write("epoch", np.arange(len(epochs)), epochs, folder)
-            self._commit(
-                {"run": len(self), "epoch": max(len(epochs), self._length("epoch"))}, folder
-            )
+                self._add_epochs(epochs, folder)
+            self.attributes["format_version"] = FORMAT_VERSION
+            lengths = {
+                "run": len(self),
+                "epoch": max(len(epochs), self._length("epoch")),
+                "coefficient": self._length("x_index"),
+            }
+            self._commit(lengths, folder)
             if folder != self.path:
                 if self.path.exists():
                     self.path.rmdir()
                 folder.rename(self.path)
+                chunks.sync_folders([self.path.parent])
 
-    def save(self, rows: Sequence[Row]) -> None:
-        """Commit rows; one whose run_id is already here replaces that row."""
-        with self._explaining_failure():
+    def _add_column(self, name: str, column: Column, folder: Path) -> None:
+        shutil.rmtree(folder / name, ignore_errors=True)  # never committed
+        (folder / name).mkdir(parents=True)
+        self._unsynced.add(folder)
+        earlier = self._earlier_cells(name, column) if len(self) else []
+        self._arrays[name] = chunks.new_metadata(column)
+        if earlier:
+            values = cells([Row({name: value}) for value in earlier], name, {name: column.dtype})
+            self._write(name, np.arange(len(self)), values)
+
+    def _add_epochs(self, epochs: Integers, folder: Path) -> None:
+        self._write("epoch", np.arange(len(epochs)), epochs, folder)
+        for name in self._names(BY_EPOCH):
+            if self._length(name) and self._arrays[name]["fill_value"] != "NaN":  # in a copy
+                traces = self.read(name)
+                padding = ((0, 0), (0, len(epochs) - traces.shape[1]))
+                self._write(
+                    name, np.arange(len(self)), np.pad(traces, padding, constant_values=np.nan)
+                )
+
+    def save(self, rows: Sequence[Row], by_problem: Mapping[str, Cells] | None = None) -> None:
+        """Commit rows; one whose run_id is already here replaces that row.
+
+        `by_problem` has cells to set in every row of a problem, old or new, by its id.
+        """
+        with self.explaining_failure():
             placed, added = {}, dict[str, int]()
             for row in rows:
-                number = self.rows.get(row["run_id"])
+                number = self.rows.get(row.run_id)
                 if number is None:
-                    number = added.setdefault(row["run_id"], len(self) + len(added))
+                    number = added.setdefault(row.run_id, len(self) + len(added))
                 placed[number] = row
-            self._save_coefficients(list(placed.values()))
-            replaced = [(number, row) for number, row in placed.items() if number < len(self)]
-            if replaced:
-                journal = json.dumps(replaced, default=lambda array: array.tolist())
-                chunks.write_file(self.path / _JOURNAL, journal.encode())
-            self._write_runs(placed)
+            self._save_solutions(list(placed.values()))
+            amended: dict[int, Cells] = {}
+            if by_problem:
+                problems = dict(enumerate(self.read("problem_id").tolist()))
+                problems |= {number: row.cells["problem_id"] for number, row in placed.items()}
+                amended = {n: by_problem[id_] for n, id_ in problems.items() if id_ in by_problem}
+            changes = journal.Changes(placed, amended)
+            journal.write(self.path, changes.before(len(self)))
+            self._apply(changes)
             self._commit({"run": len(self) + len(added)}, self.path)
             self.rows.update(added)
-            (self.path / _JOURNAL).unlink(missing_ok=True)
+            journal.clear(self.path)
 
-    def _replay_journal(self) -> None:
-        journal = self.path / _JOURNAL
-        if journal.exists():
-            self._write_runs(dict(json.loads(journal.read_bytes())))
-            journal.unlink()
-
-    def _save_coefficients(self, rows: list[Row]) -> None:
+    def _save_solutions(self, rows: Sequence[Row]) -> None:
         """Committed ahead of the rows, which then never point past the end."""
         start = end = self._length("x_index")
-        saved = [(row, row.pop("x")) for row in rows if "x" in row]
-        for row, (indices, _) in saved:
-            row["x_start"], row["x_count"] = end, len(indices)
-            end += len(indices)
+        fresh = []
+        for row in rows:
+            if (solution := row.solution) is not None:
+                if solution not in self._x_starts:
+                    self._x_starts[solution], end = end, end + len(solution.index)
+                    fresh.append(solution)
+                row.cells.update(x_start=self._x_starts[solution], x_count=len(solution.index))
         if end > start:
-            for part, name in enumerate(COEFFICIENTS):
-                self._write(
-                    name, np.arange(start, end), np.concatenate([x[part] for _, x in saved])
-                )
+            places = np.arange(start, end)
+            names = [as_text(name) for x in fresh for name in x.names or [""] * len(x.index)]
+            self._write("x_index", places, np.concatenate([x.index for x in fresh]))
+            self._write("x_value", places, np.concatenate([x.value for x in fresh]))
+            self._write("x_name", places, names)
             self._commit({"coefficient": end}, self.path)
 
-    def _write_runs(self, placed: Mapping[int, Row]) -> None:
-        numbers, rows, dtypes = np.array(list(placed)), list(placed.values()), self.dtypes
-        traces = np.full((len(TRACES), len(rows), self._length("epoch")), np.nan)
-        for position, row in enumerate(rows):
-            if "trace" in row:
-                traces[:, position, : len(row["trace"][0])] = row["trace"]
-        for name, values in zip(TRACES, traces, strict=True):
-            self._write(name, numbers, values)
+    def _apply(self, changes: journal.Changes) -> None:
+        dtypes = self.dtypes
+        numbers, rows = np.array(list(changes.rows), np.int64), list(changes.rows.values())
+        for name in self._names(BY_EPOCH):
+            traces = np.full((len(rows), self._length("epoch")), np.nan)
+            for trace, row in zip(traces, rows, strict=True):
+                if name in row.traces:
+                    trace[: len(row.traces[name])] = row.traces[name]
+            self._write(name, numbers, traces)
         # Status goes last, so that a failed run counts as finished only when its row is whole.
-        for name in sorted(self._arrays, key=lambda name: name == "status"):
-            if self._arrays[name]["dimension_names"] == ["run"]:
-                self._write(name, numbers, cells(rows, name, dtypes))
+        for name in sorted(self._names(BY_RUN), key=lambda name: name == "status"):
+            self._write(name, numbers, cells(rows, name, dtypes))
+        numbers = np.array(list(changes.cells), np.int64)
+        rows = [Row(dict(values)) for values in changes.cells.values()]
+        for name in rows[0].cells if rows else ():
+            self._write(name, numbers, cells(rows, name, dtypes))
 
-    def _write(self, name: str, rows: Any, values: Any, folder: Path | None = None) -> None:
-        chunks.write_rows((folder or self.path) / name, self._arrays[name], rows, values)
+    def _names(self, dimensions: tuple[str, ...]) -> list[str]:
+        return [k for k, v in self._arrays.items() if tuple(v["dimension_names"]) == dimensions]
+
+    def _write(self, name: str, rows: Integers, values: object, folder: Path | None = None) -> None:
+        place = (folder or self.path) / name
+        self._unsynced |= chunks.write_rows(place, self._arrays[name], rows, values)
+
+    def _sync(self) -> None:
+        chunks.sync_folders(self._unsynced)
+        self._unsynced.clear()
 
     def _commit(self, lengths: Mapping[str, int], folder: Path) -> None:
+        self._sync()
         for name, metadata in self._arrays.items():
             sizes = zip(metadata["dimension_names"], metadata["shape"], strict=True)
             metadata["shape"] = [lengths.get(dimension, size) for dimension, size in sizes]
@@ -175,13 +189,11 @@ class Store:
         content = json.dumps(root | {"consolidated_metadata": consolidated}).encode()
         if content != self._committed:
             chunks.write_file(folder / "zarr.json", content)
-            self._committed = content
-
-    def _length(self, name: str) -> int:
-        return int(self._arrays[name]["shape"][0]) if name in self._arrays else 0
+            chunks.sync_folders([folder])
+            self._committed, self._group = content, None
 
     @contextmanager
-    def _explaining_failure(self) -> Iterator[None]:
+    def explaining_failure(self) -> Iterator[None]:
         try:
             yield
         except (OSError, RuntimeError) as error:  # the codecs raise RuntimeError on a damaged chunk
@@ -189,27 +201,3 @@ class Store:
                 f"Cannot write to {self.path}: {getattr(error, 'strerror', None) or error}. "
                 "Runs saved before now are safe; once this is fixed, the same command resumes."
             ) from error
-
-
-def _root_of(path: Path) -> bytes:
-    """The store's root metadata; empty if there is no store yet. Anything else is refused."""
-    advice = "It is left as it is; choose another store=..."
-    try:
-        if not path.exists() or (path.is_dir() and not any(path.iterdir())):
-            return b""
-        content = (path / "zarr.json").read_bytes()
-        root = json.loads(content)
-        version = int(root["attributes"]["format_version"])
-        if version > FORMAT_VERSION:
-            raise StoreError(
-                f"{path} has format_version {version}, and this bcd-harness knows only up to "
-                f"{FORMAT_VERSION}. Upgrade the package. {advice}"
-            )
-        arrays = root["consolidated_metadata"]["metadata"]
-        if "run_id" in arrays and all(map(chunks.is_writable, arrays.values())):
-            return content
-    except PermissionError as error:
-        raise StoreError(f"Cannot read {path}: {error.strerror}.") from error
-    except (OSError, ValueError, KeyError, TypeError):
-        pass
-    raise StoreError(f"{path} is not a store that bcd-harness wrote. {advice}")

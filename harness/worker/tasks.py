@@ -1,112 +1,111 @@
-"""What a worker computes: kernels, references and runs."""
+"""What a computing process does for each kind of call: kernels, references and runs."""
 
+import math
+import pickle
 import time
-from collections.abc import Callable, Sequence
+from collections.abc import Iterator
 from contextlib import suppress
-from functools import lru_cache
-from typing import Any
 
-import numpy as np
-
-from .. import datasets, solvers
-from ..errors import ConfigError
-from ..machine import cache_folder, describe_machine
-from ..planning.specs import MethodSpec, Outcome, ProblemSpec, Reference, Run
-from ..planning.user_code import describe, load_on_worker
+from .. import solvers
+from ..planning.assembly import make_solver
 from ..solvers.working_set.optimum import find_optimum
 from ..solvers.working_set.solver import WorkingSet
-from ..solving import relative_C
-from ..store.columns import TRACES
-
-_RESULT_COLUMNS = (
-    *("status", "epochs", "seconds", "cpu_seconds", "setup_seconds", "mean_step", "backtracks"),
-    *("final_objective", "final_stationarity", "final_nonzeros", "final_work"),
+from ..store.records import Outcome, Reference, Solution
+from .data import holds
+from .failures import failure
+from .messages import (
+    BATCH_SECONDS,
+    Call,
+    Compile,
+    Compute,
+    FindReference,
+    Finished,
+    Lacking,
+    Reply,
+    ended,
+    in_sequences,
+    problems_in,
 )
+from .runs import compute_sequence, here, problem_at
+from .watching import BoardWatcher
 
 
-class Abandoned(BaseException):
-    """The driver no longer wants this task."""
+def serve(pickled: bytes, watcher: BoardWatcher) -> Iterator[Reply]:
+    try:
+        call: Call = pickle.loads(pickled)
+        needs = dict.fromkeys(digest for spec in problems_in(call) for digest in spec.digests)
+        if lacking := next((digest for digest in needs if not holds(digest)), ""):
+            yield Lacking(lacking)
+        elif isinstance(call, Compile):
+            _compile(call, watcher)
+        elif isinstance(call, FindReference):
+            yield _find_reference(call)
+        else:
+            yield from _compute(call, watcher)
+    except Exception as error:
+        yield here(failure(error))
+    finally:
+        watcher.end()
 
 
-def compile_kernels(cases: Sequence[tuple[ProblemSpec, MethodSpec | None]]) -> None:
-    """Fill the disk cache that other workers then load from. No method means the one for F*."""
-    for spec, method in cases:
-        with suppress(Exception):  # the run itself will report it
-            problem = _problem(spec, 1.0)
-            solver = _solver(method) if method else WorkingSet()
-            if solver.skip_reason(problem) is None:
-                solvers.warm_up(solver, problem)
+def _compile(call: Compile, watcher: BoardWatcher) -> None:
+    """Errors are left for the runs to report."""
+    for spec in call.optima:
+        with suppress(Exception):
+            solvers.warm_up(WorkingSet(), problem_at(spec, 1.0))
+    for position, run in enumerate(call.runs):
+        if run.method.code.digest or ".peers." in run.method.code.target:
+            continue  # what they compile is not ours to cache
+        with suppress(Exception):
+            solver, problem = make_solver(run.method), problem_at(run.problem, 1.0)
+            watcher.begin(position, run)
+            watcher.warming_up()
+            solvers.warm_up(solver, problem)
+        watcher.end()
 
 
-def compute_reference(spec: ProblemSpec, max_seconds: float) -> Reference | Outcome:
+def _find_reference(call: FindReference) -> Reference | Outcome:
     """The problem's reference; failing that, the outcome that all its runs share."""
     try:
-        C = spec.settings.get("C")
-        if C is None:
-            C = relative_C(_problem(spec, 1.0), spec.settings["C_ratio"])
-        problem = _problem(spec, C)
-        ratio, work = solvers.sampling_theory(problem)
-        reference = Reference(C, lipschitz_ratio=float(ratio), lipschitz_work=float(work))
+        problem = problem_at(call.problem, None)
+        ratio = work = math.nan
+        with suppress(solvers.NotApplicable):  # its loss has no Lipschitz constant
+            ratio, work = solvers.sampling_theory(problem)
+        reference = Reference(problem.C, lipschitz_ratio=float(ratio), lipschitz_work=float(work))
         if not problem.convex:
             return reference
-        f_star, gap, certified = find_optimum(problem, max_seconds)
+        optimum = find_optimum(problem, call.max_seconds)
         return reference._replace(
-            f_star=float(f_star), f_star_gap=float(gap), f_star_certified=bool(certified)
+            f_star=float(optimum.f_star),
+            f_star_gap=float(optimum.gap),
+            f_star_certified=bool(optimum.certified),
+            f_star_lower_bound=float(optimum.lower_bound),
+            f_star_limit=optimum.limit,
+            minimiser=Solution.of(*problem.split(optimum.x)) if call.with_minimiser else None,
         )
-    except ConfigError as error:
-        return ended("skipped", str(error))
+    except solvers.NotApplicable as error:
+        return here(ended("skipped", str(error)))
     except Exception as error:
-        return ended("failed", f"while computing F*: {describe(error)}")
+        return here(failure(error, "while computing F*: "))
 
 
-def compute_run(
-    run: Run, reference: Reference, save_x: bool, on_epoch: Callable[[], None]
-) -> Outcome:
-    try:
-        result = solvers.run(
-            _solver(run.method),
-            _problem(run.problem, reference.C),
-            **run.stopping._asdict(),
-            f_star=_target(reference),
-            on_epoch=on_epoch,
-        )
-    except (Exception, SystemExit) as error:
-        return ended("failed", describe(error))
-    outcome = ended(result.status, result.message)
-    outcome.update((name, getattr(result, name)) for name in _RESULT_COLUMNS)
-    outcome["trace"] = np.array([result.trace[name] for name in TRACES], dtype=float)
-    if save_x and result.status != "skipped":
-        support = np.flatnonzero(result.x)
-        outcome["x"] = support, result.x[support]
-    return outcome
-
-
-def ended(status: str, message: str) -> Outcome:
-    outcome = {"status": status, "error": message, "epochs": 0, "finished_at": time.time()}
-    return outcome | describe_machine()
-
-
-def _target(reference: Reference) -> float | None:
-    """An uncertified F* may be too high, so runs must get near its lower bound to converge."""
-    if reference.f_star_certified:
-        return reference.f_star
-    lower = reference.f_star * (1 - reference.f_star_gap)
-    return lower if lower > 0 else None
-
-
-def _solver(method: MethodSpec) -> solvers.Solver:
-    solver: solvers.Solver = load_on_worker(method.code)(**method.arguments)
-    return solver
-
-
-def _problem(spec: ProblemSpec, C: float) -> solvers.Problem:
-    settings = {key: value for key, value in spec.settings.items() if key != "C_ratio"} | {"C": C}
-    return _open_problem(spec.data, **settings)
-
-
-@lru_cache(maxsize=4)
-def _open_problem(data: datasets.DataRef, **settings: Any) -> solvers.Problem:
-    A, _ = datasets.open_data(cache_folder(), data.digest)
-    loss: Any = solvers.LOSSES[settings["loss"]]
-    b, _ = datasets.targets(cache_folder(), data, loss.classification)
-    return solvers.Problem(A, b, **settings)
+def _compute(call: Compute, watcher: BoardWatcher) -> Iterator[Finished]:
+    """The driver sends again whatever is left without a reply."""
+    start, position = time.perf_counter(), 0
+    for sequence in in_sequences(call.runs):
+        outcomes = compute_sequence(sequence, call, watcher)
+        for offset, run in enumerate(sequence):
+            began = time.perf_counter()
+            watcher.begin(position + offset, run, call.references[run.problem.id].bar)
+            try:
+                outcome = next(outcomes)
+            except (Exception, SystemExit) as error:
+                outcome = here(failure(error))
+            watcher.end()
+            yield Finished(run.id, outcome, time.perf_counter() - began)
+            if outcome.result.status == "failed":
+                break
+        outcomes.close()
+        position += len(sequence)
+        if time.perf_counter() - start > BATCH_SECONDS:
+            return

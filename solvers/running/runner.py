@@ -1,26 +1,24 @@
-"""Runs a solver on a problem: the clock, the trace and the stopping rules."""
+"""Runs a solver on a problem, or along a path of problems."""
 
-import functools
 import math
-from collections.abc import Callable
-from dataclasses import dataclass, field
-from itertools import chain, count, takewhile
-from typing import Any
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from contextlib import ExitStack, closing
+from dataclasses import dataclass
+from itertools import chain, islice
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ..keys import COUNT, INDEX, NOT_NEGATIVE, POSITIVE, key
-from ..numerics.arrays import Floats, read_only
-from ..numerics.checks import check_integer, check_number
+from ..errors import NotApplicable
+from ..keys import COUNT, INDEX, NOT_NEGATIVE, POSITIVE, Key, key, keys_of
 from ..problem.problem import Problem
-from .clock import Clock
-from .scoring import Score, Scorer
-from .solver import Iterate, Solver
+from .attempt import Attempt, Rules, Watcher
+from .measures import MEASURES, Measure
+from .repeats import is_worth_repeating, median_of
+from .result import Point, Result
+from .solver import Solver, Step
+from .warming import warm_up
 
-_TRACED = ("epoch", "objective", "time", "stationarity", "nonzeros", "work")
 _MAX_RESTARTS = 2  # past that, a solver that compiles in every run has that time subtracted
-_warmed: set[tuple[Any, ...]] = set()
 
 
 @dataclass
@@ -36,174 +34,191 @@ class RunKeys:
     )
     repeats: int = key(1, "time each run this often, and keep the median", COUNT, role="measuring")
     measures: list[str] = key(
-        [],
-        "further traces: test_loss, test_error, duality_gap, distance, support_error, "
-        "or your_file.your_function",
-        role="measuring",
+        [], f"further traces; {', '.join(MEASURES)}, or your_file.your_function", role="measuring"
     )
 
 
-def _as_trace(rows: list[tuple[float, ...]]) -> dict[str, NDArray[Any]]:
-    columns = np.array(rows, dtype=np.float64).reshape(-1, len(_TRACED)).T.copy()
-    return dict(zip(_TRACED, columns, strict=True)) | {"epoch": columns[0].astype(np.int64)}
-
-
-@dataclass
-class Result:
-    """The outcome of a run. `trace` holds an array for each measure, over the recorded epochs."""
-
-    x: Floats = field(repr=False)
-    status: str
-    message: str = ""  # why it was skipped, stalled or diverged
-    epochs: int = 0
-    seconds: float = math.nan
-    cpu_seconds: float = math.nan
-    setup_seconds: float = math.nan
-    final_objective: float = math.nan
-    final_stationarity: float = math.nan
-    final_nonzeros: float = math.nan
-    final_work: float = math.nan
-    mean_step: float = math.nan
-    backtracks: float = math.nan
-    trace: dict[str, NDArray[Any]] = field(default_factory=lambda: _as_trace([]), repr=False)
-
-
-@functools.lru_cache(maxsize=32)
-def recorded_epochs(max_epochs: int) -> NDArray[np.int64]:
-    """The epochs that a trace holds: 0 to 100, then forty to a decade."""
-    thinned = (round(100 * 10 ** (k / 40)) for k in count(1))
-    epochs = list(takewhile(lambda epoch: epoch <= max_epochs, chain(range(101), thinned)))
-    return read_only(np.array(epochs, dtype=np.int64))
-
-
-def warm_up(solver: Solver, problem: Problem) -> None:
-    """Compile or load all that a run needs, once per process and kind of run."""
-    variant = tuple(value for value in solver.settings().values() if isinstance(value, str | bool))
-    layout = problem.A.indices.itemsize if hasattr(problem.A, "indices") else 0
-    kind = (
-        type(solver),
-        variant,
-        problem.loss_name,
-        problem.penalty_name,
-        problem.block_size,
-        layout,
-    )
-    if kind in _warmed or solver.skip_reason(problem) is not None:
-        return
-    solver.warm_up(problem)
-    tiny = problem.miniature()
-    Scorer(tiny, f_star=None, tol=0.0).score(np.zeros(tiny.n_features))
-    _warmed.add(kind)
+_KEYS = keys_of(RunKeys)
+_F_STAR = Key("f_star", float | None, None, "", NOT_NEGATIVE, "stopping", released=False)
 
 
 def run(
     solver: Solver,
     problem: Problem,
     *,
-    tol: float = 1e-6,
-    max_epochs: int = 1000,
+    tol: float = RunKeys.tol,
+    max_epochs: int = RunKeys.max_epochs,
     max_seconds: float | None = None,
     f_star: float | None = None,
     on_epoch: Callable[[], None] | None = None,
+    repeats: int = 1,
+    measures: Mapping[str, Measure] | None = None,
 ) -> Result:
-    """Run from x = 0 until progress reaches `tol`, or to a limit; tol=0 always runs to a limit.
+    """Run until progress reaches `tol`, or to a limit; tol=0 always runs to a limit.
 
     Progress is (F - f_star) / f_star for a convex loss, or the relative duality gap if no `f_star`
-    is given. For a nonconvex loss it is the least |G_k|^2 / |G_0|^2 so far. `on_epoch` is called
-    after each epoch, off the clock.
+    is given. With neither, as for a nonconvex loss, it is the least |G_k|^2 / |G_0|^2 so far.
+    `on_epoch` is called after each epoch, and each of `measures` at each recorded one, off the
+    clock. With `repeats`, the times are medians.
     """
-    check_number("tol", tol, 0, closed=True)
-    check_integer("max_epochs", max_epochs, 0)
-    if max_seconds is None or max_seconds == math.inf:
-        max_seconds = math.inf
-    else:
-        check_number("max_seconds", max_seconds, 0, closed=True)
+    rules = checked_rules(tol, max_epochs, max_seconds, f_star, measures)
+    return _repeated(lambda: [run_once(solver, problem, rules, Watcher(), on_epoch)], repeats)[0]
+
+
+def run_path(
+    solver: Solver,
+    problems: Sequence[Problem],
+    *,
+    warm_start: bool = True,
+    tol: float = RunKeys.tol,
+    max_epochs: int = RunKeys.max_epochs,
+    max_seconds: float | None = None,
+    f_stars: Sequence[float | None] | None = None,
+    repeats: int = 1,
+    measures: Sequence[Mapping[str, Measure] | None] | None = None,
+) -> list[Result]:
+    """`run` on each of some problems that differ in C alone, each from the solution before it.
+
+    The limits apply to each problem. `f_stars` and `measures` have an entry for each.
+    """
+    absent = [None] * len(problems)
+    rules = [
+        checked_rules(tol, max_epochs, max_seconds, f_star, own)
+        for _, f_star, own in zip(problems, f_stars or absent, measures or absent, strict=True)
+    ]
+
+    def once() -> list[Result]:
+        if warm_start:
+            return list(run_warm_path(solver, problems, rules, Watcher()))
+        return [run_once(solver, *pair, Watcher()) for pair in zip(problems, rules, strict=True)]
+
+    return _repeated(once, repeats)
+
+
+def path_values(smallest_C: float, C: float, length: int) -> list[float]:
+    """C_k = C_0 (C / C_0)^(k / N) for k = 1..N, where C_0 is the smallest C."""
+    return [smallest_C * (C / smallest_C) ** (k / length) for k in range(1, length)] + [C]
+
+
+def checked_rules(
+    tol: float,
+    max_epochs: int,
+    max_seconds: float | None,
+    f_star: float | None,
+    measures: Mapping[str, Measure] | None,
+) -> Rules:
+    _KEYS["tol"].check(tol)
+    _KEYS["max_epochs"].check(max_epochs)
+    if max_seconds not in (0, math.inf):  # these have a meaning, though a config refuses them
+        _KEYS["max_seconds"].check(max_seconds)
     if f_star is not None and math.isnan(f_star):
         f_star = None
-    if f_star is not None:
-        check_number("f_star", f_star, 0, closed=True)
+    _F_STAR.check(f_star)
+    if taken := set(measures or ()) & set(Point._fields):
+        raise ValueError(f"a measure cannot be called {taken.pop()}: every run has that trace")
+    seconds = math.inf if max_seconds is None else max_seconds
+    return Rules(tol, max_epochs, seconds, f_star, measures or {})
+
+
+def run_once(
+    solver: Solver,
+    problem: Problem,
+    rules: Rules,
+    watcher: Watcher,
+    on_epoch: Callable[[], None] | None = None,
+    *,
+    continues_path: bool = False,
+) -> Result:
     if (reason := solver.skip_reason(problem)) is not None:
-        return Result(np.zeros(problem.n_features), "skipped", reason)
-    warm_up(solver, problem)
-    restarts = 0
-    while True:
-        attempt = _Attempt(problem, Scorer(problem, f_star, tol), tol, max_epochs, max_seconds)
-        if result := attempt.follow(solver, on_epoch, may_restart=restarts < _MAX_RESTARTS):
-            return result
-        restarts += 1
+        return _skipped(problem, reason)
+    name, restarts = type(solver).__name__, 0
+    try:
+        watcher.warming_up()
+        warm_up(solver, problem)
+        while True:
+            attempt = Attempt(name, problem, rules, watcher, on_epoch, continues_path)
+            with closing(_steps_of(solver, problem)) as steps:
+                if result := attempt.follow(steps, restarts < _MAX_RESTARTS):
+                    return result
+            restarts += 1
+    except NotApplicable as error:
+        return _skipped(problem, str(error))
 
 
-@dataclass
-class _Attempt:
-    problem: Problem
-    scorer: Scorer
-    tol: float
-    max_epochs: int
-    max_seconds: float
-    clock: Clock = field(default_factory=Clock)
-    rows: list[tuple[float, ...]] = field(default_factory=list)
+def run_warm_path(
+    solver: Solver,
+    problems: Sequence[Problem],
+    rules: Sequence[Rules],
+    watcher: Watcher,
+    *,
+    resumed: bool = False,
+) -> Generator[Result, None, None]:
+    """A result for each problem in turn. The first begins at its own `start()`."""
+    start = problems[0].start()
+    points = None  # what the solver's `follow_path` yields, for as long as the path is unbroken
+    with ExitStack() as unbroken:
+        for k, (problem, own) in enumerate(zip(problems, rules, strict=True)):
+            is_warm = (k > 0 or resumed) and starts_warm(solver)
+            if is_warm:
+                problem = problem.starting_at(start)
+            if not _carries_state(solver) or solver.skip_reason(problem) is not None:
+                result = run_once(solver, problem, own, watcher, continues_path=is_warm)
+            else:
+                if points is None:
+                    rest = [problem, *problems[k + 1 :]]
+                    points = unbroken.enter_context(closing(_points_of(solver, rest)))
+                attempt = Attempt(type(solver).__name__, problem, own, watcher, None, is_warm)
+                result = _next_point(solver, points, attempt)
+            if result.status in ("skipped", "diverged"):
+                points = None
+                unbroken.close()
+            else:
+                start = problem.join(result.x, result.intercept)
+            yield result
 
-    def follow(
-        self, solver: Solver, on_epoch: Callable[[], None] | None, may_restart: bool
-    ) -> Result | None:
-        """Follow the solver to its end, or return None if compilation spoilt the timing."""
-        clock, scorer = self.clock, self.scorer
-        steps = iter(solver.iterate(self.problem))
-        recorded = iter(recorded_epochs(self.max_epochs).tolist())
-        next_recorded, epoch = next(recorded), 0
-        state = clock.advance(steps)
-        if state is None:
-            raise ValueError(f"{type(solver).__name__}.iterate must yield x = 0 before it returns")
-        while not (may_restart and clock.saw_compilation):
-            x = self.problem.as_point(state.x)
-            limit = self._limit(state, epoch)
-            if epoch == next_recorded or limit or scorer.may_stop(x, state.Ax):
-                score = scorer.score(x)
-                if epoch == next_recorded:
-                    measures = score.objective, clock.seconds, score.stationarity, score.nonzeros
-                    self.rows.append((epoch, *measures, state.work))
-                    next_recorded = next(recorded, -1)
-                if status := self._verdict(score) or limit:
-                    return self._result(state, epoch, score, status)
-            following = clock.advance(steps)
-            if following is None:
-                score = scorer.score(self.problem.as_point(state.x))
-                return self._result(state, epoch, score, self._verdict(score) or "stalled")
-            state, epoch = following, epoch + 1
-            if on_epoch is not None:
-                on_epoch()
-        return None
 
-    def _verdict(self, score: Score) -> str | None:
-        if not math.isfinite(score.objective):
-            return "diverged"
-        return "converged" if self.scorer.is_converged(score.progress) else None
+def _next_point(solver: Solver, points: Iterator[Iterator[Step]], attempt: Attempt) -> Result:
+    try:
+        attempt.watcher.warming_up()
+        warm_up(solver, attempt.problem, path=True)
+        # Chained, so that the clock also runs while the solver moves on to this point.
+        result = attempt.follow(chain.from_iterable(islice(points, 1)), may_restart=False)
+    except NotApplicable as error:
+        return _skipped(attempt.problem, str(error))
+    assert result is not None
+    return result
 
-    def _limit(self, state: Iterate, epoch: int) -> str | None:
-        if state.stalled and self.tol > 0:
-            return "stalled"
-        if epoch >= self.max_epochs:
-            return "max_epochs"
-        return "max_seconds" if self.clock.seconds >= self.max_seconds else None
 
-    def _result(self, state: Iterate, epoch: int, score: Score, status: str) -> Result:
-        messages = {
-            "diverged": f"the objective is {score.objective} at epoch {epoch}",
-            "stalled": f"the solver can make no more progress after epoch {epoch}",
-        }
-        return Result(
-            x=np.array(state.x, dtype=np.float64),
-            status=status,
-            message=messages.get(status, ""),
-            epochs=epoch,
-            seconds=self.clock.seconds,
-            cpu_seconds=self.clock.cpu_seconds,
-            setup_seconds=self.clock.setup_seconds,
-            final_objective=score.objective,
-            final_stationarity=score.stationarity,
-            final_nonzeros=score.nonzeros,
-            final_work=float(state.work),
-            mean_step=float(state.mean_step),
-            backtracks=float(state.backtracks),
-            trace=_as_trace(self.rows),
-        )
+def starts_warm(solver: Solver) -> bool:
+    """Whether a point of a path depends on the one before."""
+    return solver.warm_starts or _carries_state(solver)
+
+
+def _carries_state(solver: Solver) -> bool:
+    return type(solver).follow_path is not Solver.follow_path
+
+
+def _steps_of(solver: Solver, problem: Problem) -> Generator[Step, None, None]:
+    """The call itself waits for the clock: a solver may do its work before it returns steps."""
+    yield from solver.iterate(problem)
+
+
+def _points_of(
+    solver: Solver, problems: Sequence[Problem]
+) -> Generator[Iterator[Step], None, None]:
+    yield from solver.follow_path(problems)
+
+
+def _repeated(once: Callable[[], list[Result]], repeats: int) -> list[Result]:
+    _KEYS["repeats"].check(repeats)
+    rounds = [once()]
+    while len(rounds) < repeats and any(map(is_worth_repeating, rounds[0])):
+        rounds.append(once())
+    return [
+        median_of(timed) if (timed := list(filter(is_worth_repeating, results))) else results[0]
+        for results in zip(*rounds, strict=True)
+    ]
+
+
+def _skipped(problem: Problem, reason: str) -> Result:
+    return Result(problem.split(np.zeros(problem.n_features))[0], "skipped", reason, C=problem.C)

@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..numerics.arrays import Floats
+from ..numerics.parts import provides
 from ..problem import duality
 from ..problem.problem import Problem
 from ..terms.evaluation import squared_prox_residual
@@ -18,39 +19,50 @@ class Score(NamedTuple):
     progress: float  # the measure that `tol` applies to
 
 
+def has_duality_gap(problem: Problem) -> bool:
+    return problem.convex and provides(problem.loss_part, "conjugate")
+
+
 class Scorer:
-    """Progress is (F - F*)/F*, the duality gap if F* is unknown, or stationarity if nonconvex."""
+    """Progress is (F - F*)/F*; if F* is unknown the duality gap; failing that, stationarity."""
 
     def __init__(self, problem: Problem, f_star: float | None, tol: float) -> None:
-        self._problem, self._f_star, self._tol = problem, f_star, tol
-        self._first: tuple[float, float] | None = None  # F and |G|^2 at the start
+        self._problem, self._tol = problem, tol
+        self._f_star = f_star if problem.convex else None
+        self._by_gap = f_star is None and has_duality_gap(problem)
+        # F and |G|^2 at x = 0, so that a warm start is held to the same standard as a cold one.
+        self._at_zero: tuple[float, float] | None = None
         self._least_residual = math.inf
 
     def score(self, x: Floats) -> Score:
-        """Score from x alone. The first call must be for the starting point."""
+        """Score from x alone."""
         problem = self._problem
+        if self._at_zero is None and x.any():
+            self.score(np.zeros_like(x))
+            self._least_residual = math.inf
         Ax = problem.predictions(x)
-        objective, nonzeros = problem.objective_at(x, Ax), int(np.count_nonzero(x))
+        objective = problem.objective_at(x, Ax)
+        nonzeros = int(np.count_nonzero(x[:-1] if problem.intercept else x))
         if not math.isfinite(objective):
             return Score(objective, math.nan, nonzeros, math.nan)
         gradient = problem.gradient_at(Ax)
         gap = math.nan
-        if problem.convex and self._f_star is None and self._tol > 0:
+        if self._by_gap and self._tol > 0:
             gap = duality.relative_gap(problem, x, Ax, gradient, objective)
-        residual = squared_prox_residual(problem.penalty, x, gradient, problem.block_size)
-        self._first = self._first or (objective, residual)
+        residual = squared_prox_residual(problem.penalty, x, gradient, problem.partition)
+        self._at_zero = self._at_zero or (objective, residual)
         self._least_residual = min(self._least_residual, residual)
-        stationarity = self._least_residual / self._first[1] if self._first[1] else 0.0
-        if not problem.convex:
-            progress = stationarity
+        stationarity = self._least_residual / self._at_zero[1] if self._at_zero[1] else 0.0
+        if self._f_star is not None:
+            progress = self._suboptimality(objective)
         else:
-            progress = gap if self._f_star is None else self._suboptimality(objective)
+            progress = gap if self._by_gap else stationarity
         return Score(objective, stationarity, nonzeros, progress)
 
     def may_stop(self, x: Floats, Ax: Floats | None) -> bool:
         """A cheap look between recorded epochs: whether x is worth a full score."""
         problem = self._problem
-        if not problem.convex:
+        if self._f_star is None and not self._by_gap:
             return True
         objective = problem.objective_at(x, problem.predictions(x) if Ax is None else Ax)
         if not math.isfinite(objective):
@@ -61,6 +73,6 @@ class Scorer:
         return self._tol > 0 and progress <= self._tol
 
     def _suboptimality(self, objective: float) -> float:
-        assert self._f_star is not None and self._first is not None
-        scale = self._f_star or self._first[0] or 1.0  # F* = 0 leaves F(0) as the only scale
+        assert self._f_star is not None and self._at_zero is not None
+        scale = self._f_star or self._at_zero[0] or 1.0  # F* = 0 leaves F(0) as the only scale
         return (objective - self._f_star) / scale

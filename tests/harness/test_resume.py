@@ -1,15 +1,12 @@
 """Nothing finished is lost or done twice, and nothing stale is served."""
 
-import shutil
-from pathlib import Path
-
 import numpy as np
 import pytest
 import xarray as xr
 
 import harness
 from harness.cluster import dispatch
-from harness.worker import tasks
+from harness.worker.messages import FindReference
 from tests.harness.processes import stored
 
 ROWS = "1 1:1 2:{}\n-1 1:-1 3:2\n1 2:1 3:-1\n-1 1:1 2:2\n"
@@ -87,15 +84,15 @@ def test_diverging_and_running_out_of_time(probe):
 def test_f_star_is_computed_once_for_a_problem(sweep, monkeypatch, tmp_path):
     asked, submit = [], dispatch.Pool.submit
 
-    def noting(pool, needs, function, *arguments):
-        asked.append(function)
-        return submit(pool, needs, function, *arguments)
+    def noting(pool, call, ticket):
+        asked.append(type(call))
+        return submit(pool, call, ticket)
 
     def count(*overrides, cache):
         monkeypatch.setattr("harness.store.references.cache_folder", lambda: tmp_path / cache)
         asked.clear()
         sweep("max_epochs=1", *overrides)
-        return asked.count(tasks.compute_reference)
+        return asked.count(FindReference)
 
     monkeypatch.setattr(dispatch.Pool, "submit", noting)
     assert count("C=1,2", "seed=0,1", cache="one") == 2
@@ -145,16 +142,15 @@ def test_one_name_for_unlike_data_gives_two_labels(sweep):
     assert runs.dataset.values.tolist() == ["mine", f"mine ({runs.data_digest.item(1)[:8]})"]
 
 
-@pytest.mark.filterwarnings("ignore:.*set aside")
-def test_a_store_of_format_1_opens_and_extends(sweep, store):
-    """The fixture was written by the program. It must never be written again."""
-    shutil.unpack_archive(Path(__file__).parent / "format-1.zarr.tar.gz", store.parent)
-    before = stored(store).load()
-    assert sorted(before.status.values) == ["converged", "converged", "max_epochs", "skipped"]
-    assert np.nanmax(before.f_star) == 575.850399548022
-    assert harness.load(store).sel(loss="squared_hinge", solver="bcd").objective.count() > 0
-    sweep("seed=7", "max_epochs=2000", "save_x=true")
-    after = stored(store).load()
-    assert after.seed.values.tolist()[4:] == [7]
-    kept = after.isel({name: slice(size) for name, size in before.sizes.items()})
-    xr.testing.assert_equal(kept[list(before)], before)
+def test_converged_runs_are_reused_when_a_limit_is_raised(sweep, store, capsys, no_cluster):
+    first = sweep("tol=1e-1,1e-9", "max_epochs=20").load()
+    assert first.status.values.tolist() == ["converged", "max_epochs"]
+    capsys.readouterr()
+    raised = sweep("tol=1e-1,1e-9", "max_epochs=30").load()
+    assert "1 to compute. 1 had converged" in capsys.readouterr().err
+    assert (raised.finished_at == first.finished_at).values.tolist() == [True, False]
+    assert raised.max_epochs.values.tolist() == [30, 30] and raised.epochs[1] == 30
+    np.testing.assert_array_equal(raised.time[0], first.time[0])
+    assert sweep("tol=1e-1", f"max_epochs={first.epochs.item(0) - 1}").status == "max_epochs"
+    no_cluster()
+    assert sweep("tol=1e-1", "max_seconds=1e6").max_seconds == 1e6

@@ -4,7 +4,7 @@ import numpy as np
 import pytest
 from numba.core.dispatcher import Dispatcher
 
-from harness.solvers.running import runner
+from harness.solvers.running import warming
 
 
 @pytest.fixture
@@ -15,6 +15,6 @@ def interpreted(monkeypatch):
             for attribute, value in list(vars(module).items()):
                 if isinstance(value, Dispatcher):
                     monkeypatch.setattr(module, attribute, value.py_func)
-    monkeypatch.setattr(runner, "_warmed", set())
+    monkeypatch.setattr(warming, "_warmed", set())
     with np.errstate(all="ignore"):  # the random generator overflows on purpose
         yield

@@ -65,7 +65,7 @@ def test_workers_come_and_go_with_no_shared_files(cluster, sweep, store, tmp_pat
 def test_unfit_workers_are_named_before_any_run(cluster, store, tmp_path):
     edited = tmp_path / "edited"
     shutil.copytree(ROOT / "harness", edited / "harness")
-    with (edited / "harness" / "solvers" / "losses.py").open("a") as file:
+    with (edited / "harness" / "solvers" / "fista.py").open("a") as file:
         file.write("# an edit\n")
     cluster.add_worker("bare", PYTHONPATH=cluster.shadow("raise ImportError('absent')"))
     cluster.add_worker("stale", PYTHONPATH=edited)
@@ -89,10 +89,11 @@ def test_a_killed_driver_frees_the_worker_and_a_lost_scheduler_ends_the_sweep(
     finally:
         kill_tree(process)
     with ThreadPoolExecutor(1) as background:
-        grid = [f"store={store}", *endless, "seed=1,0", "max_epochs=500"]
-        running = background.submit(harness.sweep, grid, MINE)
+        grid = [f"store={store}", *endless, "max_epochs=500"]
+        harness.sweep([*grid, "seed=1"], MINE)
+        running = background.submit(harness.sweep, [*grid, "seed=1,0"], MINE)
         try:
-            wait_for(lambda: count_stored(store), 60)
+            wait_for(lambda: (tmp_path / "started").read_text().split() == ["0", "1", "0"], 60)
         finally:
             cluster.processes[0].kill()
         with pytest.raises(harness.HarnessError, match="Lost the connection"):
@@ -185,6 +186,29 @@ def test_slurm_scales_up_and_replaces_ended_jobs(tmp_path, store):
     assert process.returncode == 0 and "Traceback" not in output, output
     assert count_stored(store) == 80 and len(jobs_of(queue)) > 2
     wait_for(lambda: all(is_gone(job) for job in jobs_of(queue)), 10)
+
+
+@pytest.mark.slow
+def test_scaling_down_spares_the_job_that_holds_the_last_run(tmp_path, store):
+    queue, hold = tmp_path / "queue", tmp_path / "hold"
+    hold.touch()
+    process = start_command(
+        tmp_path,
+        *("--config-dir", MINE, "-m", "solver=probe", "solver.fault=held", "seed=range(4)"),
+        *(f"solver.notes={tmp_path}", "max_epochs=1", "cluster=slurm", "cluster.workers=4"),
+        *("cluster.cores=2", *LOOPBACK),
+        PATH=fake_queue(queue),
+    )
+    try:
+        wait_for(lambda: count_stored(store) == 3 and any(map(is_gone, jobs_of(queue))))
+        time.sleep(2)  # for any further cancelling
+        assert sorted(map(is_gone, jobs_of(queue))) == [False, True]
+        hold.unlink()
+        output = process.communicate(timeout=60)[0]
+    finally:
+        kill_tree(process)
+    assert process.returncode == 0 and "died" not in output, output
+    assert sorted((tmp_path / "started").read_text().split()) == ["0", "1", "2", "3"]
 
 
 @pytest.mark.slow

@@ -1,5 +1,7 @@
 """A user's solver that misbehaves on request, and notes each run that it starts."""
 
+import ctypes
+import itertools
 import os
 import signal
 import subprocess
@@ -32,6 +34,8 @@ class Probe(Solver):
                 marker = Path(self.notes) / "struck"
                 fault = "none" if marker.exists() else fault.removesuffix("_once")
                 marker.touch()
+        while fault == "held" and (Path(self.notes) / "hold").exists():
+            time.sleep(0.05)
         if fault == "raise":
             raise RuntimeError("[bold]boom[/bold]")
         if fault == "crash":
@@ -40,7 +44,11 @@ class Probe(Solver):
             subprocess.Popen(["sleep", "150"])
         generator = np.random.default_rng(self.seed)
         x = np.zeros(problem.A.shape[1])
-        while True:
-            yield x
+        if fault == "head_start":
+            x += 1
+        for epoch in itertools.count():
+            if epoch == 2 and fault == "hang":  # in C, and with the GIL
+                ctypes.PyDLL(None).sleep(1000)
+            yield x[:3] if fault == "shape" else x
             time.sleep(0.3 if fault == "slow" else self.pause)
             x = np.full_like(x, np.inf) if fault == "diverge" else generator.normal(size=len(x))

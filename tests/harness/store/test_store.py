@@ -1,5 +1,6 @@
 """The store's writer, read back by plain xarray."""
 
+import copy
 import errno
 import json
 import shutil
@@ -10,18 +11,21 @@ import pytest
 import xarray as xr
 import zarr
 
+from harness.config.schema import KEYS
 from harness.errors import StoreError
 from harness.solvers import recorded_epochs
 from harness.store import chunks
-from harness.store.columns import COEFFICIENTS, COLUMNS, FLOAT, TEXT, Column
+from harness.store.columns import COEFFICIENTS, COLUMNS, FLOAT, TEXT, TRACES, Column
+from harness.store.records import Row, Solution
 from harness.store.store import Store
 
 pytestmark = pytest.mark.filterwarnings("error")
 
 
-def row(number, status="converged", epochs=3, **more):
-    trace = np.arange(5.0 * epochs).reshape(5, epochs) + number
-    return {"run_id": f"run {number}", "seed": number, "status": status, "trace": trace} | more
+def row(number, status="converged", epochs=3, x=None, **more):
+    traces = np.arange(5.0 * epochs).reshape(5, epochs) + number
+    cells = {"run_id": f"run {number}", "seed": number, "status": status} | more
+    return Row(cells, dict(zip(TRACES, traces, strict=True)), x)
 
 
 def write(path, *commits, columns=None, max_epochs=1000):
@@ -29,7 +33,7 @@ def write(path, *commits, columns=None, max_epochs=1000):
     with store.locked():
         store.declare(COLUMNS | (columns or {}), recorded_epochs(max_epochs))
         for rows in commits:
-            store.save([dict(r) for r in rows])
+            store.save(copy.deepcopy(rows))
 
 
 def read(path):
@@ -50,7 +54,7 @@ def test_rows_come_back_across_chunk_borders(path):
     np.testing.assert_array_equal(runs.time[:, :3], np.arange(4200)[:, None] + [3.0, 4, 5])
     assert runs.time[:, 3:].isnull().all()
     assert (runs.t == -1).all() and runs.C.isnull().all()
-    assert runs.attrs["format_version"] == 1
+    assert runs.attrs["format_version"] == 2
     xr.testing.assert_identical(runs, xr.open_zarr(path, consolidated=False)[list(runs)].load())
 
 
@@ -94,6 +98,54 @@ def test_adding_runs_leaves_full_chunks_alone(path):
     assert [file.stat().st_ino for file in full] == before
 
 
+def test_a_copy_by_xarray_keeps_its_own_fill_values(path, tmp_path):
+    write(tmp_path / "first", [row(0, epochs=0), row(1, epochs=0, seed=0, problem_id="p")])
+    zero = {"work": {"fill_value": 0.0}}
+    read(tmp_path / "first").drop_encoding().to_zarr(path, encoding=zero)
+    assert not (path / "seed/c").exists()  # every seed is 0, which is the copy's fill value
+    write(path, [row(1, seed=7)], max_epochs=10**4)
+    runs = read(path)
+    assert runs.seed.values.tolist() == [0, 7]
+    assert runs.work.count("epoch").values.tolist() == [0, 3]
+
+
+def test_the_keys_have_their_roles_and_defaults(path):
+    write(path)
+    runs = read(path)
+    for name, declared in KEYS.items():
+        assert (name in runs) == (declared.role != "sweep")
+        assert name not in runs or runs[name].attrs["role"] == declared.role
+    expected = {"intercept": 0, "gamma": 1e-4, "loss": "squared_hinge", "path": None, "repeats": 1}
+    assert {name: runs[name].attrs["default"] for name in expected} == expected
+    assert [runs[name].dtype.kind for name in ("intercept", "path", "C_ratio")] == ["i", "i", "f"]
+
+
+def test_rows_are_read_as_they_were_saved(path):
+    x = Solution(np.array([2, 5]), np.array([0.5, -1.0]), 3.0, ["b", "é"])
+    empty = Solution(np.array([], int), np.array([]))
+    saved = [row(0, C=2.0), row(1, epochs=170, x=x, final_intercept=3.0), row(2, epochs=0, x=empty)]
+    write(path, saved, columns=COEFFICIENTS, max_epochs=10**4)
+    for one, other in zip(Store(path).read_rows([1, 2, 0]), [*saved[1:], saved[0]], strict=True):
+        assert one.cells == other.cells
+        np.testing.assert_equal(one.traces, other.traces)
+        np.testing.assert_equal(*(r.solution and vars(r.solution) for r in (one, other)))
+
+
+def test_every_folder_that_a_commit_changes_is_synced_before_its_root(path, monkeypatch):
+    write(path)
+    events, real = [], chunks.write_file
+    monkeypatch.setattr(chunks, "sync_folders", events.extend)
+    monkeypatch.setattr(
+        chunks, "write_file", lambda p, c, flush=True: events.append(p) or real(p, c)
+    )
+    write(path, [row(0)])
+    root = events.index(path / "zarr.json")
+    for chunk in (path / "seed/c/0", path / "objective/c/0/0"):
+        new_folders = {folder for folder in chunk.parents if path in folder.parents}
+        assert new_folders <= set(events[events.index(chunk) : root])
+    assert events[root + 1 :] == [path]
+
+
 class Crash(BaseException):
     """Nothing catches it, so nothing is tidied up."""
 
@@ -125,14 +177,14 @@ def commit(path, rows, columns=FEW_COLUMNS, max_epochs=1000):
     with store.locked():
         store.declare(columns, recorded_epochs(max_epochs))
         if rows:
-            store.save([dict(r) for r in rows])
+            store.save(copy.deepcopy(rows))
 
 
 def test_a_commit_interrupted_at_each_write_loses_nothing(tmp_path, monkeypatch):
     start, whole = tmp_path / "start", tmp_path / "whole"
     commit(start, [row(0), row(1, "failed", epochs=0, error="boom")])
     before = read(start)
-    x = (np.array([2, 5]), np.array([0.5, -1.0]))
+    x = Solution(np.array([2, 5]), np.array([0.5, -1.0]))
     change = (
         [row(1, epochs=170), row(2, x=x, solver_step=2.0)],
         FEW_COLUMNS | {"solver_step": Column(FLOAT, "")},
@@ -158,7 +210,7 @@ def test_a_commit_interrupted_at_each_write_loses_nothing(tmp_path, monkeypatch)
             xr.testing.assert_equal(seen.objective[1], after.objective[1])
         commit(path, *change)
         healed = read(path)
-        unplaced = ["x_start", "x_index", "x_value"]
+        unplaced = ["x_start", *COEFFICIENTS]
         xr.testing.assert_identical(healed.drop_vars(unplaced), after.drop_vars(unplaced))
         assert healed.x_value[int(healed.x_start[2]) :].values.tolist() == [0.5, -1.0]
 
@@ -187,6 +239,18 @@ def test_a_torn_replacement_is_completed_by_the_next_writer(path, monkeypatch):
     assert (run.status, run.error, run.work.count()) == ("stalled", "new", 7)
 
 
+def test_a_torn_change_of_f_star_is_completed_too(path, monkeypatch):
+    columns = FEW_COLUMNS | {name: COLUMNS[name] for name in ("problem_id", "f_star", "f_star_gap")}
+    commit(path, [row(n, problem_id="pq"[n % 2], f_star=5.0) for n in range(3)], columns)
+    store = Store(path)
+    with monkeypatch.context() as patch, pytest.raises(Crash), store.locked():
+        writes_until(patch, 2, Crash)
+        store.save([], {"p": {"f_star": 4.0, "f_star_gap": 0.5}})
+    commit(path, [], columns)
+    np.testing.assert_array_equal(read(path).f_star, [4, 5, 4])
+    np.testing.assert_array_equal(read(path).f_star_gap, [0.5, np.nan, 0.5])
+
+
 def test_a_full_disk_is_named_and_loses_nothing(path, monkeypatch):
     write(path, [row(0)])
     writes_until(monkeypatch, 8, OSError(errno.ENOSPC, "No space left on device"))
@@ -207,7 +271,7 @@ def test_a_second_writer_is_refused_even_through_a_link(path, tmp_path):
 def make_newer(path):
     write(path, [row(0)])
     root = json.loads((path / "zarr.json").read_text())
-    root["attributes"]["format_version"] = 2
+    root["attributes"]["format_version"] = 3
     (path / "zarr.json").write_text(json.dumps(root))
 
 
@@ -219,7 +283,7 @@ def make_folder(path):
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (make_newer, "format_version 2"),
+        (make_newer, "format_version 3"),
         (make_folder, "not a store"),
         (lambda path: path.write_text("mine"), "not a store"),
         (lambda path: zarr.create_group(path, attributes={"format_version": 1}), "not a store"),

@@ -1,4 +1,5 @@
 import time
+import traceback
 from dataclasses import dataclass
 from itertools import count
 from typing import Any
@@ -8,8 +9,16 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from harness.solvers import BCD, FISTA, Iterate, Problem, Solver, recorded_epochs, run
-from harness.solvers.running import clock
+from harness.solvers import (
+    BCD,
+    FISTA,
+    Iterate,
+    NotApplicable,
+    Problem,
+    Solver,
+    recorded_epochs,
+    run,
+)
 from harness.solvers.running.scoring import Scorer
 from tests.solvers.reference import Reference, make, points
 
@@ -33,18 +42,6 @@ def problem():
 @pytest.fixture
 def f_star(problem):
     return Reference(problem).F(Reference(problem).fista(1500, restart=True)[-1])
-
-
-@pytest.fixture
-def now(monkeypatch):
-    """A clock that moves only when a test moves it."""
-
-    class Time:
-        seconds = 0.0
-        perf_counter = thread_time = staticmethod(lambda: Time.seconds)
-
-    monkeypatch.setattr(clock, "time", Time)
-    return Time
 
 
 def test_recorded_epochs():
@@ -214,6 +211,70 @@ def test_missing_the_only_useful_block_is_not_a_stall(sampling):
     results = [run(BCD(sampling=sampling, seed=seed), problem) for seed in range(40)]
     assert {result.status for result in results} == {"converged"}
     assert max(result.epochs for result in results) >= 3
+
+
+def test_work_done_before_iterate_returns_is_timed(problem, now):
+    def script(problem):
+        now.seconds += 3
+        return iter([np.zeros(13)])
+
+    assert run(Scripted(script), problem).setup_seconds == 3
+
+
+def test_a_step_taken_elsewhere_is_charged_what_it_reports(problem, now):
+    def script(problem):
+        while True:
+            now.seconds += 50
+            yield Iterate(np.zeros(13), spent=(2.0, 1.0), inner_iterations=now.seconds)
+
+    result = run(Scripted(script), problem, max_epochs=2)
+    assert (result.seconds, result.cpu_seconds, result.inner_iterations) == (6, 3, 150)
+
+
+def test_where_a_solver_began_is_recorded(problem):
+    def start(first, problem):
+        return run(Scripted(lambda problem: iter([first])), problem).start
+
+    zero, one = np.zeros(13), np.ones(13)
+    assert [start(zero, problem), start(one, problem)] == ["zero", "own"]
+    assert [start(x, problem.starting_at(one)) for x in (zero, one, -one)] == [
+        "zero",
+        "warm",
+        "own",
+    ]
+
+
+def test_what_does_not_apply_is_skipped_and_the_solver_is_closed(problem):
+    closed = []
+
+    def script(problem):
+        try:
+            yield np.zeros(13)
+            raise NotApplicable("no L")
+        finally:
+            closed.append(True)
+
+    result = run(Scripted(script), problem)
+    assert (result.status, result.message) == ("skipped", "no L")
+    assert run(Scripted(script), problem, max_epochs=0).status == "max_epochs" and len(closed) == 2
+
+
+@pytest.mark.parametrize("wrong", [np.zeros((13, 1)), Iterate(np.zeros(13), Ax=np.zeros(2)), "x"])
+def test_a_wrong_shape_points_at_the_solvers_yield(problem, wrong):
+    def script(problem):
+        yield wrong
+
+    with pytest.raises(ValueError, match=r"Scripted\.iterate yielded a wrong iterate") as caught:
+        run(Scripted(script), problem)
+    assert traceback.extract_tb(caught.tb)[-1].line == "yield wrong"
+
+
+def test_the_result_is_in_the_users_order(interpreted):
+    A, b = np.random.default_rng(0).normal(size=(8, 3)), np.arange(8.0)
+    problem = Problem(A, b, "squared", intercept=True, groups=np.array([0, 1, 0]))
+    result = run(Scripted(lambda problem: iter([np.array([1.0, 0, 3, 4])])), problem)
+    assert (result.x.tolist(), result.intercept, result.final_nonzeros) == ([1, 3, 0], 4, 2)
+    assert_allclose(result.final_objective, ((A @ result.x + 4 - b) ** 2).sum() / 2 + 1 + 3)
 
 
 def test_exceptions_propagate(problem):

@@ -1,0 +1,45 @@
+"""What the rows of an earlier store hold in a column that did not exist when they were written."""
+
+from collections.abc import Callable, Collection, Sequence
+from contextlib import suppress
+from functools import cache
+
+from .. import solvers
+from ..planning.specs import Cell
+from .columns import Column
+
+Read = Callable[[str], Sequence[Cell]]  # a column of those rows
+
+
+def earlier_cells(name: str, column: Column, read: Read) -> list[Cell]:
+    """A key had its default, and is blank where a new run of that kind ignores it too."""
+    if name in ("start", "final_intercept"):
+        had_point = (status not in ("skipped", "failed") for status in read("status"))
+        value: Cell = "zero" if name == "start" else 0.0
+        return [value if had else None for had in had_point]
+    if column.default is None:
+        return []
+    if column.role == "problem":
+        used = map(_problem_keys, read("loss"), read("penalty"))
+    elif column.role == "method":
+        used = map(_method_keys, read("solver"), read("metric"), read("sampling"))
+    else:
+        return [column.default] * len(read("status"))
+    return [column.default if name in keys else None for keys in used]
+
+
+@cache
+def _problem_keys(loss: str, penalty: str) -> Collection[str]:
+    """A user's own part takes none of our keys, so any built-in one that takes none will do."""
+    return solvers.problem_settings(
+        loss=loss if loss in solvers.LOSSES else "squared",
+        penalty=penalty if penalty in solvers.PENALTIES else "l1",
+    )
+
+
+@cache
+def _method_keys(solver: str, metric: str, sampling: str) -> Collection[str]:
+    with suppress(ValueError):
+        if solver == "bcd":
+            return solvers.BCD(metric=metric, sampling=sampling).settings()
+    return ()

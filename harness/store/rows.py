@@ -1,0 +1,73 @@
+"""The row that an outcome fills, and the outcome that a stored row tells of."""
+
+import math
+
+import numpy as np
+
+from ..planning.specs import Cell, Run
+from ..solvers import Result
+from .columns import TRACES
+from .records import Outcome, Reference, Row
+
+_NUMBERS = (
+    *("seconds", "cpu_seconds", "setup_seconds", "mean_step", "backtracks", "inner_iterations"),
+    *("final_objective", "final_stationarity", "final_nonzeros", "final_work"),
+)
+_TEXTS = ("host", "cpu_model", "versions", "traceback")
+
+
+def measure_marks(run: Run) -> tuple[str, ...]:
+    """What a row notes of its measures, so that one whose code or test rows change is redone."""
+    return tuple(f"{x.name}@{x.digest[:8]}".removesuffix("@") for x in run.measuring.measures)
+
+
+def make_row(run: Run, reference: Reference, outcome: Outcome) -> Row:
+    result = outcome.result
+    cells: dict[str, Cell] = {
+        **reference.cells,
+        **run.columns,
+        **{name: getattr(result, name) for name in _NUMBERS},
+        **{name: getattr(outcome, name) for name in _TEXTS},
+        **{f"final_{name}": value for name, value in result.final_measures.items()},
+        "status": result.status,
+        "error": result.message,
+        "epochs": result.epochs,
+        "start": result.start,
+        "final_intercept": result.intercept if result.timings else None,
+        "repeats": result.repeats,
+        "seconds_spread": result.seconds_spread,
+        "timings": " ".join(map(str, result.timings)) if result.repeats > 1 else "",
+        "measures": " ".join(outcome.measures),
+        "finished_at": outcome.finished_at,
+    }
+    traces = {name: result.trace[name] for name in (*TRACES, *result.final_measures)}
+    return Row(cells, traces, outcome.solution)
+
+
+def outcome_in(row: Row) -> Outcome:
+    def text(name: str) -> str:
+        return str(row.cells.get(name, ""))
+
+    def number(name: str) -> float:
+        return float(text(name) or math.nan)
+
+    measures = tuple(text("measures").split())
+    names = [name for x in measures if (name := x.partition("@")[0]) in row.traces]
+    result = Result(
+        x=np.empty(0),
+        status=text("status"),
+        message=text("error"),
+        epochs=int(number("epochs")),
+        trace={name: row.traces[name] for name in (*TRACES, *names)},
+        intercept=number("final_intercept"),
+        start=text("start"),
+        final_measures={name: number(f"final_{name}") for name in names},
+        timings=tuple(map(float, (text("timings") or text("seconds")).split())),
+    )
+    for name in _NUMBERS:
+        setattr(result, name, number(name))
+    host, cpu_model, versions, traceback = map(text, _TEXTS)
+    finished_at = number("finished_at")
+    return Outcome(
+        result, finished_at, host, cpu_model, versions, traceback, row.solution, measures
+    )

@@ -1,0 +1,30 @@
+"""All that we use of Dask beyond its documented interface. pyproject.toml bounds its version."""
+
+import asyncio
+from collections.abc import Callable
+
+import distributed
+
+
+def abandonment_check() -> Callable[[], bool]:
+    """Within a task: a function that says whether its result is no longer wanted."""
+    worker = distributed.get_worker()
+    task = worker.state.tasks[worker.get_current_task()]
+    ended = (distributed.Status.closing, distributed.Status.closed)
+    return lambda: task.state == "cancelled" or worker.status in ended
+
+
+def stop_restarts(cluster: distributed.LocalCluster) -> list[int]:
+    """Keep the nannies from replacing dead workers. Returns the workers' process ids."""
+
+    async def stop() -> list[int]:
+        for nanny in cluster.workers.values():
+            nanny.status = distributed.Status.closing_gracefully
+        return [nanny.pid for nanny in cluster.workers.values() if nanny.pid is not None]
+
+    return list(cluster.sync(stop))
+
+
+def event_loop(client: distributed.Client) -> asyncio.AbstractEventLoop:
+    loop: asyncio.AbstractEventLoop = getattr(client.loop, "asyncio_loop")  # noqa: B009
+    return loop

@@ -1,0 +1,182 @@
+"""Follows a solver's iterates to the end of one run: the trace and the stopping rules."""
+
+import math
+from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import NamedTuple
+
+import numpy as np
+
+from ..numerics.arrays import Floats
+from ..problem.problem import Problem
+from .clock import Clock
+from .measures import Measure
+from .result import Point, Result, as_trace, recorded_epochs
+from .scoring import Score, Scorer
+from .solver import Iterate, Step
+
+
+class Watcher:
+    """Is told how a run goes, off its clock. This one takes no notice."""
+
+    def warming_up(self) -> None:
+        """The solver is about to compile and import what it needs."""
+
+    def resuming(self, charged: float) -> None:
+        """The clock is about to run on from these seconds."""
+
+    def paused(self, epoch: int) -> None:
+        """The solver has yielded this epoch, or returned."""
+
+    def scored(self, x: Floats, point: Sequence[float], progress: float, recorded: bool) -> None:
+        """`point` is a Point and the measures' values; `recorded` if the trace holds it."""
+
+
+class Rules(NamedTuple):
+    """When a run stops, and what is recorded of it."""
+
+    tol: float
+    max_epochs: int
+    max_seconds: float
+    f_star: float | None
+    measures: Mapping[str, Measure]
+
+
+@dataclass
+class Attempt:
+    solver_name: str
+    problem: Problem
+    rules: Rules
+    watcher: Watcher
+    on_epoch: Callable[[], None] | None = None
+    continues_path: bool = False
+    _clock: Clock = field(default_factory=Clock)
+    _rows: list[tuple[float, ...]] = field(default_factory=list)
+
+    def follow(self, steps: Iterator[Step], may_restart: bool) -> Result | None:
+        """Follow the solver to its end, or return None if compilation spoilt the timing."""
+        scorer = self._scorer = Scorer(self.problem, self.rules.f_star, self.rules.tol)
+        recorded = iter(recorded_epochs(self.rules.max_epochs).tolist())
+        next_recorded, epoch = next(recorded), 0
+        state = self._advance(steps, 0.0, epoch)
+        if state is None:
+            raise ValueError(f"{self.solver_name}.iterate must yield x = 0 before it returns")
+        self._start = self._kind_of_start(state.x)
+        while not (may_restart and self._clock.saw_compilation):
+            limit, is_recorded = self._limit(state, epoch), epoch == next_recorded
+            if is_recorded or limit or scorer.may_stop(state.x, state.Ax):
+                score = scorer.score(state.x)
+                status = self._verdict(score) or limit
+                if is_recorded or status:
+                    point = self._note(state, epoch, score, is_recorded)
+                if status:
+                    return self._result(state, point, status)
+                if is_recorded:
+                    next_recorded = next(recorded, -1)
+            charged = self._clock.setup_seconds if state.restarted else self._clock.seconds
+            following = self._advance(steps, charged, epoch + 1)
+            if following is None:
+                score = scorer.score(state.x)
+                point = self._note(state, epoch, score, is_recorded=False)
+                return self._result(state, point, self._verdict(score) or "stalled")
+            state, epoch = following, epoch + 1
+            if self.on_epoch is not None:
+                self.on_epoch()
+        return None
+
+    def _advance(self, steps: Iterator[Step], charged: float, epoch: int) -> Iterate | None:
+        self.watcher.resuming(charged)
+        state = self._clock.advance(steps)
+        self.watcher.paused(epoch)
+        if state is None:
+            return None
+        try:
+            x = self.problem.as_point(state.x)
+            if state.Ax is not None and np.shape(state.Ax) != (self.problem.n_rows,):
+                raise ValueError(
+                    f"Ax must have shape ({self.problem.n_rows},); got {np.shape(state.Ax)}"
+                )
+        except (TypeError, ValueError) as error:
+            fault = ValueError(f"{self.solver_name}.iterate yielded a wrong iterate: {error}")
+        else:
+            return state if x is state.x else state._replace(x=x)
+        if isinstance(steps, Generator):
+            steps.throw(fault)  # so that the traceback ends at the solver's own yield
+        raise fault
+
+    def _kind_of_start(self, x: Floats) -> str:
+        given = self.problem.start()
+        if (self.continues_path or given.any()) and np.allclose(x, given, rtol=1e-12, atol=0):
+            return "warm"
+        return "own" if x.any() else "zero"
+
+    def _note(self, state: Iterate, epoch: int, score: Score, is_recorded: bool) -> Sequence[float]:
+        finite = math.isfinite(score.objective)
+        point = (
+            *(epoch, score.objective, self._clock.seconds),
+            *(score.stationarity, score.nonzeros, state.work),
+            *(self._measure(name, state.x) if finite else math.nan for name in self.rules.measures),
+        )
+        if is_recorded:
+            self._rows.append(point)
+        self.watcher.scored(state.x, point, score.progress, is_recorded)
+        return point
+
+    def _measure(self, name: str, x: Floats) -> float:
+        value = self.rules.measures[name](self.problem, x.copy())  # x is the solver's own state
+        try:
+            return float(value)
+        except (TypeError, ValueError):
+            raise ValueError(
+                f"the measure {name} must return a number; got {value!r:.80}"
+            ) from None
+
+    def _verdict(self, score: Score) -> str | None:
+        if not math.isfinite(score.objective):
+            return "diverged"
+        return "converged" if self._scorer.is_converged(score.progress) else None
+
+    def _limit(self, state: Iterate, epoch: int) -> str | None:
+        if state.stalled and self.rules.tol > 0:
+            return "stalled"
+        if epoch >= self.rules.max_epochs:
+            return "max_epochs"
+        return "max_seconds" if self._clock.seconds >= self.rules.max_seconds else None
+
+    def _result(self, state: Iterate, point: Sequence[float], status: str) -> Result:
+        result = result_at(point, self._rows, list(self.rules.measures), status)
+        result.message = {
+            "diverged": f"the objective is {result.final_objective} at epoch {result.epochs}",
+            "stalled": f"the solver can make no more progress after epoch {result.epochs}",
+        }.get(status, "")
+        coefficients, result.intercept = self.problem.split(state.x)
+        result.x, result.C, result.start = np.array(coefficients), self.problem.C, self._start
+        result.cpu_seconds = self._clock.cpu_seconds
+        result.mean_step, result.backtracks = float(state.mean_step), float(state.backtracks)
+        result.inner_iterations = float(state.inner_iterations)
+        return result
+
+
+def result_at(
+    point: Sequence[float],
+    rows: Sequence[Sequence[float]] | Floats,
+    measures: Sequence[str],
+    status: str,
+) -> Result:
+    """All that a run's trace and its last point tell of its result."""
+    last, values = Point(*point[: len(Point._fields)]), point[len(Point._fields) :]
+    trace = as_trace(rows, measures)
+    return Result(
+        x=np.empty(0),
+        status=status,
+        epochs=int(last.epoch),
+        seconds=last.time,
+        setup_seconds=float(trace["time"][0]),
+        final_objective=last.objective,
+        final_stationarity=last.stationarity,
+        final_nonzeros=last.nonzeros,
+        final_work=float(last.work),
+        trace=trace,
+        final_measures=dict(zip(measures, values, strict=True)),
+        timings=(last.time,),
+    )

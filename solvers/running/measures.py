@@ -1,0 +1,64 @@
+"""Further traces of a run. A measure is a function of the problem and an iterate."""
+
+from collections.abc import Callable
+from typing import TypeAlias
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from ..errors import NotApplicable
+from ..numerics.arrays import Floats
+from ..problem.problem import Problem
+from ..terms.evaluation import total_loss
+from .scoring import has_duality_gap
+
+Measure: TypeAlias = Callable[[Problem, Floats], float]
+
+NEED_TEST = ("test_loss", "test_error")
+NEED_MINIMISER = ("distance", "support_error")
+MEASURES = (*NEED_TEST, "duality_gap", *NEED_MINIMISER)
+
+
+def make_measure(
+    name: str,
+    problem: Problem,
+    test: tuple[Matrix, ArrayLike] | None = None,
+    minimiser: Floats | None = None,
+) -> Measure:
+    """The built-in measure of that name. Raises NotApplicable if the problem has no such thing.
+
+    The columns of the `test` rows are in the user's order; `minimiser` is a point of the problem.
+    """
+    if name not in MEASURES:
+        raise ValueError(f"measures must be among {', '.join(MEASURES)}; got {name!r}")
+    if name in NEED_TEST:
+        if test is None:
+            raise NotApplicable(f"{name} needs test rows")
+        return _on_test_rows(name, test[0], np.array(test[1], dtype=np.float64))
+    if not problem.convex:
+        raise NotApplicable(f"{name} needs a convex loss")
+    if name == "duality_gap":
+        if not has_duality_gap(problem):
+            raise NotApplicable("duality_gap needs the loss's conjugate")
+        return Problem.duality_gap
+    if minimiser is None:
+        raise NotApplicable(f"{name} needs a minimiser")
+    if name == "distance":
+        return lambda problem, x: float(np.linalg.norm(x - minimiser))
+    support = problem.split(minimiser)[0] != 0
+    return lambda problem, x: np.count_nonzero((problem.split(x)[0] != 0) != support)
+
+
+def _on_test_rows(name: str, A: Matrix, b: Floats) -> Measure:
+    def measure(problem: Problem, x: Floats) -> float:
+        coefficients, intercept = problem.split(x)
+        z = A @ coefficients + intercept
+        if name == "test_loss":
+            return total_loss(problem.loss, z, b, None) / len(b)
+        if problem.loss_part.classification:
+            return float(np.mean((z > 0) != (b > 0)))
+        with np.errstate(over="ignore"):
+            predicted = np.exp(z) if problem.loss_name == "poisson" else z
+            return float(np.mean((predicted - b) ** 2))
+
+    return measure

@@ -1,0 +1,48 @@
+"""Brings a process to the state in which runs are timed."""
+
+from collections.abc import Hashable
+from functools import cache
+from itertools import islice
+
+import numpy as np
+
+from ..problem.problem import Problem
+from .scoring import Scorer
+from .solver import Solver
+
+_LARGEST_HEAP_BLOCK = 32 * 2**20 - 2**16  # glibc's limit, less room for its own records
+_warmed: set[Hashable] = set()
+
+
+def warm_up(solver: Solver, problem: Problem, *, path: bool = False) -> None:
+    """Compile or load all that a run, or a path, needs: once for each process and kind of run."""
+    _settle_allocator()
+    variant = tuple(map(_kind_of_setting, getattr(solver, "__dict__", {}).values()))
+    kind = (type(solver), variant, problem.kernel_key(), path)
+    if kind in _warmed or solver.skip_reason(problem) is not None:
+        return
+    solver.warm_up(problem)
+    tiny = problem.miniature()
+    Scorer(tiny, f_star=None, tol=0.0).score(np.zeros(tiny.n_features))
+    if path:
+        for steps in solver.follow_path([tiny, tiny.with_C(2 * tiny.C)]):
+            for _ in islice(steps, 3):
+                pass
+    _warmed.add(kind)
+
+
+def _kind_of_setting(value: object) -> Hashable:
+    """What of a setting may select other code: a name, a flag, a part's class, or being off."""
+    if isinstance(value, str | bool):
+        return value
+    return type(value), isinstance(value, int | float) and value == 0
+
+
+@cache
+def _settle_allocator() -> None:
+    """glibc hands freed memory back to the system until it has seen a larger block freed.
+
+    A NumPy solver would then page-fault at each temporary array, or not, according to what the
+    process did before. Freeing the largest block that counts puts every process in the same state.
+    """
+    np.empty(_LARGEST_HEAP_BLOCK, dtype=np.uint8)

@@ -1,0 +1,77 @@
+"""Stores of every format open and grow. The fixtures must never be written again."""
+
+import json
+import shutil
+from pathlib import Path
+
+import numpy as np
+import pytest
+import xarray as xr
+
+import harness
+from harness.solvers import recorded_epochs
+from harness.store.columns import COLUMNS
+from harness.store.references import stored_references
+from harness.store.store import Store
+from tests.harness.processes import stored
+from tests.harness.store.test_store import Crash, writes_until
+
+pytestmark = pytest.mark.filterwarnings("ignore:.*[sS]et aside")
+
+
+def unpack(version, store):
+    shutil.unpack_archive(Path(__file__).parents[1] / f"format-{version}.zarr.tar.gz", store.parent)
+    return stored(store).load()
+
+
+def assert_kept(before, after):
+    kept = after.isel({name: slice(size) for name, size in before.sizes.items()})
+    xr.testing.assert_equal(kept[list(before)], before)
+
+
+def test_format_1_opens_and_grows_and_its_rows_have_the_defaults(sweep, store):
+    before = unpack(1, store)
+    assert sorted(before.status.values) == ["converged", "converged", "max_epochs", "skipped"]
+    assert np.nanmax(before.f_star) == 575.850399548022
+    assert harness.load(store).sel(loss="squared_hinge", solver="bcd").objective.count() > 0
+    certified = before.problem_id.values[before.f_star_certified == 1]
+    assert len(certified) and not set(certified) & set(stored_references(Store(store)))
+
+    sweep("seed=7", "max_epochs=2000", "save_x=true", "solver=bcd,fista")
+    after = stored(store).load()
+    assert (after.attrs["format_version"], after.sizes["run"]) == (2, 6)
+    assert_kept(before, after)
+    assert after.intercept.values.tolist() == [0] * 6 and after.repeats.values.tolist() == [1] * 6
+    assert (after.start == "").values.tolist() == (after.status == "skipped").values.tolist()
+    assert after.C.attrs["default"] == 1
+    new_keys = [name for name in after if "default" in after[name].attrs and name not in before]
+    for solver in ("bcd", "fista"):
+        alike = after.isel(run=(after.solver == solver) & (after.loss == "squared_hinge"))
+        assert alike.sizes["run"] > 1
+        xr.testing.assert_equal(alike[new_keys].isel(run=0), alike[new_keys].isel(run=-1))
+
+
+def migrate(path):
+    store = Store(path)
+    with store.locked():
+        store.declare(COLUMNS, recorded_epochs(1000))
+
+
+@pytest.mark.parametrize("writes", [0, 3, 40])
+def test_a_migration_cut_short_leaves_format_1(store, monkeypatch, writes):
+    before = unpack(1, store)
+    with monkeypatch.context() as patch, pytest.raises(Crash):
+        writes_until(patch, writes, Crash)
+        migrate(store)
+    xr.testing.assert_identical(stored(store).load(), before)
+    migrate(store)
+    assert Store(store).read("intercept").tolist() == [0] * 4
+
+
+def test_a_journal_of_format_1_is_replayed(store):
+    run_id = unpack(1, store).run_id.item(1)
+    row = {"run_id": run_id, "status": "stalled", "trace": [[n, n + 0.5] for n in range(5)]}
+    (store / "journal.json").write_text(json.dumps([[1, row]]))
+    migrate(store)
+    run = stored(store).isel(run=1)
+    assert (run.status, run.time.dropna("epoch").values.tolist()) == ("stalled", [1, 1.5])
