@@ -1,162 +1,189 @@
-"""The peers in `time_to_optimum`, and the search for each one's best settings."""
+"""The peers of the speed benchmarks, and the search for each one's best settings.
+
+A single solve is a path of one point. A rival's clock covers one call of its library for the whole
+path, with what that needs computed (centring, a Gram matrix), but not the copy into its format.
+"""
 
 import contextlib
 import math
 import multiprocessing
 import signal
-import subprocess
-import tempfile
+import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
-from typing import Any, NamedTuple
-
-import numpy as np
-import scipy.sparse
+from typing import NamedTuple
 
 from harness.solvers import Problem
 from harness.solvers.numerics.arrays import Floats
-from harness.solvers.peers import Celer, Liblinear, Skglm, Sklearn
+from harness.solvers.peers import Adelie, Celer, Cyanure, Glmnet, Liblinear, Skglm, Sklearn
+from harness.solvers.peers.child import child
+from harness.solvers.peers.outside.task import Declined, Options, Task
+from harness.solvers.peers.peer import Peer
+from harness.solvers.problem.problem import NotApplicable
 
-ADAPTERS: dict[str, Any] = {
+# Likely winners come first, so that the search can cut the others off early.
+ADAPTERS: dict[str, type[Peer]] = {
     "LIBLINEAR": Liblinear,
+    "adelie": Adelie,
+    "glmnet": Glmnet,
     "scikit-learn": Sklearn,
-    "skglm": Skglm,
     "celer": Celer,
+    "skglm": Skglm,
+    "Cyanure": Cyanure,
 }
-_MOST_GRAM_COLUMNS = 5000
+_FIRST_WORKING_SETS = {
+    ("celer", "pruned"): (1000, 100),
+    ("skglm", "anderson"): (1000, 100, 10),
+    ("skglm", "newton"): (1000, 100, 10),
+}
+_SECONDS_ALLOWED = 30.0  # for one call
+_SLOWEST_KEPT = 2.0  # times the best peer so far
 _LARGE = 10**6  # matrix entries
 _BISECTIONS = 3
 
-# Given a tolerance and the seconds allowed: x and the seconds taken, or None if time ran out.
+# Given a tolerance and the seconds allowed: the points and the seconds taken, or TimeoutError.
 # With a limit these are CPU seconds, so that a busy machine does not mislead the search.
-TimedFit = Callable[[float, float], tuple[Floats, float] | None]
+_TimedFit = Callable[[float, float], tuple[list[Floats], float]]
 
 
 class Setting(NamedTuple):
     """A way to call a peer, and how long it took in the search."""
 
     peer: str
-    options: dict[str, Any]
+    options: tuple[str, int | None]  # the method, and the size of its first working set
     tolerance: float = math.nan
     seconds: float = math.inf
 
 
-def settings_to_try(problem: Problem, with_adelie: bool) -> Iterator[Setting]:
-    squared, grouped = problem.loss_name == "squared", problem.penalty_name == "group"
-    dense = not scipy.sparse.issparse(problem.A)
-    gram = squared and not grouped and problem.n_features <= _MOST_GRAM_COLUMNS
-    gram = gram and bool((abs(problem.A).sum(axis=0) > 0).all())  # skglm divides by their norms
-    options: dict[str, list[dict[str, Any]]] = {
-        "LIBLINEAR": [{}],
-        "scikit-learn": [
-            {"selection": selection, "gram": use_gram}
-            for use_gram in ([True, False] if gram and dense else [False])
-            for selection in (["random", "cyclic"] if squared else ["random"])
-        ],
-        "skglm": [{"p0": p0, "gram": False} for p0 in (1000, 100, 10)] + [{"gram": True}] * gram,
-        "celer": [{"p0": p0} for p0 in (1000, 100)] + [{"prune": False}],
-    }
-    if grouped and problem.A.size > _LARGE:  # their set-up, not these options, then takes the time
-        options |= {peer: options[peer][:1] for peer in ("skglm", "celer")}
-    adelie = [Setting("adelie", {"steps": steps}) for steps in (5, 1) if with_adelie and squared]
-    ours = [
-        Setting(peer, variant)
-        for peer, adapter in ADAPTERS.items()
-        if adapter().skip_reason(problem) is None
-        for variant in options[peer]
-    ]
-    yield from (
-        adelie + ours if grouped else ours + adelie
-    )  # likely winners first, to cut off others
+def search(
+    problems: Sequence[Problem],
+    is_solved: Callable[[int, Floats], bool],
+    python: Path | None,
+    keep: int = 2,
+) -> list[Setting]:
+    """The best settings of the quickest peers. `python` has those that this interpreter lacks."""
+    best: dict[str, Setting] = {}
+    for setting in _settings_to_try(problems, python):
+        limits = [_SLOWEST_KEPT * other.seconds for other in best.values()]
+        limits.append(best.get(setting.peer, setting).seconds * 1.5)
+        try:
+            with _timed_fit(setting, problems, python) as fit:
+                found = _loosest_tolerance(setting, fit, is_solved, min(_SECONDS_ALLOWED, *limits))
+        except (NotApplicable, Declined, RuntimeError) as error:
+            print(f"  {setting.peer} {setting.options}: {error}", file=sys.stderr, flush=True)
+            continue
+        print(f"  {found}", file=sys.stderr, flush=True)
+        if found.seconds < best.get(found.peer, setting).seconds:
+            best[found.peer] = found
+    return sorted(best.values(), key=lambda setting: setting.seconds)[:keep]
 
 
 @contextlib.contextmanager
-def timed_fit(setting: Setting, problem: Problem, adelie: Path | None) -> Iterator[TimedFit]:
-    """The peer, warmed up and with the data in its own format: neither is on its clock."""
-    if setting.peer == "adelie":
-        with _adelie(adelie, problem, setting.options["steps"]) as timed:
-            yield timed
+def timer(
+    setting: Setting, problems: Sequence[Problem], python: Path | None
+) -> Iterator[Callable[[], float]]:
+    """A function that solves all the problems once, and returns the seconds that it took."""
+    with _timed_fit(setting, problems, python) as fit:
+        yield lambda: fit(setting.tolerance, math.inf)[1]
+
+
+def _peer(name: str, python: Path | None) -> Peer:
+    kind = ADAPTERS[name]
+    return kind() if kind.in_peers_extra or python is None else kind(python=str(python))
+
+
+def _settings_to_try(problems: Sequence[Problem], python: Path | None) -> Iterator[Setting]:
+    for name in ADAPTERS:
+        if python is None and not ADAPTERS[name].in_peers_extra:
+            continue
+        peer = _peer(name, python)
+        if peer.skip_reason(problems[0]) is not None:
+            continue
+        task, _ = peer.pose(problems[0])
+        settings = [
+            Setting(name, (method, size))
+            for method in peer.methods(task)
+            for size in _FIRST_WORKING_SETS.get((name, method), [None])
+            if method != "pathwise" or len(problems) == 1  # a path is its own approach
+        ]
+        # With many groups their set-up takes the time, whatever the options.
+        slow = name in ("celer", "skglm") and task.penalty == "group" and task.A.size > _LARGE
+        yield from settings[:1] if slow else settings
+
+
+@contextlib.contextmanager
+def _timed_fit(
+    setting: Setting, problems: Sequence[Problem], python: Path | None
+) -> Iterator[_TimedFit]:
+    peer, path = _peer(setting.peer, python), [problem.C for problem in problems]
+    method, size = setting.options
+    task, options = peer.pose(problems[0])[0], Options(method, first_working_set=size)
+    if peer.python is None:
+        yield _fit_here(peer, task, options, path)
         return
-    adapter = ADAPTERS[setting.peer]()
-    adapter.fitter(problem.miniature(), **setting.options)(1e-8)
-    fit = adapter.fitter(problem, **setting.options)
+    with child(peer.python) as there:
+        there.ask(peer.opening_request(task, options))
 
-    def here(tolerance: float, clock: Callable[[], float]) -> tuple[Floats, float]:
+        def fit(tolerance: float, limit: float) -> tuple[list[Floats], float]:
+            timeout = None if limit == math.inf else 4 * limit + 1  # by the wall clock
+            points, spent = there.ask(("solve_afresh", (path, tolerance)), timeout)
+            assert spent is not None
+            return points, spent[limit < math.inf]
+
+        yield fit
+
+
+def _fit_here(peer: Peer, task: Task, options: Options, path: list[float]) -> _TimedFit:
+    peer.calls.open_library(task.miniature(), options).rehearse()
+    library = peer.calls.open_library(task, options)
+
+    def timed(tolerance: float, clock: Callable[[], float]) -> tuple[list[Floats], float]:
         start = clock()
-        x, _ = fit(tolerance)
-        return x, clock() - start
+        return library.solve_afresh(path, tolerance), clock() - start
 
-    def within(tolerance: float, limit: float) -> tuple[Floats, float] | None:
+    def fit(tolerance: float, limit: float) -> tuple[list[Floats], float]:
         if limit == math.inf:
-            return here(tolerance, time.perf_counter)
+            return timed(tolerance, time.perf_counter)
         context = multiprocessing.get_context("fork")  # compiled code cannot be interrupted
         receiver, sender = context.Pipe(duplex=False)
 
         def answer() -> None:
             signal.setitimer(signal.ITIMER_PROF, limit)  # its signal ends the process
-            outcome = here(tolerance, time.thread_time)
+            outcome = timed(tolerance, time.thread_time)
             signal.setitimer(signal.ITIMER_PROF, 0)
             # A forked process starts cold, which a short call would feel.
-            sender.send(here(tolerance, time.thread_time) if outcome[1] < 0.1 else outcome)
+            sender.send(timed(tolerance, time.thread_time) if outcome[1] < 0.1 else outcome)
 
-        child = context.Process(target=answer)
-        child.start()
+        process = context.Process(target=answer)
+        process.start()
         sender.close()
         try:
-            return receiver.recv()  # type: ignore[no-any-return]
-        except EOFError:  # out of time, or an exception that the child has printed
-            return None
+            points, seconds = receiver.recv()
+        except EOFError:  # out of time, or an exception that the process has printed
+            raise TimeoutError from None
         finally:
-            child.join()
+            process.join()
+        return points, seconds
 
-    yield within
-
-
-@contextlib.contextmanager
-def _adelie(python: Path | None, problem: Problem, steps: int) -> Iterator[TimedFit]:
-    if python is None:
-        raise SystemExit("these settings include adelie: give --adelie")
-    A = problem.A
-    sparse = scipy.sparse.issparse(A)
-    arrays = {"data": A.data, "indices": A.indices, "indptr": A.indptr} if sparse else {"dense": A}
-    arrays |= {"b": problem.b, "shape": A.shape, "C": problem.C, "block_size": problem.block_size}
-    with tempfile.TemporaryDirectory() as folder:
-        np.savez(Path(folder, "problem.npz"), **arrays)
-        command = [str(python), "-I", str(Path(__file__).with_name("adelie_server.py")), folder]
-        pipe = subprocess.PIPE
-        with subprocess.Popen(command, stdin=pipe, stdout=pipe, text=True, bufsize=1) as server:
-            assert server.stdin and server.stdout
-            requests, answers = server.stdin, server.stdout
-
-            def within(tolerance: float, limit: float) -> tuple[Floats, float] | None:
-                print(tolerance, steps, 0 if limit == math.inf else limit, file=requests)
-                seconds = answers.readline()
-                return (np.load(Path(folder, "x.npy")), float(seconds)) if seconds else None
-
-            try:
-                if not answers.readline():
-                    raise SystemExit(f"{python} could not run adelie")
-                yield within
-            finally:
-                server.kill()
+    return fit
 
 
-def loosest_tolerance(
-    setting: Setting, fit: TimedFit, is_solved: Callable[[Floats], bool], limit: float
+def _loosest_tolerance(
+    setting: Setting, fit: _TimedFit, is_solved: Callable[[int, Floats], bool], limit: float
 ) -> Setting:
-    """Find, to an eighth of a decade, the loosest tolerance that solves the problem in time."""
+    """Find, to an eighth of a decade, the loosest tolerance that solves every point in time."""
 
     def attempt(exponent: float) -> Setting | None:
-        outcome = fit(10**exponent, limit + 0.1)
-        if outcome is None or outcome[1] > limit:
+        points, seconds = fit(10**exponent, limit + 0.1)
+        if seconds > limit:
             raise TimeoutError
-        solved = is_solved(outcome[0])
-        return setting._replace(tolerance=10**exponent, seconds=outcome[1]) if solved else None
+        solved = all(is_solved(k, points[k]) for k in reversed(range(len(points))))
+        return setting._replace(tolerance=10**exponent, seconds=seconds) if solved else None
 
     best = setting
     with contextlib.suppress(TimeoutError):
-        for tight in range(-2, -17, -1):
+        for tight in range(-2, -19, -1):
             if found := attempt(tight):
                 best, exponent = found, float(tight)
                 for k in range(0 if tight == -2 else 1, _BISECTIONS + 1):

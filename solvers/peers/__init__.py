@@ -1,5 +1,12 @@
-"""Adapters for outside solvers."""
+"""Adapters for outside solvers. Each file says what a peer serves; `outside` calls its library."""
 
-from .adapters import Celer, Liblinear, Skglm, Sklearn
+from .adelie import Adelie
+from .benchopt import Benchopt
+from .celer import Celer
+from .cyanure import Cyanure
+from .glmnet import Glmnet
+from .liblinear import Liblinear
+from .skglm import Skglm
+from .sklearn import Sklearn
 
-__all__ = ["Celer", "Liblinear", "Skglm", "Sklearn"]
+__all__ = ["Adelie", "Benchopt", "Celer", "Cyanure", "Glmnet", "Liblinear", "Skglm", "Sklearn"]

@@ -1,37 +1,32 @@
+import dataclasses
+import shutil
+import subprocess
+import sys
+from itertools import islice
+from pathlib import Path
+
 import numpy as np
 import pytest
 import scipy.sparse
 
-from harness.solvers import Problem, run
-from harness.solvers.peers import Celer, Liblinear, Skglm, Sklearn
+import harness
+from harness.solvers import LOSSES, PENALTIES, Problem, run
+from harness.solvers.peers import Adelie, Celer, Liblinear, Skglm, Sklearn
+from tests.solvers.peers import cases
+from tests.solvers.peers.cases import make
 from tests.solvers.working_set.cases import make_data, make_problem, scipy_optimum
-
-
-def make(peer, **keys):
-    try:
-        return peer(**keys)
-    except ValueError as error:
-        pytest.skip(str(error))
-
-
-def served(peer):
-    for loss, penalties in peer.penalties.items():
-        for penalty in penalties:
-            for sparse in (False, True):
-                if (peer, loss, penalty, sparse) == (Skglm, "logistic", "group", True):
-                    continue
-                # skglm compiles anew in every process, for seconds.
-                quick = peer is not Skglm or (loss, penalty, sparse) == ("squared", "l1", False)
-                yield pytest.param(
-                    peer, loss, penalty, sparse, marks=() if quick else pytest.mark.slow
-                )
 
 
 @pytest.mark.parametrize(
     ("peer", "loss", "penalty", "sparse"),
-    [case for peer in (Sklearn, Celer, Skglm, Liblinear) for case in served(peer)],
+    [
+        (Sklearn, "squared", "l1", False),
+        (Celer, "squared", "group", True),
+        (Liblinear, "logistic", "l1", True),
+        pytest.param(Skglm, "squared", "l1", False, marks=pytest.mark.slow),  # it compiles anew
+    ],
 )
-def test_minimises_our_objective(peer, loss, penalty, sparse):
+def test_converges_and_leaves_the_data_alone(peer, loss, penalty, sparse):
     problem = make_problem(loss, penalty, sparse)
     values = problem.A.data if sparse else problem.A
     values.flags.writeable = False
@@ -39,6 +34,35 @@ def test_minimises_our_objective(peer, loss, penalty, sparse):
     result = run(make(peer), problem, tol=1e-8, f_star=f_star)
     assert result.status == "converged"
     assert result.final_objective == pytest.approx(f_star, rel=1e-8)
+
+
+@pytest.mark.slow
+def test_skglm_takes_an_empty_group():
+    A, b = make_data(n_features=15, classification=False)
+    A[:, 5:10] = 0
+    problem = Problem(A, b, "squared", "group")
+    assert run(make(Skglm), problem, f_star=scipy_optimum(problem)).status == "converged"
+
+
+@pytest.mark.parametrize(
+    ("peer", "loss", "penalty", "warm"),
+    [
+        (Sklearn, "squared", "l1", True),
+        (Sklearn, "logistic", "l2", True),
+        (Celer, "squared", "l1", True),
+        (Liblinear, "logistic", "l2", True),
+        (Liblinear, "logistic", "l1", False),
+    ],
+)
+def test_each_point_of_a_path_starts_at_the_one_before(interpreted, peer, loss, penalty, warm):
+    problem = cases.make_problem(loss, penalty, "intercept")
+    points = make(peer).follow_path([problem, problem.with_C(1.001 * problem.C)])
+    first = [step.x for step in islice(next(points), 30)]
+    start, roughest = (step.x for step in islice(next(points), 2))
+    assert not first[0].any()
+    assert np.array_equal(start, first[-1] * warm)
+    # The loosest restart of the second point is only this good if the library was given the start.
+    assert np.allclose(roughest, first[-1], atol=5e-3) == warm
 
 
 @pytest.mark.parametrize("peer", [Sklearn, Liblinear])
@@ -84,12 +108,28 @@ def test_the_trace_is_fine():
     assert len(np.unique(errors)) >= 8
 
 
+@dataclasses.dataclass
+class MyLoss(LOSSES["squared"]):
+    pass
+
+
+@dataclasses.dataclass
+class MyPenalty(PENALTIES["l1"]):
+    pass
+
+
 @pytest.mark.parametrize(
     ("peer", "changes", "reason"),
     [
         (Sklearn, {"penalty": "group"}, "no solver for the squared loss with the group penalty"),
         (Celer, {"loss": "biweight"}, "no solver for the biweight loss"),
-        (Celer, {"penalty": "elastic_net", "l1_ratio": 0.0}, "l1_ratio > 0"),
+        (Celer, {"penalty": "elastic_net", "l1_ratio": 0.0}, "with the l2 penalty"),
+        (Celer, {"loss": "logistic", "intercept": True}, "logistic loss with an intercept"),
+        (Sklearn, {"loss": "squared_hinge", "intercept": True}, "an unpenalised intercept"),
+        (Sklearn, {"penalty_weights": np.arange(23)}, "no solver for penalty weights"),
+        (Liblinear, {"loss": "logistic", "sample_weights": "balanced"}, "sample weights"),
+        (Sklearn, {"loss": MyLoss()}, "a loss of your own"),
+        (Sklearn, {"penalty": MyPenalty()}, "a penalty of your own"),
         (Skglm, {"loss": "logistic", "penalty": "group"}, "dense data only"),
         (Liblinear, {"loss": "logistic", "b": np.ones(120)}, "both classes"),
     ],
@@ -111,3 +151,36 @@ def test_its_version_is_the_packages():
     import sklearn
 
     assert Sklearn().version() == sklearn.__version__
+
+
+def test_a_package_that_needs_its_own_environment_says_so(monkeypatch):
+    monkeypatch.setattr(Adelie, "package", "a-package-that-is-not-installed")
+    with pytest.raises(ValueError, match=r"solver\.python=ENV/bin/python"):
+        Adelie()
+
+
+def test_a_method_is_checked_and_never_ignored():
+    with pytest.raises(ValueError, match=r"solver\.method must be one of random, "):
+        Sklearn(method="newton")
+    reason = Sklearn(method="saga").skip_reason(make_problem("squared", "l1", sparse=True))
+    assert reason == "scikit-learn solves this problem by random, cyclic, not by saga"
+    assert Sklearn(3).settings() == {"seed": 3}
+
+
+@pytest.mark.slow
+def test_an_edit_to_one_peer_changes_its_digest_alone(tmp_path):
+    ignored = shutil.ignore_patterns("__pycache__")
+    shutil.copytree(Path(harness.solvers.__file__).parent, tmp_path / "copy_", ignore=ignored)
+    script = (
+        "from copy_ import code_digest, peers\n"
+        "print(*(code_digest(kind) for kind in (peers.Celer, peers.Skglm, peers.Sklearn)))"
+    )
+
+    def digests():
+        return subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path).split()
+
+    before = digests()
+    for name, edit in (("celer", "X = 1"), ("outside/skglm", "X = 1"), ("sklearn", "# prose")):
+        with (tmp_path / "copy_" / "peers" / f"{name}.py").open("a") as file:
+            print(edit, file=file)
+    assert [old == new for old, new in zip(before, digests(), strict=True)] == [False, False, True]

@@ -1,0 +1,28 @@
+"""Cyanure as a peer."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from types import ModuleType
+from typing import ClassVar
+
+from .outside import cyanure
+from .outside.task import Task
+from .peer import SeededPeer
+
+
+@dataclass
+class Cyanure(SeededPeer):
+    """Variance-reduced stochastic methods, with Catalyst or quasi-Newton acceleration."""
+
+    package: ClassVar[str] = "cyanure"
+    in_peers_extra: ClassVar[bool] = False
+    calls: ClassVar[ModuleType] = cyanure
+    penalties: ClassVar[Mapping[str, tuple[str, ...]]] = dict.fromkeys(
+        ("squared", "squared_hinge", "logistic"), ("l1", "elastic_net", "l2")
+    )
+    all_methods: ClassVar[tuple[str, ...]] = ("auto", "qning-miso", "catalyst-miso", "qning-ista")
+
+    def methods(self, task: Task) -> Sequence[str]:
+        self.refuse(task.block_weights is not None, "penalty weights")
+        self.refuse(task.row_weights is not None, "sample weights")
+        return self.all_methods

@@ -1,0 +1,49 @@
+"""Calls into Cyanure."""
+
+import numpy as np
+
+from .task import MAX_CLASSIFIER_PASSES, Fit, Floats, Library, Options, Task, until_warned
+
+
+class _Cyanure(Library):
+    def __init__(self, task: Task, options: Options) -> None:
+        super().__init__(task, options)
+        self.A, self.b = task.rows(), np.array(task.b)
+
+    def fit(self, C: float, tolerance: float) -> Fit:
+        from cyanure.estimators import Classifier, Regression
+
+        task = self.task
+        # Its squared hinge has a factor of one half.
+        strength = 1.0 / (C * task.n_rows * (2 if task.loss == "squared_hinge" else 1))
+        mixed = task.penalty == "elastic_net"
+        settings = {
+            "penalty": "elasticnet" if mixed else task.penalty,
+            "lambda_1": strength * (task.l1_ratio if mixed else 1),
+            "lambda_2": strength * (1 - task.l1_ratio) * mixed,
+            "fit_intercept": task.intercept,
+            "solver": self.options.method,
+            "tol": tolerance,
+            "max_iter": MAX_CLASSIFIER_PASSES,
+            "duality_gap_interval": 5,
+            "warm_start": self.start is not None,
+            "random_state": self.options.seed % 2**31,
+            "n_threads": 1,
+            "verbose": False,
+        }
+        if task.loss == "squared":
+            model = Regression(**settings)
+        else:
+            model = Classifier(loss=task.loss.replace("squared_", "sq"), **settings)
+        if self.start is not None:
+            model.coef_, model.intercept_ = np.split(self.start.copy(), [task.n_features])
+
+        def solve() -> Floats:
+            model.fit(self.A, self.b)
+            return task.join(model.coef_, model.intercept_ if task.intercept else 0.0)
+
+        return until_warned(solve)
+
+
+def open_library(task: Task, options: Options) -> Library:
+    return _Cyanure(task, options)

@@ -1,0 +1,62 @@
+"""Calls into LIBLINEAR."""
+
+import contextlib
+import ctypes
+
+import numpy as np
+import scipy.sparse
+
+from .task import Fit, Floats, Library, Options, Task
+
+# The values of its option -s
+SOLVER_TYPES = {
+    ("squared_hinge", "l1", "primal"): 5,
+    ("logistic", "l1", "primal"): 6,
+    ("logistic", "l2", "primal"): 0,
+    ("logistic", "l2", "dual"): 7,
+    ("squared_hinge", "l2", "primal"): 2,
+    ("squared_hinge", "l2", "dual"): 1,
+    ("squared", "l2", "primal"): 11,
+    ("squared", "l2", "dual"): 12,
+}
+
+
+class _Liblinear(Library):
+    def __init__(self, task: Task, options: Options) -> None:
+        from liblinear import liblinear
+
+        super().__init__(task, options)
+        rows = scipy.sparse.csr_matrix(task.columns())
+        self.rows = liblinear.problem(np.array(task.b), rows, bias=1 if task.intercept else -1)
+
+    def fit(self, C: float, tolerance: float) -> Fit:
+        from liblinear import liblinear, liblinearutil
+
+        task, regression = self.task, self.task.loss == "squared"
+        solver_type = SOLVER_TYPES[task.loss, task.penalty, self.options.method]
+        bias = "-B 1 -R" if task.intercept else ""  # -R leaves it unpenalised
+        parameters = liblinear.parameter(f"-s {solver_type} -p 0 {bias} -q")
+        parameters.C, parameters.eps = C / 2 if regression else C, tolerance
+        log: list[bytes] = []
+        parameters.print_func = liblinear.PRINT_STRING_FUN(log.append)
+        if self.start is not None:
+            parameters.init_sol = self.start.ctypes.data_as(ctypes.POINTER(ctypes.c_double))
+        # It shuffles with the C library's generator, which is out of reach on Windows.
+        with contextlib.suppress(AttributeError):
+            liblinear.liblinear.srand(self.options.seed + 1)
+        model = liblinearutil.train(self.rows, parameters)
+        liblinear.liblinear.set_print_string_function(liblinear.ctypes_print_null)
+        weights = np.ctypeslib.as_array(model.w, (task.n_features + task.intercept,))
+        x = weights * (1.0 if regression else model.get_labels()[0])  # the label taken as positive
+        said = b"".join(log)
+        # A dual method at its limit hands over to the primal one.
+        limits = said.count(b"max number of") - said.count(b"Switching to")
+        return Fit(x, limits <= 0)
+
+    def start_at(self, x: Floats) -> None:
+        if (self.task.penalty, self.options.method) == ("l2", "primal"):  # the others refuse one
+            self.start = np.array(x)
+
+
+def open_library(task: Task, options: Options) -> Library:
+    return _Liblinear(task, options)

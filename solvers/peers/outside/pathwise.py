@@ -1,0 +1,26 @@
+"""Help for the libraries that only solve whole paths."""
+
+import numpy as np
+
+from .task import Floats, Foreign, Task
+
+_STEPS = 5
+
+
+def approached(task: Task, A: Foreign, strengths: Floats, method: str) -> Floats:
+    """The penalty's strengths, which "pathwise" approaches from about where x leaves zero."""
+    if method != "pathwise" or task.l1_ratio == 0 or not strengths[0]:
+        return strengths
+    b = task.b / 2 if task.loss == "logistic" else task.b
+    gradient = A.T @ (b - b.mean() * task.intercept) / task.n_rows
+    if task.penalty == "group":
+        gradient = np.sqrt(np.add.reduceat(gradient**2, task.block_starts[:-1]))
+    largest = np.abs(gradient).max() / task.l1_ratio
+    if largest <= strengths[0]:
+        return strengths
+    return np.concatenate([np.geomspace(largest, strengths[0], _STEPS + 1)[1:-1], strengths])
+
+
+def completed(task: Task, points: list[Floats], count: int) -> list[Floats]:
+    """A path that broke off at an iteration limit stays at the last point that it reached."""
+    return points + [points[-1] if points else task.zeros()] * (count - len(points))

@@ -1,0 +1,80 @@
+"""The other interpreter's side: it answers requests, and times its own work."""
+
+import importlib
+import sys
+import time
+import traceback
+from contextlib import ExitStack
+from typing import IO, NoReturn
+
+from . import wire
+from .task import Declined, Foreign, Options, Task
+
+
+class Link:
+    """The clock runs from `restart_clock`, or the latest request, until `stop_clock`."""
+
+    def __init__(self, requests: IO[bytes], replies: IO[bytes]) -> None:
+        self._requests, self._replies = requests, replies
+        self._compiling = 0.0
+        self._watching = ExitStack()
+        self.restart_clock()
+
+    def restart_clock(self) -> None:
+        self._watching.close()
+        self._compiling = 0.0
+        if "numba" in sys.modules:
+            from numba.core import event
+
+            timer = event.install_timer("numba:compiler_lock", self._note_compilation)
+            self._watching.enter_context(timer)
+        self._spent: tuple[float, float] | None = None
+        self._start = time.perf_counter(), time.process_time()
+
+    def _note_compilation(self, seconds: float) -> None:
+        self._compiling = seconds
+
+    def stop_clock(self) -> tuple[float, float]:
+        """Wall and CPU seconds, less Numba's compilation."""
+        if self._spent is None:
+            wall, cpu = time.perf_counter() - self._start[0], time.process_time() - self._start[1]
+            self._watching.close()
+            self._spent = wall - self._compiling, max(cpu - self._compiling, 0.0)
+        return self._spent
+
+    @property
+    def saw_compilation(self) -> bool:
+        return self._compiling > 0
+
+    def request(self) -> Foreign:
+        message = wire.receive(self._requests)
+        self.restart_clock()
+        return message
+
+    def reply(self, value: object, outcome: str = "done") -> None:
+        wire.send(self._replies, (outcome, value, self.stop_clock()))
+
+
+def serve(link: Link) -> None:
+    """The first request names the function of this package that takes over, and its arguments."""
+    module, function, arguments = link.request()
+    try:
+        getattr(importlib.import_module(f".{module}", __package__), function)(link, *arguments)
+    except Declined as reason:
+        link.reply(str(reason), "declined")
+    except (Exception, SystemExit) as error:
+        link.reply((f"{type(error).__name__}: {error}", traceback.format_exc()), "raised")
+
+
+def call_library(link: Link, name: str, fields: Foreign, choices: Foreign) -> NoReturn:
+    """Open the library on a task, and then call the methods that are asked for."""
+    task, options = Task(*fields), Options(*choices)
+    open_library = importlib.import_module(f".{name}", __package__).open_library
+    open_library(task.miniature(), options).rehearse()
+    link.restart_clock()
+    library = open_library(task, options)
+    link.reply(None)
+    while True:
+        method, arguments = link.request()
+        result = getattr(library, method)(*arguments)
+        link.reply(tuple(result) if isinstance(result, tuple) else result)

@@ -1,0 +1,118 @@
+"""Calls into skglm."""
+
+import warnings
+
+import numpy as np
+
+from .least_squares import reduced
+from .task import MAX_PASSES, MAX_WORKING_SETS, Declined, Fit, Foreign, Library, Options, Task
+
+
+class _Skglm(Library):
+    def __init__(self, task: Task, options: Options) -> None:
+        super().__init__(task, options)
+        self.A = task.columns()
+        self.grouped = task.penalty in ("group", "sparse_group")
+        # Least squares is centred where that keeps its shape, as the Gram method has no intercept.
+        self.reduces = task.loss == "squared" and not (task.sparse and task.intercept)
+        self.fits_intercept = task.intercept and not self.reduces
+
+    def prepare(self) -> None:
+        super().prepare()
+        task = self.task
+        self.data = reduced(task, self.A) if self.reduces else None
+        A, self.b = (self.data.A, self.data.b) if self.data else (self.A, np.array(task.b))
+        # skglm divides by each block's norm, so empty blocks are left out. They stay at zero.
+        starts = task.block_starts if self.grouped else np.arange(task.n_features + 1)
+        weights = task.block_weights if self.grouped else task.column_weights()
+        sizes = np.diff(starts)
+        filled = np.logical_or.reduceat(_filled_columns(A), starts[:-1])
+        if not filled.any():
+            raise Declined("skglm needs a column that is not empty")
+        self.kept = np.flatnonzero(np.repeat(filled, sizes))
+        self.X = A if filled.all() else A[:, self.kept]
+        self.weights = (np.ones(len(sizes)) if weights is None else weights)[filled]
+        pointers = np.concatenate([[0], np.cumsum(sizes[filled])])
+        self.groups = pointers.astype(np.int32), np.arange(len(self.kept), dtype=np.int32)
+        # Its tolerance is on the gradient, in absolute terms.
+        self.scale = float(np.abs(self.X.T @ self.b).max()) / task.n_rows or 1.0
+
+    def fit(self, C: float, tolerance: float) -> Fit:
+        task, n_kept = self.task, len(self.kept)
+        solver, w, Xw = self._solver(), None, None
+        if self.start is not None:
+            intercept = self.start[-1:] if self.fits_intercept else np.zeros(0)
+            w = np.concatenate([self.start[self.kept], intercept])
+            Xw = self.X @ w[:n_kept] + intercept.sum()
+        solver.tol = tolerance * self.scale
+        penalty = self._penalty(1.0 / (C * task.n_rows))
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of the iteration limit, which `violation` shows
+            w, _, violation = solver.solve(self.X, self.b, self._datafit(), penalty, w, Xw)
+        x = np.zeros(task.n_features)
+        x[self.kept] = w[:n_kept]
+        x = task.join(x, self.data.intercept(x) if self.data else w[-1])
+        return Fit(x, bool(violation <= solver.tol))
+
+    def _solver(self) -> Foreign:
+        from skglm import solvers
+
+        method = self.options.method
+        if method in ("gram", "greedy_gram"):
+            greedy = method == "greedy_gram"
+            return solvers.GramCD(MAX_PASSES, use_acc=not greedy, greedy_cd=greedy)
+        if method == "newton":
+            kind = solvers.GroupProxNewton if self.grouped else solvers.ProxNewton
+        else:
+            kind = solvers.GroupBCD if self.grouped else solvers.AndersonCD
+        solver = kind(
+            p0=self.first_working_set(),
+            max_iter=MAX_WORKING_SETS,
+            fit_intercept=self.fits_intercept,
+        )
+        if self.task.penalty == "sparse_group":
+            solver.ws_strategy = "fixpoint"
+        return solver
+
+    def _datafit(self) -> Foreign:
+        from skglm import datafits
+
+        if self.options.method in ("gram", "greedy_gram"):
+            return None
+        if self.task.loss == "huber":
+            return datafits.Huber(self.task.huber_delta)
+        name = {"squared": "Quadratic", "logistic": "Logistic", "poisson": "Poisson"}[
+            self.task.loss
+        ]
+        if self.grouped:
+            return getattr(datafits, f"{name}Group")(*self.groups)
+        return getattr(datafits, name)()
+
+    def _penalty(self, alpha: float) -> Foreign:
+        from skglm import penalties
+
+        task = self.task
+        if task.penalty == "group":
+            return penalties.WeightedGroupL2(alpha, self.weights, *self.groups)
+        if task.penalty == "sparse_group":
+            of_groups = self.weights * (1 - task.l1_ratio)
+            of_columns = np.full(len(self.kept), task.l1_ratio)
+            return penalties.WeightedL1GroupL2(alpha, of_groups, of_columns, *self.groups)
+        if task.penalty == "nonnegative":
+            return penalties.PositiveConstraint()
+        if task.penalty != "l1":
+            return penalties.L1_plus_L2(alpha, task.l1_ratio)
+        if task.block_weights is None:
+            return penalties.L1(alpha)
+        return penalties.WeightedL1(alpha, self.weights)
+
+
+def _filled_columns(A: Foreign) -> Foreign:
+    if isinstance(A, np.ndarray):
+        return A.any(axis=0)
+    A.eliminate_zeros()
+    return np.diff(A.indptr) > 0
+
+
+def open_library(task: Task, options: Options) -> Library:
+    return _Skglm(task, options)

@@ -1,0 +1,147 @@
+"""A problem as plain arrays, and the base of what solves it with a library."""
+
+import warnings
+from collections.abc import Callable, Sequence
+from typing import Any, NamedTuple, TypeAlias
+
+import numpy as np
+import scipy.sparse
+from numpy.typing import NDArray
+
+Floats: TypeAlias = NDArray[np.float64]
+Foreign: TypeAlias = Any  # an object of a library that has no types, SciPy's matrices included
+
+# Limits on one restart
+MAX_PASSES = 100_000  # over the data
+MAX_CLASSIFIER_PASSES = 10_000  # these stop on a tolerance that rounding can put out of reach
+MAX_WORKING_SETS = 200
+
+
+class Declined(Exception):
+    """The library turns out not to serve this problem. The message says why."""
+
+
+class Task(NamedTuple):
+    """A problem without its C. A has no column of ones, but an x ends with the intercept."""
+
+    A: Foreign
+    b: Floats
+    loss: str
+    penalty: str  # the simplest name that fits: "l2" is the elastic net with l1_ratio=0
+    l1_ratio: float  # 1 for a penalty that has none
+    huber_delta: float
+    intercept: bool
+    block_starts: NDArray[np.int64]  # and the end of the last block
+    block_weights: Floats | None
+    row_weights: Floats | None
+
+    @property
+    def n_rows(self) -> int:
+        return int(self.A.shape[0])
+
+    @property
+    def n_features(self) -> int:
+        return int(self.A.shape[1])
+
+    @property
+    def sparse(self) -> bool:
+        return bool(scipy.sparse.issparse(self.A))
+
+    @property
+    def total_weight(self) -> float:
+        return self.n_rows if self.row_weights is None else float(self.row_weights.sum())
+
+    def column_weights(self) -> Floats | None:
+        weights = self.block_weights
+        return None if weights is None else np.repeat(weights, np.diff(self.block_starts))
+
+    def zeros(self) -> Floats:
+        return np.zeros(self.n_features + self.intercept)
+
+    def join(self, coefficients: Foreign, intercept: Foreign) -> Floats:
+        parts = [coefficients, intercept] if self.intercept else [coefficients]
+        return np.concatenate([np.ravel(part) for part in parts], dtype=np.float64)
+
+    def columns(self) -> Foreign:
+        """A writable copy of A with 32-bit indices: libraries demand both, and some do write."""
+        A = self.A
+        if not self.sparse:
+            return np.array(A, order="F")
+        parts = np.array(A.data), np.array(A.indices, np.int32), np.array(A.indptr, np.int32)
+        return scipy.sparse.csc_matrix(parts, shape=A.shape)
+
+    def rows(self) -> Foreign:
+        return self.columns().tocsr() if self.sparse else np.array(self.A, order="C")
+
+    def miniature(self) -> "Task":
+        """A tiny task of the same kind, on which to compile."""
+        A = np.cos(np.arange(24 * 6) ** 2.0).reshape(24, 6)
+        b = np.sign(A.sum(axis=1) + np.cos(np.arange(24)))
+        return self._replace(
+            A=scipy.sparse.csc_matrix(A) if self.sparse else np.asfortranarray(A),
+            b=b + 1 if self.loss == "poisson" else b,
+            block_starts=np.array([0, 4, 6]),
+            block_weights=None if self.block_weights is None else np.array([1.0, 2.0]),
+            row_weights=None if self.row_weights is None else 1.0 + np.arange(24) % 2,
+        )
+
+
+class Options(NamedTuple):
+    method: str
+    seed: int = 0
+    first_working_set: int | None = None  # for the libraries that have one
+
+
+class Fit(NamedTuple):
+    x: Floats
+    may_improve: bool  # false after an iteration limit or a direct method
+
+
+class Library:
+    """Solves one task at any C. The constructor only copies the data to the library's format."""
+
+    def __init__(self, task: Task, options: Options) -> None:
+        self.task, self.options = task, options
+        self.start: Floats | None = None
+
+    def prepare(self) -> None:
+        """Compute what all fits share, and forget any start."""
+        self.start = None
+
+    def start_at(self, x: Floats) -> None:
+        """Let the next fits begin at x. After a fit, x is its result."""
+        self.start = x
+
+    def fit(self, C: float, tolerance: float) -> Fit:
+        """Solve to one of the library's own tolerances."""
+        raise NotImplementedError
+
+    def fit_path(self, path: Sequence[float], tolerance: float) -> list[Floats]:
+        """Solve at each C of a rising sequence. A library with its own path code overrides this."""
+        points = []
+        for C in path:
+            points.append(self.fit(C, tolerance).x)
+            self.start_at(points[-1])
+        return points
+
+    def solve_afresh(self, path: Sequence[float], tolerance: float) -> list[Floats]:
+        self.prepare()
+        return self.fit_path(path, tolerance)
+
+    def rehearse(self) -> None:
+        """On a miniature: import and compile what cold and warm fits need."""
+        self.solve_afresh([1.0, 5.0], 1e-6)
+
+    def first_working_set(self) -> int:
+        usual = 1000 if min(self.task.A.shape) > 10_000 else 100
+        return self.options.first_working_set or usual
+
+
+def until_warned(solve: Callable[[], Floats]) -> Fit:
+    """The fit of a library that reports its iteration limit by a ConvergenceWarning."""
+    from sklearn.exceptions import ConvergenceWarning
+
+    with warnings.catch_warnings(record=True) as caught:
+        warnings.simplefilter("always", ConvergenceWarning)
+        x = solve()
+    return Fit(x, not any(issubclass(entry.category, ConvergenceWarning) for entry in caught))

@@ -1,0 +1,51 @@
+"""skglm as a peer."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass
+from types import ModuleType
+from typing import ClassVar
+
+from ..problem.problem import NotApplicable
+from .outside import skglm
+from .outside.task import Task
+from .peer import Peer
+
+_SEPARABLE = ("l1", "elastic_net", "l2", "nonnegative")
+_MOST_GRAM_COLUMNS = 5000
+
+
+@dataclass
+class Skglm(Peer):
+    """Working sets with Anderson extrapolation, Gram updates, or proximal Newton."""
+
+    package: ClassVar[str] = "skglm"
+    calls: ClassVar[ModuleType] = skglm
+    penalties: ClassVar[Mapping[str, tuple[str, ...]]] = {
+        "squared": (*_SEPARABLE, "group", "sparse_group"),
+        "logistic": (*_SEPARABLE, "group"),
+        "poisson": (*_SEPARABLE, "group"),
+        "huber": _SEPARABLE,
+    }
+    all_methods: ClassVar[tuple[str, ...]] = ("anderson", "gram", "greedy_gram", "newton")
+
+    def methods(self, task: Task) -> Sequence[str]:
+        uncentred = task.sparse and task.intercept
+        if task.block_weights is not None:
+            weighable = task.penalty in ("l1", "group")
+            self.refuse(not weighable, f"the {task.penalty} penalty with penalty weights")
+        if task.row_weights is not None:
+            self.refuse(task.loss != "squared", f"the {task.loss} loss with sample weights")
+            self.refuse(uncentred, "sample weights with an intercept on sparse data")
+        if task.loss in ("logistic", "poisson"):
+            if task.penalty == "group" and task.sparse:
+                raise NotApplicable(
+                    f"skglm solves the {task.loss} loss with the group penalty on dense data only"
+                )
+            return ["newton"]
+        if task.loss == "huber" or task.penalty not in _SEPARABLE or uncentred:
+            return ["anderson"]
+        if not task.sparse and task.n_rows > task.n_features:
+            return ["gram", "greedy_gram", "anderson"]
+        return ["anderson", "gram", "greedy_gram"][
+            : 3 if task.n_features <= _MOST_GRAM_COLUMNS else 1
+        ]
