@@ -1,188 +1,128 @@
-"""Forms a model's Gram matrix, after which a sweep no longer depends on the number of rows."""
-
-from collections.abc import Callable
-from functools import reduce
-from itertools import product
-from typing import Any
+"""The Gram matrix of a growing set of columns. With it, a pass no longer depends on the rows."""
 
 import numpy as np
-from llvmlite import ir
-from numba.core import cgutils, types
-from numba.extending import intrinsic
-from numpy import uint64
 
+from ..matrix.columns import Matrix
 from ..matrix.dense import Dense
-from ..matrix.sparse import Sparse
-from ..numerics.arrays import Floats, Integers, read_only
+from ..numerics.arrays import Floats, Integers, unsigned
 from ..numerics.jit import kernel
-from .hessian import Hessian
+from ..problem.dual.products import correlate, count_entries
+from .hessian import LEAST_DIAGONAL, Hessian, copy_dense, of_gram
+from .rows import Rows, append_columns, empty_rows
 
-_TILE = 2048  # rows at a time, so that dense columns are multiplied in cache
-_SIDE, _LANES = 3, 4  # nine running sums and their factors fit in sixteen vector registers
-
-
-def gram_matrix(hessian: Hessian, known: Floats | None = None) -> Floats:
-    """H. `known` is its top left corner, if that is at hand."""
-    B, columns = hessian.matrix, hessian.columns
-    H, start = np.zeros((len(columns), len(columns))), 0 if known is None else len(known)
-    if isinstance(B, Dense):
-        hessian.work[0] += _dense_gram(B, columns, start, H)
-    else:
-        lengths = np.zeros(hessian.image_length, np.uint64)
-        room = _count_by_row(B, columns, lengths)
-        rows = np.repeat(lengths.cumsum() - lengths, 2).reshape(-1, 2)
-        entries = np.empty(room, np.uint32), np.empty(room)
-        hessian.work[0] += 2 * room + _sparse_gram(B, columns, start, rows, *entries, H)
-    if known is not None:
-        H[:start, :start] = known
-    return H
+_ENTRIES_AT_A_TIME, _LEAST_HEIGHT = 2**20, 2048  # of the dense rows that are multiplied together
+_WORTH_SINGLE_PRECISION = 2e7  # products
+_SINGLE_RIDGE = 1e-6  # relative to the diagonal: it outweighs single precision's errors
 
 
-def as_hessian(H: Floats, work: Integers) -> Hessian:
-    return Hessian(Dense(read_only(H)), np.arange(len(H)), len(H), True, work)
+def weighted_means(A: Matrix, columns: Integers, weights: Floats) -> Floats:
+    return correlate(A, columns, weights) / (weights.sum() or 1.0)
 
 
-class GramCache:
-    """Without weights, the products that an earlier model needed are still good."""
+class Gram:
+    """B^T B for fixed weights, with the columns in the order in which they came.
 
-    def __init__(self, most_columns: int) -> None:
-        self._most_columns = most_columns
-        self._columns: Integers = np.empty(0, np.int64)
-        self._gram: Floats | None = None
-
-    def share_known(self, columns: Integers) -> float:
-        return 0.0 if self._gram is None else 1.0 - len(self._missing(columns)) / len(columns)
-
-    def of(self, plain: Hessian) -> Floats:
-        columns = plain.columns
-        new = columns if self._gram is None else self._missing(columns)
-        if self._gram is None or len(self._columns) + len(new) > self._most_columns:
-            self._columns, self._gram = columns, gram_matrix(plain)
-            return self._gram
-        if len(new):
-            self._columns = np.concatenate((self._columns, new))
-            self._gram = gram_matrix(plain._replace(columns=self._columns), self._gram)
-        order = np.argsort(self._columns)
-        places = order[np.searchsorted(self._columns, columns, sorter=order)]
-        return self._gram.take(places, axis=0).take(places, axis=1)
-
-    def _missing(self, columns: Integers) -> Integers:
-        known = np.sort(self._columns)
-        missing: Integers = columns[known.take(known.searchsorted(columns), mode="clip") != columns]
-        return missing
-
-
-def count_pairs(hessian: Hessian) -> float:
-    """The pairs of entries that share a row: the products that forming H takes."""
-    B, lengths = hessian.matrix, np.zeros(hessian.image_length, np.uint64)
-    if isinstance(B, Dense):
-        lengths[:] = len(hessian.columns)
-    else:
-        hessian.work[0] += _count_by_row(B, hessian.columns, lengths)
-    return 0.5 * float((lengths * lengths).sum())
-
-
-@kernel
-def _count_by_row(B: Sparse, columns: Integers, lengths: Integers) -> int:
-    total = 0
-    for j in columns:
-        total += B.entries(j, j + 1)
-        first, stop = B.span(j)
-        for p in range(first, stop):
-            lengths[B.indices[p]] += uint64(1)
-    return total
-
-
-@kernel
-def _sparse_gram(
-    B: Sparse,
-    columns: Integers,
-    start: int,
-    rows: Integers,
-    variables: Integers,
-    values: Floats,
-    H: Floats,
-) -> int:
-    """Each entry joins a copy of B stored by rows, and meets the entries of its row so far.
-
-    `rows` holds where each row of that copy starts, and where it ends so far.
+    It only steers the steps, so dense products may be taken in single precision, at twice the speed.
     """
-    work = uint64(0)
-    for j in range(len(columns)):
-        first, stop = B.span(columns[j])
-        products = H[j]
-        for p in range(first, stop):
-            r, value = B.indices[p], B.data[p]
-            end = rows[r, 1] + uint64(1)
-            variables[rows[r, 1]], values[rows[r, 1]], rows[r, 1] = j, value, end
-            if j >= start:
-                work += end - rows[r, 0]
-                for q in range(rows[r, 0], end):
-                    products[variables[q]] += value * values[q]
-        for k in range(j):
-            H[k, j] = products[k]
-    return np.int64(work)  # type: ignore[return-value]
+
+    def __init__(self, A: Matrix, weights: Floats, centred: bool, work: Integers) -> None:
+        self._A, self._centred, self._work = A, centred, work
+        self.weights = weights
+        self.columns: Integers = np.empty(0, np.int64)
+        self.means = np.empty(0)
+        self.is_rough = False  # whether any product was taken in single precision
+        self._products = np.empty((0, 0))  # with room to grow
+        self._rows: Rows | None = None
+
+    def hessian(self) -> Hessian:
+        return of_gram(self._products, len(self.columns), self._work)
+
+    def extend(self, columns: Integers, roughly: bool) -> None:
+        known, A = len(self.columns), self._A
+        self.columns = np.concatenate((self.columns, columns))
+        old_ends = None
+        if not isinstance(A, Dense):
+            self._rows = self._rows or empty_rows(A, len(self.weights))
+            old_ends = self._rows.ends.copy()
+            append_columns(A, columns, known, self._rows)
+        self._fill(known, old_ends, roughly)
+
+    def reweigh(self, weights: Floats, roughly: bool) -> None:
+        self.weights, self.is_rough = weights, False
+        self._fill(0, self._rows.starts if self._rows else None, roughly)
+
+    def _fill(self, known: int, old_ends: Integers | None, roughly: bool) -> None:
+        """The products of the columns from `known` on with all of them."""
+        A, n, new = self._A, len(self.columns), self.columns[known:]
+        entries = int(count_entries(A, new).sum())
+        self._work[0] += entries * (1 + self._centred)
+        means = weighted_means(A, new, self.weights) if self._centred else np.zeros(len(new))
+        self.means = np.concatenate((self.means[:known], means))
+        if isinstance(A, Dense):
+            block = self._dense(A, known, roughly and entries * n >= _WORTH_SINGLE_PRECISION)
+        else:
+            block = self._sparse(known, old_ends)
+        if not known:
+            self._products = block
+            return
+        if n > len(self._products):
+            larger = np.empty((n + n // 2,) * 2)
+            larger[:known, :known] = self._products[:known, :known]
+            self._products = larger
+        self._products[known:n, :n], self._products[:known, known:n] = block, block[:, :known].T
+
+    def _dense(self, A: Dense, known: int, single: bool) -> Floats:
+        n, rows = len(self.columns), np.flatnonzero(self.weights)
+        roots, block = np.sqrt(self.weights[rows]), np.zeros((n - known, n))
+        height = max(min(max(_ENTRIES_AT_A_TIME // n, _LEAST_HEIGHT), len(rows)), 1)
+        space = np.empty(n * height, np.float32 if single else np.float64)
+        for top in range(0, len(rows), height):
+            some = slice(top, top + height)
+            B = space[: n * len(rows[some])].reshape(n, -1)
+            copy_dense(A, self.columns, self.means, rows[some], roots[some], B)
+            block += B[known:] @ B.T
+        self._work[0] += 2 * n * len(rows)
+        if single:
+            if not np.isfinite(block).all():
+                return self._dense(A, known, False)
+            np.einsum("ii->i", block[:, known:])[:] *= 1.0 + _SINGLE_RIDGE
+            self.is_rough = True
+        return block
+
+    def _sparse(self, known: int, old_ends: Integers | None) -> Floats:
+        assert self._rows is not None and old_ends is not None
+        block = np.zeros((len(self.columns) - known, len(self.columns)))
+        self._work[0] += _add_row_products(self._rows, old_ends, self.weights, known, block)
+        offsets = self.means * np.sqrt(self.weights.sum())
+        _centre_and_mirror(block, offsets, known)
+        return block
 
 
 @kernel
-def _dense_gram(B: Dense, columns: Integers, start: int, H: Floats) -> int:
-    n, n_rows, work = len(columns), B.columns.shape[1], 0
-    whole = n_rows - n_rows % _LANES
-    for top in range(0, whole, _TILE):
-        bottom = min(top + _TILE, whole)
-        for j in range(start, n, _SIDE):
-            for k in range(0, min(j + _SIDE, n), _SIDE):
-                sums = _cross_products(B.columns, columns, j, k, top, bottom)
-                work += 2 * _SIDE * (bottom - top)
-                for a in range(min(_SIDE, n - j)):
-                    for b in range(min(_SIDE, n - k)):
-                        H[j + a, k + b] += sums[_SIDE * a + b]
-    for j in range(start, n):
-        for k in range(j + 1):
-            for r in range(whole, n_rows):
-                H[j, k] += B.columns[columns[j], r] * B.columns[columns[k], r]
-            H[k, j] = H[j, k]
-    return work
+def _add_row_products(
+    rows: Rows, old_ends: Integers, weights: Floats, known: int, block: Floats
+) -> int:
+    """Each new entry meets those before it in its row. Returns the number of such pairs."""
+    pairs, one = 0, unsigned(1)
+    for r in range(len(weights)):
+        if weights[r] != 0.0:
+            start = rows.starts[r]
+            for p in range(old_ends[r], rows.ends[r]):
+                products = block[unsigned(rows.variables[p] - known)]
+                value = weights[r] * rows.values[p]
+                pairs += int(p + one - start)
+                for q in range(start, p + one):
+                    products[rows.variables[q]] += value * rows.values[q]
+    return pairs
 
 
-def _emit_cross_products(context: Any, builder: Any, signature: Any, args: Any) -> Any:
-    """Nine dot products at once, in registers. Unlike BLAS, it rounds alike on every machine."""
-    matrix, columns = (
-        context.make_array(signature.args[i])(context, builder, args[i]) for i in (0, 1)
-    )
-    j, k, top, bottom = args[2:]
-    index, vector = j.type, ir.VectorType(ir.DoubleType(), _LANES)
-    n_rows, last = builder.extract_value(matrix.shape, 1), builder.sub(columns.nitems, index(1))
-
-    def column(first: Any, offset: int) -> Any:
-        place = builder.add(first, index(offset))
-        place = builder.select(builder.icmp_signed("<", place, last), place, last)
-        number = builder.load(builder.gep(columns.data, [place]))
-        return builder.gep(matrix.data, [builder.mul(number, n_rows)])
-
-    def load(start: Any, r: Any) -> Any:
-        return builder.load(builder.bitcast(builder.gep(start, [r]), vector.as_pointer()), align=1)
-
-    left, right = ([column(first, offset) for offset in range(_SIDE)] for first in (j, k))
-    sums = [cgutils.alloca_once_value(builder, vector(None)) for _ in range(_SIDE**2)]
-    with cgutils.for_range_slice(builder, top, bottom, index(_LANES)) as (r, _):
-        us, vs = [load(u, r) for u in left], [load(v, r) for v in right]
-        for total, (u, v) in zip(sums, product(us, vs), strict=True):
-            builder.store(builder.fadd(builder.load(total), builder.fmul(u, v)), total)
-    lanes = [ir.IntType(32)(lane) for lane in range(_LANES)]
-    totals = [
-        reduce(builder.fadd, (builder.extract_element(builder.load(total), i) for i in lanes))
-        for total in sums
-    ]
-    return context.make_tuple(builder, signature.return_type, totals)
-
-
-def _type_cross_products(
-    _: Any, matrix: Any, columns: Any, j: Any, k: Any, top: Any, bottom: Any
-) -> Any:
-    result = types.UniTuple(types.float64, _SIDE**2)  # type: ignore[attr-defined]
-    return result(matrix, columns, *[types.intp] * 4), _emit_cross_products
-
-
-# Of matrix[columns[j:j+3], top:bottom] with the same from k. Past the end, the last column repeats.
-_cross_products: Callable[..., tuple[float, ...]] = intrinsic(_type_cross_products)
+@kernel
+def _centre_and_mirror(block: Floats, offsets: Floats, known: int) -> None:
+    for j in range(len(block)):
+        row, own = block[j], known + j
+        least = LEAST_DIAGONAL * row[own]
+        for k in range(own + 1):
+            row[k] -= offsets[own] * offsets[k]
+        row[own] = max(row[own], least)
+        for k in range(j):
+            block[k, own] = row[known + k]

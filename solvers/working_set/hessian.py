@@ -1,32 +1,36 @@
 """The Hessian of a quadratic model on a few columns: H = B^T B, with B = diag(weights)^(1/2) A_W.
 
-It is held as B's columns, or as the Gram matrix H itself. Nothing here knows the loss or penalty.
+It is held as B's columns, or as the Gram matrix H itself. With an intercept, each column counts less
+its weighted mean: that eliminates the intercept, which would slow every coordinate's progress.
 """
 
 from typing import NamedTuple
 
 import numpy as np
-from numpy import uint64
 
-from ..bcd.sampling import fill_uniform
 from ..matrix.columns import Matrix
 from ..matrix.dense import Dense
 from ..matrix.sparse import Sparse
-from ..numerics.arrays import Floats, Integers, read_only
+from ..numerics.arrays import Floats, Integers, read_only, unsigned
 from ..numerics.jit import compiled_methods, kernel
+from ..problem.dual.products import combine, correlate, count_entries
 
-_WIDEST_FULL_METRIC = 32  # a wider block's Hessian would cost more than many sweeps
+WIDEST_FULL_METRIC = 32  # a wider block's Hessian would cost more than many passes
 _POWER_ITERATIONS = 8
-_LEAST_METRIC = 1e-12  # of the largest: a column may have no row with curvature
+LEAST_DIAGONAL = 1e-12  # of what it was before centring, or else of the largest
 
 
 @compiled_methods
 class Hessian(NamedTuple):
-    """A step d is tracked through its image: Bd, or Hd if `matrix` is the Gram matrix."""
+    """A step d is tracked through its image: Bd, or Hd if `matrix` is the Gram matrix.
+
+    An image has one more entry, offsets.d. Sparse columns are thus centred and yet stay sparse.
+    """
 
     matrix: Matrix
     columns: Integers  # the matrix's column for each of the model's variables
-    image_length: int
+    offsets: Floats  # each column's mean, times the root of the total weight
+    length: int  # of a column
     is_gram: bool
     work: Integers  # one counter of the entries read, shared by a whole run
 
@@ -35,34 +39,34 @@ class Hessian(NamedTuple):
 
     def add(self, j: int, step: float, image: Floats) -> None:
         """Move variable j."""
-        self.work[0] += self.entries(j)
-        self.matrix.add_column(self.columns[j], step, image)
+        self.work[0] += self.length if self.is_gram else self.entries(j)
+        self.matrix.add_column(self.columns[j], step, image[: self.length])
+        image[unsigned(self.length)] += step * self.offsets[j]
 
     def product(self, j: int, image: Floats) -> float:
         """(Hd)_j."""
         if self.is_gram:
-            return image[j]  # type: ignore[no-any-return]
+            return float(image[j])
         self.work[0] += self.entries(j)
-        return self.matrix.dot_column(self.columns[j], image)
+        centring = self.offsets[j] * image[unsigned(self.length)]
+        return float(self.matrix.dot_column(self.columns[j], image) - centring)
 
 
-def column_entries(hessian: Hessian) -> Integers:
-    matrix, columns = hessian.matrix, hessian.columns
-    if isinstance(matrix, Dense):
-        return np.full(len(columns), hessian.image_length)
-    return matrix.indptr[columns + 1] - matrix.indptr[columns]
+def of_gram(H: Floats, n: int, work: Integers) -> Hessian:
+    """From the top left corner of H."""
+    return Hessian(Dense(read_only(H)), np.arange(n), np.zeros(n), n, True, work)
 
 
 def weighted(plain: Hessian, weights: Floats) -> Hessian:
     """A copy of the columns, scaled by the weights' roots and without the rows of weight zero."""
     A, columns = plain.matrix, plain.columns
-    rows = np.flatnonzero(weights != 0.0)
-    roots, entries = np.sqrt(weights[rows]), int(column_entries(plain).sum())
+    rows = np.flatnonzero(weights)
+    roots, entries = np.sqrt(weights[rows]), int(count_entries(A, columns).sum())
     plain.work[0] += entries
     B: Matrix
     if isinstance(A, Dense):
         values = np.empty((len(columns), len(rows)))
-        _copy_dense(A, columns, rows, roots, values)
+        copy_dense(A, columns, np.zeros(len(columns)), rows, roots, values)
         B = Dense(read_only(values))
     else:
         places = np.full(len(weights), len(rows), A.indices.dtype)
@@ -71,15 +75,24 @@ def weighted(plain: Hessian, weights: Floats) -> Hessian:
         parts = indptr, np.empty(entries + 1, A.indices.dtype), np.empty(entries + 1)
         _copy_sparse(A, columns, places, np.append(roots, 0.0), *parts)
         B = Sparse(*map(read_only, parts))
-    return Hessian(B, np.arange(len(columns)), len(rows), False, plain.work)
+    return Hessian(B, np.arange(len(columns)), plain.offsets, len(rows), False, plain.work)
 
 
 @kernel
-def _copy_dense(A: Dense, columns: Integers, rows: Integers, roots: Floats, out: Floats) -> None:
-    for j in range(len(columns)):
-        source, target = A.columns[columns[j]], out[j]
-        for k in range(len(rows)):
-            target[k] = roots[k] * source[uint64(rows[k])]
+def copy_dense(
+    A: Dense, columns: Integers, means: Floats, rows: Integers, roots: Floats, out: Floats
+) -> None:
+    """Centre and scale the given rows, which rise."""
+    n = len(rows)
+    for j in range(len(columns) if n else 0):
+        source, target, mean = A.columns[columns[j]], out[j], means[j]
+        if rows[n - 1] - rows[0] == n - 1:
+            run = source[rows[0] :]
+            for k in range(n):
+                target[k] = roots[k] * (run[k] - mean)
+        else:
+            for k in range(n):
+                target[k] = roots[k] * (source[unsigned(rows[k])] - mean)
 
 
 @kernel
@@ -93,97 +106,101 @@ def _copy_sparse(
     data: Floats,
 ) -> None:
     """Row r becomes row places[r]. The last place is for the rows to leave out."""
-    count = indptr[0] = uint64(0)
-    left_out = uint64(len(roots) - 1)
+    count = indptr[0] = unsigned(0)
+    left_out = unsigned(len(roots) - 1)
     for j in range(len(columns)):
         start, stop = A.span(columns[j])
         for p in range(start, stop):  # write every entry and keep some: no branch to mispredict
             place = places[A.indices[p]]
             indices[count], data[count] = place, roots[place] * A.data[p]
-            count += uint64(place != left_out)
+            count += unsigned(place != left_out)
         indptr[j + 1] = count
 
 
-def block_metrics(hessian: Hessian, width: int, scale: float) -> Floats:
-    """The diagonal blocks of scale * H. A wide block gets its norm instead, as a 1 by 1 matrix."""
-    side = width if width <= _WIDEST_FULL_METRIC else 1
-    metrics = np.zeros((-(-len(hessian.columns) // width), side, side))
-    if side == width:
-        _fill_blocks(hessian, np.zeros(hessian.image_length), metrics)
+def block_metrics(hessian: Hessian, starts: Integers, scale: float) -> tuple[Floats, Floats]:
+    """The diagonal of scale * H, and its diagonal blocks, one below the other.
+
+    A wide block gets its norm instead, in its first entry.
+    """
+    diagonal = scale * _diagonal(hessian)
+    n, B = len(diagonal), hessian.matrix
+    if len(starts) > n:
+        return diagonal, diagonal.reshape(n, 1)
+    sizes = np.diff(starts)
+    side = min(int(sizes.max()), WIDEST_FULL_METRIC)
+    firsts = starts[:-1].repeat(sizes)
+    if isinstance(B, Dense) and hessian.is_gram:
+        places = np.minimum(firsts[:, None] + np.arange(side), n - 1)
+        metrics = scale * B.columns[hessian.columns[:, None], places]
     else:
-        for i in range(len(metrics)):
-            variables = np.arange(i * width, min((i + 1) * width, len(hessian.columns)))
-            metrics[i] = _norm(hessian, variables)
-    _scale_blocks(metrics, scale)
-    return metrics
+        metrics = np.zeros((n, side))
+        _fill_blocks(hessian, starts, scale, np.zeros(hessian.length + 1), metrics)
+    metrics[np.arange(n), np.minimum(np.arange(n) - firsts, side - 1)] = diagonal
+    for i in np.flatnonzero(sizes > WIDEST_FULL_METRIC):
+        variables = np.arange(starts[i], starts[i + 1])
+        metrics[starts[i], 0] = max(scale * _norm(hessian, variables), diagonal[variables].max())
+    return diagonal, metrics
+
+
+def _diagonal(hessian: Hessian) -> Floats:
+    """It is kept positive: a column may be constant, or have no row with curvature."""
+    B = hessian.matrix
+    if isinstance(B, Dense) and hessian.is_gram:
+        diagonal = B.columns.diagonal()[: hessian.length]
+    else:
+        squares = np.empty(len(hessian.columns))
+        _fill_squares(hessian, squares)
+        diagonal = np.maximum(squares - hessian.offsets**2, LEAST_DIAGONAL * squares)
+    return np.where(diagonal > 0.0, diagonal, LEAST_DIAGONAL * (diagonal.max() or 1.0))
 
 
 def _norm(hessian: Hessian, variables: Integers) -> float:
     """An estimate. A proximal step descends as long as it is over half of the true norm."""
-    v, length = np.empty(len(variables)), 1.0
-    fill_uniform(v)
+    v, length = 0.5 + np.cos(np.arange(len(variables)) ** 2.0), 1.0
     for _ in range(_POWER_ITERATIONS):
         v = times(hessian, variables, v / (length or 1.0))
-        length = float(np.sqrt((v * v).sum()))
+        length = float(np.linalg.norm(v))
     return 1.1 * length
 
 
 @kernel
-def _fill_blocks(hessian: Hessian, image: Floats, metrics: Floats) -> None:
-    matrix, width = hessian.matrix, metrics.shape[1]
-    for j in range(len(hessian.columns)):
-        i, place = j // width, j % width
-        if not hessian.is_gram:
-            metrics[i, place, place] = matrix.squared_norm(hessian.columns[j])
-            hessian.work[0] += hessian.entries(j)
-        others = place + 1 if hessian.is_gram else place
-        if others:
-            hessian.add(j, 1.0, image)
-            for k in range(others):
-                metrics[i, place, k] = metrics[i, k, place] = hessian.product(j - place + k, image)
-            hessian.add(j, -1.0, image)
+def _fill_squares(hessian: Hessian, squares: Floats) -> None:
+    for j in range(len(squares)):
+        squares[j] = hessian.matrix.squared_norm(hessian.columns[j])
+        hessian.work[0] += hessian.entries(j)
 
 
 @kernel
-def _scale_blocks(metrics: Floats, scale: float) -> None:
-    largest = 0.0
-    for i in range(len(metrics)):
-        for j in range(metrics.shape[1]):
-            for k in range(metrics.shape[1]):
-                metrics[i, j, k] *= scale
-            largest = max(largest, metrics[i, j, j])
-    for i in range(len(metrics)):
-        for j in range(metrics.shape[1]):
-            if metrics[i, j, j] == 0.0:
-                metrics[i, j, j] = _LEAST_METRIC * (largest if largest else scale)
+def _fill_blocks(
+    hessian: Hessian, starts: Integers, scale: float, image: Floats, metrics: Floats
+) -> None:
+    """Off the diagonal."""
+    for i in range(len(starts) - 1):
+        first, size = starts[i], starts[i + 1] - starts[i]
+        for j in range(1, size if size <= WIDEST_FULL_METRIC else 0):
+            hessian.add(first + j, 1.0, image)
+            for k in range(j):
+                entry = scale * hessian.product(first + k, image)
+                metrics[first + j, k] = metrics[first + k, j] = entry
+            hessian.add(first + j, -1.0, image)
 
 
 def image_of(hessian: Hessian, variables: Integers, steps: Floats) -> Floats:
-    image = np.zeros(hessian.image_length)
-    _add_steps(hessian, variables, steps, image)
-    return image
+    columns = hessian.columns[variables]
+    moved = count_entries(hessian.matrix, columns[steps != 0.0])
+    hessian.work[0] += hessian.length * len(moved) if hessian.is_gram else moved.sum()
+    image = combine(hessian.matrix, columns, steps, hessian.length)
+    return np.append(image, hessian.offsets[variables] @ steps)
 
 
 def products(hessian: Hessian, variables: Integers, image: Floats) -> Floats:
     """The given entries of Hd, from d's image."""
-    out = np.empty(len(variables))
-    _fill_products(hessian, variables, image, out)
-    return out
+    if hessian.is_gram:
+        return image[variables]
+    hessian.work[0] += count_entries(hessian.matrix, columns := hessian.columns[variables]).sum()
+    return correlate(hessian.matrix, columns, image) - hessian.offsets[variables] * image[-1]
 
 
 def times(hessian: Hessian, variables: Integers, v: Floats) -> Floats:
     """H's principal submatrix on the variables, times v."""
     return products(hessian, variables, image_of(hessian, variables, v))
-
-
-@kernel
-def _add_steps(hessian: Hessian, variables: Integers, steps: Floats, image: Floats) -> None:
-    for k in range(len(variables)):
-        if steps[k] != 0.0:
-            hessian.add(variables[k], steps[k], image)
-
-
-@kernel
-def _fill_products(hessian: Hessian, variables: Integers, image: Floats, out: Floats) -> None:
-    for k in range(len(variables)):
-        out[k] = hessian.product(variables[k], image)

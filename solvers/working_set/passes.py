@@ -1,30 +1,47 @@
 """Shuffled block-coordinate descent with momentum, on a quadratic model.
 
-Minimise Q(y) = g.d + d^T H d / 2 + psi(y) - psi(x), d = y - x.
+Minimise Q(y) = g.d + d^T H d / 2 + psi(y) - psi(x), d = y - x. A pass visits every block.
 """
 
 from typing import NamedTuple
 
-from ..bcd.sampling import Sampler
+import numpy as np
+
 from ..bcd.sparsa import sparsa
-from ..numerics.arrays import Floats
+from ..numerics.arrays import Floats, Integers
 from ..numerics.jit import helper, kernel
 from ..numerics.lanes import dot
-from ..terms.penalties import Penalty
-from .hessian import Hessian
+from ..numerics.randomness import Random
+from ..numerics.vectors import copy
+from ..problem.dual.regulariser import Regulariser, linear_change
+from ..terms.partition import ListedBlocks
+from ..terms.penalty import Penalty, stays_at_zero
+from .hessian import WIDEST_FULL_METRIC, Hessian, block_metrics
 
 _SPARSA_ITERATIONS = 10
 
 
+class Expansion(NamedTuple):
+    """The smooth term near x: its Hessian is C A^T diag(weights) A."""
+
+    x: Floats
+    gradient: Floats
+    weights: Floats
+    C: float
+
+
 class Model(NamedTuple):
-    """H is `scale` times `hessian`, and `metrics` holds its diagonal blocks."""
+    """H is `scale` times `hessian`."""
 
     x: Floats
     gradient: Floats
     hessian: Hessian
     scale: float
-    metrics: Floats
-    width: int  # of a block
+    diagonal: Floats  # of H
+    metrics: Floats  # its diagonal blocks
+    penalty: Penalty
+    blocks: ListedBlocks
+    has_kinks: bool
 
 
 class Point(NamedTuple):
@@ -32,34 +49,66 @@ class Point(NamedTuple):
     image: Floats  # of y - x
 
 
-@kernel
-def descend(
-    model: Model,
-    penalty: Penalty,
-    point: Point,
-    previous: Point,
-    sampler: Sampler,
-    values: Floats,
-    accuracy: float,
-    space: Floats,
-) -> tuple[int, bool]:
-    """Sweep until the later half of the sweeps made up only `accuracy` of Q's whole decrease.
+class _Workspace(NamedTuple):
+    previous: Point  # before the latest pass
+    values: Floats  # Q at the start and after each pass
+    gradient: Floats  # of Q, on a block
+    trial: Floats
+    sparsa: Floats
 
-    Momentum grows from sweep to sweep, and is dropped when Q fails to fall. `previous` starts as a
-    copy of `point`. `values` takes Q at the start and after each sweep, and so limits their number.
-    Returns that number, and whether the accuracy was reached.
-    """
-    streak = 0
+
+class Passes(NamedTuple):
+    value: float  # Q after them
+    count: int
+    sufficed: bool
+
+
+def make_model(
+    x: Floats, gradient: Floats, hessian: Hessian, scale: float, regulariser: Regulariser
+) -> Model:
+    penalty, blocks, _, has_kinks = regulariser
+    diagonal, metrics = block_metrics(hessian, blocks.starts, scale)
+    return Model(x, gradient, hessian, scale, diagonal, metrics, penalty, blocks, has_kinks)
+
+
+def take_passes(
+    model: Model,
+    point: Point,
+    value: float,
+    order: Integers,
+    random: Random,
+    limit: int,
+    accuracy: float,
+) -> Passes:
+    """Move the point, until the later half of the passes made up only `accuracy` of Q's decrease."""
+    widest = int(np.diff(model.blocks.starts).max()) if len(model.x) > model.blocks.n_blocks else 1
+    space = _Workspace(
+        previous=Point(point.y.copy(), point.image.copy()),
+        values=np.full(limit + 1, value),
+        gradient=np.empty(widest),
+        trial=np.empty(widest),
+        sparsa=np.empty((4, widest)),
+    )
+    count, sufficed = _descend(model, point, order, random, accuracy, space)
+    return Passes(float(space.values[count]), count, sufficed)
+
+
+@kernel
+def _descend(
+    model: Model, point: Point, order: Integers, random: Random, accuracy: float, space: _Workspace
+) -> tuple[int, bool]:
+    """Momentum grows from pass to pass, and is dropped when Q fails to fall."""
+    previous, values, streak = space.previous, space.values, 0
     for count in range(1, len(values)):
         momentum = (streak + 1) / (streak + 5) if streak > 1 else 0.0
-        extrapolate(model.hessian, model.width, point, previous, momentum)
-        sampler.draw(count)
-        _sweep(model, penalty, point, sampler, space)
-        values[count] = model_value(model, penalty, point)
+        _extrapolate(model, point, previous, momentum)
+        random.shuffle(order)
+        _visit(model, point, order, space)
+        values[count] = model_value(model, point)
         streak += 1
         if not values[count] < values[count - 1]:
-            _copy(previous.y, point.y)
-            _copy(previous.image, point.image)
+            copy(previous.y, point.y)
+            copy(previous.image, point.image)
             values[count], streak = values[count - 1], 0
             if momentum == 0.0:
                 return count, True
@@ -69,85 +118,67 @@ def descend(
 
 
 @helper
-def _copy(source: Floats, target: Floats) -> None:
-    for j in range(len(source)):
-        target[j] = source[j]
-
-
-@helper
-def _sweep(model: Model, penalty: Penalty, point: Point, sampler: Sampler, space: Floats) -> None:
-    """The variable-metric step on each block in turn. `space` has 6 rows as long as a block."""
-    hessian, y = model.hessian, point.y
-    width = 1 if penalty.separable else model.width  # a constant lets the loops below fold away
-    for i in sampler.order:
-        first = i * width
-        size = 1 if penalty.separable else min(width, len(y) - first)
-        block, gradient, new = y[first : first + size], space[4][:size], space[5][:size]
+def _visit(model: Model, point: Point, order: Integers, space: _Workspace) -> None:
+    """The variable-metric step on each block in turn."""
+    hessian, y, separable = model.hessian, point.y, model.penalty.separable
+    for i in order:
+        first, last = (i, i + 1) if separable else model.blocks.span(i)
+        size = 1 if separable else last - first  # a constant lets the loops below fold away
+        term = model.blocks.term(model.penalty, i)
+        block, gradient, new = y[first:last], space.gradient[:size], space.trial[:size]
         at_zero = True
         for j in range(size):
             bend = hessian.product(first + j, point.image)
             gradient[j] = model.gradient[first + j] + model.scale * bend
             at_zero &= block[j] == 0.0
-        if at_zero and penalty.pull(gradient) <= 1.0:
+        if at_zero and stays_at_zero(term, gradient, new):
             continue
-        if penalty.separable or model.metrics.shape[1] == 1:
-            length = 1.0 / model.metrics[i, 0, 0]
+        if size == 1 or size > WIDEST_FULL_METRIC:
+            length = 1.0 / model.metrics[first, 0]
             for j in range(size):
                 new[j] = block[j] - length * gradient[j]
-            penalty.prox(new, length)
+            term.prox(new, length)
         else:
-            sparsa(penalty, model.metrics[i], block, gradient, _SPARSA_ITERATIONS, new, space)
+            metric = model.metrics[first:last]
+            sparsa(term, metric, block, gradient, _SPARSA_ITERATIONS, new, space.sparsa)
         for j in range(size):
             if new[j] != block[j]:
                 hessian.add(first + j, new[j] - block[j], point.image)
                 block[j] = new[j]
 
 
-@kernel
-def extrapolate(
-    hessian: Hessian, width: int, point: Point, previous: Point, momentum: float
-) -> None:
-    """Go on past `point`, away from `previous`, which it replaces. No block passes through zero."""
+@helper
+def _extrapolate(model: Model, point: Point, previous: Point, momentum: float) -> None:
+    """Go on past `point`, away from `previous`, which it replaces. No block passes a kink at zero."""
     for r in range(len(point.image)):
         now = point.image[r]
         point.image[r] = now + momentum * (now - previous.image[r])
         previous.image[r] = now
     y = point.y
-    for first in range(0, len(y), width):
-        last = min(first + width, len(y))
+    for i in range(model.blocks.n_blocks):
+        first, last = model.blocks.span(i)
         alignment = 0.0
         for j in range(first, last):
             now = y[j]
             y[j] = now + momentum * (now - previous.y[j])
             previous.y[j] = now
             alignment += now * y[j]
-        if alignment <= 0.0 < momentum:
+        if alignment <= 0.0 < momentum and model.has_kinks and model.blocks.weight(i) > 0.0:
             for j in range(first, last):
                 if y[j] != 0.0:
-                    hessian.add(j, -y[j], point.image)
+                    model.hessian.add(j, -y[j], point.image)
                     y[j] = 0.0
 
 
 @kernel
-def model_value(model: Model, penalty: Penalty, point: Point) -> float:
+def model_value(model: Model, point: Point) -> float:
+    """Q at the point."""
     x, y, image = model.x, point.y, point.image
     if model.hessian.is_gram:
         square = 0.0
         for j in range(len(x)):
             square += image[j] * (y[j] - x[j])
     else:
-        square = dot(image, image)
-    return linear_change(penalty, model.width, x, model.gradient, y) + 0.5 * model.scale * square
-
-
-@kernel
-def linear_change(penalty: Penalty, width: int, x: Floats, gradient: Floats, y: Floats) -> float:
-    """g.(y - x) + psi(y) - psi(x). The terms cancel block by block, so the sum stays accurate."""
-    total = 0.0
-    for first in range(0, len(x), width):
-        last = min(first + width, len(x))
-        change = penalty.change(x[first:last], y[first:last])
-        for j in range(first, last):
-            change += gradient[j] * (y[j] - x[j])
-        total += change
-    return total
+        square = dot(image[:-1], image) - image[-1] ** 2
+    linear = linear_change(model.penalty, model.blocks, x, model.gradient, y)
+    return linear + 0.5 * model.scale * square

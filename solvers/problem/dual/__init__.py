@@ -1,0 +1,1 @@
+"""Dual points, and the Newton corrections that make their bounds on F* tight."""

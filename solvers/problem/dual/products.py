@@ -1,0 +1,152 @@
+"""Products with the data: on some of its columns, or in twice the working precision.
+
+A number in twice the precision is an unevaluated sum `high + low` (Ogita, Rump and Oishi). Raw tables
+need that: with a column or target near 1e9, plain sums lose the digits that a certificate rests on.
+"""
+
+from typing import TypeVar
+
+import numpy as np
+
+from ...matrix.columns import Matrix
+from ...matrix.dense import Dense
+from ...numerics.arrays import Floats, Integers, read_only, unsigned
+from ...numerics.jit import inlined, kernel
+
+Number = TypeVar("Number", float, Floats)
+EPSILON = float(np.finfo(np.float64).eps)
+_SPLITTER = 2.0**27 + 1.0
+
+
+def combine(A: Matrix, columns: Integers, steps: Floats, n_rows: int) -> Floats:
+    """A[:, columns] @ steps."""
+    out = np.zeros(n_rows)
+    _add_columns(A, columns, steps, out)
+    return out
+
+
+def correlate(A: Matrix, columns: Integers, v: Floats) -> Floats:
+    """A[:, columns].T @ v."""
+    out = np.empty(len(columns))
+    _dot_columns(A, columns, v, out)
+    return out
+
+
+def squared_norms(A: Matrix, columns: Integers, weights: Floats) -> Floats:
+    """The diagonal of A[:, columns].T @ diag(weights) @ A[:, columns]."""
+    out = np.empty(len(columns))
+    _weighted_squares(*_flat(A), columns, weights, out)
+    return out
+
+
+def count_entries(A: Matrix, columns: Integers) -> Integers:
+    if isinstance(A, Dense):
+        return np.full(len(columns), A.columns.shape[1])
+    return A.indptr[columns + 1] - A.indptr[columns]
+
+
+def accurate_predictions(A: Matrix, x: Floats, n_rows: int) -> tuple[Floats, Floats]:
+    """Ax, as high + low."""
+    high, low = np.zeros(n_rows), np.zeros(n_rows)
+    _add_accurately(*_flat(A), x, high, low)
+    return two_sum(high, low)
+
+
+def accurate_correlations(A: Matrix, columns: Integers, high: Floats, low: Floats) -> Floats:
+    """A[:, columns].T @ (high + low), rounded once."""
+    out = np.empty(len(columns))
+    _dot_accurately(*_flat(A), columns, high, low, out)
+    return out
+
+
+@inlined
+def two_sum(a: Number, b: Number) -> tuple[Number, Number]:
+    """The rounded sum and its error (Knuth)."""
+    total = a + b
+    share = total - a
+    return total, (a - (total - share)) + (b - share)
+
+
+@inlined
+def _two_product(a: float, b: float) -> tuple[float, float]:
+    """The rounded product and its error (Dekker). Halves of 26 bits multiply exactly."""
+    a_high, b_high = _SPLITTER * a, _SPLITTER * b
+    a_high, b_high = a_high - (a_high - a), b_high - (b_high - b)
+    a_low, b_low, product = a - a_high, b - b_high, a * b
+    return product, ((a_high * b_high - product) + a_high * b_low + a_low * b_high) + a_low * b_low
+
+
+def _flat(A: Matrix) -> tuple[Integers, Integers, Floats]:
+    """CSC's arrays, so that one kernel serves both layouts. Dense columns list no rows."""
+    if not isinstance(A, Dense):
+        return A.indptr.astype(np.int64), A.indices, A.data
+    n_features, n_rows = A.columns.shape
+    return np.arange(n_features + 1) * n_rows, read_only(np.empty(0, np.uint32)), A.columns.ravel()
+
+
+@inlined
+def _row(indices: Integers, start: int, p: int) -> int:
+    return unsigned(indices[unsigned(p)]) if len(indices) else unsigned(p - start)
+
+
+@kernel
+def _add_columns(A: Matrix, columns: Integers, steps: Floats, out: Floats) -> None:
+    for k in range(len(columns)):
+        if steps[k] != 0.0:
+            A.add_column(columns[k], steps[k], out)
+
+
+@kernel
+def _dot_columns(A: Matrix, columns: Integers, v: Floats, out: Floats) -> None:
+    for k in range(len(columns)):
+        out[k] = A.dot_column(columns[k], v)
+
+
+@kernel
+def _weighted_squares(
+    indptr: Integers,
+    indices: Integers,
+    data: Floats,
+    columns: Integers,
+    weights: Floats,
+    out: Floats,
+) -> None:
+    for k in range(len(columns)):
+        start, total = indptr[columns[k]], 0.0
+        for p in range(start, indptr[columns[k] + 1]):
+            value = data[unsigned(p)]
+            total += weights[_row(indices, start, p)] * value * value
+        out[k] = total
+
+
+@kernel
+def _add_accurately(
+    indptr: Integers, indices: Integers, data: Floats, x: Floats, high: Floats, low: Floats
+) -> None:
+    for j in range(len(x)):
+        if x[j] != 0.0:
+            for p in range(indptr[j], indptr[j + 1]):
+                r = _row(indices, indptr[j], p)
+                product, product_error = _two_product(data[unsigned(p)], x[j])
+                high[r], sum_error = two_sum(high[r], product)
+                low[r] += product_error + sum_error
+
+
+@kernel
+def _dot_accurately(
+    indptr: Integers,
+    indices: Integers,
+    data: Floats,
+    columns: Integers,
+    high: Floats,
+    low: Floats,
+    out: Floats,
+) -> None:
+    for k in range(len(columns)):
+        start, total, lost = indptr[columns[k]], 0.0, 0.0
+        for p in range(start, indptr[columns[k] + 1]):
+            r, value = _row(indices, start, p), data[unsigned(p)]
+            product, product_error = _two_product(value, high[r])
+            total, sum_error = two_sum(total, product)
+            lost += product_error + sum_error + value * low[r]
+        out[k] = total + lost

@@ -1,0 +1,122 @@
+"""Solves (A_S^T W A_S + the penalty's Hessian) d = r, on the variables S of a face."""
+
+from collections.abc import Callable
+
+import numpy as np
+import scipy.linalg
+import scipy.sparse
+
+from ...numerics.arrays import Floats
+from ..objective import Objective
+from .products import EPSILON, combine, correlate, count_entries, squared_norms
+from .regulariser import Face, spread
+
+_MOST_OPERATIONS = 1e10  # rows times columns squared, in one factorisation
+_ENTRIES_AT_A_TIME = 2**20
+_DEPENDENT = 64 * EPSILON  # the sine of a column's angle to the others, at most
+_NULL_CURVATURE = 1e-14
+_GRADIENT_TOLERANCE = 1e-12  # on the squared residual
+
+
+def can_factorise(problem: Objective, n_variables: int) -> bool:
+    return (problem.n_rows + 2 * n_variables) * float(n_variables) ** 2 <= _MOST_OPERATIONS
+
+
+def newton_system(
+    problem: Objective, face: Face, curvatures: Floats, most_iterations: int
+) -> "System":
+    if can_factorise(problem, len(face.variables)):
+        return Factorised(problem, face, curvatures)
+    return Iterative(problem, face, curvatures, most_iterations)
+
+
+class Factorised:
+    """By pivoted QR. A Gram matrix would square the condition number, and lose raw tables."""
+
+    def __init__(self, problem: Objective, face: Face, curvatures: Floats) -> None:
+        n, rows = len(face.variables), np.flatnonzero(curvatures)
+        self.work = int(count_entries(problem.matrix, face.variables).sum())
+        sparse = scipy.sparse.issparse(problem.A)
+        by_rows = problem.A[:, face.variables].tocsr() if sparse else None
+        R, height = _square_root(face), max(_ENTRIES_AT_A_TIME // max(n, 1), 4 * n)
+        for top in range(0, len(rows) if n else 0, height):
+            some = rows[top : top + height]
+            if by_rows is None:
+                block = problem.A.T[np.ix_(face.variables, some)].T
+            else:
+                block = by_rows[some].toarray()
+            R = np.linalg.qr(np.vstack((np.sqrt(curvatures[some, None]) * block, R)), mode="r")
+        lengths = np.linalg.norm(R, axis=0)
+        self._lengths = np.where(lengths > 0.0, lengths, 1.0)
+        R, self._order = scipy.linalg.qr(R / self._lengths, mode="r", pivoting=True)
+        rank = int((np.abs(R.diagonal()) > _DEPENDENT).sum())
+        self._independent, self._dependent = R[:rank, :rank], R[:rank, rank:]
+
+    def solve(self, residual: Floats, along_null: bool = False) -> Floats:
+        """Dependent columns stay put. With `along_null`, they go far wherever F falls linearly."""
+        R, rank = self._independent, len(self._independent)
+        scaled = (residual / self._lengths)[self._order]
+        half = scipy.linalg.solve_triangular(R, scaled[:rank], trans="T", check_finite=False)
+        rest = (scaled[rank:] - half @ self._dependent) * (along_null / _NULL_CURVATURE)
+        first = scipy.linalg.solve_triangular(R, half - self._dependent @ rest, check_finite=False)
+        step = np.empty(len(residual))
+        step[self._order] = np.concatenate((first, rest))
+        return step / self._lengths
+
+
+class Iterative:
+    """By conjugate gradients, for faces too large to factorise."""
+
+    def __init__(
+        self, problem: Objective, face: Face, curvatures: Floats, most_iterations: int
+    ) -> None:
+        self._problem, self._face, self._curvatures = problem, face, curvatures
+        diagonal = squared_norms(problem.matrix, face.variables, curvatures) + face.diagonal()
+        self._diagonal = np.where(diagonal > 0.0, diagonal, np.inf)
+        self._most_iterations = most_iterations
+        self.work = self._entries = int(count_entries(problem.matrix, face.variables).sum())
+
+    def solve(self, residual: Floats, along_null: bool = False) -> Floats:
+        return conjugate_gradients(
+            self._times, self._diagonal, residual, _GRADIENT_TOLERANCE, self._most_iterations
+        )[0]
+
+    def _times(self, v: Floats) -> Floats:
+        A, variables = self._problem.matrix, self._face.variables
+        self.work += 2 * self._entries
+        image = self._curvatures * combine(A, variables, v, self._problem.n_rows)
+        return correlate(A, variables, image) + self._face.bend(v)
+
+
+System = Factorised | Iterative
+
+
+def conjugate_gradients(
+    times: Callable[[Floats], Floats], diagonal: Floats, right: Floats, tolerance: float, limit: int
+) -> tuple[Floats, bool]:
+    """Preconditioned by the diagonal. Returns the solution, and whether it met the tolerance."""
+    solution, residual = np.zeros(len(right)), right.copy()
+    direction = residual / diagonal
+    size = first_size = residual @ direction
+    for _ in range(limit):
+        product = times(direction)
+        curvature = direction @ product
+        if not curvature > 0.0:
+            break
+        solution += size / curvature * direction
+        residual -= size / curvature * product
+        preconditioned = residual / diagonal
+        size, previous = residual @ preconditioned, size
+        if size <= tolerance * first_size:
+            return solution, True
+        direction = preconditioned + size / previous * direction
+    return solution, False
+
+
+def _square_root(face: Face) -> Floats:
+    """Of the penalty's Hessian."""
+    n, across = len(face.variables), np.sqrt(face.across)
+    owners = spread(np.arange(float(len(face.starts))), face.starts, n)
+    radial = np.outer((np.sqrt(face.along) - across) * face.unit, face.unit)
+    root: Floats = np.diag(across) + radial * (owners[:, None] == owners)
+    return root
