@@ -1,24 +1,40 @@
 """What a block update does to the data: its gradient, its Hessian, and keeping Ax current."""
 
-from typing import Protocol
+from typing import NamedTuple, Protocol
 
 import numpy as np
 
 from ..numerics.arrays import Floats, Integers
-from ..terms.evaluation import loss_derivatives
-from ..terms.losses import Loss
-from .columns import Matrix
+from ..terms.evaluation import loss_curvatures, loss_derivatives
+from ..terms.loss import Loss
+from .cached_blocks import CachedSparseBlocks, make_slots
+from .columns import Matrix, block_entries
+from .dense import Dense
 from .dense_blocks import DenseBlocks
-from .sparse import Sparse
-from .sparse_blocks import SparseBlocks
-from .stage import Stage
+from .ray import TILE, Ray
+from .shared_rows import find_shared_rows
+from .sparse_blocks import Slots, SparseBlocks
+
+
+class Smooth(NamedTuple):
+    """f(x) = C * sum_r weights[r] * loss((Ax)[r], b[r])"""
+
+    A: Matrix
+    loss: Loss
+    C: float
+    b: Floats
+    weights: Floats | None
 
 
 class Blocks(Protocol):
     """The smooth term at the current Ax. Block i starts at column `first`.
 
     Methods cost in proportion to the block's entries, and the counts they return are entries read.
+    The second-order ones, from `hessian` on, need the block's rows to have been gathered.
     """
+
+    @property
+    def A(self) -> Matrix: ...
 
     @property
     def loss(self) -> Loss: ...
@@ -26,44 +42,81 @@ class Blocks(Protocol):
     @property
     def C(self) -> float: ...
 
-    def prefetch(self, order: Integers, k: int, size: int) -> None:
-        """Start to fetch the blocks that come after order[k]."""
-
-    def gradient(self, first: int, g: Floats, stage: Stage | None) -> int:
-        """g = C A_i^T loss'(Ax). With a stage, `hessian` and `direction` may follow."""
-
-    def fill_stage(self, first: int, width: int, stage: Stage | None) -> None:
-        """Do for the stage what `gradient` would have, had it been given one."""
+    def gradient(self, first: int, g: Floats) -> int:
+        """g = A_i^T (C w loss'(Ax))."""
 
     def move(self, first: int, d: Floats) -> int:
         """Add A_i d to Ax."""
 
-    def hessian(self, i: int, first: int, width: int, stage: Stage, H: Floats) -> int:
-        """H[:width, :width] = C A_i^T diag(loss''(Ax)) A_i."""
+    def gather(self, first: int, width: int) -> None:
+        """Copy the block's rows into contiguous arrays, if second-order methods were asked for."""
 
-    def direction(
-        self, i: int, first: int, d: Floats, stage: Stage
-    ) -> tuple[Floats, Floats, Floats, int]:
-        """Ax, A_i d and b on the block's rows. If a row repeats, only its last A_i d is not 0."""
+    def gather_with_gradient(self, i: int, first: int, g: Floats) -> int:
+        """`gather` and `gradient`, in one pass where that is faster."""
 
-    def trial(
-        self, first: int, alpha: float, z: Floats, dz: Floats, b: Floats, stage: Stage
-    ) -> float:
-        """f(x + alpha d) - f(x), given the results of `direction`. Ax is unknown until `settle`.
+    def hessian(self, i: int, first: int, H: Floats, gauss_newton: bool) -> int:
+        """H = A_i^T diag(C w loss''(Ax)) A_i. `gauss_newton` takes a negative loss'' as 0."""
+
+    def hessian_diagonal(self, first: int, h: Floats, gauss_newton: bool) -> int: ...
+
+    def ray(self, i: int, first: int, d: Floats) -> Ray: ...
+
+    def excess_bound(self, ray: Ray) -> float:
+        """An upper bound on f(x + d) - f(x) - g.d that evaluates no loss, or infinity."""
+
+    def trial(self, ray: Ray, alpha: float) -> float:
+        """f(x + alpha d) - f(x). Ax is unknown until `settle`.
 
         It is summed over the block's rows: f itself would drown it in rounding.
         """
 
-    def settle(self, first: int, alpha: float, z: Floats, dz: Floats) -> None:
-        """Leave Ax at x + alpha d, where alpha is the last trial's, or 0."""
+    def settle(self, ray: Ray, alpha: float) -> None:
+        """Leave Ax at x + alpha d. Alpha is the last trial's, or 0, or 1 after a finite bound."""
 
 
-def make_blocks(A: Matrix, loss: Loss, C: float, b: Floats) -> tuple[Blocks, Floats]:
-    """The blocks at x = 0, and a view of the Ax that they maintain."""
-    if isinstance(A, Sparse):
-        rows = np.zeros((len(b), 2))
+class KeptRows(NamedTuple):
+    """Views of what the blocks keep for each row. It is all a function of Ax."""
+
+    smooth: Smooth
+    Ax: Floats
+    slopes: Floats | None
+    curvatures: Floats | None
+
+    def reset(self, Ax: Floats) -> None:
+        _, loss, C, b, weights = self.smooth
+        self.Ax[:] = Ax
+        if self.slopes is not None:
+            loss_derivatives(loss, Ax, b, weights, C, self.slopes)
+        if self.curvatures is not None:
+            loss_curvatures(loss, Ax, b, weights, C, self.curvatures)
+
+
+def make_blocks(
+    smooth: Smooth, block_starts: Integers, Ax: Floats, second_order: bool
+) -> tuple[Blocks, KeptRows]:
+    """The fastest form of `Blocks` for this matrix and loss."""
+    A, loss, C, b, weights = smooth
+    n_rows, tile = len(b), np.empty(TILE)
+    blocks: Blocks
+    if isinstance(A, Dense):
+        own_Ax, slopes, dz = np.empty((3, n_rows))
+        curvatures = np.empty(n_rows) if second_order else None
+        blocks = DenseBlocks(A, loss, C, b, weights, own_Ax, slopes, curvatures, dz, tile)
+        kept = KeptRows(smooth, own_Ax, slopes, curvatures)
+    else:
+        rows = np.empty((n_rows, 2))
         rows[:, 1] = b
-        return SparseBlocks(A, loss, C, rows.reshape(-1)), rows[:, 0]
-    Ax, slopes = np.zeros(len(b)), np.empty(len(b))
-    loss_derivatives(loss, Ax, b, C, slopes)
-    return DenseBlocks(A, loss, C, b, Ax, slopes), Ax
+        is_cheap = loss.takes_quads and weights is None
+        size = 0 if is_cheap and not second_order else int(block_entries(A, block_starts).max())
+        shared = find_shared_rows(A, n_rows, block_starts, size) if second_order else None
+        if is_cheap:
+            slots = Slots(*np.empty((3, size))) if second_order else None
+            blocks = SparseBlocks(A, loss, C, rows.reshape(-1), slots, shared)
+            kept = KeptRows(smooth, rows[:, 0], None, None)
+        else:
+            slopes, cached = np.empty(n_rows), make_slots(size, weights is not None, b[0])
+            parts = weights, rows.reshape(-1), slopes, cached, shared, tile
+            blocks = CachedSparseBlocks(A, loss, C, *parts)
+            kept = KeptRows(smooth, rows[:, 0], slopes, None)
+    kept.reset(Ax)
+    return blocks, kept

@@ -1,11 +1,9 @@
 """The data matrix as kernels see it: sparse or dense columns behind the same methods."""
 
-from typing import Any
-
 import numpy as np
 import scipy.sparse
 
-from ..numerics.arrays import Floats, Integers, read_only
+from ..numerics.arrays import DataMatrix, Floats, Integers, read_only
 from ..numerics.jit import kernel
 from .dense import Dense
 from .sparse import Sparse
@@ -13,7 +11,7 @@ from .sparse import Sparse
 Matrix = Sparse | Dense
 
 
-def kernel_view(A: Any) -> Matrix:
+def kernel_view(A: DataMatrix) -> Matrix:
     """Wrap a canonical CSC or Fortran-ordered array, without a copy."""
     if not scipy.sparse.issparse(A):
         return Dense(read_only(A.T))
@@ -28,13 +26,11 @@ def column_range(A: Matrix, first: int, last: int) -> Matrix:
     return Sparse(A.indptr[first : last + 1], A.indices, A.data)
 
 
-def block_entries(A: Matrix, block_size: int) -> Integers:
+def block_entries(A: Matrix, block_starts: Integers) -> Integers:
     """The number of stored entries in each block."""
     if isinstance(A, Dense):
-        n_features, n_rows = A.columns.shape
-        return np.minimum(np.arange(n_features, 0, -block_size), block_size) * int(n_rows)
-    starts = A.indptr[:-1:block_size]
-    return np.concatenate((starts[1:], A.indptr[-1:])) - starts
+        return np.diff(block_starts) * int(A.columns.shape[1])
+    return np.diff(A.indptr if len(block_starts) == len(A.indptr) else A.indptr[block_starts])
 
 
 @kernel

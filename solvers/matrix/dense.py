@@ -1,11 +1,10 @@
-# mypy: disable-error-code="no-any-return"
 """A matrix of dense columns."""
 
 from typing import NamedTuple
 
 from ..numerics.arrays import Floats
 from ..numerics.jit import compiled_methods
-from ..numerics.lanes import dot
+from ..numerics.lanes import dot, triple_dot
 
 
 @compiled_methods
@@ -16,7 +15,7 @@ class Dense(NamedTuple):
 
     def entries(self, first: int, last: int) -> int:
         """The number of stored entries in columns first to last - 1."""
-        return (last - first) * self.columns.shape[1]
+        return (last - first) * int(self.columns.shape[1])
 
     def dot_column(self, j: int, v: Floats) -> float:
         return dot(self.columns[j], v)
@@ -25,6 +24,32 @@ class Dense(NamedTuple):
         column = self.columns[j]
         for r in range(len(out)):
             out[r] += scale * column[r]
+
+    def add_columns(self, first: int, d: Floats, out: Floats) -> int:
+        """out += A_i d. Four columns share a pass over `out` where none is skipped."""
+        columns, j, read = self.columns[first:], 0, 0
+        while j < len(d):
+            if j + 4 <= len(d) and d[j] and d[j + 1] and d[j + 2] and d[j + 3]:
+                p, q, u, v = columns[j], columns[j + 1], columns[j + 2], columns[j + 3]
+                dp, dq, du, dv = d[j], d[j + 1], d[j + 2], d[j + 3]
+                for r in range(len(out)):
+                    out[r] += (dp * p[r] + dq * q[r]) + (du * u[r] + dv * v[r])
+                j, read = j + 4, read + 4
+                continue
+            if d[j] != 0.0:
+                self.add_column(first + j, d[j], out)
+                read += 1
+            j += 1
+        return read * len(out)
+
+    def prefetch_pointers(self, first: int, last: int) -> None:
+        pass
+
+    def prefetch_entries(self, first: int, last: int) -> None:
+        pass  # the processor's own prefetcher follows a dense column
+
+    def weighted_squared_norm(self, j: int, weights: Floats) -> float:
+        return triple_dot(weights, self.columns[j], self.columns[j])
 
     def squared_norm(self, j: int) -> float:
         return dot(self.columns[j], self.columns[j])

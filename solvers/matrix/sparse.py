@@ -1,16 +1,14 @@
-# mypy: disable-error-code="assignment, no-any-return, return-value"
 """A matrix of sparse columns. Indices are unsigned, which spares Numba's test for negative ones."""
 
 from typing import NamedTuple
 
-from numpy import uint64
-
-from ..numerics.arrays import Floats, Integers
+from ..numerics.arrays import Floats, Integers, unsigned
 from ..numerics.jit import compiled_methods
-from ..numerics.lanes import dot
+from ..numerics.lanes import dot, prefetch, prefetch_far
 from ..numerics.quads import Positions, four_from, gather, lane_sum, quad, scatter
 
-_ONE, _FOUR = uint64(1), uint64(4)
+_ONE, _FOUR = unsigned(1), unsigned(4)
+MOST_PREFETCHED = 256  # entries of a block to come
 
 
 @compiled_methods
@@ -22,11 +20,12 @@ class Sparse(NamedTuple):
     data: Floats
 
     def entries(self, first: int, last: int) -> int:
-        return self.indptr[uint64(last)] - self.indptr[uint64(first)]
+        count: int = self.indptr[unsigned(last)] - self.indptr[unsigned(first)]
+        return count
 
     def span(self, j: int) -> tuple[int, int]:
         """Where column j's entries start and stop."""
-        return uint64(self.indptr[uint64(j)]), uint64(self.indptr[uint64(j + 1)])
+        return unsigned(self.indptr[unsigned(j)]), unsigned(self.indptr[unsigned(j + 1)])
 
     def rows_from(self, p: int) -> Positions:
         """The rows of four entries from p on."""
@@ -57,6 +56,31 @@ class Sparse(NamedTuple):
         while p < stop:
             out[self.indices[p]] += scale * self.data[p]
             p += _ONE
+
+    def prefetch_pointers(self, first: int, last: int) -> None:
+        prefetch(self.indptr, first)
+        prefetch(self.indptr, last)
+
+    def prefetch_entries(self, first: int, last: int) -> None:
+        """Start to fetch the columns. A cache line holds 8 values, or 16 indices."""
+        indptr, indices, data = self
+        start, end = indptr[unsigned(first)], indptr[unsigned(last)] - 1
+        prefetch_far(indices, start)
+        prefetch_far(data, start)
+        prefetch_far(indices, min(start + 16, end))  # most blocks end here, and need no branch
+        prefetch_far(data, min(start + 8, end))
+        prefetch_far(data, min(start + 16, end))
+        for p in range(start + 24, min(end, start + MOST_PREFETCHED), 16):
+            prefetch_far(indices, p + 8)
+            prefetch_far(data, p)
+            prefetch_far(data, p + 8)
+
+    def weighted_squared_norm(self, j: int, weights: Floats) -> float:
+        start, stop = self.span(j)
+        total = 0.0
+        for p in range(start, stop):
+            total += weights[self.indices[p]] * self.data[p] * self.data[p]
+        return total
 
     def squared_norm(self, j: int) -> float:
         start, stop = self.span(j)

@@ -1,4 +1,4 @@
-"""Extreme eigenvalues of small symmetric matrices, inside kernels.
+"""Eigenvalues of small symmetric matrices, inside kernels.
 
 LAPACK would need an allocation and microseconds for each block, and its rounding depends on the
 processor.
@@ -83,3 +83,36 @@ def top_tridiagonal_eigenvalue(diagonal: Floats, off_diagonal: Floats, n: int) -
         if not step > 4.0 * _PRECISION:
             break
     return x
+
+
+@helper
+def diagonalise(H: Floats, V: Floats) -> None:
+    """Jacobi's rotations. H's diagonal becomes its eigenvalues, and V's rows their vectors."""
+    n, scale = len(H), 0.0
+    for j in range(n):
+        for k in range(n):
+            V[j, k], scale = j == k, max(scale, abs(H[j, k]))
+    for _ in range(50):  # convergence is quadratic: about six rounds do
+        rotated = False
+        for p in range(n):
+            for q in range(p):
+                if abs(H[p, q]) > _PRECISION * scale:
+                    _rotate(H, V, p, q)
+                    rotated = True
+        if not rotated:
+            return
+
+
+@helper
+def _rotate(H: Floats, V: Floats, p: int, q: int) -> None:
+    """Clear H[p, q] by the smaller of the two rotations that do."""
+    cotangent = 0.5 * (H[q, q] - H[p, p]) / H[p, q]  # of twice the angle
+    tangent = math.copysign(1.0, cotangent) / (abs(cotangent) + math.sqrt(1.0 + cotangent**2))
+    c = 1.0 / math.sqrt(1.0 + tangent * tangent)
+    s = tangent * c
+    for k in range(len(H)):
+        H[p, k], H[q, k] = c * H[p, k] - s * H[q, k], s * H[p, k] + c * H[q, k]
+        V[p, k], V[q, k] = c * V[p, k] - s * V[q, k], s * V[p, k] + c * V[q, k]
+    for k in range(len(H)):
+        H[k, p], H[k, q] = c * H[k, p] - s * H[k, q], s * H[k, p] + c * H[k, q]
+    H[p, q] = H[q, p] = 0.0

@@ -44,7 +44,7 @@ class KernelCache(NullCache):
     def load_overload(self, signature: Signature, context: BaseContext) -> CompileResult | None:
         context.refresh()
         # Unpickling needs the classes of the signature, and they exist: it is being called.
-        with suppress(OSError):
+        with suppress(OSError, ImportError):
             content = self._path(signature, context.codegen()).read_bytes()
             checksum, code = content[:_CHECKSUM_BYTES], content[_CHECKSUM_BYTES:]
             if checksum == hashlib.sha256(code).digest():

@@ -24,6 +24,12 @@ def dot(u: Floats, v: Floats) -> float:
     return float(u[: len(v)] @ v[: len(u)])
 
 
+def triple_dot(u: Floats, v: Floats, w: Floats) -> float:
+    """The sum of (u v) w, over the length of the shortest."""
+    n = min(len(u), len(v), len(w))
+    return float((u[:n] * v[:n]) @ w[:n])
+
+
 def total(v: Floats) -> float:
     return float(v.sum())
 
@@ -107,8 +113,10 @@ def _float_if_vectors(*arrays: Any) -> Any:
 
 
 type_callable(dot)(lambda _: lambda u, v: _float_if_vectors(u, v))
+type_callable(triple_dot)(lambda _: lambda u, v, w: _float_if_vectors(u, v, w))
 type_callable(total)(lambda _: lambda v: _float_if_vectors(v))
 lower_builtin(dot, types.Array, types.Array)(_emit_sum_of_products)
+lower_builtin(triple_dot, types.Array, types.Array, types.Array)(_emit_sum_of_products)
 lower_builtin(total, types.Array)(_emit_sum_of_products)
 for _hint, _locality in (prefetch, 3), (prefetch_far, 1):
     type_callable(_hint)(lambda _: lambda array, position: types.void)

@@ -17,7 +17,12 @@ from numba.extending import lower_builtin, lower_getattr_generic, register_jitab
 
 T = TypeVar("T", bound=type)
 INLINE_OPTIONS = {"no_cfunc_wrapper": True, "forceinline": True}
-_CONSTANT_TYPES = {bool: types.boolean, int: types.int64, float: types.float64}
+_CONSTANT_TYPES = {
+    bool: types.boolean,
+    int: types.int64,
+    float: types.float64,
+    str: types.unicode_type,
+}
 
 _classes: set[type] = set()
 _allocating_twins: dict[Callable[..., object], FunctionType] = {}
@@ -114,4 +119,4 @@ def _emit_member(context: Any, builder: Any, owner: Any, value: object, name: st
     if name in owner.fields:
         return namedtuple_getattr(context, builder, owner, value, name)
     constant = _member(owner, name)
-    return context.get_constant(_CONSTANT_TYPES[type(constant)], constant)
+    return context.get_constant_generic(builder, _CONSTANT_TYPES[type(constant)], constant)

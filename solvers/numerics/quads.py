@@ -7,25 +7,25 @@ In plain Python a quad is an array.
 
 import operator
 from functools import partial
-from typing import Any
+from typing import Any, TypeAlias
 
 import numpy as np
 from llvmlite import ir
 from numba.core import cgutils, types
 from numba.extending import lower_builtin, models, register_model, type_callable
 
-from .arrays import Floats
+from .arrays import Floats, unsigned
 from .jit import inlined
 from .lanes import shuffle
 
-Quad = Floats
+Quad: TypeAlias = Any  # stands in for a float in a loss
 Positions = tuple[int, int, int, int]
-_ONE, _TWO, _THREE = (np.uint64(n) for n in (1, 2, 3))
+_ONE, _TWO, _THREE = (unsigned(n) for n in (1, 2, 3))
 
 
 @inlined
-def four_from(p: Any) -> Positions:
-    """p is unsigned, which spares Numba's test for a negative index."""
+def four_from(p: int) -> Positions:
+    """p must be unsigned."""
     return p, p + _ONE, p + _TWO, p + _THREE
 
 
@@ -56,7 +56,8 @@ def gather_pairs(v: Floats, at: Positions) -> tuple[Quad, Quad]:
 
 def if_less(a: float, b: float, then: float, otherwise: float) -> float:
     """`then if a < b else otherwise`, which kernels may use on quads too."""
-    return then if a < b else otherwise
+    less = a < b
+    return np.where(less, then, otherwise) if np.ndim(less) else then if less else otherwise  # type: ignore[return-value]
 
 
 # The last three bodies serve plain Python. In a kernel, the code emitted below takes their place.

@@ -1,82 +1,98 @@
 """Lipschitz constants: C * the loss's largest curvature * the largest eigenvalue of A_i^T A_i."""
 
 import math
-from typing import TYPE_CHECKING
+from typing import NamedTuple
 
 import numpy as np
 
-from ..bcd.sampling import fill_uniform
-from ..matrix.blocks import Blocks, make_blocks
+from ..matrix.blocks import Blocks, Smooth, make_blocks
 from ..matrix.columns import Matrix, block_entries, column_range, multiply, multiply_transposed
-from ..matrix.stage import Stage, make_stage
-from ..numerics.arrays import Floats
+from ..matrix.block_matrices import BlockMatrices, make_block_matrices
+from ..matrix.lanczos import squared_spectral_norm
+from ..numerics.arrays import Floats, Integers
 from ..numerics.eigen import top_eigenvalue, top_tridiagonal_eigenvalue
-from ..numerics.jit import kernel
-from ..numerics.lanes import dot
-from ..terms.losses import LOSSES
-
-if TYPE_CHECKING:
-    from .problem import Problem
+from ..numerics.jit import compiled_methods, helper, kernel
+from ..numerics.lanes import dot, prefetch
+from ..numerics.parts import compiled
+from ..numerics.randomness import fill_uniform
+from ..numerics.vectors import fill, square
+from ..terms.evaluation import loss_curvatures
+from ..terms.losses import Squared
+from ..terms.partition import EqualBlocks
+from .inputs import NotApplicable
+from .objective import Objective
 
 WIDEST_GRAM = 128  # for wider blocks, Lanczos on the columns costs less than a Gram matrix
-_LANCZOS_STEPS = 1000
-_LANCZOS_TOLERANCE = 1e-13
-_ROUGH_TOLERANCE, _ROUGH_STEPS, _ROUGH_MARGIN = 1e-6, 15, 0.02
 
 
-def block_lipschitz(problem: "Problem", grams: Floats | None = None) -> Floats:
+def why_no_constants(problem: Objective) -> str | None:
+    if problem.loss.max_curvature < math.inf:
+        return None
+    return f"it needs a Lipschitz constant, and the {problem.loss_name} loss has no max_curvature"
+
+
+def block_lipschitz(problem: Objective, grams: BlockMatrices | None = None) -> Floats:
     """L_i for each block, from the result of `block_grams` if that is at hand."""
-    size, n_features = problem.block_size, problem.n_features
-    constants = np.empty(problem.n_blocks)
+    size, starts = problem.block_size, problem.block_starts
     if size == 1:
-        constants = column_lipschitz(problem)
-    elif size > WIDEST_GRAM:
-        for i, first in enumerate(range(0, n_features, size)):
-            constants[i] = _lanczos(problem, first, min(first + size, n_features))
-    elif grams is not None:
-        _top_eigenvalues(grams, np.empty((size + 3, size)), constants)
-    else:  # a batch at a time, so that the Gram matrices stay in cache
-        batch = max(1, 2**16 // size**2)
-        grams = np.empty((min(batch, problem.n_blocks), size, size))
-        (blocks, stage), space = _bounding_blocks(problem), np.empty((size + 3, size))
-        for i in range(0, problem.n_blocks, batch):
-            part = grams[: problem.n_blocks - i]
-            _fill_grams(blocks, stage, i, n_features, part)
-            _top_eigenvalues(part, space, constants[i:])
+        return column_lipschitz(problem)
+    constants, is_equal = np.empty(problem.n_blocks), isinstance(problem.partition, EqualBlocks)
+    if not (is_equal and size > WIDEST_GRAM):
+        room = min(size, WIDEST_GRAM)
+        # A short last block is padded with zeros, so that equal blocks are all rounded alike.
+        space = _EigenSpace(size if is_equal else 0, np.empty((room, room)), np.empty((room + 3, room)))
+        source = grams or _FreshGrams(_bounding_blocks(problem), problem.row_weights, np.empty(room**2))
+        _top_eigenvalues(source, starts, space, constants)
+    if size > WIDEST_GRAM:
+        for i in np.flatnonzero(is_equal | (np.diff(starts) > WIDEST_GRAM)):
+            constants[i] = _lanczos(problem, int(starts[i]), int(starts[i + 1]))
     _require_finite(constants.max())
     return constants
 
 
-def block_grams(problem: "Problem") -> Floats:
-    """C * the largest curvature * A_i^T A_i for each block; a short block's is padded with 0."""
-    size = problem.block_size
-    grams = np.empty((problem.n_blocks, size, size))
-    _fill_grams(*_bounding_blocks(problem), 0, problem.n_features, grams)
-    _require_finite(grams.max())
+def block_grams(problem: Objective) -> BlockMatrices:
+    """C * the largest curvature * A_i^T W A_i for each block, with W the rows' weights."""
+    grams = make_block_matrices(problem.block_starts)
+    source = _FreshGrams(_bounding_blocks(problem), problem.row_weights, grams.values)
+    _fill_grams(source, problem.block_starts, grams)
+    _require_finite(grams.values.max())
     return grams
 
 
-def column_lipschitz(problem: "Problem") -> Floats:
+def column_lipschitz(problem: Objective) -> Floats:
     """The constant of each single column. L lies between their largest and their sum."""
-    constants = np.empty(problem.n_features)
-    _scaled_squared_norms(problem.matrix, problem.C * problem.loss.max_curvature, constants)
-    _require_finite(constants.max())
-    return constants
+    return _column_constants(problem, _curvature_bound(problem))
 
 
-def lipschitz(problem: "Problem", rough: bool = False) -> float:
+def column_curvatures(problem: Objective, Ax: Floats) -> Floats:
+    """`column_lipschitz`. For a loss without one, a guess from its largest curvature at Ax."""
+    if why_no_constants(problem) is None:
+        return column_lipschitz(problem)
+    curvatures, weights = np.empty(problem.n_rows), problem.row_weights
+    loss_curvatures(problem.loss, Ax, problem.b, weights, problem.C, curvatures)
+    if weights is not None:
+        curvatures = curvatures[weights > 0] / weights[weights > 0]
+    return _column_constants(problem, float(np.abs(curvatures).max()) or problem.C)
+
+
+def lipschitz(problem: Objective, rough: bool = False) -> float:
     """L, for all the columns together. `rough` gives up digits where they would be slow to come."""
     return _lanczos(problem, 0, problem.n_features, rough)
 
 
-def sampling_theory(problem: "Problem") -> tuple[float, float]:
+def sampling_theory(problem: Objective) -> tuple[float, float]:
     """Lmax/Lavg, and the expected entries in an epoch's blocks under Lipschitz over uniform."""
-    constants = block_lipschitz(problem)
-    if not constants.any():
+    if why_no_constants(problem) or not (constants := block_lipschitz(problem)).any():
         return math.nan, math.nan
-    entries = block_entries(problem.matrix, problem.block_size)
+    entries = block_entries(problem.matrix, problem.block_starts)
     work = np.average(entries, weights=constants) / entries.mean()
     return float(constants.max() / constants.mean()), float(work)
+
+
+def _curvature_bound(problem: Objective) -> float:
+    if reason := why_no_constants(problem):
+        raise NotApplicable(reason)
+    return problem.C * problem.loss.max_curvature
 
 
 def _require_finite(constant: float) -> None:
@@ -84,82 +100,85 @@ def _require_finite(constant: float) -> None:
         raise ValueError("a Lipschitz constant overflows: scale the data down, or lower C")
 
 
-def _bounding_blocks(problem: "Problem") -> tuple[Blocks, Stage]:
+def _column_constants(problem: Objective, curvature: float) -> Floats:
+    constants = np.empty(problem.n_features)
+    _scaled_squared_norms(problem.matrix, problem.row_weights, curvature, constants)
+    _require_finite(constants.max())
+    return constants
+
+
+def _bounding_blocks(problem: Objective) -> Blocks:
     """The blocks under a loss whose curvature is this one's largest, everywhere."""
-    curvature = problem.C * problem.loss.max_curvature
-    blocks, _ = make_blocks(problem.matrix, LOSSES["squared"](), curvature, problem.b)
-    return blocks, make_stage(problem.matrix, problem.n_rows, problem.block_size)
+    bound = problem.smooth_term._replace(loss=compiled(Squared()), C=_curvature_bound(problem))
+    return make_blocks(bound, problem.block_starts, np.zeros(problem.n_rows), True)[0]
 
 
-def _lanczos(problem: "Problem", first: int, last: int, rough: bool = False) -> float:
-    """The constant of a range of columns. The largest Ritz value needs no reorthogonalisation."""
-    A = column_range(problem.matrix, first, last)
-    v, previous, product = (np.zeros(last - first) for _ in range(3))
-    Av = np.empty(problem.n_rows)
-    tridiagonal = np.empty((3, _LANCZOS_STEPS))
-    fill_uniform(v)
-    estimate, quiet_steps = 0.0, 0
-    tolerance = _ROUGH_TOLERANCE if rough else _LANCZOS_TOLERANCE
-    for step in range(_LANCZOS_STEPS):
-        multiply(A, v, Av)
-        multiply_transposed(A, Av, product)
-        ritz = _lanczos_step(step, v, previous, product, tridiagonal)
-        _require_finite(ritz)
-        growth, estimate = ritz - estimate, ritz
-        quiet_steps = quiet_steps + 1 if growth <= tolerance * ritz else 0
-        if quiet_steps == 2 or tridiagonal[1, step] <= _LANCZOS_TOLERANCE:
-            break
-        # On a flat spectrum the error falls as 1 / step^2, so about step * growth / 2 remains.
-        if rough and step >= _ROUGH_STEPS and step * growth <= _ROUGH_MARGIN * ritz:
-            estimate *= 1.0 + _ROUGH_MARGIN
-            break
-    constant = problem.C * problem.loss.max_curvature * estimate
+def _lanczos(problem: Objective, first: int, last: int, rough: bool = False) -> float:
+    bound, columns = _curvature_bound(problem), column_range(problem.matrix, first, last)
+    shape = problem.n_rows, last - first
+    constant = bound * squared_spectral_norm(columns, shape, problem.row_weights, rough)
     _require_finite(constant)
     return constant
 
 
-@kernel
-def _lanczos_step(step: int, v: Floats, previous: Floats, product: Floats, T: Floats) -> float:
-    """Extend the tridiagonal matrix by product = A^T A v, and advance v. Returns the Ritz value.
+@compiled_methods
+class _FreshGrams(NamedTuple):
+    """Computes one Gram matrix at a time, so that it stays in cache."""
 
-    T holds the diagonal and the off-diagonal, in units of T[2, 0], the first Rayleigh quotient.
-    """
-    squared_length = dot(v, v)
-    quotient = dot(v, product) / squared_length
-    if step == 0:
-        T[2, 0] = quotient
-    unit: float = T[2, 0]
-    if not 1e-300 < unit < math.inf:
-        T[1, step] = 0.0
-        return unit
-    coupling = T[1, step - 1] if step else 0.0
-    to_unit_length = 1.0 / math.sqrt(squared_length)
-    T[0, step] = quotient / unit
-    for j in range(len(v)):
-        residual = (product[j] - quotient * v[j]) * (to_unit_length / unit) - coupling * previous[j]
-        previous[j], v[j] = v[j] * to_unit_length, residual
-    T[1, step] = math.sqrt(dot(v, v))
-    return unit * top_tridiagonal_eigenvalue(T[0], T[1], step + 1)
+    blocks: Blocks
+    weights: Floats | None
+    room: Floats
+
+    def compute(self, i: int, first: int, H: Floats) -> Floats:
+        _gather_if_weighted(self.blocks, self.weights, first, len(H))
+        self.blocks.hessian(i, first, H, False)
+        return H
+
+    def of(self, i: int, first: int, width: int) -> Floats:
+        return self.compute(i, first, square(self.room, width))
 
 
-@kernel
-def _fill_grams(blocks: Blocks, stage: Stage, start: int, n_features: int, grams: Floats) -> None:
-    size = grams.shape[1]
-    for i in range(start, start + len(grams)):
-        H, width = grams[i - start], min(size, n_features - i * size)
-        for j in range(width, size):
-            for k in range(size):
-                H[j, k] = H[k, j] = 0.0
-        blocks.hessian(i, i * size, width, stage, H)
+class _EigenSpace(NamedTuple):
+    least_width: int
+    padded: Floats
+    scratch: Floats
+
+
+@helper
+def _gather_if_weighted(blocks: Blocks, weights: Floats | None, first: int, width: int) -> None:
+    """Without weights every row has the same curvature, so none need be read."""
+    if weights is not None:
+        blocks.gather(first, width)
 
 
 @kernel
-def _top_eigenvalues(grams: Floats, space: Floats, out: Floats) -> None:
-    for i in range(len(grams)):
-        out[i] = top_eigenvalue(grams[i], grams.shape[1], 1.0, space)
+def _fill_grams(source: _FreshGrams, starts: Integers, grams: BlockMatrices) -> None:
+    for i in range(len(starts) - 1):
+        source.compute(i, starts[i], grams.of(i, starts[i], starts[i + 1] - starts[i]))
 
 
 @kernel
-def _scaled_squared_norms(A: Matrix, scale: float, out: Floats) -> None:
+def _top_eigenvalues(
+    grams: BlockMatrices | _FreshGrams, starts: Integers, space: _EigenSpace, out: Floats
+) -> None:
+    for i in range(len(out)):
+        width = starts[i + 1] - starts[i]
+        if width > WIDEST_GRAM:
+            continue
+        H = grams.of(i, starts[i], width)
+        if width < space.least_width:
+            for j in range(space.least_width):
+                fill(space.padded[j], 0.0)
+                for k in range(width if j < width else 0):
+                    space.padded[j, k] = H[j, k]
+            H = space.padded
+        out[i] = top_eigenvalue(H, len(H), 1.0, space.scratch)
+
+
+@kernel
+def _scaled_squared_norms(A: Matrix, weights: Floats | None, scale: float, out: Floats) -> None:
     for j in range(len(out)):
-        out[j] = scale * A.squared_norm(j)
+        if weights is None:
+            out[j] = scale * A.squared_norm(j)
+        else:
+            out[j] = scale * A.weighted_squared_norm(j, weights)

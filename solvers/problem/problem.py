@@ -1,83 +1,185 @@
-"""The problem: minimise F(x) = C * sum_j loss(a_j.x, b_j) + sum_i psi(x_i)."""
+"""The problem: minimise F(x, c) = C * sum_j w_j loss(a_j.x + c, b_j) + sum_i v_i psi(x_i)."""
 
+import copy
 import math
-from typing import Any
+from collections.abc import Hashable
+from typing import Self
 
 import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 
-from ..matrix.columns import kernel_view, multiply, multiply_transposed
-from ..numerics.arrays import Floats, read_only
-from ..numerics.checks import check_choice, check_integer, check_number
-from ..terms import evaluation
-from ..terms.losses import LOSSES, Loss
-from ..terms.penalties import PENALTIES, Penalty
-from . import duality, lipschitz
+from ..matrix.block_matrices import BlockMatrices
+from ..matrix.columns import kernel_view
+from ..numerics.arrays import DataMatrix, Floats, Integers, read_only
+from ..numerics.parts import chosen, compiled, name_of
+from ..terms.loss import Loss
+from ..terms.losses import LOSSES
+from ..terms.partition import EqualBlocks, ListedBlocks
+from ..terms.penalties import PENALTIES
+from ..terms.penalty import Penalty
+from . import duality, inputs, lipschitz, null_model
+from .objective import Objective
+from .settings import PROBLEM_KEYS, problem_settings
 
 
-class Problem:
-    """Data, loss and penalty. The blocks x_i are consecutive, and the last may be short.
+class Problem(Objective):
+    """Data, loss and penalty. The arguments are the config's keys, with arrays in place of files.
 
-    `A` becomes a float64 `csc_array` or Fortran-ordered array, without a copy if it is one. For a
-    classification loss the larger of two labels becomes +1 and the other -1. One problem serves
-    many runs, so it keeps nothing that a solver's timed set-up should pay for.
+    A solver sees an ordinary problem in one vector x, whose blocks are consecutive: the columns of
+    `A` are in block order, and an intercept is a last column of ones, in a block of weight 0. All
+    the methods take that x. `split` and `join` convert it from and to the caller's coefficients.
+
+    `A` is a float64 `csc_array` or Fortran-ordered array, and no copy if the caller's is one in the
+    right order. `arranged=True` says that it has the order and the ones already. For a
+    classification loss the larger of two labels becomes +1 and the other -1. One problem serves many
+    runs, so it keeps nothing that a solver's timed set-up should pay for.
     """
 
     def __init__(
         self,
-        A: Any,
+        A: DataMatrix,
         b: ArrayLike,
-        loss: str = "squared_hinge",
-        penalty: str = "group",
+        loss: str | Loss = "squared_hinge",
+        penalty: str | Penalty = "group",
         block_size: int | None = None,
         C: float = 1.0,
         l1_ratio: float = 0.5,
+        *,
+        intercept: bool = False,
+        groups: ArrayLike | None = None,
+        penalty_weights: str | ArrayLike | None = None,
+        sample_weights: str | ArrayLike | None = None,
+        huber_delta: float = 1.0,
+        C_ratio: float | None = None,
+        arranged: bool = False,
     ) -> None:
-        check_choice("loss", loss, LOSSES)
-        check_choice("penalty", penalty, PENALTIES)
-        check_number("C", C, 0)
-        self.loss_name, self.penalty_name, self.C = loss, penalty, float(C)
-        self.loss: Loss = LOSSES[loss]()
-        self.penalty: Penalty = _make_penalty(PENALTIES[penalty], l1_ratio)
-        self.convex = self.loss.convex
-        if block_size is None:
-            block_size = self.penalty.default_block_size
-        check_integer("block_size", block_size, 1)
+        for name, value, base in ("loss", loss, Loss), ("penalty", penalty, Penalty):
+            if not isinstance(value, base):
+                PROBLEM_KEYS[name].check(value)
+        numbers = {"C": C, "C_ratio": C_ratio, "block_size": block_size, "intercept": intercept}
+        parameters = {"l1_ratio": l1_ratio, "huber_delta": huber_delta}
+        used = problem_settings(loss=loss, penalty=penalty)
+        for name, number in (numbers | {k: v for k, v in parameters.items() if k in used}).items():
+            PROBLEM_KEYS[name].check(number)
 
-        self.A = _as_columns(A)
+        self.loss_part = chosen(loss, LOSSES, parameters)
+        self.penalty_part = chosen(penalty, PENALTIES, parameters)
+        self.loss_name = name_of(self.loss_part, LOSSES)
+        self.penalty_name = name_of(self.penalty_part, PENALTIES)
+        self.loss, self.penalty = compiled(self.loss_part), compiled(self.penalty_part)
+        self.convex, self.intercept, self.C = bool(self.loss.convex), bool(intercept), float(C)
+
+        self.A = inputs.as_columns(A)
+        width = int(self.A.shape[1]) - (arranged and self.intercept)
+        size = min(int(block_size or self.penalty.default_block_size), width)
+        self._order = self._set_blocks(width, size, groups, penalty_weights)
+        if not arranged and (self.intercept or self._order is not None):
+            self.A = inputs.arrange(self.A, self._order, self.intercept)
         self.matrix = kernel_view(self.A)
         self.n_rows, self.n_features = (int(length) for length in self.A.shape)
-        self.b: Floats = read_only(_as_targets(b, self.n_rows, self.loss.classification))
-        self.block_size = min(int(block_size), self.n_features)
-        self.n_blocks = -(-self.n_features // self.block_size)
+        self.b = read_only(inputs.as_targets(b, self.n_rows, self.loss))
+        self.row_weights = self._row_weights(sample_weights)
 
-    def objective(self, x: ArrayLike) -> float:
-        """F(x)."""
+        self._start: Floats | None = None
+        self._memory: _Memory | None = None
+        if C_ratio is not None:
+            self.C = float(C_ratio * self.reference_C("C_ratio"))
+
+    def _set_blocks(
+        self, width: int, size: int, groups: ArrayLike | None, weights: str | ArrayLike | None
+    ) -> Integers | None:
+        """Returns the order of the columns, unless it is the caller's."""
+        starts, order = np.append(np.arange(0, width, size), width), None
+        if groups is not None:
+            numbers = inputs.block_numbers(groups)
+            if len(numbers) != width:
+                raise ValueError(f"groups has {len(numbers)} labels, but A has {width} columns")
+            starts = np.append(0, np.cumsum(np.bincount(numbers)))
+            order = inputs.column_order(numbers) if (np.diff(numbers) < 0).any() else None
+        if groups is None and weights is None and not self.intercept:
+            self.block_starts, self.block_weights = read_only(starts), None
+            self.partition = EqualBlocks(len(starts) - 1, size, width)
+        else:
+            if isinstance(weights, str) and weights == "sqrt_size":
+                weights = np.sqrt(np.diff(starts))
+            given = np.ones(len(starts) - 1) if weights is None else weights
+            values = inputs.as_weights("penalty_weights", given, len(starts) - 1, "blocks")
+            if self.intercept:
+                starts, values = np.append(starts, width + 1), np.append(values, 0.0)
+            self.block_starts, self.block_weights = read_only(starts), read_only(values)
+            self.partition = ListedBlocks(len(values), self.block_starts, self.block_weights)
+        self.n_blocks, self.block_size = len(starts) - 1, int(np.diff(starts).max())
+        return order
+
+    def _row_weights(self, given: str | ArrayLike | None) -> Floats | None:
+        if given is None:
+            return None
+        if isinstance(given, str) and given == "balanced":
+            given = inputs.balanced_weights(self.b)
+        weights = inputs.as_weights("sample_weights", given, self.n_rows, "rows")
+        if not weights.any():
+            raise ValueError("sample_weights are all 0")
+        return read_only(weights)
+
+    def split(self, x: ArrayLike) -> tuple[Floats, float]:
+        """The coefficients, in the order of the caller's columns, and the intercept or 0."""
         x = self.as_point(x)
-        return self.objective_at(x, self.predictions(x))
+        coefficients = x[: self.n_features - self.intercept].copy()
+        if self._order is not None:
+            coefficients[self._order] = x[: len(coefficients)]
+        return coefficients, float(x[-1]) if self.intercept else 0.0
 
-    def smooth(self, x: ArrayLike) -> float:
-        """f(x), the loss term of F."""
-        return self.C * evaluation.total_loss(self.loss, self.predictions(x), self.b)
+    def join(self, coefficients: ArrayLike, intercept: float = 0.0) -> Floats:
+        """The x for these coefficients and this intercept, such as a `Result`'s."""
+        x = inputs.as_vector("the coefficients", coefficients, self.n_features - self.intercept)
+        x = x.copy() if self._order is None else x[self._order]
+        return np.append(x, intercept) if self.intercept else x
 
-    def gradient(self, x: ArrayLike) -> Floats:
-        """The gradient of f."""
-        return self.gradient_at(self.predictions(x))
+    def start(self) -> Floats:
+        """A fresh copy of the point at which a run starts."""
+        return np.zeros(self.n_features) if self._start is None else self._start.copy()
 
-    def prox(self, v: ArrayLike, step: float) -> Floats:
-        """argmin_x step * psi(x) + |x - v|^2 / 2."""
-        x = self.as_point(v).copy()
-        evaluation.apply_prox(self.penalty, x, float(step), self.block_size)
-        return x
+    def starting_at(self, x: ArrayLike) -> Self:
+        other = copy.copy(self)
+        other._start = self.as_point(x).copy()
+        if not math.isfinite(self.objective(other._start)):
+            raise ValueError("F is not finite at the start point")
+        return other
+
+    def with_C(self, C: float) -> Self:
+        PROBLEM_KEYS["C"].check(C)
+        other = copy.copy(self)
+        other.C, other._memory = float(C), None
+        return other
+
+    def for_one_run(self) -> Self:
+        """A copy that computes the blocks' constants only once, for a run's parts to share."""
+        other = copy.copy(self)
+        other._memory = _Memory()
+        return other
 
     def lipschitz(self) -> float:
         """L, the Lipschitz constant of f's gradient. Computed anew at each call."""
         return lipschitz.lipschitz(self)
 
     def block_lipschitz(self) -> Floats:
-        """L_i for each block. Computed anew at each call."""
-        return lipschitz.block_lipschitz(self)
+        """L_i for each block. Computed anew for each run."""
+        memory = self._memory or _Memory()
+        if memory.constants is None:
+            memory.constants = lipschitz.block_lipschitz(self, memory.grams)
+        return memory.constants.copy() if self._memory else memory.constants
+
+    def block_grams(self) -> BlockMatrices:
+        """For each block, the bound on its Hessian whose largest eigenvalue is L_i."""
+        memory = self._memory or _Memory()
+        memory.grams = memory.grams or lipschitz.block_grams(self)
+        return memory.grams
+
+    def known_empty_blocks(self) -> Integers:
+        """The blocks with L_i = 0, if this run has computed the L_i."""
+        known = self._memory and self._memory.constants
+        return np.flatnonzero([] if known is None else known == 0)
 
     def duality_gap(self, x: ArrayLike) -> float:
         """An upper bound on (F(x) - F*) / F(x), for a convex loss."""
@@ -88,114 +190,42 @@ class Problem:
         return duality.relative_gap(self, x, Ax, self.gradient_at(Ax), self.objective_at(x, Ax))
 
     def smallest_C(self) -> float:
-        """The C above which x = 0 is no longer stationary: 0 if it never is, inf if always."""
-        gradient = self.gradient_at(np.zeros(self.n_rows), C=1.0)
-        pull = evaluation.largest_pull(self.penalty, gradient, self.block_size)
-        return 1.0 / pull if pull else math.inf
+        """The C above which a penalised block leaves zero: 0 if one always does, inf if none."""
+        return null_model.smallest_C(self)
 
-    def predictions(self, x: ArrayLike) -> Floats:
-        """Ax."""
-        Ax = np.empty(self.n_rows)
-        multiply(self.matrix, self.as_point(x), Ax)
-        return Ax
+    def reference_C(self, key: str) -> float:
+        """`smallest_C`, for a key that is relative to it."""
+        if 0 < (smallest := self.smallest_C()) < math.inf:
+            return smallest
+        which = "every" if smallest == 0 else "no"
+        raise inputs.NotApplicable(f"{key} has no meaning here: {which} C has a nonzero solution")
 
-    def objective_at(self, x: Floats, Ax: Floats) -> float:
-        """F(x), given Ax."""
-        smooth = self.C * evaluation.total_loss(self.loss, _vector("Ax", Ax, self.n_rows), self.b)
-        return smooth + evaluation.total_penalty(self.penalty, self.as_point(x), self.block_size)
-
-    def gradient_at(self, Ax: Floats, C: float | None = None) -> Floats:
-        """The gradient of f, given Ax."""
-        Ax = _vector("Ax", Ax, self.n_rows)
-        derivatives, gradient = np.empty(self.n_rows), np.empty(self.n_features)
-        evaluation.loss_derivatives(self.loss, Ax, self.b, C or self.C, derivatives)
-        multiply_transposed(self.matrix, derivatives, gradient)
-        return gradient
-
-    def as_point(self, x: ArrayLike) -> Floats:
-        """x as the kernels need it. They do not check lengths, so this does."""
-        return _vector("x", x, self.n_features)
+    def kernel_key(self) -> Hashable:
+        """Equal for problems that need the same kernels."""
+        indices = self.A.indices.itemsize if scipy.sparse.issparse(self.A) else 0
+        types = type(self.loss), type(self.penalty), type(self.partition), type(self.row_weights)
+        return *types, indices, self.block_size, self.intercept
 
     def miniature(self) -> "Problem":
         """A tiny problem of the same types, on which to compile."""
-        n_rows, n_features = 12, 7
-        values = np.cos(np.arange(n_rows * n_features) ** 2.0).reshape(n_rows, n_features)
-        A: Any = values
+        n_rows, width, size = 12, 7, min(self.block_size, 5)
+        values = np.cos(np.arange(n_rows * width) ** 2.0).reshape(n_rows, width)
+        targets = self.loss_part.sample_targets()
+        b = np.where(values.sum(axis=1) > 0, targets[-1], targets[0])
+        A = np.column_stack([values, np.ones(n_rows)]) if self.intercept else values
         if scipy.sparse.issparse(self.A):
-            A = scipy.sparse.csc_array(values)
+            A = scipy.sparse.csc_array(A)
             A.indices = A.indices.astype(self.A.indices.dtype)
             A.indptr = A.indptr.astype(self.A.indptr.dtype)
-        b = np.sign(values.sum(axis=1))
-        keys = self.penalty._asdict()  # type: ignore[attr-defined]
         return Problem(
-            A, b, self.loss_name, self.penalty_name, min(self.block_size, 5), 5.0, **keys
+            *(A, b, self.loss_part, self.penalty_part, size, 5.0),
+            intercept=self.intercept,
+            groups=None if self.block_weights is None else np.arange(width) // size,
+            sample_weights=None if self.row_weights is None else np.resize([1.0, 2.0], n_rows),
+            arranged=True,
         )
 
 
-def _make_penalty(cls: Any, l1_ratio: float) -> Any:
-    if "l1_ratio" not in cls._fields:
-        return cls()
-    check_number("l1_ratio", l1_ratio, 0, 1, closed=True)
-    return cls(float(l1_ratio))
-
-
-def _vector(name: str, values: ArrayLike, length: int) -> Floats:
-    vector = np.ascontiguousarray(values, dtype=np.float64)
-    if vector.shape != (length,):
-        raise ValueError(f"{name} must have shape ({length},); got {vector.shape}")
-    return vector if vector.flags.writeable else vector.copy()
-
-
-def _as_columns(A: Any) -> Any:
-    sparse = scipy.sparse.issparse(A)
-    if not sparse:
-        A = np.asarray(A)
-    if A.ndim != 2 or 0 in A.shape:
-        raise ValueError(
-            f"A must be a matrix with at least one row and column; got shape {A.shape}"
-        )
-    if A.dtype.kind not in "biufO":
-        raise ValueError(f"A must hold real numbers; got {A.dtype}")
-    try:
-        A = _as_csc(A) if sparse else np.asfortranarray(A, dtype=np.float64)
-    except (TypeError, ValueError) as error:
-        raise ValueError(f"A is not a valid matrix of real numbers: {error}") from error
-    values = A.data if sparse else A
-    # Unlike isfinite, min and max need no array as large as the data.
-    if values.size and not (math.isfinite(values.min()) and math.isfinite(values.max())):
-        raise ValueError("A holds NaN or infinity")
-    return A
-
-
-def _as_csc(A: Any) -> Any:
-    if not isinstance(A, scipy.sparse.csc_array) or A.dtype != np.float64:
-        A = scipy.sparse.csc_array(A, dtype=np.float64)
-    if A.nnz and not 0 <= A.indices.min() <= A.indices.max() < A.shape[0]:
-        raise ValueError("a row index is out of range")
-    if (A.indptr[1:] < A.indptr[:-1]).any():
-        raise ValueError("its column pointers decrease")
-    contiguous = all(part.flags.c_contiguous for part in (A.data, A.indices, A.indptr))
-    if not (contiguous and A.has_canonical_format):
-        A = A.copy()
-        A.sum_duplicates()
-    return A
-
-
-def _as_targets(b: ArrayLike, n_rows: int, classification: bool) -> Floats:
-    targets = np.asarray(b)
-    if targets.shape not in ((n_rows,), (n_rows, 1)):
-        raise ValueError(
-            f"b must have one value for each of A's {n_rows} rows; got {targets.shape}"
-        )
-    targets = targets.reshape(n_rows)
-    numeric = targets.dtype.kind in "biuf"
-    if numeric and not np.isfinite(targets).all():
-        raise ValueError("b holds NaN or infinity")
-    if classification and not (numeric and (np.abs(targets) == 1).all()):
-        labels = np.unique(targets)
-        if len(labels) != 2:
-            raise ValueError(f"a classification loss needs two labels; b has {len(labels)}")
-        return np.where(targets == labels[1], 1.0, -1.0)
-    if not numeric:
-        raise ValueError(f"b must hold real numbers; got {targets.dtype}")
-    return np.ascontiguousarray(targets, dtype=np.float64)
+class _Memory:
+    grams: BlockMatrices | None = None
+    constants: Floats | None = None

@@ -2,19 +2,25 @@
 
 from dataclasses import dataclass
 
-from ..keys import COUNT, POSITIVE, SHARE, key
+from ..keys import COUNT, POSITIVE, SHARE, key, keys_of
+from ..numerics.parts import parameters
+from ..terms.loss import Loss
 from ..terms.losses import LOSSES
 from ..terms.penalties import PENALTIES
+from ..terms.penalty import Penalty
 
 
 @dataclass
 class ProblemKeys:
     loss: str = key("squared_hinge", "the loss", LOSSES, role="problem")
+    huber_delta: float = key(1.0, "huber: where it turns linear", POSITIVE, role="problem")
     penalty: str = key("group", "the penalty", PENALTIES, role="problem")
     block_size: int | None = key(
-        None, "columns to a block; null: 5 for group, else 1", COUNT, role="problem"
+        None, "columns to a block; null: 5 for group and sparse_group, else 1", COUNT, role="problem"
     )
-    l1_ratio: float = key(0.5, "elastic_net: the share of the 1-norm", SHARE, role="problem")
+    l1_ratio: float = key(
+        0.5, "elastic_net, sparse_group: the share of the 1-norm", SHARE, role="problem"
+    )
     C: float = key(1.0, "the weight of the loss", POSITIVE, role="problem")
     C_ratio: float | None = key(
         None,
@@ -22,3 +28,38 @@ class ProblemKeys:
         POSITIVE,
         role="problem",
     )
+    intercept: bool = key(False, "add a constant, free and unpenalised", role="problem")
+    groups: str | None = key(
+        None,
+        "the blocks: dataset, or a file with a label for each column; null: runs of block_size",
+        role="problem",
+    )
+    penalty_weights: str | None = key(
+        None, "sqrt_size, or a file with a number for each block", role="problem"
+    )
+    sample_weights: str | None = key(
+        None, "balanced, dataset, or a file with a number for each row", role="problem"
+    )
+
+
+PROBLEM_KEYS = keys_of(ProblemKeys)
+_PARAMETERS = {name for part in (*LOSSES.values(), *PENALTIES.values()) for name in parameters(part)}
+
+
+def problem_settings(**keys: object) -> dict[str, object]:
+    """The keys less those that this problem ignores, with `block_size` resolved.
+
+    The loss and the penalty are names or instances. An instance carries its own parameters.
+    """
+    values = {name: declared.default for name, declared in PROBLEM_KEYS.items()} | keys
+    loss, penalty, ignored = values["loss"], values["penalty"], set(_PARAMETERS)
+    if not isinstance(loss, Loss):
+        ignored -= set(parameters(LOSSES[str(loss)]))
+    if not isinstance(penalty, Penalty):
+        penalty = PENALTIES[str(penalty)]()
+        ignored -= set(parameters(penalty))
+    values["block_size"] = values["block_size"] or penalty.default_block_size
+    if values["groups"] is not None:
+        ignored.add("block_size")
+    ignored.add("C_ratio" if values["C_ratio"] is None else "C")
+    return {name: value for name, value in values.items() if name not in ignored}

@@ -2,57 +2,75 @@
 
 from ..numerics.arrays import Floats
 from ..numerics.jit import kernel
-from .losses import Loss
-from .penalties import Penalty
+from ..numerics.vectors import weigh
+from .loss import Loss
+from .partition import Partition
+from .penalty import Penalty
 
 
 @kernel
-def total_loss(loss: Loss, Ax: Floats, b: Floats) -> float:
+def total_loss(loss: Loss, Ax: Floats, b: Floats, weights: Floats | None) -> float:
     """The sum of the losses, compensated so that its error does not grow with the rows."""
     total = lost = 0.0
     for r in range(len(b)):
-        term = loss.value(Ax[r], b[r])
+        term = weigh(weights, r, loss.value(Ax[r], b[r]))
         rounded = total + term
         lost += (max(total, term) - rounded) + min(total, term)
         total = rounded
-    return total + lost
+    return total + lost if total - total == 0.0 else total  # infinity must not turn into NaN
 
 
 @kernel
-def loss_derivatives(loss: Loss, Ax: Floats, b: Floats, C: float, out: Floats) -> None:
-    """out = C * loss'(Ax), so that the gradient of the smooth term is A^T out."""
+def loss_derivatives(
+    loss: Loss, Ax: Floats, b: Floats, weights: Floats | None, C: float, out: Floats
+) -> None:
+    """out = C w loss'(Ax), so that the gradient of the smooth term is A^T out."""
     for r in range(len(b)):
-        out[r] = C * loss.derivative(Ax[r], b[r])
+        out[r] = weigh(weights, r, C * loss.derivative(Ax[r], b[r]))
 
 
 @kernel
-def total_penalty(penalty: Penalty, x: Floats, block_size: int) -> float:
+def loss_curvatures(
+    loss: Loss, Ax: Floats, b: Floats, weights: Floats | None, C: float, out: Floats
+) -> None:
+    """out = C w loss''(Ax), so that the Hessian of the smooth term is A^T diag(out) A."""
+    for r in range(len(b)):
+        out[r] = weigh(weights, r, C * loss.curvature(Ax[r], b[r]))
+
+
+@kernel
+def total_penalty(penalty: Penalty, x: Floats, partition: Partition) -> float:
     total = 0.0
-    for first in range(0, len(x), block_size):
-        total += penalty.value(x[first : first + block_size])
+    for i in range(partition.n_blocks):
+        first, last = partition.span(i)
+        total += partition.term(penalty, i).value(x[first:last])
     return total
 
 
 @kernel
-def apply_prox(penalty: Penalty, v: Floats, step: float, block_size: int) -> None:
-    for first in range(0, len(v), block_size):
-        penalty.prox(v[first : first + block_size], step)
+def apply_prox(penalty: Penalty, v: Floats, step: float, partition: Partition) -> None:
+    for i in range(partition.n_blocks):
+        first, last = partition.span(i)
+        partition.term(penalty, i).prox(v[first:last], step)
 
 
 @kernel
-def largest_pull(penalty: Penalty, gradient: Floats, block_size: int) -> float:
+def largest_dual_norm(penalty: Penalty, gradient: Floats, partition: Partition) -> float:
     largest = 0.0
-    for first in range(0, len(gradient), block_size):
-        largest = max(largest, penalty.pull(gradient[first : first + block_size]))
+    for i in range(partition.n_blocks):
+        first, last = partition.span(i)
+        largest = max(largest, partition.term(penalty, i).dual_norm(gradient[first:last]))
     return largest
 
 
 @kernel
-def squared_prox_residual(penalty: Penalty, x: Floats, gradient: Floats, block_size: int) -> float:
+def squared_prox_residual(
+    penalty: Penalty, x: Floats, gradient: Floats, partition: Partition
+) -> float:
     """|G|^2, G = prox(x - gradient) - x. Overwrites the gradient."""
     for j in range(len(x)):
         gradient[j] = x[j] - gradient[j]
-    apply_prox(penalty, gradient, 1.0, block_size)
+    apply_prox(penalty, gradient, 1.0, partition)
     total = 0.0
     for j in range(len(x)):
         total += (gradient[j] - x[j]) * (gradient[j] - x[j])

@@ -1,44 +1,18 @@
-# mypy: disable-error-code="misc"
-"""Losses of one prediction z = a.x against its target b. To add one, add a class and list it."""
+"""The built-in losses. A field is the key of the same name."""
 
 import math
-from typing import NamedTuple, Protocol
+from dataclasses import dataclass
 
-from ..numerics.jit import compiled_methods
+from ..numerics.elementary import exp, expm1, log, log1p
+from ..numerics.jit import inlined
 from ..numerics.quads import if_less
+from .loss import Loss
 
 
-class Loss(Protocol):
-    """What the kernels ask of a loss.
-
-    If `derivative` and `change` need only + - * / and `if_less`, add `takes_quads = True`:
-    on sparse data they then get four rows at once.
-    """
-
-    convex: bool
-    classification: bool  # whether b is -1 or +1
-    max_curvature: float
-
-    def value(self, z: float, b: float) -> float: ...
-
-    def derivative(self, z: float, b: float) -> float: ...
-
-    def curvature(self, z: float, b: float) -> float:
-        """The (generalised) second derivative."""
-
-    def change(self, z: float, dz: float, b: float) -> float:
-        """value(z + dz) - value(z), accurate however small dz is."""
-
-    def conjugate(self, u: float, b: float) -> float:
-        """sup_z uz - value(z), for u = s * derivative(z), 0 <= s <= 1. NaN if not convex."""
-
-
-@compiled_methods
-class Squared(NamedTuple):
+@dataclass
+class Squared(Loss):
     """(z - b)^2 / 2"""
 
-    convex = True
-    classification = False
     max_curvature = 1.0
     takes_quads = True
 
@@ -58,11 +32,10 @@ class Squared(NamedTuple):
         return u * (0.5 * u + b)
 
 
-@compiled_methods
-class SquaredHinge(NamedTuple):
+@dataclass
+class SquaredHinge(Loss):
     """max(1 - bz, 0)^2"""
 
-    convex = True
     classification = True
     max_curvature = 2.0
     takes_quads = True
@@ -86,15 +59,14 @@ class SquaredHinge(NamedTuple):
         return growth * (2.0 * before + growth)
 
     def conjugate(self, u: float, b: float) -> float:
-        return u * (0.25 * u + b)
+        return u * (0.25 * u + b) if u * b <= 0.0 else math.inf
 
 
-@compiled_methods
-class Biweight(NamedTuple):
+@dataclass
+class Biweight(Loss):
     """r^2 / (1 + r^2), r = z - b"""
 
     convex = False
-    classification = False
     max_curvature = 2.0
     takes_quads = True
 
@@ -114,42 +86,110 @@ class Biweight(NamedTuple):
         r = z - b
         return dz * (2.0 * r + dz) / ((1.0 + r * r) * (1.0 + (r + dz) * (r + dz)))
 
-    def conjugate(self, u: float, b: float) -> float:
-        return math.nan
 
-
-@compiled_methods
-class Logistic(NamedTuple):
+@dataclass
+class Logistic(Loss):
     """log(1 + exp(-bz))"""
 
-    convex = True
     classification = True
     max_curvature = 0.25
+    self_concordance = 1.0
 
     def value(self, z: float, b: float) -> float:
-        return max(-b * z, 0.0) + math.log1p(math.exp(-abs(z)))
+        return max(-b * z, 0.0) + log1p(exp(-abs(z)))
 
     def derivative(self, z: float, b: float) -> float:
-        small = math.exp(-abs(z))
-        return -b * (small if b * z > 0.0 else 1.0) / (1.0 + small)
+        small = exp(-abs(z))
+        return -b * (small if b * z > 0.0 else 1.0) * (1.0 / (1.0 + small))
 
     def curvature(self, z: float, b: float) -> float:
-        small = math.exp(-abs(z))
-        return small / ((1.0 + small) * (1.0 + small))
+        small = exp(-abs(z))
+        share = 1.0 / (1.0 + small)  # as in `derivative`: a loop with both divides once
+        return small * share * share
 
     def change(self, z: float, dz: float, b: float) -> float:
         if abs(dz) > 1.0:
             return self.value(z + dz, b) - self.value(z, b)
-        return math.log1p(-b * self.derivative(z, b) * math.expm1(-b * dz))
+        return log1p(-b * self.derivative(z, b) * expm1(-b * dz))
 
     def conjugate(self, u: float, b: float) -> float:
         p = -b * u
-        return p * math.log(p) + (1.0 - p) * math.log1p(-p) if 0.0 < p < 1.0 else 0.0
+        if 0.0 < p < 1.0:
+            return p * log(p) + (1.0 - p) * log1p(-p)
+        return 0.0 if p * (1.0 - p) == 0.0 else math.inf
 
 
-LOSSES: dict[str, type] = {
+@inlined
+def _clip(value: float, low: float, high: float) -> float:
+    return if_less(value, low, low, if_less(high, value, high, value))
+
+
+@dataclass
+class Huber(Loss):
+    """r^2 / 2 up to |r| = delta, then delta (|r| - delta / 2), r = z - b"""
+
+    huber_delta: float = 1.0
+
+    max_curvature = 1.0
+    takes_quads = True
+
+    def value(self, z: float, b: float) -> float:
+        slope = self.derivative(z, b)
+        return slope * (z - b - 0.5 * slope)
+
+    def derivative(self, z: float, b: float) -> float:
+        return _clip(z - b, -self.huber_delta, self.huber_delta)
+
+    def curvature(self, z: float, b: float) -> float:
+        return 1.0 if abs(z - b) <= self.huber_delta else 0.0
+
+    def change(self, z: float, dz: float, b: float) -> float:
+        slope = self.derivative(z, b)
+        # The step as the quadratic piece sees it, and the part of that within the piece.
+        reach = (z - b - slope) + dz
+        growth = _clip(reach, -self.huber_delta - slope, self.huber_delta - slope)
+        return slope * dz + growth * (reach - 0.5 * growth)
+
+    def conjugate(self, u: float, b: float) -> float:
+        return u * (0.5 * u + b) if abs(u) <= self.huber_delta else math.inf
+
+
+@dataclass
+class Poisson(Loss):
+    """exp(z) - bz - b + b log b, whose least value is 0"""
+
+    counts = True
+    self_concordance = 1.0
+
+    def value(self, z: float, b: float) -> float:
+        excess = z - log(b) if b > 0.0 else 0.0
+        return b * (expm1(excess) - excess) if b > 0.0 else exp(z)
+
+    def derivative(self, z: float, b: float) -> float:
+        return exp(z) - b
+
+    def curvature(self, z: float, b: float) -> float:
+        return exp(z)
+
+    def change(self, z: float, dz: float, b: float) -> float:
+        # From the higher end, since exp of the lower may underflow to 0.
+        growth = -exp(max(z, z + dz)) * expm1(-abs(dz))
+        return math.copysign(growth, dz) - b * dz
+
+    def conjugate(self, u: float, b: float) -> float:
+        mean = u + b
+        if mean < 0.0:
+            return math.inf
+        if mean == 0.0 or b == 0.0:
+            return (mean * log(mean) if mean > 0.0 else 0.0) - u - (b * log(b) if b > 0.0 else 0.0)
+        return mean * log1p(u / b) + u * (log(b) - 1.0)
+
+
+LOSSES: dict[str, type[Loss]] = {
     "squared": Squared,
     "squared_hinge": SquaredHinge,
     "biweight": Biweight,
     "logistic": Logistic,
+    "huber": Huber,
+    "poisson": Poisson,
 }

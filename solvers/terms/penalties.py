@@ -1,45 +1,12 @@
-# mypy: disable-error-code="misc"
-"""Penalties psi on one block of x. To add one, add a class and list it; its fields are its keys."""
+"""The built-in penalties. A field is the key of the same name."""
 
 import math
-from typing import NamedTuple, Protocol
+from dataclasses import dataclass
 
 from ..numerics.arrays import Floats
-from ..numerics.jit import compiled_methods, inlined
-
-
-class Penalty(Protocol):
-    """What the kernels ask of a penalty: convex, and least at psi(0) = 0. Arrays are one block."""
-
-    default_block_size: int
-    separable: bool  # whether it is a sum over single coordinates, so that blocks do not matter
-
-    def value(self, x: Floats) -> float: ...
-
-    def change(self, x: Floats, y: Floats) -> float:
-        """psi(y) - psi(x), accurate however close the two are. Both are in psi's domain."""
-
-    def prox(self, v: Floats, step: float) -> None:
-        """Replace v by argmin_y step * psi(y) + |y - v|^2 / 2."""
-
-    def pull(self, gradient: Floats) -> float:
-        """The least s with -gradient in s * (psi's subdifferential at 0).
-
-        A block at zero stays there if and only if this is at most 1.
-        """
-
-    def dual_excess(self, gradient: Floats) -> float:
-        """The least s that brings -gradient / s into the domain of psi's conjugate."""
-
-    def conjugate(self, gradient: Floats) -> float:
-        """psi's conjugate at -gradient, which is in its domain."""
-
-    def radial_derivatives(self, norms: Floats) -> tuple[Floats | float, Floats | float]:
-        """The first two derivatives of psi with respect to the norm of a block that is not zero.
-
-        Called with NumPy arrays, for Newton steps. Those are safeguarded: a penalty that does not
-        depend on the norm alone may approximate, and loses only speed.
-        """
+from ..numerics.jit import inlined
+from ..numerics.vectors import short_dot
+from .penalty import Penalty
 
 
 @inlined
@@ -55,90 +22,158 @@ def _largest_magnitude(v: Floats) -> float:
     return largest
 
 
-@compiled_methods
-class L1(NamedTuple):
+@inlined
+def _one_norm(x: Floats) -> float:
+    total = 0.0
+    for j in range(len(x)):
+        total += abs(x[j])
+    return total
+
+
+@inlined
+def _two_norm(x: Floats) -> float:
+    return math.sqrt(short_dot(x, x))
+
+
+@inlined
+def _one_norm_change(x: Floats, y: Floats) -> float:
+    total = 0.0
+    for j in range(len(x)):
+        total += abs(y[j]) - abs(x[j])
+    return total
+
+
+@inlined
+def _two_norm_change(x: Floats, y: Floats) -> float:
+    x_squared = y_squared = difference = 0.0
+    for j in range(len(x)):
+        x_squared += x[j] * x[j]
+        y_squared += y[j] * y[j]
+        difference += (y[j] - x[j]) * (y[j] + x[j])
+    norms = math.sqrt(x_squared) + math.sqrt(y_squared)
+    return 0.0 if norms == 0.0 else difference / norms
+
+
+@inlined
+def _shrink_each(v: Floats, amount: float) -> None:
+    for j in range(len(v)):
+        v[j] = _shrink(v[j], amount)
+
+
+@inlined
+def _shrink_together(v: Floats, amount: float) -> None:
+    norm = _two_norm(v)
+    scale = 0.0 if norm <= amount else 1.0 - amount / norm
+    for j in range(len(v)):
+        v[j] *= scale
+
+
+class _Norm(Penalty):
+    """A norm's conjugate is 0 on the dual norm's unit ball, and infinite outside it."""
+
+    def dual_scale(self, gradient: Floats) -> float:
+        return self.dual_norm(gradient)
+
+    def conjugate(self, u: Floats) -> float:
+        return 0.0
+
+    def radial_derivatives(self, norms: Floats) -> tuple[float, float]:
+        return 1.0, 0.0
+
+
+@dataclass
+class L1(_Norm):
     """|x|_1"""
 
-    default_block_size = 1
     separable = True
 
     def value(self, x: Floats) -> float:
-        total = 0.0
-        for j in range(len(x)):
-            total += abs(x[j])
-        return total
+        return _one_norm(x)
 
     def change(self, x: Floats, y: Floats) -> float:
-        total = 0.0
-        for j in range(len(x)):
-            total += abs(y[j]) - abs(x[j])
-        return total
+        return _one_norm_change(x, y)
 
     def prox(self, v: Floats, step: float) -> None:
-        for j in range(len(v)):
-            v[j] = _shrink(v[j], step)
+        _shrink_each(v, step)
 
-    def pull(self, gradient: Floats) -> float:
+    def dual_norm(self, gradient: Floats) -> float:
         return _largest_magnitude(gradient)
 
-    def dual_excess(self, gradient: Floats) -> float:
-        return self.pull(gradient)
-
-    def conjugate(self, gradient: Floats) -> float:
-        return 0.0
-
-    def radial_derivatives(self, norms: Floats) -> tuple[float, float]:
-        return 1.0, 0.0
+    def norm_weights(self) -> tuple[float, float, float]:
+        return 1.0, 0.0, 0.0
 
 
-@compiled_methods
-class Group(NamedTuple):
+@dataclass
+class Group(_Norm):
     """|x|_2"""
 
     default_block_size = 5
-    separable = False
 
     def value(self, x: Floats) -> float:
-        total = 0.0
-        for j in range(len(x)):
-            total += x[j] * x[j]
-        return math.sqrt(total)
+        return _two_norm(x)
 
     def change(self, x: Floats, y: Floats) -> float:
-        x_squared = y_squared = difference = 0.0
-        for j in range(len(x)):
-            x_squared += x[j] * x[j]
-            y_squared += y[j] * y[j]
-            difference += (y[j] - x[j]) * (y[j] + x[j])
-        norms = math.sqrt(x_squared) + math.sqrt(y_squared)
-        return 0.0 if norms == 0.0 else difference / norms
+        return _two_norm_change(x, y)
 
     def prox(self, v: Floats, step: float) -> None:
-        norm = self.value(v)
-        scale = 0.0 if norm <= step else 1.0 - step / norm
-        for j in range(len(v)):
-            v[j] *= scale
+        _shrink_together(v, step)
 
-    def pull(self, gradient: Floats) -> float:
-        return self.value(gradient)
+    def dual_norm(self, gradient: Floats) -> float:
+        return _two_norm(gradient)
 
-    def dual_excess(self, gradient: Floats) -> float:
-        return self.value(gradient)
-
-    def conjugate(self, gradient: Floats) -> float:
-        return 0.0
-
-    def radial_derivatives(self, norms: Floats) -> tuple[float, float]:
-        return 1.0, 0.0
+    def norm_weights(self) -> tuple[float, float, float]:
+        return 0.0, 1.0, 0.0
 
 
-@compiled_methods
-class ElasticNet(NamedTuple):
+@dataclass
+class SparseGroup(_Norm):
+    """l1_ratio |x|_1 + (1 - l1_ratio) |x|_2"""
+
+    l1_ratio: float = 0.5
+
+    default_block_size = 5
+
+    def value(self, x: Floats) -> float:
+        return self.l1_ratio * _one_norm(x) + (1.0 - self.l1_ratio) * _two_norm(x)
+
+    def change(self, x: Floats, y: Floats) -> float:
+        each, together = _one_norm_change(x, y), _two_norm_change(x, y)
+        return self.l1_ratio * each + (1.0 - self.l1_ratio) * together
+
+    def prox(self, v: Floats, step: float) -> None:
+        _shrink_each(v, step * self.l1_ratio)
+        _shrink_together(v, step * (1.0 - self.l1_ratio))
+
+    def dual_norm(self, gradient: Floats) -> float:
+        """The root s of |shrink(gradient, s l1_ratio)|_2 = s (1 - l1_ratio).
+
+        The left side is convex and falls, so Newton's method climbs to the root from below.
+        """
+        s = _largest_magnitude(gradient)
+        while True:
+            squares = magnitudes = 0.0
+            for j in range(len(gradient)):
+                rest = max(abs(gradient[j]) - s * self.l1_ratio, 0.0)
+                squares, magnitudes = squares + rest * rest, magnitudes + rest
+            if not squares > 0.0:
+                return s
+            norm = math.sqrt(squares)
+            slope = self.l1_ratio * magnitudes / norm + (1.0 - self.l1_ratio)
+            step = (norm - s * (1.0 - self.l1_ratio)) / slope
+            if not step > 2.0**-52 * s:
+                return s
+            s += step
+
+    def norm_weights(self) -> tuple[float, float, float]:
+        return self.l1_ratio, 1.0 - self.l1_ratio, 0.0
+
+
+@dataclass
+class ElasticNet(Penalty):
     """l1_ratio |x|_1 + (1 - l1_ratio) |x|^2 / 2"""
 
     l1_ratio: float = 0.5
 
-    default_block_size = 1
     separable = True
 
     def value(self, x: Floats) -> float:
@@ -158,31 +193,33 @@ class ElasticNet(NamedTuple):
         for j in range(len(v)):
             v[j] = _shrink(v[j], step * self.l1_ratio) / (1.0 + step * (1.0 - self.l1_ratio))
 
-    def pull(self, gradient: Floats) -> float:
+    def dual_norm(self, gradient: Floats) -> float:
         largest = _largest_magnitude(gradient)
         return 0.0 if largest == 0.0 else largest / self.l1_ratio
 
-    def dual_excess(self, gradient: Floats) -> float:
-        return self.pull(gradient) if self.l1_ratio == 1.0 else 0.0
+    def dual_scale(self, gradient: Floats) -> float:
+        return self.dual_norm(gradient) if self.l1_ratio == 1.0 else 0.0
 
-    def conjugate(self, gradient: Floats) -> float:
+    def conjugate(self, u: Floats) -> float:
         if self.l1_ratio == 1.0:
             return 0.0
         total = 0.0
-        for j in range(len(gradient)):
-            excess = _shrink(gradient[j], self.l1_ratio)
+        for j in range(len(u)):
+            excess = _shrink(u[j], self.l1_ratio)
             total += excess * excess
         return 0.5 * total / (1.0 - self.l1_ratio)
+
+    def norm_weights(self) -> tuple[float, float, float]:
+        return self.l1_ratio, 0.0, 1.0 - self.l1_ratio
 
     def radial_derivatives(self, norms: Floats) -> tuple[Floats, float]:
         return self.l1_ratio + (1.0 - self.l1_ratio) * norms, 1.0 - self.l1_ratio
 
 
-@compiled_methods
-class Nonnegative(NamedTuple):
+@dataclass
+class Nonnegative(Penalty):
     """0 where x >= 0, and infinite elsewhere"""
 
-    default_block_size = 1
     separable = True
 
     def value(self, x: Floats) -> float:
@@ -198,22 +235,26 @@ class Nonnegative(NamedTuple):
         for j in range(len(v)):
             v[j] = 0.0 if v[j] < 0.0 else v[j]
 
-    def pull(self, gradient: Floats) -> float:
+    def dual_norm(self, gradient: Floats) -> float:
         return self.value(gradient)
 
-    def dual_excess(self, gradient: Floats) -> float:
+    def dual_scale(self, gradient: Floats) -> float:
         return self.value(gradient)
 
-    def conjugate(self, gradient: Floats) -> float:
+    def conjugate(self, u: Floats) -> float:
         return 0.0
 
     def radial_derivatives(self, norms: Floats) -> tuple[float, float]:
         return 0.0, 0.0
 
+    def norm_weights(self) -> tuple[float, float, float]:
+        return 0.0, 0.0, 0.0
 
-PENALTIES: dict[str, type] = {
+
+PENALTIES: dict[str, type[Penalty]] = {
     "l1": L1,
     "group": Group,
     "elastic_net": ElasticNet,
     "nonnegative": Nonnegative,
+    "sparse_group": SparseGroup,
 }

@@ -1,0 +1,115 @@
+"""Prepares a user's plain Python functions for Numba. It works on copies, and leaves theirs alone."""
+
+import hashlib
+import inspect
+import math
+from collections.abc import Iterator
+from contextlib import suppress
+from types import CellType, CodeType, FunctionType, ModuleType
+
+import numpy as np
+from numba.core.registry import cpu_target
+from numba.extending import register_jitable
+
+from .elementary import OURS_FOR
+from .methods import INLINE_OPTIONS
+from .sources import PACKAGE, digest_of
+
+_LIBRARIES = ("builtins", "math", "numba", "numpy", "scipy")
+
+
+class Adoption:
+    """Copies methods, and the plain functions that they call, under names that end in `suffix`.
+
+    In the copies, exp, log and their kin are ours, so a user's part is as fast and as reproducible
+    as a built-in one.
+    """
+
+    def __init__(self, suffix: str) -> None:
+        self._suffix = suffix
+        self._copies: dict[int, object] = {}
+
+    def method(self, function: FunctionType) -> FunctionType:
+        scope = dict(function.__globals__)
+        cells = tuple(CellType() for _ in function.__closure__ or ())
+        copy = FunctionType(function.__code__, scope, None, function.__defaults__, cells)
+        copy.__qualname__ = f"{function.__qualname__}_{self._suffix}"
+        self._copies[id(function)] = copy
+        names = _names(function.__code__)
+        for name in names & scope.keys():
+            scope[name] = self._adopt(scope[name], names)
+        for cell, original in zip(cells, function.__closure__ or (), strict=True):
+            with suppress(ValueError):  # the cell is empty
+                cell.cell_contents = self._adopt(original.cell_contents, names)
+        return copy
+
+    def _adopt(self, value: object, names: set[str]) -> object:
+        if isinstance(value, ModuleType) and (value in (math, np) or _is_foreign(value)):
+            stand_in = ModuleType(value.__name__)
+            for name in names & vars(value).keys():
+                setattr(stand_in, name, self._adopt(vars(value)[name], names - {name}))
+            return stand_in
+        if isinstance(value, FunctionType) and _is_foreign(value) and not _numba_knows(value):
+            if id(value) not in self._copies:
+                register_jitable(**INLINE_OPTIONS)(self.method(value))
+            return self._copies[id(value)]
+        return next((ours for theirs, ours in OURS_FOR.items() if theirs is value), value)
+
+
+def live_digest(members: dict[str, object]) -> str:
+    """Covers the code of these values and all that Numba would freeze into it.
+
+    It reads the objects, and not their files: a notebook has none, and a file may have changed.
+    """
+    return digest_of(*_describe(tuple(sorted(members.items())), set(), set()))
+
+
+def _describe(value: object, names: set[str], seen: set[int]) -> Iterator[str]:
+    value = getattr(value, "py_func", None) or getattr(value, "_pyfunc", None) or value
+    if isinstance(value, FunctionType) and _is_foreign(value):
+        yield value.__name__
+        if id(value) not in seen:
+            seen.add(id(value))
+            names, scope = _names(value.__code__), value.__globals__
+            used = [(name, scope[name]) for name in sorted(names & scope.keys())]
+            for cell in value.__closure__ or ():
+                with suppress(ValueError):
+                    used.append(("", cell.cell_contents))
+            yield from _describe((value.__code__, value.__defaults__, *used), names, seen)
+    elif isinstance(value, CodeType):
+        parts = value.co_code, value.co_names, value.co_argcount, value.co_consts
+        yield from _describe(parts, names, seen)
+    elif isinstance(value, ModuleType) and _is_foreign(value):
+        for name in sorted(names & vars(value).keys()):
+            yield from _describe((name, vars(value)[name]), names - {name}, seen)
+    elif isinstance(value, np.ndarray):
+        yield f"{value.dtype}{value.shape}{hashlib.sha256(value.tobytes()).hexdigest()}"
+    elif isinstance(value, tuple | list):
+        yield f"{len(value)} items"
+        for item in value:
+            yield from _describe(item, names, seen)
+    elif inspect.isroutine(value) or isinstance(value, type | ModuleType):
+        yield f"{getattr(value, '__module__', '')}.{value.__name__}"
+    else:
+        yield repr(value)
+
+
+def _names(code: CodeType) -> set[str]:
+    """The globals and attributes that the code mentions, in its inner functions too."""
+    inner = (_names(constant) for constant in code.co_consts if isinstance(constant, CodeType))
+    return set(code.co_names).union(*inner)
+
+
+def _is_foreign(value: FunctionType | ModuleType) -> bool:
+    home = value.__name__ if isinstance(value, ModuleType) else value.__module__ or ""
+    return not (home.startswith(PACKAGE) or home.partition(".")[0] in _LIBRARIES)
+
+
+def _numba_knows(function: FunctionType) -> bool:
+    """Whether its owner has given it an overload, whose Python body may be a mere stub."""
+    cpu_target.typing_context.refresh()
+    try:
+        cpu_target.typing_context.resolve_value_type(function)
+    except ValueError:
+        return False
+    return True

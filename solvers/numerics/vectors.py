@@ -1,0 +1,48 @@
+"""Small operations on arrays, for kernels, which cannot allocate."""
+
+from numba import carray
+from numba.extending import overload
+
+from .arrays import Floats, unsigned
+from .jit import INLINE_OPTIONS, inlined
+
+
+@inlined
+def copy(source: Floats, target: Floats) -> None:
+    for j in range(len(target)):
+        target[j] = source[j]
+
+
+@inlined
+def fill(v: Floats, value: float) -> None:
+    for j in range(len(v)):
+        v[j] = value
+
+
+@inlined
+def short_dot(u: Floats, v: Floats) -> float:
+    """u.v over the length of u, summed in order. For long vectors, `lanes.dot` is faster."""
+    total = 0.0
+    for j in range(len(u)):
+        total += u[j] * v[j]
+    return total
+
+
+@inlined
+def weigh(weights: Floats | None, r: int, value: float) -> float:
+    """Row r's weight times the value. A row of weight 0 is absent, even if its value overflows."""
+    if weights is None:
+        return value
+    weight: float = weights[unsigned(r)]
+    return 0.0 if weight == 0.0 else weight * value
+
+
+def square(flat: Floats, n: int) -> Floats:
+    """The first n^2 entries, viewed as a matrix."""
+    return flat[: n * n].reshape(n, n)
+
+
+# Numba's reshape calls into C, which would show in the cost of a block update.
+overload(square, jit_options=INLINE_OPTIONS, strict=False)(
+    lambda flat, n: lambda flat, n: carray(flat.ctypes, (n, n))
+)

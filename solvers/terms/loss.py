@@ -1,0 +1,74 @@
+"""What a loss is."""
+
+import math
+
+from ..numerics.parts import Part, optional
+
+
+class Loss(Part):
+    """The loss of one prediction z = a.x against its target b. It is smooth in z and never negative.
+
+    Define `value`, `derivative` and `curvature`, on floats, in Python that Numba can compile.
+    Dataclass fields are the loss's parameters. All else is optional.
+
+    Attributes:
+        convex: Set it to False if the loss is not. Then there is no F*, and `tol` applies to
+            stationarity.
+        classification: Whether the labels become -1 and +1.
+        counts: Whether negative targets are refused.
+        max_curvature: A bound on |curvature|. Without one there are no Lipschitz constants, and the
+            methods that need them are skipped.
+        self_concordance: An M for which the third derivative never exceeds M * curvature in size.
+            With one, the line search accepts most steps without evaluating the loss.
+    """
+
+    kind = "loss"
+    convex: bool = True
+    classification: bool = False
+    counts: bool = False
+    max_curvature: float = math.inf
+    self_concordance: float = math.inf
+    # Whether `derivative` and `change` are cheap, and use only + - * / and `quads.if_less`.
+    takes_quads: bool = False
+    has_conjugate: bool  # `compiled` sets one of these for each optional method
+
+    @optional
+    def value(self, z: float, b: float) -> float:
+        """The loss."""
+        raise NotImplementedError
+
+    @optional
+    def derivative(self, z: float, b: float) -> float:
+        """Its derivative in z."""
+        raise NotImplementedError
+
+    @optional
+    def curvature(self, z: float, b: float) -> float:
+        """Its second derivative. Where that jumps, either side's will do."""
+        raise NotImplementedError
+
+    @optional
+    def change(self, z: float, dz: float, b: float) -> float:
+        """value(z + dz) - value(z), accurate however small dz is.
+
+        The default is slower than a formula: where the difference cancels, it integrates the
+        derivative by Simpson's rule.
+        """
+        before = self.value(z, b)
+        difference, scale = self.value(z + dz, b) - before, 1.0 + abs(before)
+        if not abs(difference) < 1e-6 * scale:
+            return difference
+        ends = self.derivative(z, b) + self.derivative(z + dz, b)
+        integral = dz * (ends + 4.0 * self.derivative(z + 0.5 * dz, b)) / 6.0
+        return integral if abs(integral - difference) <= 1e-14 * scale else difference
+
+    @optional
+    def conjugate(self, u: float, b: float) -> float:
+        """sup_z uz - value(z, b), which may be infinite. Duality gaps use it."""
+        return math.nan
+
+    def sample_targets(self) -> tuple[float, ...]:
+        """Valid values of b, in rising order, on which the loss is checked and compiled."""
+        if self.classification:
+            return -1.0, 1.0
+        return (0.0, 1.0, 3.0) if self.counts else (-1.0, 0.3, 1.0)

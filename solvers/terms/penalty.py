@@ -1,0 +1,95 @@
+"""What a penalty is."""
+
+import math
+
+from ..numerics.arrays import Floats
+from ..numerics.jit import inlined
+from ..numerics.parts import Part, optional
+
+
+class Penalty(Part):
+    """The penalty psi of one block of x. It is convex, and least at psi(0) = 0, where runs start.
+
+    Define `value` and `prox`, on arrays that hold one block, in Python that Numba can compile.
+    Dataclass fields are the penalty's parameters. All else is optional.
+
+    Attributes:
+        default_block_size: The `block_size` of a problem that sets none.
+        separable: Whether psi is a sum over single coordinates. Solvers may then split a block.
+    """
+
+    kind = "penalty"
+    default_block_size: int = 1
+    separable: bool = False
+    has_conjugate: bool  # `compiled` sets one of these for each optional method
+    has_dual_norm: bool
+
+    @optional
+    def value(self, x: Floats) -> float:
+        """psi(x), which is infinite where x breaks a constraint."""
+        raise NotImplementedError
+
+    @optional
+    def prox(self, v: Floats, step: float) -> None:
+        """Overwrite v with argmin_y step * psi(y) + |y - v|^2 / 2."""
+        raise NotImplementedError
+
+    @optional
+    def change(self, x: Floats, y: Floats) -> float:
+        """psi(y) - psi(x), for two points that keep the constraints.
+
+        The default subtracts, so a line search stops a few digits sooner than with a formula.
+        """
+        return self.value(y) - self.value(x)
+
+    @optional
+    def conjugate(self, u: Floats) -> float:
+        """sup_x u.x - psi(x), for a u at which that is finite. Duality gaps use it."""
+        return math.nan
+
+    @optional
+    def dual_scale(self, gradient: Floats) -> float:
+        """The least s for which the conjugate is finite at -gradient / s.
+
+        The default, 0, suits a conjugate that is finite everywhere.
+        """
+        return 0.0
+
+    @optional
+    def dual_norm(self, gradient: Floats) -> float:
+        """The least s with -gradient in s times psi's subdifferential at 0.
+
+        A block at zero stays there if and only if this is at most 1. Without it, the prox decides.
+        """
+        return math.inf
+
+    @optional
+    def norm_weights(self) -> tuple[float, float, float]:
+        """(a, b, c), if psi is a |x|_1 + b |x|_2 + c |x|^2 / 2 wherever it is finite.
+
+        It is not compiled. With it, the Newton steps of `working_set` need not difference the prox.
+        """
+        raise NotImplementedError
+
+    @optional
+    def radial_derivatives(self, norms: Floats) -> tuple[Floats | float, Floats | float]:
+        """The first two derivatives of psi with respect to the norm of a block that is not zero.
+
+        Called with NumPy arrays, for the Newton steps of `working_set`. Those are safeguarded: a
+        penalty that does not depend on the norm alone may approximate, and loses only speed.
+        """
+        return 0.0, 0.0
+
+
+@inlined
+def stays_at_zero(penalty: Penalty, gradient: Floats, scratch: Floats) -> bool:
+    """Whether a block at zero is optimal with this gradient, and so stays there in any metric."""
+    if penalty.has_dual_norm:
+        return penalty.dual_norm(gradient) <= 1.0
+    v, moved = scratch[: len(gradient)], False
+    for j in range(len(v)):
+        v[j] = -gradient[j]
+    penalty.prox(v, 1.0)
+    for j in range(len(v)):
+        moved |= v[j] != 0.0
+    return not moved

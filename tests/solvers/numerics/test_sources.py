@@ -1,0 +1,64 @@
+import shutil
+import subprocess
+import sys
+from pathlib import Path
+
+import pytest
+
+from harness import solvers
+from harness.solvers import without_prose
+
+SOURCE = """
+def scale(x, by=0):
+    if x:
+        x = by * x
+    return x + 1, "text"
+"""
+
+
+@pytest.mark.parametrize(
+    ("old", "new", "is_same"),
+    [
+        ("\n", "\r\n", True),
+        ("    if", '    """A docstring."""\n\n    # A comment\n    if', True),
+        ("by * x", "(by\n  *x)", True),
+        ('"text"', "'text'", True),
+        ("by=0", "by=0.0", False),
+        ("by=0", "by=None", False),
+        ("by=0", "by=False", False),
+        ('"text"', '"text "', False),
+        ("by * x", "x * by", False),
+        ("    return", "        return", False),
+    ],
+)
+def test_only_code_counts(old, new, is_same):
+    assert old in SOURCE
+    assert (without_prose(SOURCE.replace(old, new)) == without_prose(SOURCE)) == is_same
+
+
+def test_a_solvers_digest_covers_the_code_that_it_uses_and_no_more(tmp_path):
+    folder = tmp_path / "solvers"
+    shutil.copytree(Path(solvers.__file__).parent, folder)
+    script = """
+import pathlib, solvers
+from solvers.numerics import sources
+from solvers.working_set import WorkingSet
+
+def digests():
+    sources._read.cache_clear()
+    classes = solvers.BCD, solvers.FISTA, WorkingSet
+    return {cls.__name__: solvers.code_digest(cls) for cls in classes}
+
+before = digests()
+for name in "fista bcd/metrics working_set/newton numerics/lanes running/clock peers/peer".split():
+    path = pathlib.Path(f"solvers/{name}.py")
+    source = path.read_text()
+    path.write_text(source + "# A comment")
+    assert digests() == before
+    path.write_text(source + "EDITED = 1")
+    print(*(solver for solver, digest in digests().items() if digest != before[solver]))
+    path.write_text(source)
+"""
+    changed = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)
+    everything = "BCD FISTA WorkingSet"
+    assert changed.splitlines() == ["FISTA", "BCD", "WorkingSet", everything, everything, ""]
