@@ -1,6 +1,6 @@
 """The keys that define a run. A store says what each is for; format 1's are known here."""
 
-from collections.abc import Mapping
+from collections.abc import Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from .errors import AnalysisError
-from .frames import Value, column, group_numbers, is_blank, last_of_each, read_frame
+from .frames import Indices, Value, column, group_numbers, is_blank, last_of_each, read_frame
 
 
 class Key(NamedTuple):
@@ -44,7 +44,6 @@ class Keys(NamedTuple):
     measuring: tuple[str, ...]
     tuned: tuple[str, ...]  # method keys that `best` has chosen, which no longer name a method
     defaults: Mapping[str, Value]
-    flags: frozenset[str]  # the keys that are true or false
 
     @property
     def axes(self) -> tuple[str, ...]:
@@ -56,6 +55,17 @@ class Keys(NamedTuple):
         """The keys of a problem, taking all the points of a path as one."""
         return tuple(key for key in self.problem if key != "path_index")
 
+    def groups(self, frame: pd.DataFrame, names: Iterable[str]) -> Indices:
+        """Number the distinct combinations of these keys, in display order.
+
+        A run from before a key existed had its default, and so goes with one that states it.
+        """
+        columns = {name: frame[name] for name in names}
+        for name, values in columns.items():
+            if name in self.defaults and name not in FORMAT_1 and not is_parameter(name):
+                columns[name] = values.mask(is_blank(values.to_numpy()), self.defaults[name])
+        return group_numbers(pd.DataFrame(columns, frame.index, copy=False), columns)
+
 
 def keys_of(runs: xr.Dataset) -> Keys:
     names = [str(name) for name, data in runs.variables.items() if data.dims == ("run",)]
@@ -66,12 +76,10 @@ def keys_of(runs: xr.Dataset) -> Keys:
         return tuple(name for name in names if declared[name].role == role)
 
     defaults = {name: key.default for name, key in declared.items() if key.default is not None}
-    flags = {name for name, default in defaults.items() if isinstance(default, bool)}
     return Keys(
         *(having("problem"), having("method"), having("stopping"), having("measuring")),
         tuned=having("tuned"),
         defaults=defaults,
-        flags=frozenset({"restart", "backtracking", *flags}),
     )
 
 
@@ -82,6 +90,8 @@ def _declared(name: str, attributes: Mapping[str, object]) -> Key:
         role = _PATH_ROLES.get(name, role)
     # Format 1's keys keep their meaning in names, should a later release change a default.
     default = known.default if name in FORMAT_1 else attributes.get("default")
+    if isinstance(default, bool):
+        return Key(role, int(default))
     return Key(role, default if isinstance(default, str | int | float) else None)
 
 
@@ -110,28 +120,19 @@ def spelt(name: str) -> str:
 
 
 def read_keys(runs: xr.Dataset, *others: str, **optional: Value) -> pd.DataFrame:
-    """The axes' keys, in a form in which equal runs have equal values, and other variables.
+    """The axes' keys, and other variables as for `read_frame`.
 
     C is blank where it was derived from C_ratio. On a path, both are those of its last point.
     """
     keys = keys_of(runs)
-    optional = {"path": -1, "path_index": -1, "path_id": "", "solver": "", **optional}
+    optional = {"path": -1, "path_index": -1, "path_id": "", **optional}
     frame = read_frame(runs, [*keys.axes, *others], **optional)
     on_path = frame.path_id != ""
     if on_path.any():
         ends = frame[on_path].groupby("path_id")[["C", "C_ratio"]].transform("max")
         frame.loc[on_path, ["C", "C_ratio"]] = ends
     frame["C"] = frame["C"].where(frame["C_ratio"].isna())
-    # A run from before a key existed had its default, and so equals one that states it.
-    for key in keys.axes:
-        if key not in FORMAT_1 and key in keys.defaults:
-            values = frame[key].to_numpy()
-            frame[key] = frame[key].mask(is_blank(values), _typed(keys.defaults[key]))
     return frame
-
-
-def _typed(default: Value) -> Value:
-    return int(default) if isinstance(default, bool) else default
 
 
 def measure_names(runs: xr.Dataset) -> list[str]:
@@ -146,7 +147,8 @@ def measure_names(runs: xr.Dataset) -> list[str]:
 def one_per_trajectory(runs: xr.Dataset) -> xr.Dataset:
     """Of runs that differ only in how they stop or are measured, keep the one that says most."""
     frame = read_keys(runs, "status", "epochs", "finished_at", repeats=1)
-    groups = group_numbers(frame, keys_of(runs).axes)
+    keys = keys_of(runs)
+    groups = keys.groups(frame, keys.axes)
     if len(frame) == groups.max(initial=-1) + 1:
         return runs
     measured = np.zeros(len(frame))

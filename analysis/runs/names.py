@@ -1,73 +1,105 @@
 """Names of methods and problems. A name depends on its own run alone, never on its neighbours."""
 
 import re
-from collections.abc import Mapping
-from typing import Any
+from collections.abc import Mapping, Sequence
 
-from .old_keys import method_keys
+from .frames import Value, is_set
+from .keys import FORMAT_1, Keys, is_parameter
 
+Run = Mapping[str, Value]
 OLD_MARK = "@"  # "bcd@1a2b3c4d" is an earlier version of bcd
-_METRICS = {"variable": "VM", "fixed": "FM", "scalar": "RCD", "short_step": "RCD-short"}
+_METRICS = {
+    "variable": "VM",
+    "fixed": "FM",
+    "scalar": "RCD",
+    "short_step": "RCD-short",
+    "diagonal": "Diagonal",
+    "quasi_newton": "BFGS",
+}
 _SOLVERS = {
     "fista": "FISTA",
+    "approx": "APPROX",
     "working_set": "Working set",
     "sklearn": "scikit-learn",
     "liblinear": "LIBLINEAR",
 }
-_PAPERS_NAME = re.compile(r"(VM|FM|RCD|FISTA)\b")
-_UNSAID = {"beta": 0.5, "gamma": 1e-4, "damping": 1e-10, "restart": 0, "backtracking": 0}
+_SAMPLINGS = {"lipschitz": "Lipschitz", "cost_aware": "cost-aware"}
+_FLAGS = ("intercept", "restart", "backtracking")
+_OUR_NAME = re.compile(r"(VM|FM|RCD|FISTA|Diagonal|BFGS)\b")
 
 
-def value_text(value: Any) -> str:
+def value_text(value: Value) -> str:
     """The shortest text that tells a value from every other."""
     if not isinstance(value, float):
         return str(value)
     return f"{value:g}" if float(f"{value:g}") == value else repr(float(value))
 
 
-def _is_set(value: Any) -> bool:
-    if isinstance(value, float):
-        return value == value
-    return value not in ("", -1)
-
-
-def method_name(run: Mapping[str, Any]) -> str:
+def method_name(run: Run, keys: Keys) -> str:
     """The paper's name (VM-10, FM, RCD, FISTA), then whatever departs from the defaults."""
-    keys = {key: run[key] for key in method_keys(run) if _is_set(run[key])}
-    solver, mark, version = keys.pop("solver").partition(OLD_MARK)
-    if solver == "bcd":
-        metric, t = keys.pop("metric"), keys.pop("t", None)
-        name = _METRICS.get(metric, metric)
+    settings = {key: run[key] for key in keys.method if is_set(run[key])}
+    solver, mark, version = str(settings.pop("solver")).partition(OLD_MARK)
+    if solver == "bcd" and "metric" in settings:
+        metric, t = str(settings.pop("metric")), settings.pop("t", None)
+        name = _METRICS.get(metric) or _unlike_ours("metric", metric)
         if t is not None and (metric, t) != ("fixed", 10):
             name += f"-{t}"
-    elif _PAPERS_NAME.match(solver) or solver in _SOLVERS.values():
-        name = f"solver={solver}"  # a user's namesake must not be pooled with ours
     else:
-        name = _SOLVERS.get(solver, solver)
+        name = _SOLVERS.get(solver) or _unlike_ours("solver", solver)
 
     words = [name]
-    sampling = keys.pop("sampling", "uniform")
-    if sampling == "power" and "sampling_power" in keys:
-        words.append(f"power={value_text(keys.pop('sampling_power'))}")
+    sampling = str(settings.pop("sampling", "uniform"))
+    if sampling == "power" and "sampling_power" in settings:
+        words.append(f"power={value_text(settings.pop('sampling_power'))}")
     elif sampling != "uniform":
-        words.append("Lipschitz" if sampling == "lipschitz" else sampling)
-    for key, value in keys.items():
-        if key in ("restart", "backtracking") and value:
-            words.append(key)
-        elif value != _UNSAID.get(key):
-            words.append(f"{key.removeprefix('solver_')}={value_text(value)}")
-    return f"{' '.join(words)}{mark}{version}"
+        words.append(_SAMPLINGS.get(sampling, sampling))
+    if settings.pop("warm_start", 1) == 0:
+        words.append("cold")
+    return f"{' '.join([*words, *_departures(settings, keys)])}{mark}{version}"
 
 
-def problem_name(run: Mapping[str, Any]) -> str:
-    """Such as "w8a, squared_hinge + group, C=1"."""
-    parts = [run["dataset"], f"{run['loss']} + {run['penalty']}"]
-    if run["block_size"] != (5 if run["penalty"] == "group" else 1):
+def _unlike_ours(key: str, name: str) -> str:
+    """A user's namesake must not be taken for one of ours."""
+    return f"{key}={name}" if _OUR_NAME.match(name) or name in _SOLVERS.values() else name
+
+
+def _departures(settings: Run, keys: Keys) -> list[str]:
+    """A word for each key that is not at its default, and for each parameter of a user's class."""
+    bare = {key: key.partition("_")[2] if is_parameter(key) else key for key in settings}
+    words = []
+    for key, value in settings.items():
+        if value == keys.defaults.get(key) and not is_parameter(key):
+            continue
+        if key in _FLAGS:
+            words += [key] if value else []
+        else:
+            is_ambiguous = bare[key] != key and list(bare.values()).count(bare[key]) > 1
+            words.append(f"{key.replace('_', '.', 1) if is_ambiguous else bare[key]}=")
+            words[-1] += value_text(value)
+    return words
+
+
+def problem_parts(run: Run, keys: Keys, *, whole_path: bool = False) -> list[str]:
+    """The parts of a name such as "w8a, squared_hinge + group, C=1"."""
+    parts = [str(run["dataset"]), f"{run['loss']} + {run['penalty']}"]
+    usual_block = 5 if run["penalty"] in ("group", "sparse_group") else 1
+    if is_set(run["block_size"]) and run["block_size"] != usual_block:
         parts.append(f"block_size={run['block_size']}")
-    if _is_set(run["l1_ratio"]):
+    if is_set(run["l1_ratio"]):
         parts.append(f"l1_ratio={value_text(run['l1_ratio'])}")
-    weight = "C_ratio" if _is_set(run["C_ratio"]) else "C"
-    return ", ".join([*parts, f"{weight}={value_text(run[weight])}"])
+    others = [key for key in keys.whole_path if key not in FORMAT_1 and key != "path"]
+    parts += _departures({key: run[key] for key in others if is_set(run[key])}, keys)
+    weight = "C_ratio" if is_set(run["C_ratio"]) else "C"
+    if not is_set(run["path"]):
+        return [*parts, f"{weight}={value_text(run[weight])}"]
+    parts.append(f"path of {run['path']} to {weight}={float(run[weight]):.10g}")
+    return parts if whole_path else [*parts, f"point {run['path_index']}"]
+
+
+def short_names(problems: Sequence[Sequence[str]]) -> list[str]:
+    """The problems' names, less the parts that all of several share."""
+    shared = set(problems[0]).intersection(*problems) if len(problems) > 1 else set()
+    return [", ".join([p for p in parts if p not in shared] or parts[:1]) for parts in problems]
 
 
 def printable(text: str) -> str:
@@ -82,3 +114,9 @@ def number_text(value: float) -> str:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'' if count == 1 else 's'}"
+
+
+def listed(names: Sequence[str], most: int = 5) -> str:
+    """Such as "a, b and c", or "a, b and 7 more"."""
+    shown = [*names[: most - 1], f"{len(names) - most + 1:,} more"] if len(names) > most else names
+    return " and ".join(filter(None, [", ".join(shown[:-1]), *shown[-1:]]))

@@ -27,7 +27,7 @@ def select(runs: xr.Dataset, selection: Mapping[str, Wanted]) -> xr.Dataset:
     for key, wanted in selection.items():
         name = column_name(runs, key)
         choices = np.atleast_1d(np.asarray(wanted, dtype=object)).tolist()
-        keep &= _having(runs, name, choices) | (_ignoring(runs, name) & (None not in choices))
+        keep &= _having(runs, name, choices) | (ignoring(runs, name) & (None not in choices))
     if not keep.any():
         raise AnalysisError(f"no run matches all of {dict(selection)}")
     return runs.isel(run=np.flatnonzero(keep))
@@ -48,8 +48,7 @@ def matching(runs: xr.Dataset, terms: Iterable[str], *, strict: bool = False) ->
         found = _having(runs, name, choices)
         found = ~found if parsed[2] == "!=" else found
         if None not in choices:
-            ignoring = _ignoring(runs, name)
-            found = found & ~ignoring if strict else found | ignoring
+            found = found & ~ignoring(runs, name) if strict else found | ignoring(runs, name)
         keep &= found
     return keep
 
@@ -98,10 +97,8 @@ def _having(runs: xr.Dataset, name: str, choices: list[Choice]) -> Mask:
     # Text given for a parameter that the store holds as numbers has a column of its own.
     texts = column_or(runs, f"{name}_text", "")
     unset = is_blank(values) & (texts == "")
-    default = keys_of(runs).defaults.get(name) if name not in FORMAT_1 else None
     present = [*ordered(name, values[~is_blank(values)])[1].tolist(), *sorted(set(texts) - {""})]
     known = {*present, *([None] if unset.any() else [])}
-    known |= {default} if default is not None and unset.any() else set()
     for choice in choices:
         if choice not in known:
             listing = ", ".join(map(repr, present[:20])) + ", ..." * (len(present) > 20)
@@ -110,19 +107,20 @@ def _having(runs: xr.Dataset, name: str, choices: list[Choice]) -> Mask:
             )
     given = [int(c) if isinstance(c, bool) else c for c in choices if c is not None]
     found = pd.Series(values).isin(given) | pd.Series(texts).isin(given) & (texts != "")
-    return np.asarray(found | unset & (None in choices or default in given))
+    return np.asarray(found | unset & (None in choices))
 
 
-def _ignoring(runs: xr.Dataset, name: str) -> Mask:
-    """The runs to which a key does not apply, as against those that left it at its default."""
+def ignoring(runs: xr.Dataset, name: str) -> Mask:
+    """The runs to which a key does not apply, as against those that left it at null."""
     keys = keys_of(runs)
     unset = is_blank(column(runs, name)) & (column_or(runs, f"{name}_text", "") == "")
-    if name in ("seed", "l1_ratio") or (name in keys.method and name in FORMAT_1):
+    has_default = name in keys.defaults and not is_parameter(name)
+    if name in ("seed", "l1_ratio") or (name in keys.method and name in FORMAT_1) or has_default:
         return np.asarray(unset)
     if name in (*keys.method, *keys.tuned):
         owner = name.partition("_")[0] if is_parameter(name) else "solver"
-    elif name in keys.problem and (is_parameter(name) or name == "huber_delta"):
-        owner = "penalty" if name.startswith("penalty_") else "loss"
+    elif name in keys.problem and is_parameter(name):
+        owner = name.partition("_")[0]
     else:
         return np.zeros(len(unset), dtype=bool)
     owners = pd.Series(column(runs, owner))

@@ -2,31 +2,37 @@
 
 import os
 from pathlib import Path
-from typing import Any
 
 import numpy as np
 import xarray as xr
 
+from .errors import AnalysisError
+from .frames import Column, blank, column, group_numbers, is_blank, last_of_each, read_frame
+from .keys import is_parameter, keys_of
 from .names import value_text
-from .old_keys import AnalysisError, blank, group_numbers, last_of_each, read_frame, select
+from .optima import with_best_optimum
+from .selection import Wanted, select
 from .versions import current_runs, tell_apart
+from .views import Dataset
 
-FORMAT_VERSION = 1
+FORMAT_VERSION = 2
 Store = str | os.PathLike[str]
 
 
-def open_runs(*stores: Store, keep_old: bool = False, **selection: Any) -> xr.Dataset:
+def open_runs(*stores: Store, keep_old: bool = False, **selection: Wanted) -> xr.Dataset:
     """The runs of one or more stores, along a dimension `run`. Traces are read when used.
 
     `selection` keeps runs with the given value, or one of a list, of each key; a run that ignores
-    a key matches any value of it. Results of earlier data or solver code are set aside with a
-    warning; `keep_old` keeps them, under labels such as "w8a@1a2b3c4d".
+    a key matches any value of it. Results of earlier data or code are set aside with a warning;
+    `keep_old` keeps them, under labels such as "w8a@1a2b3c4d". Every run has the best F* that
+    the stores know for its problem.
     """
     if not stores:
         raise AnalysisError("name at least one store, such as results/sweep.zarr")
     parts = [_open(Path(store).expanduser()) for store in stores]
-    runs = parts[0] if len(parts) == 1 else _combine(parts)
-    return select(tell_apart(runs)[0] if keep_old else current_runs(runs), selection)
+    runs = with_best_optimum(parts[0] if len(parts) == 1 else _combine(parts))
+    runs = select(tell_apart(runs)[0] if keep_old else current_runs(runs), selection)
+    return Dataset(runs.data_vars, runs.coords, runs.attrs)
 
 
 def _open(path: Path) -> xr.Dataset:
@@ -54,45 +60,66 @@ def _combine(parts: list[xr.Dataset]) -> xr.Dataset:
     stacked, saved, offset = [], [], 0
     for part in _with_same_columns(parts):
         if "coefficient" in part.dims:
-            saved.append(part[["x_index", "x_value"]].chunk())
+            if "x_name" not in part:
+                part["x_name"] = "coefficient", np.full(part.sizes["coefficient"], "", object)
+            saved.append(part[["x_index", "x_value", "x_name"]].chunk(coefficient=1 << 20))
             part["x_start"] = part.x_start + offset * (part.x_start >= 0)
             offset += part.sizes["coefficient"]
         traces = {name: data.chunk(run=4096) for name, data in part.items() if "epoch" in data.dims}
         stacked.append(part.drop_dims("coefficient", errors="ignore").assign(traces))
     runs = xr.concat(stacked, "run", data_vars="all", join="outer")
+    for part in parts:  # a measure that the first store lacks keeps its role
+        for name, data in part.items():
+            if "epoch" in data.dims:
+                runs[name].attrs = data.attrs
     if saved:
         runs = runs.assign(xr.concat(saved, "coefficient").data_vars)
-    # Stores may disagree on what is current; then the latest result decides.
-    current: dict[str, dict[str, str]] = {}
-    for kind in ("data", "code"):
-        claims = {item for part in parts for item in part.attrs["current"].get(kind, {}).items()}
-        labels = [label for label, _ in claims]
-        current[kind] = {label: digest for label, digest in claims if labels.count(label) == 1}
     commands = [command for part in parts for command in part.attrs.get("commands", [])]
-    runs.attrs = {**runs.attrs, "commands": list(dict.fromkeys(commands)), "current": current}
+    runs = runs.assign_attrs(commands=list(dict.fromkeys(commands)), current=_agreed(parts))
 
     frame = read_frame(runs, ["run_id", "status", "finished_at"])
     groups = group_numbers(frame, ["run_id"])
     return runs.isel(run=last_of_each(groups, frame.status != "failed", frame.finished_at))
 
 
+def _agreed(parts: list[xr.Dataset]) -> dict[str, dict[str, str]]:
+    """The current digests on which no two stores disagree. Elsewhere the latest result decides."""
+    current = {}
+    for kind in ("data", "problem", "code"):
+        stated = [part.attrs.get("current", {}).get(kind, {}) for part in parts]
+        claims = {claim for digests in stated for claim in digests.items()}
+        labels = [label for label, _ in claims]
+        current[kind] = {label: digest for label, digest in claims if labels.count(label) == 1}
+    return current
+
+
 def _with_same_columns(parts: list[xr.Dataset]) -> list[xr.Dataset]:
     """Add the columns that only other stores have. One that is text anywhere becomes text."""
-    models: dict[Any, xr.DataArray] = {}
+    holders: dict[str, xr.Dataset] = {}
     for part in parts:
         for name, data in part.items():
-            if data.dims == ("run",) and (name not in models or data.dtype.kind in "OTU"):
-                models[name] = data
-    parts = [part.copy() for part in parts]
+            if data.dims == ("run",) and (name not in holders or data.dtype.kind in "OTU"):
+                holders[str(name)] = part
+    completed = []
     for part in parts:
-        part.attrs.setdefault("current", {})
-        for name, model in models.items():
-            is_text = model.dtype.kind in "OTU"
-            if name not in part:
-                values = np.full(part.sizes["run"], blank(model.dtype))
-            elif is_text and part[name].dtype.kind == "f":
-                values = np.array(["" if np.isnan(x) else value_text(x) for x in part[name].values])
-            else:
-                values = part[name].values
-            part[name] = ("run", values.astype(object) if is_text else values, model.attrs)
-    return parts
+        columns = {}
+        for name, holder in holders.items():
+            is_text = holder[name].dtype.kind in "OTU"
+            values = column(part, name) if name in part else _implied(part, name, holder)
+            if is_text and values.dtype.kind == "f":
+                values = np.array(["" if np.isnan(x) else value_text(x) for x in values])
+            columns[name] = "run", values.astype(object) if is_text else values, holder[name].attrs
+        completed.append(part.assign(columns))
+    return completed
+
+
+def _implied(part: xr.Dataset, name: str, holder: xr.Dataset) -> Column:
+    """A column that `part` lacks: the default, for the kinds of run that use it in `holder`."""
+    known, keys = column(holder, name), keys_of(holder)
+    values = np.full(part.sizes["run"], blank(known.dtype), dtype=known.dtype)
+    if name in keys.defaults and not is_parameter(name):
+        kind = "solver" if name in keys.method else "loss"
+        users = set(column(holder, kind)[~is_blank(known)])
+        is_general = name not in keys.method and not is_blank(known).any()
+        values[[is_general or own in users for own in column(part, kind)]] = keys.defaults[name]
+    return values

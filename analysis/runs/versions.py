@@ -1,69 +1,90 @@
-"""Keeps results of earlier data or solver code apart from the current ones."""
+"""Keeps results of earlier data or code apart from the current ones."""
 
 import warnings
-from collections.abc import Mapping
-from typing import Any
 
 import numpy as np
+import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
 
+from .errors import AnalysisWarning
+from .frames import Indices, Mask, best_of_own_group, column, group_numbers, read_frame
+from .keys import keys_of, read_keys
 from .names import OLD_MARK, counted
-from .old_keys import PROBLEM_KEYS, AnalysisWarning, column, group_numbers, last_of_each, read_keys
+
+# Any other metric or sampling may be a user's, whose code has versions of its own.
+_RELEASED_PARTS = {
+    "metric": ("variable", "fixed", "scalar", "short_step"),
+    "sampling": ("uniform", "lipschitz", "power", "cyclic", "permutation"),
+}
 
 
-def _superseded(
-    groups: NDArray[np.intp], frame: Any, label: str, digest: str, current: Mapping[str, str]
-) -> NDArray[np.bool_]:
+def _programs(runs: xr.Dataset) -> pd.DataFrame:
+    """Each run's code digest, and the number of its `program`: a solver with the parts it uses."""
+    names = ["solver", *_RELEASED_PARTS, "code_digest", "finished_at"]
+    frame = read_frame(runs, names, solver_path="", solver_python="")
+    for key, released in _RELEASED_PARTS.items():
+        frame[key] = frame[key].mask(frame[key].isin(released), "")
+    keys = ["solver", *_RELEASED_PARTS, "solver_path", "solver_python"]
+    return frame.assign(program=group_numbers(frame, keys))
+
+
+def _current(runs: xr.Dataset, kind: str) -> dict[str, str]:
+    """The digests that the latest sweeps asked for, by label."""
+    return dict(runs.attrs.get("current", {}).get(kind, {}))
+
+
+def _superseded(groups: Indices, digests: pd.Series, asked_for: pd.Series, when: pd.Series) -> Mask:
     """Rows whose digest is not their group's: the one last asked for, else the last finished."""
-    digests = frame[digest].to_numpy()
-    asked_for = frame[label].map(current).to_numpy(dtype=object) == digests
-    winners = last_of_each(groups, asked_for, frame.finished_at)
-    winning = np.empty(len(winners), dtype=object)
-    winning[groups[winners]] = digests[winners]
-    return np.asarray(digests != winning[groups])
+    own = digests.to_numpy()
+    return np.asarray(own != own[best_of_own_group(groups, asked_for, when)])
 
 
-def tell_apart(runs: xr.Dataset) -> tuple[xr.Dataset, NDArray[np.bool_]]:
+def tell_apart(runs: xr.Dataset) -> tuple[xr.Dataset, Mask]:
     """Add its digest to the `dataset` or `solver` of each superseded run; say which those are."""
-    frame = read_keys(runs, "data_digest", "code_digest", "finished_at")
-    current = runs.attrs.get("current", {})
+    keys = keys_of(runs)
+    frame = read_keys(runs, "data_digest", "code_digest", "finished_at", problem_digest="")
     old = np.zeros(len(frame), dtype=bool)
-    for kind, label, keys in [
-        ("data", "dataset", ["dataset"]),
-        ("code", "solver", [*PROBLEM_KEYS, "solver"]),
-    ]:
-        digest = f"{kind}_digest"
-        if frame[digest].nunique() <= 1:
+    for kind, label in [("data", "dataset"), ("problem", "dataset"), ("code", "solver")]:
+        digests, current = frame[f"{kind}_digest"], _current(runs, kind)
+        if digests.nunique() <= 1:
             continue
-        rows = _superseded(group_numbers(frame, keys), frame, label, digest, current.get(kind, {}))
+        if kind == "data":
+            groups = group_numbers(frame, ["dataset"])
+            asked_for = frame.dataset.map(current).to_numpy(dtype=object) == digests
+        else:
+            frame["program"] = _programs(runs).program if kind == "code" else 0
+            groups = keys.groups(frame, [*keys.whole_path, "program"])
+            asked_for = digests.isin(list(current.values()))
+        rows = _superseded(groups, digests, asked_for, frame.finished_at)
         if rows.any():
-            labels = frame[label].to_numpy().copy()
-            labels[rows] += [OLD_MARK + text[:8] for text in frame[digest][rows]]
-            frame[label] = labels
+            labels = frame[label].to_numpy(dtype=object).copy()
+            labels[rows] += [OLD_MARK + digest[:8] for digest in digests[rows]]
+            frame[label] = pd.Series(labels, dtype=object)
             runs = runs.assign({label: ("run", labels, runs[label].attrs)})
             old |= rows
     return runs, old
 
 
-def outdated_code(frame: Any, runs: xr.Dataset) -> NDArray[np.bool_]:
+def outdated_code(runs: xr.Dataset) -> Mask:
     """Rows made by other code than their solver's current one, on whichever problem."""
-    current = runs.attrs.get("current", {}).get("code", {})
-    expected = frame.solver.map(current).to_numpy(dtype=object)
-    not_asked_for = frame.solver.isin(list(current)) & (frame.code_digest != expected)
-    solvers = group_numbers(frame, ["solver"])
-    not_latest = _superseded(solvers, frame, "solver", "code_digest", current)
-    return np.asarray(not_asked_for | not_latest)
+    frame, current = _programs(runs), _current(runs, "code")
+    asked_for = frame.code_digest.isin(list(current.values()))
+    programs = frame.program.to_numpy()
+    not_latest = _superseded(programs, frame.code_digest, asked_for, frame.finished_at)
+    # A solver's own entry says nothing of its runs with other parts.
+    is_plain = (frame[[*_RELEASED_PARTS, "solver_path", "solver_python"]] == "").all(axis=1)
+    return np.asarray(not_latest | (is_plain & frame.solver.isin(list(current)) & ~asked_for))
 
 
-def code_caveats(frame: Any, runs: xr.Dataset) -> list[str]:
+def code_caveats(runs: xr.Dataset) -> list[str]:
     """Old code is kept on a problem that the new code has not been run on; this says so."""
-    old = frame.loc[outdated_code(frame, runs), ["solver", "code_digest"]]
-    if old.empty:
+    old = outdated_code(runs)
+    if not old.any():
         return []
-    names = sorted({solver + OLD_MARK + digest[:8] for solver, digest in old.to_numpy()})
+    pairs = zip(column(runs, "solver")[old], column(runs, "code_digest")[old], strict=True)
+    names = sorted({solver + OLD_MARK + digest[:8] for solver, digest in pairs})
     return [
-        f"Earlier solver code ({', '.join(names)}) made {len(old):,} of these runs: "
+        f"Earlier solver code ({', '.join(names)}) made {old.sum():,} of these runs: "
         "run their sweep again before comparing them with the rest."
     ]
 
@@ -78,7 +99,7 @@ def current_runs(runs: xr.Dataset) -> xr.Dataset:
         labels = column(marked, key)
         names.update(labels[labels != column(runs, key)])
     message = (
-        f"Set aside {counted(old.sum(), 'run')} of earlier data or solver code "
+        f"Set aside {counted(old.sum(), 'run')} of earlier data or code "
         f"({', '.join(sorted(names))}). keep_old=True, or --keep-old, shows them too."
     )
     warnings.warn(message, AnalysisWarning, stacklevel=3)

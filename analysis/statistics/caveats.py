@@ -1,32 +1,59 @@
 """What a reader must know before trusting a comparison."""
 
-from typing import Any
+import warnings
+from collections.abc import Sequence
 
-from ..runs.names import counted
+import pandas as pd
 
-CAVEAT_COLUMNS = (
-    *("status", "host", "cpu_model", "seconds", "cpu_seconds"),
-    *("problem_id", "convex", "f_star_gap", "f_star_certified"),
-    *("versions", "code_digest", "finished_at"),
-)
+from ..runs.errors import AnalysisWarning
+from ..runs.frames import read_frame
+from ..runs.keys import spelt
+from ..runs.measures import error_floor
+from ..runs.names import counted, listed, short_names
+from ..runs.versions import code_caveats
+from .samples import Against, Samples
+
 _OVERLOAD_RATIO = 1.3
 _CLOCK_NOISE = 0.02  # seconds
+# What kept F* from being certified, by the store's `f_star_limit`.
+_LIMITS = {
+    "time": "A larger f_star_seconds may close the gap.",
+    "rounding": "Rounding is the limit, so more time would not help; rescaling the data may.",
+    "no conjugate": "A certificate needs the conjugates of the loss and the penalty.",
+}
 
 
-def timing_caveats(frame: Any) -> list[str]:
+def warn(samples: Samples, against: Against, tol: float | None = None) -> None:
+    for caveat in caveats_of(samples, timed=against == "time") + tolerance_caveats(samples, tol):
+        warnings.warn(caveat, AnalysisWarning, stacklevel=3)
+
+
+def warn_of_tuning(samples: Samples) -> None:
+    for caveat in edge_caveats(samples):
+        warnings.warn(caveat, AnalysisWarning, stacklevel=3)
+
+
+def caveats_of(samples: Samples, timed: bool = True) -> list[str]:
+    frame = samples.frame
+    found = code_caveats(samples.runs) + certificate_caveats(frame)
+    return found + start_caveats(frame, samples.methods) + (timing_caveats(frame) if timed else [])
+
+
+def timing_caveats(frame: pd.DataFrame) -> list[str]:
     """Reasons why these runs' times may not be comparable."""
-    timed = frame.loc[
-        frame.seconds.notna(), ["host", "cpu_model", "versions", "seconds", "cpu_seconds"]
-    ]
+    timed = frame[frame.seconds.notna()]
     found = []
     models, hosts = sorted(timed.cpu_model.unique()), timed.host.nunique()
     if len(models) > 1:
         found.append(f"Mixed machines ({'; '.join(models)}): compare epochs or work, not times.")
     elif hosts > 1:
         found.append(f"Mixed machines ({hosts} hosts with one CPU model): their speeds may differ.")
-    setups = [set(text.split(", ")) for text in timed.versions.unique()]
-    if len(setups) > 1:
-        differing = sorted(set.union(*setups) - set.intersection(*setups))
+    # A peer's own version follows a semicolon, and matters only among that peer's runs.
+    versions = timed[["solver", "versions"]].drop_duplicates()
+    shared = {text.partition("; ")[0] for text in versions.versions}
+    owns = [{text.partition("; ")[2] for text in own} for _, own in versions.groupby("solver").versions]
+    differing = sorted(set().union(*map(_differences, [shared, *owns])))
+    if differing:
         found.append(f"Mixed software ({', '.join(differing)}): times may differ for that reason.")
 
     wall, cpu = timed.seconds, timed.cpu_seconds
@@ -41,12 +68,102 @@ def timing_caveats(frame: Any) -> list[str]:
     return found
 
 
-def certificate_caveats(frame: Any) -> list[str]:
-    ran = frame.seconds.notna()
-    doubtful = frame[ran & (frame.convex == 1) & (frame.f_star_certified != 1)]
-    if doubtful.empty:
+def _differences(listings: set[str]) -> set[str]:
+    setups = [set(text.split(", ")) for text in listings if text]
+    return set.union(*setups) - set.intersection(*setups) if setups else set()
+
+
+def certificate_caveats(frame: pd.DataFrame) -> list[str]:
+    doubtful = frame[frame.seconds.notna() & (frame.convex == 1) & (frame.f_star_certified != 1)]
+    found = []
+    for limit, own in doubtful.groupby("f_star_limit"):
+        gap = own.f_star_gap.max()
+        extent = f"(relative gap up to {gap:.1e}): smaller errors than that are unproven"
+        extent = extent if gap < 1 else "(no useful lower bound): errors are unproven"
+        problems = counted(own.problem.nunique(), "problem")
+        found.append(f"F* is not certified for {problems} {extent}. {_LIMITS.get(limit, '')}".strip())
+    return found
+
+
+def starts_from_zero(frame: pd.DataFrame) -> pd.Series:
+    """The runs on a path that were offered the point before, and could not start from it."""
+    return (frame.start == "zero") & (frame.path_index > 1) & (frame.get("warm_start", 1) != 0)
+
+
+def start_caveats(frame: pd.DataFrame, methods: Sequence[str]) -> list[str]:
+    found = []
+    if own := [methods[method] for method in sorted(set(frame.method[frame.start == "own"]))]:
+        found.append(
+            f"The first iterate of {listed(own)} was not the start point. What came before it is "
+            "on the clock but counts as no epochs, so only its time is ranked."
+        )
+    if cold := [methods[method] for method in sorted(set(frame.method[starts_from_zero(frame)]))]:
+        found.append(
+            f"{listed(cold)} started each point of a path from zero, where other methods may "
+            "start from the point before."
+        )
+    return found
+
+
+def tolerance_caveats(samples: Samples, tol: float | None) -> list[str]:
+    if tol is None:
         return []
+    frame, found = samples.frame, []
+    stopped = (frame.status == "converged") & (samples.errors.min(axis=1) > tol)
+    if count := (stopped & (frame.tol > tol)).sum():
+        found.append(
+            f"{counted(count, 'run')} stopped at a looser tolerance than {tol:g}, "
+            "and count as not reaching it."
+        )
+    if count := frame.problem[error_floor(frame.f_star_gap.to_numpy()) > tol].nunique():
+        found.append(
+            f"F*'s certificate does not support a tolerance of {tol:g} on "
+            f"{counted(count, 'problem')}, where no run counts as reaching it."
+        )
+    return found
+
+
+def _tuned(samples: Samples) -> pd.DataFrame:
+    """What `best` recorded, for each method on each whole problem."""
+    facts = read_frame(samples.runs, [], settings_tried=1, at_edge=0, held_out=0)
+    facts = facts.assign(**samples.frame[["whole", "method", "seed"]])
+    return facts[samples.tried].drop_duplicates(["whole", "method"])
+
+
+def edge_caveats(samples: Samples) -> list[str]:
+    tuned, problems = _tuned(samples), short_names(samples.whole_parts)
+    keys = listed([spelt(key) for key in samples.keys.tuned if not key.endswith("_text")])
     return [
-        f"F* is not certified for {counted(doubtful.problem_id.nunique(), 'problem')} (relative "
-        f"gap up to {doubtful.f_star_gap.max():.1e}): smaller errors than that are unproven."
+        f"The best {keys} of {samples.methods[method]} is at the edge of its grid on "
+        f"{listed([f'[{problems[whole]}]' for whole in sorted(own.whole)], 4)}: "
+        "a better one may lie beyond."
+        for method, own in tuned[tuned.at_edge == 1].groupby("method")
     ]
+
+
+def settings_tried(samples: Samples) -> dict[str, str]:
+    """How many settings each method was given, such as "6" or "4 to 6"; empty if none was tuned."""
+    if not samples.keys.tuned:
+        return {}
+    counts = _tuned(samples).groupby("method").settings_tried.agg(["min", "max"])
+    return {
+        samples.methods[method]: f"{least}" if least == most else f"{least} to {most}"
+        for method, least, most in counts.itertuples()
+    }
+
+
+def tuning_notes(samples: Samples) -> list[str]:
+    """How each tuned method came by its setting."""
+    tuned, counts, notes = _tuned(samples), settings_tried(samples), []
+    keys = listed([spelt(key) for key in samples.keys.tuned if not key.endswith("_text")])
+    for method, own in tuned[tuned.settings_tried > 1].groupby("method"):
+        how = ""
+        if own.held_out.all():
+            how = ", chosen on some seeds and reported on the others"
+        elif (own.seed >= 0).any():
+            how = ", chosen on the seeds that are reported, which flatters it (four would be split)"
+        name = samples.methods[method]
+        notes.append(f"{name} has the best of {counts[name]} settings of {keys} on each problem{how}.")
+    if notes and (untuned := [name for name, count in counts.items() if count == "1"]):
+        notes.append(f"{listed(untuned)} had one setting.")
+    return notes

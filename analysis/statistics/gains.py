@@ -1,58 +1,38 @@
 """One method against another: speed-ups, and Lipschitz sampling's beside what theory predicts."""
 
-from typing import NamedTuple
-
 import numpy as np
+import pandas as pd
 import xarray as xr
 
+from ..runs.errors import AnalysisError
 from ..runs.names import method_name
-from ..runs.old_keys import AnalysisError
-from .costs import Cost, cell_costs, cost_ratio
-from .samples import Against, Cell, Floats, Samples, quantile
+from .caveats import warn
+from .costs import CONFIDENCE, Costs, Gains, cost_ratio, costs_of
+from .samples import Against, Samples
 
-_RESAMPLES = 2000
-
-
-class Gain(NamedTuple):
-    """The baseline's median cost over a method's."""
-
-    ratio: float  # inf or 0 if only one of them reached the tolerance, NaN if neither did
-    bound: float  # the ratio, or for inf a lower bound on it, and for 0 an upper bound
+_USUAL_BASELINES = ("RCD", "FISTA", "FM")
+PREDICTED = ["lipschitz_ratio", "lipschitz_work"]
+MEASURED = [
+    *("epoch_gain", "epoch_gain_bound", "time_gain", "time_gain_bound"),
+    *("work_per_epoch", "time_per_epoch"),
+]
 
 
-def gain(baseline: Cost | None, cost: Cost | None) -> Gain:
-    if baseline is None or cost is None:
-        return Gain(np.nan, np.nan)
-    ratio = float(cost_ratio(baseline.median, cost.median))
-    bound = float(cost_ratio(baseline.at_least, cost.at_least))
-    return Gain(ratio, np.nan if np.isnan(ratio) else bound)
+def baseline_of(samples: Samples, costs: Costs, name: str | None) -> int:
+    """The named method. By default one that solved the most problems, by preference a classic."""
+    if name is not None:
+        return samples.method_number(name)
+    count = len(samples.methods)
+    solved = np.bincount(costs.method, np.isfinite(costs.median), count)
+    tried = np.bincount(costs.method, minlength=count)
+    usual = [samples.methods.index(own) for own in _USUAL_BASELINES if own in samples.methods]
+    candidates = [method for method in usual if solved[method]] or [*usual, *range(count)]
+    return max(candidates, key=lambda method: (solved[method], tried[method]))
 
 
-def bootstrap_interval(baseline: Cost, cost: Cost, confidence: float = 0.95) -> tuple[float, float]:
-    """Percentile interval of the gain, resampling each side's seeds. NaN without a spread."""
-    if baseline is cost:
-        return 1.0, 1.0
-    sizes = [len(side.to_reach) for side in (baseline, cost) if side.is_random]
-    if min(sizes, default=1) == 1:
-        return np.nan, np.nan
-    generator = np.random.default_rng(0)
-    ratios = cost_ratio(*(_resampled_medians(side, generator) for side in (baseline, cost)))
-    # A resample in which neither side got there could have any ratio.
-    unknown, tail = np.isnan(ratios), (1 - confidence) / 2
-    lower = quantile(np.where(unknown, 0.0, ratios), tail)
-    return float(lower), float(quantile(np.where(unknown, np.inf, ratios), 1 - tail))
-
-
-def _resampled_medians(cost: Cost, generator: np.random.Generator) -> Floats:
-    draws = generator.choice(cost.to_reach, (_RESAMPLES, len(cost.to_reach)))
-    return np.asarray(np.median(draws, axis=1, overwrite_input=True))
-
-
-def method_number(samples: Samples, name: str) -> int:
-    if name not in samples.methods:
-        listing = ", ".join(samples.methods[:30]) + ", ..." * (len(samples.methods) > 30)
-        raise AnalysisError(f"no method is named {name!r}; there are: {listing}")
-    return samples.methods.index(name)
+def gains_over(costs: Costs, baseline: int, confidence: float = CONFIDENCE) -> Gains:
+    """For each cell, the baseline's cost on the same problem over its own."""
+    return costs.gains(costs.find(costs.problem, baseline), np.arange(len(costs)), confidence)
 
 
 def speedup(
@@ -61,72 +41,61 @@ def speedup(
     tol: float | None = None,
     against: Against = "time",
     *,
-    confidence: float = 0.95,
+    confidence: float = CONFIDENCE,
 ) -> xr.Dataset:
     """The median cost of the method named `baseline` over each method's, problem by problem.
 
-    `lower` and `upper` are a bootstrap interval over seeds. If only one side reached `tol`,
-    `speedup` is inf or 0, and `bound` is what the other side's spending shows it to be beyond.
+    `lower` to `upper` is an interval that covers the seeds and the clock's noise, and `tie` says
+    that it holds 1. If only one side reached `tol`, `speedup` is inf or 0, and `bound` is what the
+    other side's spending shows it to be beyond.
     """
-    if not 0 < confidence < 1:
-        raise AnalysisError(f"confidence must be between 0 and 1, not {confidence}")
     samples = Samples(runs)
-    reference = method_number(samples, baseline)
-    costs = cell_costs(samples, tol, against)
-    if all(method != reference for _, method in costs):
-        raise AnalysisError(f"{baseline} has no cost in {against}: it was skipped, or is a peer")
-    samples.warn(against, tol)
-    names = ("speedup", "bound", "lower", "upper")
-    statistics = {}
-    for cell, cost in costs.items():
-        if base := costs.get((cell[0], reference)):
-            values = (*gain(base, cost), *bootstrap_interval(base, cost, confidence))
-            statistics[cell] = dict(zip(names, values, strict=True))
-    result = samples.dataset(statistics, **dict.fromkeys(names, np.nan))
+    reference = samples.method_number(baseline)
+    costs = costs_of(samples, tol, against)
+    if reference not in costs.method:
+        raise AnalysisError(
+            f"{baseline} has no cost in {against}: it was skipped, is a peer, or chose its own start"
+        )
+    gains = gains_over(costs, reference, confidence)
+    warn(samples, against, tol)
+    variables = dict(zip(("speedup", "bound", "lower", "upper"), gains, strict=True))
+    result = samples.dataset(costs.problem, costs.method, variables | {"tie": gains.tie})
     return result.assign_coords(tol=("problem", samples.tolerances(tol)))
 
 
-MEASURED = (
-    *("epoch_gain", "epoch_gain_bound", "time_gain", "time_gain_bound"),
-    *("work_per_epoch", "time_per_epoch"),
-)
-
-
-def lipschitz_gains(samples: Samples, tol: float | None) -> dict[Cell, dict[str, float]]:
-    """`MEASURED`, for each method run with both samplings, under its uniform form's cell."""
-    epochs, seconds = cell_costs(samples, tol, "epoch"), cell_costs(samples, tol, "time")
+def lipschitz_gains(samples: Samples, tol: float | None) -> pd.DataFrame:
+    """`MEASURED` and ties, for each method run with both samplings, under its uniform form."""
     numbers = {name: number for number, name in enumerate(samples.methods)}
     partners = {
-        number: numbers.get(method_name(keys | {"sampling": "lipschitz"}), -1)
-        for number, keys in enumerate(samples.method_keys)
-        if keys["sampling"] == "uniform"
+        number: numbers.get(method_name({**run, "sampling": "lipschitz"}, samples.keys), -1)
+        for number, run in enumerate(samples.method_keys)
+        if run.get("sampling") == "uniform"
     }
-    rates = [_per_epoch(samples, "work"), _per_epoch(samples, "time")]
-    found = {}
-    for uniform, rows in samples.cells.items():
-        lipschitz = (uniform[0], partners.get(uniform[1], -1))
-        if lipschitz not in samples.cells:
-            continue
-        values = [
-            *gain(epochs.get(uniform), epochs.get(lipschitz)),
-            *gain(seconds.get(uniform), seconds.get(lipschitz)),
-            *(_ratio_of_medians(rate[samples.cells[lipschitz]], rate[rows]) for rate in rates),
-        ]
-        found[uniform] = dict(zip(MEASURED, values, strict=True))
+    pairs = [(p, m, partners[m]) for p, m in samples.cells if (p, partners.get(m)) in samples.cells]
+    problem, uniform, lipschitz = np.array(pairs, dtype=np.intp).reshape(-1, 3).T
+    found = pd.DataFrame({"problem": problem, "method": uniform})
+    found[MEASURED], found[["epoch_tie", "time_tie"]] = np.nan, False
+    if not pairs:
+        return found
+    compared: tuple[Against, ...] = ("epoch", "time")
+    for against in compared:
+        if len(costs := costs_of(samples, tol, against)):
+            gains = costs.gains(costs.find(problem, uniform), costs.find(problem, lipschitz))
+            found[f"{against}_gain"], found[f"{against}_gain_bound"] = gains.ratio, gains.bound
+            found[f"{against}_tie"] = gains.tie
+    rated: tuple[Against, ...] = ("work", "time")
+    for against in rated:
+        rates = _per_epoch(samples, against)
+        sides = [rates[list(zip(problem, own, strict=True))] for own in (lipschitz, uniform)]
+        found[f"{against}_per_epoch"] = cost_ratio(*(side.to_numpy() for side in sides))
     return found
 
 
-def _per_epoch(samples: Samples, against: Against) -> Floats:
-    """Each run's mean cost of an epoch, set-up excluded."""
+def _per_epoch(samples: Samples, against: Against) -> pd.Series:
+    """Each cell's median cost of an epoch, set-up excluded."""
     spent, epochs = samples.positions(against), samples.positions("epoch")[:, -1]
-    return np.asarray((spent[:, -1] - spent[:, 0]) / np.where(epochs > 0, epochs, np.nan))
-
-
-def _ratio_of_medians(values: Floats, others: Floats) -> float:
-    values, others = values[np.isfinite(values)], others[np.isfinite(others)]
-    if not (len(values) and len(others)):
-        return np.nan
-    return float(cost_ratio(quantile(values, 0.5), quantile(others, 0.5)))
+    rates = pd.Series((spent[:, -1] - spent[:, 0]) / np.where(epochs > 0, epochs, np.nan))
+    return rates.groupby([samples.frame.problem, samples.frame.method]).median()
 
 
 def sampling_gain(runs: xr.Dataset, tol: float | None = None) -> xr.Dataset:
@@ -134,13 +103,15 @@ def sampling_gain(runs: xr.Dataset, tol: float | None = None) -> xr.Dataset:
 
     Theory: `lipschitz_ratio` is Lmax/Lavg, the predicted gain in epochs, and `lipschitz_work` is
     how many times more entries an epoch should then read. Measured: `epoch_gain` and `time_gain`
-    (each with a `_bound`, as in `speedup`), and the ratios `work_per_epoch` and `time_per_epoch`.
+    (each with a `_bound`, as in `speedup`), `epoch_tie` and `time_tie`, and the ratios
+    `work_per_epoch` and `time_per_epoch`.
     """
     samples = Samples(runs)
     gains = lipschitz_gains(samples, tol)
-    samples.warn("time", tol)
-    result = samples.dataset(gains, **dict.fromkeys(MEASURED, np.nan))
-    result = result.isel(algorithm=sorted({method for _, method in gains}))
-    theory = samples.frame.groupby("problem")[["lipschitz_ratio", "lipschitz_work"]].max()
+    warn(samples, "time", tol)
+    variables = {name: values.to_numpy() for name, values in gains.items()}
+    problem, method = variables.pop("problem"), variables.pop("method")
+    result = samples.dataset(problem, method, variables).isel(algorithm=np.unique(method))
+    theory = samples.frame.groupby("problem")[PREDICTED].max()
     result = result.assign({name: ("problem", theory[name].to_numpy()) for name in theory})
     return result.assign_coords(tol=("problem", samples.tolerances(tol)))

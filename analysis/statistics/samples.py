@@ -1,61 +1,73 @@
-"""Runs as statistical samples: one per problem, method and seed, each with its whole path."""
+"""Runs as statistical samples: one per problem, method and seed, each with its whole trace."""
 
-import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from functools import cached_property
-from typing import Any, Literal, get_args
+from typing import Literal, get_args
 
 import numpy as np
+import pandas as pd
 import xarray as xr
-from numpy.typing import NDArray
 
-from ..runs.grid import to_runs
+from ..runs.errors import AnalysisError
+from ..runs.frames import Column, Floats, Indices, Mask, column, is_blank
+from ..runs.grid import comparable_runs
+from ..runs.keys import keys_of, measure_names, read_keys
 from ..runs.measures import carried_forward, error_floor, final_value, relative_error
-from ..runs.names import counted, method_name, problem_name
-from ..runs.old_keys import (
-    PROBLEM_KEYS,
-    AnalysisError,
-    AnalysisWarning,
-    group_numbers,
-    method_keys,
-    one_per_trajectory,
-    read_keys,
-)
-from ..runs.versions import code_caveats, current_runs
-from .caveats import CAVEAT_COLUMNS, certificate_caveats, timing_caveats
+from ..runs.names import Run, method_name, problem_parts
 
 Against = Literal["epoch", "time", "work"]
-Floats = NDArray[np.float64]
 Cell = tuple[int, int]  # a problem's number, and a method's
+Coordinates = dict[str, tuple[str, Column]]
 DEFAULT_TOL = 1e-6
 _LOOSEST_DEFAULT_TOL = 1e-2
-_COLUMNS = ("tol", "epochs", "counts_epochs", "f_star", "lipschitz_ratio", "lipschitz_work")
+
+
+def read_facts(runs: xr.Dataset, *others: str) -> pd.DataFrame:
+    """Each run's keys, and all else that statistics need apart from its traces."""
+    names = [
+        *("status", "tol", "epochs", "counts_epochs", "seconds", "cpu_seconds"),
+        *("host", "cpu_model", "versions", "code_digest"),
+        *("convex", "f_star", "f_star_gap", "f_star_certified"),
+    ]
+    frame = read_keys(
+        runs, *names, *others, start="", repeats=1, seconds_spread=np.nan, f_star_limit=""
+    )
+    return frame.assign(own_C=column(runs, "C"))
 
 
 class Samples:
-    """Every statistic starts here, so none can pool problems, versions or repeats of one run."""
+    """Every statistic starts here, so none can pool problems, versions or copies of one run.
+
+    Each point of a path is a `problem`. A `whole` problem is one of those, or an entire path.
+    """
 
     def __init__(self, dataset: xr.Dataset) -> None:
-        self.runs = one_per_trajectory(current_runs(to_runs(dataset)))
-        self.frame = frame = read_keys(self.runs, *CAVEAT_COLUMNS, *_COLUMNS)
-        if frame.empty:
-            raise AnalysisError("there are no runs yet")
-        frame["problem"] = group_numbers(frame, PROBLEM_KEYS)
-        frame["method"] = group_numbers(frame, method_keys(frame))
-        self.problem_keys = _first_rows(frame, "problem")
-        self.method_keys = _first_rows(frame, "method")
-        self.problems = [problem_name(keys) for keys in self.problem_keys]
-        self.methods = [method_name(keys) for keys in self.method_keys]
+        self.runs = comparable_runs(dataset)
+        self.keys = keys = keys_of(self.runs)
+        self.frame = frame = read_facts(self.runs, "lipschitz_ratio", "lipschitz_work")
+        frame["problem"] = keys.groups(frame, [*keys.whole_path, "path_index"])
+        frame["whole"] = keys.groups(frame, keys.whole_path)
+        frame["method"] = keys.groups(frame, keys.method)
+        self.problem_keys = self._records("problem", [*keys.problem, "path", "convex"])
+        self.method_keys = self._records("method", keys.method)
+        self.problem_parts = [problem_parts(run, keys) for run in self.problem_keys]
+        self.whole_parts = [
+            problem_parts(run, keys, whole_path=True)
+            for run in self._records("whole", [*keys.problem, "path"])
+        ]
+        self.problems = [", ".join(parts) for parts in self.problem_parts]
+        self.wholes = [", ".join(parts) for parts in self.whole_parts]
+        self.methods = _distinct([method_name(run, keys) for run in self.method_keys])
 
         # A skipped method does not apply; a failed run is a sample that got nowhere.
-        tried = frame[frame.status != "skipped"]
-        found = tried.groupby(["problem", "method"]).indices
-        positions = tried.index.to_numpy()
-        self.cells: dict[Cell, NDArray[np.intp]] = {
+        self.tried: Mask = (frame.status != "skipped").to_numpy()
+        positions = np.flatnonzero(self.tried)
+        found = frame[self.tried].groupby(["problem", "method"]).indices
+        self.cells: dict[Cell, Indices] = {
             (int(problem), int(method)): positions[rows]
             for (problem, method), rows in sorted(found.items())
         }
-        self._positions: dict[str, Floats] = {}
+        self._traces: dict[str, Floats] = {}
 
     @cached_property
     def errors(self) -> Floats:
@@ -63,33 +75,46 @@ class Samples:
         f_star, gap, convex = (
             self.frame[name].to_numpy()[:, None] for name in ("f_star", "f_star_gap", "convex")
         )
-        objective = self._path("objective")
-        with np.errstate(invalid="ignore"):  # a failed run is inf throughout
+        objective = self._trace("objective")
+        with np.errstate(invalid="ignore", over="ignore"):  # a failed run is inf throughout
             errors = relative_error(objective, f_star, gap, start=objective[:, :1])
         if not convex.all():
-            errors = np.where(convex, errors, self._path("stationarity"))
+            errors = np.where(convex, errors, self._trace("stationarity"))
         return np.where(np.isnan(errors), np.inf, errors)
+
+    def values(self, measure: str | None) -> Floats:
+        """A measure at each point of `errors`, which is the one for None; NaN where not scored."""
+        if measure is None:
+            return self.errors
+        known = [*measure_names(self.runs), "objective", "stationarity", "nonzeros"]
+        if measure not in known:
+            raise AnalysisError(f"no run has the measure {measure!r}; there are: {', '.join(known)}")
+        return self._trace(measure)
 
     def positions(self, against: Against) -> Floats:
         """The epochs, seconds or work spent at each point of `errors`; NaN where unknown."""
         if against not in get_args(Against):
             raise AnalysisError(f"against must be epoch, time or work, not {against!r}")
-        if against not in self._positions:
-            if against == "epoch":
-                known = (self.frame.counts_epochs == 1) & self.frame.seconds.notna()
-                last = self.frame.epochs.where(known).to_numpy()[:, None]
-                spent = np.minimum(np.append(self.runs.epoch.values, np.inf), last)
-            else:
-                spent = self._path(against)
-            self._positions[against] = spent
-        return self._positions[against]
+        if against == "epoch" and against not in self._traces:
+            known = (self.frame.counts_epochs == 1) & self.frame.seconds.notna()
+            last = self.frame.epochs.where(known).to_numpy()[:, None]
+            self._traces[against] = np.minimum(np.append(self.runs.epoch.values, np.inf), last)
+        return self._trace(against)
 
-    def measured_cells(self, against: Against) -> dict[Cell, NDArray[np.intp]]:
-        """The cells whose method reports this cost: a peer has neither epochs nor work."""
-        unknown = np.isnan(self.positions(against)[:, -1]) & self.frame.seconds.notna().to_numpy()
+    def measured(self, against: Against) -> Mask:
+        """The runs of the cells that report this cost: a peer has neither epochs nor work."""
+        unknown = np.isnan(self.positions(against)[:, -1]) & self.frame.seconds.notna()
         if against != "time":
-            unknown |= self.frame.counts_epochs.to_numpy() == 0
-        return {cell: rows for cell, rows in self.cells.items() if not unknown[rows].any()}
+            unknown |= self.frame.counts_epochs == 0
+        return self.tried & ~self.in_any_seed(unknown)
+
+    def in_any_seed(self, found: pd.Series) -> Mask:
+        """Whether something holds of any run of each run's method on its whole problem."""
+        return np.asarray(found.groupby([self.frame.whole, self.frame.method]).transform("any"))
+
+    def measured_cells(self, against: Against) -> dict[Cell, Indices]:
+        measured = self.measured(against)
+        return {cell: rows for cell, rows in self.cells.items() if measured[rows[0]]}
 
     def tolerances(self, tol: float | None) -> Floats:
         """Each problem's target. By default the tightest one that all its runs were aiming for."""
@@ -102,59 +127,58 @@ class Samples:
         floor = error_floor(by_problem.f_star_gap.max().to_numpy())
         return np.asarray(np.maximum(asked, np.minimum(floor, _LOOSEST_DEFAULT_TOL)))
 
-    def caveats(self, tol: float | None = None, timed: bool = True) -> list[str]:
-        frame = self.frame
-        found = code_caveats(frame, self.runs) + certificate_caveats(frame)
-        found += timing_caveats(frame) if timed else []
-        if tol is None:
-            return found
-        stopped = (frame.status == "converged") & (self.errors.min(axis=1) > tol)
-        if count := (stopped & (frame.tol > tol)).sum():
-            found.append(
-                f"{counted(count, 'run')} stopped at a looser tolerance than {tol:g}, "
-                "and count as not reaching it."
-            )
-        if count := frame.problem[error_floor(frame.f_star_gap) > tol].nunique():
-            found.append(
-                f"F*'s certificate does not support a tolerance of {tol:g} on "
-                f"{counted(count, 'problem')}, where no run counts as reaching it."
-            )
-        return found
+    def method_number(self, name: str) -> int:
+        if name not in self.methods:
+            listing = ", ".join(self.methods[:30]) + ", ..." * (len(self.methods) > 30)
+            raise AnalysisError(f"no method is named {name!r}; there are: {listing}")
+        return self.methods.index(name)
 
-    def warn(self, against: Against, tol: float | None = None) -> None:
-        for caveat in self.caveats(tol, timed=against == "time"):
-            warnings.warn(caveat, AnalysisWarning, stacklevel=3)
+    def dataset(
+        self, problem: Indices, method: Indices, variables: Mapping[str, Column]
+    ) -> xr.Dataset:
+        """Values for these cells, by problem and algorithm; elsewhere NaN, 0 or False."""
+        result = xr.Dataset(coords=self.coords())
+        for name, values in variables.items():
+            fill = np.nan if values.dtype.kind == "f" else 0
+            dense = np.full((len(self.problems), len(self.methods)), fill, dtype=values.dtype)
+            dense[problem, method] = values
+            result[name] = ("problem", "algorithm"), dense
+        return result
 
-    def dataset(self, cells: Mapping[Cell, Mapping[str, Any]], **fills: Any) -> xr.Dataset:
-        """Each cell's statistics, by problem and algorithm; `fills` where there is none."""
-        shape = (len(self.problems), len(self.methods))
-        arrays = {name: np.full(shape, fill) for name, fill in fills.items()}
-        for cell, statistics in cells.items():
-            for name, values in arrays.items():
-                values[cell] = statistics[name]
-        variables = {name: (("problem", "algorithm"), values) for name, values in arrays.items()}
-        return xr.Dataset(variables, self.coords())
+    def coords(self) -> Coordinates:
+        """The names of problems and methods, each with its keys. C is the value that was used."""
+        columns = {"problem": np.array(self.problems), **self._keys("problem", self.keys.problem)}
+        columns["C"] = self.frame.groupby("problem").own_C.max().to_numpy()
+        return {name: ("problem", own) for name, own in columns.items()} | self.method_coords()
 
-    def coords(self) -> dict[str, Any]:
-        datasets = [keys["dataset"] for keys in self.problem_keys]
+    def method_coords(self) -> Coordinates:
         # Not "method": that is an argument of xarray's sel().
-        return {
-            "problem": self.problems,
-            "algorithm": self.methods,
-            "dataset": ("problem", datasets),
-        }
+        columns = {"algorithm": np.array(self.methods), **self._keys("method", self.keys.method)}
+        return {name: ("algorithm", own) for name, own in columns.items()}
 
-    def _path(self, trace: str) -> Floats:
-        return np.column_stack([carried_forward(self.runs, trace), final_value(self.runs, trace)])
+    def _keys(self, number: str, keys: Sequence[str]) -> dict[str, Column]:
+        rows = self._first_rows(number)
+        columns = {key: self.frame[key].to_numpy()[rows] for key in keys}
+        return {key: values for key, values in columns.items() if not is_blank(values).all()}
+
+    def _first_rows(self, number: str) -> Indices:
+        return np.unique(self.frame[number], return_index=True)[1]
+
+    def _records(self, number: str, keys: Sequence[str]) -> list[Run]:
+        names = list(dict.fromkeys([*keys, "path_index"]))
+        return list(self.frame[names].iloc[self._first_rows(number)].to_dict("records"))
+
+    def _trace(self, name: str) -> Floats:
+        if name not in self._traces:
+            parts = [carried_forward(self.runs, name), final_value(self.runs, name)]
+            self._traces[name] = np.column_stack(parts)
+        return self._traces[name]
 
 
-def _first_rows(frame: Any, number: str) -> list[dict[str, Any]]:
-    return list(frame.drop_duplicates(number).sort_values(number).to_dict("records"))
-
-
-def quantile(values: Floats, q: float) -> Any:
-    """NumPy's linear quantile along the first axis, except that infinite values are welcome."""
-    ranked = np.sort(values, axis=0)
-    place = q * (len(ranked) - 1)
-    below, weight = int(place), place % 1
-    return (1 - weight) * ranked[below] + weight * ranked[below + 1] if weight else ranked[below]
+def _distinct(names: list[str]) -> list[str]:
+    """Number the later of any namesakes, such as a user's solver and metric with one name."""
+    seen: dict[str, int] = {}
+    for place, name in enumerate(names):
+        seen[name] = seen.get(name, 0) + 1
+        names[place] = f"{name} ({seen[name]})" if seen[name] > 1 else name
+    return names

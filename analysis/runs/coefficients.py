@@ -1,0 +1,71 @@
+"""The solutions that runs saved, with their features' names and their intercepts."""
+
+import numpy as np
+import pandas as pd
+import xarray as xr
+
+from .errors import AnalysisError
+from .frames import Indices, column, column_or
+from .grid import to_runs
+from .keys import keys_of, read_keys
+
+
+def coefficients(run: xr.Dataset) -> xr.DataArray:
+    """The final x of one run that was made with save_x=true.
+
+    If the data names its features, they label the dimension `feature`. If the problem has an
+    intercept, that is the coordinate `intercept`.
+    """
+    runs = to_runs(run)
+    if runs.sizes["run"] != 1:
+        raise AnalysisError(f"select one run first; this selection has {runs.sizes['run']}")
+    entries = _entries(runs, np.array([0]))
+    x = xr.DataArray(np.zeros(int(runs.n_features.values[0])), dims="feature", name="x")
+    x.values[entries.feature] = entries.value
+    if (entries.label != "").any():
+        labels = np.arange(len(x)).astype(str).astype(object)
+        labels[entries.feature] = entries.label
+        x = x.assign_coords(feature=labels)
+    if column_or(runs, "intercept", 0)[0] == 1:
+        x = x.assign_coords(intercept=runs.final_intercept.values[0])
+    return x
+
+
+def coefficient_path(runs: xr.Dataset) -> xr.DataArray:
+    """x at each `C` of one path, for one method and seed, over the features that ever enter.
+
+    A feature's label is its name, or else its column's number from 0.
+    """
+    runs = to_runs(runs)
+    keys, frame = keys_of(runs), read_keys(runs)
+    chains = keys.groups(frame, [key for key in keys.axes if key != "path_index"])
+    if (frame.path_id == "").any() or chains.any() or frame.path_index.duplicated().any():
+        raise AnalysisError("select the runs of one path, for one method and one seed")
+    points = np.argsort(frame.path_index.to_numpy())
+    entries = _entries(runs, points)
+    entries = entries[entries.value != 0]
+    features, first, places = np.unique(entries.feature, return_index=True, return_inverse=True)
+    values = np.zeros((len(points), len(features)))
+    values[entries.row, places] = entries.value
+    names = entries.label.to_numpy(dtype=object)[first]
+    labels = np.where(names == "", features.astype(str), names) if any(names) else features
+    coords = {"C": column(runs, "C")[points], "feature": labels}
+    path = xr.DataArray(values, coords, ("C", "feature"), name="x")
+    if column_or(runs, "intercept", 0)[0] == 1:
+        path = path.assign_coords(intercept=("C", runs.final_intercept.values[points]))
+    return path
+
+
+def _entries(runs: xr.Dataset, rows: Indices) -> pd.DataFrame:
+    """The saved entries of these runs, each with the position of its run among `rows`."""
+    starts, counts = column_or(runs, "x_start", -1)[rows], column_or(runs, "x_count", 0)[rows]
+    if (starts < 0).any():
+        raise AnalysisError("this run's coefficients were not saved: run it with save_x=true")
+    row = np.repeat(np.arange(len(rows)), counts)
+    if not len(row):
+        return pd.DataFrame({"row": row, "feature": row, "value": 0.0, "label": ""})
+    places = np.concatenate([np.arange(a, a + n) for a, n in zip(starts, counts, strict=True)])
+    saved = runs.isel(coefficient=places)
+    labels = column(saved, "x_name") if "x_name" in saved else ""
+    entries = {"feature": saved.x_index.values, "value": saved.x_value.values, "label": labels}
+    return pd.DataFrame({"row": row, **entries})
