@@ -1,4 +1,4 @@
-# The keys, with their types and defaults, are in harness/schema.py; `--help` lists them.
+# `--help` lists the keys, with their defaults.
 defaults:
   - harness_schema
   - dataset: digits

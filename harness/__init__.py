@@ -4,21 +4,51 @@ The names in `__all__`, here and in `harness.analysis`, are public. All else is 
 """
 
 from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from .analysis import load
     from .api import sweep
     from .errors import HarnessError
-    from .solvers import Iterate, Problem, Result, Solver, check_solver
+    from .solvers import (
+        AliasTable,
+        Block,
+        Floats,
+        Iterate,
+        Loss,
+        Metric,
+        PartError,
+        Penalty,
+        Problem,
+        Random,
+        Result,
+        Sampling,
+        Solver,
+        Update,
+        alias_table,
+        check_part,
+        check_solver,
+    )
     from .solving import solve
 
 __all__ = [
+    "AliasTable",
+    "Block",
+    "Floats",
     "HarnessError",
     "Iterate",
+    "Loss",
+    "Metric",
+    "PartError",
+    "Penalty",
     "Problem",
+    "Random",
     "Result",
+    "Sampling",
     "Solver",
+    "Update",
+    "alias_table",
+    "check_part",
     "check_solver",
     "load",
     "solve",
@@ -29,7 +59,7 @@ __all__ = [
 _HOMES = {"load": "analysis", "solve": "solving", "sweep": "api", "HarnessError": "errors"}
 
 
-def __getattr__(name: str) -> Any:
+def __getattr__(name: str) -> object:
     if name not in __all__:
         raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
     return getattr(import_module(f".{_HOMES.get(name, 'solvers')}", __name__), name)

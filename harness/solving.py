@@ -1,89 +1,162 @@
 """One run in this process, on the caller's own arrays."""
 
-import dataclasses
-import math
+import warnings
+from collections.abc import Mapping
 from importlib.resources import files
-from typing import Any
+from typing import overload
 
 import numpy as np
+from numpy.typing import ArrayLike
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from threadpoolctl import threadpool_limits
 
 from . import solvers
-from .config.schema import KEYS, check_value, config_schema, keys_for
+from .config.schema import KEYS, PARTS, VECTOR_RULES, Value, check_value, config_schema, keys_for
 from .errors import ConfigError, first_line, offer_choices
+from .planning.assembly import C_on_path
+from .planning.classes import parameters_of
+from .planning.methods import keys_taken, unused_keys
 from .planning.sources import Code
+from .planning.specs import PathPoint
 from .planning.user_code import Imports
+from .posing import pose
+from .solvers import Problem, Result, Solver
+from .solvers.numerics.arrays import DataMatrix
+from .solvers.working_set.optimum import find_optimum
 
-PROBLEM_KEYS, METHOD_KEYS = keys_for("problem"), keys_for("method", "seed")
-STOPPING_KEYS = keys_for("stopping")
-_KEYS = (*PROBLEM_KEYS, *METHOD_KEYS, *STOPPING_KEYS)
+_METHOD_KEYS = keys_for("method", "seed")
+_KEYS = (*keys_for("problem", "method", "seed", "stopping", "measuring"), "path", "warm_start")
+_ARGUMENTS = "solver", "f_star", "x0", "test"
+
+
+@overload
+def solve(A: DataMatrix, b: ArrayLike, *, path: int, **keys: Value) -> list[Result]: ...
+@overload
+def solve(A: DataMatrix, b: ArrayLike, **keys: Value) -> Result: ...
 
 
 def solve(
-    A: Any,
-    b: Any,
+    A: DataMatrix,
+    b: ArrayLike,
     *,
-    solver: str | solvers.Solver = "bcd",
+    solver: str | Solver = "bcd",
     f_star: float | None = None,
-    **keys: Any,
-) -> solvers.Result:
-    """Minimise C * sum_j loss(a_j.x, b_j) + sum_i psi(x_i), from x = 0.
+    x0: ArrayLike | Result | None = None,
+    test: float | tuple[DataMatrix, ArrayLike] | None = None,
+    **keys: Value,
+) -> Result | list[Result]:
+    """Minimise C * sum_j w_j loss(a_j.x + c, b_j) + sum_i v_i psi(x_i).
 
-    A is dense or sparse, of shape (rows, n), and b has shape (rows,). `keys` are the config's keys
-    for the problem, the method and stopping, with the same defaults. `solver` is a built-in one's
-    name, or an instance of your own. With no `f_star`, `tol` applies to the relative duality gap.
+    Args:
+        A: Dense or sparse, of shape (rows, n).
+        b: The targets or labels, of shape (rows,).
+        solver: A built-in one's name, or an instance.
+        f_star: The optimal value. Without it, `tol` applies to the relative duality gap.
+        x0: The start: n coefficients, or an earlier result, whose intercept is then used too.
+        test: The rows for `test_loss` and `test_error`: a share to hold out, or a pair (A, b).
+        **keys: The config's keys for the problem, the method, stopping and measuring, with the
+            same defaults. A part may be an instance, a file an array, and a measure a function.
+
+    Returns:
+        The result; with `path=N`, a list of N.
     """
     config = _checked(keys)
-    if isinstance(solver, str):
-        kind = _built_in(solver)
-        names = {field.name for field in dataclasses.fields(kind)}
-        solver = kind(**{key: config[key] for key in METHOD_KEYS if key in names})
-    elif given := [key for key in METHOD_KEYS if key in keys]:
-        raise ConfigError(f"Give {', '.join(given)} to the solver's own constructor.")
-    assert not isinstance(solver, str)
-
-    settings = {key: config[key] for key in PROBLEM_KEYS if key != "C_ratio"}
-    problem = solvers.Problem(A, b, **settings)
-    if config["C_ratio"] is not None:
-        settings["C"] = relative_C(problem, config["C_ratio"])
-        problem = solvers.Problem(problem.A, problem.b, **settings)
+    solver = _chosen(solver, config, keys)
+    try:
+        problem, test_rows = pose(A, b, test, {key: config[key] for key in keys_for("problem")})
+        problems = _along_path(problem, config["path"]) if config["path"] else [problem]
+        measures = [_measures(config["measures"], each, test_rows) for each in problems]
+    except solvers.NotApplicable as error:
+        raise ConfigError(str(error)) from None
+    if x0 is not None:
+        start = problem.join(x0.x, x0.intercept) if isinstance(x0, Result) else problem.join(x0)
+        problems[0] = problems[0].starting_at(start)
+    if f_star is not None and config["path"]:
+        raise ConfigError("f_star is one number, and a path has an optimum for each point.")
     with threadpool_limits(1):
-        return solvers.run(
-            solver, problem, f_star=f_star, **{key: config[key] for key in STOPPING_KEYS}
+        results = solvers.run_path(
+            solver,
+            problems,
+            warm_start=bool(config["path"] and config["warm_start"]),
+            f_stars=[f_star] * len(problems),
+            measures=measures,
+            **{key: config[key] for key in (*keys_for("stopping"), "repeats")},
         )
+    return results if config["path"] else results[0]
 
 
-def relative_C(problem: solvers.Problem, ratio: float) -> float:
-    smallest = problem.smallest_C()
-    if not 0 < smallest < math.inf:
-        which = "every" if smallest == 0 else "no"
-        raise ConfigError(f"C_ratio has no meaning here: {which} C has a nonzero solution")
-    return float(ratio * smallest)
-
-
-def _checked(keys: dict[str, Any]) -> dict[str, Any]:
-    config = OmegaConf.structured(config_schema())
+def _checked(keys: Mapping[str, Value]) -> dict[str, Value]:
+    """Every key's value, converted and checked as a sweep's would be."""
+    config, objects = OmegaConf.structured(config_schema()), {}
     for key, value in keys.items():
         if key not in _KEYS:
-            choices = offer_choices(key, ("solver", "f_star", *_KEYS), "keys")
+            choices = offer_choices(key, (*_ARGUMENTS, *_KEYS), "keys")
             raise ConfigError(f"solve() has no key {key}. {choices}")
-        try:
-            config[key] = value.item() if isinstance(value, np.generic) else value
-        except OmegaConfBaseException as error:
-            raise ConfigError(f"{key}={value}: {first_line(error)}.") from None
+        if key in PARTS and not isinstance(value, str):
+            objects[key] = _checked_part(key, value)
+        elif key in VECTOR_RULES or key == "measures":
+            objects[key] = value
+        else:
+            try:
+                config[key] = value.item() if isinstance(value, np.generic) else value
+            except OmegaConfBaseException as error:
+                raise ConfigError(f"{key}={value}: {first_line(error)}.") from None
     values = {key: config[key] for key in _KEYS}
     for key, value in values.items():
         check_value(KEYS[key], value)
-    return values
+    return values | objects
 
 
-def _built_in(name: str) -> Any:
-    configs = {
-        f.name.removesuffix(".yaml"): f for f in (files("harness.conf") / "solver").iterdir()
-    }
-    if name not in configs:
-        raise ConfigError(f"solver={name}: no such solver. {offer_choices(name, sorted(configs))}")
-    node: Any = OmegaConf.create(configs[name].read_text())
-    return Imports().load(Code(node["_target_"]))
+def _checked_part(kind: str, part: object) -> solvers.Part:
+    if not (isinstance(part, solvers.Part) and part.kind == kind):
+        base = f"harness.{kind.capitalize()}"
+        raise ConfigError(f"{kind} must be a name, or an instance of a {base}; got {part!r:.60}.")
+    solvers.check_part(part)
+    return part
+
+
+def _chosen(
+    solver: str | Solver, config: Mapping[str, Value], given: Mapping[str, Value]
+) -> Solver:
+    if not isinstance(solver, str):
+        if misplaced := [key for key in _METHOD_KEYS if key in given]:
+            raise ConfigError(f"Give {', '.join(misplaced)} to the solver's own constructor.")
+        return solver
+    folder = files("harness.conf") / "solver"
+    configs = {file.name.removesuffix(".yaml"): file for file in folder.iterdir()}
+    if solver not in configs:
+        advice = offer_choices(solver, sorted(configs))
+        raise ConfigError(f"solver={solver}: no such solver. {advice}")
+    code = Code(OmegaConf.select(OmegaConf.create(configs[solver].read_text()), "_target_"))
+    cls = Imports().load(code)
+    taken = keys_taken(cls, parameters_of(cls, Solver, code))
+    made: Solver = cls(**{key: config[key] for key in taken})
+    values = {key: config[key] for key in _METHOD_KEYS}
+    for notice in unused_keys(f"solver={solver}", values, made.settings()):
+        warnings.warn(notice, stacklevel=3)
+    return made
+
+
+def _along_path(last: Problem, length: int) -> list[Problem]:
+    smallest = last.smallest_C()
+    points = (PathPoint("", number, length) for number in range(1, length + 1))
+    return [last.with_C(C_on_path(smallest, last.C, point)) for point in points]
+
+
+def _measures(
+    wanted: Value, problem: Problem, test: tuple[DataMatrix, ArrayLike] | None
+) -> dict[str, solvers.Measure]:
+    wanted = [wanted] if isinstance(wanted, str) or callable(wanted) else list(wanted)
+    minimiser = None
+    if problem.convex and any(measure in solvers.NEED_MINIMISER for measure in wanted):
+        minimiser = find_optimum(problem).x
+    found = {}
+    for measure in wanted:
+        name = getattr(measure, "__name__", "measure") if callable(measure) else measure
+        if name in found:
+            raise ConfigError(f"measures: two of them are called {name}. Rename one.")
+        found[name] = (
+            measure if callable(measure) else solvers.make_measure(name, problem, test, minimiser)
+        )
+    return found

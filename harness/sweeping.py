@@ -17,6 +17,7 @@ from .display import Display, name_run
 from .interrupts import Interrupts
 from .planning.plan import Plan
 from .planning.specs import Run
+from .planning.study import record_study
 from .solvers import recorded_epochs
 from .store.columns import COEFFICIENTS, COLUMNS, own_columns
 from .store.ledger import Ledger

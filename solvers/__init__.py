@@ -1,45 +1,85 @@
-"""Solvers for F(x) = C * sum_j loss(a_j.x, b_j) + sum_i psi(x_i)."""
+"""Solvers for F(x, c) = C * sum_j w_j loss(a_j.x + c, b_j) + sum_i v_i psi(x_i)."""
 
-from .bcd.sampling import SAMPLINGS
-from .bcd.solver import BCD, METRICS
+from .approx import APPROX
+from .bcd.alias import AliasTable, alias_table
+from .bcd.block import Block, Update
+from .bcd.metric import Metric
+from .bcd.metrics import METRICS
+from .bcd.sampling import Sampling
+from .bcd.samplings import SAMPLINGS
+from .bcd.solver import BCD
+from .checking.parts import check_part
+from .checking.solvers import check_solver
+from .errors import NotApplicable, PartError
 from .fista import FISTA
 from .keys import Key, keys_of
+from .numerics.arrays import Floats
 from .numerics.kernel_cache import kernel_folder
+from .numerics.parts import Part
+from .numerics.randomness import Random
 from .numerics.sources import modules_digest, source_digest, without_prose
+from .problem.inputs import column_order
 from .problem.lipschitz import sampling_theory
 from .problem.problem import Problem
-from .problem.settings import ProblemKeys
-from .running.conformance import check_solver
+from .problem.settings import ProblemKeys, problem_settings
 from .running.identity import code_digest
-from .running.runner import Result, RunKeys, recorded_epochs, run, warm_up
+from .running.measures import MEASURES, NEED_MINIMISER, NEED_TEST, Measure, make_measure
+from .running.result import Result, recorded_epochs
+from .running.runner import RunKeys, run, run_path
 from .running.solver import Iterate, Solver
+from .running.warming import warm_up
+from .terms.loss import Loss
 from .terms.losses import LOSSES
 from .terms.penalties import PENALTIES
+from .terms.penalty import Penalty
 
-KEYS = keys_of(ProblemKeys, BCD, FISTA, RunKeys)
+KEYS = keys_of(ProblemKeys, BCD, FISTA, APPROX, RunKeys)
 
 __all__ = [
+    "APPROX",
     "BCD",
     "FISTA",
     "KEYS",
     "LOSSES",
+    "MEASURES",
     "METRICS",
+    "NEED_MINIMISER",
+    "NEED_TEST",
     "PENALTIES",
     "SAMPLINGS",
+    "AliasTable",
+    "Block",
+    "Floats",
     "Iterate",
     "Key",
+    "Loss",
+    "Measure",
+    "Metric",
+    "NotApplicable",
+    "Part",
+    "PartError",
+    "Penalty",
     "Problem",
     "ProblemKeys",
+    "Random",
     "Result",
     "RunKeys",
+    "Sampling",
     "Solver",
+    "Update",
+    "alias_table",
+    "check_part",
     "check_solver",
     "code_digest",
+    "column_order",
     "kernel_folder",
     "keys_of",
+    "make_measure",
     "modules_digest",
+    "problem_settings",
     "recorded_epochs",
     "run",
+    "run_path",
     "sampling_theory",
     "source_digest",
     "warm_up",

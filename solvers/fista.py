@@ -5,21 +5,44 @@ import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import count
+from typing import ClassVar, NamedTuple
 
 import numpy as np
 
-from .keys import check_keys, key
-from .matrix.columns import Matrix
-from .numerics.arrays import NEGLIGIBLE, Floats
+from .keys import check_keys, key, restart_key
+from .matrix.blocks import Smooth
+from .numerics.arrays import NEGLIGIBLE, Floats, unsigned
 from .numerics.jit import kernel
 from .numerics.lanes import total
-from .problem.lipschitz import column_lipschitz, lipschitz
+from .numerics.vectors import weigh
+from .problem.lipschitz import column_curvatures, lipschitz, why_no_constants
 from .problem.problem import Problem
 from .running.solver import Iterate, Solver
-from .terms.losses import Loss
-from .terms.penalties import Penalty
+from .terms.partition import Partition
+from .terms.penalty import Penalty
 
 _SHRINK, _GROW = 0.9, 2.0  # what backtracking does to L before an iteration, and after a failure
+
+
+class _Point(NamedTuple):
+    x: Floats
+    Ax: Floats
+
+
+class _Workspace(NamedTuple):
+    """About y, the extrapolated point."""
+
+    Ay: Floats
+    slopes: Floats  # C w loss'(Ay)
+    y: Floats  # one block of it
+    trial: Floats  # and where that block goes
+
+
+class _Step(NamedTuple):
+    length_squared: float  # |x_next - y|^2
+    uphill: float  # (y - x_next).(x_next - x)
+    moved: bool  # whether x_next differs from x
+    work: int
 
 
 @dataclass
@@ -30,115 +53,112 @@ class FISTA(Solver):
     lets L follow the local curvature down as well as up (Scheinberg, Goldfarb and Bai).
     """
 
-    restart: bool = key(False, "fista: adaptive restart", role="method", released=True)
+    restart: bool = restart_key()
     backtracking: bool = key(
         False, "fista: search for the step, in place of 1/L", role="method", released=True
     )
+
+    warm_starts: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
         check_keys(self)
 
     def skip_reason(self, problem: Problem) -> str | None:
-        if problem.convex:
-            return None
-        return f"FISTA needs a convex loss, and {problem.loss_name} is not convex"
+        if not problem.convex:
+            return f"FISTA needs a convex loss, and {problem.loss_name} is not convex"
+        if not self.backtracking and (reason := why_no_constants(problem)):
+            return f"solver=fista: {reason}; use backtracking=true"
+        return None
 
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
-        if self.backtracking:
-            constants = column_lipschitz(problem)
-            L = float(constants.max()) or 1.0
-            # At least the true constant, so a step that short needs no test.
-            ceiling = min(L * int(np.count_nonzero(constants)), sys.float_info.max) or 1.0
-        else:
-            L = ceiling = lipschitz(problem, rough=True) or 1.0
-        x, x_before, x_next = (np.zeros(problem.n_features) for _ in range(3))
-        Ax, Ax_before, Ax_next, Ay, slopes = (np.zeros(problem.n_rows) for _ in range(5))
-        A, loss, b, C = problem.matrix, problem.loss, problem.b, problem.C
-        fixed = A, loss, problem.penalty, b, C, Ay, slopes, np.empty((2, problem.block_size))
+        x, smooth = problem.start(), problem.smooth_term
+        now = _Point(x, problem.predictions(x))
+        before, following = (_Point(x.copy(), now.Ax.copy()) for _ in range(2))
+        space = _Workspace(*np.empty((2, problem.n_rows)), *np.empty((2, problem.block_size)))
+        terms = smooth, problem.penalty, problem.partition
+        floor, L, ceiling = self._constants(problem, now.Ax)
         t = step_sum = 0.0  # t = 0 gives t = 1 in the first iteration
         work = backtracks = 0
-        length_squared = 0.0
-        yield Iterate(x, Ax, 0, math.nan, 0)
+        step = _Step(0.0, 0.0, False, 0)
+        yield Iterate(*now, 0, math.nan, 0)
 
         for epoch in count(1):
             L_before = L
-            if self.backtracking and length_squared > 0.0:
-                L = max(_SHRINK * L, 1e-30 * ceiling)
+            if self.backtracking and step.length_squared > 0.0:
+                L = max(_SHRINK * L, floor)
             while True:
                 t_next = 0.5 + math.sqrt(0.25 + t * t * L / L_before)
                 momentum = max(t - 1.0, 0.0) / t_next
-                length_squared, uphill, moved, read = _step(
-                    *fixed, x_before, x, x_next, Ax_before, Ax, Ax_next, momentum, 1.0 / L
-                )
-                work += read
-                if ceiling <= L or length_squared == 0.0:
+                step = _step(terms, (before, now, following), momentum, 1.0 / L, space)
+                work += step.work
+                if ceiling <= L or step.length_squared == 0.0:
                     break
-                if _excess(loss, b, C, Ay, Ax_next, slopes) <= 0.5 * L * length_squared:
+                if _excess(smooth, following.Ax, space) <= 0.5 * L * step.length_squared < math.inf:
                     break
                 L = min(_GROW * L, ceiling)
                 backtracks += 1
-            t = 0.0 if self.restart and uphill > 0.0 else t_next
-            x_before, x, x_next = x, x_next, x_before
-            Ax_before, Ax, Ax_next = Ax, Ax_next, Ax_before
+            t = 0.0 if self.restart and step.uphill > 0.0 else t_next
+            before, now, following = now, following, before
             step_sum += 1.0 / L
-            stalled = not moved and length_squared == 0.0
-            yield Iterate(x, Ax, work, step_sum / epoch, backtracks, False, stalled)
+            stalled = not step.moved and step.length_squared == 0.0
+            yield Iterate(*now, work, step_sum / epoch, backtracks, stalled=stalled)
+
+    def _constants(self, problem: Problem, Ax: Floats) -> tuple[float, float, float]:
+        """The least L, the first, and one so large that its step needs no test."""
+        if not self.backtracking:
+            L = lipschitz(problem, rough=True) or 1.0
+            return L, L, L
+        constants = column_curvatures(problem, Ax)
+        L = float(constants.max()) or 1.0
+        ceiling = min(L * int(np.count_nonzero(constants)), sys.float_info.max) or 1.0
+        return 1e-30 * ceiling, L, sys.float_info.max if why_no_constants(problem) else ceiling
 
 
 @kernel
 def _step(
-    A: Matrix,
-    loss: Loss,
-    penalty: Penalty,
-    b: Floats,
-    C: float,
-    Ay: Floats,
-    slopes: Floats,
-    space: Floats,
-    x_before: Floats,
-    x: Floats,
-    x_next: Floats,
-    Ax_before: Floats,
-    Ax: Floats,
-    Ax_next: Floats,
+    terms: tuple[Smooth, Penalty, Partition],
+    points: tuple[_Point, _Point, _Point],
     momentum: float,
-    step: float,
-) -> tuple[float, float, bool, int]:
-    """x_next = prox(y - step * gradient(y)) at y = x + momentum * (x - x_before), and its Ax.
+    length: float,
+    space: _Workspace,
+) -> _Step:
+    """following = prox(y - length * gradient(y)), at y = now + momentum * (now - before).
 
-    A block's columns serve both products while they are in cache. Returns |x_next - y|^2,
-    (y - x_next).(x_next - x), whether x_next differs from x, and the entries read.
+    A block's columns serve both products while they are in cache.
     """
+    (A, loss, C, b, weights), penalty, partition = terms
+    (before, now, following), (Ay, slopes, y, _) = points, space
     for r in range(len(b)):
-        Ay[r] = Ax[r] + momentum * (Ax[r] - Ax_before[r])
-        slopes[r] = C * loss.derivative(Ay[r], b[r])
-        Ax_next[r] = 0.0
+        Ay[r] = now.Ax[r] + momentum * (now.Ax[r] - before.Ax[r])
+        slopes[r] = weigh(weights, r, C * loss.derivative(Ay[r], b[r]))
+        following.Ax[r] = 0.0
     length_squared = uphill = 0.0
-    moved, work = False, A.entries(0, len(x))
-    size, y = space.shape[1], space[0]
-    for first in range(0, len(x), size):
-        block = space[1][: min(size, len(x) - first)]
-        for k in range(len(block)):
-            j = np.uint64(first + k)
-            y[k] = x[j] + momentum * (x[j] - x_before[j])
-            block[k] = y[k] - step * A.dot_column(first + k, slopes)
-        penalty.prox(block, step)
-        for k in range(len(block)):
-            j = np.uint64(first + k)
-            value = x_next[j] = 0.0 if abs(block[k]) < NEGLIGIBLE else block[k]
+    moved, work = False, A.entries(0, len(now.x))
+    for i in range(partition.n_blocks):
+        first, last = partition.span(i)
+        trial = space.trial[: last - first]
+        for k in range(len(trial)):
+            j = unsigned(first + k)
+            y[k] = now.x[j] + momentum * (now.x[j] - before.x[j])
+            trial[k] = y[k] - length * A.dot_column(first + k, slopes)
+        partition.term(penalty, i).prox(trial, length)
+        for k in range(len(trial)):
+            j = unsigned(first + k)
+            value = following.x[j] = 0.0 if abs(trial[k]) < NEGLIGIBLE else trial[k]
             length_squared += (value - y[k]) * (value - y[k])
-            uphill += (y[k] - value) * (value - x[j])
-            moved |= value != x[j]
+            uphill += (y[k] - value) * (value - now.x[j])
+            moved |= value != now.x[j]
             if value != 0.0:
-                A.add_column(first + k, value, Ax_next)
+                A.add_column(first + k, value, following.Ax)
                 work += A.entries(first + k, first + k + 1)
-    return length_squared, uphill, moved, work
+    return _Step(length_squared, uphill, moved, work)
 
 
 @kernel
-def _excess(loss: Loss, b: Floats, C: float, Ay: Floats, Ax: Floats, slopes: Floats) -> float:
+def _excess(smooth: Smooth, Ax: Floats, space: _Workspace) -> float:
     """f(x) - f(y) - gradient(y).(x - y), summed row by row. Overwrites the slopes."""
+    (_, loss, C, b, weights), Ay, slopes = smooth, space.Ay, space.slopes
     for r in range(len(b)):
         dz = Ax[r] - Ay[r]
-        slopes[r] = C * loss.change(Ay[r], dz, b[r]) - slopes[r] * dz
+        slopes[r] = weigh(weights, r, C * loss.change(Ay[r], dz, b[r])) - slopes[r] * dz
     return total(slopes)

@@ -94,5 +94,9 @@ def check_keys(settings: object, *, but: Collection[str] = ()) -> None:
             declared.check(getattr(settings, name))
 
 
+def restart_key() -> bool:
+    return key(False, "fista, approx: restart the momentum", role="method", released=True)
+
+
 def seed_key() -> int:
     return key(0, "fixes a randomised run", INDEX, role="seed", released=True)

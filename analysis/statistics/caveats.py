@@ -51,7 +51,9 @@ def timing_caveats(frame: pd.DataFrame) -> list[str]:
     # A peer's own version follows a semicolon, and matters only among that peer's runs.
     versions = timed[["solver", "versions"]].drop_duplicates()
     shared = {text.partition("; ")[0] for text in versions.versions}
-    owns = [{text.partition("; ")[2] for text in own} for _, own in versions.groupby("solver").versions]
+    owns = [
+        {text.partition("; ")[2] for text in own} for _, own in versions.groupby("solver").versions
+    ]
     differing = sorted(set().union(*map(_differences, [shared, *owns])))
     if differing:
         found.append(f"Mixed software ({', '.join(differing)}): times may differ for that reason.")
@@ -81,7 +83,9 @@ def certificate_caveats(frame: pd.DataFrame) -> list[str]:
         extent = f"(relative gap up to {gap:.1e}): smaller errors than that are unproven"
         extent = extent if gap < 1 else "(no useful lower bound): errors are unproven"
         problems = counted(own.problem.nunique(), "problem")
-        found.append(f"F* is not certified for {problems} {extent}. {_LIMITS.get(limit, '')}".strip())
+        found.append(
+            f"F* is not certified for {problems} {extent}. {_LIMITS.get(limit, '')}".strip()
+        )
     return found
 
 
@@ -163,7 +167,9 @@ def tuning_notes(samples: Samples) -> list[str]:
         elif (own.seed >= 0).any():
             how = ", chosen on the seeds that are reported, which flatters it (four would be split)"
         name = samples.methods[method]
-        notes.append(f"{name} has the best of {counts[name]} settings of {keys} on each problem{how}.")
+        notes.append(
+            f"{name} has the best of {counts[name]} settings of {keys} on each problem{how}."
+        )
     if notes and (untuned := [name for name, count in counts.items() if count == "1"]):
         notes.append(f"{listed(untuned)} had one setting.")
     return notes

@@ -153,7 +153,9 @@ def _curve(
     spent, traces = samples.positions(against)[rows], samples.values(measure)[rows]
     is_peer = not samples.frame.counts_epochs.iat[rows[0]]
     values = np.empty((len(rows), len(at)))
-    for value, costs, trace, errors in zip(values, spent, traces, samples.errors[rows], strict=True):
+    for value, costs, trace, errors in zip(
+        values, spent, traces, samples.errors[rows], strict=True
+    ):
         order = np.argsort(costs, kind="stable")
         seen = order
         if is_peer:  # it is restarted for each point, so take its best restart by then

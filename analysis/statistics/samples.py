@@ -88,7 +88,9 @@ class Samples:
             return self.errors
         known = [*measure_names(self.runs), "objective", "stationarity", "nonzeros"]
         if measure not in known:
-            raise AnalysisError(f"no run has the measure {measure!r}; there are: {', '.join(known)}")
+            raise AnalysisError(
+                f"no run has the measure {measure!r}; there are: {', '.join(known)}"
+            )
         return self._trace(measure)
 
     def positions(self, against: Against) -> Floats:

@@ -1,2 +1,2 @@
-# The paper's methods. Keys: metric, t, sampling, sampling_power, seed, beta, gamma, damping.
+# The paper's methods. Its keys are at the top level: see `--help`.
 _target_: harness.solvers.BCD

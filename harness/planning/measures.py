@@ -6,12 +6,10 @@ from ..config.grid import Point
 from ..config.schema import KEYS, PARTS
 from ..datasets import DataRef
 from ..errors import ConfigError, offer_choices
+from ..solvers import MEASURES, NEED_TEST
 from .classes import Classes, arguments_in
 from .identity import digest
 from .specs import MeasureSpec, Measuring
-
-MEASURES = ("test_loss", "test_error", "duality_gap", "distance", "support_error")
-NEED_TEST_ROWS = ("test_loss", "test_error")
 
 
 def measures_of(point: Point, classes: Classes) -> tuple[MeasureSpec, ...]:
@@ -45,13 +43,13 @@ def _measure(text: str, point: Point, classes: Classes) -> MeasureSpec:
 def measuring_on(data: DataRef, repeats: int, measures: Sequence[MeasureSpec]) -> Measuring:
     """A measure that may read the test rows is out of date once they change."""
     for measure in measures:
-        if measure.name in NEED_TEST_ROWS and not data.test:
+        if measure.name in NEED_TEST and not data.test:
             raise ConfigError(
                 f"The measure {measure.name} needs test rows, and dataset={data.label} has none. "
                 "Hold some out with dataset.test=0.2, or name a second file."
             )
     dated = (
-        x._replace(digest=digest(x.digest, data.test)) if x.code or x.name in NEED_TEST_ROWS else x
+        x._replace(digest=digest(x.digest, data.test)) if x.code or x.name in NEED_TEST else x
         for x in measures
     )
     return Measuring(repeats, tuple(dated))

@@ -44,7 +44,7 @@ class Problems:
             parts = {kind: self._classes.part(kind, values[kind], nodes[kind]) for kind in nodes}
             instances = {kind: part.instance for kind, part in parts.items()}
             try:
-                used = _problem_settings(**values | instances)
+                used = solvers.problem_settings(**values | instances)
             except ValueError as error:
                 raise ConfigError(str(error)) from error
             self._set |= {k: v for k, v in values.items() if v != KEYS[k].default}
@@ -62,18 +62,6 @@ class Problems:
             for name, value in self._set.items()
             if name not in self._used
         ]
-
-
-def _problem_settings(**config: Imported) -> dict[str, Imported]:
-    penalty: Imported = solvers.PENALTIES[config["penalty"]]
-    scale = "C" if config["C_ratio"] is None else "C_ratio"
-    return {
-        "loss": config["loss"],
-        "penalty": config["penalty"],
-        "block_size": config["block_size"] or penalty.default_block_size,
-        **{key: config[key] for key in config if key in penalty._fields},
-        scale: config[scale],
-    }
 
 
 class Posing:

@@ -1,165 +1,177 @@
-"""Block-coordinate descent as in Lee and Wright's Algorithms 1 to 3, and with a fixed metric."""
+"""Block-coordinate descent, put together from a metric and a sampling rule."""
 
+import copy
 import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
-from itertools import count
-from typing import Any
+from itertools import count, islice
+from typing import ClassVar
 
 import numpy as np
-from numpy import uint64
 
-from ..keys import COUNT, FRACTION, NOT_NEGATIVE, POSITIVE, check_keys, key, seed_key
-from ..matrix.blocks import Blocks, make_blocks
-from ..matrix.stage import make_stage
+from ..keys import COUNT, FRACTION, NOT_NEGATIVE, POSITIVE, Bounds, check_keys, key, seed_key
+from ..matrix.blocks import make_blocks
 from ..numerics.arrays import Floats, Integers
-from ..numerics.jit import kernel
-from ..numerics.lanes import prefetch
-from ..problem.lipschitz import block_grams, block_lipschitz
+from ..numerics.parts import chosen, compiled, name_of, parameters, provides
+from ..numerics.randomness import make_random
 from ..problem.problem import Problem
-from ..running.solver import Iterate, Solver
-from ..terms.penalties import Penalty
-from .metrics import Fixed, Metric, Scalar, Variable
-from .sampling import SAMPLINGS, WEIGHTED, Sampler, make_sampler
+from ..running.solver import Iterate, Settings, Solver
+from .anderson import Anderson
+from .epoch import Method, State, Totals, Workspace, run_epoch
+from .metric import Metric
+from .metrics import METRICS
+from .modifications import MODIFICATIONS
+from .sampling import Sampling
+from .samplings import SAMPLINGS
+from .schedule import Scheduler
+from .steps import Armijo, GivenStep
+from .subproblems import make_subproblem
+from .support import support_of
 
-METRICS = ("variable", "fixed", "scalar", "short_step")
-_MOST_METRIC_BYTES = 4 * 2**30
-_method_key = partial(key, role="method", released=True)
+_released_key = partial(key, role="method", released=True)
+_ETA = Bounds("0 or more, and below 1", lambda v: 0 <= v < 1)
+_DEPTH = Bounds("a whole number from 0 to 100", lambda v: 0 <= v <= 100)
 
 
 @dataclass
 class BCD(Solver):
     """Updates one sampled block at a time. An epoch is as many updates as there are blocks."""
 
-    metric: str = _method_key("variable", "bcd: the quadratic term", METRICS)
-    t: int = _method_key(10, "bcd: SpaRSA iterations to a block update", COUNT)
-    sampling: str = _method_key("uniform", "bcd: how blocks are drawn", SAMPLINGS)
-    sampling_power: float = _method_key(
+    metric: str | Metric = _released_key("variable", "bcd: the quadratic term", METRICS, type=str)
+    t: int = _released_key(10, "bcd: SpaRSA iterations to a block update", COUNT)
+    eta: float | None = key(
+        None, "bcd: in place of t, stop once provably eta-approximate", _ETA, role="method"
+    )
+    sampling: str | Sampling = _released_key(
+        "uniform", "bcd: how blocks are drawn", SAMPLINGS, type=str
+    )
+    sampling_power: float = _released_key(
         0.5, "sampling=power: p_i goes as L_i to this", NOT_NEGATIVE
     )
     seed: int = seed_key()
-    beta: float = _method_key(0.5, "bcd: the line search's shrinking factor", FRACTION)
-    gamma: float = _method_key(1e-4, "bcd: the line search's sufficient decrease", FRACTION)
-    damping: float = _method_key(1e-10, "bcd: keeps the Hessian block positive definite", POSITIVE)
+    beta: float = _released_key(0.5, "bcd: the line search's shrinking factor", FRACTION)
+    gamma: float = _released_key(1e-4, "bcd: the line search's sufficient decrease", FRACTION)
+    damping: float = _released_key(
+        1e-10, "bcd: added to H's diagonal; for a nonconvex loss, H's least eigenvalue", POSITIVE
+    )
+    modification: str = key(
+        "shift", "bcd: for an indefinite Hessian block", MODIFICATIONS, role="method"
+    )
+    anderson: int = key(
+        0, "bcd: extrapolate from this many epochs, if F then falls", _DEPTH, role="method"
+    )
+
+    warm_starts: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
-        check_keys(self)
+        own = {"metric": isinstance(self.metric, Metric)}
+        own["sampling"] = isinstance(self.sampling, Sampling)
+        check_keys(self, but=[name for name, is_own in own.items() if is_own])
 
-    def settings(self) -> dict[str, Any]:
-        ignored = [] if self.metric == "variable" else ["beta", "gamma", "damping"]
-        if self.metric not in ("variable", "fixed"):
-            ignored.append("t")
-        if self.sampling != "power":
-            ignored.append("sampling_power")
-        if self.sampling == "cyclic":
-            ignored.append("seed")
-        return {key: value for key, value in super().settings().items() if key not in ignored}
+    def _parts(self) -> tuple[Metric, Sampling]:
+        return chosen(self.metric, METRICS, vars(self)), chosen(
+            self.sampling, SAMPLINGS, vars(self)
+        )
+
+    def settings(self) -> Settings:
+        metric, sampling = self._parts()
+        ignored = {"damping", "modification", "sampling_power", "t", "eta"}
+        for given, part in (self.metric, metric), (self.sampling, sampling):
+            ignored -= set(parameters(part) if isinstance(given, str) else ())
+        if not provides(metric, "scalar"):
+            ignored.remove("t" if self.eta is None else "eta")
+        if not metric.line_search:
+            ignored |= {"beta", "gamma"}
+        if not sampling.randomised:
+            ignored.add("seed")
+        return {name: value for name, value in super().settings().items() if name not in ignored}
 
     def skip_reason(self, problem: Problem) -> str | None:
-        matrices = {"variable": 1 if problem.convex else 2, "fixed": problem.n_blocks}
-        needed = 8 * matrices.get(self.metric, 0) * problem.block_size**2
-        if needed <= _MOST_METRIC_BYTES:
-            return None
-        return (
-            f"metric={self.metric} needs {needed / 2**30:.1f} GiB for blocks of "
-            f"{problem.block_size} (the limit is {_MOST_METRIC_BYTES // 2**30}): "
-            "use smaller blocks, or metric=scalar"
-        )
+        if self.anderson == 1:
+            return "anderson=1 has nothing to combine: use 2 or more, or 0 for none"
+        metric, sampling = self._parts()
+        if reason := metric.skip_reason(problem):
+            return f"metric={name_of(metric, METRICS)}: {reason}"
+        if reason := sampling.skip_reason(problem):
+            return f"sampling={name_of(sampling, SAMPLINGS)}: {reason}"
+        return None
+
+    def warm_up(self, problem: Problem) -> None:
+        tiny = problem.miniature()
+        tiny = tiny.starting_at(tiny.prox(np.full(tiny.n_features, 0.01), 1e-3))
+        for _ in islice(self.iterate(tiny), 3 + self.anderson):
+            pass
 
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
-        metric, constants = self._set_up(problem)
-        sampler = make_sampler(
-            self.sampling, problem.n_blocks, self.seed, constants, self.sampling_power
+        problem, x, width = problem.for_one_run(), problem.start(), problem.block_size
+        metric, sampling = copy.deepcopy(self._parts())
+        metric.setup(problem)
+        sampling.setup(problem)
+        scheduler = Scheduler(sampling, problem.n_blocks, make_random(self.seed))
+        armijo = Armijo(float(self.beta), float(self.gamma), np.empty(width))
+        method = Method(
+            scheduler.schedule,
+            compiled(metric),
+            make_subproblem(metric, problem, self.t, self.eta),
+            armijo if metric.line_search else GivenStep(),
         )
-        x, gradient = np.zeros(problem.n_features), np.empty(problem.block_size)
-        blocks, Ax = make_blocks(problem.matrix, problem.loss, problem.C, problem.b)
-        nonzero = np.zeros(problem.n_blocks // 64 + 1, np.int64)  # a bit a block, to stay in cache
-        arguments = blocks, problem.penalty, metric, sampler, x, nonzero, gradient
-        work = moves = backtracks = 0
-        step_sum, unsettled = 0.0, None
-        yield Iterate(x, Ax, 0, math.nan, 0)
+        smooth, rows = make_blocks(
+            problem.smooth_term, problem.block_starts, problem.predictions(x), metric.line_search
+        )
+        support = support_of(x, problem.block_starts)
+        state = State(x, support, smooth, problem.penalty, problem.partition)
+        space = Workspace(np.empty(width), np.empty(width), np.empty(width), np.zeros(1, np.int64))
+        anderson = Anderson(problem, self.anderson, x) if self.anderson else None
+        totals, stall = Totals(0, 0.0, 0, 0, 0), _StallWatch(problem)
+        yield Iterate(x, rows.Ax, 0, math.nan, 0, inner_iterations=0)
 
+        def jump_to(Ax: Floats) -> None:
+            rows.reset(Ax)
+            support.words[:] = support_of(x, problem.block_starts).words
+
+        if _clear_empty_blocks(problem, x):
+            jump_to(problem.predictions(x))
         for epoch in count():
-            new_moves, new_steps, new_backtracks, new_work = _epoch(*arguments, epoch)
-            moves += new_moves
-            step_sum += new_steps
-            backtracks += new_backtracks
-            work += new_work
-            # A quiet epoch may just have missed the blocks that can move. The run has stalled
-            # only once every block has been tried at this same x.
-            if new_moves:
-                unsettled = None
-            else:
-                if unsettled is None:
-                    unsettled = (
-                        np.ones(problem.n_blocks, bool) if constants is None else constants > 0
-                    )
-                unsettled[sampler.order] = False
-            stalled = unsettled is not None and not unsettled.any()
-            mean_step = step_sum / moves if moves else math.nan
-            yield Iterate(x, Ax, work, mean_step, backtracks, False, stalled)
-
-    def _set_up(self, problem: Problem) -> tuple[Metric, Floats | None]:
-        """The metric, and the blocks' Lipschitz constants if it or the sampling needs them."""
-        size, t = problem.block_size, int(self.t)
-        space = np.empty((7, size))
-        if self.metric in ("scalar", "short_step"):
-            constants = block_lipschitz(problem)
-            least = 0.0
-            if self.metric == "short_step" and constants.any():
-                least = float(constants[constants > 0].min())
-            return Scalar(constants, least, space), constants
-        grams = block_grams(problem) if self.metric == "fixed" else None
-        weights = block_lipschitz(problem, grams) if self.sampling in WEIGHTED else None
-        if grams is not None:
-            return Fixed(grams, t, space), weights
-        eigen_space = None if problem.convex else np.empty((size + 3, size))
-        stage = make_stage(problem.matrix, problem.n_rows, size)
-        beta, gamma, damping = float(self.beta), float(self.gamma), float(self.damping)
-        H = np.empty((size, size))
-        return Variable(t, beta, gamma, damping, H, space, eigen_space, stage), weights
+            scheduler.start(epoch, x)
+            new = run_epoch(method, state, space)
+            totals, moved = totals.plus(new), new.moves > 0
+            if anderson and (Ax := anderson.improve(x, rows.Ax)) is not None:
+                jump_to(Ax)
+                moved = True
+            yield Iterate(
+                x,
+                rows.Ax,
+                work=totals.work + sampling.entries_read() + (anderson.work if anderson else 0),
+                mean_step=totals.step_sum / totals.moves if totals.moves else math.nan,
+                backtracks=totals.backtracks,
+                stalled=stall.after(moved, scheduler.order),
+                inner_iterations=totals.inner_iterations,
+            )
 
 
-@kernel
-def _epoch(
-    blocks: Blocks,
-    penalty: Penalty,
-    metric: Metric,
-    sampler: Sampler,
-    x: Floats,
-    nonzero: Integers,
-    gradient: Floats,
-    epoch: int,
-) -> tuple[int, float, int, int]:
-    """Returns the updates that moved x, the sum of their steps, backtracks, and entries read."""
-    sampler.draw(epoch)
-    order, size = sampler.order, len(gradient)
-    moves = backtracks = work = 0
-    step_sum = 0.0
-    for k in range(len(order)):
-        blocks.prefetch(order, k, size)
-        i, first = order[k], order[k] * size
-        word, bit = uint64(i >> 6), np.int64(1) << (i & 63)
-        is_zero = nonzero[word] & bit == 0
-        g = gradient[: min(size, len(x) - first)]
-        if is_zero:
-            work += blocks.gradient(first, g, None)
-            if penalty.pull(g) <= 1.0:  # d = 0 solves the subproblem, in any metric
-                continue
-            blocks.fill_stage(first, len(g), metric.stage)
-        else:
-            prefetch(x, first)
-            prefetch(x, first + size - 1)
-            metric.prefetch(i)
-            work += blocks.gradient(first, g, metric.stage)
-        block = x[first : first + size]
-        step, tries, read = metric.update(blocks, penalty, i, first, block, g)
-        nonzero[word] &= ~bit
-        for j in range(len(block)):
-            nonzero[word] |= bit if block[j] != 0.0 else 0
-        moves += step > 0.0
-        step_sum += step
-        backtracks += tries
-        work += read
-    return moves, step_sum, backtracks, work
+def _clear_empty_blocks(problem: Problem, x: Floats) -> bool:
+    """A rule may never draw a block with L_i = 0, whose optimum is 0. Returns whether x changed."""
+    if not x.any() or not len(empty := problem.known_empty_blocks()):
+        return False
+    is_empty = np.isin(np.arange(problem.n_blocks), empty).repeat(np.diff(problem.block_starts))
+    changed, x[is_empty] = bool(x[is_empty].any()), 0.0
+    return changed
+
+
+class _StallWatch:
+    """A quiet epoch may have missed the blocks that can move. All must be tried at the same x."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem = problem
+        self._untried: np.typing.NDArray[np.bool_] | None = None
+
+    def after(self, moved: bool, order: Integers) -> bool:
+        if moved:
+            self._untried = None
+            return False
+        if self._untried is None:
+            self._untried = np.ones(self._problem.n_blocks, bool)
+            self._untried[self._problem.known_empty_blocks()] = False
+        self._untried[order] = False
+        return not self._untried.any()

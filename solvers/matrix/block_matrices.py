@@ -23,14 +23,26 @@ class BlockMatrices(NamedTuple):
         """A view of block i's matrix."""
         return square(self.values[self.offset(i) :], width)
 
+    def read(self, i: int, H: Floats) -> None:
+        """Copy block i's matrix into H."""
+        n = len(H)
+        source = self.values[self.offset(i) :]
+        for j in range(n):
+            for k in range(n):
+                H[j, k] = source[unsigned(j * n + k)]
+
     def prefetch(self, i: int) -> None:
         start = self.offset(i)
         for ahead in range(0, min(self.area or 32, 64) + 7, 8):  # a cache line holds 8
             prefetch(self.values, start + ahead)
 
 
-def make_block_matrices(block_starts: Integers) -> BlockMatrices:
-    areas = np.diff(block_starts) ** 2
-    if (areas[:-1] == areas[0]).all():
-        return BlockMatrices(np.zeros(areas.sum()), int(areas[0]), np.empty(0, np.int64))
-    return BlockMatrices(np.zeros(areas.sum()), 0, np.cumsum(areas) - areas)
+def make_block_matrices(block_starts: Integers, diagonal: Floats | None = None) -> BlockMatrices:
+    """All zero, except for a diagonal with an entry for each column."""
+    widths = np.diff(block_starts)
+    areas = widths**2
+    values, offsets = np.zeros(areas.sum()), np.cumsum(areas) - areas
+    if diagonal is not None:
+        places = np.arange(len(diagonal)) - block_starts[:-1].repeat(widths)
+        values[offsets.repeat(widths) + places * (widths.repeat(widths) + 1)] = diagonal
+    return BlockMatrices(values, int(areas[0]) if (areas[:-1] == areas[0]).all() else 0, offsets)

@@ -10,7 +10,7 @@ import numpy as np
 
 from ..numerics.arrays import Floats, Integers, unsigned
 from ..numerics.jit import compiled_methods, inlined
-from ..numerics.quads import four_from, gather, gather_pairs, scatter
+from ..numerics.quads import four_from, gather_pairs, scatter
 from ..numerics.vectors import weigh
 from ..terms.loss import Loss
 from .ray import Ray, excess_bound, floored, total_change

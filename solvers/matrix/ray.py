@@ -54,7 +54,10 @@ def excess_bound(loss: Loss, C: float, ray: Ray, curvatures: Floats, tile: Float
         for k in range(len(terms)):
             r = unsigned(top + k)
             t = loss.self_concordance * abs(ray.dz[r])
-            near, far = curvatures[r] * (1.0 + 0.5 * t), weigh(ray.weights, r, C * loss.max_curvature)
+            near, far = (
+                curvatures[r] * (1.0 + 0.5 * t),
+                weigh(ray.weights, r, C * loss.max_curvature),
+            )
             terms[k] = (near if t <= 1.0 else far) * (ray.dz[r] * ray.dz[r])
         bound += total(terms)
     return 0.5 * bound

@@ -31,10 +31,6 @@ class Part:
     kind: ClassVar[str]
 
 
-class PartError(ValueError):
-    """A part does not keep its side of the interface."""
-
-
 def optional(method: F) -> F:
     """Mark a base class's method as a default, which `provides` does not count."""
     _optional_methods.add(method)

@@ -6,12 +6,9 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 
+from ..errors import NotApplicable
 from ..numerics.arrays import DataMatrix, Floats, Integers
 from ..terms.loss import Loss
-
-
-class NotApplicable(ValueError):
-    """What was asked has no meaning for this problem. A run that meets this is skipped."""
 
 
 def as_vector(name: str, values: ArrayLike, length: int) -> Floats:
@@ -36,7 +33,9 @@ def as_weights(name: str, values: ArrayLike, count: int, each: str) -> Floats:
 def balanced_weights(b: Floats) -> Floats:
     labels, classes, counts = np.unique(b, return_inverse=True, return_counts=True)
     if len(labels) != 2:
-        raise NotApplicable(f"sample_weights=balanced needs two classes; b has {len(labels)} values")
+        raise NotApplicable(
+            f"sample_weights=balanced needs two classes; b has {len(labels)} values"
+        )
     return len(b) / (2.0 * counts[classes])
 
 

@@ -5,21 +5,19 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..matrix.blocks import Blocks, Smooth, make_blocks
-from ..matrix.columns import Matrix, block_entries, column_range, multiply, multiply_transposed
+from ..errors import NotApplicable
 from ..matrix.block_matrices import BlockMatrices, make_block_matrices
+from ..matrix.blocks import Blocks, make_blocks
+from ..matrix.columns import Matrix, block_entries, column_range
 from ..matrix.lanczos import squared_spectral_norm
 from ..numerics.arrays import Floats, Integers
-from ..numerics.eigen import top_eigenvalue, top_tridiagonal_eigenvalue
+from ..numerics.eigen import top_eigenvalue
 from ..numerics.jit import compiled_methods, helper, kernel
-from ..numerics.lanes import dot, prefetch
 from ..numerics.parts import compiled
-from ..numerics.randomness import fill_uniform
 from ..numerics.vectors import fill, square
 from ..terms.evaluation import loss_curvatures
 from ..terms.losses import Squared
 from ..terms.partition import EqualBlocks
-from .inputs import NotApplicable
 from .objective import Objective
 
 WIDEST_GRAM = 128  # for wider blocks, Lanczos on the columns costs less than a Gram matrix
@@ -40,8 +38,12 @@ def block_lipschitz(problem: Objective, grams: BlockMatrices | None = None) -> F
     if not (is_equal and size > WIDEST_GRAM):
         room = min(size, WIDEST_GRAM)
         # A short last block is padded with zeros, so that equal blocks are all rounded alike.
-        space = _EigenSpace(size if is_equal else 0, np.empty((room, room)), np.empty((room + 3, room)))
-        source = grams or _FreshGrams(_bounding_blocks(problem), problem.row_weights, np.empty(room**2))
+        space = _EigenSpace(
+            size if is_equal else 0, np.empty((room, room)), np.empty((room + 3, room))
+        )
+        source = grams or _FreshGrams(
+            _bounding_blocks(problem), problem.row_weights, np.empty(room**2)
+        )
         _top_eigenvalues(source, starts, space, constants)
     if size > WIDEST_GRAM:
         for i in np.flatnonzero(is_equal | (np.diff(starts) > WIDEST_GRAM)):

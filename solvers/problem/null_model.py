@@ -65,7 +65,9 @@ def _fit(problem: Objective, free: np.typing.NDArray[np.bool_]) -> Floats:
         floor = 1e-8 * (np.abs(curvatures).max() or 1.0)
         np.maximum(np.abs(curvatures), floor, out=curvatures)
         gradient = transposed_times(slopes)
-        d = _conjugate_gradients(lambda v: transposed_times(curvatures * times(v)), gradient, scales)
+        d = _conjugate_gradients(
+            lambda v: transposed_times(curvatures * times(v)), gradient, scales
+        )
         dz, decrement, step = times(d), float(np.sum(gradient * d)), 1.0
         if decrement <= 1e-12 * value:  # the value can no longer judge a step, but this can
             if not 0.0 < decrement < least_decrement:

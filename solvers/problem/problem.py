@@ -9,6 +9,7 @@ import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 
+from ..errors import NotApplicable
 from ..matrix.block_matrices import BlockMatrices
 from ..matrix.columns import kernel_view
 from ..numerics.arrays import DataMatrix, Floats, Integers, read_only
@@ -198,7 +199,7 @@ class Problem(Objective):
         if 0 < (smallest := self.smallest_C()) < math.inf:
             return smallest
         which = "every" if smallest == 0 else "no"
-        raise inputs.NotApplicable(f"{key} has no meaning here: {which} C has a nonzero solution")
+        raise NotApplicable(f"{key} has no meaning here: {which} C has a nonzero solution")
 
     def kernel_key(self) -> Hashable:
         """Equal for problems that need the same kernels."""

@@ -16,7 +16,10 @@ class ProblemKeys:
     huber_delta: float = key(1.0, "huber: where it turns linear", POSITIVE, role="problem")
     penalty: str = key("group", "the penalty", PENALTIES, role="problem")
     block_size: int | None = key(
-        None, "columns to a block; null: 5 for group and sparse_group, else 1", COUNT, role="problem"
+        None,
+        "columns to a block; null: 5 for group and sparse_group, else 1",
+        COUNT,
+        role="problem",
     )
     l1_ratio: float = key(
         0.5, "elastic_net, sparse_group: the share of the 1-norm", SHARE, role="problem"
@@ -43,7 +46,9 @@ class ProblemKeys:
 
 
 PROBLEM_KEYS = keys_of(ProblemKeys)
-_PARAMETERS = {name for part in (*LOSSES.values(), *PENALTIES.values()) for name in parameters(part)}
+_PARAMETERS = {
+    name for part in (*LOSSES.values(), *PENALTIES.values()) for name in parameters(part)
+}
 
 
 def problem_settings(**keys: object) -> dict[str, object]:

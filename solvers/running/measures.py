@@ -7,10 +7,9 @@ import numpy as np
 from numpy.typing import ArrayLike
 
 from ..errors import NotApplicable
-from ..numerics.arrays import Floats
+from ..numerics.arrays import DataMatrix, Floats
 from ..problem.problem import Problem
 from ..terms.evaluation import total_loss
-from .scoring import has_duality_gap
 
 Measure: TypeAlias = Callable[[Problem, Floats], float]
 
@@ -22,7 +21,7 @@ MEASURES = (*NEED_TEST, "duality_gap", *NEED_MINIMISER)
 def make_measure(
     name: str,
     problem: Problem,
-    test: tuple[Matrix, ArrayLike] | None = None,
+    test: tuple[DataMatrix, ArrayLike] | None = None,
     minimiser: Floats | None = None,
 ) -> Measure:
     """The built-in measure of that name. Raises NotApplicable if the problem has no such thing.
@@ -38,8 +37,6 @@ def make_measure(
     if not problem.convex:
         raise NotApplicable(f"{name} needs a convex loss")
     if name == "duality_gap":
-        if not has_duality_gap(problem):
-            raise NotApplicable("duality_gap needs the loss's conjugate")
         return Problem.duality_gap
     if minimiser is None:
         raise NotApplicable(f"{name} needs a minimiser")
@@ -49,7 +46,7 @@ def make_measure(
     return lambda problem, x: np.count_nonzero((problem.split(x)[0] != 0) != support)
 
 
-def _on_test_rows(name: str, A: Matrix, b: Floats) -> Measure:
+def _on_test_rows(name: str, A: DataMatrix, b: Floats) -> Measure:
     def measure(problem: Problem, x: Floats) -> float:
         coefficients, intercept = problem.split(x)
         z = A @ coefficients + intercept
@@ -58,7 +55,7 @@ def _on_test_rows(name: str, A: Matrix, b: Floats) -> Measure:
         if problem.loss_part.classification:
             return float(np.mean((z > 0) != (b > 0)))
         with np.errstate(over="ignore"):
-            predicted = np.exp(z) if problem.loss_name == "poisson" else z
+            predicted = np.exp(z) if problem.loss_part.counts else z
             return float(np.mean((predicted - b) ** 2))
 
     return measure

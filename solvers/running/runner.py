@@ -95,11 +95,6 @@ def run_path(
     return _repeated(once, repeats)
 
 
-def path_values(smallest_C: float, C: float, length: int) -> list[float]:
-    """C_k = C_0 (C / C_0)^(k / N) for k = 1..N, where C_0 is the smallest C."""
-    return [smallest_C * (C / smallest_C) ** (k / length) for k in range(1, length)] + [C]
-
-
 def checked_rules(
     tol: float,
     max_epochs: int,

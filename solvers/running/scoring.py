@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..numerics.arrays import Floats
-from ..numerics.parts import provides
 from ..problem import duality
 from ..problem.problem import Problem
 from ..terms.evaluation import squared_prox_residual
@@ -19,17 +18,14 @@ class Score(NamedTuple):
     progress: float  # the measure that `tol` applies to
 
 
-def has_duality_gap(problem: Problem) -> bool:
-    return problem.convex and provides(problem.loss_part, "conjugate")
-
-
 class Scorer:
-    """Progress is (F - F*)/F*; if F* is unknown the duality gap; failing that, stationarity."""
+    """Progress is (F - F*)/F*; without F* the duality gap; for a nonconvex loss, stationarity."""
 
     def __init__(self, problem: Problem, f_star: float | None, tol: float) -> None:
         self._problem, self._tol = problem, tol
         self._f_star = f_star if problem.convex else None
-        self._by_gap = f_star is None and has_duality_gap(problem)
+        self._by_gap = f_star is None and problem.convex
+        self._gaps = duality.GapTracker(problem) if self._by_gap and tol > 0 else None
         # F and |G|^2 at x = 0, so that a warm start is held to the same standard as a cold one.
         self._at_zero: tuple[float, float] | None = None
         self._least_residual = math.inf
@@ -47,8 +43,8 @@ class Scorer:
             return Score(objective, math.nan, nonzeros, math.nan)
         gradient = problem.gradient_at(Ax)
         gap = math.nan
-        if self._by_gap and self._tol > 0:
-            gap = duality.relative_gap(problem, x, Ax, gradient, objective)
+        if self._gaps is not None:
+            gap = self._gaps.relative_gap(x, Ax, gradient, objective)
         residual = squared_prox_residual(problem.penalty, x, gradient, problem.partition)
         self._at_zero = self._at_zero or (objective, residual)
         self._least_residual = min(self._least_residual, residual)

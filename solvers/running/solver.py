@@ -25,6 +25,7 @@ class Iterate(NamedTuple):
     spent: tuple[float, float] | None = None
 
 
+Settings: TypeAlias = dict[str, Any]  # a solver's fields, of whatever types it declares
 Step: TypeAlias = Floats | Iterate  # what a solver yields
 
 
@@ -48,9 +49,9 @@ class Solver:
         """
         raise NotImplementedError
 
-    def settings(self) -> dict[str, Any]:
+    def settings(self) -> Settings:
         """The fields that affect this run."""
-        fields: Any = dataclasses.fields(self) if dataclasses.is_dataclass(self) else ()
+        fields = dataclasses.fields(self) if dataclasses.is_dataclass(self) else ()
         return {field.name: getattr(self, field.name) for field in fields if field.init}
 
     def version(self) -> str:

@@ -77,9 +77,6 @@ class _Norm(Penalty):
     def conjugate(self, u: Floats) -> float:
         return 0.0
 
-    def radial_derivatives(self, norms: Floats) -> tuple[float, float]:
-        return 1.0, 0.0
-
 
 @dataclass
 class L1(_Norm):
@@ -212,9 +209,6 @@ class ElasticNet(Penalty):
     def norm_weights(self) -> tuple[float, float, float]:
         return self.l1_ratio, 0.0, 1.0 - self.l1_ratio
 
-    def radial_derivatives(self, norms: Floats) -> tuple[Floats, float]:
-        return self.l1_ratio + (1.0 - self.l1_ratio) * norms, 1.0 - self.l1_ratio
-
 
 @dataclass
 class Nonnegative(Penalty):
@@ -243,9 +237,6 @@ class Nonnegative(Penalty):
 
     def conjugate(self, u: Floats) -> float:
         return 0.0
-
-    def radial_derivatives(self, norms: Floats) -> tuple[float, float]:
-        return 0.0, 0.0
 
     def norm_weights(self) -> tuple[float, float, float]:
         return 0.0, 0.0, 0.0

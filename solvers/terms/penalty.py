@@ -71,15 +71,6 @@ class Penalty(Part):
         """
         raise NotImplementedError
 
-    @optional
-    def radial_derivatives(self, norms: Floats) -> tuple[Floats | float, Floats | float]:
-        """The first two derivatives of psi with respect to the norm of a block that is not zero.
-
-        Called with NumPy arrays, for the Newton steps of `working_set`. Those are safeguarded: a
-        penalty that does not depend on the norm alone may approximate, and loses only speed.
-        """
-        return 0.0, 0.0
-
 
 @inlined
 def stays_at_zero(penalty: Penalty, gradient: Floats, scratch: Floats) -> bool:

@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..bcd.sparsa import sparsa
+from ..bcd.sparsa import SparsaSpace, make_sparsa_space, sparsa
 from ..numerics.arrays import Floats, Integers
 from ..numerics.jit import helper, kernel
 from ..numerics.lanes import dot
@@ -54,7 +54,7 @@ class _Workspace(NamedTuple):
     values: Floats  # Q at the start and after each pass
     gradient: Floats  # of Q, on a block
     trial: Floats
-    sparsa: Floats
+    sparsa: SparsaSpace
 
 
 class Passes(NamedTuple):
@@ -87,7 +87,7 @@ def take_passes(
         values=np.full(limit + 1, value),
         gradient=np.empty(widest),
         trial=np.empty(widest),
-        sparsa=np.empty((4, widest)),
+        sparsa=make_sparsa_space(widest),
     )
     count, sufficed = _descend(model, point, order, random, accuracy, space)
     return Passes(float(space.values[count]), count, sufficed)
@@ -140,7 +140,7 @@ def _visit(model: Model, point: Point, order: Integers, space: _Workspace) -> No
             term.prox(new, length)
         else:
             metric = model.metrics[first:last]
-            sparsa(term, metric, block, gradient, _SPARSA_ITERATIONS, new, space.sparsa)
+            sparsa(term, metric, block, gradient, new, _SPARSA_ITERATIONS, None, space.sparsa)
         for j in range(size):
             if new[j] != block[j]:
                 hessian.add(first + j, new[j] - block[j], point.image)

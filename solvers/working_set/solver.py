@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from typing import ClassVar
 
-from ..numerics.checks import check_integer
+from ..keys import check_keys, seed_key
 from ..problem.problem import Problem
 from ..running.solver import Iterate, Solver
 from .descent import Descent
@@ -17,12 +17,12 @@ __all__ = ["WorkingSet"]
 class WorkingSet(Solver):
     """Serves every loss and penalty. An epoch is an outer iteration."""
 
-    seed: int = 0
+    seed: int = seed_key()
 
     warm_starts: ClassVar[bool] = True
 
     def __post_init__(self) -> None:
-        check_integer("seed", self.seed, 0)
+        check_keys(self)
 
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
         yield from _iterates(Descent(problem, self.seed))

@@ -61,7 +61,7 @@ def _gap_by_slopes(loss: Loss, z: float, b: float, excess: float) -> float:
 def penalty_conjugate(regulariser: Regulariser, gradient: Floats) -> tuple[float, float]:
     """A scale s >= 1, and the conjugate at -gradient / s. Infinite if no s makes it finite."""
     penalty, blocks = regulariser.penalty, regulariser.blocks
-    if regulariser.norms is not None:
+    if penalty.has_conjugate:
         return _scaled_conjugate(penalty, blocks, gradient, np.empty(len(gradient)))
     if gradient[regulariser.free_variables()].any():
         return math.inf, math.inf

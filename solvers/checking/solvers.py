@@ -2,16 +2,14 @@
 
 from collections.abc import Iterable
 from itertools import islice
-from typing import Any
 
 import numpy as np
 import scipy.sparse
 
 from ..numerics.arrays import Floats
+from ..numerics.parts import Part
 from ..problem.problem import Problem
-from ..terms.losses import LOSSES
-from ..terms.penalties import PENALTIES
-from .solver import Iterate, Solver
+from ..running.solver import Iterate, Solver
 
 _EPOCHS = 30
 _LEAST_SHARE = 0.1  # of what as many proximal gradient steps gain
@@ -19,8 +17,8 @@ _LEAST_SHARE = 0.1  # of what as many proximal gradient steps gain
 
 def check_solver(
     solver: Solver,
-    losses: Iterable[str] = tuple(LOSSES),
-    penalties: Iterable[str] = tuple(PENALTIES),
+    losses: Iterable[str] = ("squared", "squared_hinge", "biweight", "logistic"),
+    penalties: Iterable[str] = ("l1", "group", "elastic_net", "nonnegative"),
 ) -> None:
     """Raise AssertionError, saying what is wrong, unless the solver behaves as `run` expects.
 
@@ -29,13 +27,14 @@ def check_solver(
     """
     _require(isinstance(solver, Solver), f"{solver!r} is not an instance of a subclass of Solver")
     for key, value in solver.settings().items():
-        plain = value is None or isinstance(value, str | int | float)
+        plain = value is None or isinstance(value, str | int | float | Part)
         _require(plain, f"the setting {key} must be a number, a string or None; got {value!r}")
-    A, b = _data()
+    A, signs = _data()
     reasons, penalties = [], tuple(penalties)
     for loss in losses:
         for penalty in penalties:
             for layout, matrix in (("sparse", scipy.sparse.csc_array(A)), ("dense", A.copy("F"))):
+                b = signs + 1 if loss == "poisson" else signs
                 problem = Problem(matrix, b, loss, penalty, C=2.0)
                 reasons.append(solver.skip_reason(problem))
                 if reasons[-1] is not None:
@@ -49,7 +48,7 @@ def check_solver(
     _require(None in reasons, f"{type(solver).__name__} skips every problem: {set(reasons)}")
 
 
-def _require(condition: Any, complaint: str) -> None:
+def _require(condition: object, complaint: str) -> None:
     if not condition:
         raise AssertionError(complaint)
 
@@ -74,7 +73,8 @@ def _check_on(solver: Solver, problem: Problem, A: Floats) -> None:
         "two runs differ: take random numbers from a seed, and keep state inside iterate",
     )
     start, reached = problem.objective(first[0]), problem.objective(first[-1])
-    x, step = first[0], 1.0 / problem.lipschitz()
+    bounded = problem.loss.max_curvature < np.inf
+    x, step = first[0], 1.0 / problem.lipschitz() if bounded else 0.1 / (problem.C * np.sum(A * A))
     for _ in range(_EPOCHS):
         x = problem.prox(x - step * problem.gradient(x), step)
     reference = problem.objective(x)

@@ -1,0 +1,2 @@
+_target_: my_scalar.MyScalar
+factor: 1.0

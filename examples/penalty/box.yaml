@@ -1,0 +1,2 @@
+_target_: box.Box
+radius: 1.0

@@ -1,0 +1,48 @@
+"""Poses a problem on the caller's arrays, after the checks that a sweep makes on its files."""
+
+from collections.abc import Mapping
+
+import numpy as np
+from numpy.typing import ArrayLike
+
+from . import datasets, solvers
+from .config.schema import VECTOR_RULES, Value
+from .errors import ConfigError
+from .planning.problems import check_rule
+from .solvers.numerics.arrays import DataMatrix
+
+
+def pose(
+    A: DataMatrix, b: ArrayLike, test: object, keys: Mapping[str, Value]
+) -> tuple[solvers.Problem, tuple[DataMatrix, ArrayLike] | None]:
+    """The problem with these keys, and its test rows."""
+    settings: dict[str, Value] = solvers.problem_settings(**keys)
+    loss = solvers.LOSSES[keys["loss"]] if isinstance(keys["loss"], str) else keys["loss"]
+    names, test_rows, is_training = [str(name) for name in getattr(A, "columns", ())], None, None
+    if test is None:
+        A, b = datasets.checked_arrays(A, b, loss.classification, loss.counts)
+    else:
+        split = datasets.checked_split(A, b, test, loss.classification, loss.counts)
+        A, b, test_rows, is_training = split
+    vectors = {key: keys[key] for key in VECTOR_RULES if _is_vector(key, keys[key])}
+    if "groups" in vectors:
+        settings["groups"] = datasets.as_groups(vectors["groups"], A.shape[1], names)
+        n_blocks = int(settings["groups"].max()) + 1
+    else:
+        n_blocks = -(-A.shape[1] // settings["block_size"])
+    rows = np.ones(A.shape[0], bool) if is_training is None else is_training
+    for key, count in ("penalty_weights", n_blocks), ("sample_weights", len(rows)):
+        if key in vectors:
+            weights = datasets.as_weights(vectors[key], count, key)
+            settings[key] = weights[rows] if key == "sample_weights" else weights
+    return solvers.Problem(A, b, **settings), test_rows
+
+
+def _is_vector(key: str, value: object) -> bool:
+    """Whether it is an array or a file, and not a rule."""
+    if not isinstance(value, str):
+        return value is not None
+    if value == "dataset":
+        raise ConfigError(f"{key}=dataset needs a data set. Give solve() an array instead.")
+    check_rule(key, value)
+    return value not in VECTOR_RULES[key]

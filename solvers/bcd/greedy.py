@@ -1,0 +1,200 @@
+"""Gauss-Southwell sampling: the block whose proximal gradient step is longest, in the norm of L_i.
+
+Nutini et al. call it GSL-r. It needs the whole gradient, which is kept current through the rows
+that each update touches. That upkeep is the price of the rule, and it is on the run's clock.
+"""
+
+from dataclasses import dataclass
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from ..matrix.blocks import Smooth
+from ..matrix.columns import kernel_view
+from ..matrix.sparse import Sparse
+from ..numerics.arrays import Floats, Integers, unsigned
+from ..numerics.jit import compiled_methods
+from ..numerics.randomness import Random
+from ..numerics.vectors import copy, fill, weigh
+from ..problem.lipschitz import column_curvatures, why_no_constants
+from ..problem.problem import Problem
+from .block import Update
+from .sampling import Sampling
+
+_TRIED = -1.0  # the score of a block that did not move, until its gradient changes
+
+
+@compiled_methods
+class _Tournament(NamedTuple):
+    """A binary tree in an array. Its leaves are the scores, and a node is its larger child."""
+
+    nodes: Floats
+
+    def winner(self) -> int:
+        nodes, node = self.nodes, 1
+        while 2 * node < len(nodes):
+            node = 2 * node + (nodes[2 * node + 1] > nodes[2 * node])
+        return node - len(nodes) // 2
+
+    def enter(self, i: int, score: float) -> None:
+        nodes, node = self.nodes, len(self.nodes) // 2 + i
+        while node > 0 and nodes[unsigned(node)] != score:
+            nodes[unsigned(node)] = score
+            score, node = max(score, nodes[unsigned(node ^ 1)]), node >> 1
+
+
+@compiled_methods
+class _IndexSet(NamedTuple):
+    members: Integers  # the first `size[0]` of them; there is room for one more than can join
+    is_member: Integers
+    size: Integers
+
+    def add(self, i: int) -> None:
+        self.members[unsigned(self.size[0])] = i  # kept only if new: no branch to mispredict
+        self.size[0] += 1 - self.is_member[unsigned(i)]
+        self.is_member[unsigned(i)] = 1
+
+    def take(self) -> Integers:
+        """Empty the set. The result holds until the next `add`."""
+        members = self.members[: self.size[0]]
+        for i in members:
+            self.is_member[unsigned(i)] = 0
+        self.size[0] = 0
+        return members
+
+
+def _index_set(n: int) -> _IndexSet:
+    return _IndexSet(np.empty(n + 1, np.int64), np.zeros(n, np.int8), np.zeros(1, np.int64))
+
+
+@compiled_methods
+class _Gradient(NamedTuple):
+    """The whole gradient of f, and what it is made of."""
+
+    smooth: Smooth
+    Ax: Floats
+    slopes: Floats  # C w loss'(Ax)
+    values: Floats
+    work: Integers
+
+    def slope(self, r: int) -> float:
+        _, loss, C, b, weights = self.smooth
+        return weigh(weights, r, C * loss.derivative(self.Ax[r], b[r]))
+
+    def move(self, first: int, d: Floats) -> None:
+        """Change Ax alone."""
+        A = self.smooth.A
+        for j in range(len(d)):
+            if d[j] != 0.0:
+                A.add_column(first + j, d[j], self.Ax)
+                self.work[0] += A.entries(first + j, first + j + 1)
+
+    def recompute(self) -> None:
+        for r in range(len(self.Ax)):
+            self.slopes[r] = self.slope(r)
+        for j in range(len(self.values)):
+            self.values[j] = self.smooth.A.dot_column(j, self.slopes)
+        self.work[0] += self.smooth.A.entries(0, len(self.values))
+
+
+@compiled_methods
+class _DenseUpkeep(NamedTuple):
+    every_block: Integers
+
+    def follow(self, gradient: _Gradient, first: int, d: Floats) -> Integers:
+        """Bring the gradient up to date with Ax. Returns the blocks in which it changed."""
+        gradient.recompute()
+        return self.every_block
+
+
+@compiled_methods
+class _SparseUpkeep(NamedTuple):
+    columns: Sparse
+    rows: Sparse  # the transpose
+    block_of: Integers  # each column
+    touched: _IndexSet  # rows
+    changed: _IndexSet  # blocks
+
+    def follow(self, gradient: _Gradient, first: int, d: Floats) -> Integers:
+        columns, rows = self.columns, self.rows
+        for j in range(len(d)):
+            if d[j] != 0.0:
+                start, stop = columns.span(first + j)
+                for p in range(start, stop):
+                    self.touched.add(columns.indices[p])
+        self.changed.add(self.block_of[first])
+        for r in self.touched.take():
+            slope = gradient.slope(r)
+            growth, gradient.slopes[r] = slope - gradient.slopes[r], slope
+            if growth != 0.0:
+                start, stop = rows.span(r)
+                for p in range(start, stop):
+                    gradient.values[rows.indices[p]] += growth * rows.data[p]
+                    self.changed.add(self.block_of[rows.indices[p]])
+                gradient.work[0] += rows.entries(r, r + 1)
+        return self.changed.take()
+
+
+@dataclass
+class Greedy(Sampling):
+    randomised = False
+
+    def setup(self, problem: Problem) -> None:
+        n_blocks, starts, A = problem.n_blocks, problem.block_starts, problem.matrix
+        self.penalty, self.partition = problem.penalty, problem.partition
+        self.x, self.scratch = problem.start(), np.empty(problem.block_size)
+        if why_no_constants(problem):
+            guesses = column_curvatures(problem, problem.predictions(self.x))
+            self.constants = np.add.reduceat(guesses, starts[:-1])
+        else:
+            self.constants = problem.block_lipschitz()
+        Ax, slopes = np.empty((2, problem.n_rows))
+        values, work = np.empty(problem.n_features), np.zeros(1, np.int64)
+        self.gradient = _Gradient(problem.smooth_term, Ax, slopes, values, work)
+        self.scores = _Tournament(np.full(2 << (n_blocks - 1).bit_length(), -np.inf))
+        self.upkeep: _DenseUpkeep | _SparseUpkeep = _DenseUpkeep(np.arange(n_blocks))
+        if isinstance(A, Sparse):
+            rows = cast(Sparse, kernel_view(problem.A.tocsr().T))
+            block_of = np.arange(n_blocks, dtype=np.uint32).repeat(np.diff(starts))
+            sets = _index_set(problem.n_rows), _index_set(n_blocks)
+            self.upkeep = _SparseUpkeep(A, rows, block_of, *sets)
+
+    def entries_read(self) -> int:
+        return int(self.gradient.work[0])
+
+    def start_epoch(self, epoch: int, x: Floats, random: Random) -> None:
+        """Start afresh, so that rounding errors do not add up."""
+        copy(x, self.x)
+        fill(self.gradient.Ax, 0.0)
+        self.gradient.move(0, x)
+        self.gradient.recompute()
+        for i in range(self.partition.n_blocks):
+            self.scores.enter(i, self.score(i))
+
+    def draw(self, k: int, random: Random) -> int:
+        return self.scores.winner()
+
+    def observe(self, update: Update) -> None:
+        if update.step_size == 0.0:
+            self.scores.enter(update.block, _TRIED)
+            return
+        first = self.partition.span(update.block)[0]
+        for j in range(len(update.d)):
+            self.x[first + j] += update.d[j]
+        self.gradient.move(first, update.d)
+        for i in self.upkeep.follow(self.gradient, first, update.d):
+            self.scores.enter(i, self.score(i))
+
+    def score(self, i: int) -> float:
+        """L_i |d|^2, for the block's proximal gradient step d."""
+        (first, last), L = self.partition.span(i), self.constants[i]
+        if L == 0.0:
+            return 0.0
+        x, g, y = self.x[first:last], self.gradient.values[first:last], self.scratch[: last - first]
+        length, square = 1.0 / L, 0.0
+        for j in range(len(y)):
+            y[j] = x[j] - length * g[j]
+        self.partition.term(self.penalty, i).prox(y, length)
+        for j in range(len(y)):
+            square += (y[j] - x[j]) * (y[j] - x[j])
+        return float(L * square)

@@ -1,0 +1,128 @@
+"""Checks a loss against finite differences, and against what it says of itself."""
+
+import math
+from itertools import product
+
+import numpy as np
+
+from ..numerics.arrays import Floats
+from ..numerics.jit import kernel
+from ..numerics.parts import compiled, provides
+from ..terms.loss import Loss
+from .faults import require, require_methods
+
+_SCALES = 0.01, 0.3, 2.0, 12.0
+_TOLERANCE = 1e-4
+
+
+def check_loss(loss: Loss) -> None:
+    require_methods(loss, "value", "derivative", "curvature")
+    require(loss.max_curvature > 0, "max_curvature must be above 0")
+    generator = np.random.default_rng(0)
+    predictions = [float(z) for scale in _SCALES for z in scale * generator.uniform(-1, 1, 12)]
+    points = list(product(predictions, loss.sample_targets()))
+    for z, b in points:
+        _check_derivatives(loss, z, b)
+        _check_extras(loss, z, b)
+    results = np.empty((len(points), 4))
+    _evaluate(compiled(loss), np.array(points, dtype=float), results)
+    plain = [(loss.value(*p), loss.derivative(*p), loss.curvature(*p)) for p in points]
+    require(np.allclose(results[:, :3], plain, 1e-7, 1e-9), "compiled, it gives other values")
+
+
+def _check_derivatives(loss: Loss, z: float, b: float) -> None:
+    at, value, curvature = f"at z={z:.4g}, b={b:g}", loss.value(z, b), loss.curvature(z, b)
+    require(math.isfinite(value), f"value is {value} {at}")
+    require(
+        value >= -1e-12,
+        f"value is {value:.4g} {at}. Errors are relative to F*, so a loss must not be negative: "
+        "add a term in b alone",
+    )
+    pairs = (
+        ("derivative", loss.derivative, loss.value),
+        ("curvature", loss.curvature, loss.derivative),
+    )
+    for name, claimed, integral in pairs:
+        slope, h = claimed(z, b), 1e-6 * max(abs(z), 0.1)
+        here, right, left = integral(z, b), integral(z + h, b), integral(z - h, b)
+        estimates = (
+            (right - left) / (2 * h),
+            (right - here) / h,
+            (here - left) / h,
+        )  # a kink is near
+        slack = _TOLERANCE * abs(slope) + 1e-15 * (abs(here) + 10.0) / h
+        require(
+            any(abs(estimate - slope) <= slack for estimate in estimates),
+            f"{name} is {slope:.6g} {at}, but finite differences give {estimates[0]:.6g}",
+        )
+    require(
+        curvature >= -1e-12 or not loss.convex,
+        f"curvature is {curvature:.4g} {at}, so it is not convex: set convex = False",
+    )
+    require(
+        abs(curvature) <= loss.max_curvature * (1 + 1e-12),
+        f"curvature is {curvature:.6g} {at}, which exceeds max_curvature = {loss.max_curvature}",
+    )
+
+
+def _check_extras(loss: Loss, z: float, b: float) -> None:
+    at, value, slope = f"at z={z:.4g}, b={b:g}", loss.value(z, b), loss.derivative(z, b)
+    for dz in -1.3, -0.02, 0.02, 1.3:
+        difference, change = loss.value(z + dz, b) - value, loss.change(z, dz, b)
+        slack = 1e-9 * (1 + abs(value) + abs(difference))
+        require(
+            abs(change - difference) <= slack,
+            f"change is {change:.6g} {at}, dz={dz}, but value changes by {difference:.6g}",
+        )
+        # A slope that jumps has a curvature of 0 on both sides, which finite differences accept.
+        rise = loss.derivative(z + dz, b) - slope
+        require(
+            abs(rise) <= loss.max_curvature * abs(dz) * (1 + 1e-9) + 1e-12,
+            f"derivative changes by {rise:.4g} over dz={dz} {at}, more than max_curvature allows",
+        )
+        require(
+            rise * dz >= -slack or not loss.convex,
+            f"derivative falls near z={z:.4g}, b={b:g}, so it is not convex: set convex = False",
+        )
+        _check_continuity(loss, z, z + dz, b)
+        if (M := loss.self_concordance) < math.inf:
+            allowed = loss.curvature(z, b) * math.exp(M * abs(dz)) * (1 + 1e-6) + 1e-14
+            require(
+                loss.convex and loss.curvature(z + dz, b) <= allowed,
+                f"curvature grows faster {at} than self_concordance = {M} allows",
+            )
+    if provides(loss, "conjugate"):
+        conjugate, expected = loss.conjugate(slope, b), slope * z - value
+        require(
+            abs(conjugate - expected) <= 1e-7 * (1 + abs(value) + abs(slope * z)),
+            f"conjugate is {conjugate:.6g} at u={slope:.6g}, b={b:g}, and should be {expected:.6g}",
+        )
+
+
+def _check_continuity(loss: Loss, low: float, high: float, b: float) -> None:
+    """Follow the half in which the derivative changes more: a jump stays as the interval shrinks."""
+    at_low, at_high = loss.derivative(low, b), loss.derivative(high, b)
+    visible = 0.1 * abs(at_high - at_low) + 1e-9 * (1 + abs(at_low))
+    for _ in range(40):
+        at_middle = loss.derivative(middle := 0.5 * (low + high), b)
+        if abs(at_middle - at_low) > abs(at_high - at_middle):
+            high, at_high = middle, at_middle
+        else:
+            low, at_low = middle, at_middle
+        if abs(at_high - at_low) <= visible:
+            return
+    require(
+        False, f"derivative jumps at z={low:.4g}, b={b:g}, and these methods need a smooth loss"
+    )
+
+
+@kernel
+def _evaluate(loss: Loss, points: Floats, out: Floats) -> None:
+    for k in range(len(points)):
+        z, b = points[k, 0], points[k, 1]
+        out[k, 0], out[k, 1], out[k, 2] = (
+            loss.value(z, b),
+            loss.derivative(z, b),
+            loss.curvature(z, b),
+        )
+        out[k, 3] = loss.change(z, 0.1, b) + loss.conjugate(out[k, 1], b)
