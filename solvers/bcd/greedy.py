@@ -54,13 +54,10 @@ class _IndexSet(NamedTuple):
         self.size[0] += 1 - self.is_member[unsigned(i)]
         self.is_member[unsigned(i)] = 1
 
-    def take(self) -> Integers:
-        """Empty the set. The result holds until the next `add`."""
-        members = self.members[: self.size[0]]
-        for i in members:
+    def clear(self) -> None:
+        for i in self.members[: self.size[0]]:
             self.is_member[unsigned(i)] = 0
         self.size[0] = 0
-        return members
 
 
 def _index_set(n: int) -> _IndexSet:
@@ -99,12 +96,13 @@ class _Gradient(NamedTuple):
 
 @compiled_methods
 class _DenseUpkeep(NamedTuple):
-    every_block: Integers
+    changed: _IndexSet  # blocks
 
-    def follow(self, gradient: _Gradient, first: int, d: Floats) -> Integers:
-        """Bring the gradient up to date with Ax. Returns the blocks in which it changed."""
+    def follow(self, gradient: _Gradient, first: int, d: Floats) -> None:
+        """Bring the gradient up to date with Ax, and note the blocks in which it changes."""
         gradient.recompute()
-        return self.every_block
+        for i in range(len(self.changed.is_member)):
+            self.changed.add(i)
 
 
 @compiled_methods
@@ -115,7 +113,7 @@ class _SparseUpkeep(NamedTuple):
     touched: _IndexSet  # rows
     changed: _IndexSet  # blocks
 
-    def follow(self, gradient: _Gradient, first: int, d: Floats) -> Integers:
+    def follow(self, gradient: _Gradient, first: int, d: Floats) -> None:
         columns, rows = self.columns, self.rows
         for j in range(len(d)):
             if d[j] != 0.0:
@@ -123,7 +121,7 @@ class _SparseUpkeep(NamedTuple):
                 for p in range(start, stop):
                     self.touched.add(columns.indices[p])
         self.changed.add(self.block_of[first])
-        for r in self.touched.take():
+        for r in self.touched.members[: self.touched.size[0]]:
             slope = gradient.slope(r)
             growth, gradient.slopes[r] = slope - gradient.slopes[r], slope
             if growth != 0.0:
@@ -132,7 +130,7 @@ class _SparseUpkeep(NamedTuple):
                     gradient.values[rows.indices[p]] += growth * rows.data[p]
                     self.changed.add(self.block_of[rows.indices[p]])
                 gradient.work[0] += rows.entries(r, r + 1)
-        return self.changed.take()
+        self.touched.clear()
 
 
 @dataclass
@@ -152,7 +150,7 @@ class Greedy(Sampling):
         values, work = np.empty(problem.n_features), np.zeros(1, np.int64)
         self.gradient = _Gradient(problem.smooth_term, Ax, slopes, values, work)
         self.scores = _Tournament(np.full(2 << (n_blocks - 1).bit_length(), -np.inf))
-        self.upkeep: _DenseUpkeep | _SparseUpkeep = _DenseUpkeep(np.arange(n_blocks))
+        self.upkeep: _DenseUpkeep | _SparseUpkeep = _DenseUpkeep(_index_set(n_blocks))
         if isinstance(A, Sparse):
             rows = cast(Sparse, kernel_view(problem.A.tocsr().T))
             block_of = np.arange(n_blocks, dtype=np.uint32).repeat(np.diff(starts))
@@ -182,8 +180,11 @@ class Greedy(Sampling):
         for j in range(len(update.d)):
             self.x[first + j] += update.d[j]
         self.gradient.move(first, update.d)
-        for i in self.upkeep.follow(self.gradient, first, update.d):
+        self.upkeep.follow(self.gradient, first, update.d)
+        changed = self.upkeep.changed
+        for i in changed.members[: changed.size[0]]:
             self.scores.enter(i, self.score(i))
+        changed.clear()
 
     def score(self, i: int) -> float:
         """L_i |d|^2, for the block's proximal gradient step d."""

@@ -6,7 +6,7 @@ import numpy as np
 
 from ..matrix.block_matrices import make_block_matrices
 from ..numerics.arrays import Floats, unsigned
-from ..numerics.lanes import prefetch
+from ..numerics.lanes import prefetch, square
 from ..numerics.vectors import short_dot
 from ..problem.lipschitz import column_curvatures, why_no_constants
 from ..problem.problem import Problem
@@ -78,7 +78,7 @@ class Fixed(Metric):
         self.grams = problem.block_grams()
 
     def matrix(self, block: Block, H: Floats) -> None:
-        self.grams.read(block.i, H)
+        self.grams.read(block.i, block.first, H)
 
     def prefetch(self, i: int) -> None:
         self.grams.prefetch(i)
@@ -138,7 +138,7 @@ class QuasiNewton(Metric):
         self.y, self.Bs = np.empty((2, problem.block_size))
 
     def matrix(self, block: Block, H: Floats) -> None:
-        self.matrices.read(block.i, H)
+        self.matrices.read(block.i, block.first, H)
         for j in range(len(H)):
             H[j, j] += self.damping
 
@@ -146,7 +146,8 @@ class QuasiNewton(Metric):
         s, n = update.d, len(update.d)
         if not short_dot(s, s) > 1e-16 * short_dot(block.x, block.x):
             return  # the change of gradient would be mostly rounding
-        B, y, Bs = self.matrices.of(block.i, block.first, n), self.y[:n], self.Bs[:n]
+        B = square(self.matrices.values[self.matrices.offset(block.i) :], n)
+        y, Bs = self.y[:n], self.Bs[:n]
         block.new_gradient(y)
         for j in range(n):
             y[j] -= block.gradient[j]

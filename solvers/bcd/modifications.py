@@ -7,7 +7,7 @@ import numpy as np
 from ..numerics.arrays import Floats
 from ..numerics.eigen import diagonalise, top_eigenvalue
 from ..numerics.jit import compiled_methods, inlined
-from ..numerics.vectors import square
+from ..numerics.lanes import square
 from ..problem.problem import Problem
 
 MODIFICATIONS = ("shift", "clip", "absolute", "gauss_newton")

@@ -12,7 +12,8 @@ import numpy as np
 from ..numerics.arrays import Floats
 from ..numerics.cholesky import factorise, solve_lower
 from ..numerics.jit import compiled_methods, inlined
-from ..numerics.vectors import fill, short_dot, square
+from ..numerics.lanes import square
+from ..numerics.vectors import fill, short_dot
 from ..terms.penalty import Penalty
 
 SUFFICIENT_DECREASE = 0.01  # a step s must lower Q by this * a |s|^2 / 2

@@ -6,8 +6,9 @@ import numpy as np
 
 from ..numerics.arrays import Floats
 from ..numerics.jit import compiled_methods, inlined
+from ..numerics.lanes import square
 from ..numerics.parts import provides
-from ..numerics.vectors import fill, square
+from ..numerics.vectors import fill
 from ..problem.problem import Problem
 from ..terms.penalty import Penalty
 from .block import Block

@@ -7,7 +7,6 @@ import numpy as np
 from ..numerics.arrays import Floats, Integers, unsigned
 from ..numerics.jit import compiled_methods
 from ..numerics.lanes import prefetch
-from ..numerics.vectors import square
 
 
 @compiled_methods
@@ -19,12 +18,8 @@ class BlockMatrices(NamedTuple):
     def offset(self, i: int) -> int:
         return i * self.area if self.area else int(self.offsets[unsigned(i)])
 
-    def of(self, i: int, first: int, width: int) -> Floats:
-        """A view of block i's matrix."""
-        return square(self.values[self.offset(i) :], width)
-
-    def read(self, i: int, H: Floats) -> None:
-        """Copy block i's matrix into H."""
+    def read(self, i: int, first: int, H: Floats) -> None:
+        """Copy the matrix of block i, which starts at column `first`, into H."""
         n = len(H)
         source = self.values[self.offset(i) :]
         for j in range(n):

@@ -109,17 +109,19 @@ class CachedSparseBlocks(NamedTuple):
         self.gather(first, len(g))
         return work
 
-    def weighted_entries(self, first: int, width: int, gauss_newton: bool) -> Floats:
-        data, slots = self.shared.entries(first, width), self.slots
+    def weigh_entries(self, first: int, width: int, gauss_newton: bool) -> None:
+        data = self.A.data[self.A.indptr[first] : self.A.indptr[first + width]]
+        slots = self.slots
         for slot in range(len(data)):
             slots.dz[slot] = floored(slots.derivatives[slot], gauss_newton) * data[slot]
-        return slots.dz[: len(data)]
 
     def hessian(self, i: int, first: int, H: Floats, gauss_newton: bool) -> int:
-        return self.shared.gram(i, first, self.weighted_entries(first, len(H), gauss_newton), H)
+        self.weigh_entries(first, len(H), gauss_newton)
+        return self.shared.gram(i, first, self.slots.dz, H)
 
     def hessian_diagonal(self, first: int, h: Floats, gauss_newton: bool) -> int:
-        return self.shared.diagonal(first, self.weighted_entries(first, len(h), gauss_newton), h)
+        self.weigh_entries(first, len(h), gauss_newton)
+        return self.shared.diagonal(first, self.slots.dz, h)
 
     def ray(self, i: int, first: int, d: Floats) -> Ray:
         count, (z, b, dz, _, weights) = self.A.entries(first, first + len(d)), self.slots

@@ -49,9 +49,9 @@ class DenseBlocks(NamedTuple):
         columns = self.A.columns[first:]
         for top in range(0, len(self.b), len(self.tile)):
             for j in range(len(H)):
-                weighted = self.weighted_tile(first + j, top, gauss_newton)
+                self.weigh_tile(first + j, top, gauss_newton)
                 for k in range(j + 1):
-                    H[j, k] += dot(weighted, columns[k][top:])
+                    H[j, k] += dot(self.tile, columns[k][top:])
         for j in range(len(H)):
             for k in range(j):
                 H[k, j] = H[j, k]
@@ -61,17 +61,16 @@ class DenseBlocks(NamedTuple):
         for j in range(len(h)):
             h[j] = 0.0
             for top in range(0, len(self.b), len(self.tile)):
-                weighted = self.weighted_tile(first + j, top, gauss_newton)
-                h[j] += dot(weighted, self.A.columns[first + j][top:])
+                self.weigh_tile(first + j, top, gauss_newton)
+                h[j] += dot(self.tile, self.A.columns[first + j][top:])
         return len(h) * len(self.b)
 
-    def weighted_tile(self, j: int, top: int, gauss_newton: bool) -> Floats:
-        """A piece of column j, from row `top` on, times the rows' curvatures."""
+    def weigh_tile(self, j: int, top: int, gauss_newton: bool) -> None:
+        """Fill the tile with column j, from row `top` on, times the rows' curvatures."""
         column, curvatures = self.A.columns[j][top:], self.curvatures[top:]
         weighted = self.tile[: len(column)]
         for r in range(len(weighted)):
             weighted[r] = floored(curvatures[r], gauss_newton) * column[r]
-        return weighted
 
     def ray(self, i: int, first: int, d: Floats) -> Ray:
         fill(self.dz, 0.0)

@@ -31,9 +31,6 @@ class SharedRows(NamedTuple):
     starts: Integers  # block i has links starts[i] to starts[i + 1] - 1
     batch: Integers  # room for some link numbers
 
-    def entries(self, first: int, width: int) -> Floats:
-        return self.A.data[self.A.indptr[first] : self.A.indptr[first + width]]
-
     def diagonal_entry(self, first: int, j: int, weighted: Floats) -> float:
         """Entry j of A_i^T D A_i, where `weighted` holds the entries of D A_i."""
         indptr = self.A.indptr
@@ -43,14 +40,14 @@ class SharedRows(NamedTuple):
     def diagonal(self, first: int, weighted: Floats, h: Floats) -> int:
         for j in range(len(h)):
             h[j] = self.diagonal_entry(first, j, weighted)
-        return len(weighted)
+        return self.A.entries(first, first + len(h))
 
     def gram(self, i: int, first: int, weighted: Floats, H: Floats) -> int:
         """H = A_i^T D A_i. Returns the entries read."""
         for j in range(len(H)):
             fill(H[j], 0.0)
             H[j, j] = self.diagonal_entry(first, j, weighted)
-        links, curved, data = self.links, self.batch, self.entries(first, len(H))
+        links, curved, data = self.links, self.batch, self.A.data[self.A.indptr[first] :]
         start, stop = unsigned(self.starts[i]), unsigned(self.starts[i + 1])
         while start < stop:
             # Rows without curvature add nothing. Listing the others needs no branch to mispredict.
@@ -70,7 +67,7 @@ class SharedRows(NamedTuple):
         for j in range(len(H)):
             for k in range(j):
                 H[k, j] = H[j, k]
-        return len(data)
+        return self.A.entries(first, first + len(H))
 
     def multiply(self, i: int, first: int, d: Floats, dz: Floats) -> None:
         """dz = A_i d, by slot. A row's sum stands in its last slot, and its others hold 0."""

@@ -125,18 +125,20 @@ class SparseBlocks(NamedTuple):
                 work += A.entries(first + j, first + j + 1)
         return work
 
-    def weighted_entries(self, first: int, width: int, gauss_newton: bool) -> Floats:
-        data, (z, b, weighted) = self.shared.entries(first, width), self.slots
+    def weigh_entries(self, first: int, width: int, gauss_newton: bool) -> None:
+        data = self.A.data[self.A.indptr[first] : self.A.indptr[first + width]]
+        z, b, weighted = self.slots
         for slot in range(len(data)):
             curvature = floored(self.loss.curvature(z[slot], b[slot]), gauss_newton)
             weighted[slot] = self.C * curvature * data[slot]
-        return weighted[: len(data)]
 
     def hessian(self, i: int, first: int, H: Floats, gauss_newton: bool) -> int:
-        return self.shared.gram(i, first, self.weighted_entries(first, len(H), gauss_newton), H)
+        self.weigh_entries(first, len(H), gauss_newton)
+        return self.shared.gram(i, first, self.slots.dz, H)
 
     def hessian_diagonal(self, first: int, h: Floats, gauss_newton: bool) -> int:
-        return self.shared.diagonal(first, self.weighted_entries(first, len(h), gauss_newton), h)
+        self.weigh_entries(first, len(h), gauss_newton)
+        return self.shared.diagonal(first, self.slots.dz, h)
 
     def ray(self, i: int, first: int, d: Floats) -> Ray:
         count, (z, b, dz) = self.A.entries(first, first + len(d)), self.slots

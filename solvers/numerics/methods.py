@@ -5,15 +5,17 @@ Unlike a jitclass or a function argument, such a tuple specialises a kernel and 
 """
 
 import inspect
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from types import FunctionType
-from typing import Any, TypeVar
+from typing import TypeVar
 
 from numba.core import types
 from numba.core.errors import NumbaError
 from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_getattr
 from numba.cpython.tupleobj import namedtuple_getattr
 from numba.extending import lower_builtin, lower_getattr_generic, register_jitable
+
+from .llvm import Builder, Context, Kind, Signature, Values
 
 T = TypeVar("T", bound=type)
 INLINE_OPTIONS = {"no_cfunc_wrapper": True, "forceinline": True}
@@ -49,7 +51,7 @@ def copy_function(function: FunctionType, suffix: str) -> FunctionType:
 
 
 def _expose(method: Callable[..., object], **options: bool) -> None:
-    def call(context: Any, builder: Any, signature: Any, args: Any) -> object:
+    def call(context: Context, builder: Builder, signature: Signature, args: Values) -> object:
         if len(args) < len(signature.args):  # Numba drops an owner that has no fields
             args = [context.get_constant_null(signature.args[0]), *args]
         function = context.typing_context.resolve_value_type(method)
@@ -79,7 +81,9 @@ class _Members(AttributeTemplate):
         method, context = member, self.context
         chosen: dict[tuple[types.Type, ...], Callable[..., object]] = {}
 
-        def signature(function: Callable[..., object], args: Any, keywords: Any) -> object:
+        def signature(
+            function: Callable[..., object], args: Sequence[Kind], keywords: object
+        ) -> object:
             callee = context.resolve_value_type(function)
             found = callee.get_call_type(context, (owner, *args), keywords).as_method()
             chosen[found.args] = function
@@ -88,7 +92,7 @@ class _Members(AttributeTemplate):
         class Call(AbstractTemplate):
             key = (method, "bound")
 
-            def generic(self, args: Any, keywords: Any) -> object:
+            def generic(self, args: Sequence[Kind], keywords: object) -> object:
                 try:
                     return signature(method, args, keywords)
                 except (NumbaError, RuntimeError):
@@ -97,7 +101,7 @@ class _Members(AttributeTemplate):
                 return signature(_allocating_twins[method], args, keywords)
 
         class Bound(types.BoundFunction):
-            def get_impl_key(self, found: Any) -> object:
+            def get_impl_key(self, found: Signature) -> object:
                 return chosen.get(found.args, method), "bound"
 
         return (
@@ -115,7 +119,9 @@ class _OurTuple(types.BaseNamedTuple, metaclass=_IsOurs):
 
 
 @lower_getattr_generic(_OurTuple)
-def _emit_member(context: Any, builder: Any, owner: Any, value: object, name: str) -> object:
+def _emit_member(
+    context: Context, builder: Builder, owner: Kind, value: object, name: str
+) -> object:
     if name in owner.fields:
         return namedtuple_getattr(context, builder, owner, value, name)
     constant = _member(owner, name)

@@ -7,7 +7,7 @@ In plain Python a quad is an array.
 
 import operator
 from functools import partial
-from typing import Any, TypeAlias
+from typing import TypeAlias
 
 import numpy as np
 from llvmlite import ir
@@ -17,8 +17,9 @@ from numba.extending import lower_builtin, models, register_model, type_callable
 from .arrays import Floats, unsigned
 from .jit import inlined
 from .lanes import shuffle
+from .llvm import Builder, Context, Kind, Signature, Value, Values
 
-Quad: TypeAlias = Any  # stands in for a float in a loss
+Quad: TypeAlias = Value  # stands in for a float in a loss
 Positions = tuple[int, int, int, int]
 _ONE, _TWO, _THREE = (unsigned(n) for n in (1, 2, 3))
 
@@ -73,14 +74,16 @@ _VECTOR, _PAIR = ir.VectorType(ir.DoubleType(), 4), ir.VectorType(ir.DoubleType(
 register_model(_QuadType)(lambda manager, kind: models.PrimitiveModel(manager, kind, _VECTOR))
 
 
-def _pack(builder: Any, floats: list[Any]) -> Any:
+def _pack(builder: Builder, floats: list[Value]) -> Value:
     vector = _VECTOR(ir.Undefined)
     for lane, value in enumerate(floats):
         vector = builder.insert_element(vector, value, _INT32(lane))
     return vector
 
 
-def _operands(context: Any, builder: Any, signature: Any, args: Any) -> list[Any]:
+def _operands(
+    context: Context, builder: Builder, signature: Signature, args: Values
+) -> list[Value]:
     """Numbers become floats, and beside a quad they stand in every lane."""
     operands = []
     for kind, value in zip(signature.args, args, strict=True):
@@ -92,24 +95,28 @@ def _operands(context: Any, builder: Any, signature: Any, args: Any) -> list[Any
     return operands
 
 
-def _emit_quad(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def _emit_quad(context: Context, builder: Builder, signature: Signature, args: Values) -> Value:
     return _pack(builder, _operands(context, builder, signature, args))
 
 
-def _emit_lane(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def _emit_lane(context: Context, builder: Builder, signature: Signature, args: Values) -> Value:
     return builder.extract_element(*args)
 
 
-def _emit_arithmetic(name: str, context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def _emit_arithmetic(
+    name: str, context: Context, builder: Builder, signature: Signature, args: Values
+) -> Value:
     return getattr(builder, name)(*_operands(context, builder, signature, args))
 
 
-def _emit_if_less(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def _emit_if_less(context: Context, builder: Builder, signature: Signature, args: Values) -> Value:
     a, b, then, otherwise = _operands(context, builder, signature, args)
     return builder.select(builder.fcmp_ordered("<", a, b), then, otherwise)
 
 
-def _emit_gather_pairs(context: Any, builder: Any, signature: Any, args: Any) -> Any:
+def _emit_gather_pairs(
+    context: Context, builder: Builder, signature: Signature, args: Values
+) -> Value:
     array = context.make_array(signature.args[0])(context, builder, args[0])
     last, pairs = builder.sub(array.nitems, array.nitems.type(1)), []
     for value in cgutils.unpack_tuple(builder, args[1]):
@@ -123,7 +130,7 @@ def _emit_gather_pairs(context: Any, builder: Any, signature: Any, args: Any) ->
     return context.make_tuple(builder, signature.return_type, quads)
 
 
-def _quad_if_any(*kinds: Any) -> Any:
+def _quad_if_any(*kinds: Kind) -> Value:
     return _QUAD if _QUAD in kinds else None
 
 

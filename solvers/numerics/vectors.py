@@ -1,10 +1,7 @@
 """Small operations on arrays, for kernels, which cannot allocate."""
 
-from numba import carray
-from numba.extending import overload
-
 from .arrays import Floats, unsigned
-from .jit import INLINE_OPTIONS, inlined
+from .jit import inlined
 
 
 @inlined
@@ -35,14 +32,3 @@ def weigh(weights: Floats | None, r: int, value: float) -> float:
         return value
     weight: float = weights[unsigned(r)]
     return 0.0 if weight == 0.0 else weight * value
-
-
-def square(flat: Floats, n: int) -> Floats:
-    """The first n^2 entries, viewed as a matrix."""
-    return flat[: n * n].reshape(n, n)
-
-
-# Numba's reshape calls into C, which would show in the cost of a block update.
-overload(square, jit_options=INLINE_OPTIONS, strict=False)(
-    lambda flat, n: lambda flat, n: carray(flat.ctypes, (n, n))
-)

@@ -13,8 +13,9 @@ from ..matrix.lanczos import squared_spectral_norm
 from ..numerics.arrays import Floats, Integers
 from ..numerics.eigen import top_eigenvalue
 from ..numerics.jit import compiled_methods, helper, kernel
+from ..numerics.lanes import square
 from ..numerics.parts import compiled
-from ..numerics.vectors import fill, square
+from ..numerics.vectors import fill
 from ..terms.evaluation import loss_curvatures
 from ..terms.losses import Squared
 from ..terms.partition import EqualBlocks
@@ -38,12 +39,9 @@ def block_lipschitz(problem: Objective, grams: BlockMatrices | None = None) -> F
     if not (is_equal and size > WIDEST_GRAM):
         room = min(size, WIDEST_GRAM)
         # A short last block is padded with zeros, so that equal blocks are all rounded alike.
-        space = _EigenSpace(
-            size if is_equal else 0, np.empty((room, room)), np.empty((room + 3, room))
-        )
-        source = grams or _FreshGrams(
-            _bounding_blocks(problem), problem.row_weights, np.empty(room**2)
-        )
+        matrices = np.empty(room**2), np.empty((room, room)), np.empty((room + 3, room))
+        space = _EigenSpace(size if is_equal else 0, *matrices)
+        source = grams or _FreshGrams(_bounding_blocks(problem), problem.row_weights)
         _top_eigenvalues(source, starts, space, constants)
     if size > WIDEST_GRAM:
         for i in np.flatnonzero(is_equal | (np.diff(starts) > WIDEST_GRAM)):
@@ -55,7 +53,7 @@ def block_lipschitz(problem: Objective, grams: BlockMatrices | None = None) -> F
 def block_grams(problem: Objective) -> BlockMatrices:
     """C * the largest curvature * A_i^T W A_i for each block, with W the rows' weights."""
     grams = make_block_matrices(problem.block_starts)
-    source = _FreshGrams(_bounding_blocks(problem), problem.row_weights, grams.values)
+    source = _FreshGrams(_bounding_blocks(problem), problem.row_weights)
     _fill_grams(source, problem.block_starts, grams)
     _require_finite(grams.values.max())
     return grams
@@ -129,19 +127,15 @@ class _FreshGrams(NamedTuple):
 
     blocks: Blocks
     weights: Floats | None
-    room: Floats
 
-    def compute(self, i: int, first: int, H: Floats) -> Floats:
+    def read(self, i: int, first: int, H: Floats) -> None:
         _gather_if_weighted(self.blocks, self.weights, first, len(H))
         self.blocks.hessian(i, first, H, False)
-        return H
-
-    def of(self, i: int, first: int, width: int) -> Floats:
-        return self.compute(i, first, square(self.room, width))
 
 
 class _EigenSpace(NamedTuple):
     least_width: int
+    room: Floats
     padded: Floats
     scratch: Floats
 
@@ -156,7 +150,8 @@ def _gather_if_weighted(blocks: Blocks, weights: Floats | None, first: int, widt
 @kernel
 def _fill_grams(source: _FreshGrams, starts: Integers, grams: BlockMatrices) -> None:
     for i in range(len(starts) - 1):
-        source.compute(i, starts[i], grams.of(i, starts[i], starts[i + 1] - starts[i]))
+        H = square(grams.values[grams.offset(i) :], starts[i + 1] - starts[i])
+        source.read(i, starts[i], H)
 
 
 @kernel
@@ -167,7 +162,8 @@ def _top_eigenvalues(
         width = starts[i + 1] - starts[i]
         if width > WIDEST_GRAM:
             continue
-        H = grams.of(i, starts[i], width)
+        H = square(space.room, width)
+        grams.read(i, starts[i], H)
         if width < space.least_width:
             for j in range(space.least_width):
                 fill(space.padded[j], 0.0)
