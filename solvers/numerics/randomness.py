@@ -52,7 +52,7 @@ class Random(NamedTuple):
 
 
 def make_random(seed: int) -> Random:
-    return Random(int(seed), np.zeros(1, np.uint64))
+    return Random(int(seed), np.array([seed], np.uint64))
 
 
 @kernel

@@ -137,8 +137,9 @@ def _fill_weights(
         slopes[r] = abs(loss.derivative(Ax[r], b[r]))
     for r in range(len(b)):
         weight = weights[r]
-        if weight < _NEARLY_STRAIGHT * slopes[r] and (value := loss.value(Ax[r], b[r])) > 0.0:
+        if weight < _NEARLY_STRAIGHT * slopes[r]:
             # Such a row would let the model fall without end, whereas the loss stops at zero.
+            value = max(loss.value(Ax[r], b[r]), 1e-300)
             weight = min(max(weight, caution * slopes[r] ** 2 / value), loss.max_curvature)
         weights[r] = weigh(row_weights, r, weight)
 

@@ -44,7 +44,6 @@ class Subproblems:
         self._problem, self._regulariser, self._work = problem, regulariser, work
         self._is_exact = problem.loss_name == "squared"
         self._random, self._newton = make_random(seed), Newton()
-        self._random.start_stream(0)
         self.grams = GramKeeper(problem, regulariser, self._newton.factor, work)
         self.count = 0  # of passes
         self._expected_passes = 6.0
