@@ -1,10 +1,11 @@
 """The paper's methods in plain NumPy, sharing no code with the package, and small problems."""
 
-from itertools import islice
+from functools import partial
+from itertools import islice, pairwise
 
 import numpy as np
 import scipy.sparse
-from scipy.special import expit
+from scipy.special import expit, huber, xlogy
 
 from harness.solvers import Problem
 
@@ -29,6 +30,18 @@ LOSSES = {
         lambda z, b: expit(z) * expit(-z),
         0.25,
     ),
+    "huber": (
+        lambda z, b: huber(1, z - b),
+        lambda z, b: np.clip(z - b, -1, 1),
+        lambda z, b: 1.0 * (abs(z - b) <= 1),
+        1,
+    ),
+    "poisson": (
+        lambda z, b: np.exp(z) - b * z - b + xlogy(b, b),
+        lambda z, b: np.exp(z) - b,
+        lambda z, b: np.exp(z),
+        np.inf,
+    ),
 }
 
 
@@ -36,64 +49,105 @@ def soft(v, s):
     return np.sign(v) * np.maximum(np.abs(v) - s, 0)
 
 
+def shrink(v, s):
+    return v * (1 - s / max(np.linalg.norm(v), s))
+
+
 # value and prox, on one block
 PENALTIES = {
     "l1": (lambda x: np.abs(x).sum(), soft),
-    "group": (np.linalg.norm, lambda v, s: v * (1 - s / max(np.linalg.norm(v), s))),
+    "group": (np.linalg.norm, shrink),
     "elastic_net": (
         lambda x: 0.5 * np.abs(x).sum() + 0.25 * x @ x,
         lambda v, s: soft(v, s / 2) / (1 + s / 2),
     ),
     "nonnegative": (lambda x: 0 if (x >= 0).all() else np.inf, lambda v, s: np.maximum(v, 0)),
+    "sparse_group": (
+        lambda x: 0.5 * np.abs(x).sum() + 0.5 * np.linalg.norm(x),
+        lambda v, s: shrink(soft(v, s / 2), s / 2),
+    ),
 }
 
 
 class Reference:
     def __init__(self, problem):
         self.A = problem.A.toarray() if scipy.sparse.issparse(problem.A) else problem.A
-        self.b, self.C, self.convex = problem.b, problem.C, problem.loss_name != "biweight"
+        self.b, self.convex = problem.b, problem.loss_name != "biweight"
+        weights = 1.0 if problem.row_weights is None else problem.row_weights
+        self.w = problem.C * weights * np.ones(len(self.b))
         self.value, self.derivative, self.second, self.bound = LOSSES[problem.loss_name]
-        self.psi, self.prox = PENALTIES[problem.penalty_name]
-        self.n, size = self.A.shape[1], problem.block_size
-        self.blocks = [slice(first, first + size) for first in range(0, self.n, size)]
+        self.penalty, self.n = problem.penalty_name, self.A.shape[1]
+        self.blocks = [slice(*span) for span in pairwise(problem.block_starts)]
+        given = problem.block_weights
+        self.v = np.ones(len(self.blocks)) if given is None else given
         self.L = np.array([self.lipschitz(block) for block in self.blocks])
+        self.bfgs = {}
+
+    def gram(self, block, curvatures):
+        return self.A[:, block].T @ ((self.w * curvatures)[:, None] * self.A[:, block])
 
     def lipschitz(self, block=slice(None)):
-        return self.C * self.bound * np.linalg.norm(self.A[:, block], 2) ** 2
+        largest = np.linalg.norm(np.sqrt(self.w)[:, None] * self.A[:, block], 2) ** 2
+        return largest and self.bound * largest
+
+    def psi(self, i, x):
+        return self.v[i] and self.v[i] * PENALTIES[self.penalty][0](x)
+
+    def prox(self, i, v, s):
+        return PENALTIES[self.penalty][1](v, s * self.v[i]) if self.v[i] else v
 
     def F(self, x):
-        return self.C * self.value(self.A @ x, self.b).sum() + sum(
-            self.psi(x[i]) for i in self.blocks
-        )
+        losses = self.value(self.A @ x, self.b)[self.w > 0] @ self.w[self.w > 0]
+        return losses + sum(self.psi(i, x[block]) for i, block in enumerate(self.blocks))
 
     def gradient(self, x):
-        return self.C * self.A.T @ self.derivative(self.A @ x, self.b)
+        return self.A.T @ (self.w * self.derivative(self.A @ x, self.b))
 
     def full_prox(self, v, s):
-        return np.concatenate([self.prox(v[block], s) for block in self.blocks])
+        return np.concatenate([self.prox(i, v[block], s) for i, block in enumerate(self.blocks)])
 
-    def hessian(self, x, block, damping):
-        A = self.A[:, block]
-        H = self.C * A.T @ (self.second(self.A @ x, self.b)[:, None] * A)
-        shift = damping if self.convex else max(damping - np.linalg.eigvalsh(H)[0], 0)
-        return H + shift * np.eye(len(H))
+    def hessian(self, x, block, damping, modification="shift", diagonal=False):
+        curvatures = self.second(self.A @ x, self.b)
+        is_definite = self.convex or modification == "gauss_newton"
+        H = self.gram(block, np.maximum(curvatures, 0) if is_definite else curvatures)
+        H = np.diag(H.diagonal()) if diagonal else H
+        values, vectors = np.linalg.eigh(H)
+        if is_definite or modification == "shift":
+            return H + (damping if is_definite else max(damping - values[0], 0)) * np.eye(len(H))
+        values = np.maximum(abs(values) if modification == "absolute" else values, damping)
+        return vectors * values @ vectors.T
 
-    def Q(self, x, g, H, y):
-        return g @ (y - x) + (y - x) @ H @ (y - x) / 2 + self.psi(y) - self.psi(x)
+    def Q(self, i, x, g, H, y):
+        return g @ (y - x) + (y - x) @ H @ (y - x) / 2 + self.psi(i, y) - self.psi(i, x)
 
-    def sparsa(self, x, g, H, t):
-        y, a = x, H.diagonal().max()
-        for _ in range(t):
+    def sparsa(self, i, x, g, H, t, eta=None):
+        y, a, Q = x, H.diagonal().max(), partial(self.Q, i, x, g, H)
+        for _ in range(t if eta is None else 1000):
             while True:
-                trial = self.prox(y - (g + H @ (y - x)) / a, 1 / a)
+                trial = self.prox(i, y - (g + H @ (y - x)) / a, 1 / a)
                 s = trial - y
                 if s @ s < 1e-30:
                     return y
-                if self.Q(x, g, H, trial) <= self.Q(x, g, H, y) - 0.005 * a * s @ s + 1e-14:
+                if Q(trial) <= Q(y) - 0.005 * a * s @ s + 1e-14:
                     break
                 a *= 2
+            subgradient = H @ s - a * s
             y, a = trial, max(s @ H @ s / (s @ s), 1e-12 * H.diagonal().max())
+            if eta is not None:
+                least = Q(y) - subgradient @ np.linalg.solve(H, subgradient) / 2
+                if Q(y) - least <= -eta * least:
+                    break
         return y
+
+    def metric(self, x, i, solver):
+        block = self.blocks[i]
+        if solver.metric == "fixed":
+            return self.gram(block, self.bound)
+        if solver.metric == "quasi_newton":
+            first = np.diag(self.gram(block, self.bound if self.bound < np.inf else 1))
+            return self.bfgs.setdefault(i, np.diag(first)) + solver.damping * np.eye(len(first))
+        is_diagonal = solver.metric == "diagonal"
+        return self.hessian(x, block, solver.damping, solver.modification, is_diagonal)
 
     def update(self, x, i, solver):
         """The next x, and the step size."""
@@ -103,24 +157,38 @@ class Reference:
             return x, 1
         if solver.metric in ("scalar", "short_step"):
             L = self.L[i] if solver.metric == "scalar" else self.L[self.L > 0].min()
-            d[block] = self.prox(xi - g / L, 1 / L) - xi
+            d[block] = self.prox(i, xi - g / L, 1 / L) - xi
             return x + L / self.L[i] * d, L / self.L[i]
+        H = self.metric(x, i, solver)
+        if solver.metric == "diagonal" and "group" not in self.penalty:
+            d[block] = self.prox(i, xi - g / H.diagonal(), 1 / H.diagonal()) - xi
+        else:
+            d[block] = self.sparsa(i, xi, g, H, solver.t, solver.eta) - xi
         if solver.metric == "fixed":
-            H = self.C * self.bound * self.A[:, block].T @ self.A[:, block]
-            d[block] = self.sparsa(xi, g, H, solver.t) - xi
             return x + d, 1
-        d[block] = self.sparsa(xi, g, self.hessian(x, block, solver.damping), solver.t) - xi
-        delta, alpha = g @ d[block] + self.psi(xi + d[block]) - self.psi(xi), 1
-        while self.F(x + alpha * d) > self.F(x) + alpha * solver.gamma * delta + 1e-13:
+        delta, alpha = g @ d[block] + self.psi(i, xi + d[block]) - self.psi(i, xi), 1
+        while not self.F(x + alpha * d) <= self.F(x) + alpha * solver.gamma * delta + 1e-13:
             alpha *= solver.beta
+        if solver.metric == "quasi_newton" and abs(d).max() > 1e-8 * abs(xi).max():
+            self.learn(i, alpha * d[block], self.gradient(x + alpha * d)[block] - g)
         return x + alpha * d, alpha
 
+    def learn(self, i, s, y):
+        """BFGS with Powell's damping: Nocedal and Wright, procedure 18.2."""
+        Bs = self.bfgs[i] @ s
+        theta = 1 if s @ y >= 0.2 * s @ Bs else 0.8 * s @ Bs / (s @ Bs - s @ y)
+        r = theta * y + (1 - theta) * Bs
+        self.bfgs[i] = self.bfgs[i] + np.outer(r, r) / (s @ r) - np.outer(Bs, Bs) / (s @ Bs)
+
+    def epoch(self, x, order, solver):
+        for i in order:
+            x, _ = self.update(x, i, solver)
+        return x
+
     def cyclic(self, solver, epochs):
-        points = [x := np.zeros(self.n)]
+        points, self.bfgs = [np.zeros(self.n)], {}
         for _ in range(epochs):
-            for i in range(len(self.blocks)):
-                x, _ = self.update(x, i, solver)
-            points.append(x)
+            points.append(self.epoch(points[-1], range(len(self.blocks)), solver))
         return np.array(points)
 
     def fista(self, epochs, restart=False):
@@ -156,9 +224,29 @@ def wide_indices(A):
 LAYOUTS = {"dense": np.asarray, "sparse": scipy.sparse.csc_array, "sparse64": wide_indices}
 
 
-def make(loss="squared_hinge", penalty="group", layout="sparse", block_size=3, C=2.0, **shape):
+def make(
+    loss="squared_hinge",
+    penalty="group",
+    layout="sparse",
+    block_size=3,
+    C=2.0,
+    general=False,
+    **shape,
+):
+    """`general` adds an intercept, scattered groups of unlike sizes, and both kinds of weights."""
     A, b = data(**shape)
-    return Problem(LAYOUTS[layout](A), b, loss, penalty, block_size, C)
+    if loss in ("poisson", "huber"):  # counts, which also straddle Huber's threshold
+        b = (b + 1) * (1 + np.arange(len(b)) % 2) * (1.1 if loss == "huber" else 1)
+    if not general:
+        return Problem(LAYOUTS[layout](A), b, loss, penalty, block_size, C)
+    groups = np.arange(A.shape[1]) ** 2 % 7
+    return Problem(
+        *(LAYOUTS[layout](A), b, loss, penalty, None, C),
+        intercept=True,
+        groups=groups,
+        penalty_weights=np.resize([0.5, 1, 0, 2], len(set(groups))),
+        sample_weights=np.resize([1, 0.5, 2, 0], len(b)),
+    )
 
 
 def points(solver, problem, epochs):

@@ -17,8 +17,9 @@ from harness.solvers.numerics.lanes import dot, total
 PROBE = """
 import numpy as np
 from solvers import LOSSES, kernel_folder
+from solvers.numerics.parts import compiled
 from solvers.terms import evaluation
-value = evaluation.total_loss(LOSSES["squared"](), np.ones(1), np.zeros(1))
+value = evaluation.total_loss(compiled(LOSSES["squared"]()), np.ones(1), np.zeros(1), None)
 print(value, sum(evaluation.total_loss.stats.cache_hits.values()))
 """
 

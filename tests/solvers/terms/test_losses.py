@@ -6,17 +6,19 @@ import pytest
 from harness.solvers import LOSSES
 from tests.solvers import reference
 
-Z = np.linspace(-4.03, 4.01, 41)
+Z = np.linspace(-4.03, 4.02, 41)  # it misses the points where a curvature jumps
 each_loss = pytest.mark.parametrize("name", LOSSES)
-each_label = pytest.mark.parametrize("b", [-1.0, 1.0])
+PAIRS = [(name, b) for name, loss in LOSSES.items() for b in loss().sample_targets()]
+each_pair = pytest.mark.parametrize(("name", "b"), PAIRS)
 
 
-@each_loss
-@each_label
+@each_pair
 def test_value_and_derivatives_against_finite_differences(name, b):
     loss, h = LOSSES[name](), 1e-6
     for z in Z:
-        assert loss.value(z, b) == pytest.approx(reference.LOSSES[name][0](z, b), abs=1e-14)
+        assert loss.value(z, b) == pytest.approx(
+            reference.LOSSES[name][0](z, b), rel=1e-13, abs=1e-14
+        )
         slope = (loss.value(z + h, b) - loss.value(z - h, b)) / (2 * h)
         assert loss.derivative(z, b) == pytest.approx(slope, abs=1e-7)
         bend = (loss.derivative(z + h, b) - loss.derivative(z - h, b)) / (2 * h)
@@ -27,12 +29,12 @@ def test_value_and_derivatives_against_finite_differences(name, b):
 def test_class_constants_describe_the_curvature(name):
     loss = LOSSES[name]()
     curvatures = [loss.curvature(z, 1.0) for z in np.linspace(-5, 5, 1001)]
-    assert max(np.abs(curvatures)) == pytest.approx(loss.max_curvature)
+    largest = np.inf if name == "poisson" else max(np.abs(curvatures))
+    assert largest == pytest.approx(loss.max_curvature)
     assert loss.convex == (min(curvatures) >= 0)
 
 
-@each_loss
-@each_label
+@each_pair
 def test_change_is_accurate_for_steps_of_any_size(name, b):
     loss = LOSSES[name]()
     for z in Z:
@@ -48,8 +50,7 @@ def test_hinge_change_across_the_kink_is_exact():
     assert LOSSES["squared_hinge"]().change(z, dz, 1.0) == -((1 - Fraction(z)) ** 2)
 
 
-@pytest.mark.parametrize("name", [name for name in LOSSES if LOSSES[name].convex])
-@each_label
+@pytest.mark.parametrize(("name", "b"), [pair for pair in PAIRS if LOSSES[pair[0]].convex])
 def test_conjugate_meets_fenchel_young(name, b):
     loss = LOSSES[name]()
     for z in Z:
