@@ -1,29 +1,38 @@
 """From a store of runs to a conclusion: xarray in, xarray out."""
 
 from .output.export import save_table
-from .output.figures import plot_curves, plot_profile, save_figure
+from .output.figures import plot_curves, plot_path, plot_profile, plot_tuning, save_figure
 from .output.report import save_report
-from .output.styles import style
+from .output.styles import style, styles
 from .output.summary import print_summary
-from .runs.grid import coefficients, load, to_grid, to_runs
+from .runs.coefficients import coefficient_path, coefficients
+from .runs.errors import AnalysisError, AnalysisWarning
+from .runs.grid import load, to_grid, to_runs
 from .runs.measures import progress, suboptimality
-from .runs.old_keys import AnalysisError, AnalysisWarning
 from .runs.stores import open_runs
-from .statistics.convergence import curves
-from .statistics.costs import cost_to_reach, performance_profile
+from .statistics.convergence import curves, error_within
+from .statistics.costs import cost_to_reach
 from .statistics.gains import sampling_gain, speedup
+from .statistics.tuning import best
+from .statistics.verdict import leaderboard, performance_profile
 
 __all__ = [
     "AnalysisError",
     "AnalysisWarning",
+    "best",
+    "coefficient_path",
     "coefficients",
     "cost_to_reach",
     "curves",
+    "error_within",
+    "leaderboard",
     "load",
     "open_runs",
     "performance_profile",
     "plot_curves",
+    "plot_path",
     "plot_profile",
+    "plot_tuning",
     "print_summary",
     "progress",
     "sampling_gain",
@@ -32,6 +41,7 @@ __all__ = [
     "save_table",
     "speedup",
     "style",
+    "styles",
     "suboptimality",
     "to_grid",
     "to_runs",

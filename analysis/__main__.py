@@ -3,20 +3,44 @@
 import argparse
 import sys
 import warnings
+from collections.abc import Callable
+from functools import partial
+from importlib.metadata import version
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING
 
+import numpy as np
 import xarray as xr
 from rich.console import Console
 from rich.text import Text
 
-from .output.export import TABLE_SUFFIXES, checked_path, save_table
-from .output.figures import FIGURE_SUFFIXES, plot_curves, plot_profile, save_figure
+from .output import figures
+from .output.export import TABLE_SUFFIXES, Table, checked_path, save_table
+from .output.naming import Naming
 from .output.report import REPORT_SUFFIXES, save_report
 from .output.summary import print_ranking, print_summary
+from .runs.errors import AnalysisError, AnalysisWarning
 from .runs.names import printable
-from .runs.old_keys import AnalysisError, AnalysisWarning, select
+from .runs.selection import matching
 from .runs.stores import open_runs
+from .statistics.samples import Samples
+from .statistics.tuning import best
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+_FIGURES = {
+    "figure": "convergence curves, as .pdf, .svg, .png or .pgf",
+    "profile": "performance profiles, likewise",
+    "path": "time, nonzeros, measures and coefficients against C, likewise",
+    "tuning": "cost against each key of --best, likewise",
+}
+_TABLES: dict[str, tuple[Table, str]] = {
+    "comparison": ("comparison", "methods by problems, winners in bold, as .csv, .md or .tex"),
+    "leaderboard": ("leaderboard", "the methods across all problems, likewise"),
+    "table": ("ranking", "each problem's ranking, with speed-ups, likewise"),
+    "theory": ("theory", "Lipschitz sampling's predicted and measured gains, likewise"),
+}
 
 
 def _parser() -> argparse.ArgumentParser:
@@ -33,44 +57,48 @@ def _parser() -> argparse.ArgumentParser:
         action="append",
         default=[],
         metavar="KEY=A,B",
-        help="keep runs with one of these values; may be repeated",
+        help="keep runs with one of these values, or with KEY!=A,B drop them; may be repeated",
     )
     add("--tol", type=float, help="rank by the cost to reach this (default: the sweep's own)")
+    add(
+        "--best",
+        action="append",
+        default=[],
+        metavar="KEY",
+        help="make each method one, at its best value of KEY on each problem; may be repeated",
+    )
     add("--baseline", metavar="METHOD", help="for speed-ups, by its name in the table")
     add("--keep-old", action="store_true", help="also show results of earlier data or solver code")
+    add("--version", action="version", version=f"bcd-harness {version('bcd-harness')}")
 
     add = parser.add_argument_group("for papers (each FILE option may be repeated)").add_argument
-    for flag, content in [
-        ("--figure", "convergence curves, as .pdf, .svg or .png"),
-        ("--profile", "performance profiles, likewise"),
-        ("--table", "the ranking, as .csv, .md or .tex"),
-        ("--theory", "Lipschitz sampling's predicted and measured gains, likewise"),
-    ]:
-        add(flag, action="append", default=[], metavar="FILE", help=content)
+    for flag, content in (_FIGURES | {flag: text for flag, (_, text) in _TABLES.items()}).items():
+        add(f"--{flag}", action="append", default=[], metavar="FILE", help=content)
     add(
         "--against",
         default="epoch,time",
         metavar="COSTS",
-        help="the figures' panels, from epoch, time and work (default: %(default)s)",
+        help="the figures' panels, from epoch, time and work; --comparison, --leaderboard and "
+        "--best use time if it is among them, or else the first (default: %(default)s)",
     )
     add("--linear", action="store_true", help="a linear horizontal axis in --figure")
+    add("--measure", metavar="NAME", help="draw this, such as test_error, in --figure")
+    add("--width", type=_width, help="of figures: column, page, or inches")
+    add("--columns", type=int, metavar="N", help="of panels in a figure")
+    add(
+        "--rename",
+        action="append",
+        nargs=2,
+        default=[],
+        metavar=("METHOD", "NAME"),
+        help="in figures and exported tables; may be repeated",
+    )
+    add("--order", metavar="A,B", help="the methods that come first there")
     return parser
 
 
-def _narrow(runs: xr.Dataset, term: str) -> xr.Dataset:
-    """Apply one --select, reading its values as the type of the store's column."""
-    key, equals, text = term.partition("=")
-    if not equals:
-        raise AnalysisError(f"--select takes KEY=VALUE, not {term!r}")
-    values: list[Any] = text.split(",")
-    if key in runs and runs[key].dtype.kind in "if":
-        try:
-            values = [float({"true": 1, "false": 0}.get(value, value)) for value in values]
-        except ValueError:
-            raise AnalysisError(f"{key} takes numbers, not {text!r}") from None
-    elif key in runs and text in runs[key].values.tolist():
-        values = [text]  # a label may itself hold commas
-    return select(runs, {key: values})
+def _width(text: str) -> str | float:
+    return text if text in ("column", "page") else float(text)
 
 
 def _beside(stores: list[Path]) -> Path:
@@ -79,33 +107,64 @@ def _beside(stores: list[Path]) -> Path:
     return first.with_name(f"{first.name.removesuffix('.zarr')}{'-combined' * bool(others)}.html")
 
 
+def _runs(options: argparse.Namespace) -> xr.Dataset:
+    runs = open_runs(*options.stores, keep_old=options.keep_old)
+    if options.select:
+        if not (kept := matching(runs, options.select)).any():
+            raise AnalysisError(f"no run matches all of {' '.join(options.select)}")
+        runs = runs.isel(run=np.flatnonzero(kept))
+    return runs
+
+
 def _analyse(options: argparse.Namespace, console: Console) -> list[Path]:
+    given = vars(options)
     for paths, suffixes in [
         ([options.output] if options.output else [], REPORT_SUFFIXES),
-        (options.figure + options.profile, FIGURE_SUFFIXES),
-        (options.table + options.theory, TABLE_SUFFIXES),
+        *((given[flag], figures.FIGURE_SUFFIXES) for flag in _FIGURES),
+        *((given[flag], TABLE_SUFFIXES) for flag in _TABLES),
     ]:
         for path in paths:
             checked_path(path, suffixes)
-    runs = open_runs(*options.stores, keep_old=options.keep_old)
-    for term in options.select:
-        runs = _narrow(runs, term)
+    if options.tuning and not options.best:
+        raise AnalysisError("--tuning draws the keys of --best: name one, such as --best t")
+    runs, tol, baseline = _runs(options), options.tol, options.baseline
+    against = options.against.split(",")
+    cost = "time" if "time" in against else against[0]
+    names = {"rename": dict(options.rename), "order": options.order and options.order.split(",")}
 
-    tol, baseline, against = options.tol, options.baseline, options.against.split(",")
-    if tol is None and baseline is None:
-        print_summary(runs, console)
-    else:
-        print_ranking(runs, tol, baseline, console)
-    report = options.output or _beside(options.stores)
-    written = [save_report(runs, report, tol=tol, baseline=baseline)]
     with warnings.catch_warnings():
-        warnings.simplefilter("ignore", AnalysisWarning)  # the table above has given them
-        for path in options.figure:
-            written.append(save_figure(plot_curves(runs, against, log_x=not options.linear), path))
-        for path in options.profile:
-            written.append(save_figure(plot_profile(runs, against, tol=tol), path))
-        written += [save_table(runs, path, tol=tol, baseline=baseline) for path in options.table]
-        written += [save_table(runs, path, "theory", tol=tol) for path in options.theory]
+        warnings.simplefilter("ignore", AnalysisWarning)  # the table gives them
+        if options.best:
+            runs = best(runs, options.best, tol, cost)
+        Naming(Samples(runs), **names)  # a mistake is named before anything is written
+        if tol is None and baseline is None and not options.best:
+            print_summary(runs, console)
+        else:
+            print_ranking(runs, tol, baseline, console)
+        report = options.output or _beside(options.stores)
+        written = [save_report(runs, report, tol=tol, baseline=baseline)]
+        plots: dict[str, Callable[..., Figure]] = {
+            "figure": partial(
+                figures.plot_curves,
+                runs,
+                against,
+                log_x=not options.linear,
+                measure=options.measure,
+            ),
+            "profile": partial(figures.plot_profile, runs, against, tol=tol),
+            "path": partial(figures.plot_path, runs, tol=tol),
+            "tuning": partial(figures.plot_tuning, runs),
+        }
+        for flag, plot in plots.items():
+            for path in given[flag]:
+                figure = plot(width=options.width, columns=options.columns, **names)
+                written.append(figures.save_figure(figure, path))
+        for flag, (table, _) in _TABLES.items():
+            for path in given[flag]:
+                saved = save_table(
+                    runs, path, table, tol=tol, baseline=baseline, against=cost, **names
+                )
+                written.append(saved)
     return written
 
 
@@ -113,7 +172,7 @@ def main(arguments: list[str] | None = None) -> int:
     options = _parser().parse_intermixed_args(arguments)
     console, errors = Console(), Console(stderr=True, soft_wrap=True)
 
-    def show(message: Warning | str, *_: Any, **__: Any) -> None:
+    def show(message: Warning | str, *_: object, **__: object) -> None:
         errors.print(Text(f"Warning: {printable(str(message))}", "yellow"))
 
     try:

@@ -68,7 +68,7 @@ def ties(data: tuple[str, ...]) -> None:
             or (runs.status != "converged").any()
         ):
             raise SystemExit("These are not copies of one converged computation; use other data.")
-        names = analysis.time_to_tol(runs).algorithm.values.tolist()
+        names = analysis.cost_to_reach(runs).algorithm.values.tolist()
         against = [
             analysis.speedup(runs, name).sel(algorithm=names).isel(problem=0) for name in names
         ]

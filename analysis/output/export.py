@@ -5,47 +5,72 @@ import io
 import os
 import re
 from pathlib import Path
-from typing import Any, Literal
+from typing import Literal, get_args
 
+import numpy as np
 import xarray as xr
 
+from ..runs.errors import AnalysisError
+from ..runs.frames import Value
 from ..runs.names import printable
-from ..runs.old_keys import AnalysisError
-from ..statistics.samples import Samples
-from .tables import TEXT_COLUMNS, Row, ranking, theory
-
-TABLE_SUFFIXES = (".csv", ".md", ".tex")
-_LATEX = str.maketrans(
-    {letter: "\\" + letter for letter in "&%$#_{}"}
-    | {"\\": r"\textbackslash{}", "~": r"\textasciitilde{}", "^": r"\textasciicircum{}"}
-    | {"<": r"\textless{}", ">": r"\textgreater{}", "|": r"\textbar{}"}
-    # After a row's \\, these would be read as its options.
-    | {"[": "{[}", "]": "{]}", "*": "{*}"}
+from ..statistics.caveats import warn
+from ..statistics.samples import Against, Samples
+from .latex import heading_lines, tabular
+from .naming import Naming, Order, Rename
+from .tables import (
+    TEXT_COLUMNS,
+    Entry,
+    Matrix,
+    Row,
+    cost_matrix,
+    ranking,
+    renamed,
+    standings,
+    theory,
 )
+
+Table = Literal["ranking", "theory", "comparison", "leaderboard"]
+TABLE_SUFFIXES = (".csv", ".md", ".tex")
 # An underscore between letters is not emphasis, and ">" matters only at the start of a line.
 _MARKDOWN = re.compile(r"[\\`*\[\]<|&~$]|(?<![^\W_])_|_(?![^\W_])")
+_ABSENT = Entry(np.nan, "-", False, np.nan)
 
 
 def save_table(
     runs: xr.Dataset,
     path: str | os.PathLike[str],
-    table: Literal["ranking", "theory"] = "ranking",
+    table: Table = "ranking",
     *,
     tol: float | None = None,
     baseline: str | None = None,
+    against: Against = "time",
+    rename: Rename = None,
+    order: Order = None,
 ) -> Path:
-    """Write one of the report's tables as .csv (full precision), .md or .tex (with booktabs)."""
+    """Write a table as .csv (full precision), .md or .tex (with booktabs).
+
+    "comparison" has the cost `against` of each method on each problem, with the winner and its ties
+    in bold. The others are those of the report. `rename` and `order` are as for figures.
+    """
     target = checked_path(path, TABLE_SUFFIXES)
-    if table not in ("ranking", "theory"):
-        raise AnalysisError(f"table must be ranking or theory, not {table!r}")
-    samples = Samples(runs)
-    rows = ranking(samples, tol, baseline) if table == "ranking" else theory(samples, tol)
+    if table not in get_args(Table):
+        raise AnalysisError(f"table must be one of {', '.join(get_args(Table))}, not {table!r}")
+    samples, suffix = Samples(runs), target.suffix.lower()
+    naming = Naming(samples, rename, order)
+    if table == "comparison":
+        rows = _comparison(cost_matrix(samples, tol, against), naming, suffix != ".csv")
+    elif table == "leaderboard":
+        rows = renamed(standings(samples, tol, against), naming)
+    else:
+        rows = ranking(samples, tol, baseline) if table == "ranking" else theory(samples, tol)
+        rows = renamed(rows, naming)
     if not rows:
-        raise AnalysisError("every run was skipped, so there is nothing to rank")
-    samples.warn("time", tol)
-    render = {".csv": _csv, ".md": _markdown, ".tex": _latex}[target.suffix.lower()]
+        raise AnalysisError("there is nothing to rank: every run was skipped, or lacks this cost")
+    warn(samples, against, tol)
+    is_grouped = table in ("ranking", "theory")
+    text = _csv(rows) if suffix == ".csv" else _markdown(rows)
     target.parent.mkdir(parents=True, exist_ok=True)
-    target.write_text(render(rows), encoding="utf-8", newline="")
+    target.write_text(tabular(rows, is_grouped) if suffix == ".tex" else text, "utf-8", newline="")
     return target
 
 
@@ -55,8 +80,37 @@ def checked_path(path: str | os.PathLike[str], suffixes: tuple[str, ...]) -> Pat
     return Path(path).expanduser()
 
 
+def _comparison(matrix: Matrix, naming: Naming, may_turn: bool) -> list[Row]:
+    """A row for each method, or for each problem if the table is then narrower."""
+    methods = {naming(name): matrix.methods.index(name) for name in naming.ordered(matrix.methods)}
+    problems = {name: number for number, name in enumerate(matrix.problems)}
+    if not methods:
+        return []
+
+    def width(rows: dict[str, int], columns: dict[str, int]) -> int:
+        return max(map(len, rows)) + sum(max(8, *map(len, heading_lines(c))) + 2 for c in columns)
+
+    is_turned = may_turn and width(problems, methods) < width(methods, problems)
+    corner, down, across = (
+        ("problem", problems, methods) if is_turned else ("method", methods, problems)
+    )
+    rows = []
+    for name, i in down.items():
+        # The space keeps a label such as "method" apart from our own columns.
+        entries = {
+            other + " " * (other in TEXT_COLUMNS): matrix.cells.get(
+                (i, j) if is_turned else (j, i), _ABSENT
+            )
+            for other, j in across.items()
+        }
+        values: dict[str, Value] = {corner: name, **{k: own.value for k, own in entries.items()}}
+        shown = {corner: name, **{key: own.text for key, own in entries.items()}}
+        rows.append(Row(values, shown, tuple(key for key, own in entries.items() if own.wins)))
+    return rows
+
+
 def _csv(rows: list[Row]) -> str:
-    def cell(value: Any) -> Any:
+    def cell(value: Value) -> Value:
         if isinstance(value, str):  # a spreadsheet would evaluate these
             return "'" * value.lstrip().startswith(("=", "+", "-", "@")) + printable(value)
         return value if value == value else ""
@@ -64,38 +118,22 @@ def _csv(rows: list[Row]) -> str:
     text = io.StringIO()
     # Quoted, so that a spreadsheet which splits at semicolons cannot start a cell mid-label.
     writer = csv.writer(text, quoting=csv.QUOTE_NONNUMERIC, lineterminator="\n")
-    writer.writerow(rows[0].values)
-    writer.writerows([cell(value) for value in row.values.values()] for row in rows)
+    writer.writerow(map(cell, rows[0].values))
+    writer.writerows(map(cell, row.values.values()) for row in rows)
     return text.getvalue()
 
 
-def _body(rows: list[Row]) -> list[list[str]]:
-    """The header and the rows, naming each problem once."""
-    lines, previous = [list(rows[0].shown)], None
-    for row in rows:
-        problem = row.shown["problem"]
-        shown = row.shown | {"problem": problem * (problem != previous)}
-        lines.append([printable(text) for text in shown.values()])
-        previous = problem
-    return lines
-
-
 def _markdown(rows: list[Row]) -> str:
-    header, *body = ([_MARKDOWN.sub(r"\\\g<0>", text) for text in line] for line in _body(rows))
+    """Each problem is named once."""
+
+    def cell(text: str, is_bold: bool = False) -> str:
+        text = _MARKDOWN.sub(r"\\\g<0>", printable(text))
+        return f"**{text}**" if is_bold else text
+
     rule = [":--" if name in TEXT_COLUMNS else "--:" for name in rows[0].shown]
-    return "".join(f"| {' | '.join(line)} |\n" for line in [header, rule, *body])
-
-
-def _latex(rows: list[Row]) -> str:
-    """Each problem is a heading across the table, which is too wide for a column of them."""
-    header, *body = ([text.translate(_LATEX) for text in line] for line in _body(rows))
-    columns = "".join("l" if name in TEXT_COLUMNS else "r" for name in list(rows[0].shown)[1:])
-    lines = [rf"\begin{{tabular}}{{{columns}}}", r"\toprule", " & ".join(header[1:]) + r" \\"]
-    for problem, *cells in body:
-        if problem:
-            lines += [
-                r"\midrule",
-                rf"\multicolumn{{{len(columns)}}}{{l}}{{\textit{{{problem}}}}} \\",
-            ]
-        lines.append(" & ".join(cells) + r" \\")
-    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
+    lines, previous = [list(map(cell, rows[0].shown)), rule], None
+    for row in rows:
+        shown = row.shown | ({"problem": ""} if row.shown.get("problem", "") == previous else {})
+        lines.append([cell(text, name in row.bold) for name, text in shown.items()])
+        previous = row.shown.get("problem")
+    return "".join(f"| {' | '.join(line)} |\n" for line in lines)

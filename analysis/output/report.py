@@ -1,28 +1,58 @@
 """One HTML page that needs no network. It holds medians, so more seeds do not make it larger."""
 
+import math
 import os
 from itertools import groupby
 from pathlib import Path
-from typing import Any
+from typing import NamedTuple
 
 import numpy as np
 import xarray as xr
 
-from ..runs.names import counted
-from ..runs.old_keys import read_frame
-from ..statistics.convergence import line
-from ..statistics.costs import profile_of
-from ..statistics.samples import Against, Samples
+from ..runs.frames import Floats, Indices, Value, read_frame
+from ..runs.keys import measure_names
+from ..runs.names import counted, listed
+from ..statistics.caveats import for_readers, tuning_notes
+from ..statistics.samples import Against, Cell, Samples
 from .export import checked_path
-from .figures import AXIS_LABELS, nothing_to_draw, profile_steps
-from .styles import style
-from .tables import TEXT_COLUMNS, Row, mishaps, ranking, theory
+from .panels import Line, Panel, curve_panel, path_panels, paths_of, profile_panel, tuning_panels
+from .styles import styles
+from .tables import (
+    TEXT_COLUMNS,
+    Matrix,
+    Row,
+    cost_matrix,
+    error_matrix,
+    mishaps,
+    ranking,
+    standings,
+    theory,
+)
 
 REPORT_SUFFIXES = (".html", ".htm")
 MAX_PROBLEMS, MAX_CURVES, MAX_ROWS = 30, 20, 100
-_POINTS = 60
+_POINTS, _MOST_TOLERANCES, _MOST_BUDGETS = 60, 6, 5
 _COSTS: tuple[Against, ...] = ("epoch", "time")
 _TEMPLATES = Path(__file__).with_name("templates")
+Chart = list[dict[str, object]]  # panels side by side, as report.js takes them
+
+
+class _Verdict(NamedTuple):
+    """All that depends on the tolerance."""
+
+    label: str
+    headline: str
+    standings: list[Row]
+    matrix: Matrix
+    profiles: Chart
+    rankings: dict[str, list[Row]]  # by problem
+
+
+class _Section(NamedTuple):
+    name: str
+    facts: dict[str, Value]
+    charts: list[Chart]
+    notes: list[str]
 
 
 def save_report(
@@ -32,21 +62,18 @@ def save_report(
     tol: float | None = None,
     baseline: str | None = None,
 ) -> Path:
-    """Write the interactive report. `tol` and `baseline` apply to its rankings and tables."""
+    """Write the interactive report. It opens at `tol`, and all speed-ups are over `baseline`."""
     import jinja2
     from plotly.offline import get_plotlyjs
 
-    target = checked_path(path, REPORT_SUFFIXES)
-    samples = Samples(runs)
-    ranked = ranking(samples, tol, baseline, MAX_PROBLEMS)
-    problems = [
-        _problem(samples, name, list(rows))
-        for name, rows in groupby(ranked, lambda row: row.shown["problem"])
-    ]
-    profiles = [_profile(samples, tol, cost) for cost in _COSTS]
-    charts = [problem["chart"] for problem in problems if not problem["instead_of_chart"]]
-    charts.append({"kind": "profile", "panels": profiles})
-    drawn = {own["name"] for chart in charts for panel in chart["panels"] for own in panel["lines"]}
+    target, samples = checked_path(path, REPORT_SUFFIXES), Samples(runs)
+    first = _verdict(samples, tol, baseline)
+    baseline = next((str(rows[0].values["baseline"]) for rows in first.rankings.values()), None)
+    verdicts = [first, *(_verdict(samples, own, baseline) for own in _looser(samples, tol))]
+    cells = {cost: samples.measured_cells(cost) for cost in _COSTS}
+    sections = [_section(samples, name, rows, cells, tol) for name, rows in first.rankings.items()]
+    tuning = runs.encoding.get("tuning")
+    tuned = tuning_panels(tuning)[:MAX_PROBLEMS] if tuning and len(tuning.settings) else []
     set_aside = samples.runs.attrs.get("set_aside")
 
     environment = jinja2.Environment(
@@ -57,25 +84,30 @@ def save_report(
         lstrip_blocks=True,
     )
     environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    n_problems = samples.frame.whole[samples.tried].nunique()
     page = environment.get_template("report.html").render(
         title=target.stem,
         counts=[
             counted(len(samples.frame), "run"),
-            counted(len(samples.problems), "problem"),
+            counted(len(samples.wholes), "problem"),
             counted(len(samples.methods), "method"),
         ],
         statuses=samples.frame.status.value_counts().to_dict(),
-        caveats=[*([set_aside] if set_aside else []), *samples.caveats(tol)],
-        problems=problems,
-        hidden_problems=len({problem for problem, _ in samples.cells}) - len(problems),
-        profiles=profiles,
-        theory=theory(samples, tol),
+        caveats=[*([set_aside] if set_aside else []), *for_readers(samples, tol)],
+        verdicts=verdicts,
+        has_rivals=len(first.standings) > 1,
+        budgets={f"{own:g}": error_matrix(samples, own) for own in _budgets(samples)},
+        tuning_notes=tuning_notes(samples),
+        tuning=[_chart(tuned[k : k + 2]) for k in range(0, len(tuned), 2)],
+        sections=sections,
+        baseline=baseline,
+        hidden_problems=n_problems - len(sections),
+        theory=[row for row in theory(samples, tol) if row.values["method"]],
         mishaps=mishaps(samples),
         machines=_machines(samples),
         commands=samples.runs.attrs.get("commands", []),
-        data={"charts": charts, "styles": {name: style(name) for name in sorted(drawn)}},
         plotly=get_plotlyjs(),
-        text_columns=(*TEXT_COLUMNS, "host", "CPU", "versions"),
+        text_columns=(*TEXT_COLUMNS, "rank", "host", "CPU", "versions"),
         max_rows=MAX_ROWS,
         max_curves=MAX_CURVES,
         counted=counted,
@@ -85,67 +117,112 @@ def save_report(
     return target
 
 
-def _problem(samples: Samples, name: str, rows: list[Row]) -> dict[str, Any]:
-    """One problem's section: its facts, its ranking, and the curves of its fastest methods."""
-    number = samples.problems.index(name)
-    methods = sorted(samples.methods.index(row.shown["method"]) for row in rows[:MAX_CURVES])
-    panels = []
-    for cost in _COSTS:
-        cells, lines = samples.measured_cells(cost), []
-        for method in methods:
-            if (members := cells.get((number, method))) is not None:
-                curve = line(samples, members, cost, _POINTS)
-                lines.append(
-                    {
-                        "name": samples.methods[method],
-                        "seeds": len(members),
-                        "x": _rounded(curve.at, 5),
-                        "running": curve.running.tolist(),
-                        **{
-                            key: _rounded(getattr(curve, key), 3)
-                            for key in ("progress", "lower", "upper")
-                        },
-                    }
-                )
-        panels.append({"label": AXIS_LABELS[cost], "lines": lines})
+def _looser(samples: Samples, tol: float | None) -> list[float]:
+    """Powers of ten that the runs passed on their way, other than the tolerance that is shown."""
+    shown = set(samples.tolerances(tol))
+    least = min(*shown, samples.tolerances(None).max())
+    count = int(-math.log10(least) + 1e-9)
+    powers = [float(f"1e-{k}") for k in range(count, 0, -math.ceil(count / _MOST_TOLERANCES) or -1)]
+    return [own for own in powers if shown != {own}]
 
-    # A failed run may not know its problem's facts.
-    members = np.flatnonzero(samples.frame.problem == number)
-    known = members[np.argmax(samples.frame.seconds.notna().to_numpy()[members])]
+
+def _budgets(samples: Samples) -> list[float]:
+    """Powers of ten of seconds, across the span of the runs' times."""
+    frame = samples.frame
+    seconds = frame.seconds[(frame.seconds > 0) & (frame.epochs > 0) & (frame.path_id == "")]
+    if seconds.empty or frame.method[seconds.index].nunique() < 2:
+        return []
+    low, high = math.floor(math.log10(seconds.min())), math.floor(math.log10(seconds.max()))
+    return [float(f"1e{k}") for k in range(max(low, high - _MOST_BUDGETS + 1), high + 1)]
+
+
+def _verdict(samples: Samples, tol: float | None, baseline: str | None) -> _Verdict:
+    targets = set(samples.tolerances(tol))
+    label = f"{targets.pop():.2g}" if len(targets) == 1 else "each problem's own"
+    board, matrix = standings(samples, tol), cost_matrix(samples, tol)
+    best = {row.shown["method"] for row in board[:MAX_CURVES]}
+    profiles = [profile_panel(samples, tol, cost) for cost in _COSTS if len(matrix.problems) > 1]
+    profiles = [p._replace(lines=[own for own in p.lines if own.name in best]) for p in profiles]
+    rows = ranking(samples, tol, baseline, MAX_PROBLEMS)
+    rankings = {name: list(own) for name, own in groupby(rows, lambda row: row.shown["problem"])}
+    chart = _chart([panel for panel in profiles if len(panel.lines) > 1])
+    return _Verdict(label, _headline(board, len(matrix.problems)), board, matrix, chart, rankings)
+
+
+def _headline(board: list[Row], problems: int) -> str:
+    leaders = [row for row in board if row.values["tie"]]
+    if not leaders:
+        return "No method reached this tolerance."
+    if len(leaders) > 1:
+        names = listed([row.shown["method"] for row in leaders])
+        return f"{names} tie: these runs cannot tell them apart."
+    own = leaders[0].values
+    return (
+        f"{own['method']} wins, by more than the noise. It solved {own['solved']} of "
+        f"{counted(problems, 'problem')}, and was the fastest or tied on {own['wins']}."
+    )
+
+
+def _section(
+    samples: Samples,
+    name: str,
+    rows: list[Row],
+    cells: dict[Against, dict[Cell, Indices]],
+    tol: float | None,
+) -> _Section:
+    """One problem's facts, and the charts of its fastest methods."""
+    whole, frame, notes = samples.wholes.index(name), samples.frame, []
+    members = frame[frame.whole == whole]
+    methods = {samples.methods.index(row.shown["method"]) for row in rows[:MAX_CURVES]}
+    if is_path := whole in paths_of(samples):
+        panels = path_panels(samples, whole, tol, methods)
+        charts = [panels[k : k + 2] for k in range(0, len(panels), 2)]
+        notes.append("The ranking has each method's total for the whole path.")
+    else:
+        own = {c: {k: v for k, v in cells[c].items() if k[1] in methods} for c in _COSTS}
+        problem = members.problem.iat[0]
+        charts = [
+            [curve_panel(samples, problem, own[cost], cost, measure, _POINTS) for cost in _COSTS]
+            for measure in (None, *measure_names(samples.runs))
+        ]
+        in_epochs, in_time = charts[0]
+        if not in_time.lines:
+            notes.append(f"{in_time.instead}.")
+        if len(in_epochs.lines) < len(in_time.lines):
+            notes.append(
+                "Outside solvers appear only against time: their iterations are not epochs."
+            )
+    if (members.solver == "working_set").any():
+        notes.append("An epoch of the working set may make many passes: compare it in time.")
+    if len(rows) > MAX_CURVES:
+        notes.append(f"The charts show the fastest {MAX_CURVES} of {counted(len(rows), 'method')}.")
+
+    known = members.seconds.notna().idxmax()  # a failed run may not know its problem's facts
     names = ["n_rows", "n_features", "nnz", "C", "C_ratio", "convex", "label_mapping"]
     names += ["data_source", "f_star", "f_star_gap", "f_star_certified"]
     facts = read_frame(samples.runs.isel(run=[known]), names).to_dict("records")[0]
-    moved = samples.frame.epochs[members].any()
-    return {
-        "name": name,
-        "instead_of_chart": "" if moved else nothing_to_draw(samples, number),
-        "facts": facts,
-        "rows": rows,
-        "has_peers": len(panels[0]["lines"]) < len(panels[1]["lines"]),
-        "has_working_set": (samples.frame.solver[members] == "working_set").any(),
-        "chart": {"kind": "convex" if facts["convex"] else "nonconvex", "panels": panels},
-    }
+    drawn = [_chart([panel for panel in chart if panel.lines]) for chart in charts]
+    return _Section(name, facts | {"is_path": is_path}, list(filter(None, drawn)), notes)
 
 
-def _profile(samples: Samples, tol: float | None, cost: Against) -> dict[str, Any]:
-    profile = profile_of(samples, tol, cost)
-    lines = []
-    for place in np.sort(np.argsort(-profile.values.mean(axis=1), kind="stable")[:MAX_CURVES]):
-        x, y = profile_steps(profile.ratio.values, profile.values[place])
-        kept = np.unique(np.linspace(0, len(x) - 1, 5 * _POINTS).astype(int))
-        lines.append(
-            {
-                "name": profile.algorithm.values[place].item(),
-                "attempted": profile.attempted.values[place].item(),
-                "x": _rounded(x[kept], 4),
-                "y": _rounded(y[kept], 3),
-            }
-        )
+def _chart(panels: list[Panel]) -> Chart:
+    methods = [own.name for p in panels if p.kind != "coefficients" for own in p.lines]
+    looks = styles(list(dict.fromkeys(methods)))
+    return [
+        p._asdict() | {"lines": [_line(own) | {"look": looks.get(own.name)} for own in p.lines]}
+        for p in panels
+    ]
+
+
+def _line(own: Line) -> dict[str, object]:
+    kept = np.unique(np.linspace(0, len(own.x) - 1, 4 * _POINTS).round().astype(int))
     return {
-        "label": f"{AXIS_LABELS[cost]} over the best",
-        "lines": lines,
-        "problems": profile.attrs["problems"],
-        "methods": profile.sizes["algorithm"],
+        "name": own.name,
+        "x": _rounded(own.x[kept], 5),
+        "y": _rounded(own.y[kept], 3),
+        "band": own.band and [_rounded(edge[kept], 3) for edge in own.band],
+        "running": None if own.running is None else own.running[kept].tolist(),
+        "seeds": own.seeds,
     }
 
 
@@ -165,5 +242,5 @@ def _machines(samples: Samples) -> list[Row]:
     return rows
 
 
-def _rounded(values: Any, digits: int) -> list[float | None]:
-    return [float(f"{value:.{digits}g}") if np.isfinite(value) else None for value in values]
+def _rounded(values: Floats, digits: int) -> list[float | None]:
+    return [float(f"{v:.{digits}g}") if math.isfinite(v) else None for v in values.tolist()]

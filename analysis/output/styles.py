@@ -1,7 +1,10 @@
-"""A method's colour, line and marker follow from its name alone, so they agree everywhere."""
+"""A method's colour, line and marker follow from its name, so they agree across figures."""
 
+import colorsys
 import re
 import zlib
+from collections.abc import Sequence
+from itertools import product
 
 # From Okabe and Ito's palette and Paul Tol's muted one, both made for colour-blind readers.
 # Markers repeat the distinction, for print in grey.
@@ -22,16 +25,24 @@ _KNOWN = {
     "LIBLINEAR": ("#AA4499", "H"),
 }
 _OTHER_COLOURS = ("#CC6677", "#117733", "#882255", "#44AA99", "#999933", "#AA4499", "#777777")
+_COLOURS = (
+    *("#0072B2", "#D55E00", "#117733", "#AA4499", "#E69F00", "#56B4E9", "#882255", "#999933"),
+    *("#332288", "#CC6677", "#777777", "#44AA99", "#000000", "#DDCC77"),
+)
 _OTHER_MARKERS = "osD^v<>PXp*"
 _LINES = {"Lipschitz": "--", "cyclic": ":", "permutation": "-.", "power": "-."}
 _SAMPLING = re.compile(r" (Lipschitz|cyclic|permutation)\b| (?=(power)=)")
+_NUMBER = r"-?\d[\d.]*(?:e[+-]?\d+)?(?= |$)"
+_SWEPT = re.compile(rf"(?:(?<==)|(?<=^[VF]M-)|(?<=^BFGS-)|(?<=^Diagonal-)){_NUMBER}")
+_SETTING = re.compile(rf" \S+={_NUMBER}")
+_INNER = re.compile(r"^(VM|FM|BFGS|Diagonal)(-\d+)?")
 
 
 def style(method: str) -> dict[str, str]:
     """Matplotlib's color, linestyle and marker for a method's name. The line shows the sampling."""
     sampling = _SAMPLING.search(method)
     line = _LINES[sampling[1] or sampling[2]] if sampling else "-"
-    family = method.replace(sampling[0], "", 1) if sampling and sampling[1] else method
+    family = _family(method)
     number = zlib.crc32(family.encode())
     other = (
         _OTHER_COLOURS[number % len(_OTHER_COLOURS)],
@@ -39,3 +50,57 @@ def style(method: str) -> dict[str, str]:
     )
     colour, marker = _KNOWN.get(family, other)
     return {"color": colour, "linestyle": line, "marker": marker}
+
+
+def styles(methods: Sequence[str]) -> dict[str, dict[str, str]]:
+    """Styles for methods that share a figure: no two are alike.
+
+    Each keeps its own `style` where it can. Methods that differ only in a number are shades of one
+    colour, from light for the least to dark for the greatest.
+    """
+    sweeps: dict[str, list[str]] = {}
+    for method in methods:
+        sweeps.setdefault(_SWEPT.sub("#", method), []).append(method)
+    groups = [
+        group
+        for sweep in sweeps.values()
+        for group in ([[own] for own in sweep] if all(map(_is_known, sweep)) else [sweep])
+    ]
+    found: dict[str, dict[str, str]] = {}
+    owners: dict[str, str] = {}  # the family that has each colour
+    for group in sorted(groups, key=lambda group: not all(map(_is_known, group))):
+        stem = group[0] if len(group) == 1 else _SETTING.sub("", _INNER.sub(_usual_t, group[0]))
+        family = _family(stem) if len(group) == 1 else _family(_SWEPT.sub("#", group[0]))
+        look = style(stem) | {"linestyle": style(group[0])["linestyle"]}
+        free = (own for own in (look["color"], *_COLOURS) if owners.get(own, family) == family)
+        owners[colour := next(free, look["color"])] = family
+        group = sorted(group, key=lambda name: [float(n) for n in _SWEPT.findall(name)])
+        for place, method in enumerate(group):
+            own = look | {"color": colour}
+            if len(group) > 1:
+                marker = _OTHER_MARKERS[place % len(_OTHER_MARKERS)]
+                own |= {"color": _shade(colour, place / (len(group) - 1)), "marker": marker}
+            others = product(("-", "--", ":", "-."), _OTHER_MARKERS)
+            choices = [own, *(own | {"linestyle": line, "marker": m} for line, m in others)]
+            found[method] = next((c for c in choices if c not in found.values()), own)
+    return {method: found[method] for method in methods}
+
+
+def _family(method: str) -> str:
+    """A method's name without a sampling that its line shows."""
+    sampling = _SAMPLING.search(method)
+    return method.replace(sampling[0], "", 1) if sampling and sampling[1] else method
+
+
+def _is_known(method: str) -> bool:
+    return _family(method) in _KNOWN
+
+
+def _usual_t(inner: re.Match[str]) -> str:
+    return "VM-10" if inner[1] == "VM" else inner[1]
+
+
+def _shade(colour: str, depth: float) -> str:
+    hue, _, saturation = colorsys.rgb_to_hls(*(byte / 255 for byte in bytes.fromhex(colour[1:])))
+    shade = colorsys.hls_to_rgb(hue, 0.72 - 0.54 * depth, min(saturation, 0.8))
+    return "#" + bytes(round(255 * part) for part in shade).hex().upper()

@@ -1,116 +1,212 @@
-"""The ranking, the theory table and the list of runs that went wrong."""
+"""Tables as rows of numbers and of text. A path counts as one problem, with its total cost."""
 
-from typing import Any, NamedTuple
+from collections.abc import Callable, Mapping, Sequence
+from typing import NamedTuple
 
 import numpy as np
 
-from ..runs.names import number_text
-from ..runs.old_keys import column
-from ..statistics.costs import Cost, cell_costs
-from ..statistics.gains import (
-    MEASURED,
-    Gain,
-    bootstrap_interval,
-    gain,
-    lipschitz_gains,
-    method_number,
-)
-from ..statistics.samples import Samples
+from ..runs.frames import Floats, Value, column, is_set
+from ..runs.keys import spelt
+from ..runs.names import number_text, short_names, value_text
+from ..statistics.caveats import settings_tried, starts_from_zero
+from ..statistics.convergence import errors_within
+from ..statistics.costs import Costs, whole_costs
+from ..statistics.gains import MEASURED, PREDICTED, baseline_of, gains_over, lipschitz_gains
+from ..statistics.samples import Against, Samples
+from ..statistics.verdict import SHIFTS, contest_of, leaderboard_of, ratios_to_best
+from .panels import AXIS_LABELS
 
-_USUAL_BASELINES = ("RCD", "FISTA", "FM")
-TEXT_COLUMNS = ("problem", "method", "baseline", "status", "reason")
+TEXT_COLUMNS = ("problem", "method", "baseline", "status", "reason", "verdict", "note")
 
 
 class Row(NamedTuple):
-    values: dict[str, Any]  # for programs: plain numbers, inf where not reached
+    values: dict[str, Value]  # for programs: plain numbers, inf where not reached
     shown: dict[str, str]  # for people
+    bold: tuple[str, ...] = ()  # the columns in which it won or tied
 
 
 def ranking(
     samples: Samples, tol: float | None, baseline: str | None, most_problems: int | None = None
 ) -> list[Row]:
     """Each problem's methods, fastest first; those that fell short follow, nearest first."""
-    seconds, epochs = cell_costs(samples, tol, "time"), cell_costs(samples, tol, "epoch")
-    targets = samples.tolerances(tol)
-    chosen = None if baseline is None else method_number(samples, baseline)
-    by_problem: dict[int, dict[int, Cost]] = {}
-    for (problem, method), cost in seconds.items():
-        by_problem.setdefault(problem, {})[method] = cost
-
+    seconds, epochs = whole_costs(samples, tol, "time"), whole_costs(samples, tol, "epoch")
+    if not len(seconds):
+        return []
+    reference = baseline_of(samples, seconds, baseline)
+    gains, frame = gains_over(seconds, reference), samples.frame
+    targets = frame.problem.map(dict(enumerate(samples.tolerances(tol)))).groupby(frame.whole).max()
+    in_epochs = epochs.find(seconds.problem, seconds.method)
+    epoch_median, epoch_least = (
+        np.append(own, np.nan)[in_epochs] for own in (epochs.median, epochs.at_least)
+    )
+    notes = _notes(samples)
+    order = np.lexsort((seconds.error, seconds.median, seconds.problem))
     rows = []
-    for problem, costs in list(by_problem.items())[:most_problems]:
-        reference = _default_baseline(samples, costs) if chosen is None else chosen
-        base = costs.get(reference)
-        errors = {m: float(np.median(samples.errors[samples.cells[problem, m], -1])) for m in costs}
-        for method in sorted(costs, key=lambda m: (costs[m].median, errors[m])):
-            cost, in_epochs = costs[method], epochs.get((problem, method))
-            speedup = gain(base, cost)
-            lower, upper = bootstrap_interval(base, cost) if base else (np.nan, np.nan)
-            names = {"problem": samples.problems[problem], "method": samples.methods[method]}
-            values = {
-                **names,
-                "tol": targets[problem],
-                "reached": cost.reached,
-                "runs": len(cost.to_reach),
-                "epochs": in_epochs.median if in_epochs else np.nan,
-                "epochs_at_least": in_epochs.at_least if in_epochs else np.nan,
-                "seconds": cost.median,
-                "seconds_at_least": cost.at_least,
-                "final_error": errors[method],
-                "baseline": samples.methods[reference],
-                "speedup": speedup.ratio,
-                "speedup_bound": speedup.bound,
-                "speedup_lower": lower,
-                "speedup_upper": upper,
-            }
-            has_interval = cost is not base and 0 < speedup.ratio < np.inf and not np.isnan(lower)
-            shown = {
-                **names,
-                "tol": f"{targets[problem]:.2g}",
-                "reached": f"{cost.reached}/{len(cost.to_reach)}",
-                "epochs": _cost_text(in_epochs),
-                "seconds": _cost_text(cost),
-                "final error": f"{errors[method]:.1e}" if errors[method] < np.inf else "-",
-                "speed-up": "baseline" if cost is base else _gain_text(speedup),
-                "95% interval": f"{_text(lower)} to {_text(upper)}" if has_interval else "-",
-            }
-            rows.append(Row(values, shown))
-    return rows
+    for cell in order[np.isin(seconds.problem[order], np.unique(seconds.problem)[:most_problems])]:
+        whole, method = seconds.problem[cell], seconds.method[cell]
+        ratio, bound, lower, upper = (float(own[cell]) for own in gains)
+        is_tie = method != reference and lower <= 1 <= upper
+        names = {"problem": samples.wholes[whole], "method": samples.methods[method]}
+        words = {"verdict": seconds.verdicts[cell], "note": notes.get((whole, method), "")}
+        values: dict[str, Value] = {
+            **names,
+            "tol": targets[whole],
+            "reached": int(seconds.reached[cell]),
+            "runs": int(seconds.runs[cell]),
+            "epochs": epoch_median[cell],
+            "epochs_at_least": epoch_least[cell],
+            "seconds": seconds.median[cell],
+            "seconds_at_least": seconds.at_least[cell],
+            "final_error": seconds.error[cell],
+            "baseline": samples.methods[reference],
+            "speedup": ratio,
+            "speedup_bound": bound,
+            "speedup_lower": lower,
+            "speedup_upper": upper,
+            "speedup_tie": int(is_tie),
+            **words,
+        }
+        has_interval = method != reference and 0 < ratio < np.inf
+        shown = {
+            **names,
+            "tol": f"{targets[whole]:.2g}",
+            "reached": f"{values['reached']}/{values['runs']}",
+            "epochs": _cost_text(epoch_median[cell], epoch_least[cell]),
+            "seconds": _cost_text(seconds.median[cell], seconds.at_least[cell]),
+            "final error": _error_text(seconds.error[cell]),
+            "speed-up": "baseline" if method == reference else _gain_text(ratio, bound, is_tie),
+            "95% interval": _interval_text(lower, upper) if has_interval else "-",
+            **words,
+        }
+        rows.append(Row(values, shown, ("seconds",) * bool(words["verdict"])))
+    return _without_empty_columns(rows)
 
 
-def _default_baseline(samples: Samples, costs: dict[int, Cost]) -> int:
-    """A classical method, by preference one that reached the tolerance."""
-    numbers = {samples.methods[method]: method for method in costs}
-    usual = [numbers[name] for name in _USUAL_BASELINES if name in numbers]
-    return min([*usual, *costs], key=lambda method: costs[method].median == np.inf)
+def _notes(samples: Samples) -> dict[tuple[int, int], str]:
+    """By whole problem and method: the setting that `best` chose, and an unusual start."""
+    frame = samples.frame
+    words = np.where(frame.start == "own", "own start", "").astype(object)
+    words[starts_from_zero(frame)] = "each point from zero"
+    for key in samples.keys.tuned:
+        values, name = column(samples.runs, key), spelt(key.removesuffix("_text"))
+        words += [f" {name}={value_text(own)}" if is_set(own) else "" for own in values.tolist()]
+    noted = frame.assign(words=words)[words != ""]
+    return {
+        cell: own.strip() for cell, own in noted.groupby(["whole", "method"]).words.max().items()
+    }
+
+
+def standings(samples: Samples, tol: float | None, against: Against = "time") -> list[Row]:
+    """The leaderboard."""
+    contest = contest_of(samples, tol, against)
+    if not contest.names:
+        return []
+    board, tried = leaderboard_of(contest, SHIFTS[against]), settings_tried(samples)
+    records = board.reset_coords(drop=True).to_dataframe().to_dict("index")
+    is_shared, rows = board.tie.sum() > 1, []
+    for name, own in records.items():
+        shown = {
+            "rank": f"{own['rank']}{' (tie)' * bool(own['tie'] and is_shared)}",
+            "method": name,
+            "solved": f"{own['solved']}/{board.attrs['problems']}",
+            "wins": str(own["wins"]),
+            f"mean {AXIS_LABELS[against]}": _text(own["cost"]),
+            "95% interval": _interval_text(own["cost_lower"], own["cost_upper"]),
+            "profile area": f"{own['area']:.2f}",
+            "area interval": f"{own['area_lower']:.2f} to {own['area_upper']:.2f}",
+            "settings": tried.get(name, ""),
+        }
+        values = {"method": name, **own, "tie": int(own["tie"]), "settings": tried.get(name, "1")}
+        rows.append(Row(values, shown, ("method",) * bool(own["tie"])))
+    return _without_empty_columns(rows)
+
+
+class Matrix(NamedTuple):
+    """A figure for each problem and method. Missing pairs were skipped or not run."""
+
+    problems: list[str]
+    methods: list[str]
+    cells: dict[tuple[int, int], "Entry"]
+
+
+class Entry(NamedTuple):
+    value: float
+    text: str
+    wins: bool
+    lag: float  # behind the problem's best, from 0 to 1; NaN if it did not finish
+
+
+def cost_matrix(samples: Samples, tol: float | None, against: Against = "time") -> Matrix:
+    """Median costs. A lag of 1 is a hundred times the best."""
+    costs, names, _ = contest_of(samples, tol, against)
+    texts = list(map(_cost_text, costs.median, costs.at_least))
+    with np.errstate(divide="ignore"):
+        lags = np.where(np.isfinite(costs.median), np.log10(ratios_to_best(costs)) / 2, np.nan)
+    wins = [bool(verdict) for verdict in costs.verdicts]
+    return _matrix(costs, samples.whole_parts, names, costs.median, texts, wins, lags)
+
+
+def error_matrix(samples: Samples, budget: float) -> Matrix:
+    """Median errors within a budget of seconds, off paths. A lag of 1 is six decades."""
+    found = errors_within(samples, budget, "time")
+    is_single = samples.frame.path_id[found.trials.index] == ""
+    found = Costs(found.trials[is_single], timed=False)
+    # A run that stopped at its tolerance would have gone on, so none counts as ahead of it.
+    floored = np.maximum(found.error, samples.tolerances(None)[found.problem])
+    least = np.full(len(samples.problems), np.inf)
+    np.minimum.at(least, found.problem, floored)
+    with np.errstate(invalid="ignore"):
+        lags = np.where(np.isfinite(floored), np.log10(floored / least[found.problem]) / 6, np.nan)
+    texts, wins = list(map(_error_text, found.error)), [False] * len(found)
+    return _matrix(found, samples.problem_parts, samples.methods, found.error, texts, wins, lags)
+
+
+def _matrix(
+    costs: Costs,
+    problems: Sequence[Sequence[str]],
+    methods: Sequence[str],
+    values: Floats,
+    texts: list[str],
+    wins: list[bool],
+    lags: Floats,
+) -> Matrix:
+    numbers, rows = np.unique(costs.problem, return_inverse=True)
+    entrants, columns = np.unique(costs.method, return_inverse=True)
+    entries = map(Entry, values.tolist(), texts, wins, np.minimum(lags, 1.0).tolist())
+    return Matrix(
+        short_names([problems[number] for number in numbers]),
+        [methods[number] for number in entrants],
+        dict(zip(zip(rows.tolist(), columns.tolist(), strict=True), entries, strict=True)),
+    )
 
 
 def theory(samples: Samples, tol: float | None) -> list[Row]:
     """Predicted and measured effects of Lipschitz sampling; predictions alone if it was not run."""
-    measured: dict[int, dict[str, dict[str, float]]] = {}
-    for (problem, method), values in lipschitz_gains(samples, tol).items():
-        measured.setdefault(problem, {})[samples.methods[method]] = values
-    unmeasured = {"": dict.fromkeys(MEASURED, np.nan)}
-    predicted = samples.frame.groupby("problem")[["lipschitz_ratio", "lipschitz_work"]].max()
-    targets = samples.tolerances(tol)
-
-    rows = []
+    measured: dict[int, dict[str, Mapping[str, float]]] = {}
+    for own in lipschitz_gains(samples, tol).to_dict("records"):
+        measured.setdefault(own["problem"], {})[samples.methods[own["method"]]] = own
+    unmeasured = {"": dict.fromkeys(MEASURED, np.nan) | {"epoch_tie": 0, "time_tie": 0}}
+    predicted = samples.frame.groupby("problem")[PREDICTED].max()
+    targets, rows = samples.tolerances(tol), []
     for problem, prediction in predicted.to_dict("index").items():
-        for name, values in measured.get(problem, unmeasured).items():
+        for name, own in measured.get(problem, unmeasured).items():
             names = {"problem": samples.problems[problem], "method": name}
+            in_epochs, in_time = (
+                _gain_text(own[f"{cost}_gain"], own[f"{cost}_gain_bound"], bool(own[f"{cost}_tie"]))
+                for cost in ("epoch", "time")
+            )
             shown = {
                 **names,
                 "tol": f"{targets[problem]:.2g}",
                 "Lmax/Lavg": _text(prediction["lipschitz_ratio"]),
-                "gain in epochs": _gain_text(
-                    Gain(values["epoch_gain"], values["epoch_gain_bound"])
-                ),
+                "gain in epochs": in_epochs,
                 "predicted work/epoch": _text(prediction["lipschitz_work"]),
-                "work/epoch": _text(values["work_per_epoch"]),
-                "time/epoch": _text(values["time_per_epoch"]),
-                "gain in time": _gain_text(Gain(values["time_gain"], values["time_gain_bound"])),
+                "work/epoch": _text(own["work_per_epoch"]),
+                "time/epoch": _text(own["time_per_epoch"]),
+                "gain in time": in_time,
             }
-            rows.append(Row({**names, "tol": targets[problem], **prediction, **values}, shown))
+            values = {**names, "tol": targets[problem], **prediction}
+            rows.append(Row(values | {key: own[key] for key in MEASURED}, shown))
     return rows
 
 
@@ -119,10 +215,10 @@ def mishaps(samples: Samples) -> list[Row]:
     frame = samples.frame.assign(reason=column(samples.runs, "error"))
     rows = []
     for status in ("failed", "diverged", "stalled", "skipped"):
-        counts = frame[frame.status == status].groupby(["problem", "method", "reason"]).size()
-        for (problem, method, reason), count in counts.items():
+        counts = frame[frame.status == status].groupby(["whole", "method", "reason"]).size()
+        for (whole, method, reason), count in counts.items():
             values = {
-                "problem": samples.problems[problem],
+                "problem": samples.wholes[whole],
                 "method": samples.methods[method],
                 "status": status,
                 "runs": count,
@@ -132,19 +228,45 @@ def mishaps(samples: Samples) -> list[Row]:
     return rows
 
 
+def renamed(rows: list[Row], name_of: Callable[[str], str]) -> list[Row]:
+    for row in rows:
+        for key in {"method", "baseline"} & row.values.keys():
+            row.values[key] = name_of(str(row.values[key]))
+        row.shown["method"] = name_of(row.shown["method"])
+    return rows
+
+
+def _without_empty_columns(rows: list[Row]) -> list[Row]:
+    empty = [name for name in rows[0].shown if not any(row.shown[name] for row in rows)]
+    for row in rows:
+        for name in empty:
+            del row.shown[name]
+    return rows
+
+
 def _text(value: float) -> str:
-    return "-" if np.isnan(value) else number_text(value)
+    return number_text(value) if np.isfinite(value) else "-"
 
 
-def _cost_text(cost: Cost | None) -> str:
-    if cost is None or (cost.median == np.inf and not cost.at_least):
+def _error_text(error: float) -> str:
+    return f"{error:.1e}" if error < np.inf else "-"
+
+
+def _interval_text(lower: float, upper: float) -> str:
+    if not lower < np.inf:
         return "-"
-    return ">" * (cost.median == np.inf) + number_text(cost.at_least)
+    return f"{number_text(lower)} to {number_text(upper)}" if upper < np.inf else f">{_text(lower)}"
 
 
-def _gain_text(speedup: Gain) -> str:
-    if 0 < speedup.ratio < np.inf:
-        return number_text(speedup.ratio)
-    if not 0 < speedup.bound < np.inf:
+def _cost_text(median: float, at_least: float) -> str:
+    if np.isnan(median) or (median == np.inf and not at_least):
         return "-"
-    return (">" if speedup.ratio else "<") + number_text(speedup.bound)
+    return ">" * int(median == np.inf) + number_text(at_least)
+
+
+def _gain_text(ratio: float, bound: float, is_tie: bool) -> str:
+    if 0 < ratio < np.inf:
+        return number_text(ratio) + " (tie)" * is_tie
+    if not 0 < bound < np.inf:
+        return "-"
+    return (">" if ratio else "<") + number_text(bound)

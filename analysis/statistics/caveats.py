@@ -33,6 +33,11 @@ def warn_of_tuning(samples: Samples) -> None:
         warnings.warn(caveat, AnalysisWarning, stacklevel=3)
 
 
+def for_readers(samples: Samples, tol: float | None) -> list[str]:
+    """Every caveat, for a table or a report."""
+    return caveats_of(samples) + tolerance_caveats(samples, tol) + edge_caveats(samples)
+
+
 def caveats_of(samples: Samples, timed: bool = True) -> list[str]:
     frame = samples.frame
     found = code_caveats(samples.runs) + certificate_caveats(frame)

@@ -54,8 +54,12 @@ def performance_profile(
     has not solved it; the coordinate `attempted` counts the problems that it was run on.
     """
     samples = Samples(runs)
-    contest = contest_of(samples, tol, against)
+    profile = profile_of(contest_of(samples, tol, against))
     warn(samples, against, tol)
+    return profile
+
+
+def profile_of(contest: Contest) -> xr.DataArray:
     costs, count = contest.costs, len(contest.names)
     ratios = ratios_to_best(costs)
     solved = np.isfinite(ratios)

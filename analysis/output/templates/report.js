@@ -1,7 +1,8 @@
 "use strict";
-const { charts, styles } = JSON.parse(document.getElementById("data").textContent);
 const boxes = [...document.querySelectorAll(".chart")];
+const charts = new Map(boxes.map((box) => [box, JSON.parse(box.textContent)]));
 const logSwitch = document.getElementById("log-x");
+const NARROW = 640; // pixels, below which panels are stacked
 
 // Styles arrive in matplotlib's terms.
 const DASHES = { "-": "solid", "--": "6px,3px", ":": "2px,3px", "-.": "8px,3px,2px,3px" };
@@ -10,127 +11,147 @@ const SYMBOLS = {
   H: "hexagon2", P: "cross", X: "x", "*": "star", "^": "triangle-up", v: "triangle-down",
   "<": "triangle-left", ">": "triangle-right",
 };
-const Y_TITLES = {
-  convex: "(F − F*) / F*",
-  nonconvex: "least |G<sub>k</sub>|² / |G<sub>0</sub>|²",
-  profile: "share of problems solved",
-};
 
 // Plotly reads tags and entities in a name.
 const asText = (name) => name.replace(/[&<>%]/g, (letter) => `&#${letter.charCodeAt(0)};`);
 
-function baseTrace(name, panel) {
-  const { color, linestyle, marker } = styles[name];
+function baseTrace(own, panel) {
+  const name = asText(own.name);
+  const hovertemplate = `<b>${name}</b><br>%{y:.3~g} at %{x:,.4~r} (${asText(panel.x_label)})<extra></extra>`;
+  const base = { name, legendgroup: own.name, showlegend: false, x: own.x, y: own.y, hovertemplate };
+  if (panel.kind === "coefficients") {
+    return { ...base, legendgroup: "", mode: "lines", line: { width: 1.2 } };
+  }
+  const { color, linestyle, marker } = own.look;
   return {
-    name: asText(name),
-    legendgroup: name,
-    showlegend: false,
-    xaxis: panel ? "x2" : "x",
-    yaxis: panel ? "y2" : "y",
+    ...base,
     mode: "lines+markers",
-    line: { color, dash: DASHES[linestyle], width: 1.8 },
+    line: { color, dash: DASHES[linestyle], width: 1.8, shape: panel.kind === "profile" ? "hv" : "linear" },
     marker: {
-      symbol: SYMBOLS[marker], size: 6, maxdisplayed: 8,
+      symbol: SYMBOLS[marker], size: 6, maxdisplayed: own.x.length > 12 ? 8 : 0,
       color: linestyle === "-" ? color : "white", line: { color, width: 1 },
     },
   };
 }
 
-// On a log axis, a line from x = 0 would suggest progress long before the first epoch ended.
-const withoutStart = (own) => Object.fromEntries(
-  Object.entries(own).map(([key, value]) => [key, Array.isArray(value) ? value.slice(1) : value]),
-);
-
-function curveTraces(own, panel, label) {
-  const base = baseTrace(own.name, panel);
+function curveTraces(own, panel, isLog) {
+  const base = baseTrace(own, panel);
+  // On a log axis, a line from x = 0 would suggest progress long before the first epoch ended.
+  const first = isLog ? 1 : 0;
   const solid = own.running.filter((count) => 2 * count >= own.seeds).length;
   const part = (from, to) => ({
     ...base,
     x: own.x.slice(from, to),
-    y: own.progress.slice(from, to),
+    y: own.y.slice(from, to),
     customdata: own.running.slice(from, to),
-    hovertemplate: `<b>${base.name}</b><br>%{y:.2e} after %{x:,.4~r} ${label}<br>` +
+    hovertemplate: `<b>${base.name}</b><br>%{y:.2e} after %{x:,.4~r} ${panel.x_label}<br>` +
       `%{customdata} of ${own.seeds} still running<extra></extra>`,
   });
-  const traces = [part(0, solid)];
+  const traces = [part(first, solid)];
   if (solid < own.x.length) {
-    traces.push({ ...part(Math.max(solid - 1, 0)), mode: "lines", opacity: 0.35 });
+    traces.push({ ...part(Math.max(solid - 1, first)), mode: "lines", opacity: 0.35 });
   }
-  if (own.seeds > 1) {
-    const edge = { ...base, x: own.x, mode: "lines", line: { width: 0 }, hoverinfo: "skip" };
-    const band = { fill: "tonexty", fillcolor: `${base.line.color}26` };
-    traces.push({ ...edge, y: own.lower }, { ...edge, y: own.upper, ...band });
+  if (isLog && solid === 2) { // a lone point gets a stem from the start's level
+    traces.push({ ...base, x: [own.x[1], own.x[1]], y: own.y.slice(0, 2), mode: "lines", hoverinfo: "skip", hovertemplate: null });
+  }
+  if (own.band) {
+    const edge = { ...base, x: own.x.slice(first), mode: "lines", line: { width: 0 }, hoverinfo: "skip", hovertemplate: null };
+    const fill = { fill: "tonexty", fillcolor: `${base.line.color}26` };
+    traces.push({ ...edge, y: own.band[0].slice(first) }, { ...edge, y: own.band[1].slice(first), ...fill });
   }
   return traces;
 }
 
-function profileTraces(own, panel, problems) {
-  const base = baseTrace(own.name, panel);
-  const hovertemplate = `<b>${base.name}</b><br>%{y:.0%} within %{x:.3~r} times the best<br>` +
-    `run on ${own.attempted} of ${problems}<extra></extra>`;
-  return [{ ...base, x: own.x, y: own.y, line: { ...base.line, shape: "hv" }, hovertemplate }];
+// Plotly's own ticks crowd a logarithmic axis that spans a few decades.
+function logScale(values, top) {
+  const logs = values.filter((value) => value > 0).map(Math.log10);
+  const [low, high] = [Math.min(...logs), top ? Math.log10(top) : Math.max(...logs)];
+  const dtick = high - low > 1.5 ? Math.ceil((high - low) / 6) : high - low > 0.5 ? "D2" : "D1";
+  return { type: "log", dtick, ...(top ? { range: [low - 0.3, high] } : {}) };
 }
 
-// Plotly's own ticks crowd a logarithmic axis that spans a few decades.
-function logScale(lines, key) {
-  const values = lines.flatMap((own) => own[key]).filter((value) => value > 0);
-  const decades = Math.log10(Math.max(...values) / Math.min(...values));
-  return { type: "log", dtick: decades > 1.5 ? Math.ceil(decades / 8) : "D2" };
+function axesOf(panel, isLog, sharing) {
+  const common = {
+    gridcolor: "#eceef1", linecolor: "#99a1ad", zeroline: false, ticks: "outside", automargin: true,
+    exponentformat: "power", minexponent: 1, minorloglabels: "complete",
+  };
+  const xs = panel.lines.flatMap((own) => own.x.slice(panel.kind === "curves" ? 1 : 0));
+  const ys = sharing.flatMap((other) => other.lines.flatMap((own) => own.y));
+  const top = Math.max(...sharing.map((other) => other.top ?? 0));
+  const listed = panel.ticks && { tickvals: [...panel.ticks.keys()], ticktext: panel.ticks.map(asText) };
+  const linear = panel.kind === "profile" ? { range: [-0.03, 1.03] } : top ? { range: [0, top] } : {};
+  const x = listed || { ...(isLog ? logScale(xs) : { type: "linear" }), tickformat: ",~g" };
+  const y = panel.log_y ? logScale(ys, top) : { exponentformat: "e", minexponent: 4, ...linear };
+  return [
+    { ...common, ...x, title: { text: asText(panel.x_label), standoff: 6 } },
+    { ...common, ...y, title: { text: asText(panel.y_label), standoff: 8 } },
+  ];
 }
 
 function draw(box) {
-  const chart = charts[boxes.indexOf(box)];
-  const isProfile = chart.kind === "profile";
-  const isLog = isProfile || logSwitch.checked;
-  const panels = chart.panels.map(
-    (panel) => (isLog && !isProfile ? { ...panel, lines: panel.lines.map(withoutStart) } : panel),
-  );
+  const panels = charts.get(box);
+  const isStacked = box.clientWidth < NARROW;
   const hidden = new Set((box.data ?? []).filter((t) => t.visible === "legendonly").map((t) => t.name));
-  const listed = new Set();
-  const traces = [];
-  // Time first: every method has a line there, so it sets the legend's order.
-  for (const panel of [1, 0]) {
-    const { lines, label, problems } = panels[panel];
-    for (const own of lines) {
-      const parts = isProfile ? profileTraces(own, panel, problems) : curveTraces(own, panel, label);
-      parts[0].showlegend = !listed.has(own.name);
-      listed.add(own.name);
-      traces.push(...parts.map((t) => ({ ...t, visible: hidden.has(t.name) ? "legendonly" : true })));
+  const [traces, listed, layout] = [[], new Set(), { annotations: [] }];
+  // The last panel first: against time every method has a line, so it sets the legend's order.
+  for (const [place, panel] of [...panels.entries()].reverse()) {
+    const isLog = panel.kind !== "curves" || logSwitch.checked;
+    const n = place ? place + 1 : "";
+    const isShared = panel.kind === "curves" || panel.kind === "profile";
+    const [x, y] = axesOf(panel, isLog, isShared ? panels : [panel]);
+    const share = panels.length === 1 ? [0, 1] : [[0, 0.44], [0.56, 1]][place];
+    const down = panels.length === 1 ? [0, 1] : [[0.59, 1], [0, 0.41]][place];
+    layout[`xaxis${n}`] = { ...x, anchor: `y${n}`, domain: isStacked ? [0, 1] : share };
+    layout[`yaxis${n}`] = { ...y, anchor: `x${n}`, domain: isStacked ? down : [0, 1], ...(place && isShared ? { matches: "y" } : {}) };
+    const caption = [panel.title, panel.instead].filter(Boolean).map(asText).join("<br>");
+    const above = { xref: `x${n} domain`, yref: `y${n} domain`, x: 0, y: 1, xanchor: "left", yanchor: "bottom", align: "left" };
+    if (caption) layout.annotations.push({ text: caption, showarrow: false, ...above });
+    for (const own of panel.lines) {
+      const parts = panel.kind === "curves" ? curveTraces(own, panel, isLog) : [baseTrace(own, panel)];
+      parts[0].showlegend = panel.kind !== "coefficients" && !listed.has(own.name);
+      if (parts[0].showlegend) listed.add(own.name);
+      const visible = hidden.has(parts[0].name) ? "legendonly" : true;
+      traces.push(...parts.map((trace) => ({ ...trace, visible, xaxis: `x${n}`, yaxis: `y${n}` })));
     }
   }
-  const axis = {
-    gridcolor: "#eceef1", linecolor: "#99a1ad", zeroline: false, ticks: "outside",
-    exponentformat: "power", minexponent: 1, minorloglabels: "complete",
-  };
-  const [left, right] = panels.map(({ lines, label }) => ({
-    ...axis, ...(isLog ? logScale(lines, "x") : { type: "linear" }), tickformat: ",~g", title: { text: label },
-  }));
-  const y = { ...axis, ...(isProfile ? { range: [-0.03, 1.03] } : logScale(panels[1].lines, "progress")) };
+  const below = { orientation: "h", yref: "container", y: 0, yanchor: "bottom", maxheight: 0.45 };
+  const height = isStacked ? 270 * panels.length + 30 + 20 * listed.size : 390;
+  box.style.height = `${height}px`;
+  box.dataset.width = box.clientWidth;
   Plotly.newPlot(box, traces, {
-    margin: { l: 70, r: 10, t: 28, b: 48 },
+    ...layout,
+    height,
+    margin: { l: 60, r: 10, t: 36, b: 48 },
     font: { family: "system-ui, sans-serif", size: 12 },
     hovermode: "closest",
+    dragmode: isStacked ? false : "zoom", // or a finger could not scroll past the chart
     showlegend: true,
-    legend: { tracegroupgap: 0, itemwidth: 40 },
-    xaxis: { ...left, domain: [0, 0.46] },
-    xaxis2: { ...right, domain: [0.54, 1], anchor: "y2" },
-    yaxis: { ...y, title: { text: Y_TITLES[chart.kind], standoff: 12 }, automargin: true },
-    yaxis2: { ...y, anchor: "x2", matches: "y" },
+    legend: { tracegroupgap: 0, itemwidth: 40, ...(isStacked ? below : {}) },
   }, {
-    responsive: true,
     displaylogo: false,
+    displayModeBar: isStacked ? false : "hover",
     modeBarButtons: [["zoom2d", "pan2d", "resetScale2d", "toImage"]],
   });
 }
 
 // The first few charts are drawn at once, and the rest as they come near.
-const drawOnce = (box) => box.data || draw(box);
+const isShown = (box) => box.clientWidth > 0;
+const refresh = (box) => isShown(box) && Number(box.dataset.width) !== box.clientWidth && draw(box);
 const observer = new IntersectionObserver(
-  (entries) => entries.filter((entry) => entry.isIntersecting).forEach(({ target }) => drawOnce(target)),
+  (entries) => entries.filter((entry) => entry.isIntersecting).forEach(({ target }) => refresh(target)),
   { rootMargin: "600px" },
 );
-boxes.slice(0, 3).forEach(drawOnce);
+boxes.filter(isShown).slice(0, 3).forEach(refresh);
 boxes.forEach((box) => observer.observe(box));
-addEventListener("beforeprint", () => boxes.forEach(drawOnce));
+addEventListener("beforeprint", () => boxes.forEach(refresh));
+addEventListener("resize", () => boxes.filter((box) => box.data).forEach(refresh));
+logSwitch?.addEventListener("change", () => boxes.filter((box) => box.data && isShown(box)).forEach(draw));
 
-logSwitch.addEventListener("change", () => boxes.filter((box) => box.data).forEach(draw));
+for (const select of document.querySelectorAll("select[data-shows]")) {
+  const key = select.dataset.shows;
+  const show = () => document.querySelectorAll(`[data-${key}]`).forEach((part) => {
+    part.hidden = part.dataset[key] !== select.value;
+  });
+  select.addEventListener("change", show);
+  show(); // a browser may have restored an earlier choice
+}
