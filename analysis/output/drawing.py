@@ -1,4 +1,4 @@
-"""Draws panels in a grid above one legend. pyplot is not involved, so no window or state is made."""
+"""Draws panels in a grid above one legend. Without pyplot, no window or state is made."""
 
 import math
 import textwrap
@@ -51,7 +51,8 @@ def draw(
         for panel in group:
             axes = figure.add_subplot(rows, columns, (place := next(places)) + 1)
             _fill(axes, panel, looks, log_x, font)
-            title = textwrap.fill(printable(panel.title), int(135 * (side - 0.3) / font))
+            letters = int(135 * (side - 0.3) / font)
+            title = textwrap.fill(printable(panel.title).replace("(", " ("), letters)
             axes.set_title(title, fontsize=font, parse_math=False)
             if previous and previous[0].y_label == panel.y_label and panel.kind != "points":
                 _share_y(previous[1], axes, panel.top or previous[0].top, place % columns > 0)
@@ -108,7 +109,7 @@ def _fill(
     axes.tick_params(which="both", labelsize=font - 1)
     for place, own in enumerate(panel.lines):
         if panel.kind == "coefficients":
-            _draw_coefficient(axes, own, place, font)
+            _draw_coefficient(axes, own, place, np.ptp([other.y for other in panel.lines]), font)
         elif panel.kind == "curves":
             _draw_curve(axes, _clipped(own, panel.top), looks[own.name], log_x)
         else:
@@ -162,12 +163,11 @@ def _draw_curve(axes: Axes, own: Line, look: dict[str, str], log_x: bool) -> Non
         axes.fill_between(x, lower, upper, color=look["color"], alpha=0.15, linewidth=0)
 
 
-def _draw_coefficient(axes: Axes, own: Line, place: int, font: int) -> None:
+def _draw_coefficient(axes: Axes, own: Line, place: int, span: float, font: int) -> None:
     is_named = place < _NAMED_FEATURES
     (drawn,) = axes.plot(own.x, own.y, color=f"C{place}" if is_named else "0.7", linewidth=0.9)
     drawn.set_zorder(3 if is_named else 2)
-    span = np.ptp(axes.get_ylim())
-    is_clear = all(abs(text.get_position()[1] - own.y[-1]) > 0.07 * span for text in axes.texts)
+    is_clear = all(abs(text.get_position()[1] - own.y[-1]) > 0.1 * span for text in axes.texts)
     if is_named and is_clear:
         name = " " + textwrap.shorten(printable(own.name), 18, placeholder="...")
         axes.text(

@@ -23,7 +23,8 @@ def escaped(text: str) -> str:
 
 def tabular(rows: list[Row], is_grouped: bool) -> str:
     """If `is_grouped`, each problem is a heading across the table, and not a wide column."""
-    names = [name for name in rows[0].shown if not (is_grouped and name == "problem")]
+    left_out = ("problem", "tol", "verdict") if is_grouped else ()  # bold type is the verdict
+    names = [name for name in rows[0].shown if name not in left_out]
     is_text = [name in TEXT_COLUMNS for name in names]
     columns = "".join("l" if text else "r" for text in is_text)
     header = " & ".join(map(_heading, names, columns))
@@ -35,6 +36,7 @@ def tabular(rows: list[Row], is_grouped: bool) -> str:
     for row in rows:
         if is_grouped and row.shown["problem"] != previous:
             title = escaped(printable(previous := row.shown["problem"]))
+            title += ", to " + _cell(row.shown["tol"], False, False)
             lines += [
                 r"\midrule",
                 rf"\multicolumn{{{len(names)}}}{{@{{}}l}}{{\textit{{{title}}}}} \\",

@@ -1,4 +1,4 @@
-"""What a chart shows, as plain numbers. Matplotlib draws these for papers, and Plotly in reports."""
+"""What a chart shows, as plain numbers: Matplotlib draws it for papers, and Plotly in reports."""
 
 from collections.abc import Container
 from typing import Literal, NamedTuple
@@ -148,7 +148,7 @@ def tuning_panels(tuning: Tuning | None) -> list[Panel]:
     if tuning is None or tuning.settings.empty:
         raise AnalysisError("nothing was tuned: pass the runs that best() returns")
     panels = []
-    for problem, settings in tuning.settings.groupby("problem", sort=False):
+    for problem, settings in tuning.settings.sort_values("whole").groupby("problem", sort=False):
         for key in tuning.keys:
             is_text = settings[key].dtype.kind not in "if"
             given = settings[settings[key] != ""] if is_text else settings[settings[key].notna()]

@@ -73,7 +73,8 @@ def save_report(
     cells = {cost: samples.measured_cells(cost) for cost in _COSTS}
     sections = [_section(samples, name, rows, cells, tol) for name, rows in first.rankings.items()]
     tuning = runs.encoding.get("tuning")
-    tuned = tuning_panels(tuning)[:MAX_PROBLEMS] if tuning and len(tuning.settings) else []
+    tuned = tuning_panels(tuning) if tuning and len(tuning.settings) else []
+    tuned = [panel for panel in tuned if panel.lines][:MAX_PROBLEMS]
     set_aside = samples.runs.attrs.get("set_aside")
 
     environment = jinja2.Environment(

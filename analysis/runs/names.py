@@ -98,6 +98,9 @@ def problem_parts(run: Run, keys: Keys, *, whole_path: bool = False) -> list[str
 
 def short_names(problems: Sequence[Sequence[str]]) -> list[str]:
     """The problems' names, less the parts that all of several share."""
+    options = {parts[0].partition("(")[2] for parts in problems}
+    if len(options) == 1 < len(problems):  # the data's options, as in "wine(scale=standard)"
+        problems = [[parts[0].partition("(")[0], *parts[1:]] for parts in problems]
     shared = set(problems[0]).intersection(*problems) if len(problems) > 1 else set()
     return [", ".join([p for p in parts if p not in shared] or parts[:1]) for parts in problems]
 

@@ -54,7 +54,7 @@ def speedup(
     costs = costs_of(samples, tol, against)
     if reference not in costs.method:
         raise AnalysisError(
-            f"{baseline} has no cost in {against}: it was skipped, is a peer, or chose its own start"
+            f"{baseline} has no cost in {against}: it was skipped, is a peer, or has its own start"
         )
     gains = gains_over(costs, reference, confidence)
     warn(samples, against, tol)

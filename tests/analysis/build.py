@@ -2,6 +2,7 @@
 
 import hashlib
 import warnings
+from itertools import product
 
 import numpy as np
 import xarray as xr
@@ -27,6 +28,7 @@ UNSAMPLED = {"metric": "", "t": -1, "sampling": "", "seed": -1}
 FISTA = {**UNSAMPLED, "solver": "fista", "restart": 0, "backtracking": 0}
 PEER = {**UNSAMPLED, "solver": "sklearn", "counts_epochs": 0}
 RCD = {"metric": "scalar", "t": -1}
+SAGA = {**UNSAMPLED, "solver": "saga"}
 NONCONVEX = {"loss": "biweight", "convex": 0, "f_star": NAN, "f_star_gap": NAN}
 NONCONVEX |= {"f_star_certified": 0}
 TRACES = ("objective", "time", "stationarity", "nonzeros", "work")
@@ -80,6 +82,24 @@ def flat(*rows, last_epoch=1000, **attrs):
         variables[name] = (("run", "epoch"), values)
     attrs = {"format_version": 1, "commands": ["python -m harness -m"], "current": {}} | attrs
     return xr.Dataset(variables, {"epoch": epoch}, attrs)
+
+
+def tuned_saga(best_steps, seeds, **keys):
+    """For each C, FISTA and a solver that slows down on either side of its best step."""
+    rows = [run(falling(60), C=C, **FISTA, **keys) for C in best_steps]
+    for (C, best), step, seed in product(best_steps.items(), (0.03, 0.1, 0.3, 1.0), range(seeds)):
+        errors = falling(seed + round(10 * max(step / best, best / step)))
+        own = SAGA | {"seed": seed, "solver_step": step}
+        rows.append(run(errors if step < 5 * best else [1, 1e3, 1e9], C=C, **own, **keys))
+    return flat(*rows)
+
+
+def path(epochs, **keys):
+    """The first points of a path over C = 1, 2, 4, which take these numbers of epochs."""
+    place = {"path": 3, "path_id": "p"}
+    return [
+        run(falling(n), C=2.0**k, path_index=k + 1, **place, **keys) for k, n in enumerate(epochs)
+    ]
 
 
 def write(path, dataset):

@@ -103,7 +103,7 @@ function draw(box) {
     const down = panels.length === 1 ? [0, 1] : [[0.59, 1], [0, 0.41]][place];
     layout[`xaxis${n}`] = { ...x, anchor: `y${n}`, domain: isStacked ? [0, 1] : share };
     layout[`yaxis${n}`] = { ...y, anchor: `x${n}`, domain: isStacked ? down : [0, 1], ...(place && isShared ? { matches: "y" } : {}) };
-    const caption = [panel.title, panel.instead].filter(Boolean).map(asText).join("<br>");
+    const caption = asText(panel.title).replace(/(.{28,}?,) /g, "$1<br>");
     const above = { xref: `x${n} domain`, yref: `y${n} domain`, x: 0, y: 1, xanchor: "left", yanchor: "bottom", align: "left" };
     if (caption) layout.annotations.push({ text: caption, showarrow: false, ...above });
     for (const own of panel.lines) {
@@ -121,7 +121,7 @@ function draw(box) {
   Plotly.newPlot(box, traces, {
     ...layout,
     height,
-    margin: { l: 60, r: 10, t: 36, b: 48 },
+    margin: { l: 60, r: 10, t: panels[0].title ? 54 : 36, b: 48 },
     font: { family: "system-ui, sans-serif", size: 12 },
     hovermode: "closest",
     dragmode: isStacked ? false : "zoom", // or a finger could not scroll past the chart

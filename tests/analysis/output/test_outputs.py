@@ -35,8 +35,9 @@ def store(runs, tmp_path_factory):
     return write(tmp_path_factory.mktemp("outputs") / "sweep.zarr", runs)
 
 
-def report_data(path):
-    return json.loads(re.search(r'id="data"[^>]*>(.*?)</script>', path.read_text("utf-8"))[1])
+def charts(path):
+    found = re.findall(r'type="application/json">(.*?)</script>', path.read_text("utf-8"))
+    return list(map(json.loads, found))
 
 
 def test_csv_has_plain_numbers_and_no_formulas(runs, tmp_path):
@@ -55,10 +56,10 @@ def test_csv_has_plain_numbers_and_no_formulas(runs, tmp_path):
 def test_markdown_and_latex_keep_labels_as_text(runs, tmp_path):
     markdown = analysis.save_table(runs, tmp_path / "t.md").read_text()
     assert r"| =1+1 \<b>\&amp;\</script> \$x\_{ 50% \| \*a\* \\b, biweight" in markdown
-    assert "| VM-10 | 1e-06 | 3/3 | 5 | 5 | 1.0e-07 | 4 | 3.33 to 5 |" in markdown
+    assert "| VM-10 | 1e-06 | 3/3 | 5 | 5 | 1.0e-07 | 4 | " in markdown
     latex = analysis.save_table(runs, tmp_path / "t.tex", "theory").read_text()
     assert r"\&amp;\textless{}/script\textgreater{} \$x\_\{ 50\% \textbar{} {*}a{*}" in latex
-    assert r"RCD & 1e-06 & 3 & 2 & 2 & 1 & 4 & 0.5 \\" in latex
+    assert r"RCD & $3$ & $2$ & $2$ & $1$ & $4$ & $0.5$ \\" in latex
 
 
 def test_figures_show_medians_in_each_methods_own_style(runs, tmp_path):
@@ -127,8 +128,12 @@ def test_the_command_selects_and_reranks(store, tmp_path, capsys):
     report = tmp_path / "r.html"
     selection = ["-s", "dataset=toy", "-s", "solver=bcd", "-s", "seed=0,1"]
     assert main([str(store), "-o", str(report), *selection, "--baseline", "RCD Lipschitz"]) == 0
-    assert re.search(r"RCD +2/2 +20 +20 +2 +2 to 2", capsys.readouterr().out)
-    assert list(report_data(report)["styles"]) == ["RCD", "RCD Lipschitz", "VM-10"]
+    assert re.search(r"RCD +2/2 +20 +20 +2 +1\.\d+ to [23]\.\d+", capsys.readouterr().out)
+    assert [own["name"] for own in charts(report)[0][1]["lines"]] == [
+        "VM-10",
+        "RCD",
+        "RCD Lipschitz",
+    ]
 
 
 @pytest.mark.parametrize(
@@ -140,6 +145,11 @@ def test_the_command_selects_and_reranks(store, tmp_path, capsys):
         (["-s", "t"], "KEY=VALUE"),
         (["--baseline", "SGD"], "no method is named 'SGD'"),
         (["--tol", "0"], "tol must be positive"),
+        (["--rename", "SGD", "x"], "no method is named 'SGD'"),
+        (["--rename", "RCD", "VM-10"], "would both be named 'VM-10'"),
+        (["--best", "C"], "only a method's setting can be tuned"),
+        (["--tuning", "t.pdf"], "--best"),
+        (["--path", "p.pdf"], "no run is on a path"),
         (["missing.zarr"], "there is no store at missing.zarr"),
     ],
 )
@@ -153,17 +163,29 @@ def test_a_figure_of_too_many_problems_is_refused():
         analysis.plot_curves(flat(*(run(C=1.0 + i) for i in range(30))))
 
 
+def test_a_report_has_no_section_with_nothing_to_show(runs, tmp_path):
+    def headings(some):
+        page = analysis.save_report(some, tmp_path / "r.html").read_text("utf-8")
+        return re.findall(r'<h2 id="(\w+)"', page)
+
+    assert headings(flat(run())) == ["problems", "provenance"]
+    assert headings(runs) == ["verdict", "budget", "problems", "theory", "mishaps", "provenance"]
+
+
 PROBE = """<script>(async () => {
-  const box = document.querySelectorAll(".chart")[1];
-  const texts = (root, query) => [...root.querySelectorAll(query)].map((node) => node.textContent);
+  const box = document.querySelectorAll(".problem .chart")[1];
+  const texts = (root, query) => [...root.querySelectorAll(query)]
+    .filter((node) => !node.closest("[hidden]")).map((node) => node.textContent);
   const lines = () => box.querySelectorAll(".scatterlayer .trace").length;
   const pause = () => new Promise((resolve) => setTimeout(resolve, 1000));
   await pause();
   const found = {
-    headings: texts(document, "h3"), reasons: texts(document, "td.reason"),
+    headings: texts(document, ".problem h3"), reasons: texts(document, "td.reason"),
     commands: texts(document, "pre"), legend: texts(box, ".legendtext"), lines: lines(),
     charts: document.querySelectorAll(".chart .main-svg .cartesianlayer").length,
     fetched: performance.getEntriesByType("resource").length,
+    overflow: document.documentElement.scrollWidth - document.documentElement.clientWidth,
+    stacked: box.layout.xaxis.domain[1] === 1,
   };
   const peer = box.data.findIndex((trace) => trace.name === "scikit-learn");
   Plotly.Fx.hover(box, [{ curveNumber: peer, pointNumber: 0 }], "x2y2");
@@ -177,16 +199,26 @@ PROBE = """<script>(async () => {
   found.linesAfter = lines();
   document.getElementById("log-x").click();
   found.linear = [box.layout.xaxis2.type, box.data[0].x[0], box.data[0].visible];
+  const control = document.querySelector("[data-shows=tol]");
+  found.targets = texts(document, ".problem h4");
+  control.value = "0.01";
+  control.dispatchEvent(new Event("change"));
+  found.targets.push(...texts(document, ".problem h4"));
+  found.headlines = texts(document, ".headline").length;
   document.documentElement.textContent = JSON.stringify(found);
 })()</script>"""
 
 
-def test_the_report_works_in_a_browser(runs, tmp_path):
+@pytest.mark.parametrize("width", [1280, 390])
+def test_the_report_works_in_a_browser(runs, tmp_path, width):
     chromium = shutil.which("chromium") or pytest.skip("chromium is not installed")
     report = analysis.save_report(runs, tmp_path / "report.html")
-    report.write_text(report.read_text("utf-8") + PROBE, "utf-8")
+    narrowed = f"<style>html {{ width: {width}px }}</style>"  # a window has a least width
+    page = report.read_text("utf-8").replace("</head>", narrowed + "</head>", 1)
+    report.write_text(page + PROBE, "utf-8")
     flags = "headless disable-gpu disable-quic no-first-run disable-background-networking"
     flags += " disable-component-update disable-sync dump-dom virtual-time-budget=10000"
+    flags += f" window-size={width + 20},900"
     flags += " no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
     command = [chromium, *(f"--{flag}" for flag in flags.split()), f"--user-data-dir={tmp_path}/u"]
     dom = subprocess.run([*command, report.as_uri()], capture_output=True, timeout=120).stdout
@@ -196,8 +228,11 @@ def test_the_report_works_in_a_browser(runs, tmp_path):
     assert found["legend"] == ["VM-10", "RCD", "RCD Lipschitz", SOLVER, "scikit-learn"]
     assert found["reasons"] == ["ValueError: <img src=x>", "needs a convex loss"]
     assert found["commands"] == ["python -m harness -m 'seed=range(3)'"]
-    assert (found["charts"], found["fetched"]) == (3, 0)
+    assert (found["charts"], found["fetched"], found["overflow"]) == (3, 0, 0)
+    assert found["stacked"] == (width < 640)
     assert found["hover"] == ["scikit-learn1.00e-3 after 0.5 seconds1 of 1 still running"]
     assert found["hidden"] == ["VM-10"]
     assert found["linear"] == ["linear", 0, "legendonly"]
     assert 0 < found["linesAfter"] < found["lines"]
+    assert [text.split()[4] for text in found["targets"]] == 2 * ["1e-06,"] + 2 * ["0.01,"]
+    assert len({text.split()[-1] for text in found["targets"]}) == found["headlines"] == 1

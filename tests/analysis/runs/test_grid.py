@@ -5,10 +5,11 @@ import pytest
 import xarray as xr
 from hypothesis import given
 from hypothesis import strategies as st
+from matplotlib.figure import Figure
 
 from harness import analysis
 from harness.analysis import AnalysisError, load, to_grid
-from tests.analysis.build import FISTA, NONCONVEX, RCD, flat, run, write
+from tests.analysis.build import FISTA, NONCONVEX, RCD, SAGA, flat, run, write
 
 
 @pytest.fixture(scope="module")
@@ -146,3 +147,16 @@ def test_suboptimality_stops_at_the_certificate_and_nonconvex_runs_use_stationar
     expected = [[1, 1e-3, 1e-8], [1, 1e-3, 1e-15], [1, 0.1, 0.1], [1, 0.5, 0.25]]
     np.testing.assert_allclose(analysis.progress(runs), expected)
     assert analysis.suboptimality(runs)[2].isnull().all()
+
+
+def test_one_solver_has_only_its_own_axes_and_goes_to_netcdf(tmp_path):
+    rows = [run(t=t) for t in (5, 10)]
+    rows += [run(**SAGA | {"solver_step": step, "seed": 0}) for step in (0.1, 1.0, 3.0)]
+    grid = analysis.load(write(tmp_path / "s.zarr", flat(*rows)))
+    saga = grid.sel(solver="saga").median("seed")
+    assert saga.objective.dims == ("solver_step", "epoch")
+    assert len(saga.objective.plot.line(x="epoch", ax=Figure().add_subplot())) == 3
+    assert grid.objective.sel(solver="bcd").dims == ("t", "seed", "epoch")
+    grid.to_netcdf(tmp_path / "grid.nc")
+    with xr.open_dataset(tmp_path / "grid.nc") as again:
+        np.testing.assert_array_equal(again.objective, grid.objective)

@@ -1,3 +1,5 @@
+from itertools import product
+
 import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
@@ -111,23 +113,29 @@ def test_a_peer_has_times_that_need_not_rise_and_no_epochs():
         speedup(runs, "scikit-learn", against="epoch")
 
 
-def test_speedup_agrees_with_scipys_bootstrap():
-    generator = np.random.default_rng(1)
-    slow, fast = generator.uniform(8, 12, 25), generator.uniform(1, 3, 25)
-    runs = flat(
-        *(run(**RCD, seed=seed, pace=pace) for seed, pace in enumerate(slow)),
-        *(run(seed=seed, pace=pace) for seed, pace in enumerate(fast)),
-    )
-    found = speedup(runs, "RCD", confidence=0.9).sel(algorithm="VM-10").squeeze()
-    expected = stats.bootstrap(
-        (slow, fast),
-        lambda a, b, axis: np.median(a, axis) / np.median(b, axis),
-        method="percentile",
-        confidence_level=0.9,
-        rng=np.random.default_rng(2),
-    ).confidence_interval
-    assert found.speedup == pytest.approx(np.median(slow) / np.median(fast))
-    assert_allclose([found.lower, found.upper], expected, rtol=0.03)
+@pytest.mark.parametrize(("n_seeds", "repeats"), [(3, 1), (3, 5), (1, 5), (10, 1)])
+def test_intervals_hold_their_level_and_still_see_a_real_gain(n_seeds, repeats):
+    # t=1 and t=2 are equal, and t=3 is three times as fast. The clock's noise has heavy tails.
+    generator, rows = np.random.default_rng(0), []
+    for C, t, seed in product(range(1, 201), (1, 2, 3), range(n_seeds)):
+        epochs = round(40 * np.exp(0.1 * generator.normal() * (n_seeds > 1)))
+        timings = 0.05 * generator.standard_t(3, repeats)
+        pace = np.exp(np.median(timings)) / (3 if t == 3 else 1)
+        spread = timings.std(ddof=1) if repeats > 1 else np.nan
+        keys = {"C": float(C), "t": t, "seed": seed if n_seeds > 1 else -1}
+        rows.append(run(falling(epochs), pace, **keys, repeats=repeats, seconds_spread=spread))
+    found = speedup(flat(*rows), "VM-1")
+    equal, faster = found.sel(algorithm="VM-2"), found.sel(algorithm="VM-3")
+    assert equal.tie.mean() >= 0.95
+    assert ((faster.lower < 3) & (faster.upper > 3)).mean() >= 0.95
+    assert (faster.lower > 1).mean() >= 0.95
+
+
+def test_an_interval_in_epochs_is_students_for_two_seeds():
+    runs = flat(*seeds([90, 100]), run(falling(45), **FISTA))
+    found = speedup(runs, "VM-10", against="epoch").sel(algorithm="FISTA").squeeze()
+    half = stats.t.ppf(0.975, 1) * stats.sem(np.log([90, 100]))
+    assert_allclose([found.lower, found.upper], 95 / 45 * np.exp([-half, half]), rtol=1e-3)
 
 
 def test_speedup_when_a_side_fell_short_or_has_one_seed():
@@ -140,7 +148,7 @@ def test_speedup_when_a_side_fell_short_or_has_one_seed():
     runs = flat(run(falling(8), **FISTA), *seeds([2], t=1), *seeds([2, 2, 4], t=2))
     found = speedup(runs, "FISTA").squeeze()
     assert_array_equal(found.speedup, [4, 4, 1])
-    assert_array_equal([found.lower, found.upper], [[np.nan, 2, 1], [np.nan, 4, 1]])
+    assert (found.lower[:2] < 4).all() and (found.upper[:2] > 4).all()  # no timing is exact
     with pytest.raises(AnalysisError, match="there are: VM-1, VM-2, FISTA"):
         speedup(runs, "fista")
 
