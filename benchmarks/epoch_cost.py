@@ -1,64 +1,78 @@
-"""The cost of an epoch of the paper's methods, in units of one product A.T @ v.
+"""The cost of an epoch, in units of one product A.T @ v.
 
-    python -m benchmarks.epoch_cost [--data FOLDER] [--only NAME ...]
+    python -m benchmarks.epoch_cost [--data FOLDER] [--only hinge|smooth|twins|methods]
 
-The problem is the squared hinge with groups of 5 and C = 1, under uniform sampling. The unit is
-SciPy's product for sparse data and BLAS gemv for dense data, on the same memory-mapped matrix and
-one thread. It is timed between the epochs, so that both meet the same machine.
+C is 1 and sampling is uniform, unless a method's name says otherwise. The unit is SciPy's product
+for sparse data and BLAS gemv for dense data, on the same memory-mapped matrix and one thread. It is
+timed between the epochs, so that both meet the same machine. Without the folder, generated text
+stands in for the files. It exits with status 1 if a target is missed.
 """
 
 import argparse
-import os
 import re
 import sys
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from pathlib import Path
 from statistics import geometric_mean, median
 from time import perf_counter
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 import numba
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from harness import datasets
-from harness.solvers import BCD, FISTA, Problem, Solver, kernel_folder, warm_up
+from examples.log_cosh import LogCosh
+from examples.my_scalar import MyScalar
+from examples.my_uniform import MyUniform
+from harness.solvers import APPROX, BCD, FISTA, Loss, Problem, Solver, warm_up
 from harness.solvers.matrix.blocks import make_blocks
 
-METHODS: dict[str, Solver] = {
-    "VM-10": BCD("variable"),
-    "FM": BCD("fixed"),
-    "RCD": BCD("scalar"),
-    "FISTA": FISTA(),
+from . import data
+
+VM, RCD = BCD(), BCD("scalar")
+PAPER: dict[str, Solver] = {"VM-10": VM, "FM": BCD("fixed"), "RCD": RCD, "FISTA": FISTA()}
+OTHERS: dict[str, Solver] = {
+    "Diagonal-10": BCD("diagonal"),
+    "BFGS-10": BCD("quasi_newton"),
+    "VM eta=0.1": BCD(eta=0.1),
+    "RCD adaptive": BCD("scalar", sampling="adaptive"),
+    "RCD anderson=5": BCD("scalar", anderson=5),
+    "APPROX": APPROX(),
 }
-SPARSE_FILES = {
-    "w8a": "w8a",
-    "imdb_tfidf": "imdb_tfidf.svm.gz",
-    "ng20_bigram": "ng20_bigram.svm.gz",
-}
-DENSE_SHAPES = {"dense_large": (40_000, 2_000), "dense_small": (5_000, 200)}
-SPARSE_TARGETS = {"VM-10": 4.0, "FM": 2.5, "RCD": 2.5, "FISTA": 2.2}
-DENSE_TARGETS = {"RCD": 3.0}
+TWINS = {"my_uniform": BCD("scalar", sampling=MyUniform()), "my_scalar": BCD(MyScalar())}
+_TWIN_TARGET = 1.15
+_STAND_INS = {"imdb_tfidf": "zipf_words", "ng20_bigram": "zipf_bigrams"}
 
 
-class Cost(NamedTuple):
-    """The unit in seconds; a mean epoch and the set-up in units."""
+class Table(NamedTuple):
+    names: tuple[str, ...]
+    loss: str | Loss
+    penalty: str
+    methods: dict[str, Solver]
+    targets: dict[str, float]  # for the geometric means
+    over: str = ""  # a method whose epoch is the unit, in place of the product
 
-    unit: float
-    epoch: float
-    setup: float
 
-
-def load(name: str, folder: Path) -> Problem:
-    options: dict[str, Any]
-    if name in SPARSE_FILES:
-        options = {"kind": "file", "path": str(folder / SPARSE_FILES[name])}
+def tables(part: str) -> Iterator[Table]:
+    texts = "w8a", "imdb_tfidf", "ng20_bigram"
+    if part == "hinge":
+        targets = {"VM-10": 4.0, "FM": 2.5, "RCD": 2.5, "FISTA": 2.2}
+        yield Table(texts, "squared_hinge", "group", PAPER, targets)
+        yield Table(("dense_large", "dense_small"), "squared_hinge", "group", PAPER, {"RCD": 3.0})
+    elif part == "smooth":
+        for loss in "logistic", "poisson", LogCosh():
+            for penalty in "group", "l1":
+                methods: dict[str, Solver] = {"VM-10": VM} | (
+                    {} if loss == "poisson" else {"RCD": RCD}
+                )
+                targets = {"VM-10": 8.0, "RCD": 4.0} if loss == "logistic" else {}
+                yield Table((*texts[:2], "dense"), loss, penalty, methods, targets)
+    elif part == "twins":
+        targets = dict.fromkeys(TWINS, _TWIN_TARGET)
+        for name in texts[:2]:
+            yield Table((name,), "squared_hinge", "group", {"RCD": RCD, **TWINS}, targets, "RCD")
     else:
-        n_rows, n_features = DENSE_SHAPES[name]
-        options = {"kind": "synthetic", "n_rows": n_rows, "n_features": n_features, "scale": "rows"}
-    cache = kernel_folder().parents[1]
-    reference = datasets.prepare(options, cache, lambda text: print(text, file=sys.stderr))
-    return Problem(*datasets.open_data(cache, reference.digest), "squared_hinge", "group", 5, 1.0)
+        yield Table(texts[:2], "squared_hinge", "group", OTHERS, {})
 
 
 def seconds(action: Callable[[], object]) -> float:
@@ -67,102 +81,90 @@ def seconds(action: Callable[[], object]) -> float:
     return perf_counter() - start
 
 
-def measure(solver: Solver, problem: Problem, epochs: int) -> Cost:
-    """One run from x = 0."""
-    transposed, v = problem.A.T, np.array(problem.b)
-    steps = solver.iterate(problem)
-    setup = seconds(steps.__next__)
+def epoch_cost(solver: Solver, problem: Problem, epochs: int) -> tuple[float, float]:
+    """The mean epoch of one run from x = 0, and the unit, in seconds."""
+    transposed, v, steps = problem.A.T, np.array(problem.b), solver.iterate(problem)
+    next(steps)
     units, total = [], 0.0
     for epoch in range(epochs):
         total += seconds(steps.__next__)
         if epoch % 5 == 0:  # the second of two products, so that it too finds a warm cache
             units.append(min(seconds(lambda: transposed @ v) for _ in range(2)))
-    unit = median(units)
-    return Cost(unit, total / epochs / unit, setup / unit)
+    return total / epochs, median(units)
 
 
-def compare(problem: Problem, epochs: int, repeats: int) -> dict[str, Cost]:
+def costs(table: Table, name: str, options: argparse.Namespace) -> dict[str, float]:
     """Medians over the repeats, in which the methods take turns."""
-    for solver in METHODS.values():
+    A, b = data.load(name, options.data, classification=True)
+    problem = Problem(A, b + 1 if table.loss == "poisson" else b, table.loss, table.penalty)
+    for solver in table.methods.values():
         warm_up(solver, problem)
-    rounds = [
-        {name: measure(solver, problem, epochs) for name, solver in METHODS.items()}
-        for _ in range(repeats)
-    ]
-    return {
-        name: Cost(*map(median, zip(*(costs[name] for costs in rounds), strict=True)))
-        for name in METHODS
-    }
+    ratios: dict[str, list[float]] = {method: [] for method in table.methods}
+    for _ in range(options.repeats * (3 if table.over else 1)):
+        found = {m: epoch_cost(own, problem, options.epochs) for m, own in table.methods.items()}
+        for method, (epoch, unit) in found.items():
+            ratios[method].append(epoch / (found[table.over][0] if table.over else unit))
+    return {method: median(own) for method, own in ratios.items()}
+
+
+def print_table(table: Table, options: argparse.Namespace) -> bool:
+    """Returns whether the targets are met."""
+
+    def row(*cells: str) -> None:
+        print(f"| {' | '.join(cells)} |", flush=True)
+
+    loss = table.loss if isinstance(table.loss, str) else type(table.loss).__name__
+    row(f"{loss}, {table.penalty}", *table.methods)
+    row("---", *["--:"] * len(table.methods))
+    found = []
+    for name in table.names if options.data else (_STAND_INS.get(n, n) for n in table.names):
+        found.append(costs(table, name, options))
+        row(name, *(f"{cost:.2f}" for cost in found[-1].values()))
+    means = {method: geometric_mean(own[method] for own in found) for method in table.methods}
+    if len(found) > 1:
+        row("geometric mean", *(f"{mean:.2f}" for mean in means.values()))
+    missed = [f"{m} (at most {most:g})" for m, most in table.targets.items() if means[m] > most]
+    print(f"\nMissed: {', '.join(missed)}\n" if missed else "")
+    return not missed
 
 
 def vector_instructions() -> dict[str, int]:
     """Packed floating-point instructions (x86-64 or AArch64) in RCD's two dense operations."""
     problem = Problem(np.eye(2), [1, -1])
-    blocks, _ = make_blocks(problem.matrix, problem.loss, problem.C, problem.b)
-    operations: dict[str, Callable[[Any, Any], int]] = {
-        "gradient": lambda blocks, g: blocks.gradient(0, g, None),
-        "update": lambda blocks, d: blocks.move(0, d),
+    blocks, _ = make_blocks(problem.smooth_term, problem.block_starts, np.zeros(2), False)
+    options = {"error_model": "numpy", "_nrt": False}  # not cached: cached code has no text
+    operations = {
+        "gradient": numba.njit(lambda blocks, g: blocks.gradient(0, g), **options),
+        "update": numba.njit(lambda blocks, d: blocks.move(0, d), **options),
     }
     packed = re.compile(r"\bv?(?:add|mul)pd\b|\bf(?:add|mul)(?:\.2d|\s+v\d+\.2d)")
     counts = {}
-    for name, function in operations.items():
-        compiled = numba.njit(function, error_model="numpy", _nrt=False)  # cached code has no text
+    for name, compiled in operations.items():
         compiled(blocks, np.zeros(2))
         counts[name] = len(packed.findall(compiled.inspect_asm(compiled.signatures[0])))
     return counts
 
 
-def print_row(*cells: str) -> None:
-    print(f"| {' | '.join(cells)} |", flush=True)
-
-
-def print_table(
-    names: list[str], targets: dict[str, float], folder: Path, epochs: int, repeats: int
-) -> bool:
-    """Returns whether the geometric means meet their targets."""
-    print_row("data", "unit (ms)", *(f"{method} epoch (set-up)" for method in METHODS))
-    print_row(*["---"] * (2 + len(METHODS)))
-    table = []
-    for name in names:
-        costs = compare(load(name, folder), epochs, repeats)
-        table.append(costs)
-        unit = median(cost.unit for cost in costs.values())
-        cells = (f"{cost.epoch:.2f} ({cost.setup:.1f})" for cost in costs.values())
-        print_row(name, f"{1000 * unit:.3g}", *cells)
-    means = {method: geometric_mean(costs[method].epoch for costs in table) for method in METHODS}
-    print_row("geometric mean", "", *(f"{mean:.2f}" for mean in means.values()))
-    print_row("target", "", *(str(targets.get(method, "")) for method in METHODS))
-    missed = [method for method, target in targets.items() if means[method] > target]
-    print(f"\nMissed: {', '.join(missed)}\n" if missed else "")
-    return not missed
-
-
 def main() -> int:
-    choices = [*SPARSE_FILES, *DENSE_SHAPES]
-    folder = os.environ.get("HARNESS_DATA", Path(__file__).resolve().parents[2] / "shared" / "data")
+    parts = "hinge", "smooth", "twins", "methods"
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
-    parser.add_argument("--data", type=Path, default=folder, help="the folder of the sparse sets")
-    parser.add_argument("--only", nargs="+", choices=choices, default=choices)
+    parser.add_argument("--data", type=Path, help="a folder with w8a and the two text files")
+    parser.add_argument("--only", nargs="+", choices=parts, default=parts)
     parser.add_argument("--epochs", type=int, default=20)
     parser.add_argument("--repeats", type=int, default=5)
     options = parser.parse_args()
     if min(options.epochs, options.repeats) < 1:
         parser.error("--epochs and --repeats must be at least 1")
-
-    passed = True
-    for group, targets in ((SPARSE_FILES, SPARSE_TARGETS), (DENSE_SHAPES, DENSE_TARGETS)):
-        if names := [name for name in group if name in options.only]:
-            try:
-                with threadpool_limits(1):
-                    met = print_table(names, targets, options.data, options.epochs, options.repeats)
-            except datasets.DataError as error:
-                parser.error(str(error))
-            passed &= met
-    if set(options.only) & set(DENSE_SHAPES):
+    try:
+        with threadpool_limits(1):
+            met = [print_table(table, options) for part in options.only for table in tables(part)]
+    except data.Missing as error:
+        parser.error(str(error))
+    if "hinge" in options.only:
         counts = vector_instructions()
         print("Vector instructions:", ", ".join(f"{n} in the {name}" for name, n in counts.items()))
-        passed &= all(counts.values())
-    return 0 if passed else 1
+        met.append(all(counts.values()))
+    return 0 if all(met) else 1
 
 
 if __name__ == "__main__":

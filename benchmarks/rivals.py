@@ -14,13 +14,12 @@ from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from harness.solvers import Problem
+from harness.solvers import NotApplicable, Problem
 from harness.solvers.numerics.arrays import Floats
 from harness.solvers.peers import Adelie, Celer, Cyanure, Glmnet, Liblinear, Skglm, Sklearn
 from harness.solvers.peers.child import child
 from harness.solvers.peers.outside.task import Declined, Options, Task
 from harness.solvers.peers.peer import Peer
-from harness.solvers.problem.problem import NotApplicable
 
 # Likely winners come first, so that the search can cut the others off early.
 ADAPTERS: dict[str, type[Peer]] = {
@@ -37,10 +36,10 @@ _FIRST_WORKING_SETS = {
     ("skglm", "anderson"): (1000, 100, 10),
     ("skglm", "newton"): (1000, 100, 10),
 }
-_SECONDS_ALLOWED = 30.0  # for one call
-_SLOWEST_KEPT = 2.0  # times the best peer so far
+SECONDS_ALLOWED = 20.0  # for one call
 _LARGE = 10**6  # matrix entries
 _BISECTIONS = 3
+_LEEWAY = 1.3  # times the limit: a tolerance between two decades may yet come under it
 
 # Given a tolerance and the seconds allowed: the points and the seconds taken, or TimeoutError.
 # With a limit these are CPU seconds, so that a busy machine does not mislead the search.
@@ -57,33 +56,31 @@ class Setting(NamedTuple):
 
 
 def search(
-    problems: Sequence[Problem],
-    is_solved: Callable[[int, Floats], bool],
-    python: Path | None,
-    keep: int = 2,
-) -> list[Setting]:
-    """The best settings of the quickest peers. `python` has those that this interpreter lacks."""
-    best: dict[str, Setting] = {}
+    problems: Sequence[Problem], is_solved: Callable[[int, Floats], bool], python: Path | None
+) -> Setting | None:
+    """The quickest setting of any peer. `python` has the peers that this interpreter lacks."""
+    best = None
     for setting in _settings_to_try(problems, python):
-        limits = [_SLOWEST_KEPT * other.seconds for other in best.values()]
-        limits.append(best.get(setting.peer, setting).seconds * 1.5)
         try:
             with _timed_fit(setting, problems, python) as fit:
-                found = _loosest_tolerance(setting, fit, is_solved, min(_SECONDS_ALLOWED, *limits))
+                limit = best.seconds if best else SECONDS_ALLOWED
+                found = _loosest_tolerance(setting, fit, is_solved, limit)
         except (NotApplicable, Declined, RuntimeError) as error:
             print(f"  {setting.peer} {setting.options}: {error}", file=sys.stderr, flush=True)
             continue
         print(f"  {found}", file=sys.stderr, flush=True)
-        if found.seconds < best.get(found.peer, setting).seconds:
-            best[found.peer] = found
-    return sorted(best.values(), key=lambda setting: setting.seconds)[:keep]
+        best = found if found.seconds <= limit else best
+    return best
 
 
 @contextlib.contextmanager
 def timer(
-    setting: Setting, problems: Sequence[Problem], python: Path | None
+    setting: Setting | None, problems: Sequence[Problem], python: Path | None
 ) -> Iterator[Callable[[], float]]:
     """A function that solves all the problems once, and returns the seconds that it took."""
+    if setting is None:
+        yield lambda: math.inf
+        return
     with _timed_fit(setting, problems, python) as fit:
         yield lambda: fit(setting.tolerance, math.inf)[1]
 
@@ -126,7 +123,7 @@ def _timed_fit(
         there.ask(peer.opening_request(task, options))
 
         def fit(tolerance: float, limit: float) -> tuple[list[Floats], float]:
-            timeout = None if limit == math.inf else 4 * limit + 1  # by the wall clock
+            timeout = None if limit == math.inf else 1.5 * limit + 1  # by the wall clock
             points, spent = there.ask(("solve_afresh", (path, tolerance)), timeout)
             assert spent is not None
             return points, spent[limit < math.inf]
@@ -175,8 +172,8 @@ def _loosest_tolerance(
     """Find, to an eighth of a decade, the loosest tolerance that solves every point in time."""
 
     def attempt(exponent: float) -> Setting | None:
-        points, seconds = fit(10**exponent, limit + 0.1)
-        if seconds > limit:
+        points, seconds = fit(10**exponent, _LEEWAY * limit + 0.1)
+        if seconds > _LEEWAY * limit:
             raise TimeoutError
         solved = all(is_solved(k, points[k]) for k in reversed(range(len(points))))
         return setting._replace(tolerance=10**exponent, seconds=seconds) if solved else None

@@ -59,7 +59,11 @@ class Display:
             finally:
                 write_progress(store, None)
                 last = progress()._replace(activity="runs", seconds_left=float("nan"), going=[])
-                self._live.update(self._picture(last))
+                self._live.update(self._picture(last) if self._messages.is_terminal else "")
+        if not self._messages.is_terminal:
+            self.say(
+                f"{last.done}/{last.total} runs in {duration(time.monotonic() - self._began)}."
+            )
 
     def refresh(self) -> None:
         now, progress = time.monotonic(), self._progress()
@@ -100,15 +104,16 @@ class Display:
                 self.say(outcome.traceback.rstrip())
         elif result.status == "max_seconds" and result.message:
             self.say(f"Out of time: {name_run(run)}: {result.message}.")
+        path = run.problem.path
+        is_offered_a_start = path and path.number > 1 and run.warm_start is not False
         if result.start == "own":
             self.say_once(
                 f"The first iterate of {solver} is not its start point. Its set-up has done work "
                 "that no epoch counts, so it is left out of rankings in epochs. Yield the start "
                 "point first."
             )
-        elif result.start == "zero" and run.problem.path and run.problem.path.number > 1:
-            if run.warm_start is not False:
-                self.say_once(f"{solver} starts from zero on a path; the store's `start` marks it.")
+        elif result.start == "zero" and is_offered_a_start:
+            self.say_once(f"{solver} starts from zero on a path; the store's `start` marks it.")
 
 
 def name_problem(problem: ProblemSpec) -> str:

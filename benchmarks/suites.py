@@ -1,0 +1,77 @@
+"""The problems on which `time_to_optimum` compares solvers."""
+
+from typing import NamedTuple
+
+PATH_POINTS, PATH_END = 49, 100.0  # the last point's C_ratio
+
+
+class Case(NamedTuple):
+    """Without C, it is a path. The penalty l2 is elastic_net with l1_ratio=0."""
+
+    data: str
+    loss: str
+    penalty: str
+    C: float | None = None
+    intercept: bool = False
+
+    def __str__(self) -> str:
+        extent = "path" if self.C is None else f"C={self.C:g}"
+        return (
+            f"{self.data}, {self.loss}, {self.penalty}, {extent}" + ", intercept" * self.intercept
+        )
+
+
+def _with_and_without_intercept(*cases: Case) -> list[Case]:
+    return [case._replace(intercept=intercept) for case in cases for intercept in (False, True)]
+
+
+SUITES = {
+    "main": _with_and_without_intercept(
+        Case("cpusmall_scale", "squared", "l1", 0.001),
+        Case("w8a", "squared", "l1", 0.1),
+        Case("w8a", "squared_hinge", "l1", 1.0),
+        Case("w8a", "logistic", "l1", 1.0),
+        Case("a1a", "squared", "l1", 1.0),
+        Case("a1a", "squared_hinge", "l1", 1.0),
+        Case("mushrooms", "squared", "group", 0.1),
+        Case("mushrooms", "squared_hinge", "l1", 1.0),
+        Case("tall", "squared", "l1", 0.1),
+        Case("tall", "logistic", "l1", 0.1),
+        Case("wide", "squared", "l1", 0.1),
+        Case("sparse", "squared", "elastic_net", 0.1),
+        Case("zipf_words", "squared", "l1", 1.0),
+        Case("zipf_words", "squared", "group", 1.0),
+        Case("zipf_words", "squared_hinge", "l1", 1.0),
+        Case("zipf_bigrams", "squared", "l1", 1.0),
+    ),
+    "files": _with_and_without_intercept(
+        Case("golub", "squared", "l1", 1.0),
+        Case("golub", "squared", "group", 1.0),
+        Case("imdb_tfidf", "squared", "l1", 1.0),
+        Case("imdb_tfidf", "squared", "group", 1.0),
+        Case("imdb_tfidf", "squared_hinge", "l1", 1.0),
+        Case("imdb_tfidf", "logistic", "l1", 4.0),
+        Case("ng20_bigram", "squared", "l1", 1.0),
+        Case("news20_multiclass", "squared", "l1", 0.1),
+    ),
+    "ridge": [
+        Case(data, loss, "l2", C)
+        for data, C in [
+            ("a1a", 1.0),
+            ("w8a", 1.0),
+            ("imdb_tfidf", 1.0),
+            ("tall", 0.01),
+            ("wide", 0.01),
+        ]
+        for loss in ("squared", "squared_hinge", "logistic")
+    ],
+    "paths": _with_and_without_intercept(
+        *(
+            Case(data, loss, penalty)
+            for loss, penalty in [("squared", "l1"), ("squared", "group"), ("logistic", "l1")]
+            for data in ("golub", "w8a", "imdb_tfidf", "wide", "tall")
+        )
+    ),
+}
+# For the geometric mean of the speed-ups, and for the least.
+TARGETS = {"main": (8.0, 1.5), "files": (8.0, 1.5), "ridge": (2.5, 1.0), "paths": (4.0, 1.0)}
