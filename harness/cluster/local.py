@@ -1,6 +1,7 @@
 """The cluster on this machine, which a sweep starts and stops."""
 
 import logging
+import os
 import signal
 import sys
 from collections.abc import Iterator
@@ -29,7 +30,7 @@ def local_cluster(workers: int) -> Iterator[distributed.LocalCluster]:
         "distributed.scheduler.http.routes": [],
         "distributed.worker.http.routes": [],
     }
-    with dask.config.set(settings), _main_module_hidden():
+    with dask.config.set(settings), _main_module_hidden(), _environment_kept():
         with _ctrl_c_held_back():
             cluster = distributed.LocalCluster(
                 n_workers=workers,
@@ -49,6 +50,17 @@ def local_cluster(workers: int) -> Iterator[distributed.LocalCluster]:
             for pid in stop_restarts(cluster):
                 kill_family(pid)
             cluster.close()
+
+
+@contextmanager
+def _environment_kept() -> Iterator[None]:
+    """Dask passes settings to its workers by adding them to this process's environment."""
+    before = set(os.environ)
+    try:
+        yield
+    finally:
+        for name in set(os.environ) - before:
+            del os.environ[name]
 
 
 @contextmanager

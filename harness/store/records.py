@@ -71,7 +71,8 @@ class Reference(NamedTuple):
     @property
     def bar(self) -> float:
         """An objective below this is news."""
-        return self.f_star_lower_bound if self.f_star_certified else self.f_star
+        was_certified = self.f_star_certified or self.f_star_limit == CONTRADICTED
+        return self.f_star_lower_bound if was_certified else self.f_star
 
     def improved(self, objective: float, *, contradicted: bool) -> "Reference":
         """What is known once a run has found this lower objective."""

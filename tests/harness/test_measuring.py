@@ -106,7 +106,7 @@ def test_a_path_is_warm_started_and_resumes_where_it_was_cut(noted, store, tmp_p
 def test_a_path_goes_on_past_a_point_that_fails(noted, tmp_path):
     Cs = noted(*PATH, "solver=descent", "max_epochs=0")[1]
     (tmp_path / "refused").write_text(repr(Cs[1]))
-    runs, started = noted(*PATH, "solver=descent", "repeats=2")
+    runs, _ = noted(*PATH, "solver=descent", "repeats=2")
     assert (runs.status == "failed").values.tolist() == [False, True, False, False]
     assert runs.repeats.values.tolist() == [2, 1, 2, 2] and runs.start[2] == "warm"
     (tmp_path / "refused").unlink()

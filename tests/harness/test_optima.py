@@ -45,7 +45,7 @@ def test_with_no_bound_runs_converge_to_the_best_found(sweep, capsys, pretend, l
     pretend(too_high)
     runs = sweep("tol=0,1e-3", "max_epochs=200", "seed=0,1").load()
     assert runs.status.values.tolist() == ["max_epochs"] * 2 + ["converged"] * 2
-    assert runs.f_star.values.tolist() == pytest.approx([runs.final_objective.min()] * 4, rel=1e-13)
+    np.testing.assert_allclose(runs.f_star, runs.final_objective.values.min(), rtol=1e-13)
     assert (runs.final_objective / runs.f_star - 1 <= 1e-3).all()
     said = capsys.readouterr().err
     assert "lowest objective found" in said and "f_star_seconds" not in said

@@ -121,7 +121,7 @@ def test_solve_takes_the_configs_keys(digits):
     assert result.status == "converged" and not result.x.any()
     with pytest.raises(harness.HarnessError, match="Did you mean metric"):
         harness.solve(*digits, metrc="fixed")
-    with pytest.raises(ValueError, match="Valid choices: bcd"):
+    with pytest.raises(ValueError, match="Valid choices: adelie, approx, bcd"):
         harness.solve(*digits, solver="newton")
     with pytest.raises(ValueError, match="C must be"):
         harness.solve(*digits, C=0)

@@ -266,7 +266,8 @@ def test_ctrl_c_cancels_the_jobs(tmp_path):
 
 def test_data_that_cannot_be_sent_ends_the_sweep(sweep, monkeypatch, tmp_path, capsys):
     """The driver prepares it in one cache, and then finds another that is empty."""
-    monkeypatch.setattr("harness.planning.plan.cache_folder", lambda: tmp_path / "lost")
+    for module in "plan", "problems":
+        monkeypatch.setattr(f"harness.planning.{module}.cache_folder", lambda: tmp_path / "lost")
     with pytest.raises(harness.HarnessError, match="No worker is left"):
         sweep("dataset=synthetic", "dataset.seed=404", "dataset.n_rows=9")
     assert "cannot be sent synthetic" in capsys.readouterr().err

@@ -74,7 +74,7 @@ def test_a_users_solver_that_wraps_ours_depends_on_it(tmp_path, append_to):
 
 def test_the_id_of_a_problem_never_changes():
     """Caches and stores file F* under it."""
-    assert planned("dataset=iris", "loss=logistic", "C=2")[0].problem.id == "PROBLEM_ID"
+    assert planned("dataset=iris", "loss=logistic", "C=2")[0].problem.id == "8d395ff307cb79f1c148"
 
 
 def test_each_key_that_matters_makes_another_run():

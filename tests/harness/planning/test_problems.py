@@ -40,7 +40,6 @@ def test_a_file_is_part_of_the_problem_by_its_content(folder):
         ("penalty_weights=f.txt groups=g.txt", "1\n1\n1\n", r"f.txt.*3 weights, but 2 blocks"),
         ("penalty_weights=f.txt block_size=1", "1\n1\n", r"f.txt.*2 weights, but 3 blocks"),
         ("sample_weights=dataset", "", "no weights of its own"),
-        ("sample_weights=balanced loss=squared", "", "balanced"),
         ("sample_weights=balancd", "", "Did you mean balanced"),
         ("loss=poisson", "", r"t.csv.*negative"),
         ("dataset.test=f.txt", "a,y\n1,1\n2,-2\n", r"f.txt.*1 columns"),

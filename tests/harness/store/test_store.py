@@ -98,6 +98,7 @@ def test_adding_runs_leaves_full_chunks_alone(path):
     assert [file.stat().st_ino for file in full] == before
 
 
+@pytest.mark.filterwarnings("ignore:Consolidated metadata")
 def test_a_copy_by_xarray_keeps_its_own_fill_values(path, tmp_path):
     write(tmp_path / "first", [row(0, epochs=0), row(1, epochs=0, seed=0, problem_id="p")])
     zero = {"work": {"fill_value": 0.0}}

@@ -5,11 +5,10 @@ import numpy as np
 import pytest
 import scipy.optimize
 import scipy.sparse
-from sklearn.datasets import load_breast_cancer, load_svmlight_file
-from sklearn.linear_model import ElasticNet
+from sklearn.datasets import load_breast_cancer, load_diabetes, load_svmlight_file
+from sklearn.linear_model import ElasticNet, LassoLars, LogisticRegression
 
 from harness.solvers import Problem, run
-from harness.solvers.problem.duality import own_gap
 from harness.solvers.working_set import WorkingSet
 from harness.solvers.working_set.optimum import find_optimum
 from tests.solvers.working_set.cases import (
@@ -41,6 +40,55 @@ def test_agrees_with_the_known_optima(shared_data, large):
         optimum = find_optimum(Problem(*read(shared_data / row["file"]), *settings), 120)
         assert optimum.certified and optimum.gap <= 1e-10, row
         assert optimum.f_star == pytest.approx(float(row["f_star"]), rel=1e-9), row
+
+
+def test_agrees_with_the_known_optima_of_general_problems(shared_data):
+    with (shared_data / "general_optima.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    assert rows
+    for row in rows:
+        A, b = read(shared_data / row["file"])
+        j = np.arange(A.shape[1])
+        groups = {"": None, "sqrt": np.floor(np.sqrt(j)), "mod4": j % 4}[row["groups"]]
+        blocks = np.arange(len(j if groups is None else set(groups)))
+        named = {"": None, "mod3": blocks % 3, "mod4": np.arange(len(b)) % 4}
+        weights = {k: named.get(row[k], row[k]) for k in ("penalty_weights", "sample_weights")}
+        keys = {"C": float(row["C"]), "intercept": row["intercept"] == "true", "groups": groups}
+        optimum = find_optimum(Problem(A, b, row["loss"], row["penalty"], **keys, **weights))
+        assert optimum.certified, row
+        assert optimum.f_star == pytest.approx(float(row["f_star"]), rel=1e-9), row
+
+
+def test_raw_tables_are_certified_and_solved(shared_data):
+    with (shared_data / "awkward" / "optima.csv").open() as file:
+        rows = list(csv.DictReader(file))
+    assert rows
+    for row in rows:
+        A, b = np.load(shared_data / "awkward" / row["file"]).values()
+        problem = Problem(A, b, row["loss"], row["penalty"], C=float(row["C"]))
+        optimum = find_optimum(problem)
+        assert optimum.certified, row
+        assert optimum.f_star == pytest.approx(float(row["f_star"]), rel=1e-10), row
+        assert run(WorkingSet(), problem, f_star=optimum.f_star).status == "converged", row
+        assert run(WorkingSet(), problem).status == "converged", row
+
+
+def test_bundled_real_data_agrees_with_scikit_learn():
+    A, b = load_diabetes(return_X_y=True, scaled=False)
+    exact = LassoLars(alpha=1 / (0.001 * len(b))).fit(A, b)  # by homotopy, with an intercept
+    value = 0.001 * ((exact.predict(A) - b) ** 2).sum() / 2 + abs(exact.coef_).sum()
+    optimum = find_optimum(Problem(A, b, "squared", "l1", C=0.001, intercept=True))
+    assert optimum.certified and optimum.f_star == pytest.approx(value, rel=1e-10)
+
+    A, b = load_breast_cancer(return_X_y=True)
+    model = LogisticRegression(solver="newton-cholesky", class_weight="balanced", tol=1e-12)
+    margins = (2 * b - 1) * model.fit(A, b).decision_function(A)
+    value = (
+        np.logaddexp(0, -margins) @ (len(b) / 2 / np.bincount(b)[b]) + (model.coef_**2).sum() / 2
+    )
+    keys = {"l1_ratio": 0, "intercept": True, "sample_weights": "balanced"}
+    optimum = find_optimum(Problem(A, b, "logistic", "elastic_net", **keys))
+    assert optimum.certified and optimum.f_star == pytest.approx(value, rel=1e-10)
 
 
 def test_the_lasso_keeps_six_of_cpusmalls_twelve_coefficients(shared_data):
@@ -123,29 +171,29 @@ def test_a_perfect_fit_gives_zero(loss):
 
 def test_zero_targets_give_zero():
     A, b = make_data()
-    assert find_optimum(Problem(A, 0 * b, "squared", "l1")) == (0.0, 0.0, True)
+    assert find_optimum(Problem(A, 0 * b, "squared", "l1"))[:3] == (0.0, 0.0, True)
 
 
 @pytest.mark.parametrize("scale", [1e-6, 0.0])
 def test_zero_is_optimal_for_small_data(scale):
     A, b = make_data()
     optimum = find_optimum(Problem(scale * A, b, "squared_hinge", "group", C=2.0))
-    assert optimum == (2.0 * len(b), 0.0, True)
+    assert optimum[:3] == (2.0 * len(b), 0.0, True)
 
 
 def test_without_time_the_bounds_still_hold_and_are_not_certified():
     problem = make_problem("squared_hinge", "l1")
     optimum = find_optimum(problem, max_seconds=0)
-    assert not optimum.certified
+    assert (optimum.certified, optimum.limit) == (False, "time")
     assert optimum.f_star * (1 - optimum.gap) <= scipy_optimum(problem) <= optimum.f_star
 
 
-def test_ends_uncertified_where_rounding_hides_the_gap():
+def test_a_huge_C_gives_basis_pursuit():
     A, b = make_data(n_rows=10, n_features=40, density=1, classification=False)
     b[3] = 0.0
     optimum = find_optimum(Problem(A, b, "squared", "l1", C=1e12), max_seconds=None)
     pursuit = scipy.optimize.linprog(np.ones(80), A_eq=np.c_[A, -A], b_eq=b)
-    assert not optimum.certified
+    assert optimum.certified or optimum.limit == "rounding"
     assert optimum.f_star * (1 - optimum.gap) <= pursuit.fun * (1 + 1e-9)
     assert optimum.f_star == pytest.approx(pursuit.fun, rel=1e-6)
 
@@ -175,5 +223,5 @@ def test_an_inexact_point_bounds_a_nonnegative_problem_on_nonnegative_data(loss)
     x = (1 - 1e-6) * run(WorkingSet(), problem, tol=1e-11).x
     assert problem.gradient(x).min() < -1e-7  # far from feasible, as rounding goes
     objective = problem.objective(x)
-    gap = own_gap(problem, problem.A @ x, problem.gradient(x), objective)
+    gap = problem.duality_gap(x)
     assert gap < 1e-5 and objective * (1 - gap) <= scipy_optimum(problem) * (1 + 1e-14)

@@ -9,7 +9,7 @@ import scipy.sparse.linalg
 from hypothesis import given
 from hypothesis import strategies as st
 
-from harness.solvers import Problem, check_solver, run
+from harness.solvers import Problem, check_solver, run, run_path
 from harness.solvers.working_set import WorkingSet
 from harness.solvers.working_set.optimum import find_optimum
 from tests.solvers.working_set.cases import (
@@ -28,7 +28,7 @@ def test_conforms_to_the_solver_interface():
 
 
 def test_refuses_a_bad_seed():
-    with pytest.raises(ValueError, match="seed must be an integer"):
+    with pytest.raises(ValueError, match="seed must be a whole number"):
         WorkingSet(seed=-1)
 
 
@@ -64,6 +64,24 @@ def test_sparse_and_dense_certify_the_same_optimum(loss, penalty, **settings):
     dense, sparse = (find_optimum(make_problem(loss, penalty, s, **settings)) for s in (0, 1))
     assert dense.certified and sparse.certified
     assert dense.f_star == pytest.approx(sparse.f_star, rel=2e-10)
+
+
+@pytest.mark.parametrize("intercept", [False, True])
+@pytest.mark.parametrize("shape", [(400, 30), (30, 300)], ids=["tall", "wide"])
+@pytest.mark.parametrize("kind", [("squared", "l1"), ("squared", "group"), ("logistic", "l1")])
+def test_a_path_reaches_the_optimum_of_each_point_for_less_than_cold_starts(kind, shape, intercept):
+    A, b = make_data(*shape, density=1.0, classification=kind[0] == "logistic")
+    last = Problem(A, b, *kind, C_ratio=100, intercept=intercept)
+    problems = [last.with_C(last.C * share) for share in np.geomspace(0.012, 1, 15)]
+    f_stars = [find_optimum(problem).f_star for problem in problems]
+    warm, cold = (
+        run_path(WorkingSet(), problems, tol=1e-9, f_stars=f_stars, warm_start=is_warm)
+        for is_warm in (True, False)
+    )
+    for problem, result, f_star in zip(problems, warm, f_stars, strict=True):
+        x = problem.join(result.x, result.intercept)
+        assert Reference(problem).F(x) == pytest.approx(f_star, rel=1.1e-9)
+    assert sum(own.final_work for own in warm) < sum(own.final_work for own in cold)
 
 
 def test_the_seed_alone_fixes_a_run():
