@@ -1,5 +1,6 @@
 """Turns what goes wrong in a user's part into a short message, with their file and line."""
 
+import dis
 import inspect
 import linecache
 import re
@@ -18,10 +19,13 @@ from ..numerics.parts import Part, provides
 
 _PLACE = re.compile(r'File "([^"]+)", line (\d+):')
 _COLOUR = re.compile(r"\x1b\[[0-9;]*m")
+_ASSIGNMENT = re.compile(r"No definition for lowering .*\)\.(\w+) = ")
+_NO_ASSIGNMENT = (
+    "compiled code cannot assign to an attribute: keep state in an array, and change its entries"
+)
 # Numba's words, and ours for them. The first that occurs counts, so causes precede their effects.
 _CAUSES = (
-    (r"Cannot resolve setattr|No definition for lowering .*setattr", "compiled code cannot assign "
-     "to an attribute: keep state in an array, and change its entries"),
+    (r"Cannot resolve setattr", _NO_ASSIGNMENT),
     (r"Unknown attribute '(\w+)' of type \w+_[0-9a-f]{8,}", r"self.\1 is not set, or is not a "
      "number, a text, an array or a tuple"),
     (r"Untyped global name '(\w+)'", r"Numba cannot use \1"),
@@ -57,6 +61,9 @@ def blamed_on(part: Part) -> Iterator[None]:
         place = _place_in(text) or _home(part)
         raise PartError(f"{name} does not compile: {_cause_in(text)}.\n  {place}") from error
     except Exception as error:
+        if match := _ASSIGNMENT.search(str(error)):  # Numba notices it late, and names no line
+            place = _assignment_to(match[1], part)
+            raise PartError(f"{name} does not compile: {_NO_ASSIGNMENT}.\n  {place}") from error
         frames = traceback.walk_tb(error.__traceback__)
         own = [
             (f.f_code.co_filename, n) for f, n in frames if not _is_library(f.f_code.co_filename)
@@ -76,6 +83,14 @@ def _cause_in(text: str) -> str:
 def _place_in(text: str) -> str:
     places = (match for match in _PLACE.finditer(text) if not _is_library(match[1]))
     return next((_line(match[1], int(match[2])) for match in places), "")
+
+
+def _assignment_to(attribute: str, part: Part) -> str:
+    for name, method in inspect.getmembers(type(part), inspect.isfunction):
+        for step in () if name.startswith(("setup", "__")) else dis.get_instructions(method):
+            if (step.opname, step.argval) == ("STORE_ATTR", attribute) and step.positions:
+                return _line(method.__code__.co_filename, step.positions.lineno or 0)
+    return _home(part)
 
 
 def _line(path: str, number: int) -> str:

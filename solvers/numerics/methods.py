@@ -98,6 +98,7 @@ class _Members(AttributeTemplate):
                 except (NumbaError, RuntimeError):
                     if method not in _allocating_twins:
                         raise
+                context.callstack._fail_cache.clear()  # or Numba would repeat that failure
                 return signature(_allocating_twins[method], args, keywords)
 
         class Bound(types.BoundFunction):

@@ -75,7 +75,7 @@ class Logging(Sampling):
         return k
 
     def observe(self, update):
-        self.rows[update.block] = update.decrease, update.gradient_norm, update.work
+        self.rows[update.block] = update.decrease, update.gradient_norm, float(update.work)
 
 
 def test_a_rule_sees_each_updates_outcome():

@@ -8,6 +8,7 @@ from pathlib import Path
 
 import numpy as np
 import pytest
+from threadpoolctl import threadpool_limits
 
 from harness.solvers.peers import Adelie, Celer, Cyanure, Glmnet, Liblinear, Skglm, Sklearn, outside
 from harness.solvers.peers.outside import wire
@@ -43,8 +44,8 @@ def solve_elsewhere(python, jobs, folder):
     with (folder / "jobs").open("wb") as file:
         wire.send(file, jobs)
     files = batch.__file__, Path(outside.__file__).parent, folder / "jobs", folder / "results"
-    # skglm would compile for minutes.
-    subprocess.run([python, *files], check=True, env=os.environ | {"NUMBA_DISABLE_JIT": "1"})
+    plain = {"NUMBA_DISABLE_JIT": "1", "OMP_NUM_THREADS": "1"}  # skglm would compile for minutes
+    subprocess.run([python, *files], check=True, env=os.environ | plain)
     with (folder / "results").open("rb") as file:
         return wire.receive(file)
 
@@ -64,7 +65,8 @@ def test_minimises_our_objective(kind, tmp_path, interpreted):
     if peer.python or kind is Skglm:
         answers = solve_elsewhere(peer.python or sys.executable, jobs, tmp_path)
     else:
-        answers = [batch.solve(outside.__name__, *job) for job in jobs]
+        with threadpool_limits(1):
+            answers = [batch.solve(outside.__name__, *job) for job in jobs]
     faults = []
     for (case, *variant), found in zip(names, answers, strict=True):
         if isinstance(found, str):

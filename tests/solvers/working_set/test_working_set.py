@@ -12,6 +12,7 @@ from hypothesis import strategies as st
 from harness.solvers import Problem, check_solver, run, run_path
 from harness.solvers.working_set import WorkingSet
 from harness.solvers.working_set.optimum import find_optimum
+from tests.solvers.reference import Reference
 from tests.solvers.working_set.cases import (
     CONVEX_LOSSES,
     PENALTIES,
