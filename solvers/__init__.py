@@ -4,9 +4,9 @@ from .approx import APPROX
 from .bcd.alias import AliasTable, alias_table
 from .bcd.block import Block, Update
 from .bcd.metric import Metric
-from .bcd.metrics import METRICS
+from .bcd.metrics import METRICS as _METRICS
 from .bcd.sampling import Sampling
-from .bcd.samplings import SAMPLINGS
+from .bcd.samplings import SAMPLINGS as _SAMPLINGS
 from .bcd.solver import BCD
 from .checking.parts import check_part
 from .checking.solvers import check_solver
@@ -33,6 +33,7 @@ from .terms.losses import LOSSES
 from .terms.penalties import PENALTIES
 from .terms.penalty import Penalty
 
+METRICS, SAMPLINGS = tuple(_METRICS), tuple(_SAMPLINGS)  # the built-in ones' names
 KEYS = keys_of(ProblemKeys, BCD, FISTA, APPROX, RunKeys)
 
 __all__ = [

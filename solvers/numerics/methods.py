@@ -28,6 +28,7 @@ _CONSTANT_TYPES = {
 
 _classes: set[type] = set()
 _allocating_twins: dict[Callable[..., object], FunctionType] = {}
+_chosen: dict[object, Callable[..., object]] = {}  # a method or its twin, for each signature
 
 
 def compiled_methods(cls: T, *, may_allocate: bool = False) -> T:
@@ -79,15 +80,14 @@ class _Members(AttributeTemplate):
         if not inspect.isfunction(member):
             return _CONSTANT_TYPES.get(type(member))
         method, context = member, self.context
-        chosen: dict[tuple[types.Type, ...], Callable[..., object]] = {}
 
         def signature(
             function: Callable[..., object], args: Sequence[Kind], keywords: object
         ) -> object:
             callee = context.resolve_value_type(function)
-            found = callee.get_call_type(context, (owner, *args), keywords).as_method()
-            chosen[found.args] = function
-            return found
+            found = callee.get_call_type(context, (owner, *args), keywords)
+            _chosen[method, found.args] = function
+            return found.as_method()
 
         class Call(AbstractTemplate):
             key = (method, "bound")
@@ -101,13 +101,13 @@ class _Members(AttributeTemplate):
                 context.callstack._fail_cache.clear()  # or Numba would repeat that failure
                 return signature(_allocating_twins[method], args, keywords)
 
-        class Bound(types.BoundFunction):
-            def get_impl_key(self, found: Signature) -> object:
-                return chosen.get(found.args, method), "bound"
+        return _BoundMethod(Call, owner)
 
-        return (
-            Bound(Call, owner) if method in _allocating_twins else types.BoundFunction(Call, owner)
-        )
+
+class _BoundMethod(types.BoundFunction):
+    def get_impl_key(self, found: Signature) -> object:
+        method = self.typing_key[0]
+        return _chosen.get((method, found.args), method), "bound"
 
 
 class _IsOurs(type(types.Type)):

@@ -32,6 +32,11 @@ class _Celer(Library):
         if task.sparse and task.intercept:
             self.arguments |= {"X_offset": self.data.means, "X_scale": np.ones(task.n_features)}
 
+    def start_at(self, x: Floats) -> None:
+        """celer never visits an empty column, so a start that is not 0 there would never converge."""
+        is_used = np.asarray(abs(self.A).sum(axis=0)).ravel() > 0
+        super().start_at(x * np.append(is_used, np.ones(len(x) - len(is_used))))
+
     def fit(self, C: float, tolerance: float) -> Fit:
         return until_warned(lambda: self.fit_path([C], tolerance)[0])
 

@@ -93,3 +93,35 @@ def test_a_mistake_is_named(sweep, folder, no_cluster, file, old, new, message):
     (folder / file).write_text((folder / file).read_text().replace(old, new))
     with pytest.raises(harness.HarnessError, match=message):
         sweep("solver=heavy_ball", "dataset=blobs", config_dir=folder)
+
+
+def test_parts_are_axes_and_an_edit_recomputes_only_its_own_runs(sweep, store, folder, capsys):
+    grid = ["sampling=uniform,my_uniform", "metric=scalar,my_scalar", "metric.factor=1,2"]
+    runs = sweep(*grid, "max_epochs=4", config_dir=folder).load()
+    assert runs.sizes["run"] == 6 and (runs.status == "max_epochs").all()
+    twins = runs.final_objective[runs.metric_factor != 2].values
+    assert len(twins) == 4 and len(set(twins)) == 1
+    assert (runs.final_objective[runs.metric_factor == 2] > twins[0]).all()
+    assert harness.load(store).metric_factor.values.tolist() == [1, 2]
+
+    file = folder / "my_uniform.py"
+    for old, new, count in [("# compiled", "# a remark", 0), ("self.n_blocks)", "1)", 3)]:
+        file.write_text(file.read_text().replace(old, new))
+        capsys.readouterr()
+        sweep(*grid, "max_epochs=4", "dry_run=true", config_dir=folder)
+        assert f"Would run: {count}" in capsys.readouterr().out
+
+
+def test_a_users_loss_and_penalty_get_a_certified_optimum_and_peers_decline(sweep, folder):
+    grid = ["loss=log_cosh", "penalty=box", "penalty.radius=0.3", "solver=bcd,sklearn"]
+    runs = sweep("dataset=blobs", *grid, config_dir=folder).load()
+    assert runs.status.values.tolist() == ["converged", "skipped"]
+    assert runs.f_star_certified.all() and (runs.penalty_radius == 0.3).all()
+
+
+def test_a_faulty_part_is_refused_before_any_run(sweep, folder, no_cluster):
+    file = folder / "log_cosh.py"
+    file.write_text(file.read_text().replace("return math.tanh(z - b)\n", "return z - b\n"))
+    no_cluster()
+    with pytest.raises(harness.HarnessError, match=r"loss=log_cosh.*finite differences"):
+        sweep("loss=log_cosh", config_dir=folder)

@@ -8,7 +8,8 @@ from numpy.testing import assert_allclose, assert_array_equal
 from scipy.sparse import csc_array
 from scipy.stats import chisquare
 
-from harness.solvers import APPROX, BCD, SAMPLINGS, Problem, alias_table
+from harness.solvers import APPROX, BCD, Problem, alias_table
+from harness.solvers.bcd.samplings import SAMPLINGS
 from harness.solvers.bcd.schedule import Scheduler
 from harness.solvers.numerics.parts import chosen
 from harness.solvers.numerics.randomness import make_random
