@@ -17,6 +17,7 @@ test-slow: .venv/.dev
 lint: .venv/.dev
 	$(BIN)/ruff check .
 	$(BIN)/ruff format --check .
+	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy --strict -p harness -p hydra_plugins.bcd_harness_sweeper -p benchmarks
 
 # Pins the newest versions that Python 3.11 can install.

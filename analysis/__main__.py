@@ -23,7 +23,7 @@ from .runs.errors import AnalysisError, AnalysisWarning
 from .runs.names import printable
 from .runs.selection import matching
 from .runs.stores import open_runs
-from .statistics.samples import Samples
+from .statistics.samples import Against, Samples
 from .statistics.tuning import best
 
 if TYPE_CHECKING:
@@ -129,7 +129,7 @@ def _analyse(options: argparse.Namespace, console: Console) -> list[Path]:
         raise AnalysisError("--tuning draws the keys of --best: name one, such as --best t")
     runs, tol, baseline = _runs(options), options.tol, options.baseline
     against = options.against.split(",")
-    cost = "time" if "time" in against else against[0]
+    cost: Against = "time" if "time" in against else against[0]
     names = {"rename": dict(options.rename), "order": options.order and options.order.split(",")}
 
     with warnings.catch_warnings():

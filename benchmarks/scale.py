@@ -76,7 +76,8 @@ class Bench(NamedTuple):
         return cost
 
     def results(self) -> xr.Dataset:
-        return xr.open_zarr(self.folder / "results/sweep.zarr", chunks=None)  # type: ignore[no-any-return]
+        runs: xr.Dataset = xr.open_zarr(self.folder / "results/sweep.zarr", chunks=None)
+        return runs
 
     def files(self) -> dict[Path, tuple[int, int]]:
         found = (path for path in (self.folder / "results").rglob("*") if path.is_file())

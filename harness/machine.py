@@ -35,14 +35,12 @@ class Machine(NamedTuple):
 
 
 @cache
-def describe_machine() -> Machine:
-    from .solvers import source_digest  # not at the top: a Dask worker does without the solvers
-
+def describe_machine(solvers_digest: str) -> Machine:
     versions = [f"python {platform.python_version()}"]
     for package in ("bcd-harness", "numpy", "scipy", "numba", "llvmlite", "distributed"):
         with suppress(PackageNotFoundError):
             versions.append(f"{package} {version(package)}")
-    versions.append(f"solvers {source_digest()[:8]}")
+    versions.append(f"solvers {solvers_digest[:8]}")
     return Machine(socket.gethostname(), _cpu_model(), ", ".join(versions))
 
 

@@ -117,7 +117,7 @@ class _DenseRows(NamedTuple):
 
 @compiled_methods
 class _SparseRows(NamedTuple):
-    """A row's numbers share a cache line. A block's are gathered, so that the loss is vectorised."""
+    """A row's numbers share a cache line. A block's are gathered, to vectorise the loss."""
 
     A: Sparse
     kept: Floats

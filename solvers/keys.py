@@ -40,6 +40,11 @@ class Key(NamedTuple):
     role: Role
     released: bool  # then it also sets a field of this name in a user's solver
 
+    @property
+    def choices(self) -> tuple[str, ...]:
+        """Its built-in values, if they are names."""
+        return () if self.valid is None or isinstance(self.valid, Bounds) else tuple(self.valid)
+
     def check(self, value: object) -> None:
         """Raise a ValueError that names the key and what it may be."""
         kinds = get_args(self.type) if isinstance(self.type, UnionType) else (self.type,)

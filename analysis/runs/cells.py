@@ -69,5 +69,5 @@ class GridArray(BackendArray):
             runs = self.runs.isel(run=needed)
             is_trace = len(picks) > n_axes and final_name(self.name) in runs
             read = carried_forward(runs, self.name) if is_trace else runs[self.name].values
-            values[:-1] = read[(slice(None), *picks[n_axes:])]
+            values[:-1] = read[:, picks[-1]] if len(picks) > n_axes else read
         return values[np.where(rows >= 0, np.searchsorted(needed, rows), -1)].reshape(shape)

@@ -1,6 +1,6 @@
 """How far a run is from a solution. These work on flat datasets and on grids alike."""
 
-from typing import TypeVar
+from typing import TypeVar, cast
 
 import numpy as np
 import xarray as xr
@@ -34,15 +34,14 @@ def carried_forward(runs: xr.Dataset, trace: str) -> Floats:
 
 def error_floor(f_star_gap: Numbers) -> Numbers:
     """The least relative error that F*'s certificate supports."""
-    floor: Numbers = np.fmax(f_star_gap, ROUNDING)  # type: ignore[assignment]
-    return floor
+    return cast(Numbers, np.fmax(f_star_gap, ROUNDING))
 
 
 def relative_error(
     objective: Numbers, f_star: Numbers, f_star_gap: Numbers, start: Numbers | float
 ) -> Numbers:
     """(F - F*)/F*, raised to the certificate's floor. Where F* = 0, the scale is `start`, F(0)."""
-    scale = xr.where(f_star == 0, start + (start == 0), abs(f_star))  # type: ignore[no-untyped-call]
+    scale = xr.where(f_star == 0, start + (start == 0), abs(f_star))
     error: Numbers = np.maximum((objective - f_star) / scale, error_floor(f_star_gap))
     return error
 

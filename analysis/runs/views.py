@@ -2,7 +2,7 @@
 
 import json
 from collections.abc import Hashable, Mapping
-from typing import Any, Self, TypeVar
+from typing import Any, Self, TypeVar, cast
 
 import numpy as np
 import pandas as pd
@@ -13,7 +13,7 @@ from .frames import Value
 
 # An attribute of a grid's `solver` coordinate: JSON, from each solver to the axes that it ignores.
 IGNORED_AXES = "ignored_axes"
-View = TypeVar("View", xr.Dataset, xr.DataArray)
+View = TypeVar("View", bound=xr.Dataset | xr.DataArray)
 
 
 class ScalarIndex(xr.Index):
@@ -53,8 +53,8 @@ def _without_ignored_axes(view: View) -> View:
     for axis in ignored:
         if axis in view.dims and view.sizes[axis]:
             unset = "" if view[axis].dtype.kind in "OTU" else np.nan
-            view = view.isel({axis: 0}, drop=True).assign_coords({axis: unset})
-            view = view.set_xindex(axis, ScalarIndex, is_ignored=True)
+            scalar = view.isel({axis: 0}, drop=True).assign_coords({axis: unset})
+            view = cast(View, scalar.set_xindex(axis, ScalarIndex, is_ignored=True))
     return view
 
 
@@ -79,7 +79,7 @@ class DataArray(xr.DataArray):
     __slots__ = ()
 
     def sel(self, *arguments: Any, **labels: Any) -> Self:
-        return _without_ignored_axes(super().sel(*arguments, **labels))  # type: ignore[return-value]
+        return _without_ignored_axes(super().sel(*arguments, **labels))
 
     def to_netcdf(self, *arguments: Any, **options: Any) -> Any:
         plain = _for_netcdf(self.to_dataset(name="values"))["values"]
@@ -95,7 +95,7 @@ class Dataset(xr.Dataset):
         return like(self, found) if isinstance(found, xr.DataArray) else found
 
     def sel(self, *arguments: Any, **labels: Any) -> Self:
-        return _without_ignored_axes(super().sel(*arguments, **labels))  # type: ignore[return-value]
+        return _without_ignored_axes(super().sel(*arguments, **labels))
 
     def to_netcdf(self, *arguments: Any, **options: Any) -> Any:
         return _for_netcdf(self).to_netcdf(*arguments, **options)

@@ -5,7 +5,7 @@ which the machine disturbs. The two are estimated apart, because a problem's met
 clock and can pool what they show of it, while each has its own dependence on the seed.
 """
 
-from typing import NamedTuple, Self
+from typing import NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -35,17 +35,17 @@ class Noise(NamedTuple):
     clock_doubt: Floats
     assumed: Floats
 
-    def take(self, cells: Indices | Mask) -> Self:
-        return self._make(part[cells] for part in self)
+    def take(self, cells: Indices | Mask) -> "Noise":
+        return Noise._make(part[cells] for part in self)
 
-    def plus(self, other: Self) -> Self:
-        return self._make(own + others for own, others in zip(self, other, strict=True))
+    def plus(self, other: "Noise") -> "Noise":
+        return Noise._make(own + others for own, others in zip(self, other, strict=True))
 
-    def weighted_sums(self, weights: Floats, groups: Indices, size: int) -> Self:
+    def weighted_sums(self, weights: Floats, groups: Indices, size: int) -> "Noise":
         """The noise of each group's weighted sum of log costs."""
         powers = (2, 4, 2, 4, 2)
-        return self._make(
-            np.bincount(groups, part * weights**power, size)
+        return Noise._make(
+            np.bincount(groups, part * weights**power, size).astype(float)
             for part, power in zip(self, powers, strict=True)
         )
 
@@ -90,8 +90,8 @@ def estimate(trials: pd.DataFrame, cell: Indices, problem: Indices, timed: bool)
     # What each cell shows of one timing's variance: by its repeats, or else by its seeds' paces.
     over_paces = variance(trials.cost / trials.steps)
     repeat_degrees = np.bincount(cell, trials.repeats - 1, size)
-    over_repeats = np.bincount(cell, (trials.repeats - 1) * trials.spread**2, size)
-    over_repeats = over_repeats / np.maximum(repeat_degrees, 1)
+    squares = np.bincount(cell, (trials.repeats - 1) * trials.spread**2, size)
+    over_repeats = squares / np.maximum(repeat_degrees, 1)
     own = np.where(repeat_degrees > 0, over_repeats, over_paces)
     degrees = np.where(repeat_degrees > 0, repeat_degrees, np.maximum(seeds - 1, 0))
 

@@ -65,12 +65,15 @@ def best(
     chosen = settings[settings.chosen].set_index("family").reindex(frame.family)
     is_kept = (chosen.method.to_numpy() == frame.method) | chosen.method.isna().to_numpy()
     rows = np.flatnonzero(is_kept & ~choosing)
-    result = samples.runs.assign(
-        settings_tried=("run", chosen.tried.fillna(1).to_numpy(dtype=int)),
-        at_edge=("run", (chosen.at_edge == True).to_numpy(dtype=int)),  # noqa: E712
-        held_out=("run", held_out.astype(int)),
-        **{key: samples.runs[key].assign_attrs(role="tuned") for key in tuned},
-    ).isel(run=rows)
+    result = (
+        samples.runs.assign(
+            settings_tried=("run", chosen.tried.fillna(1).to_numpy(dtype=int)),
+            at_edge=("run", (chosen.at_edge == True).to_numpy(dtype=int)),  # noqa: E712
+            held_out=("run", held_out.astype(int)),
+        )
+        .assign({key: samples.runs[key].assign_attrs(role="tuned") for key in tuned})
+        .isel(run=rows)
+    )
     settings["problem"] = [samples.wholes[whole] for whole in settings.whole]
     settings["method"] = [method_name(samples.method_keys[m], others) for m in settings.method]
     result.encoding = {"tuning": Tuning(tuned, against, settings[settings.tried > 1])}

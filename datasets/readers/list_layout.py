@@ -22,7 +22,7 @@ class Cell(NamedTuple):
 
 
 class Wanted(NamedTuple):
-    count: int
+    length: int
     what: str
     owners: str
     names: Sequence[str] = ()  # of the owners, if they have any
@@ -38,14 +38,14 @@ def list_delimiter(lines: Sequence[str], wanted: Wanted) -> str:
     for mark in "\t;|":
         if mark in last or (len(lines) > 1 and mark in lines[-2]):
             return mark
-    if wanted.numbers_only and _is_column_of_numbers(lines, wanted.count):
+    if wanted.numbers_only and _is_column_of_numbers(lines, wanted.length):
         return "\t"
     spaced_numbers = " " in last and all(map(is_number, last.split()))  # as in 0,5 1,5
     if "," in last and not spaced_numbers:
         return ","
-    words = [line.split() for line in lines[-wanted.count :]]
+    words = [line.split() for line in lines[-wanted.length :]]
     keyed = all(len(pair) == 2 for pair in words) and len({pair[0] for pair in words}) == len(words)
-    in_rows = len(lines) <= 2 < wanted.count or len(lines) == 1 < wanted.count
+    in_rows = len(lines) <= 2 < wanted.length or len(lines) == 1 < wanted.length
     return SPACES if keyed or in_rows or all(map(is_value, last.split())) else "\t"
 
 
@@ -76,11 +76,11 @@ def find_values(rows: list[Row], wanted: Wanted) -> list[Cell]:
         while not row.cells[-1]:  # a delimiter at the end of the line
             row.cells.pop()
     last = rows[-1].cells
-    if len(rows) == 1 or (len(rows) <= 3 < len(last)) or len(rows) < wanted.count == len(last):
+    if len(rows) == 1 or (len(rows) <= 3 < len(last)) or len(rows) < wanted.length == len(last):
         return _values_in_a_row(rows, wanted)
     width = Counter(len(row.cells) for row in rows[::-1]).most_common(1)[0][0]
     everything = [Cell(row.line, text) for row in rows for text in row.cells]
-    if width > 2 and len(everything) == wanted.count and all(is_value(c.text) for c in everything):
+    if width > 2 and len(everything) == wanted.length and all(is_value(c.text) for c in everything):
         return everything  # several to a line
     start = _first_data_row(rows, width, wanted)
     body = rows[start:]
@@ -88,7 +88,7 @@ def find_values(rows: list[Row], wanted: Wanted) -> list[Cell]:
         if len(row.cells) != width:
             raise ContentError(f"expected {width} cells, but found {len(row.cells)}", row.line)
     hint = f" (line {rows[start - 1].line} is read as a header)" if start else ""
-    if len(body) == wanted.count + 1 and not start:
+    if len(body) == wanted.length + 1 and not start:
         hint = f". If line {body[0].line} is a header, remove it"
     cells = counted([Cell(row.line, row.cells[-1]) for row in body], wanted, hint)
     return cells if width == 1 else [cells[i] for i in _order(body, wanted)]
@@ -96,9 +96,9 @@ def find_values(rows: list[Row], wanted: Wanted) -> list[Cell]:
 
 def _values_under_a_heading(rows: Sequence[Row], wanted: Wanted) -> list[Cell] | None:
     """The column of a wider table that its header names as ours."""
-    if not 0 < len(rows) - wanted.count <= 3:
+    if not 0 < len(rows) - wanted.length <= 3:
         return None
-    header, *body = rows[-wanted.count - 1 :]
+    header, *body = rows[-wanted.length - 1 :]
     word = "weight" if wanted.numbers_only else "group|block"
     ours = [
         j for j, c in enumerate(header.cells) if _HEADER.fullmatch(c) and re.search(word, c, re.I)
@@ -121,10 +121,10 @@ def _values_in_a_row(rows: Sequence[Row], wanted: Wanted) -> list[Cell]:
     """One row, perhaps under a title or the columns' names, or a few lines of several values."""
     everything = [Cell(row.line, text) for row in rows for text in row.cells]
     cells = everything[-len(rows[-1].cells) :]
-    if len(everything) == wanted.count or (len(cells) != wanted.count and len(rows) == 1):
+    if len(everything) == wanted.length or (len(cells) != wanted.length and len(rows) == 1):
         return counted(everything, wanted)
     above = rows[-2].cells
-    if wanted.names and len(cells) == len(above) == wanted.count and not any(map(is_value, above)):
+    if wanted.names and len(cells) == len(above) == wanted.length and not any(map(is_value, above)):
         pairs = [Row(rows[-2].line, [name, ""]) for name in above]
         return [cells[i] for i in _order(pairs, wanted)]
     numbered = above == [str(i) for i in range(len(above))]
@@ -144,8 +144,8 @@ def _first_data_row(rows: Sequence[Row], width: int, wanted: Wanted) -> int:
             (width > 1 and not rows[i].cells[0])  # pandas and R give their index no name
             or (is_word and _HEADER.fullmatch(value) and value not in rest)
             or (is_word and (wanted.numbers_only or all(map(is_value, rest))) and is_value(rest[0]))
-            or (value in ("0", "x") and len(rest) == wanted.count and _differs(value, rest))
-            or (width > 1 and len(rest) == wanted.count and _names_keys(rows[i:], wanted))
+            or (value in ("0", "x") and len(rest) == wanted.length and _differs(value, rest))
+            or (width > 1 and len(rest) == wanted.length and _names_keys(rows[i:], wanted))
         ):
             start = i + 1
             if _HEADER.fullmatch(value):  # what follows is a value, however it looks
@@ -187,6 +187,6 @@ def _order(rows: Sequence[Row], wanted: Wanted) -> Sequence[int]:
 
 
 def counted(cells: list[Cell], wanted: Wanted, hint: str = "") -> list[Cell]:
-    if len(cells) != wanted.count:
-        raise wrong_length(len(cells), wanted.count, wanted.what, wanted.owners, hint)
+    if len(cells) != wanted.length:
+        raise wrong_length(len(cells), wanted.length, wanted.what, wanted.owners, hint)
     return cells

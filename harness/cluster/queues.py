@@ -142,7 +142,7 @@ class Queue:
     def _watched(self, job_class: type) -> type:
         queue = self
 
-        class Job(job_class):  # type: ignore[misc]
+        class Job(job_class):
             async def start(self) -> None:
                 queue._last_seen.pop(self.name, None)  # names are used again
                 try:

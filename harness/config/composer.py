@@ -93,7 +93,7 @@ class Composer:
         files = self._loader.get_group_options(key, ObjectType.CONFIG) if "." not in key else []
         if key not in PARTS:
             return files
-        built_in: list[str] = list(KEYS[key].valid)  # type: ignore[arg-type]
+        built_in: list[str] = list(KEYS[key].choices)
         for name in set(files) & set(built_in):
             raise ConfigError(_name_is_taken(self._places(f"{key}/{name}")[0], key, name))
         return built_in + files
@@ -132,7 +132,9 @@ class Composer:
             self.groups_used.add(kind)
             node = self._load(self._loader, f"{kind}/{name}.yaml", ()).get(kind)
             content = OmegaConf.to_container(node) if OmegaConf.is_dict(node) else {}
-            self._parts[kind, name] = {str(k): v for k, v in dict(content or {}).items()}  # type: ignore[arg-type]
+            self._parts[kind, name] = (
+                {str(k): v for k, v in content.items()} if isinstance(content, dict) else {}
+            )
         return self._parts[kind, name]
 
     def _load(self, loader: ConfigLoader, name: str, overrides: Sequence[str]) -> DictConfig:

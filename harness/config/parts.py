@@ -6,6 +6,7 @@ group once a user has a folder loss/, so the part's YAML file and its options ar
 
 from collections.abc import Iterator, Sequence
 from itertools import product
+from typing import cast
 
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
@@ -27,7 +28,7 @@ class Parts:
         nodes = {
             kind: self._composer.part(kind, config[kind])
             for kind in PARTS
-            if kind in config and config[kind] not in (KEYS[kind].valid or ())  # type: ignore[operator]
+            if kind in config and config[kind] not in KEYS[kind].choices
         }
         axes = [axis for axis in options if self._applies(axis, nodes, config)]
         for values in product(*(axis.values for axis in axes)):
@@ -68,6 +69,6 @@ class Parts:
 def _resolved(nodes: dict[str, dict[str, object]], config: Node) -> dict[str, Node]:
     whole = OmegaConf.create({**config, **nodes})
     try:
-        return {kind: OmegaConf.to_object(whole[kind]) for kind in nodes}  # type: ignore[misc]
+        return {kind: cast(Node, OmegaConf.to_object(whole[kind])) for kind in nodes}
     except OmegaConfBaseException as error:
         raise ConfigError(f"{error.full_key}: {first_line(error)}.") from None

@@ -6,6 +6,7 @@ The keys of problems, methods and runs are declared in the solvers, on the class
 import copy
 from collections.abc import Mapping
 from dataclasses import dataclass, field, make_dataclass
+from functools import partial
 from typing import Any
 
 from omegaconf import MISSING
@@ -80,7 +81,7 @@ def keys_for(*roles: Role) -> list[str]:
 def config_schema() -> type:
     """The dataclass by which Hydra knows each key's type and default."""
     fields: list[tuple[str, object, object]] = [
-        (name, declared.type, field(default_factory=lambda d=declared: copy.copy(d.default)))  # type: ignore[misc]
+        (name, declared.type, field(default_factory=partial(copy.copy, declared.default)))
         for name, declared in KEYS.items()
     ]
     return make_dataclass(

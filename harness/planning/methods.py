@@ -110,7 +110,7 @@ def unused_keys(choice: str, values: Mapping[str, Cell], used: Mapping[str, obje
     notices = []
     for name, value in values.items():
         declared = KEYS[name]
-        is_own_part = name in PARTS and value not in (*solvers.METRICS, *solvers.SAMPLINGS)
+        is_own_part = name in PARTS and value not in declared.choices
         if (
             name not in used
             and value != declared.default

@@ -4,7 +4,7 @@ import os
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
 from functools import cache
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 from .. import datasets, solvers
 from ..config.grid import Point
@@ -52,7 +52,9 @@ class Problems:
             arguments = used | {kind: part.spec for kind, part in parts.items()}
             loss = instances.get("loss") or solvers.LOSSES[values["loss"]]
             self._numbers[known] = len(self.drafts)
-            self.drafts.append(Draft(arguments, loss, point.config["path"]))
+            self.drafts.append(
+                Draft(cast(dict[str, Cell | PartSpec], arguments), loss, point.config["path"])
+            )
         return self._numbers[known]
 
     @property

@@ -32,7 +32,7 @@ class Study(NamedTuple):
     @classmethod
     def from_json(cls, stored: dict[str, Value]) -> "Study":
         inputs = {name: Input(*entry) for name, entry in stored["inputs"].items()}
-        return cls(**stored | {"inputs": inputs})
+        return cls(**stored)._replace(inputs=inputs)
 
     @property
     def command(self) -> tuple[str, ...]:

@@ -94,7 +94,7 @@ def write_rows(folder: Path, metadata: Json, rows: Integers, given: object) -> s
     fill = float(fill) if metadata["data_type"] == FLOAT else fill
     values = np.asarray(given, dtype=dtype)
     chunk_of_row, offsets = np.divmod(rows, shape[0])
-    changed = set()
+    changed: set[Path] = set()
     for number in np.unique(chunk_of_row):
         chosen = chunk_of_row == number
         parts = {folder / "c" / str(number): values[chosen]}

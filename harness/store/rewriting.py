@@ -1,4 +1,4 @@
-"""Merges stores and drops rows. The new store is built aside, and then takes the old one's place."""
+"""Merges stores and drops rows. The new store is built aside, and then replaces the old."""
 
 import ctypes
 import os
@@ -73,7 +73,7 @@ def _last_finished(store: Store) -> float:
 
 
 def _rewrite(target: Store, kept: Mapping[Store, Sequence[int]]) -> None:
-    """`kept` has the rows to take from each store. Where attributes differ, the last store's win."""
+    """`kept` has the rows to take from each store. Of unlike attributes, the last wins."""
     aside, old = beside_store(target.path, "new"), beside_store(target.path, "old")
     with target.explaining_failure():
         for leftover in (aside, old):

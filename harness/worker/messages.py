@@ -61,7 +61,7 @@ def problems_in(call: Call) -> list[ProblemSpec]:
 
 
 def in_sequences(runs: Iterable[Run]) -> list[list[Run]]:
-    """What must be computed in one piece: neighbouring points of a warm path, or else a single run."""
+    """What is computed in one piece: neighbouring points of a warm path, or a single run."""
 
     def sequence(placed: tuple[int, Run]) -> object:
         position, run = placed

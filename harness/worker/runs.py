@@ -31,7 +31,8 @@ def problem_at(spec: ProblemSpec, C: float | None) -> Problem:
     if C is None:
         return assembly.open_problem(spec)
     name = spec.path.id if spec.path else spec.id
-    problem = _problems[name] = _problems.pop(name, None) or assembly.open_problem(spec, C)
+    problem = _problems.pop(name) if name in _problems else assembly.open_problem(spec, C)
+    _problems[name] = problem
     if len(_problems) > _PROBLEMS_KEPT:
         del _problems[next(iter(_problems))]
     return problem if problem.C == C else problem.with_C(C)
@@ -66,7 +67,7 @@ def compute_sequence(
 
 
 def here(outcome: Outcome) -> Outcome:
-    host, cpu_model, versions = describe_machine()
+    host, cpu_model, versions = describe_machine(solvers.source_digest())
     return outcome._replace(host=host, cpu_model=cpu_model, versions=versions)
 
 

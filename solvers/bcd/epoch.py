@@ -49,7 +49,7 @@ class Totals(NamedTuple):
     work: int
 
     def plus(self, other: "Totals") -> "Totals":
-        return self._make(map(operator.add, self, other))
+        return Totals._make(map(operator.add, self, other))
 
 
 @kernel

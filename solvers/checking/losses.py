@@ -100,7 +100,7 @@ def _check_extras(loss: Loss, z: float, b: float) -> None:
 
 
 def _check_continuity(loss: Loss, low: float, high: float, b: float) -> None:
-    """Follow the half in which the derivative changes more: a jump stays as the interval shrinks."""
+    """Follow the half in which the derivative changes more: a jump stays as that shrinks."""
     at_low, at_high = loss.derivative(low, b), loss.derivative(high, b)
     visible = 0.1 * abs(at_high - at_low) + 1e-9 * (1 + abs(at_low))
     for _ in range(40):

@@ -1,6 +1,7 @@
 """Checks that a penalty is convex, and that its prox is the minimiser that it should be."""
 
 import math
+from collections.abc import Callable
 from itertools import product
 
 import numpy as np
@@ -42,7 +43,8 @@ def _show(x: Floats) -> str:
 
 
 def _prox(penalty: Penalty, v: Floats, step: float) -> Floats:
-    returned = penalty.prox(y := v.copy(), step)  # type: ignore[func-returns-value]
+    prox: Callable[[Floats, float], object] = penalty.prox
+    returned = prox(y := v.copy(), step)
     require(returned is None, "prox must overwrite v, as in v[:] = ..., and return nothing")
     return y
 
@@ -103,8 +105,8 @@ def _check_extras(penalty: Penalty, v: Floats, step: float, y: Floats, other: Fl
             least = float(v @ far) / scale - penalty.value(far)
             require(
                 penalty.conjugate(v / scale) >= least - 1e-6 * (abs(least) + penalty.value(far)),
-                f"the conjugate is too small at {_show(v / scale)}: dual_scale must say where it is "
-                "infinite",
+                f"the conjugate is too small at {_show(v / scale)}: "
+                "dual_scale must say where it is infinite",
             )
     if provides(penalty, "norm_weights"):
         terms = np.abs(y).sum(), np.linalg.norm(y), 0.5 * y @ y

@@ -1,6 +1,6 @@
 """What a block update does to the data: its gradient, its Hessian, and keeping Ax current."""
 
-from typing import NamedTuple, Protocol
+from typing import NamedTuple, Protocol, cast
 
 import numpy as np
 
@@ -12,7 +12,7 @@ from .columns import Matrix, block_entries
 from .dense import Dense
 from .dense_blocks import DenseBlocks
 from .ray import TILE, Ray
-from .shared_rows import find_shared_rows
+from .shared_rows import SharedRows, find_shared_rows
 from .sparse_blocks import Slots, SparseBlocks
 
 
@@ -101,17 +101,20 @@ def make_blocks(
     if isinstance(A, Dense):
         own_Ax, slopes, dz = np.empty((3, n_rows))
         curvatures = np.empty(n_rows) if second_order else None
-        blocks = DenseBlocks(A, loss, C, b, weights, own_Ax, slopes, curvatures, dz, tile)
+        blocks = DenseBlocks(
+            A, loss, C, b, weights, own_Ax, slopes, cast(Floats, curvatures), dz, tile
+        )
         kept = KeptRows(smooth, own_Ax, slopes, curvatures)
     else:
         rows = np.empty((n_rows, 2))
         rows[:, 1] = b
         is_cheap = loss.takes_quads and weights is None
         size = 0 if is_cheap and not second_order else int(block_entries(A, block_starts).max())
-        shared = find_shared_rows(A, n_rows, block_starts, size) if second_order else None
+        found = find_shared_rows(A, n_rows, block_starts, size) if second_order else None
+        shared = cast(SharedRows, found)  # Numba compiles only the methods that are called
         if is_cheap:
             slots = Slots(*np.empty((3, size))) if second_order else None
-            blocks = SparseBlocks(A, loss, C, rows.reshape(-1), slots, shared)
+            blocks = SparseBlocks(A, loss, C, rows.reshape(-1), cast(Slots, slots), shared)
             kept = KeptRows(smooth, rows[:, 0], None, None)
         else:
             slopes, cached = np.empty(n_rows), make_slots(size, weights is not None, b[0])

@@ -1,4 +1,4 @@
-"""Prepares a user's plain Python functions for Numba. It works on copies, and leaves theirs alone."""
+"""Prepares a user's plain Python functions for Numba. It works on copies of them."""
 
 import hashlib
 import inspect

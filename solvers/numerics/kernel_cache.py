@@ -20,6 +20,7 @@ from numba.core.base import BaseContext
 from numba.core.caching import NullCache
 from numba.core.codegen import CPUCodegen
 from numba.core.compiler import CompileResult
+from numba.core.types.containers import BaseNamedTuple, BaseTuple
 
 from .sources import PACKAGE, digest_of, modules_digest, source_digest
 
@@ -77,7 +78,7 @@ class KernelCache(NullCache):
 def _classes(signature: Signature) -> Iterator[type]:
     """The named tuples among the arguments, at any depth. Their methods are part of the kernel."""
     for kind in signature:
-        if isinstance(kind, types.BaseNamedTuple):
+        if isinstance(kind, BaseNamedTuple):
             yield kind.instance_class
-        if isinstance(kind, types.BaseTuple):
+        if isinstance(kind, BaseTuple):
             yield from _classes(kind.types)

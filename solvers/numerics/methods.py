@@ -1,4 +1,4 @@
-# mypy: disable-error-code="attr-defined, misc, name-defined"
+# mypy: disable-error-code="attr-defined, index, misc, name-defined, untyped-decorator"
 """Lets kernels use the methods and class constants of chosen named tuples, and of no others.
 
 Unlike a jitclass or a function argument, such a tuple specialises a kernel and can be cached.

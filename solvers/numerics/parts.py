@@ -7,7 +7,7 @@ a type of its own. So a kernel is compiled around each part, whether it is ours 
 import dataclasses
 import functools
 from collections import namedtuple
-from collections.abc import Mapping
+from collections.abc import Callable, Mapping
 from operator import itemgetter
 from types import FunctionType
 from typing import ClassVar, NamedTuple, TypeVar, cast
@@ -44,8 +44,9 @@ def provides(part: Part | type[Part], name: str) -> bool:
 
 
 def parameters(part: Part | type[Part]) -> tuple[str, ...]:
-    fields = dataclasses.fields(part) if dataclasses.is_dataclass(part) else ()
-    return tuple(field.name for field in fields if field.init)
+    if not dataclasses.is_dataclass(part):
+        return ()
+    return tuple(field.name for field in dataclasses.fields(part) if field.init)
 
 
 def chosen(value: str | P, built_in: Mapping[str, type[P]], keys: Mapping[str, object]) -> P:
@@ -64,7 +65,8 @@ def name_of(part: Part, built_in: Mapping[str, type]) -> str:
 
 def compiled(part: P) -> P:
     """The part as kernels take it. Its numbers are copied, and its arrays shared."""
-    layout = _layout(type(part))
+    cls: type = type(part)
+    layout = _layout(cls)
     values = vars(part) | {name: getattr(part, name) for name in layout.properties}
     fields = {
         name: float(value) if name in layout.floats and type(value) is int else _as_field(value)
@@ -72,7 +74,7 @@ def compiled(part: P) -> P:
         if isinstance(value, (*_FIELDS, Part))
     }
     texts = tuple((name, value) for name, value in values.items() if isinstance(value, str))
-    return cast(P, tuple.__new__(_tuple_class(type(part), tuple(fields), texts), fields.values()))
+    return cast(P, tuple.__new__(_tuple_class(cls, tuple(fields), texts), fields.values()))
 
 
 def _as_field(value: object) -> object:
@@ -95,7 +97,9 @@ def _layout(cls: type) -> _Layout:
         for name, value in vars(base).items()
         if not name.startswith("__")
     }
-    members = {n: v for n, v in found.items() if isinstance(v, (FunctionType, *_CONSTANTS))}
+    members: dict[str, object] = {
+        n: v for n, v in found.items() if isinstance(v, (FunctionType, *_CONSTANTS))
+    }
     for name in [n for base in cls.__mro__ for n, v in vars(base).items() if _is_optional(v)]:
         members[f"has_{name}"] = not _is_optional(found[name])
     properties = tuple(n for n, v in found.items() if isinstance(v, property | np.ndarray | tuple))
@@ -125,6 +129,7 @@ def _tuple_class(cls: type, fields: tuple[str, ...], texts: tuple[tuple[str, str
     # The fields are set here, because namedtuple refuses a name such as `_state`.
     members |= {field: property(itemgetter(k)) for k, field in enumerate(fields)}
     members |= {"_fields": fields, "__slots__": (), "__module__": __name__}
-    base = namedtuple(name, fields, rename=True)  # type: ignore[misc]
+    make_tuple: Callable[..., type] = namedtuple
+    base = make_tuple(name, fields, rename=True)
     globals()[name] = made = type(name, (base,), members)  # where the kernel cache unpickles it
     return compiled_methods(made, may_allocate=is_foreign)

@@ -12,8 +12,9 @@ from dataclasses import dataclass
 from pathlib import Path
 from typing import ClassVar
 
+from ..errors import NotApplicable
 from ..numerics.sources import digest_of, imported_names, without_prose
-from ..problem.problem import NotApplicable, Problem
+from ..problem.problem import Problem
 from ..running.solver import Iterate, Solver
 from .child import call_of, child, versions_in
 from .outside import benchopt

@@ -14,7 +14,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, NamedTuple
 
-from ..problem.problem import NotApplicable
+from ..errors import NotApplicable
 from .outside import launch, serving, wire
 from .outside.task import Foreign
 

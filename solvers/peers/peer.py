@@ -9,8 +9,9 @@ from itertools import count, takewhile
 from types import ModuleType
 from typing import ClassVar
 
+from ..errors import NotApplicable
 from ..keys import check_keys, seed_key
-from ..problem.problem import NotApplicable, Problem
+from ..problem.problem import Problem
 from ..running.solver import Iterate, Solver
 from .child import Reply, call_of, child, versions_in
 from .outside import serving

@@ -3,7 +3,8 @@
 import numpy as np
 import scipy.sparse
 
-from ..problem.problem import NotApplicable, Problem
+from ..errors import NotApplicable
+from ..problem.problem import Problem
 from ..terms.losses import LOSSES
 from ..terms.penalties import PENALTIES
 from .outside.task import Task

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from types import ModuleType
 from typing import ClassVar
 
-from ..problem.problem import NotApplicable
+from ..errors import NotApplicable
 from .outside import skglm
 from .outside.task import Task
 from .peer import Peer

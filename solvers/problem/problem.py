@@ -2,7 +2,6 @@
 
 import copy
 import math
-from collections.abc import Hashable
 from typing import Self
 
 import numpy as np
@@ -33,8 +32,8 @@ class Problem(Objective):
 
     `A` is a float64 `csc_array` or Fortran-ordered array, and no copy if the caller's is one in the
     right order. `arranged=True` says that it has the order and the ones already. For a
-    classification loss the larger of two labels becomes +1 and the other -1. One problem serves many
-    runs, so it keeps nothing that a solver's timed set-up should pay for.
+    classification loss the larger of two labels becomes +1 and the other -1. One problem serves
+    many runs, so it keeps nothing that a solver's timed set-up should pay for.
     """
 
     def __init__(
@@ -201,7 +200,7 @@ class Problem(Objective):
         which = "every" if smallest == 0 else "no"
         raise NotApplicable(f"{key} has no meaning here: {which} C has a nonzero solution")
 
-    def kernel_key(self) -> Hashable:
+    def kernel_key(self) -> tuple[object, ...]:
         """Equal for problems that need the same kernels."""
         indices = self.A.indices.itemsize if scipy.sparse.issparse(self.A) else 0
         types = type(self.loss), type(self.penalty), type(self.partition), type(self.row_weights)

@@ -11,7 +11,7 @@ from .solver import Iterate, Step
 _COMPILER_LOCK = "numba:compiler_lock"  # held to compile, and to load from the disk cache
 
 
-class _CompileWatch(event.Listener):  # type: ignore[misc]
+class _CompileWatch(event.Listener):
     """Adds up the time that each thread spends in Numba's compiler."""
 
     def __init__(self) -> None:

@@ -43,7 +43,7 @@ def make_measure(
     if name == "distance":
         return lambda problem, x: float(np.linalg.norm(x - minimiser))
     support = problem.split(minimiser)[0] != 0
-    return lambda problem, x: np.count_nonzero((problem.split(x)[0] != 0) != support)
+    return lambda problem, x: float(np.count_nonzero((problem.split(x)[0] != 0) != support))
 
 
 def _on_test_rows(name: str, A: DataMatrix, b: Floats) -> Measure:

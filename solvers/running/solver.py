@@ -51,8 +51,9 @@ class Solver:
 
     def settings(self) -> Settings:
         """The fields that affect this run."""
-        fields = dataclasses.fields(self) if dataclasses.is_dataclass(self) else ()
-        return {field.name: getattr(self, field.name) for field in fields if field.init}
+        if not dataclasses.is_dataclass(self):
+            return {}
+        return {own.name: getattr(self, own.name) for own in dataclasses.fields(self) if own.init}
 
     def version(self) -> str:
         """The version of any outside package that does the work."""

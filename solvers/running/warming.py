@@ -1,6 +1,5 @@
 """Brings a process to the state in which runs are timed."""
 
-from collections.abc import Hashable
 from functools import cache
 from itertools import islice
 
@@ -11,7 +10,7 @@ from .scoring import Scorer
 from .solver import Solver
 
 _LARGEST_HEAP_BLOCK = 32 * 2**20 - 2**16  # glibc's limit, less room for its own records
-_warmed: set[Hashable] = set()
+_warmed: set[object] = set()
 
 
 def warm_up(solver: Solver, problem: Problem, *, path: bool = False) -> None:
@@ -31,7 +30,7 @@ def warm_up(solver: Solver, problem: Problem, *, path: bool = False) -> None:
     _warmed.add(kind)
 
 
-def _kind_of_setting(value: object) -> Hashable:
+def _kind_of_setting(value: object) -> object:
     """What of a setting may select other code: a name, a flag, a part's class, or being off."""
     if isinstance(value, str | bool):
         return value

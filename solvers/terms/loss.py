@@ -6,7 +6,7 @@ from ..numerics.parts import Part, optional
 
 
 class Loss(Part):
-    """The loss of one prediction z = a.x against its target b. It is smooth in z and never negative.
+    """The loss of one prediction z = a.x against its target b: smooth in z, and never negative.
 
     Define `value`, `derivative` and `curvature`, on floats, in Python that Numba can compile.
     Dataclass fields are the loss's parameters. All else is optional.

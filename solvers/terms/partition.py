@@ -1,7 +1,7 @@
 """How x falls into blocks, and what the penalty of each weighs."""
 
 import math
-from typing import NamedTuple
+from typing import Any, NamedTuple, TypeAlias
 
 from ..numerics.arrays import Floats, Integers, unsigned
 from ..numerics.jit import compiled_methods, inlined
@@ -46,8 +46,8 @@ class ListedBlocks(NamedTuple):
     def weight(self, i: int) -> float:
         return float(self.weights[unsigned(i)])
 
-    def term(self, penalty: Penalty, i: int) -> Penalty:
-        return Weighted(penalty, self.weight(i), *_traits(penalty))  # type: ignore[return-value]
+    def term(self, penalty: Penalty, i: int) -> "Term":
+        return Weighted(penalty, self.weight(i), *_traits(penalty))
 
     def prefetch(self, i: int) -> None:
         prefetch(self.starts, i)
@@ -55,6 +55,7 @@ class ListedBlocks(NamedTuple):
 
 
 Partition = EqualBlocks | ListedBlocks
+Term: TypeAlias = Any  # a `Weighted`, which kernels take for a `Penalty`
 
 
 @inlined

@@ -1,4 +1,4 @@
-"""The Cholesky factor of a model's Hessian on a face, and Newton steps that stop at the face's edge."""
+"""The Cholesky factor of a model's Hessian on a face, and Newton steps that stop at its edge."""
 
 import numpy as np
 from scipy.linalg import blas, lapack

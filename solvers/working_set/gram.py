@@ -22,7 +22,7 @@ def weighted_means(A: Matrix, columns: Integers, weights: Floats) -> Floats:
 class Gram:
     """B^T B for fixed weights, with the columns in the order in which they came.
 
-    It only steers the steps, so dense products may be taken in single precision, at twice the speed.
+    It only steers the steps, so dense products may be taken in single precision, which is faster.
     """
 
     def __init__(self, A: Matrix, weights: Floats, centred: bool, work: Integers) -> None:
@@ -75,7 +75,7 @@ class Gram:
         n, rows = len(self.columns), np.flatnonzero(self.weights)
         roots, block = np.sqrt(self.weights[rows]), np.zeros((n - known, n))
         height = max(min(max(_ENTRIES_AT_A_TIME // n, _LEAST_HEIGHT), len(rows)), 1)
-        space = np.empty(n * height, np.float32 if single else np.float64)
+        space: Floats = np.empty(n * height, np.dtype("f4" if single else "f8"))
         for top in range(0, len(rows), height):
             some = slice(top, top + height)
             B = space[: n * len(rows[some])].reshape(n, -1)

@@ -49,7 +49,7 @@ class GramKeeper:
     def passes_to_pay(
         self, at: Expansion, blocks: Integers, columns: Integers, expected: float
     ) -> float:
-        """How many passes over the columns cost as much as the model's solution on a Gram matrix."""
+        """How many passes over the columns cost as much as solving on a Gram matrix."""
         A, n_rows, n = self._problem.matrix, self._problem.n_rows, len(columns)
         self.lagged = False
         if n > _MOST_COLUMNS:
@@ -64,7 +64,7 @@ class GramKeeper:
             forming *= 1.0 - np.mean(self._known[blocks]) ** 2
         served = min(1.0 + 0.25 * self.points_ahead, _MOST_MODELS_SERVED)
         forming /= max(served, _MODELS_SERVED) if self._is_exact else math.sqrt(served)
-        moving = np.count_nonzero(at.x[columns]) or n
+        moving = int(np.count_nonzero(at.x[columns])) or n
         on_gram = costs.pass_over_gram(n, moving)
         solving = min(3.0 * expected * on_gram, 10.0 * on_gram + 2.0 * costs.newton_step(moving))
         return (forming + solving) / one_pass

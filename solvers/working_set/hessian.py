@@ -1,7 +1,7 @@
 """The Hessian of a quadratic model on a few columns: H = B^T B, with B = diag(weights)^(1/2) A_W.
 
-It is held as B's columns, or as the Gram matrix H itself. With an intercept, each column counts less
-its weighted mean: that eliminates the intercept, which would slow every coordinate's progress.
+It is held as B's columns, or as the Gram matrix H itself. With an intercept, each column counts
+less its weighted mean: that eliminates the intercept, which would slow every coordinate's progress.
 """
 
 from typing import NamedTuple
@@ -72,9 +72,9 @@ def weighted(plain: Hessian, weights: Floats) -> Hessian:
         places = np.full(len(weights), len(rows), A.indices.dtype)
         places[rows] = np.arange(len(rows))
         indptr = np.empty(len(columns) + 1, A.indptr.dtype)
-        parts = indptr, np.empty(entries + 1, A.indices.dtype), np.empty(entries + 1)
-        _copy_sparse(A, columns, places, np.append(roots, 0.0), *parts)
-        B = Sparse(*map(read_only, parts))
+        indices, data = np.empty(entries + 1, A.indices.dtype), np.empty(entries + 1)
+        _copy_sparse(A, columns, places, np.append(roots, 0.0), indptr, indices, data)
+        B = Sparse(read_only(indptr), read_only(indices), read_only(data))
     return Hessian(B, np.arange(len(columns)), plain.offsets, len(rows), False, plain.work)
 
 
@@ -198,7 +198,7 @@ def products(hessian: Hessian, variables: Integers, image: Floats) -> Floats:
     if hessian.is_gram:
         return image[variables]
     hessian.work[0] += count_entries(hessian.matrix, columns := hessian.columns[variables]).sum()
-    return correlate(hessian.matrix, columns, image) - hessian.offsets[variables] * image[-1]
+    return correlate(hessian.matrix, columns, image) - hessian.offsets[variables] * float(image[-1])
 
 
 def times(hessian: Hessian, variables: Integers, v: Floats) -> Floats:

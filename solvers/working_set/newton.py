@@ -68,7 +68,7 @@ class Newton:
         return point, value
 
     def _damped(self, face: Face, y: Floats, gradient: Floats) -> Face:
-        """Damping, from 0 to 1, stiffens blocks that are near a kink. At 1, the model bounds psi."""
+        """Damping, from 0 to 1, stiffens blocks near a kink. At 1, the model bounds psi."""
         if not self._damping or not face.kinked.any():
             return face
         y, slopes = y[face.variables], np.abs(face.slopes)

@@ -59,7 +59,7 @@ class _Workspace(NamedTuple):
 
 class Passes(NamedTuple):
     value: float  # Q after them
-    count: int
+    taken: int
     sufficed: bool
 
 
@@ -80,7 +80,7 @@ def take_passes(
     limit: int,
     accuracy: float,
 ) -> Passes:
-    """Move the point, until the later half of the passes made up only `accuracy` of Q's decrease."""
+    """Move the point, until the later half of the passes gains only `accuracy` of Q's decrease."""
     widest = int(np.diff(model.blocks.starts).max()) if len(model.x) > model.blocks.n_blocks else 1
     space = _Workspace(
         previous=Point(point.y.copy(), point.image.copy()),
@@ -149,7 +149,7 @@ def _visit(model: Model, point: Point, order: Integers, space: _Workspace) -> No
 
 @helper
 def _extrapolate(model: Model, point: Point, previous: Point, momentum: float) -> None:
-    """Go on past `point`, away from `previous`, which it replaces. No block passes a kink at zero."""
+    """Go on past `point`, away from `previous`, which it replaces. No block crosses a kink."""
     for r in range(len(point.image)):
         now = point.image[r]
         point.image[r] = now + momentum * (now - previous.image[r])

@@ -35,7 +35,7 @@ def polish(problem: Objective, regulariser: Regulariser, x: Floats) -> Polished:
     start = DualPoint(problem, x, precise=True)
     before = start.objective()
     method = _ActiveSet(start, regulariser, before)
-    size = problem.n_rows * max(np.count_nonzero(x), 1.0) ** 2
+    size = problem.n_rows * max(int(np.count_nonzero(x)), 1) ** 2
     for _ in range(int(np.clip(_OPERATIONS / size, _LEAST_ITERATIONS, _MOST_ITERATIONS))):
         if not method.advance():
             break
@@ -120,7 +120,7 @@ class _ActiveSet:
         return True
 
     def _enter(self, face: Face, gradient: Floats) -> bool:
-        """Of the blocks that could leave the face, let the one that gains most take a first step."""
+        """Of the blocks that could leave the face, move the one that gains most."""
         regulariser = self._regulariser
         totals = regulariser.per_block(self._diagonal)
         lengths = 1.0 / np.where(totals > 0.0, totals, 1.0)

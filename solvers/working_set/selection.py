@@ -21,7 +21,7 @@ class Selection:
     """Also runs a continuation in C.
 
     At a large C, wide data would gather far more nonzeros than the optimum has, and be slow to shed
-    them. So the first steps from zero aim at the optimum for C / divisor, and the divisor falls to 1.
+    them. So the first steps from zero aim at the optimum for C / divisor, which then rises to C.
     """
 
     def __init__(self, problem: Objective, regulariser: Regulariser, from_zero: bool) -> None:
@@ -77,7 +77,7 @@ def _find_candidates(
     chosen: Integers,
     scores: Floats,
 ) -> tuple[int, int]:
-    """List the blocks that may move. A score is the gradient's norm, or infinite if there is no choice."""
+    """List the blocks that may move. A score is the gradient's norm, or infinite if nonzero."""
     found = nonzero = 0
     factor = 1.0 / divisor
     for i in range(len(chosen)):

@@ -28,7 +28,7 @@ class WorkingSet(Solver):
         yield from _iterates(Descent(problem, self.seed))
 
     def follow_path(self, problems: Sequence[Problem]) -> Iterator[Iterator[Iterate]]:
-        """The Gram matrix, its factor and the last two solutions pass from each point to the next."""
+        """The Gram matrix, its factor and the last two solutions pass from point to point."""
         descent = Descent(problems[0], self.seed, points_ahead=len(problems) - 1)
         yield _iterates(descent)
         for problem in problems[1:]:

@@ -87,7 +87,7 @@ class Subproblems:
         model = _model(at, columns, means, hessian, regulariser)
         # A block much cheaper than the average is worth a second visit in each pass.
         prices = regulariser.per_block(
-            count_entries(hessian.matrix, hessian.columns) + costs.COLUMN
+            count_entries(hessian.matrix, hessian.columns).astype(np.float64) + costs.COLUMN
         )
         prices = prices + costs.COLUMN * (np.diff(regulariser.blocks.starts) ** 2 - 1)
         order = np.append(np.arange(len(prices)), np.flatnonzero(prices < 0.5 * prices.mean()))
@@ -119,7 +119,7 @@ class Subproblems:
         model, y = _model(at, gram.columns, gram.means, hessian, regulariser), start[gram.columns]
         point = Point(y, image_of(hessian, hessian.columns, y - model.x))
         accuracy = _ON_EXACT_GRAM if self._is_exact else _ON_GRAM
-        moving = np.count_nonzero(y) or len(y)
+        moving = int(np.count_nonzero(y)) or len(y)
         limit = 2 + int(0.5 * costs.newton_step(moving) / costs.pass_over_gram(len(y), moving))
         order = np.arange(len(blocks))
         for _ in range(_MOST_NEWTON_STEPS):
@@ -153,7 +153,7 @@ class Subproblems:
         self, model: Model, point: Point, value: float, order: Integers, limit: int, accuracy: float
     ) -> Passes:
         passes = take_passes(model, point, value, order, self._random, limit, accuracy)
-        self.count += passes.count
+        self.count += passes.taken
         return passes
 
 

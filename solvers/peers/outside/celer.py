@@ -33,7 +33,7 @@ class _Celer(Library):
             self.arguments |= {"X_offset": self.data.means, "X_scale": np.ones(task.n_features)}
 
     def start_at(self, x: Floats) -> None:
-        """celer never visits an empty column, so a start that is not 0 there would never converge."""
+        """celer never visits an empty column, so it converges only from a start of 0 there."""
         is_used = np.asarray(abs(self.A).sum(axis=0)).ravel() > 0
         super().start_at(x * np.append(is_used, np.ones(len(x) - len(is_used))))
 

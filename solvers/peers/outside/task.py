@@ -82,7 +82,7 @@ class Task(NamedTuple):
             b=b + 1 if self.loss == "poisson" else b,
             block_starts=np.array([0, 4, 6]),
             block_weights=None if self.block_weights is None else np.array([1.0, 2.0]),
-            row_weights=None if self.row_weights is None else 1.0 + np.arange(24) % 2,
+            row_weights=None if self.row_weights is None else np.resize([1.0, 2.0], 24),
         )
 
 

@@ -78,7 +78,7 @@ def penalty_conjugate(regulariser: Regulariser, gradient: Floats) -> tuple[float
 def _conjugate_by_prox(regulariser: Regulariser, gradient: Floats) -> float:
     """The prox of -t * gradient with step t maximises -gradient.y - psi(y) - |y|^2 / 2t.
 
-    As t grows, that becomes the conjugate. A prox that loses its accuracy on the way is not trusted.
+    As t grows, that becomes the conjugate. A prox that loses accuracy on the way is not trusted.
     """
     values = []
     for step in _LONG_STEP, _ENDLESS_STEP:

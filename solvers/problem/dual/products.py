@@ -1,7 +1,7 @@
 """Products with the data: on some of its columns, or in twice the working precision.
 
-A number in twice the precision is an unevaluated sum `high + low` (Ogita, Rump and Oishi). Raw tables
-need that: with a column or target near 1e9, plain sums lose the digits that a certificate rests on.
+A number in twice the precision is an unevaluated sum `high + low` (Ogita, Rump and Oishi).
+Raw tables need that: with a column near 1e9, plain sums lose the digits of a certificate.
 """
 
 from typing import TypeVar

@@ -53,8 +53,8 @@ class Face(NamedTuple):
 
     def reordered(self, order: Integers) -> "Face":
         """For blocks of one variable."""
-        variables, _, slopes, across, along, unit, kinked = (field[order] for field in self)
-        return Face(variables, self.starts, slopes, across, along, unit, kinked)
+        derivatives = self.slopes[order], self.across[order], self.along[order], self.unit[order]
+        return Face(self.variables[order], self.starts, *derivatives, self.kinked[order])
 
 
 def spread(values: Floats, starts: Integers, length: int) -> Floats:
@@ -110,7 +110,7 @@ class Regulariser(NamedTuple):
         return np.add.reduceat(values, self.blocks.starts[:-1])
 
     def free_variables(self) -> Integers:
-        return self.blocks.starts[:-1][self.blocks.weights == 0.0]
+        return self.blocks.starts[np.flatnonzero(self.blocks.weights == 0.0)]
 
     def restricted(self, chosen: Integers) -> tuple[Integers, "Regulariser"]:
         """The variables of the chosen blocks, and the regulariser of those alone."""
@@ -187,7 +187,8 @@ class Regulariser(NamedTuple):
         v = y - step * gradient
         image, derivatives = self.prox(v, steps), np.zeros(len(y))
         moved = v + np.copysign(_PROBE * np.abs(v) + 1e-100, v)
-        places = (np.arange(len(y)) - self.per_variable(self.blocks.starts[:-1])) % _MOST_PROBES
+        starts = self.blocks.starts
+        places = (np.arange(len(y)) - starts[:-1].repeat(np.diff(starts))) % _MOST_PROBES
         for place in range(places.max() + 1):
             probed = places == place
             rise = self.prox(np.where(probed, moved, v), steps) - image

@@ -45,7 +45,8 @@ class Factorised:
                 block = problem.A.T[np.ix_(face.variables, some)].T
             else:
                 block = by_rows[some].toarray()
-            R = np.linalg.qr(np.vstack((np.sqrt(curvatures[some, None]) * block, R)), mode="r")
+            stacked = np.vstack((np.sqrt(curvatures[some, None]) * block, R))
+            R = np.asarray(np.linalg.qr(stacked, mode="r"))
         lengths = np.linalg.norm(R, axis=0)
         self._lengths = np.where(lengths > 0.0, lengths, 1.0)
         R, self._order = scipy.linalg.qr(R / self._lengths, mode="r", pivoting=True)

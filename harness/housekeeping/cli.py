@@ -6,9 +6,9 @@ import sys
 from collections.abc import Sequence
 from pathlib import Path
 
-from ...analysis import AnalysisError
-from ...errors import ConfigError, HarnessError
-from .. import rewriting
+from ..analysis import AnalysisError
+from ..errors import ConfigError, HarnessError
+from ..store import rewriting
 from . import bundle, listing, table
 from .files import existing_store
 

@@ -6,8 +6,8 @@ from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
 
-from ...errors import StoreError
-from ..store import Store, beside_store
+from ..errors import StoreError
+from ..store.store import Store, beside_store
 
 
 def existing_store(path: Path) -> Store:

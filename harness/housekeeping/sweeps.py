@@ -4,14 +4,14 @@ import shlex
 from argparse import Namespace
 from typing import NamedTuple
 
-from ...config.composer import Composer
-from ...config.grid import expand
-from ...config.hydra_internals import command_parser
-from ...config.schema import Value
-from ...errors import ConfigError
-from ...planning.plan import Plan
-from ...planning.study import Study, portable, record_study, studies_in
-from ..store import Store
+from ..config.composer import Composer
+from ..config.grid import expand
+from ..config.hydra_internals import command_parser
+from ..config.schema import Value
+from ..errors import ConfigError
+from ..planning.plan import Plan
+from ..planning.study import Study, portable, record_study, studies_in
+from ..store.store import Store
 
 
 class PastSweep(NamedTuple):

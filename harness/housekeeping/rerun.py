@@ -11,13 +11,13 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from ...config.composer import Composer
-from ...config.inputs import Inputs
-from ...config.schema import top_key
-from ...errors import ConfigError
-from ...planning.study import EXTRA, MAIN
-from ...sweeping import Sweep
-from ..store import Store
+from ..config.composer import Composer
+from ..config.inputs import Inputs
+from ..config.schema import top_key
+from ..errors import ConfigError
+from ..planning.study import EXTRA, MAIN
+from ..store.store import Store
+from ..sweeping import Sweep
 from .bundle import BUNDLE_FORMAT, MANIFEST, RUNS, BundledSweep
 from .listing import counted
 from .table import read_table

@@ -10,9 +10,9 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from ...errors import ConfigError
-from ...planning.study import Input, Study, stamp_of
-from ..store import Store
+from ..errors import ConfigError
+from ..planning.study import Input, Study, stamp_of
+from ..store.store import Store
 from .files import whole_file
 from .listing import counted
 from .sweeps import study_from_disk, sweeps_of
@@ -123,7 +123,7 @@ def _pack(entry: Input, archive: zipfile.ZipFile, packed: dict[str, str]) -> str
 
 def _requirements(versions: list[str]) -> str:
     """Pins for pip. Where runs differ, the latest one's version holds."""
-    pins = {}
+    pins: dict[str, str] = {}
     for text in versions:
         pins.update(re.findall(r"([\w.-]+) (\d[\w.+!]*)(?=[,;]|$)", text))
     pins.pop("solvers", None)  # a digest

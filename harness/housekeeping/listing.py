@@ -5,9 +5,9 @@ from collections import Counter
 
 import pandas as pd
 
-from ...config.schema import KEYS, PARTS
-from ..progress import duration, read_progress
-from ..store import Store
+from ..config.schema import KEYS, PARTS
+from ..store.progress import duration, read_progress
+from ..store.store import Store
 from .sweeps import sweeps_of
 from .table import read_table
 

@@ -8,9 +8,9 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
-from ...analysis.runs.selection import matching
-from ..columns import BY_RUN, COLUMNS, FILLS, INTEGER, TEXT
-from ..store import Store
+from ..analysis.runs.selection import matching
+from ..store.columns import BY_RUN, COLUMNS, FILLS, INTEGER, TEXT
+from ..store.store import Store
 from .files import whole_file
 
 SUFFIXES = (".csv", ".tsv", ".json")

@@ -5,7 +5,7 @@ import shutil
 import pandas as pd
 import pytest
 
-from harness.store.commands.cli import main
+from harness.housekeeping.cli import main
 from tests.harness.processes import ROOT, stored
 
 
