@@ -3,11 +3,12 @@
 import numpy as np
 import scipy.sparse
 
-from ..numerics.arrays import DataMatrix, Floats, Integers, read_only
+from ..numerics.arrays import DataMatrix, Floats, Integers, read_only, unsigned
 from ..numerics.jit import kernel
 from .dense import Dense
 from .sparse import Sparse
 
+_TILE = 16  # columns, whose cache lines stay at hand while their rows are written
 Matrix = Sparse | Dense
 
 
@@ -51,3 +52,39 @@ def multiply_transposed(A: Matrix, v: Floats, out: Floats) -> None:
     """out = A^T v."""
     for j in range(len(out)):
         out[j] = A.dot_column(j, v)
+
+
+def transposed(A: Matrix, n_rows: int) -> Matrix:
+    """A copy whose columns are A's rows."""
+    if isinstance(A, Dense):
+        rows = np.empty(A.columns.shape[::-1])
+        _transpose_in_tiles(A.columns, rows)
+        return Dense(read_only(rows))
+    ends = np.zeros(n_rows + 2, A.indptr.dtype)
+    indices, data = np.empty(len(A.data), A.indices.dtype), np.empty(len(A.data))
+    _sort_by_row(A, ends, indices, data)
+    return Sparse(read_only(ends[:-1]), read_only(indices), read_only(data))
+
+
+@kernel
+def _transpose_in_tiles(source: Floats, target: Floats) -> None:
+    for left in range(0, len(source), _TILE):
+        for r in range(len(target)):
+            for j in range(left, min(left + _TILE, len(source))):
+                target[r, j] = source[j, r]
+
+
+@kernel
+def _sort_by_row(A: Sparse, ends: Integers, indices: Integers, data: Floats) -> None:
+    """A counting sort. Row r fills up at ends[r + 1], which so becomes the next row's start."""
+    for p in range(len(A.data)):
+        ends[A.indices[p] + unsigned(2)] += 1
+    for r in range(1, len(ends)):
+        ends[r] += ends[r - 1]
+    for j in range(len(A.indptr) - 1):
+        start, stop = A.span(j)
+        for p in range(start, stop):
+            r = A.indices[p] + unsigned(1)
+            place = unsigned(ends[r])
+            indices[place], data[place] = j, A.data[p]
+            ends[r] += 1

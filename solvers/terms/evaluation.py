@@ -1,5 +1,7 @@
 """Whole-vector kernels: the two terms of F, their derivatives and the proximal map."""
 
+import numpy as np
+
 from ..numerics.arrays import Floats
 from ..numerics.jit import kernel
 from ..numerics.vectors import weigh
@@ -8,12 +10,17 @@ from .partition import Partition
 from .penalty import Penalty
 
 
-@kernel
 def total_loss(loss: Loss, Ax: Floats, b: Floats, weights: Floats | None) -> float:
-    """The sum of the losses, compensated so that its error does not grow with the rows."""
+    return _total_loss(loss, Ax, b, weights, np.empty(len(b)))
+
+
+@kernel
+def _total_loss(loss: Loss, Ax: Floats, b: Floats, weights: Floats | None, terms: Floats) -> float:
+    """The sum is compensated, so that its error does not grow with the rows."""
+    for r in range(len(b)):  # a loop of its own, which can be vectorised
+        terms[r] = weigh(weights, r, loss.value(Ax[r], b[r]))
     total = lost = 0.0
-    for r in range(len(b)):
-        term = weigh(weights, r, loss.value(Ax[r], b[r]))
+    for term in terms:
         rounded = total + term
         lost += (max(total, term) - rounded) + min(total, term)
         total = rounded

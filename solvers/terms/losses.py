@@ -8,6 +8,8 @@ from ..numerics.jit import inlined
 from ..numerics.quads import if_less
 from .loss import Loss
 
+_FAR = 300.0  # a margin at which exp is negligible one way, and does not overflow the other
+
 
 @dataclass
 class Squared(Loss):
@@ -108,9 +110,13 @@ class Logistic(Loss):
         return small * share * share
 
     def change(self, z: float, dz: float, b: float) -> float:
-        if abs(dz) > 1.0:
-            return self.value(z + dz, b) - self.value(z, b)
-        return log1p(-b * self.derivative(z, b) * expm1(-b * dz))
+        # Taken upwards from the lower end, nothing cancels. Beyond the clip, the loss is straight.
+        low, high, width = min(-b * z, -b * (z + dz)), max(-b * z, -b * (z + dz)), abs(dz)
+        straight = min(width, max(high - _FAR, 0.0))
+        if low < -_FAR or high > _FAR:
+            width = _clip(high, -_FAR, _FAR) - _clip(low, -_FAR, _FAR)
+        rise = log1p(expm1(width) / (1.0 + exp(-_clip(low, -_FAR, _FAR)))) + straight
+        return math.copysign(rise, -b * dz)
 
     def conjugate(self, u: float, b: float) -> float:
         p = -b * u

@@ -16,6 +16,7 @@ from ..problem.dual.systems import can_factorise
 from ..problem.problem import Problem
 from ..running.solver import Iterate
 from ..terms.evaluation import loss_derivatives
+from .dual_ascent import DualAscent, suits
 from .line_search import LineSearch, Move
 from .passes import Expansion
 from .polish import polish
@@ -53,6 +54,9 @@ class Descent:
         self._subproblems.grams.points_ahead = points_ahead
         self._earlier: _Solved | None = None
         self._latest: _Solved | None = None
+        self._ascent: DualAscent | None = None
+        if self._from_zero and not points_ahead and suits(problem, self.regulariser):
+            self._ascent = DualAscent(problem, seed, self._work)
         self._begin_run()
 
     def _begin_run(self) -> None:
@@ -60,7 +64,7 @@ class Descent:
         self.gain = self._least_gain = math.inf  # the latest and the least decrease of F
         self._iterations = self._idle = self._work_at_polish = 0
         self._polishing = self._finished = False
-        self._work[0] = self._subproblems.count = 0
+        self._subproblems.count = 0
         self._search.steps = self._search.backtracks = 0
         self._search.total_length = 0.0
         self._subproblems.forget_values()
@@ -76,6 +80,7 @@ class Descent:
         self._selection.divisor = 1.0
         self._subproblems.grams.points_ahead -= 1
         self._subproblems.grams.may_lag = True
+        self._work[0] = 0
         self._begin_run()
 
     def state(self) -> Iterate:
@@ -88,6 +93,9 @@ class Descent:
         """One outer iteration. False if x is optimal, or as near as rounding allows."""
         if self._finished:
             return False
+        if self._ascent:  # the Newton steps take over where it slows down
+            self._ascent = self._ascent if self._ascent.take_pass(self.x) else None
+            return True
         if self._polishing:
             self._finished = not self._polish()
             return True

@@ -14,6 +14,7 @@ from ..matrix.sparse import Sparse
 from ..numerics.arrays import Floats, Integers, read_only, unsigned
 from ..numerics.jit import compiled_methods, kernel
 from ..problem.dual.products import combine, correlate, count_entries
+from ..problem.dual.regulariser import sizes_of
 
 WIDEST_FULL_METRIC = 32  # a wider block's Hessian would cost more than many passes
 _POWER_ITERATIONS = 8
@@ -126,7 +127,7 @@ def block_metrics(hessian: Hessian, starts: Integers, scale: float) -> tuple[Flo
     n, B = len(diagonal), hessian.matrix
     if len(starts) > n:
         return diagonal, diagonal.reshape(n, 1)
-    sizes = np.diff(starts)
+    sizes = sizes_of(starts)
     side = min(int(sizes.max()), WIDEST_FULL_METRIC)
     firsts = starts[:-1].repeat(sizes)
     if isinstance(B, Dense) and hessian.is_gram:

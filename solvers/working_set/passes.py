@@ -9,16 +9,17 @@ import numpy as np
 
 from ..bcd.sparsa import SparsaSpace, make_sparsa_space, sparsa
 from ..numerics.arrays import Floats, Integers
-from ..numerics.jit import helper, kernel
+from ..numerics.jit import helper, inlined, kernel
 from ..numerics.lanes import dot
 from ..numerics.randomness import Random
 from ..numerics.vectors import copy
-from ..problem.dual.regulariser import Regulariser, linear_change
+from ..problem.dual.regulariser import Regulariser, linear_change, sizes_of
 from ..terms.partition import ListedBlocks
 from ..terms.penalty import Penalty, stays_at_zero
 from .hessian import WIDEST_FULL_METRIC, Hessian, block_metrics
 
 _SPARSA_ITERATIONS = 10
+_AHEAD = 4  # blocks
 
 
 class Expansion(NamedTuple):
@@ -81,7 +82,7 @@ def take_passes(
     accuracy: float,
 ) -> Passes:
     """Move the point, until the later half of the passes gains only `accuracy` of Q's decrease."""
-    widest = int(np.diff(model.blocks.starts).max()) if len(model.x) > model.blocks.n_blocks else 1
+    widest = int(sizes_of(model.blocks.starts).max()) if len(model.x) > model.blocks.n_blocks else 1
     space = _Workspace(
         previous=Point(point.y.copy(), point.image.copy()),
         values=np.full(limit + 1, value),
@@ -121,7 +122,9 @@ def _descend(
 def _visit(model: Model, point: Point, order: Integers, space: _Workspace) -> None:
     """The variable-metric step on each block in turn."""
     hessian, y, separable = model.hessian, point.y, model.penalty.separable
-    for i in order:
+    for k in range(len(order)):
+        _fetch_ahead(model, order, k)
+        i = order[k]
         first, last = (i, i + 1) if separable else model.blocks.span(i)
         size = 1 if separable else last - first  # a constant lets the loops below fold away
         term = model.blocks.term(model.penalty, i)
@@ -145,6 +148,18 @@ def _visit(model: Model, point: Point, order: Integers, space: _Workspace) -> No
             if new[j] != block[j]:
                 hessian.add(first + j, new[j] - block[j], point.image)
                 block[j] = new[j]
+
+
+@inlined
+def _fetch_ahead(model: Model, order: Integers, k: int) -> None:
+    """Blocks come in a random order, so the processor cannot foresee their columns."""
+    hessian, starts = model.hessian, model.blocks.starts
+    if not hessian.is_gram and k + 2 * _AHEAD < len(order):
+        far, near = order[k + 2 * _AHEAD], order[k + _AHEAD]
+        if not model.penalty.separable:
+            far, near = starts[far], starts[near]
+        hessian.matrix.prefetch_pointers(hessian.columns[far], hessian.columns[far] + 1)
+        hessian.matrix.prefetch_entries(hessian.columns[near], hessian.columns[near] + 1)
 
 
 @helper

@@ -8,7 +8,7 @@ import numpy as np
 from ..numerics.arrays import Floats, Integers
 from ..numerics.randomness import make_random
 from ..problem.dual.products import count_entries
-from ..problem.dual.regulariser import Regulariser
+from ..problem.dual.regulariser import Regulariser, sizes_of
 from ..problem.objective import Objective
 from . import costs
 from .gram import weighted_means
@@ -89,7 +89,7 @@ class Subproblems:
         prices = regulariser.per_block(
             count_entries(hessian.matrix, hessian.columns).astype(np.float64) + costs.COLUMN
         )
-        prices = prices + costs.COLUMN * (np.diff(regulariser.blocks.starts) ** 2 - 1)
+        prices = prices + costs.COLUMN * (sizes_of(regulariser.blocks.starts) ** 2 - 1)
         order = np.append(np.arange(len(prices)), np.flatnonzero(prices < 0.5 * prices.mean()))
         point = Point(model.x.copy(), np.zeros(hessian.length + 1))
         # In a flat valley, the iterations seem to settle and yet gain the same on every model.

@@ -7,6 +7,7 @@ from ..numerics.randomness import make_random
 from ..problem.dual.regulariser import Regulariser
 from ..problem.problem import Problem
 from .descent import Descent
+from .dual_ascent import DualAscent, applies
 from .gram import Gram
 from .hessian import Hessian, copy_dense, weighted
 from .line_search import LineSearch
@@ -22,6 +23,9 @@ def reach_every_kernel(problem: Problem) -> None:
     regulariser, x, weights = Regulariser.of(problem), np.ones(n), np.ones(n_rows)
     descent, search = Descent(problem, seed=0), LineSearch(problem)
     descent.step()
+    if applies(problem, regulariser):
+        DualAscent(problem, 0, work).take_pass(np.zeros(n))
+        Descent(problem, seed=0, points_ahead=1).step()
     polish(problem, regulariser, descent.x)
     problem.predictions(x)
     search.stiffen(weights, weights)

@@ -57,9 +57,18 @@ class Face(NamedTuple):
         return Face(self.variables[order], self.starts, *derivatives, self.kinked[order])
 
 
+def sizes_of(starts: Integers) -> Integers:
+    """np.diff, whose own overhead would be felt on small problems."""
+    return starts[1:] - starts[:-1]
+
+
 def spread(values: Floats, starts: Integers, length: int) -> Floats:
     """Each block's value, for each of its coordinates."""
-    return values if len(values) == length else values.repeat(np.diff(starts, append=length))
+    if len(values) == length:
+        return values
+    sizes = length - starts
+    sizes[:-1] -= sizes[1:]
+    return values.repeat(sizes)
 
 
 def flat_face(variables: Integers) -> Face:
@@ -101,7 +110,11 @@ class Regulariser(NamedTuple):
         return int(self.blocks.starts[-1])
 
     def per_variable(self, values: Floats) -> Floats:
-        return spread(values, self.blocks.starts[:-1], self.n_variables)
+        return (
+            values
+            if len(values) == self.n_variables
+            else values.repeat(sizes_of(self.blocks.starts))
+        )
 
     def per_block(self, values: Floats) -> Floats:
         """Sums."""
@@ -173,7 +186,7 @@ class Regulariser(NamedTuple):
         lengths = np.where(kinked, lengths[variables], 1.0)
         unit, along = np.where(kinked, y / lengths, 1.0), weights * ridge
         slopes = weights * (l1 * np.sign(y) + l2 * unit) + along * y
-        starts = np.flatnonzero(np.diff(owners, prepend=0))
+        starts = np.flatnonzero(sizes_of(np.concatenate(([0], owners))))
         return Face(variables, starts, slopes, along + weights * l2 / lengths, along, unit, kinked)
 
     def _face_by_differences(self, y: Floats, gradient: Floats, curvatures: Floats) -> Face:

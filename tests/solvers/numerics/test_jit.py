@@ -20,7 +20,7 @@ from solvers import LOSSES, kernel_folder
 from solvers.numerics.parts import compiled
 from solvers.terms import evaluation
 value = evaluation.total_loss(compiled(LOSSES["squared"]()), np.ones(1), np.zeros(1), None)
-print(value, sum(evaluation.total_loss.stats.cache_hits.values()))
+print(value, sum(evaluation._total_loss.stats.cache_hits.values()))
 """
 
 

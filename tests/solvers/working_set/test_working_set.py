@@ -85,6 +85,19 @@ def test_a_path_reaches_the_optimum_of_each_point_for_less_than_cold_starts(kind
     assert sum(own.final_work for own in warm) < sum(own.final_work for own in cold)
 
 
+@pytest.mark.parametrize("sparse", [False, True])
+@pytest.mark.parametrize("loss", ["squared", "logistic"])
+@pytest.mark.parametrize("C", [0.01, 100.0])
+def test_ridge_on_wide_data_starts_in_the_dual_and_ends_at_the_optimum(loss, sparse, C):
+    A, b = make_data(30, 70)
+    A, weights = scipy.sparse.csc_array(A) if sparse else A, np.arange(30) % 3
+    problem = Problem(A, b, loss, "elastic_net", C=C, l1_ratio=0, sample_weights=weights)
+    _, first = islice(WorkingSet().iterate(problem), 2)
+    assert first.x.any() and first.inner_iterations == 0
+    x = run(WorkingSet(), problem, tol=1e-14).x
+    np.testing.assert_allclose(-Reference(problem).gradient(x), x, atol=1e-6)
+
+
 def test_the_seed_alone_fixes_a_run():
     problem = make_problem("squared_hinge", "l1", sparse=True, n_features=400, density=0.05)
     first, other, again = (run(WorkingSet(seed), problem, tol=1e-9) for seed in (1, 2, 1))
