@@ -3,7 +3,7 @@ BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 ARGS ?= -m sampling=uniform,lipschitz
 
-.PHONY: run test test-slow lint constraints
+.PHONY: run test test-slow lint docs constraints
 
 run: .venv/.run
 	$(BIN)/python -m harness $(ARGS)
@@ -19,6 +19,9 @@ lint: .venv/.dev
 	$(BIN)/ruff format --check .
 	$(BIN)/lint-imports --no-cache
 	$(BIN)/mypy --strict -p harness -p hydra_plugins.bcd_harness_sweeper -p benchmarks
+
+docs: .venv/.dev
+	$(BIN)/mkdocs build
 
 # Pins the newest versions that Python 3.11 can install.
 constraints:

@@ -8,6 +8,8 @@ from pathlib import Path
 import pytest
 
 import harness
+from harness import analysis
+from harness.analysis.__main__ import _parser
 from harness.config.clusters import CLUSTERS
 from harness.config.schema import KEYS
 from harness.store.columns import COEFFICIENTS, COLUMNS
@@ -57,12 +59,20 @@ def test_links_lead_somewhere(page):
 )
 def test_every_name_is_documented(page, names):
     text = (ROOT / "docs" / page).read_text()
-    missing = [name for name in names if not re.search(rf"[` ]{re.escape(name)}[`=]", text)]
+    missing = [name for name in names if not re.search(rf"`{re.escape(name)}[`=]", text)]
     assert set(missing) <= {"cluster.kind"}
 
 
 def test_every_public_function_is_documented():
-    manual = "".join(page.read_text() for page in PAGES)
-    for module in (harness, __import__("harness.analysis").analysis):
-        for name in module.__all__:
-            assert getattr(module, name).__doc__ and name in manual, name
+    reference = (ROOT / "docs" / "api.md").read_text()
+    listed = set(re.findall(r"^::: (\S+)$", reference, re.MULTILINE))
+    public = {
+        f"{module.__name__}.{name}" for module in (harness, analysis) for name in module.__all__
+    }
+    assert listed == public - {"harness.Floats", "harness.load"}  # a type, and analysis.load
+
+
+def test_every_flag_is_documented():
+    text = (ROOT / "docs" / "analysis.md").read_text()
+    flags = set(re.findall(r"--[a-z-]+", _parser().format_usage())) - {"--version"}
+    assert len(flags) > 15 and flags <= set(re.findall(r"--[a-z-]+", text))

@@ -56,6 +56,14 @@ def test_an_experiment_can_be_pointed_at_other_data(name):
     assert found == {(problem, "digits", 3, method) for method in methods}
 
 
+@pytest.mark.parametrize(
+    ("name", "methods"), [("inexactness", 9), ("modification", 6), ("sampling_rules", 7)]
+)
+def test_each_further_question_has_a_grid_of_methods_on_three_sets(name, methods):
+    points = list(expand(Composer.create(), [f"+experiment={name}", "seed=0"]))
+    assert len(points) == 3 * methods and len({point.dataset for point in points}) == 3
+
+
 def test_the_quick_experiment_has_all_three_studies_and_needs_no_download():
     found = contents("+experiment=quick")
     assert {problem[0] for problem, *_ in found} == {"squared", "squared_hinge", "biweight"}
