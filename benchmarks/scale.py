@@ -183,7 +183,16 @@ def startup(bench: Bench) -> None:
     )
 
 
-PARTS = {part.__name__: part for part in (overhead, growth, workers, throughput, startup)}
+def report(bench: Bench) -> None:
+    """20 problems, 25 methods and 20 seeds, so that every section of the page is full."""
+    grid = "C=range(0.1,2.1,0.1)", "t=range(1,26)", "seed=range(20)", "tol=0", "max_epochs=100"
+    bench.sweep("dataset=file", f"dataset.path='{bench.data}'", *grid)
+    cost = measure(bench.folder, sys.executable, "-m", "harness.analysis", "results/sweep.zarr")
+    size = (bench.folder / "results/sweep.html").stat().st_size / 1e6
+    print(f"a report of 10,000 runs: {cost.seconds:.1f} s, {size:.1f} MB (targets 10 and 10)")
+
+
+PARTS = {part.__name__: part for part in (overhead, growth, workers, throughput, startup, report)}
 
 
 def main() -> None:

@@ -32,7 +32,7 @@ def warm_up_limit(run: Run) -> float:
 class BoardWatcher(Watcher):
     def __init__(self, board: Board) -> None:
         self._board, self._rows = board, 0
-        COMPILER.notify = self._compiling
+        COMPILER.on_change = self._compiling
         cpu_target.target_context.refresh()  # all workers load Numba's tables now, and at once
 
     def begin(self, position: int, run: Run, bar: float = -math.inf) -> None:

@@ -16,7 +16,7 @@ class _CompileWatch(event.Listener):
 
     def __init__(self) -> None:
         self._thread = threading.local()
-        self.notify: Callable[[bool], None] = lambda compiling: None  # at each start and end
+        self.on_change: Callable[[bool], None] = lambda compiling: None  # at each start and end
 
     def spent(self) -> tuple[float, float]:
         """Wall and CPU seconds so far, in this thread."""
@@ -26,7 +26,7 @@ class _CompileWatch(event.Listener):
         depth = getattr(self._thread, "depth", 0)
         if depth == 0:
             self._thread.start = time.perf_counter(), time.thread_time()
-            self.notify(True)
+            self.on_change(True)
         self._thread.depth = depth + 1
 
     def on_end(self, _: object) -> None:
@@ -35,7 +35,7 @@ class _CompileWatch(event.Listener):
             (wall, cpu), (wall_start, cpu_start) = self.spent(), self._thread.start
             wall += time.perf_counter() - wall_start
             self._thread.spent = wall, cpu + time.thread_time() - cpu_start
-            self.notify(False)
+            self.on_change(False)
         self._thread.depth = max(self._thread.depth, 0)
 
 

@@ -83,7 +83,7 @@ class LineSearch:
         length, change = 1.0, change_by(move)
         good, bounded = change < _GOOD * predicted, self._problem.loss.max_curvature < math.inf
         self._caution = (
-            max(0.2 * self._caution, _LEAST_CAUTION) if good else min(8 * self._caution, 2)
+            max(0.2 * self._caution, _LEAST_CAUTION) if good else min(8 * self._caution, 2.0)
         )
         if self._any_floor:
             self._floors *= _KEPT_AFTER_GOOD if good else _KEPT_AFTER_POOR

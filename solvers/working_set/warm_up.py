@@ -26,8 +26,9 @@ def reach_every_kernel(problem: Problem) -> None:
     if applies(problem, regulariser):
         DualAscent(problem, 0, work).take_pass(np.zeros(n))
         Descent(problem, seed=0, points_ahead=1).step()
-    polish(problem, regulariser, descent.x)
-    problem.predictions(x)
+    if problem.convex:
+        polish(problem, regulariser, descent.x)
+    problem.objective(x)
     search.stiffen(weights, weights)
     search.remainder(weights, weights)
     gram = Gram(A, weights, True, work)

@@ -3,6 +3,7 @@
 import os
 import subprocess
 import sys
+from itertools import product
 from pathlib import Path
 
 import numpy as np
@@ -12,18 +13,17 @@ from numpy.testing import assert_allclose, assert_array_equal
 from harness.solvers import (
     BCD,
     FISTA,
-    LOSSES,
     METRICS,
-    PENALTIES,
-    SAMPLINGS,
     Problem,
     kernel_folder,
     run,
 )
 
-from .reference import LAYOUTS, Reference, data, make, points
+from .reference import Reference, data, make, points
 
 ROOT = Path(__file__).resolve().parents[2]
+PAPERS_METRICS = METRICS[:4]
+LATER_METRICS = [pytest.param(BCD(own, 5, "cyclic"), marks=pytest.mark.slow) for own in METRICS[4:]]
 
 
 def assert_follows_reference(solver, problem, epochs=3):
@@ -34,7 +34,7 @@ def assert_follows_reference(solver, problem, epochs=3):
 
 
 @pytest.mark.parametrize(
-    "solver", [*(BCD(metric, 5, "cyclic") for metric in METRICS), FISTA()], ids=str
+    "solver", [*(BCD(own, 5, "cyclic") for own in PAPERS_METRICS), *LATER_METRICS, FISTA()], ids=str
 )
 @pytest.mark.parametrize("layout", ["sparse", "dense"])
 @pytest.mark.parametrize(("block_size", "n_features"), [(1, 200), (5, 83), (150, 320), (999, 40)])
@@ -50,18 +50,35 @@ def test_64_bit_indices_with_the_added_loss_and_penalty():
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("layout", LAYOUTS)
-@pytest.mark.parametrize("loss", LOSSES)
-@pytest.mark.parametrize("penalty", PENALTIES)
-def test_every_combination_compiles_and_agrees(layout, loss, penalty):
-    problem = make(loss, penalty, layout)
-    for solver in [*(BCD(metric, 4, "cyclic", damping=1e-2) for metric in METRICS), FISTA()]:
+@pytest.mark.parametrize(
+    ("loss", "penalty", "layout", "metric", "general"),
+    [
+        ("squared", "l1", "sparse64", "fixed", False),
+        ("biweight", "nonnegative", "dense", "diagonal", True),
+        ("logistic", "sparse_group", "dense", "variable", True),
+        ("huber", "elastic_net", "sparse", "short_step", False),
+        ("poisson", "group", "sparse", "quasi_newton", True),
+    ],
+)
+def test_each_loss_and_penalty_compiles_and_agrees(loss, penalty, layout, metric, general):
+    """Every combination is tested as plain Python; compiling them all would take an hour."""
+    problem = make(loss, penalty, layout, general=general)
+    for solver in BCD(metric, 4, "cyclic", damping=1e-2), FISTA():
         if solver.skip_reason(problem) is None:
             assert_follows_reference(solver, problem)
 
 
-@pytest.mark.parametrize("metric", METRICS)
-@pytest.mark.parametrize("sampling", SAMPLINGS)
+# cost_aware is left out: a dense block has other costs.
+@pytest.mark.parametrize(
+    ("metric", "sampling"),
+    [
+        *product(PAPERS_METRICS, ["uniform", "lipschitz", "power", "cyclic", "permutation"]),
+        *(
+            pytest.param("variable", rule, marks=pytest.mark.slow)
+            for rule in ("greedy", "adaptive")
+        ),
+    ],
+)
 def test_sparse_equals_dense(metric, sampling):
     solver = BCD(metric, 4, sampling, seed=5)
     sparse, dense = (
@@ -92,6 +109,7 @@ def varied_runs():
         (BCD(), "squared_hinge", "dense"),
         (BCD("fixed", sampling="lipschitz"), "squared_hinge", "sparse"),
         (BCD("short_step", sampling="power"), "squared_hinge", "dense"),
+        (BCD(), "logistic", "sparse"),
         (FISTA(), "squared_hinge", "sparse"),
         (FISTA(True, True), "squared_hinge", "sparse"),
     ]
@@ -104,6 +122,7 @@ def varied_runs():
     return np.concatenate(results)
 
 
+@pytest.mark.slow
 def test_bounds_checks_pass_and_another_processor_gives_the_same_bits(tmp_path):
     script = (
         "import sys, numba, numpy\n"

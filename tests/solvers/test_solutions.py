@@ -8,7 +8,7 @@ import scipy.optimize
 import scipy.sparse
 from sklearn.linear_model import ElasticNet, Lasso, LogisticRegression
 
-from harness.solvers import BCD, FISTA, METRICS, Iterate, Problem, Solver, check_solver, run
+from harness.solvers import APPROX, BCD, FISTA, METRICS, Iterate, Problem, Solver, check_solver, run
 from harness.solvers.working_set import WorkingSet
 
 from .reference import Reference, data, make, points
@@ -21,14 +21,14 @@ def name(solver):
     return getattr(solver, "metric", None) or repr(solver)
 
 
-@pytest.mark.parametrize("solver", [*METHODS, WorkingSet()], ids=name)
-def test_built_in_solvers_conform(solver):
+@pytest.mark.parametrize("solver", [*METHODS, APPROX(), WorkingSet()], ids=name)
+def test_built_in_solvers_conform(interpreted, solver):
     check_solver(solver, ["squared_hinge"], ["group"])
 
 
 @pytest.mark.slow
 @pytest.mark.parametrize("solver", [*METHODS, WorkingSet()], ids=name)
-def test_built_in_solvers_conform_on_every_problem(solver):
+def test_built_in_solvers_conform_on_every_problem(interpreted, solver):
     check_solver(solver)
 
 

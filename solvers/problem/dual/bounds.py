@@ -91,19 +91,25 @@ class Bounds:
             best = max(best, self._value(point, gradient, tolerances))
             if may_grow:
                 self._notice_vanishing_after(point.x, face, step)
+            image = point.image(face.variables, step)
+            if best == -math.inf and self._bends(image) and point.hold_stray_rows():
+                best = self._value(point, point.gradient(), tolerances)
             if best > -math.inf or self.vanished:
                 break
-            image = point.image(face.variables, step)
             face = face._replace(slopes=face.slopes + face.bend(step))
             if may_grow and len(broken := self._broken(gradient, face)):
                 face = flat_face(np.union1d(face.variables, broken))
-            elif (point.curvatures * image) @ image > _SETTLED * objective:
+            elif (point.curvatures * image) @ image > _SETTLED * objective or self._bends(image):
                 x = point.x.copy()
                 x[face.variables] += self._step_length(point, image) * step
                 point = DualPoint(problem, x, point.precise)
             elif not point.hold_stray_rows():
                 break
         return best
+
+    def _bends(self, image: Floats) -> bool:
+        """Whether a step changes some row's curvature much, as on the way to an infimum."""
+        return bool(0.5 < self.problem.loss.self_concordance * np.abs(image).max() < math.inf)
 
     def _value(self, point: DualPoint, gradient: Floats, tolerances: Floats | float) -> float:
         value = point.value(self.regulariser, gradient, tolerances)

@@ -21,10 +21,9 @@ METHODS = [
 ]
 
 
-@pytest.mark.slow
 @pytest.mark.parametrize("penalty", PENALTIES)
 @pytest.mark.parametrize("loss", CONVEX)
-def test_every_general_problem_has_a_certified_optimum(loss, penalty):
+def test_every_general_problem_has_a_certified_optimum(interpreted, loss, penalty):
     problem = make(loss, penalty, general=True, n_rows=80)
     optimum, reference = find_optimum(problem), Reference(problem)
     x = optimum.x
@@ -32,6 +31,7 @@ def test_every_general_problem_has_a_certified_optimum(loss, penalty):
     np.testing.assert_allclose(reference.full_prox(x - reference.gradient(x), 1.0), x, atol=1e-5)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("solver", METHODS, ids=lambda own: str(own.settings()))
 def test_every_method_reaches_the_optimum_of_a_general_problem(solver):
     problem = make("squared_hinge", "group", general=True, n_rows=80)
@@ -85,7 +85,7 @@ def test_C_ratio_counts_from_where_the_first_penalised_block_moves(interpreted, 
         assert points(WorkingSet(), own, 12)[-1][penalised].any() == (ratio > 1)
 
 
-def test_poisson_skips_what_needs_a_lipschitz_constant_and_rejects_an_overflow():
+def test_poisson_skips_what_needs_a_lipschitz_constant_and_rejects_an_overflow(interpreted):
     problem = Problem(np.ones((1, 1)), [1e5], "poisson", "l1")  # the first trial is exp(1e5)
     for solver in BCD("scalar"), BCD("fixed"), BCD(sampling="lipschitz"), FISTA(), APPROX():
         result = run(solver, problem)

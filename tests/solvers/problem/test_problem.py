@@ -30,7 +30,7 @@ def test_objective_gradient_and_prox(interpreted, loss, penalty, layout):
 @pytest.mark.parametrize("penalty", ["l1", "group", "elastic_net"])
 def test_smallest_C_is_where_zero_stops_being_optimal(interpreted, loss, penalty):
     C = make(loss, penalty).smallest_C()
-    solver = BCD("scalar", sampling="cyclic")
+    solver = BCD(sampling="cyclic")
     assert not points(solver, make(loss, penalty, C=0.999 * C), 2).any()
     assert points(solver, make(loss, penalty, C=1.001 * C), 1).any()
 

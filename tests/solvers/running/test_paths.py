@@ -4,14 +4,15 @@ import numpy as np
 import pytest
 from numpy.testing import assert_allclose, assert_array_equal
 
-from harness.solvers import BCD, NotApplicable, Solver, path_values, run, run_path
+from harness import solve
+from harness.solvers import BCD, NotApplicable, Solver, run, run_path
 from tests.solvers.reference import make
 
 
 @pytest.fixture
 def problems():
     problem = make()
-    return [problem.with_C(C) for C in path_values(problem.smallest_C(), 1.0, 3)]
+    return [problem.with_C(C) for C in np.geomspace(problem.smallest_C(), 1.0, 4)[1:]]
 
 
 class Counting(Solver):
@@ -57,9 +58,10 @@ class Carrying(Counting):
             self.closed.append(len(problems))
 
 
-def test_the_values_of_a_path():
-    assert_allclose(path_values(0.5, 8.0, 4), [1, 2, 4, 8], rtol=1e-15)
-    assert path_values(0.3, 0.7, 1) == [0.7]
+def test_the_values_of_a_path(interpreted):
+    results = solve([[1.0]], [2.0], loss="squared", penalty="l1", C=8.0, path=4)  # from C = 0.5
+    assert_allclose([result.C for result in results], [1, 2, 4, 8], rtol=1e-15)
+    assert_allclose([result.x[0] for result in results], 2 - 1 / np.array([1, 2, 4, 8]))
 
 
 @pytest.mark.parametrize(
