@@ -58,9 +58,9 @@ def test_the_deadline_spares_compilation_and_covers_warming_up(tmp_path, monkeyp
     watcher.warming_up()
     assert not overdue_after(19) and overdue_after(2)
     watcher.resuming(charged=4.0)  # which leaves 6 s, and 3 s of grace
-    compiler.notify(True)
+    compiler.on_change(True)
     assert not overdue_after(500)
-    compiler.notify(False)
+    compiler.on_change(False)
     assert not overdue_after(8.5) and overdue_after(1)
     watcher.paused(1)
     assert not overdue_after(500)
