@@ -34,7 +34,7 @@ def make_measure(
         if test is None:
             raise NotApplicable(f"{name} needs test rows")
         return _on_test_rows(name, test[0], np.array(test[1], dtype=np.float64))
-    if not problem.convex:
+    if not problem.convex and (minimiser is None or name not in NEED_MINIMISER):
         raise NotApplicable(f"{name} needs a convex loss")
     if name == "duality_gap":
         return Problem.duality_gap
