@@ -41,7 +41,8 @@ def main() -> None:
     for name in options.only:
         problem = Problem(*data.load(name, options.data, classification=False), "biweight", "group")
         for sampling in "uniform", "lipschitz":
-            found = [outcome(problem, BCD("fixed", 10, sampling, seed=k)) for k in range(_SEEDS)]
+            solvers = (BCD("fixed", sampling=sampling, seed=seed) for seed in range(_SEEDS))
+            found = [outcome(problem, solver) for solver in solvers]
             cells = " | ".join(f"{value:,.0f}" for value in np.median(found, axis=0))
             print(f"| {name} | {sampling} | {cells} |", flush=True)
 

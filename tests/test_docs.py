@@ -52,7 +52,7 @@ def test_links_lead_somewhere(page):
     ("page", "names"),
     [
         ("configuration.md", KEYS),
-        ("results.md", COLUMNS | COEFFICIENTS),
+        ("results.md", (COLUMNS | COEFFICIENTS).keys() - KEYS.keys()),
         ("clusters.md", {f"cluster.{k}" for s in CLUSTERS.values() for k in s.__annotations__}),
     ],
     ids=["keys", "variables", "cluster keys"],

@@ -109,7 +109,7 @@ class Bounds:
 
     def _bends(self, image: Floats) -> bool:
         """Whether a step changes some row's curvature much, as on the way to an infimum."""
-        return bool(0.5 < self.problem.loss.self_concordance * np.abs(image).max() < math.inf)
+        return 0.5 < self.problem.loss.self_concordance * float(np.abs(image).max()) < math.inf
 
     def _value(self, point: DualPoint, gradient: Floats, tolerances: Floats | float) -> float:
         value = point.value(self.regulariser, gradient, tolerances)

@@ -34,7 +34,7 @@ def test_merge_status_drop_and_export(sweep, store, tmp_path, command):
     assert sorted(stored(merged).run_id.values) == sorted(stored(store).run_id.values)
 
     assert command("export", merged, "-o", table, "-s", "solver!=bcd")[0] == 0
-    (row,) = pd.read_csv(table, float_precision="round_trip").itertuples()
+    (row,) = pd.read_csv(table, converters={"final_objective": float}).itertuples()
     runs = stored(store).load()
     assert (row.solver, row.final_objective) == (
         "fista",

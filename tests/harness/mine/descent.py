@@ -1,6 +1,6 @@
 """A user's solver that can start anywhere, and a user's measure."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from pathlib import Path
 
 from harness import Solver
@@ -14,7 +14,7 @@ class Descent(Solver):
     notes: str = ""
 
     def warm_up(self, problem):
-        pass
+        Solver.warm_up(replace(self, notes=""), problem)
 
     def iterate(self, problem):
         if self.notes:

@@ -4,6 +4,7 @@ import copy
 import errno
 import json
 import shutil
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -102,7 +103,9 @@ def test_adding_runs_leaves_full_chunks_alone(path):
 def test_a_copy_by_xarray_keeps_its_own_fill_values(path, tmp_path):
     write(tmp_path / "first", [row(0, epochs=0), row(1, epochs=0, seed=0, problem_id="p")])
     zero = {"work": {"fill_value": 0.0}}
-    read(tmp_path / "first").drop_encoding().to_zarr(path, encoding=zero)
+    copy = read(tmp_path / "first").drop_encoding()
+    with warnings.catch_warnings(action="ignore"):  # Zarr's own, about consolidated metadata
+        copy.to_zarr(path, encoding=zero)
     assert not (path / "seed/c").exists()  # every seed is 0, which is the copy's fill value
     write(path, [row(1, seed=7)], max_epochs=10**4)
     runs = read(path)

@@ -96,4 +96,5 @@ def test_the_built_in_measures_against_scikit_learn(interpreted):
     assert measure("support_error", "squared") == 2
     for name in ("duality_gap", "distance", "support_error"):
         with pytest.raises(NotApplicable, match=f"{name} needs a convex loss"):
-            measure(name, "biweight")
+            make_measure(name, Problem(A, b, "biweight"))
+    assert measure("support_error", "biweight") == 2  # against a point that the caller chose
