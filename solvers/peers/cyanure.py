@@ -25,4 +25,12 @@ class Cyanure(SeededPeer):
     def methods(self, task: Task) -> Sequence[str]:
         self.refuse(task.block_weights is not None, "penalty weights")
         self.refuse(task.row_weights is not None, "sample weights")
+        if task.penalty == "elastic_net" and not task.intercept:
+            return "auto", "qning-ista"  # MISO converges to another point there
         return self.all_methods
+
+    def takes_a_start(self, task: Task, method: str) -> bool:
+        return method != "qning-miso"  # from an arbitrary point it can stop short of the optimum
+
+    def carries_on(self, task: Task, method: str) -> bool:
+        return True

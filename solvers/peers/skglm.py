@@ -36,7 +36,16 @@ class Skglm(Peer):
         if task.row_weights is not None:
             self.refuse(task.loss != "squared", f"the {task.loss} loss with sample weights")
             self.refuse(uncentred, "sample weights with an intercept on sparse data")
+        # In these two cases skglm 0.5 hands the intercept to the penalty, which raises.
+        self.refuse(
+            task.penalty == "sparse_group" and uncentred,
+            "the sparse_group penalty with an intercept on sparse data",
+        )
         if task.loss in ("logistic", "poisson"):
+            self.refuse(
+                task.penalty == "l1" and task.intercept and task.block_weights is not None,
+                f"the {task.loss} loss with a weighted l1 penalty and an intercept",
+            )
             if task.penalty == "group" and task.sparse:
                 raise NotApplicable(
                     f"skglm solves the {task.loss} loss with the group penalty on dense data only"

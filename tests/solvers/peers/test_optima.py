@@ -40,11 +40,11 @@ def jobs_of(peer):
                     yield (case, sparse, method), job
 
 
-def solve_elsewhere(python, jobs, folder):
+def solve_elsewhere(python, jobs, folder, compiled=False):
     with (folder / "jobs").open("wb") as file:
         wire.send(file, jobs)
     files = batch.__file__, Path(outside.__file__).parent, folder / "jobs", folder / "results"
-    plain = {"NUMBA_DISABLE_JIT": "1", "OMP_NUM_THREADS": "1"}  # skglm would compile for minutes
+    plain = {"NUMBA_DISABLE_JIT": str(int(not compiled)), "OMP_NUM_THREADS": "1"}
     subprocess.run([python, *files], check=True, env=os.environ | plain)
     with (folder / "results").open("rb") as file:
         return wire.receive(file)
@@ -62,8 +62,15 @@ def solve_elsewhere(python, jobs, folder):
 def test_minimises_our_objective(kind, tmp_path, interpreted):
     peer = make(kind)
     names, jobs = zip(*jobs_of(peer), strict=True)
-    if peer.python or kind is Skglm:
-        answers = solve_elsewhere(peer.python or sys.executable, jobs, tmp_path)
+    if peer.python:
+        answers = solve_elsewhere(peer.python, jobs, tmp_path)
+    elif kind is Skglm:
+        # To compile it all would take many minutes, but some of it runs only when compiled.
+        answers = solve_elsewhere(sys.executable, jobs, tmp_path)
+        raised = [i for i, found in enumerate(answers) if isinstance(found, str)]
+        again = solve_elsewhere(sys.executable, [jobs[i] for i in raised], tmp_path, compiled=True)
+        for i, found in zip(raised, again, strict=True):
+            answers[i] = found
     else:
         with threadpool_limits(1):
             answers = [batch.solve(outside.__name__, *job) for job in jobs]
