@@ -18,6 +18,7 @@ from .rows import row_lengths
 _MOST_COLUMNS = 4000
 _MOST_DRIFT = 0.15  # of the rows' weights, before their Gram matrix is formed anew
 _MODELS_SERVED, _MOST_MODELS_SERVED = 3.0, 12.0  # for the squared loss, off a path and on one
+_SINGULAR_SURCHARGE = 3.0
 _WORTH_COUNTING = 30  # passes; the cost of a dearer Gram matrix need not be known well
 
 
@@ -67,7 +68,11 @@ class GramKeeper:
         moving = int(np.count_nonzero(at.x[columns])) or n
         on_gram = costs.pass_over_gram(n, moving)
         solving = min(3.0 * expected * on_gram, 10.0 * on_gram + 2.0 * costs.newton_step(moving))
-        return (forming + solving) / one_pass
+        keeps_factor = self.points_ahead and self._is_exact and self._part.penalty.separable
+        if keeps_factor:
+            return (forming + solving) / one_pass
+        # With as many columns as rows the matrix is singular, and needs many more Newton steps.
+        return (forming + solving) / one_pass * (1.0 + _SINGULAR_SURCHARGE * min(n / n_rows, 1.0))
 
     def covering(self, blocks: Integers, weights: Floats) -> tuple[Integers, Regulariser, Gram]:
         """A Gram matrix with at least these blocks. Returns all of its blocks, in its order."""
