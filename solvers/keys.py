@@ -4,6 +4,7 @@ The config, its validation, --help, solve(), a run's identity and the store's co
 """
 
 import dataclasses
+import functools
 import math
 from collections.abc import Callable, Collection
 from numbers import Integral, Real
@@ -82,14 +83,16 @@ def key(
 
 def keys_of(*classes: type) -> dict[str, Key]:
     """The keys that these classes declare or inherit. A user's plain field is not one."""
-    found = {}
-    for cls in filter(dataclasses.is_dataclass, classes):
-        for field in dataclasses.fields(cls):
-            if declared := field.metadata.get("key"):
-                found[field.name] = declared._replace(
-                    name=field.name, type=declared.type or field.type
-                )
-    return found
+    return {declared.name: declared for cls in classes for declared in _declared_by(cls)}
+
+
+@functools.cache  # a sweep asks several times for each run
+def _declared_by(cls: type) -> tuple[Key, ...]:
+    return tuple(
+        declared._replace(name=field.name, type=declared.type or field.type)
+        for field in (dataclasses.fields(cls) if dataclasses.is_dataclass(cls) else ())
+        if (declared := field.metadata.get("key"))
+    )
 
 
 def check_keys(settings: object, *, but: Collection[str] = ()) -> None:
