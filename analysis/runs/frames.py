@@ -55,7 +55,8 @@ def read_frame(runs: xr.Dataset, names: Iterable[str], **optional: Value) -> pd.
     """Variables along `run`, indexed by position. `optional` ones come with a value if absent."""
     columns = {name: column(runs, name) for name in names}
     columns |= {name: column_or(runs, name, absent) for name, absent in optional.items()}
-    series = {name: pd.Series(values, dtype=values.dtype) for name, values in columns.items()}
+    # Before version 3, pandas would otherwise write changes to the frame into the caller's runs.
+    series = {name: pd.Series(data, dtype=data.dtype, copy=True) for name, data in columns.items()}
     return pd.DataFrame(series, copy=False)
 
 
