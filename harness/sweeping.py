@@ -159,6 +159,8 @@ def _tally(runs: list[Run], ledger: Ledger) -> str:
     missing, reused = len(ledger.missing), len(ledger.reused)
     total = f"{len(runs):,} run{'s' * (len(runs) > 1)}"
     tally = f"{total}: {len(runs) - missing:,} already in the store, {missing:,} to compute."
-    return tally + f" {reused:,} had converged under other limits, and need not run again." * (
-        reused > 0
-    )
+    if reused:
+        tally += f" {reused:,} had converged under other limits, and need not run again."
+    if any(run.measuring.repeats > 1 for run in ledger.missing):
+        tally += " Progress counts each repeat."
+    return tally

@@ -190,9 +190,9 @@ def _thin_ticks(axes: Axes, log_x: bool, log_y: bool) -> None:
             continue
         low, high = axis.get_view_interval()
         axis.set_minor_formatter(NullFormatter())
-        if high / low < 30:
-            dense = high / low < 4
-            axis.set_major_locator(MaxNLocator(3) if dense else LogLocator(subs=(1, 3)))
+        if high / low < 100:  # which may hold only one power of ten, too few to give the scale
+            multiples = LogLocator(subs=(1, 2, 5) if high / low < 12 else (1, 3))
+            axis.set_major_locator(MaxNLocator(3) if high / low < 6 else multiples)
             axis.set_major_formatter("{x:g}")
         else:
             axis.set_major_locator(LogLocator(numticks=6))

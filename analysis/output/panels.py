@@ -155,7 +155,8 @@ def tuning_panels(tuning: Tuning | None) -> list[Panel]:
             if given[key].nunique() < 2:
                 continue
             tried, lines = sorted(set(given[key])), []
-            is_listed = is_text or tried[0] <= 0  # a logarithmic axis has no place for these
+            # A logarithmic axis has no place for texts and zeros, and crowds values that are close.
+            is_listed = is_text or tried[0] <= 0 or (len(tried) <= 6 and tried[-1] < 10 * tried[0])
             for method, own in given.groupby("method", sort=False):
                 cost = own.groupby(key).cost.min()
                 x = [tried.index(value) for value in cost.index] if is_listed else cost.index

@@ -113,6 +113,7 @@ def _print_standings(board: list[Row], console: Console) -> None:
     headers = ["method", "rank", "solved", "wins", "mean seconds", "95% interval"]
     body = [[row.shown[header] for header in headers] for row in board[:MAX_ROWS]]
     _print_sections(headers, {"Across the problems": body}, console)
+    console.print(Text("wins: the problems on which it was the fastest, or tied.", "dim"))
 
 
 def _firsts(frame: pd.DataFrame, number: str) -> list[Run]:
@@ -151,6 +152,8 @@ def _print_notes(sections: Sections, found: list[str], console: Console) -> None
         legend += " >: the median run stopped short of the tolerance."
     if any(cell.startswith("tie") for cell in cells):
         legend += " tie: within the noise of the fastest; repeats=5 narrows it."
+    if any(cell.endswith("(tie)") for cell in cells):
+        legend += " (tie) after a speed-up: within the noise of the baseline."
     console.print(Text(legend, "dim"))
     for caveat in found:
         console.print(Text(f"Warning: {printable(caveat)}", "yellow"))

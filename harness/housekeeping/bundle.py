@@ -79,7 +79,7 @@ def write(store: Store, path: Path, numbers: Sequence[int] | None, *, with_data:
             archive.writestr(name, text.encode(errors="backslashreplace"))
     for target in sorted({target for _, study in studies.values() for target in study.installed}):
         _warn(f"{target} is from an installed package, which your colleague must install too.")
-    print(f"Wrote {counted(len(sweeps), 'sweep')} to {path} ({path.stat().st_size / 1e6:,.1f} MB).")
+    print(f"Wrote {counted(len(sweeps), 'sweep')} to {path} ({path.stat().st_size / 1e3:,.0f} kB).")
     for source in packed:
         print(f"  It includes {source}")
     print(f"To run it: python -m harness.store rerun {shlex.quote(str(path))}")

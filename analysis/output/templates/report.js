@@ -66,7 +66,7 @@ function curveTraces(own, panel, isLog) {
 function logScale(values, top) {
   const logs = values.filter((value) => value > 0).map(Math.log10);
   const [low, high] = [Math.min(...logs), top ? Math.log10(top) : Math.max(...logs)];
-  const dtick = high - low > 1.5 ? Math.ceil((high - low) / 6) : high - low > 0.5 ? "D2" : "D1";
+  const dtick = high - low >= 2 ? Math.ceil((high - low) / 6) : high - low > 0.5 ? "D2" : "D1";
   return { type: "log", dtick, ...(top ? { range: [low - 0.3, high] } : {}) };
 }
 

@@ -9,9 +9,11 @@ from itertools import product
 import numpy as np
 import pytest
 from matplotlib.colors import to_rgb
+from matplotlib.figure import Figure
 
 from harness import analysis
 from harness.analysis.__main__ import main
+from harness.analysis.output.drawing import _thin_ticks
 from tests.analysis.build import FISTA, RCD, falling, flat, path, run, tuned_saga, write
 
 AWKWARD = r"my_50% & $x^{ #1 \b"
@@ -118,6 +120,22 @@ def test_tuning_is_drawn_against_the_parameter_and_explained(tmp_path):
     )
     page = analysis.save_report(runs, tmp_path / "r.html").read_text("utf-8")
     assert "saga has the best of 4 settings of solver.step" in page and "step=0.1" in page
+
+
+def test_settings_that_are_close_each_get_a_tick():
+    rows = [run(falling(10 * t), t=t) for t in (1, 3)]
+    with pytest.warns(analysis.AnalysisWarning, match="edge"):
+        (axes,) = analysis.plot_tuning(analysis.best(flat(*rows), "t")).axes
+    assert [label.get_text() for label in axes.get_xticklabels()] == ["1", "3"]
+
+
+def test_a_logarithmic_axis_has_enough_labels_to_give_its_scale():
+    axes = Figure().add_subplot(xscale="log")
+    for low, span in product(np.geomspace(1e-3, 1e-2, 12), np.geomspace(1.1, 1e4, 40)):
+        axes.set_xlim(low, low * span)
+        _thin_ticks(axes, log_x=True, log_y=False)
+        ticks = axes.xaxis.get_majorticklocs()
+        assert 2 <= ((low <= ticks) & (ticks <= low * span)).sum() <= 6, (low, span)
 
 
 def test_a_path_has_one_section_and_is_drawn_against_C(tmp_path, capsys):
