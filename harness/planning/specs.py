@@ -1,9 +1,8 @@
 """The plan's records: all that a worker needs to compute a run, and a store to file it."""
 
-import math
 from collections.abc import Mapping
 from dataclasses import dataclass
-from typing import Any, NamedTuple
+from typing import NamedTuple
 
 from ..datasets import ArrayRef, DataRef
 from .identity import digest, less_defaults
@@ -128,18 +127,3 @@ def _named(name: str, arguments: Mapping[str, object]) -> str:
 
 def run_id(stem: str, stopping: Stopping) -> str:
     return digest(stem, less_defaults(stopping._asdict()))
-
-
-class Reference(NamedTuple):
-    """What is computed once for a problem, before its runs. The fields are columns of the store."""
-
-    C: float = math.nan
-    f_star: float = math.nan
-    f_star_gap: float = math.nan
-    f_star_certified: bool = False
-    lipschitz_ratio: float = math.nan
-    lipschitz_work: float = math.nan
-
-
-# How a run ended, by column of the store; also "trace" and "x", where it has them.
-Outcome = dict[str, Any]
