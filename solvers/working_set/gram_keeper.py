@@ -68,11 +68,12 @@ class GramKeeper:
         moving = int(np.count_nonzero(at.x[columns])) or n
         on_gram = costs.pass_over_gram(n, moving)
         solving = min(3.0 * expected * on_gram, 10.0 * on_gram + 2.0 * costs.newton_step(moving))
+        passes = (forming + solving) / one_pass
         keeps_factor = self.points_ahead and self._is_exact and self._part.penalty.separable
-        if keeps_factor:
-            return (forming + solving) / one_pass
-        # With as many columns as rows the matrix is singular, and needs many more Newton steps.
-        return (forming + solving) / one_pass * (1.0 + _SINGULAR_SURCHARGE * min(n / n_rows, 1.0))
+        if not keeps_factor:
+            # With as many columns as rows the matrix is singular, and needs many more Newton steps.
+            passes *= 1.0 + _SINGULAR_SURCHARGE * min(n / n_rows, 1.0)
+        return passes
 
     def covering(self, blocks: Integers, weights: Floats) -> tuple[Integers, Regulariser, Gram]:
         """A Gram matrix with at least these blocks. Returns all of its blocks, in its order."""
