@@ -17,7 +17,7 @@ from typing import NamedTuple
 from harness.solvers import NotApplicable, Problem
 from harness.solvers.numerics.arrays import Floats
 from harness.solvers.peers import Adelie, Celer, Cyanure, Glmnet, Liblinear, Skglm, Sklearn
-from harness.solvers.peers.child import child
+from harness.solvers.peers.interpreter import interpreter
 from harness.solvers.peers.outside.task import Declined, Options, Task
 from harness.solvers.peers.peer import Peer
 
@@ -119,7 +119,7 @@ def _timed_fit(
     if peer.python is None:
         yield _fit_here(peer, task, options, path)
         return
-    with child(peer.python) as there:
+    with interpreter(peer.python) as there:
         there.ask(peer.opening_request(task, options))
 
         def fit(tolerance: float, limit: float) -> tuple[list[Floats], float]:

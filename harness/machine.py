@@ -18,14 +18,6 @@ def cache_folder() -> Path:
     return Path(folder).expanduser().absolute()
 
 
-def write_to_cache(path: Path, content: bytes) -> None:
-    """Whole or not at all, though other processes write the same file."""
-    path.parent.mkdir(parents=True, exist_ok=True)
-    partial = path.with_suffix(f".{os.urandom(8).hex()}")
-    partial.write_bytes(content)
-    partial.replace(path)
-
-
 class Machine(NamedTuple):
     """What tells timings from unlike machines apart."""
 

@@ -11,8 +11,8 @@ from multiprocessing import resource_tracker
 import dask
 import distributed
 
+from ..child import kill_family
 from ..worker.dask_internals import stop_restarts
-from ..worker.supervisor import kill_family
 from .dask_settings import CALM_WORKERS, NO_RETRIES
 
 # Ctrl-C reaches the whole process group; the driver alone must answer it.

@@ -13,7 +13,7 @@ from typing import NamedTuple
 from ..errors import ConfigError
 from ..planning.study import Input, Study, stamp_of
 from ..store.store import Store
-from .files import whole_file
+from .access import exported_file
 from .listing import counted
 from .sweeps import study_from_disk, sweeps_of
 from .table import as_text, read_table
@@ -55,7 +55,7 @@ def write(store: Store, path: Path, numbers: Sequence[int] | None, *, with_data:
     packed: dict[str, str] = {}
     sweeps = []
     with (
-        whole_file(path) as file,
+        exported_file(path) as file,
         zipfile.ZipFile(file, "w", zipfile.ZIP_DEFLATED, strict_timestamps=False) as archive,
     ):
         for number, (command, study) in studies.items():

@@ -10,7 +10,7 @@ from ..analysis import AnalysisError
 from ..errors import ConfigError, HarnessError
 from ..store import rewriting
 from . import bundle, listing, table
-from .files import existing_store
+from .access import existing_store
 
 _SELECT = "KEY=A,B or KEY!=A,B, such as solver=fista or solver.step=0.1; all the terms must hold"
 

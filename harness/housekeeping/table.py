@@ -11,7 +11,7 @@ import xarray as xr
 from ..analysis.runs.selection import matching
 from ..store.columns import BY_RUN, COLUMNS, FILLS, INTEGER, TEXT
 from ..store.store import Store
-from .files import whole_file
+from .access import exported_file
 
 SUFFIXES = (".csv", ".tsv", ".json")
 _FORMULA_STARTS = ("=", "+", "-", "@")
@@ -36,7 +36,7 @@ def read_table(store: Store, terms: Sequence[str] = (), *, strict: bool = False)
 
 
 def write_table(runs: pd.DataFrame, path: Path) -> None:
-    with whole_file(path) as file:
+    with exported_file(path) as file:
         file.write(as_text(runs, path.suffix.lower()).encode(errors="backslashreplace"))
 
 

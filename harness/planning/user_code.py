@@ -13,7 +13,8 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from ..machine import cache_folder, write_to_cache
+from ..files import write_file
+from ..machine import cache_folder
 from .sources import Code, Files, installed_digest
 
 Imported = Any  # a class or function of the user's, or what it returns; checked where it is used
@@ -102,7 +103,7 @@ def write_files(files: Files) -> Path:
     folder = cache_folder() / "user_code" / hashlib.sha256(repr(files).encode()).hexdigest()[:16]
     for name, source in files:
         if not (folder / name).exists() or (folder / name).read_bytes() != source:
-            write_to_cache(folder / name, source)
+            write_file(folder / name, source, flush=False)
     return folder
 
 

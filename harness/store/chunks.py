@@ -5,10 +5,7 @@ many arrays through it costs about 4 ms of CPU for each, which each second's com
 the timed runs, and because it does not flush what it writes.
 """
 
-import errno
 import json
-import os
-from collections.abc import Iterable
 from pathlib import Path
 from typing import Any, TypeAlias
 
@@ -19,6 +16,7 @@ from numpy.typing import NDArray
 from zarr.abc.buffer import Buffer
 from zarr.codecs import ZstdCodec
 
+from .. import files
 from .columns import BY_COEFFICIENT, BY_EPOCH, BY_RUN, FILLS, FLOAT, TEXT, Column
 from .records import Integers
 
@@ -29,38 +27,10 @@ _CHUNKS = {BY_RUN: (4096,), BY_EPOCH: (256, 160), ("epoch",): (1024,), BY_COEFFI
 _ZSTD, _UTF8 = numcodecs.Zstd(level=1), numcodecs.VLenUTF8()
 
 
-def write_file(path: Path, content: bytes, *, flush: bool = True) -> None:
-    """Readers, and a crash, see the old content or the new. A power cut needs `sync_folders`."""
-    partial = path.with_name(f"{path.name}.partial")
-    try:
-        with partial.open("wb") as file:
-            file.write(content)
-            if flush:
-                file.flush()
-                os.fsync(file.fileno())
-        partial.replace(path)
-    except OSError:
-        partial.unlink(missing_ok=True)
-        raise
-
-
-def sync_folders(folders: Iterable[Path]) -> None:
-    """A new name is only on the disk once its folder is."""
-    for folder in folders if os.name == "posix" else ():
-        descriptor = os.open(folder, os.O_RDONLY)
-        try:
-            os.fsync(descriptor)
-        except OSError as error:
-            if error.errno not in (errno.EINVAL, errno.ENOTSUP):  # some file systems cannot
-                raise
-        finally:
-            os.close(descriptor)
-
-
 def new_metadata(column: Column) -> Json:
-    files: dict[str, Buffer] = {}
+    written: dict[str, Buffer] = {}
     zarr.create_array(
-        files,
+        written,
         shape=(0,) * len(column.dimensions),
         chunks=_CHUNKS[column.dimensions],
         dtype=column.dtype,
@@ -70,7 +40,7 @@ def new_metadata(column: Column) -> Json:
         attributes=dict(column.attributes),
         zarr_format=3,
     )
-    return dict(json.loads(files["zarr.json"].to_bytes()))
+    return dict(json.loads(written["zarr.json"].to_bytes()))
 
 
 def is_writable(metadata: Json) -> bool:
@@ -113,8 +83,8 @@ def write_rows(folder: Path, metadata: Json, rows: Integers, given: object) -> s
             chunk[place] = part
             if not path.exists():
                 changed.update(path.parents[: values.ndim + 1])
-                path.parent.mkdir(parents=True, exist_ok=True)
-            write_file(path, _ZSTD.encode(_UTF8.encode(chunk) if is_text else chunk))
+            content = _ZSTD.encode(_UTF8.encode(chunk) if is_text else chunk)
+            files.write_file(path, content, locked=True)
             changed.add(path.parent)
     return changed
 

@@ -7,8 +7,8 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import files
 from ..planning.specs import Cells
-from . import chunks
 from .columns import TRACES
 from .records import Row
 
@@ -33,8 +33,9 @@ def write(store: Path, changes: Changes) -> None:
     if changes.rows or changes.cells:
         rows = [(number, row.cells, row.traces) for number, row in changes.rows.items()]
         content = {"rows": rows, "cells": list(changes.cells.items())}
-        chunks.write_file(store / _NAME, json.dumps(content, default=lambda x: x.tolist()).encode())
-        chunks.sync_folders([store])
+        text = json.dumps(content, default=lambda x: x.tolist())
+        files.write_file(store / _NAME, text.encode(), locked=True)
+        files.sync_folders([store])
 
 
 def read(store: Path) -> Changes | None:

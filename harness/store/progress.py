@@ -10,7 +10,7 @@ from typing import NamedTuple
 
 import psutil
 
-from . import chunks
+from .. import files
 from .store import beside_store
 
 _MOST_SHOWN = 12
@@ -72,7 +72,7 @@ def write_progress(store: Path, progress: Progress | None) -> None:
             path.unlink()
         else:
             content = [socket.gethostname(), psutil.Process().pid, time.time(), progress]
-            chunks.write_file(path, json.dumps(content).encode(), flush=False)
+            files.write_file(path, json.dumps(content).encode(), flush=False, locked=True)
 
 
 def read_progress(store: Path) -> Progress | None:

@@ -7,7 +7,8 @@ from pathlib import Path
 
 import numpy as np
 
-from ..machine import cache_folder, write_to_cache
+from ..files import write_file
+from ..machine import cache_folder
 from ..planning.specs import ProblemSpec
 from .reading import Reader
 from .records import CONTRADICTED, REFERENCE_COLUMNS, Reference, Solution
@@ -43,7 +44,7 @@ def remember(problem: ProblemSpec, reference: Reference) -> None:
             x = reference.minimiser
             minimiser = x and (x.index.tolist(), x.value.tolist(), x.intercept)
             content = json.dumps({**reference.cells, "minimiser": minimiser})
-            write_to_cache(_path(problem), content.encode())
+            write_file(_path(problem), content.encode(), flush=False)
         elif reference.f_star_limit == CONTRADICTED:
             _path(problem).unlink()
 

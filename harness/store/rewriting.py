@@ -9,8 +9,8 @@ from pathlib import Path
 
 import numpy as np
 
+from .. import files
 from ..errors import StoreError
-from . import chunks
 from .chunks import Json
 from .columns import COEFFICIENTS, COLUMNS, FLOAT, TEXT, Column
 from .references import stored_references
@@ -87,7 +87,7 @@ def _rewrite(target: Store, kept: Mapping[Store, Sequence[int]]) -> None:
         elif not _exchange(aside, target.path):
             target.path.rename(old)  # if nothing follows, the next writer puts it back
             aside.rename(target.path)
-        chunks.sync_folders([target.path.parent])
+        files.sync_folders([target.path.parent])
         for leftover in (aside, old):
             shutil.rmtree(leftover, ignore_errors=True)
 

@@ -14,6 +14,7 @@ from pathlib import Path
 import numpy as np
 from filelock import FileLock, Timeout
 
+from .. import files
 from ..errors import StoreError
 from ..planning.specs import Cells
 from . import chunks, journal
@@ -82,7 +83,7 @@ class Store(Reader):
                 if self.path.exists():
                     self.path.rmdir()
                 folder.rename(self.path)
-                chunks.sync_folders([self.path.parent])
+                files.sync_folders([self.path.parent])
 
     def _add_column(self, name: str, column: Column, folder: Path) -> None:
         shutil.rmtree(folder / name, ignore_errors=True)  # never committed
@@ -172,7 +173,7 @@ class Store(Reader):
         self._unsynced |= chunks.write_rows(place, self._arrays[name], rows, values)
 
     def _sync(self) -> None:
-        chunks.sync_folders(self._unsynced)
+        files.sync_folders(self._unsynced)
         self._unsynced.clear()
 
     def _commit(self, lengths: Mapping[str, int], folder: Path) -> None:
@@ -183,13 +184,13 @@ class Store(Reader):
             # For readers that open one array alone.
             path, content = folder / name / "zarr.json", json.dumps(metadata).encode()
             if not path.exists() or path.read_bytes() != content:
-                chunks.write_file(path, content, flush=False)
+                files.write_file(path, content, flush=False, locked=True)
         consolidated = {"kind": "inline", "must_understand": False, "metadata": self._arrays}
         root = {"zarr_format": 3, "node_type": "group", "attributes": self.attributes}
         content = json.dumps(root | {"consolidated_metadata": consolidated}).encode()
         if content != self._committed:
-            chunks.write_file(folder / "zarr.json", content)
-            chunks.sync_folders([folder])
+            files.write_file(folder / "zarr.json", content, locked=True)
+            files.sync_folders([folder])
             self._committed, self._group = content, None
 
     @contextmanager

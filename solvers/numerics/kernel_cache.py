@@ -6,7 +6,6 @@ code, so after a full disk or a race, one signature can load the code of another
 
 import hashlib
 import inspect
-import os
 import pickle
 import sys
 from collections.abc import Callable, Iterator
@@ -14,7 +13,6 @@ from contextlib import suppress
 from pathlib import Path
 
 import numba
-import platformdirs
 from numba.core import config, serialize, types
 from numba.core.base import BaseContext
 from numba.core.caching import NullCache
@@ -22,6 +20,8 @@ from numba.core.codegen import CPUCodegen
 from numba.core.compiler import CompileResult
 from numba.core.types.containers import BaseNamedTuple, BaseTuple
 
+from ...files import write_file
+from ...machine import cache_folder
 from .sources import PACKAGE, digest_of, modules_digest, source_digest
 
 Signature = tuple[types.Type, ...]
@@ -30,10 +30,9 @@ _CHECKSUM_BYTES = hashlib.sha256().digest_size
 
 def kernel_folder() -> Path:
     """Where compiled code is kept."""
-    cache = os.environ.get("HARNESS_CACHE") or platformdirs.user_cache_dir("bcd-harness")
     variant = "-boundscheck" if config.BOUNDSCHECK else ""
     name = f"numba-{numba.__version__}-{sys.implementation.cache_tag}{variant}"
-    return Path(cache).expanduser().absolute() / "kernels" / name
+    return cache_folder() / "kernels" / name
 
 
 class KernelCache(NullCache):
@@ -56,14 +55,8 @@ class KernelCache(NullCache):
         if result.library.has_dynamic_globals:  # it holds addresses of this process
             return
         path, code = self._path(signature, result.codegen), serialize.dumps(result._reduce())
-        partial = path.with_suffix(f".{os.urandom(8).hex()}")
         with suppress(OSError):
-            try:
-                path.parent.mkdir(parents=True, exist_ok=True)
-                partial.write_bytes(hashlib.sha256(code).digest() + code)
-                partial.replace(path)
-            finally:
-                partial.unlink(missing_ok=True)
+            write_file(path, hashlib.sha256(code).digest() + code, flush=False)
 
     def _path(self, signature: Signature, codegen: CPUCodegen) -> Path:
         function = self._function

@@ -16,7 +16,7 @@ from ..errors import NotApplicable
 from ..numerics.sources import digest_of, imported_names, without_prose
 from ..problem.problem import Problem
 from ..running.solver import Iterate, Solver
-from .child import call_of, child, versions_in
+from .interpreter import call_of, interpreter, versions_in
 from .outside import benchopt
 from .outside.task import Task
 from .peer import missing_package
@@ -115,7 +115,7 @@ class Benchopt(Solver):
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
         task, file = task_of(problem, "benchopt"), self.source
         arguments = file.path, file.text, self.parameters, self._benchmarks(task), tuple(task)
-        with child(self._interpreter) as there:
+        with interpreter(self._interpreter) as there:
             _, spent = there.ask(call_of(benchopt.follow, *arguments, problem.C))
             yield Iterate(task.zeros(), spent=spent)
             while (reply := there.ask(None)).value is not None:
@@ -169,7 +169,7 @@ def _read(name: str) -> _Source:
 def _parameters(python: str, source: _Source) -> list[list[dict[str, object]]]:
     """The choices for each of the file's parameters. A key such as "a, b" sets two at once."""
     try:
-        with child(python) as there:
+        with interpreter(python) as there:
             grid = there.ask(call_of(benchopt.describe, source.path, source.text)).value
     except RuntimeError as error:
         raise ValueError(f"solver=benchopt cannot load {source.path}: {error}") from None

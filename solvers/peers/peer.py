@@ -13,7 +13,7 @@ from ..errors import NotApplicable
 from ..keys import check_keys, seed_key
 from ..problem.problem import Problem
 from ..running.solver import Iterate, Solver
-from .child import Reply, call_of, child, versions_in
+from .interpreter import Reply, call_of, interpreter, versions_in
 from .outside import serving
 from .outside.task import Declined, Options, Task
 from .posing import task_of
@@ -135,14 +135,14 @@ class Peer(Solver):
                 set_up = []
 
     def opening_request(self, task: Task, options: Options) -> object:
-        """What makes a child open the library. Later requests are (method, arguments)."""
+        """What opens the library in another interpreter. Then come (method, arguments)."""
         name = self.calls.__name__.rpartition(".")[2]
         return call_of(serving.call_library, name, tuple(task), tuple(options))
 
     @contextlib.contextmanager
     def _opened(self, task: Task, options: Options) -> Iterator[tuple[_Call, Reply]]:
         if self.python is not None:
-            with child(self.python) as there:
+            with interpreter(self.python) as there:
                 opening = there.ask(self.opening_request(task, options))
                 yield (lambda method, *arguments: there.ask((method, arguments))), opening
             return

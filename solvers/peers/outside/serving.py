@@ -1,6 +1,7 @@
 """The other interpreter's side: it answers requests, and times its own work."""
 
 import importlib
+import os
 import sys
 import time
 import traceback
@@ -29,7 +30,7 @@ class Link:
             timer = event.install_timer("numba:compiler_lock", self._note_compilation)
             self._watching.enter_context(timer)
         self._spent: tuple[float, float] | None = None
-        self._start = time.perf_counter(), time.process_time()
+        self._start = time.perf_counter(), _cpu_seconds()
 
     def _note_compilation(self, seconds: float) -> None:
         self._compiling = seconds
@@ -37,7 +38,7 @@ class Link:
     def stop_clock(self) -> tuple[float, float]:
         """Wall and CPU seconds, less Numba's compilation."""
         if self._spent is None:
-            wall, cpu = time.perf_counter() - self._start[0], time.process_time() - self._start[1]
+            wall, cpu = time.perf_counter() - self._start[0], _cpu_seconds() - self._start[1]
             self._watching.close()
             self._spent = wall - self._compiling, max(cpu - self._compiling, 0.0)
         return self._spent
@@ -53,6 +54,12 @@ class Link:
 
     def reply(self, value: object, outcome: str = "done") -> None:
         wire.send(self._replies, (outcome, value, self.stop_clock()))
+
+
+def _cpu_seconds() -> float:
+    """Of all this process's threads, and of the programs that it has waited for."""
+    times = os.times()
+    return time.process_time() + times.children_user + times.children_system
 
 
 def serve(link: Link) -> None:

@@ -12,10 +12,10 @@ import pytest
 import xarray as xr
 import zarr
 
+from harness import files
 from harness.config.schema import KEYS
 from harness.errors import StoreError
 from harness.solvers import recorded_epochs
-from harness.store import chunks
 from harness.store.columns import COEFFICIENTS, COLUMNS, FLOAT, TEXT, TRACES, Column
 from harness.store.records import Row, Solution
 from harness.store.store import Store
@@ -137,11 +137,9 @@ def test_rows_are_read_as_they_were_saved(path):
 
 def test_every_folder_that_a_commit_changes_is_synced_before_its_root(path, monkeypatch):
     write(path)
-    events, real = [], chunks.write_file
-    monkeypatch.setattr(chunks, "sync_folders", events.extend)
-    monkeypatch.setattr(
-        chunks, "write_file", lambda p, c, flush=True: events.append(p) or real(p, c)
-    )
+    events, real = [], files.write_file
+    monkeypatch.setattr(files, "sync_folders", events.extend)
+    monkeypatch.setattr(files, "write_file", lambda p, c, **_: events.append(p) or real(p, c))
     write(path, [row(0)])
     root = events.index(path / "zarr.json")
     for chunk in (path / "seed/c/0", path / "objective/c/0/0"):
@@ -156,16 +154,17 @@ class Crash(BaseException):
 
 def writes_until(monkeypatch, limit, failure):
     """Fail in the middle of write number `limit`; returns the list of paths written."""
-    written, real = [], chunks.write_file
+    written, real = [], files.write_file
 
-    def write_file(path, content, *, flush=True):
+    def write_file(path, content, **_):
         if len(written) == limit:
-            path.with_name(f"{path.name}.partial").write_bytes(bytes(content)[:5])
+            path.parent.mkdir(parents=True, exist_ok=True)
+            path.with_name(f".{path.name}.partial").write_bytes(bytes(content)[:5])
             raise failure
         written.append(path)
         real(path, content, flush=False)
 
-    monkeypatch.setattr(chunks, "write_file", write_file)
+    monkeypatch.setattr(files, "write_file", write_file)
     return written
 
 

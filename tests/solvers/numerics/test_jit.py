@@ -16,9 +16,9 @@ from harness.solvers.numerics.lanes import dot, total
 
 PROBE = """
 import numpy as np
-from solvers import LOSSES, kernel_folder
-from solvers.numerics.parts import compiled
-from solvers.terms import evaluation
+from copied.solvers import LOSSES, kernel_folder
+from copied.solvers.numerics.parts import compiled
+from copied.solvers.terms import evaluation
 value = evaluation.total_loss(compiled(LOSSES["squared"]()), np.ones(1), np.zeros(1), None)
 print(value, sum(evaluation._total_loss.stats.cache_hits.values()))
 """
@@ -28,7 +28,9 @@ print(value, sum(evaluation._total_loss.stats.cache_hits.values()))
 def probe(tmp_path):
     """Calls a kernel in a new process, from a copy of the sources that a test may edit."""
     ignored = shutil.ignore_patterns("__pycache__")
-    shutil.copytree(Path(solvers.__file__).parent, tmp_path / "solvers", ignore=ignored)
+    shutil.copytree(Path(solvers.__file__).parent, tmp_path / "copied/solvers", ignore=ignored)
+    for name in ("files.py", "machine.py"):
+        shutil.copy(Path(solvers.__file__).parents[1] / name, tmp_path / "copied")
 
     def call(cache):
         environment = os.environ | {"HARNESS_CACHE": str(cache)}
@@ -44,10 +46,10 @@ def edit(path, old, new):
 
 
 def test_kernels_are_cached_until_code_that_they_use_changes(probe, tmp_path):
-    losses = tmp_path / "solvers" / "terms" / "losses.py"
+    losses = tmp_path / "copied/solvers" / "terms" / "losses.py"
     assert probe(tmp_path / "cache") == ["0.5", "0"]
     edit(losses, '"""(z - b)^2 / 2"""', '"""Least squares."""\n\n    # A comment')
-    edit(tmp_path / "solvers" / "fista.py", "0.9", "0.8")
+    edit(tmp_path / "copied/solvers" / "fista.py", "0.9", "0.8")
     assert probe(tmp_path / "cache") == ["0.5", "1"]
     edit(losses, "0.5 * (z - b) * (z - b)", "7.0")
     assert probe(tmp_path / "cache") == ["7.0", "0"]
@@ -71,14 +73,14 @@ def test_a_full_disk_never_gives_one_signature_the_code_of_another(tmp_path, mon
     def new_process():
         return jit.kernel(_halve)
 
-    def full(path, content):
-        path.touch()
+    def full(path, target):
+        path.write_bytes(b"")
         raise OSError(errno.ENOSPC, "No space left on device")
 
     monkeypatch.setenv("HARNESS_CACHE", str(tmp_path))
     assert new_process()(3) == 1.5
     with monkeypatch.context() as patch:
-        patch.setattr(Path, "write_bytes", full)
+        patch.setattr(Path, "replace", full)
         assert new_process()(0.5) == 0.25
     assert len([path for path in tmp_path.rglob("*") if path.is_file()]) == 1
     halve = new_process()

@@ -4,9 +4,7 @@ import contextlib
 import functools
 import json
 import os
-import select
 import shutil
-import signal
 import subprocess
 import tempfile
 import time
@@ -14,13 +12,19 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import IO, NamedTuple
 
+from ...child import Child, describe_exit
 from ..errors import NotApplicable
-from .outside import launch, serving, wire
+from .outside import serving, wire
 from .outside.task import Foreign
 
-_ONE_THREAD = dict.fromkeys(
-    (f"{name}_NUM_THREADS" for name in ("OMP", "OPENBLAS", "MKL", "NUMBA")), "1"
-)
+# It imports the folder `outside` as a package, and nothing else of ours.
+_SERVE = """
+import importlib.util
+spec = importlib.util.spec_from_file_location("harness_outside", arguments[0])
+sys.modules[spec.name] = importlib.util.module_from_spec(spec)
+from harness_outside import serving
+serving.serve(serving.Link(requests, replies))
+"""
 _LOG_BYTES = 600
 _VERSIONS = """
 import contextlib, json, sys
@@ -41,18 +45,16 @@ class Reply(NamedTuple):
     spent: tuple[float, float] | None  # wall and CPU seconds, if they were spent elsewhere
 
 
-class Child:
-    def __init__(self, process: "subprocess.Popen[bytes]", log: IO[bytes]) -> None:
-        assert process.stdin and process.stdout
-        self._process, self._log = process, log
-        self._requests, self._replies = process.stdin, process.stdout
+class Interpreter:
+    def __init__(self, child: Child, log: IO[bytes]) -> None:
+        self._child, self._log = child, log
 
     def ask(self, request: object, timeout: float | None = None) -> Reply:
         try:
-            wire.send(self._requests, request)
-            if timeout is not None and not select.select([self._replies], [], [], timeout)[0]:
+            wire.send(self._child.requests, request)
+            if timeout is not None and not self._child.has_replied(timeout):
                 raise TimeoutError
-            outcome, value, spent = wire.receive(self._replies)
+            outcome, value, spent = wire.receive(self._child.replies)
         except (EOFError, BrokenPipeError):
             raise RuntimeError(self._last_words()) from None
         if outcome == "declined":
@@ -64,41 +66,27 @@ class Child:
         return Reply(value, spent)
 
     def _last_words(self) -> str:
-        code = self._process.wait()
-        cause = f"exit code {code}"
-        with contextlib.suppress(ValueError):
-            cause = signal.Signals(code - 128 if code > 0 else -code).name
+        cause = describe_exit(self._child.wait())
         self._log.seek(max(self._log.seek(0, os.SEEK_END) - _LOG_BYTES, 0))
         said = " ".join(self._log.read().decode(errors="replace").split())
         return f"the solver's process ended with {cause}" + (f", after: {said}" if said else "")
 
 
 @contextlib.contextmanager
-def child(python: str) -> Iterator[Child]:
+def interpreter(python: str) -> Iterator[Interpreter]:
     """It ends with this context, or with this process. Its first request is for `serving.serve`."""
+    package = str(Path(serving.__file__).with_name("__init__.py"))
     with tempfile.TemporaryFile() as log:
-        process = subprocess.Popen(
-            [_executable(python), "-E", launch.__file__],  # -E: our PYTHONPATH is not for it
-            stdin=subprocess.PIPE,
-            stdout=subprocess.PIPE,
-            stderr=log,
-            env=os.environ | _ONE_THREAD,
-            start_new_session=True,  # Ctrl-C is for the harness to handle
-        )
-        assert process.stdin and process.stdout
+        # -E: our PYTHONPATH is not for it.
+        child = Child([_executable(python), "-E"], _SERVE, [package], log)
         try:
-            yield Child(process, log)
+            yield Interpreter(child, log)
         finally:
-            with contextlib.suppress(OSError):
-                process.stdin.close()
-            if not hasattr(os, "fork"):  # then it has no watcher
-                process.kill()
-            process.stdout.close()
-            process.wait()
+            child.end()
 
 
 def call_of(function: Foreign, *arguments: object) -> object:
-    """The request that hands a child over to this function of the package `outside`."""
+    """The request that hands an interpreter over to this function of the package `outside`."""
     return function.__module__.removeprefix(f"{serving.__package__}."), function.__name__, arguments
 
 

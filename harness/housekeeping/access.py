@@ -1,12 +1,12 @@
 """How the commands open a store, and write a file."""
 
-import os
 from collections.abc import Iterator
-from contextlib import contextmanager, suppress
+from contextlib import contextmanager
 from pathlib import Path
 from typing import BinaryIO
 
 from ..errors import StoreError
+from ..files import whole_file
 from ..store.store import Store, beside_store
 
 
@@ -21,18 +21,9 @@ def existing_store(path: Path) -> Store:
 
 
 @contextmanager
-def whole_file(path: Path) -> Iterator[BinaryIO]:
-    """The path keeps what it had, until the new content is complete and on the disk."""
-    partial = path.with_name(f".{path.name}.{os.getpid()}.partial")
+def exported_file(path: Path) -> Iterator[BinaryIO]:
     try:
-        path.parent.mkdir(parents=True, exist_ok=True)
-        with partial.open("wb") as file:
+        with whole_file(path) as file:
             yield file
-            file.flush()
-            os.fsync(file.fileno())
-        partial.replace(path)
     except OSError as error:
         raise StoreError(f"Cannot write {path}: {error}") from error
-    finally:
-        with suppress(OSError):
-            partial.unlink()

@@ -112,7 +112,7 @@ def test_nothing_outlives_a_harness_that_is_killed(python, tmp_path):
             family = [process.pid for process in psutil.Process(parent.pid).children(True)]
         finally:
             parent.kill()
-    assert set(map(int, pids.read_text().split())) < set(family)
+    assert set(map(int, pids.read_text().split())) == set(family)
     eventually(lambda: all(map(is_gone, family)))
 
 
