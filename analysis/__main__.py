@@ -78,7 +78,7 @@ def _parser() -> argparse.ArgumentParser:
         "--against",
         default="epoch,time",
         metavar="COSTS",
-        help="the figures' panels, from epoch, time and work; --comparison, --leaderboard and "
+        help="the figures' panels, from epoch, time, cpu and work; --comparison, --leaderboard and "
         "--best use time if it is among them, or else the first (default: %(default)s)",
     )
     add("--linear", action="store_true", help="a linear horizontal axis in --figure")

@@ -1,14 +1,18 @@
-"""Whether copies of one computation tie, and whether a sweep times a solver as solve() does.
+"""Whether the harness finds differences of a known size, and invents none.
 
-python -m benchmarks.fairness [DATA_FILE] [--only ties|bias]
+python -m benchmarks.fairness [--only repeats precision] [--pairs N]
 """
 
 import argparse
 import contextlib
 import io
-import statistics
+import itertools
+import subprocess
+import sys
 import tempfile
+import time
 import warnings
+from collections.abc import Iterator
 from pathlib import Path
 from typing import NamedTuple
 
@@ -16,31 +20,50 @@ import numpy as np
 import xarray as xr
 
 import harness
-from examples.heavy_ball import HeavyBall
-from harness import analysis, datasets
-from harness.machine import cache_folder
+from harness import analysis
 
-COPIES = 21
-EXAMPLES = Path(__file__).parents[1] / "examples"
-SYNTHETIC = (
-    "dataset=synthetic",
-    "dataset.n_rows=25000",
-    "dataset.n_features=4000",
-    "dataset.density=0.01",
-)
-
-
-class Mode(NamedTuple):
-    sampling: str
-    seeds: int
-    workers: int
-    repeats: int
+KNOWN = Path(__file__).with_name("known")
+ENGINES = ("compiled", "numpy")
+# By a run's seconds. Longer runs get data that is larger than a core's caches, as they would have.
+SIZES = {0.001: (400, 50), 0.01: (3_000, 200), 0.1: (25_000, 1_000), 1.0: (25_000, 4_000)}
+# Streams through memory, in bursts, so that it takes both time and cache from its neighbours.
+OTHER_WORK = """
+import random, time, numpy
+x = numpy.ones(2**22)
+while True:
+    end = time.monotonic() + random.expovariate(2)
+    while time.monotonic() < end:
+        x *= 1.0
+    time.sleep(random.expovariate(10))
+"""
 
 
-MODES = (
-    *(Mode("cyclic", 1, workers, repeats) for repeats in (1, 5) for workers in (1, 2)),
-    *(Mode("permutation", 3, workers, 1) for workers in (1, 2)),
-)
+class Trial(NamedTuple):
+    """Comparisons of solvers whose true ratio of costs is known."""
+
+    truth: float
+    verdicts: np.typing.NDArray[np.object_]
+    ratio: harness.Floats
+    lower: harness.Floats
+    upper: harness.Floats
+
+    def share(self, *verdicts: str) -> float:
+        return float(np.isin(self.verdicts, verdicts).mean())
+
+    @property
+    def holds(self) -> np.typing.NDArray[np.bool_]:
+        return (self.lower <= self.truth) & (self.truth <= self.upper)
+
+
+@contextlib.contextmanager
+def machine(is_busy: bool) -> Iterator[None]:
+    others = [subprocess.Popen([sys.executable, "-c", OTHER_WORK]) for _ in range(2 * is_busy)]
+    try:
+        yield
+    finally:
+        for process in others:
+            process.kill()
+            process.wait()
 
 
 def sweep(*overrides: str) -> xr.Dataset:
@@ -49,64 +72,105 @@ def sweep(*overrides: str) -> xr.Dataset:
         contextlib.redirect_stdout(io.StringIO()),
         contextlib.redirect_stderr(io.StringIO()),
     ):
-        return harness.sweep([f"store={folder}/sweep.zarr", *overrides], EXAMPLES).load()
+        return harness.sweep([f"store={folder}/sweep.zarr", *overrides], KNOWN).load()
 
 
-def ties(data: tuple[str, ...]) -> None:
-    """gamma differs in its fourth digit, which changes no step, so any winner is a false one."""
-    gammas = ",".join(f"{1e-4 + copy * 1e-7:.3e}" for copy in range(COPIES))
-    print("| sampling | seeds | workers | repeats | false winners | nine pairs in ten | worst |")
-    print("|---|---|---|---|---|---|---|")
-    for mode in MODES:
-        runs = sweep(
-            *(*data, "tol=1e-2", f"gamma={gammas}", f"sampling={mode.sampling}"),
-            *(f"seed=range({mode.seeds})", f"repeats={mode.repeats}"),
-            f"cluster.workers={mode.workers}",
+def grid(engine: str, seconds: float, steps: int) -> list[str]:
+    """A solver whose run of this many steps takes about these seconds."""
+    rows, features = SIZES[seconds]
+    data = ["dataset=synthetic", f"dataset.n_rows={rows}", f"dataset.n_features={features}"]
+    keys = [*data, "dataset.density=0.02", "solver=known", f"solver.engine={engine}"]
+    probe = sweep(*keys, "C_ratio=0.5", "solver.passes=4", "repeats=5").seconds.item() / 80
+    return [*keys, f"solver.passes={max(round(seconds / steps / probe), 1)}"]
+
+
+def compare(runs: xr.Dataset, slower: dict[str, int], faster: dict[str, int]) -> Trial:
+    names = analysis.cost_to_reach(runs).algorithm
+
+    def name(keys: dict[str, int]) -> str:
+        is_it = (names.solver_steps == keys["steps"]) & (names.solver_copy == keys["copy"])
+        return str(names[is_it].item())
+
+    found = analysis.speedup(runs, name(slower)).sel(algorithm=name(faster))
+    parts = (found[part].values for part in ("verdict", "speedup", "lower", "upper"))
+    return Trial(slower["steps"] / faster["steps"], *parts)
+
+
+def joined(trials: list[Trial]) -> Trial:
+    parts = list(zip(*trials, strict=True))[1:]
+    return Trial(trials[0].truth, *map(np.concatenate, parts))
+
+
+def repeats(pairs: int) -> None:
+    """Each problem has two solvers of 20 steps and two of 22: two true gains, and two ties."""
+    print(
+        "| machine | solver | seconds | 10% found | false winners | equal | intervals hold |",
+        end="",
+    )
+    print(" nine ties in ten within |\n|---|---|--:|--:|--:|--:|--:|--:|")
+    for is_busy, engine, seconds in itertools.product((False, True), ENGINES, SIZES):
+        keys, sweeps = grid(engine, seconds, 20), []
+        with machine(is_busy):
+            # Ten problems at a time, since a larger grid gives its short runs fewer laps.
+            for _ in range(max(pairs // (20 if seconds < 1 else 40), 1)):
+                problems = "C_ratio=range(0.1,0.6,0.05)"
+                methods = "solver.steps=20,22", "solver.copy=0,1"
+                sweeps.append(sweep(*keys, problems, *methods, "repeats=3"))
+        gains, ties = (
+            joined([compare(runs, *sides) for runs in sweeps for sides in comparisons])
+            for comparisons in (
+                [({"steps": 22, "copy": k}, {"steps": 20, "copy": k}) for k in (0, 1)],
+                [({"steps": k, "copy": 0}, {"steps": k, "copy": 1}) for k in (20, 22)],
+            )
         )
-        if (
-            len(set(runs.final_objective.values)) != mode.seeds
-            or (runs.status != "converged").any()
-        ):
-            raise SystemExit("These are not copies of one converged computation; use other data.")
-        names = analysis.cost_to_reach(runs).algorithm.values.tolist()
-        against = [
-            analysis.speedup(runs, name).sel(algorithm=names).isel(problem=0) for name in names
-        ]
-        pairs = np.triu_indices(COPIES, 1)
-        winners = ~np.array([each.tie for each in against], dtype=bool)[pairs]
-        apart = np.expm1(np.abs(np.log([each.speedup for each in against])))[pairs]
-        figures = (winners.mean(), np.quantile(apart, 0.9), apart.max())
-        print("|", " | ".join([*map(str, mode), *(f"{x:.1%}" for x in figures)]), "|", flush=True)
-    print("Targets: at most 5% false winners; with 5 repeats on one worker, nine in ten within 5%.")
+        shares = (
+            *(gains.share("faster"), ties.share("faster", "slower"), ties.share("equal")),
+            np.concatenate([gains.holds, ties.holds]).mean(),
+        )
+        apart = np.expm1(np.quantile(abs(np.log(ties.ratio)), 0.9))
+        cells = ["busy" if is_busy else "idle", engine, f"{np.median(sweeps[0].seconds):.2g}"]
+        cells += [*(f"{share:.0%}" for share in shares), f"{apart:.1%}"]
+        print("|", " | ".join(cells), "|", flush=True)
+    print("Targets: 90% found, at most 5% false winners, and 95% of intervals hold the truth.")
 
 
-def bias(data: tuple[str, ...]) -> None:
-    """Sweeps and solves alternate, so that both see the same minutes of the machine."""
-    solvers = {"heavy_ball": HeavyBall(), "fista": "fista", "bcd": "bcd"}
-    ratios: dict[str, list[float]] = {name: [] for name in solvers}
-    for _ in range(3):
-        grid = (f"solver={','.join(solvers)}", "tol=0", "max_epochs=10", "repeats=3")
-        runs = sweep(*data, *grid, "cluster.workers=1")
-        A, b = datasets.open_data(cache_folder(), runs.data_digest.item(0))
-        A, b = A.copy(), b.copy()  # in memory, as a caller's own arrays are
-        for seconds, (name, solver) in zip(runs.seconds.values, solvers.items(), strict=True):
-            alone = harness.solve(A, b, solver=solver, tol=0, max_epochs=10, repeats=3)
-            ratios[name].append(seconds / alone.seconds)
-    print("| solver | its seconds in a sweep, over those in solve() |\n|---|---|")
-    for name, values in ratios.items():
-        print(f"| {name} | {statistics.median(values):.2f} |")
+def precision(pairs: int) -> None:
+    """A sweep is one problem, with runs of 0.1 s: two solvers of 100 steps and two of 103."""
+    print("| machine | solver | 3% found | false winners | intervals hold | longest sweep, s |")
+    print("|---|---|--:|--:|--:|--:|")
+    for is_busy, engine in itertools.product((False, True), ENGINES):
+        keys, gains, ties, longest = grid(engine, 0.1, 100), [], [], 0.0
+        keys += ["C_ratio=0.5", "precision=0.02", "precision_seconds=50"]
+        with machine(is_busy):
+            for _ in range(max(pairs // 4, 1)):
+                began = time.monotonic()
+                runs = sweep(*keys, "solver.steps=100,103", "solver.copy=0,1")
+                longest = max(longest, time.monotonic() - began)
+                gains += [
+                    compare(runs, {"steps": 103, "copy": k}, {"steps": 100, "copy": k})
+                    for k in (0, 1)
+                ]
+                ties += [
+                    compare(runs, {"steps": k, "copy": 0}, {"steps": k, "copy": 1})
+                    for k in (100, 103)
+                ]
+        gain, tie = joined(gains), joined(ties)
+        holds = np.concatenate([gain.holds, tie.holds]).mean()
+        shares = gain.share("faster"), tie.share("faster", "slower"), holds
+        cells = ["busy" if is_busy else "idle", engine, *(f"{share:.0%}" for share in shares)]
+        print("|", " | ".join([*cells, f"{longest:.0f}"]), "|", flush=True)
+    print("Targets: 90% found within a minute, and at most 5% false winners.")
 
 
 def main() -> None:
-    parts = {"ties": ties, "bias": bias}
+    parts = {"repeats": repeats, "precision": precision}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("data", type=Path, nargs="?", help="two-class data; by default generated")
-    parser.add_argument("--only", choices=parts)
+    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
+    parser.add_argument("--pairs", type=int, default=40, help="of each kind, for a row")
     arguments = parser.parse_args()
-    data = ("dataset=file", f"dataset.path='{arguments.data}'") if arguments.data else SYNTHETIC
     warnings.simplefilter("ignore", analysis.AnalysisWarning)
-    for name in [arguments.only] if arguments.only else parts:
-        parts[name](data)
+    for name in arguments.only:
+        parts[name](arguments.pairs)
 
 
 if __name__ == "__main__":

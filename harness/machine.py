@@ -11,11 +11,32 @@ from pathlib import Path
 from typing import NamedTuple
 
 import platformdirs
+import psutil
+
+_MOST_FOR_RIVALS = 2**30
 
 
 def cache_folder() -> Path:
     folder = os.environ.get("HARNESS_CACHE") or platformdirs.user_cache_dir("bcd-harness")
     return Path(folder).expanduser().absolute()
+
+
+def physical_cores(topology: Path = Path("/sys/devices/system/cpu")) -> int:
+    """Of those that this process may use. Two hardware threads of one core slow each other."""
+    with suppress(AttributeError, OSError):
+        allowed = os.sched_getaffinity(0)
+        return len({(topology / f"cpu{n}/topology/thread_siblings").read_text() for n in allowed})
+    return int(psutil.cpu_count(logical=False) or os.cpu_count() or 1)
+
+
+@cache
+def memory_for_rivals() -> float:
+    """The bytes that runs which take turns may hold together."""
+    limit = psutil.virtual_memory().available
+    for name in ("memory.max", "memory/memory.limit_in_bytes"):  # of a container
+        with suppress(OSError, ValueError):
+            limit = min(limit, int(Path("/sys/fs/cgroup", name).read_text()))
+    return float(min(limit / physical_cores() / 4, _MOST_FOR_RIVALS))
 
 
 class Machine(NamedTuple):
@@ -33,10 +54,10 @@ def describe_machine(solvers_digest: str) -> Machine:
         with suppress(PackageNotFoundError):
             versions.append(f"{package} {version(package)}")
     versions.append(f"solvers {solvers_digest[:8]}")
-    return Machine(socket.gethostname(), _cpu_model(), ", ".join(versions))
+    return Machine(socket.gethostname(), cpu_model(), ", ".join(versions))
 
 
-def _cpu_model() -> str:
+def cpu_model() -> str:
     with suppress(OSError, subprocess.CalledProcessError):
         if platform.system() == "Darwin":
             command = ["sysctl", "-n", "machdep.cpu.brand_string"]

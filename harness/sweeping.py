@@ -1,8 +1,10 @@
 """One sweep from end to end: plan it, find what is missing, compute that, and store it."""
 
 import shlex
-from collections.abc import Sequence
-from contextlib import closing
+import sys
+import time
+from collections.abc import Callable, Container, Iterator, Sequence
+from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
@@ -18,7 +20,9 @@ from .interrupts import Interrupts
 from .planning.plan import Plan
 from .planning.specs import Run
 from .planning.study import record_study
+from .precision import Step, next_step, with_stored_seeds
 from .solvers import recorded_epochs
+from .store.anchors import remember_methods
 from .store.columns import COEFFICIENTS, COLUMNS, own_columns
 from .store.ledger import Ledger
 from .store.store import Store
@@ -27,6 +31,12 @@ if TYPE_CHECKING:
     import xarray as xr
 
 _LISTED_RUNS = 40
+# The pace is the seconds that pass for each of the solvers'. A short step overstates it.
+_SLOWEST_PACE = 3.0
+
+
+class _OutOfTime(Exception):
+    """`precision_seconds` are over."""
 
 
 @dataclass
@@ -37,6 +47,8 @@ class Sweep:
     failed: int = 0
     display: Display = field(default_factory=Display)
     _interrupts: Interrupts = field(default_factory=Interrupts)
+    _stack: ExitStack = field(default_factory=ExitStack)
+    _pool: Pool | None = None
 
     def run(self) -> "xr.Dataset":
         """The grid's runs, as the store holds them at the end."""
@@ -54,13 +66,17 @@ class Sweep:
                 record_study(self._store.attributes, self.composer, self.overrides, plan)
                 del plan
                 self._declare(runs)
-                self._complete(runs)
+                with self._stopping_cleanly():
+                    self._complete(runs)
+                    if self._options.precision is not None:
+                        runs = self._refine(runs, self._options.precision)
         results = self._results(runs)
         self._summarise(results)
         return results
 
     def _runs_of(self, plan: Plan) -> list[Run]:
-        return plan.runs(lambda name: self._store.read(name).tolist(), self.display.say)
+        runs = plan.runs(lambda name: self._store.read(name).tolist(), self.display.say)
+        return runs if plan.options.precision is None else with_stored_seeds(runs, self._store.rows)
 
     def _ledger(self, runs: list[Run], force: bool) -> Ledger:
         return Ledger(self._store, runs, force=force, save_x=self._options.save_x)
@@ -86,32 +102,78 @@ class Sweep:
 
     def _complete(self, runs: list[Run]) -> None:
         ledger = self._ledger(runs, self._options.force)
-        self.display.say(_tally(runs, ledger))
-        if ledger.reused:
+        if reused := len(ledger.reused):
             self._store.save(ledger.reused)
-        if ledger.missing and self._compute(ledger, self._options.force):
+            ledger = self._ledger(runs, self._options.force)  # the copies can serve as anchors
+        self.display.say(_tally(runs, ledger, reused))
+        if ledger.missing and self._compute(ledger, self._interrupts.check):
             overtaken = {run.chain or run.id for run in self._ledger(runs, force=False).overtaken}
             if overtaken:
                 self.display.say(
                     "A lower F* was found, so the runs that stopped short of it go again."
                 )
                 again = [run for run in runs if (run.chain or run.id) in overtaken]
-                self._compute(self._ledger(again, force=False), force=False)
+                self._compute(self._ledger(again, force=False), self._interrupts.check)
 
-    def _compute(self, ledger: Ledger, force: bool) -> bool:
-        """Returns whether any F* has changed."""
-        books = Bookkeeper(
-            self._store, ledger, self._options, self.display, self._interrupts, force
-        )
+    def _refine(self, runs: list[Run], precision: float) -> list[Run]:
+        """Go on measuring while any comparison is open. Returns the runs with their new seeds."""
+        deadline, pace = time.monotonic() + self._options.precision_seconds, 1.0
+
+        def check() -> None:
+            self._interrupts.check()
+            if time.monotonic() > deadline:
+                raise _OutOfTime
+
+        while step := next_step(
+            runs, self._results(runs), precision, (deadline - time.monotonic()) / pace
+        ):
+            open_ones = f"{step.questions:,} comparison{' is' if step.questions == 1 else 's are'}"
+            if not step.runs:
+                self.display.say(
+                    f"{open_ones} still open, and precision_seconds leaves no time for more. "
+                    "The same command goes on from here."
+                )
+                break
+            self.display.say(f"{open_ones} open; {_describe(step, self._store.rows)}.")
+            began, failed = time.monotonic(), self.failed
+            self._store.save(self._ledger(step.runs, force=False).reused)
+            with suppress(_OutOfTime):
+                self._compute(self._ledger(step.runs, force=False), check)
+            pace = min((time.monotonic() - began) / step.seconds, _SLOWEST_PACE)
+            known = {run.id for run in runs}
+            runs = runs + [x for x in step.runs if x.id not in known and x.id in self._store.rows]
+            if self.failed > failed:
+                self.display.say("A run has failed, so no more are added for precision.")
+                break
+        return runs
+
+    def _compute(self, ledger: Ledger, check: Callable[[], None]) -> bool:
+        """Returns whether any F* has been lowered."""
+        books = Bookkeeper(self._store, ledger, self._options, self.display, check)
+        remember_methods(ledger.missing)
         try:
-            with (
-                self._interrupts.deferred(),
-                self.display.live(books.progress, self._store.path),
-                connect(self._cluster, len(ledger.missing), self._interrupts.check) as connection,
-                closing(Pool(connection, self.display.say)) as pool,
-                books.recorder,
-            ):
-                Dispatcher(pool, books, ledger.missing).run()
+            with self._interrupts.deferred(), self.display.live(books.progress, self._store.path):
+                pool = self._workers(sum(ledger.owed.values()))
+                with books.recorder:
+                    Dispatcher(pool, books).run()
+        finally:
+            self.failed += books.failed
+        return books.optima.has_lowered_any
+
+    def _workers(self, executions: int) -> Pool:
+        """The cluster starts when it is first needed, and stays up to the end of the sweep."""
+        if self._pool is None:
+            most = executions if self._options.precision is None else sys.maxsize
+            connection = self._stack.enter_context(
+                connect(self._cluster, most, self._interrupts.check)
+            )
+            self._pool = self._stack.enter_context(closing(Pool(connection, self.display.say)))
+        return self._pool
+
+    @contextmanager
+    def _stopping_cleanly(self) -> Iterator[None]:
+        try:
+            yield
         except KeyboardInterrupt:
             rest = "Drop force=true to keep them" if self._options.force else "To resume"
             self.display.say(
@@ -119,8 +181,9 @@ class Sweep:
                 f"{rest}: {self.command}"
             )
             raise
-        self.failed += books.failed
-        return books.has_lowered_f_star
+        finally:
+            with self._interrupts.deferred():
+                self._stack.close()
 
     def _results(self, runs: list[Run]) -> "xr.Dataset":
         import xarray as xr
@@ -155,12 +218,21 @@ class Sweep:
         console.print(f"Report:  python -m harness.analysis {shlex.quote(path)}")
 
 
-def _tally(runs: list[Run], ledger: Ledger) -> str:
-    missing, reused = len(ledger.missing), len(ledger.reused)
+def _tally(runs: list[Run], ledger: Ledger, reused: int) -> str:
+    missing = len(ledger.missing)
     total = f"{len(runs):,} run{'s' * (len(runs) > 1)}"
     tally = f"{total}: {len(runs) - missing:,} already in the store, {missing:,} to compute."
     if reused:
         tally += f" {reused:,} had converged under other limits, and need not run again."
+    if ledger.anchored:
+        tally += f" To compare them with the stored ones, it times {len(ledger.anchored):,} again."
     if any(run.measuring.repeats > 1 for run in ledger.missing):
         tally += " Progress counts each repeat."
     return tally
+
+
+def _describe(step: Step, stored: Container[str]) -> str:
+    new = sum(run.id not in stored for run in step.runs)
+    parts = [f"adding {new:,} runs with further seeds"] * bool(new)
+    parts += [f"timing {len(step.runs) - new:,} runs again"] * (new < len(step.runs))
+    return ", and ".join(parts)

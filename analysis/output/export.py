@@ -19,6 +19,7 @@ from .latex import heading_lines, tabular
 from .naming import Naming, Order, Rename
 from .tables import (
     TEXT_COLUMNS,
+    UNDECIDED_MARK,
     Entry,
     Matrix,
     Row,
@@ -49,16 +50,21 @@ def save_table(
 ) -> Path:
     """Write a table as .csv (full precision), .md or .tex (with booktabs).
 
-    "comparison" has the cost `against` of each method on each problem, with the winner and its ties
-    in bold. The others are those of the report. `rename` and `order` are as for figures.
+    "comparison" has the cost `against` of each method on each problem. Decided winners are bold,
+    and "?" marks what is undecided. The others are those of the report. `rename` and `order` are as
+    for figures.
     """
     target = checked_path(path, TABLE_SUFFIXES)
     if table not in get_args(Table):
         raise AnalysisError(f"table must be one of {', '.join(get_args(Table))}, not {table!r}")
     samples, suffix = Samples(runs), target.suffix.lower()
     naming = Naming(samples, rename, order)
+    is_timed = against == "time" or table in ("ranking", "theory")
+    notes = [_cpu_note(samples)] if is_timed and samples.rests_on_cpu.any() else []
     if table == "comparison":
-        rows = _comparison(cost_matrix(samples, tol, against), naming, suffix != ".csv")
+        matrix = cost_matrix(samples, tol, against)
+        rows = _comparison(matrix, naming, suffix != ".csv")
+        notes += [f"{UNDECIDED_MARK} undecided; needs {matrix.needs}"] * bool(matrix.needs)
     elif table == "leaderboard":
         rows = renamed(standings(samples, tol, against), naming)
     else:
@@ -68,10 +74,15 @@ def save_table(
         raise AnalysisError("there is nothing to rank: every run was skipped, or lacks this cost")
     warn(samples, against, tol)
     is_grouped = table in ("ranking", "theory")
-    text = _csv(rows) if suffix == ".csv" else _markdown(rows)
+    text = _csv(rows) if suffix == ".csv" else _markdown(rows, notes)
     target.parent.mkdir(parents=True, exist_ok=True)
-    target.write_text(tabular(rows, is_grouped) if suffix == ".tex" else text, "utf-8", newline="")
+    text = tabular(rows, is_grouped, notes) if suffix == ".tex" else text
+    target.write_text(text, "utf-8", newline="")
     return target
+
+
+def _cpu_note(samples: Samples) -> str:
+    return "CPU seconds" + " where the machine was busy" * (not samples.rests_on_cpu.all())
 
 
 def checked_path(path: str | os.PathLike[str], suffixes: tuple[str, ...]) -> Path:
@@ -123,7 +134,7 @@ def _csv(rows: list[Row]) -> str:
     return text.getvalue()
 
 
-def _markdown(rows: list[Row]) -> str:
+def _markdown(rows: list[Row], notes: list[str]) -> str:
     """Each problem is named once."""
 
     def cell(text: str, is_bold: bool = False) -> str:
@@ -136,4 +147,6 @@ def _markdown(rows: list[Row]) -> str:
         shown = row.shown | ({"problem": ""} if row.shown.get("problem", "") == previous else {})
         lines.append([cell(text, name in row.bold) for name, text in shown.items()])
         previous = row.shown.get("problem")
-    return "".join(f"| {' | '.join(line)} |\n" for line in lines)
+    return "".join(f"| {' | '.join(line)} |\n" for line in lines) + "".join(
+        f"\n{note}\n" for note in notes
+    )

@@ -21,9 +21,9 @@ def escaped(text: str) -> str:
     return text.translate(_SPECIAL)
 
 
-def tabular(rows: list[Row], is_grouped: bool) -> str:
+def tabular(rows: list[Row], is_grouped: bool, notes: list[str]) -> str:
     """If `is_grouped`, each problem is a heading across the table, and not a wide column."""
-    left_out = ("problem", "tol", "verdict") if is_grouped else ()  # bold type is the verdict
+    left_out = ("problem", "tol") if is_grouped else ()
     names = [name for name in rows[0].shown if name not in left_out]
     is_text = [name in TEXT_COLUMNS for name in names]
     columns = "".join("l" if text else "r" for text in is_text)
@@ -46,7 +46,11 @@ def tabular(rows: list[Row], is_grouped: bool) -> str:
             for name, text in zip(names, is_text, strict=True)
         ]
         lines.append(" & ".join(cells) + r" \\")
-    return "\n".join([*lines, r"\bottomrule", r"\end{tabular}", ""])
+    foot = [
+        rf"\multicolumn{{{len(names)}}}{{@{{}}l}}{{\footnotesize {escaped(note)}}} \\"
+        for note in notes
+    ]
+    return "\n".join([*lines, r"\bottomrule", *foot, r"\end{tabular}", ""])
 
 
 def heading_lines(name: str) -> list[str]:

@@ -17,7 +17,12 @@ from ..statistics.samples import Against, Samples
 from ..statistics.tuning import Tuning
 from ..statistics.verdict import contest_of, profile_of
 
-AXIS_LABELS = {"epoch": "epochs", "time": "seconds", "work": "matrix entries read"}
+AXIS_LABELS = {
+    "epoch": "epochs",
+    "time": "seconds",
+    "work": "matrix entries read",
+    "cpu": "CPU seconds",
+}
 SUBOPTIMALITY, STATIONARITY = "(F − F*) / F*", "least |G|² / |G₀|²"  # noqa: RUF001
 _LOGARITHMIC_MEASURES = (None, "duality_gap", "distance", "stationarity")
 _HEADROOM = 30.0  # times the start's value: a run that rises further leaves the panel
@@ -111,7 +116,7 @@ def path_panels(
     """Against C: each point's time, its nonzeros and measures, and the coefficients if saved."""
     frame = samples.frame[samples.tried & (samples.frame.whole == whole)]
     frame = frame[[methods is None or method in methods for method in frame.method]]
-    costs = costs_of(samples, tol, "time")
+    costs = costs_of(samples, tol, "time", as_asked=True)
     cells = costs.find(frame.problem.to_numpy(), frame.method.to_numpy())
     values = {"seconds": costs.median[cells]}
     for name in "nonzeros", *measure_names(samples.runs):

@@ -12,7 +12,8 @@ import xarray as xr
 from ..runs.frames import Floats, Indices, Value, read_frame
 from ..runs.keys import measure_names
 from ..runs.names import counted, listed
-from ..statistics.caveats import for_readers, tuning_notes
+from ..statistics.caveats import clock_notes, for_readers, tuning_notes
+from ..statistics.ratios import MARGIN
 from ..statistics.samples import Against, Cell, Samples
 from .export import checked_path
 from .panels import Line, Panel, curve_panel, path_panels, paths_of, profile_panel, tuning_panels
@@ -95,6 +96,7 @@ def save_report(
         ],
         statuses=samples.frame.status.value_counts().to_dict(),
         caveats=[*([set_aside] if set_aside else []), *for_readers(samples, tol)],
+        clock_notes=clock_notes(samples.frame),
         verdicts=verdicts,
         has_rivals=len(first.standings) > 1,
         budgets={f"{own:g}": error_matrix(samples, own) for own in _budgets(samples)},
@@ -151,16 +153,21 @@ def _verdict(samples: Samples, tol: float | None, baseline: str | None) -> _Verd
 
 
 def _headline(board: list[Row], problems: int) -> str:
-    leaders = [row for row in board if row.values["tie"]]
-    if not leaders:
+    def having(verdict: str) -> list[str]:
+        return [row.shown["method"] for row in board if row.values["verdict"] == verdict]
+
+    if not (board and board[0].values["solved"]):
         return "No method reached this tolerance."
-    if len(leaders) > 1:
-        names = listed([row.shown["method"] for row in leaders])
-        return f"{names} tie: these runs cannot tell them apart."
-    own = leaders[0].values
+    if undecided := having("undecided"):
+        needs = " and ".join(sorted({str(row.values["needs"]) for row in board} - {""}))
+        return f"Undecided: these runs cannot tell {listed(undecided)} apart. That needs {needs}."
+    if equals := having("equal"):
+        return f"{listed(equals)} are equal, to within {MARGIN:.0%}."
+    own = board[0].values
     return (
         f"{own['method']} wins, by more than the noise. It solved {own['solved']} of "
-        f"{counted(problems, 'problem')}, and was the fastest or tied on {own['wins']}."
+        f"{counted(problems, 'problem')}, and is known to be the fastest, or equal to it, on "
+        f"{own['decided_wins']}."
     )
 
 

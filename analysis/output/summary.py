@@ -10,8 +10,6 @@ from rich.table import Table
 from rich.text import Text
 
 from ..runs.grid import to_runs
-from ..runs.keys import keys_of
-from ..runs.measures import relative_error
 from ..runs.names import (
     Run,
     counted,
@@ -21,16 +19,23 @@ from ..runs.names import (
     problem_parts,
     value_text,
 )
-from ..runs.optima import with_best_optimum
-from ..runs.versions import code_caveats, tell_apart
+from ..runs.versions import code_caveats
 from ..statistics import caveats
-from ..statistics.costs import Costs, make_trials, whole_paths
-from ..statistics.samples import Samples, read_facts
-from .tables import Row, ranking, standings
+from ..statistics.costs import Costs
+from ..statistics.endings import Endings
+from ..statistics.ratios import LIMITS, MARGIN, SEEDS, TIMINGS
+from ..statistics.samples import Samples
+from .tables import UNDECIDED_MARK, Row, interval_text, ranking, standings
 
 Sections = dict[str, list[list[str]]]  # the rows under each heading
+Needs = dict[str, set[str]]  # what would settle those of them that are undecided
 MAX_ROWS = 40
-_TEXTS = ("method", "", "verdict", "note")
+_TEXTS = ("method", "", "verdict")
+_REMEDIES = {
+    SEEDS: f"{SEEDS} ('seed=range(10)')",
+    TIMINGS: f"{TIMINGS} (repeats=5)",
+    LIMITS: f"{LIMITS} (max_epochs, max_seconds)",
+}
 
 
 def print_summary(runs: xr.Dataset, console: Console | None = None) -> None:
@@ -43,25 +48,16 @@ def print_summary(runs: xr.Dataset, console: Console | None = None) -> None:
     if not runs.sizes["run"]:
         console.print("There are no runs.")
         return
-    runs = tell_apart(with_best_optimum(runs))[0]
-    keys = keys_of(runs)
-    frame = read_facts(runs, *keys.stopping, "final_objective", "final_stationarity")
-    final, f_star, gap = frame[["final_objective", "f_star", "f_star_gap"]].to_numpy().T
-    error = np.where(
-        frame.convex == 1, relative_error(final, f_star, gap, np.nan), frame.final_stationarity
-    )
-    frame["error"] = np.nan_to_num(error, nan=np.inf, posinf=np.inf)
-    # Runs with other limits get rows of their own, so that no trajectory is counted twice.
-    frame["whole"] = keys.groups(frame, [*keys.whole_path, *keys.stopping])
-    frame["problem"] = keys.groups(frame, [*keys.whole_path, "path_index"])
-    frame["method"] = keys.groups(frame, keys.method)
+    endings = Endings(runs)
+    runs, keys, frame = endings.runs, endings.keys, endings.frame
     methods = [method_name(own, keys) for own in _firsts(frame, "method")]
     limits = [key for key in keys.stopping if key == "tol" or frame[key].nunique(dropna=False) > 1]
 
-    groups, sections = frame.groupby(["whole", "method"]), Sections()
+    groups, sections, needs = frame.groupby(["whole", "method"]), Sections(), Needs()
     shown = frame[groups.ngroup() < MAX_ROWS]
-    tried = frame[frame.whole.isin(shown.whole) & (frame.status != "skipped")]
-    seconds, epochs = _costs(tried, "seconds"), _costs(tried, "epochs")
+    seconds, epochs = (
+        endings.costs(timed, frame.whole.isin(shown.whole)) for timed in (True, False)
+    )
     for (whole, method), own in shown.groupby(["whole", "method"]):
         first = _firsts(own, "method")[0]
         stops = [f"{key}={value_text(first[key])}" for key in limits if not pd.isna(first[key])]
@@ -69,9 +65,11 @@ def print_summary(runs: xr.Dataset, console: Console | None = None) -> None:
         (cell,) = np.flatnonzero(
             (seconds.problem == whole) & (seconds.method == method)
         ).tolist() or [-1]
-        cells = _cells(own, seconds, epochs, cell) if cell >= 0 else [*"----", "skipped"]
+        cells = _cells(own, seconds, epochs, cell) if cell >= 0 else [*"----", "", "skipped"]
         sections.setdefault(title, []).append([methods[method], *cells])
-    _print_sections(["method", "converged", "epochs", "seconds", "error", ""], sections, console)
+        needs.setdefault(title, set()).add(seconds.needs[cell] if cell >= 0 else "")
+    headers = ["method", "converged", "epochs", "seconds", "error", "verdict", ""]
+    _print_sections(headers, sections, needs, console)
 
     if (hidden := groups.ngroups - MAX_ROWS) > 0:
         converged = (frame.status == "converged").sum()
@@ -82,7 +80,7 @@ def print_summary(runs: xr.Dataset, console: Console | None = None) -> None:
         )
     found = code_caveats(runs) + caveats.certificate_caveats(frame)
     found += caveats.start_caveats(frame, methods) + caveats.timing_caveats(frame)
-    _print_notes(sections, found, console)
+    _print_notes(sections, caveats.clock_notes(frame), found, console)
 
 
 def print_ranking(
@@ -91,43 +89,42 @@ def print_ranking(
     """The report's ranking, for a tolerance, a baseline or a tuning of the reader's choice."""
     samples = Samples(runs)
     rows = ranking(samples, tol, baseline, most_problems=MAX_ROWS + 1)
-    wanted = ["method", "reached", "epochs", "seconds", "speed-up", "95% interval", "verdict"]
-    headers = [header for header in wanted if rows and header in rows[0].shown]
-    sections: Sections = {}
+    headers = ["method", "reached", "epochs", "seconds", "speed-up", "95% interval", "verdict"]
+    sections, needs = Sections(), Needs()
     for row in rows[:MAX_ROWS]:
         title = f"{row.shown['problem']}, tol={row.shown['tol']}"
-        sections.setdefault(title, []).append([row.shown[header] for header in headers])
-    if sections:
-        _print_sections(headers, sections, console)
+        cells = [row.shown.get(header, "") for header in headers]
+        cells[4] = cells[4].replace(" (undecided)", UNDECIDED_MARK).replace(" (equal)", "")
+        sections.setdefault(title, []).append(cells)
+        needs.setdefault(title, set()).add(row.shown.get("needs", ""))
+    _print_sections(headers, sections, needs, console)
     if len(rows) > MAX_ROWS:
         total = samples.frame[samples.tried].groupby(["whole", "method"]).ngroups
         console.print(Text(f"... and {counted(total - MAX_ROWS, 'more row')}."))
     if len(samples.wholes) > 1 and len(board := standings(samples, tol)) > 1:
-        _print_standings(board, console)
+        sections |= _print_standings(board, console)
     for note in caveats.tuning_notes(samples):
         console.print(Text(printable(note)))
-    _print_notes(sections, caveats.for_readers(samples, tol), console)
+    notes = caveats.clock_notes(samples.frame)
+    _print_notes(sections, notes, caveats.for_readers(samples, tol), console)
 
 
-def _print_standings(board: list[Row], console: Console) -> None:
-    headers = ["method", "rank", "solved", "wins", "mean seconds", "95% interval"]
-    body = [[row.shown[header] for header in headers] for row in board[:MAX_ROWS]]
-    _print_sections(headers, {"Across the problems": body}, console)
-    console.print(Text("wins: the problems on which it was the fastest, or tied.", "dim"))
+def _print_standings(board: list[Row], console: Console) -> Sections:
+    title = "Across the problems"
+    headers = ["method", "solved", "wins", "mean seconds", "verdict", "95% interval"]
+    sections = {title: [[row.shown.get(name, "") for name in headers] for row in board[:MAX_ROWS]]}
+    needs = {title: {row.shown.get("needs", "") for row in board}}
+    _print_sections([*headers[:-1], "over the first"], sections, needs, console)
+    console.print(Text("wins: the problems on which it is known to be fastest, or equal.", "dim"))
+    return sections
 
 
 def _firsts(frame: pd.DataFrame, number: str) -> list[Run]:
     return list(frame.drop_duplicates(number).sort_values(number).to_dict("records"))
 
 
-def _costs(frame: pd.DataFrame, name: str) -> Costs:
-    spent, converged = frame[name].fillna(0.0).to_numpy(dtype=float), frame.status == "converged"
-    cost, epochs = np.where(converged, spent, np.inf), np.where(converged, frame.epochs, np.inf)
-    return Costs(whole_paths(make_trials(frame, cost, spent, epochs)), name == "seconds")
-
-
 def _cells(runs: pd.DataFrame, seconds: Costs, epochs: Costs, cell: int) -> list[str]:
-    """Converged, epochs, seconds, error and the other outcomes, for one method's runs."""
+    """The figures of one method's runs, and then its verdict and their other outcomes."""
     converged = runs.status == "converged"
 
     def cost(costs: Costs) -> str:
@@ -136,34 +133,44 @@ def _cells(runs: pd.DataFrame, seconds: Costs, epochs: Costs, cell: int) -> list
         return ">" * int(costs.median[cell] == np.inf) + number_text(costs.at_least[cell])
 
     others = [f"{count} {name}" for name, count in runs.status[~converged].value_counts().items()]
+    ratio, _, lower, upper = (float(own[cell]) for own in seconds.lag[:4])
+    has_lag = seconds.leader[cell] != cell and 0 < ratio < np.inf
+    lag = [f"{interval_text(lower, upper)} x".replace("wide x", "")] * int(has_lag)
     return [
         f"{converged.sum()}/{len(runs)}",
         cost(epochs) if runs.counts_epochs.all() else "-",
         cost(seconds),
         f"{seconds.error[cell]:.0e}" if np.isfinite(seconds.error[cell]) else "-",
-        ", ".join(["tie"] * (seconds.verdicts[cell] == "tie") + sorted(others)),
+        seconds.standings[cell],
+        ", ".join(filter(None, [*lag, *sorted(others)])),
     ]
 
 
-def _print_notes(sections: Sections, found: list[str], console: Console) -> None:
-    legend = "Medians over seeds."
-    cells = [cell for body in sections.values() for row in body for cell in row[1:]]
-    if any(cell.startswith(">") for cell in cells):
-        legend += " >: the median run stopped short of the tolerance."
-    if any(cell.startswith("tie") for cell in cells):
-        legend += " tie: within the noise of the fastest; repeats=5 narrows it."
-    if any(cell.endswith("(tie)") for cell in cells):
-        legend += " (tie) after a speed-up: within the noise of the baseline."
-    console.print(Text(legend, "dim"))
+def _print_notes(sections: Sections, notes: list[str], found: list[str], console: Console) -> None:
+    legend, rows = ["Medians over seeds."], [row for body in sections.values() for row in body]
+    if any(cell.startswith(">") for row in rows for cell in row[2:4]):
+        legend.append(">: the median run stopped short of the tolerance.")
+    if any(" x" in row[-1] for row in rows):
+        legend.append("x: times the fastest's seconds, as a 95% interval.")
+    if any(row[4].endswith(UNDECIDED_MARK) for row in rows):
+        legend.append("?: undecided against the baseline.")
+    if any("equal" in row[1:] for row in rows):
+        legend.append(f"equal: known to be within {MARGIN:.0%} of the fastest.")
+    console.print(Text(" ".join(legend + notes), "dim"))
     for caveat in found:
         console.print(Text(f"Warning: {printable(caveat)}", "yellow"))
 
 
-def _print_sections(headers: list[str], sections: Sections, console: Console) -> None:
-    everything = [headers, *(row for body in sections.values() for row in body)]
+def _print_sections(headers: list[str], sections: Sections, needs: Needs, console: Console) -> None:
+    if not sections:
+        return
+    rows = [row for body in sections.values() for row in body]
+    kept = [i for i in range(len(headers)) if any(row[i] for row in rows)]
+    headers, *_ = everything = [[row[i] for i in kept] for row in (headers, *rows)]
     widths = [max(len(row[i]) for row in everything) for i in range(len(headers))]
     # Numbers keep their room; long names and notes wrap.
-    widths[-1] = min(widths[-1], 20)
+    room = console.width - sum(widths[1:-1]) - 2 * len(widths)
+    widths[-1] = min(widths[-1], max(room - widths[0], 13))
     widths[0] = min(widths[0], max(console.width - sum(widths[1:]) - 2 * len(widths), 8))
     for title, body in sections.items():
         table = Table(box=None, header_style="dim")
@@ -171,6 +178,11 @@ def _print_sections(headers: list[str], sections: Sections, console: Console) ->
             justify: Literal["left", "right"] = "left" if header in _TEXTS else "right"
             table.add_column(header, justify=justify, width=width, overflow="fold")
         for row in body:
-            table.add_row(*(Text(printable(cell)) for cell in row))
+            table.add_row(*(Text(printable(row[i])) for i in kept))
         console.print(Text(printable(title), "bold"))
         console.print(table)
+        if remedies := [text for name, text in _REMEDIES.items() if name in needs[title]]:
+            advice = f" Undecided: that needs {' and '.join(remedies)}."
+            if needs[title] & {SEEDS, TIMINGS}:
+                advice += f" precision={MARGIN} goes on until it is settled."
+            console.print(Text(advice))

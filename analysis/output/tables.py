@@ -1,11 +1,11 @@
 """Tables as rows of numbers and of text. A path counts as one problem, with its total cost."""
 
 from collections.abc import Callable, Mapping, Sequence
-from typing import NamedTuple
+from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..runs.frames import Floats, Value, column, is_set
+from ..runs.frames import Floats, Value, column, column_or, is_set
 from ..runs.keys import spelt
 from ..runs.names import number_text, short_names, value_text
 from ..statistics.caveats import settings_tried, starts_from_zero
@@ -16,13 +16,15 @@ from ..statistics.samples import Against, Samples
 from ..statistics.verdict import SHIFTS, contest_of, leaderboard_of, ratios_to_best
 from .panels import AXIS_LABELS
 
-TEXT_COLUMNS = ("problem", "method", "baseline", "status", "reason", "verdict", "note")
+TEXT_COLUMNS = ("problem", "method", "baseline", "status", "reason", "verdict", "needs", "note")
+_WIDEST_INTERVAL = 10  # times; a wider one tells no more than which side of 1 it is on
+UNDECIDED_MARK = "?"  # after the cost of a method that may or may not be the fastest
 
 
 class Row(NamedTuple):
     values: dict[str, Value]  # for programs: plain numbers, inf where not reached
     shown: dict[str, str]  # for people
-    bold: tuple[str, ...] = ()  # the columns in which it won or tied
+    bold: tuple[str, ...] = ()  # the columns in which it is known to have won
 
 
 def ranking(
@@ -39,15 +41,19 @@ def ranking(
     epoch_median, epoch_least = (
         np.append(own, np.nan)[in_epochs] for own in (epochs.median, epochs.at_least)
     )
-    notes = _notes(samples)
+    notes, verdicts, needs = _notes(samples), gains.verdicts(), gains.needs()
+    rivals, ties = (np.bincount(seconds.problem, own) for own in (None, seconds.tied))
+    by_cpu = np.bincount(frame.whole, samples.rests_on_cpu) > 0
+    memory = frame.assign(peak=column_or(samples.runs, "peak_memory", np.nan))
+    memory = memory.groupby(["whole", "method"]).peak.max()
     order = np.lexsort((seconds.error, seconds.median, seconds.problem))
     rows = []
     for cell in order[np.isin(seconds.problem[order], np.unique(seconds.problem)[:most_problems])]:
         whole, method = seconds.problem[cell], seconds.method[cell]
-        ratio, bound, lower, upper = (float(own[cell]) for own in gains)
+        ratio, bound, lower, upper = (float(own[cell]) for own in gains[:4])
         is_tie = method != reference and lower <= 1 <= upper
         names = {"problem": samples.wholes[whole], "method": samples.methods[method]}
-        words = {"verdict": seconds.verdicts[cell], "note": notes.get((whole, method), "")}
+        note, is_tied = notes.get((whole, method), ""), seconds.tied[cell] and rivals[whole] > 1
         values: dict[str, Value] = {
             **names,
             "tol": targets[whole],
@@ -64,9 +70,17 @@ def ranking(
             "speedup_lower": lower,
             "speedup_upper": upper,
             "speedup_tie": int(is_tie),
-            **words,
+            "verdict": ("tie" if ties[whole] > 1 else "best") if is_tied else "",
+            "note": note,
+            "clock": "cpu" if by_cpu[whole] else "wall",
+            "speedup_verdict": verdicts[cell],
+            "speedup_needs": needs[cell],
+            "standing": seconds.standings[cell],
+            "standing_needs": seconds.needs[cell],
+            "peak_memory": memory[whole, method],
         }
         has_interval = method != reference and 0 < ratio < np.inf
+        gain = _gain_text(ratio, bound, verdicts[cell])
         shown = {
             **names,
             "tol": f"{targets[whole]:.2g}",
@@ -74,11 +88,14 @@ def ranking(
             "epochs": _cost_text(epoch_median[cell], epoch_least[cell]),
             "seconds": _cost_text(seconds.median[cell], seconds.at_least[cell]),
             "final error": _error_text(seconds.error[cell]),
-            "speed-up": "baseline" if method == reference else _gain_text(ratio, bound, is_tie),
-            "95% interval": _interval_text(lower, upper) if has_interval else "-",
-            **words,
+            "speed-up": "baseline" if method == reference else gain,
+            "95% interval": interval_text(lower, upper) if has_interval else "-",
+            "MB": _text(memory[whole, method] / 1e6).strip("-"),
+            "verdict": seconds.standings[cell],
+            "needs": seconds.needs[cell] or (needs[cell] if method != reference else ""),
+            "note": note,
         }
-        rows.append(Row(values, shown, ("seconds",) * bool(words["verdict"])))
+        rows.append(Row(values, shown, ("seconds",) * bool(seconds.winning[cell])))
     return _without_empty_columns(rows)
 
 
@@ -103,21 +120,27 @@ def standings(samples: Samples, tol: float | None, against: Against = "time") ->
         return []
     board, tried = leaderboard_of(contest, SHIFTS[against]), settings_tried(samples)
     records = board.reset_coords(drop=True).to_dataframe().to_dict("index")
-    is_shared, rows = board.tie.sum() > 1, []
-    for name, own in records.items():
+    is_decided, rows = "undecided" not in board.verdict, []
+    for place, (name, own) in enumerate(records.items()):
+        is_undecided, has_lag = own["verdict"] == "undecided", place and own["solved"]
         shown = {
-            "rank": f"{own['rank']}{' (tie)' * bool(own['tie'] and is_shared)}",
+            "rank": UNDECIDED_MARK
+            if is_undecided
+            else str(1 if own["verdict"] == "equal" else place + 1),
             "method": name,
             "solved": f"{own['solved']}/{board.attrs['problems']}",
-            "wins": str(own["wins"]),
+            "wins": str(own["decided_wins"]),
             f"mean {AXIS_LABELS[against]}": _text(own["cost"]),
-            "95% interval": _interval_text(own["cost_lower"], own["cost_upper"]),
+            "over the first": _text(own["lag"]) if has_lag else "-",
+            "95% interval": interval_text(own["lag_lower"], own["lag_upper"]) if has_lag else "-",
             "profile area": f"{own['area']:.2f}",
-            "area interval": f"{own['area_lower']:.2f} to {own['area_upper']:.2f}",
+            "verdict": own["verdict"],
+            "needs": own["needs"],
             "settings": tried.get(name, ""),
         }
         values = {"method": name, **own, "tie": int(own["tie"]), "settings": tried.get(name, "1")}
-        rows.append(Row(values, shown, ("method",) * bool(own["tie"])))
+        has_won = is_decided and own["verdict"] in ("fastest", "equal")
+        rows.append(Row(values, shown, ("method",) * has_won))
     return _without_empty_columns(rows)
 
 
@@ -127,6 +150,7 @@ class Matrix(NamedTuple):
     problems: list[str]
     methods: list[str]
     cells: dict[tuple[int, int], "Entry"]
+    needs: str = ""  # what would settle the cells that are marked as undecided
 
 
 class Entry(NamedTuple):
@@ -142,8 +166,10 @@ def cost_matrix(samples: Samples, tol: float | None, against: Against = "time") 
     texts = list(map(_cost_text, costs.median, costs.at_least))
     with np.errstate(divide="ignore"):
         lags = np.where(np.isfinite(costs.median), np.log10(ratios_to_best(costs)) / 2, np.nan)
-    wins = [bool(verdict) for verdict in costs.verdicts]
-    return _matrix(costs, samples.whole_parts, names, costs.median, texts, wins, lags)
+    marks = np.where(costs.standings == "undecided", UNDECIDED_MARK, "")
+    texts, wins = [a + b for a, b in zip(texts, marks, strict=True)], costs.winning.tolist()
+    matrix = _matrix(costs, samples.whole_parts, names, costs.median, texts, wins, lags)
+    return matrix._replace(needs=" and ".join(sorted(set(costs.needs) - {""})))
 
 
 def error_matrix(samples: Samples, budget: float) -> Matrix:
@@ -182,17 +208,19 @@ def _matrix(
 
 def theory(samples: Samples, tol: float | None) -> list[Row]:
     """Predicted and measured effects of Lipschitz sampling; predictions alone if it was not run."""
-    measured: dict[int, dict[str, Mapping[str, float]]] = {}
+    measured: dict[int, dict[str, Mapping[str, Any]]] = {}
     for own in lipschitz_gains(samples, tol).to_dict("records"):
         measured.setdefault(own["problem"], {})[samples.methods[own["method"]]] = own
-    unmeasured = {"": dict.fromkeys(MEASURED, np.nan) | {"epoch_tie": 0, "time_tie": 0}}
+    unmeasured: dict[str, Mapping[str, Any]] = {
+        "": dict.fromkeys(MEASURED, np.nan) | {"epoch_verdict": "", "time_verdict": ""}
+    }
     predicted = samples.frame.groupby("problem")[PREDICTED].max()
     targets, rows = samples.tolerances(tol), []
     for problem, prediction in predicted.to_dict("index").items():
         for name, own in measured.get(problem, unmeasured).items():
             names = {"problem": samples.problems[problem], "method": name}
             in_epochs, in_time = (
-                _gain_text(own[f"{cost}_gain"], own[f"{cost}_gain_bound"], bool(own[f"{cost}_tie"]))
+                _gain_text(own[f"{cost}_gain"], own[f"{cost}_gain_bound"], own[f"{cost}_verdict"])
                 for cost in ("epoch", "time")
             )
             shown = {
@@ -252,10 +280,13 @@ def _error_text(error: float) -> str:
     return f"{error:.1e}" if error < np.inf else "-"
 
 
-def _interval_text(lower: float, upper: float) -> str:
-    if not lower < np.inf:
-        return "-"
-    return f"{number_text(lower)} to {number_text(upper)}" if upper < np.inf else f">{_text(lower)}"
+def interval_text(lower: float, upper: float) -> str:
+    """Of a ratio."""
+    if upper <= _WIDEST_INTERVAL * lower < np.inf:
+        return f"{number_text(lower)} to {number_text(upper)}"
+    if 1 < lower < np.inf:
+        return f">{number_text(lower)}"
+    return f"<{number_text(upper)}" if 0 < upper < 1 else "wide" if lower <= 1 <= upper else "-"
 
 
 def _cost_text(median: float, at_least: float) -> str:
@@ -264,9 +295,10 @@ def _cost_text(median: float, at_least: float) -> str:
     return ">" * int(median == np.inf) + number_text(at_least)
 
 
-def _gain_text(ratio: float, bound: float, is_tie: bool) -> str:
+def _gain_text(ratio: float, bound: float, verdict: str) -> str:
+    doubt = f" ({verdict})" * (verdict in ("equal", "undecided"))
     if 0 < ratio < np.inf:
-        return number_text(ratio) + " (tie)" * is_tie
+        return number_text(ratio) + doubt
     if not 0 < bound < np.inf:
         return "-"
-    return (">" if ratio else "<") + number_text(bound)
+    return (">" if ratio else "<") + number_text(bound) + doubt

@@ -14,7 +14,7 @@ Numbers = TypeVar("Numbers", Floats, xr.DataArray)
 
 def final_name(trace: str) -> str:
     """The variable that holds a trace's last point."""
-    return "seconds" if trace == "time" else f"final_{trace}"
+    return {"time": "seconds", "cpu_time": "cpu_seconds"}.get(trace, f"final_{trace}")
 
 
 def final_value(runs: xr.Dataset, trace: str) -> Floats:

@@ -15,7 +15,7 @@ from .selection import Wanted, select
 from .versions import current_runs, tell_apart
 from .views import Dataset
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 Store = str | os.PathLike[str]
 
 

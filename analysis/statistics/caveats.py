@@ -11,7 +11,9 @@ from ..runs.keys import spelt
 from ..runs.measures import error_floor
 from ..runs.names import counted, listed, short_names
 from ..runs.versions import code_caveats
-from .samples import Against, Samples
+from .clocks import heats_of, lost_shares, rests_on_cpu
+from .heats import levels_of, timings_of
+from .samples import CLOCKS, Against, Samples
 
 _OVERLOAD_RATIO = 1.3
 _CLOCK_NOISE = 0.02  # seconds
@@ -24,7 +26,7 @@ _LIMITS = {
 
 
 def warn(samples: Samples, against: Against, tol: float | None = None) -> None:
-    for caveat in caveats_of(samples, timed=against == "time") + tolerance_caveats(samples, tol):
+    for caveat in caveats_of(samples, timed=against in CLOCKS) + tolerance_caveats(samples, tol):
         warnings.warn(caveat, AnalysisWarning, stacklevel=3)
 
 
@@ -47,32 +49,61 @@ def caveats_of(samples: Samples, timed: bool = True) -> list[str]:
 def timing_caveats(frame: pd.DataFrame) -> list[str]:
     """Reasons why these runs' times may not be comparable."""
     timed = frame[frame.seconds.notna()]
-    found = []
-    models, hosts = sorted(timed.cpu_model.unique()), timed.host.nunique()
+    found, apart = [], _timed_apart(timed[timed.host != ""])
+    models, hosts = sorted(apart.cpu_model.unique()), apart.host.nunique()
     if len(models) > 1:
         found.append(f"Mixed machines ({'; '.join(models)}): compare epochs or work, not times.")
     elif hosts > 1:
         found.append(f"Mixed machines ({hosts} hosts with one CPU model): their speeds may differ.")
     # A peer's own version follows a semicolon, and matters only among that peer's runs.
-    versions = timed[["solver", "versions"]].drop_duplicates()
+    peer = ["solver", "solver_path", "solver_python"]
+    versions = timed[[*peer, "versions"]].drop_duplicates()
     shared = {text.partition("; ")[0] for text in versions.versions}
     owns = [
-        {text.partition("; ")[2] for text in own} for _, own in versions.groupby("solver").versions
+        {text.partition("; ")[2] for text in own}
+        for _, own in versions.groupby(peer, dropna=False).versions
     ]
     differing = sorted(set().union(*map(_differences, [shared, *owns])))
     if differing:
         found.append(f"Mixed software ({', '.join(differing)}): times may differ for that reason.")
 
     wall, cpu = timed.seconds, timed.cpu_seconds
-    excess = wall - _OVERLOAD_RATIO * cpu
+    excess = wall - timed.idle_seconds.fillna(0.0) - _OVERLOAD_RATIO * cpu
     # Runs too short to judge alone still show an overload in their sum.
     slow = excess > (0 if excess.sum() > _CLOCK_NOISE else _CLOCK_NOISE)
     if slow.any():
         found.append(
             f"Wall time is well above CPU time in {slow.sum():,} of {counted(len(timed), 'run')} "
             f"({wall[slow].sum():.3g} s against {cpu[slow].sum():.3g} s): the machine was busy."
+            + " Verdicts rest on CPU time."
+            * bool(rests_on_cpu(timed)[slow].all())
         )
     return found
+
+
+def _timed_apart(timed: pd.DataFrame) -> pd.DataFrame:
+    """The runs that heats do not tie to all the rivals of their seed. To the others, it does not
+    matter which machine they ran on."""
+    heats = heats_of(timed.assign(status=""))
+    if not any(heats):
+        return timed
+    timings = timed[["problem"]].assign(heats=heats, shares=[(1.0,) * len(own) for own in heats])
+    pools = pd.Series(levels_of(timings_of(timings), len(timed)).pool, timed.index)
+    has_unseeded = (timed.seed < 0).groupby(timed.problem).transform("any")
+    rivals = pools.groupby([timed.problem, timed.seed.mask(has_unseeded, -1)])
+    return timed[(rivals.transform("nunique") > 1) | (pools < 0)]
+
+
+def clock_notes(frame: pd.DataFrame) -> list[str]:
+    """Says where the seconds of tables and verdicts are CPU seconds."""
+    if not (by_cpu := rests_on_cpu(frame)).any():
+        return []
+    count, total = frame.whole[by_cpu].nunique(), frame.whole.nunique()
+    where = f" on {count:,} of {counted(total, 'problem')}" * (count < total)
+    return [
+        f"The machine was busy{where}: other work took {lost_shares(frame[by_cpu]).mean():.0%} of "
+        f"the time. So the seconds and verdicts {'there ' * (count < total)}are those of CPU time."
+    ]
 
 
 def _differences(listings: set[str]) -> set[str]:

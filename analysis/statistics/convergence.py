@@ -10,9 +10,10 @@ from ..runs.cells import MAX_VALUES
 from ..runs.errors import AnalysisError
 from ..runs.frames import Floats, Indices
 from .caveats import warn
-from .costs import Costs, trials_of
+from .costs import Costs
 from .quantiles import quantile
 from .samples import Against, Samples
+from .trials import trials_of
 
 QUARTILES = (0.25, 0.75)
 _GRID_POINTS = 200
@@ -97,7 +98,7 @@ def errors_within(samples: Samples, budget: float, against: Against) -> Costs:
     """Cells whose `error` is that within the budget, and whose runs `reached` their end in it."""
     if not 0 < budget < np.inf:
         raise AnalysisError(f"budget must be positive, not {budget}")
-    trials, spent = trials_of(samples, None, against), samples.positions(against)
+    trials, spent = trials_of(samples, None, against, as_asked=True), samples.positions(against)
     affordable = spent <= budget
     affordable[:, 0] |= samples.frame.start.to_numpy() != "own"  # the start point is free
     errors = np.min(samples.errors, axis=1, where=affordable, initial=np.inf)

@@ -7,7 +7,8 @@ import xarray as xr
 from ..runs.errors import AnalysisError
 from ..runs.names import method_name
 from .caveats import warn
-from .costs import CONFIDENCE, Costs, Gains, cost_ratio, costs_of
+from .costs import Costs, costs_of
+from .ratios import CONFIDENCE, MARGIN, Gains, cost_ratio
 from .samples import Against, Samples
 
 _USUAL_BASELINES = ("RCD", "FISTA", "FM")
@@ -42,12 +43,17 @@ def speedup(
     against: Against = "time",
     *,
     confidence: float = CONFIDENCE,
+    margin: float = MARGIN,
 ) -> xr.Dataset:
     """The median cost of the method named `baseline` over each method's, problem by problem.
 
     `lower` to `upper` is an interval that covers the seeds and the clock's noise, and `tie` says
     that it holds 1. If only one side reached `tol`, `speedup` is inf or 0, and `bound` is what the
     other side's spending shows it to be beyond.
+
+    `verdict` is "faster" or "slower" if the interval excludes 1, else "equal" if all of it is
+    within `margin` of 1, else "undecided"; `needs` then says what would settle it. On a problem
+    that met a busy machine, time is CPU time, and the coordinate `against` says "cpu".
     """
     samples = Samples(runs)
     reference = samples.method_number(baseline)
@@ -57,10 +63,12 @@ def speedup(
             f"{baseline} has no cost in {against}: it was skipped, is a peer, or has its own start"
         )
     gains = gains_over(costs, reference, confidence)
+    variables = dict(zip(("speedup", "bound", "lower", "upper"), gains[:4], strict=True))
+    variables |= {"tie": gains.tie, "verdict": gains.verdicts(margin), "needs": gains.needs(margin)}
     warn(samples, against, tol)
-    variables = dict(zip(("speedup", "bound", "lower", "upper"), gains, strict=True))
-    result = samples.dataset(costs.problem, costs.method, variables | {"tie": gains.tie})
-    return result.assign_coords(tol=("problem", samples.tolerances(tol)))
+    return samples.dataset(costs.problem, costs.method, variables).assign_coords(
+        tol=("problem", samples.tolerances(tol)), against=("problem", samples.clocks(against))
+    )
 
 
 def lipschitz_gains(samples: Samples, tol: float | None) -> pd.DataFrame:
@@ -75,6 +83,7 @@ def lipschitz_gains(samples: Samples, tol: float | None) -> pd.DataFrame:
     problem, uniform, lipschitz = np.array(pairs, dtype=np.intp).reshape(-1, 3).T
     found = pd.DataFrame({"problem": problem, "method": uniform})
     found[MEASURED], found[["epoch_tie", "time_tie"]] = np.nan, False
+    found[["epoch_verdict", "time_verdict"]] = pd.DataFrame("", found.index, [0, 1], object)
     if not pairs:
         return found
     compared: tuple[Against, ...] = ("epoch", "time")
@@ -83,6 +92,7 @@ def lipschitz_gains(samples: Samples, tol: float | None) -> pd.DataFrame:
             gains = costs.gains(costs.find(problem, uniform), costs.find(problem, lipschitz))
             found[f"{against}_gain"], found[f"{against}_gain_bound"] = gains.ratio, gains.bound
             found[f"{against}_tie"] = gains.tie
+            found[f"{against}_verdict"] = pd.Series(gains.verdicts(), dtype=object)
     rated: tuple[Against, ...] = ("work", "time")
     for against in rated:
         rates = _per_epoch(samples, against)
@@ -103,8 +113,8 @@ def sampling_gain(runs: xr.Dataset, tol: float | None = None) -> xr.Dataset:
 
     Theory: `lipschitz_ratio` is Lmax/Lavg, the predicted gain in epochs, and `lipschitz_work` is
     how many times more entries an epoch should then read. Measured: `epoch_gain` and `time_gain`
-    (each with a `_bound`, as in `speedup`), `epoch_tie` and `time_tie`, and the ratios
-    `work_per_epoch` and `time_per_epoch`.
+    (each with a `_bound`), a `_tie` and a `_verdict` for `epoch` and `time`, as in `speedup`, and
+    the ratios `work_per_epoch` and `time_per_epoch`.
     """
     samples = Samples(runs)
     gains = lipschitz_gains(samples, tol)

@@ -1,8 +1,6 @@
-"""How far a median cost may be from the truth, for the luck of the seeds and of the clock.
+"""How far a cost may be from the truth, for the luck of the seeds and of the clock.
 
-All is in logarithms. A run's time is its epochs, which the seed fixes, times the pace of an epoch,
-which the machine disturbs. The two are estimated apart, because a problem's methods share one
-clock and can pool what they show of it, while each has its own dependence on the seed.
+All is in logarithms. This file has the noise of one method's cost; pairs.py has that of a ratio.
 """
 
 from typing import NamedTuple
@@ -13,13 +11,12 @@ import pandas as pd
 from ..runs.frames import Floats, Indices, Mask
 
 # Standard deviations that are assumed where the runs cannot show them.
-LONE_TIMING = 0.25  # on a shared machine; two lone timings then tie within a factor of 2
+LONE_TIMING = 0.25  # on a shared machine; two timings made apart then tie within a factor of 2
 LONE_SEED = 0.15
-_CLOCK_BIAS = 0.02  # what repeats do not average away, such as where the data lies in memory
-_LEAST_CLOCK_DEGREES = 4  # with fewer degrees of freedom, LONE_TIMING makes up the rest
-# The median of n samples has this over n times their variance. For normal samples it is pi / 2.
-# The clock's is larger, as its noise has heavy tails and often two levels.
-_SEED_MEDIAN, _CLOCK_MEDIAN = np.pi / 2, 2.5
+_DRIFT = 0.02  # of the machine, which repeats made apart do not average away
+# The median of n timings has this over n times their variance. For normal noise it would be pi / 2,
+# but the clock's has heavy tails, and often two levels.
+_CLOCK_MEDIAN = 2.5
 
 
 class Noise(NamedTuple):
@@ -31,9 +28,10 @@ class Noise(NamedTuple):
 
     seed: Floats
     seed_doubt: Floats
+    seed_assumed: Floats
     clock: Floats
     clock_doubt: Floats
-    assumed: Floats
+    clock_assumed: Floats
 
     def take(self, cells: Indices | Mask) -> "Noise":
         return Noise._make(part[cells] for part in self)
@@ -43,68 +41,71 @@ class Noise(NamedTuple):
 
     def weighted_sums(self, weights: Floats, groups: Indices, size: int) -> "Noise":
         """The noise of each group's weighted sum of log costs."""
-        powers = (2, 4, 2, 4, 2)
         return Noise._make(
             np.bincount(groups, part * weights**power, size).astype(float)
-            for part, power in zip(self, powers, strict=True)
+            for part, power in zip(self, (2, 4, 2, 2, 4, 2), strict=True)
         )
 
-    def margin(self, confidence: float) -> Floats:
-        """Half an interval's width. Each source has its own quantile, as in Banerjee's interval."""
-        from scipy.special import ndtri, stdtrit
+    def margins(self, confidence: float | Floats) -> tuple[Floats, Floats]:
+        """Half an interval's width for the seeds alone, and for the clock alone."""
+        return _margin(*self[:3], confidence), _margin(*self[3:], confidence)
 
-        level = (1 + confidence) / 2
-        square = ndtri(level) ** 2 * self.assumed
-        for variance, doubt in [(self.seed, self.seed_doubt), (self.clock, self.clock_doubt)]:
-            degrees = np.divide(variance**2, doubt, out=np.ones(len(doubt)), where=doubt > 0)
-            distinct, places = np.unique(np.round(degrees, 2), return_inverse=True)
-            square = square + stdtrit(distinct, level)[places] ** 2 * variance
-        return np.asarray(np.sqrt(square))
+    def margin(self, confidence: float | Floats) -> Floats:
+        """Each source has its own quantile, as in Banerjee's interval."""
+        return np.asarray(np.hypot(*self.margins(confidence)))
 
 
-def estimate(trials: pd.DataFrame, cell: Indices, problem: Indices, timed: bool) -> Noise:
-    """The noise of each cell's median, from trials as in `costs.py`. `problem` is each cell's."""
-    size = len(problem)
-    usable = (np.isfinite(trials.cost) & (trials.cost > 0)).to_numpy()
-    trials, cell = trials[usable], cell[usable]
-    seeds = np.bincount(cell, minlength=size)
+def _margin(variance: Floats, doubt: Floats, assumed: Floats, confidence: float | Floats) -> Floats:
+    from scipy.special import ndtri, stdtrit
 
-    def mean(values: Floats | pd.Series) -> Floats:
-        return np.asarray(np.bincount(cell, values, size) / np.maximum(seeds, 1))
+    level = (1 + confidence) / 2
+    degrees = np.divide(variance**2, doubt, out=np.ones(len(doubt)), where=doubt > 0)
+    square = stdtrit(degrees, level) ** 2 * variance + ndtri(level) ** 2 * assumed
+    return np.asarray(np.sqrt(square))
 
-    def variance(values: pd.Series) -> Floats:
-        logs = np.log(values.to_numpy())
-        return mean((logs - mean(logs)[cell]) ** 2) * seeds / np.maximum(seeds - 1, 1)
 
-    is_random = mean(trials.seed >= 0) > 0
-    over_seeds = variance(trials.steps if timed else trials.cost)
-    seed = over_seeds * np.where(seeds > 2, _SEED_MEDIAN, 1) / np.maximum(seeds, 1)
-    # Equal methods whose seeds need 5 or 6 epochs have medians of 5 or 6, however many seeds run.
-    may_straddle = is_random & ((over_seeds > 1e-20) | (seeds < 3))
-    assumed = may_straddle * mean(trials.resolution) ** 2 / 6
-    assumed = assumed + (is_random & (seeds == 1)) * LONE_SEED**2
-    seed_doubt = seed**2 / np.maximum(seeds - 1, 1)
+class Groups:
+    """Means and variances within groups that are numbered from 0. An empty one has 0."""
+
+    def __init__(self, numbers: Indices | pd.Series, size: int) -> None:
+        self.numbers, self._size = np.asarray(numbers, dtype=np.intp), size
+        self.counts = np.bincount(self.numbers, minlength=size)
+
+    def total(self, values: Floats | pd.Series) -> Floats:
+        return np.bincount(self.numbers, values, self._size).astype(float)
+
+    def mean(self, values: Floats | pd.Series) -> Floats:
+        return np.asarray(self.total(values) / np.maximum(self.counts, 1))
+
+    def of_mean(self, values: Floats | pd.Series, least: Floats) -> tuple[Floats, Floats]:
+        """The variance of each group's mean, and its doubt. One value's is `least` or more."""
+        degrees = np.maximum(self.counts - 1, 1)
+        sample = self.total((values - self.mean(values)[self.numbers]) ** 2) / degrees
+        variance = (self.counts > 1) * np.maximum(sample, least) / np.maximum(self.counts, 1)
+        return variance, variance**2 / degrees
+
+
+def rounding(trials: pd.DataFrame) -> pd.Series:
+    """The variance that whole epochs give a random method, though a few seeds may all agree."""
+    return (trials.seed >= 0) * trials.grain**2 / 12
+
+
+def own_noise(trials: pd.DataFrame, size: int, timed: bool) -> Noise:
+    """The noise of each cell's mean. `trials` have a `cell`, and the `log` of a cost."""
+    cells, zeros = Groups(trials.cell, size), np.zeros(size)
+    is_random = cells.mean(trials.seed >= 0) > 0
+    seed, seed_doubt = cells.of_mean(trials.log, cells.mean(rounding(trials)))
+    is_lone = cells.counts == 1
+    assumed = is_lone * (is_random * LONE_SEED**2 + cells.mean(trials.thinning**2) / 12)
     if not timed:
-        return Noise(seed, seed_doubt, np.zeros(size), np.zeros(size), assumed)
+        return Noise(seed, seed_doubt, assumed, zeros, zeros, zeros)
 
-    # What each cell shows of one timing's variance: by its repeats, or else by its seeds' paces.
-    over_paces = variance(trials.cost / trials.steps)
-    repeat_degrees = np.bincount(cell, trials.repeats - 1, size)
-    squares = np.bincount(cell, (trials.repeats - 1) * trials.spread**2, size)
-    over_repeats = squares / np.maximum(repeat_degrees, 1)
-    own = np.where(repeat_degrees > 0, over_repeats, over_paces)
-    degrees = np.where(repeat_degrees > 0, repeat_degrees, np.maximum(seeds - 1, 0))
-
+    # With several seeds, their spread holds that of the clock.
+    degrees = cells.mean(trials.repeats - 1)
+    clock = is_lone * cells.mean(trials.spread**2 * np.minimum(_CLOCK_MEDIAN / trials.repeats, 1))
     # Time spent waiting for a processor is noise that even a lone timing shows.
-    unknown = LONE_TIMING**2 + mean(trials.waiting**2)
-    shown = np.bincount(problem, degrees)[problem]
-    lacking = np.maximum(_LEAST_CLOCK_DEGREES - shown, 0)
-    pooled = (np.bincount(problem, degrees * own)[problem] + lacking * unknown) / (shown + lacking)
-
-    one_run = np.maximum(own, pooled) * mean(np.minimum(_CLOCK_MEDIAN / trials.repeats, 1))
-    clock = np.maximum(one_run, over_paces) * np.minimum(_CLOCK_MEDIAN / np.maximum(seeds, 1), 1)
-    is_lone = (degrees == 0) & (seeds > 0)
-    assumed = assumed + _CLOCK_BIAS**2 + is_lone * np.maximum(unknown, pooled)
-    clock = np.where(is_lone, 0.0, clock)
-    # Both sides of a comparison rest on one pooled estimate, so each has half of its degrees.
-    return Noise(seed, seed_doubt, clock, clock**2 / ((shown + lacking) / 2), assumed)
+    unknown = np.maximum(LONE_TIMING**2 + cells.mean(trials.waiting**2), clock)
+    is_unknown = is_lone & (degrees < 2)
+    clock = np.where(is_unknown, 0.0, clock)
+    doubt = clock**2 / np.maximum(degrees, 1)
+    return Noise(seed, seed_doubt, assumed, clock, doubt, _DRIFT**2 + is_unknown * unknown)

@@ -9,13 +9,16 @@ import pandas as pd
 import xarray as xr
 
 from ..runs.errors import AnalysisError
-from ..runs.frames import Column, Floats, Indices, Mask, column, is_blank
+from ..runs.frames import Column, Floats, Indices, Mask, Value, column, is_blank
 from ..runs.grid import comparable_runs
 from ..runs.keys import keys_of, measure_names, read_keys
 from ..runs.measures import carried_forward, error_floor, final_value, relative_error
 from ..runs.names import Run, method_name, problem_parts
+from .clocks import TIMING_FACTS, heats_of, rests_on_cpu, shares_of
+from .heats import levels_of, timings_of
 
-Against = Literal["epoch", "time", "work"]
+Against = Literal["epoch", "time", "work", "cpu"]
+CLOCKS = {"time": "time", "cpu": "cpu_time"}  # the costs that are seconds, with their traces
 Cell = tuple[int, int]  # a problem's number, and a method's
 Coordinates = dict[str, tuple[str, Column]]
 DEFAULT_TOL = 1e-6
@@ -26,12 +29,17 @@ def read_facts(runs: xr.Dataset, *others: str) -> pd.DataFrame:
     """Each run's keys, and all else that statistics need apart from its traces."""
     names = [
         *("status", "tol", "epochs", "counts_epochs", "seconds", "cpu_seconds"),
-        *("host", "cpu_model", "versions", "code_digest"),
+        *("host", "cpu_model", "versions", "code_digest", "final_work"),
         *("convex", "f_star", "f_star_gap", "f_star_certified"),
     ]
-    frame = read_keys(
-        runs, *names, *others, start="", repeats=1, seconds_spread=np.nan, f_star_limit=""
-    )
+    optional: dict[str, Value] = {
+        "start": "",
+        "repeats": 1,
+        "seconds_spread": np.nan,
+        "f_star_limit": "",
+    }
+    optional |= {"solver_path": "", "solver_python": ""} | TIMING_FACTS
+    frame = read_keys(runs, *names, *others, **optional)
     return frame.assign(own_C=column(runs, "C"))
 
 
@@ -93,20 +101,42 @@ class Samples:
             )
         return self._trace(measure)
 
+    @cached_property
+    def rests_on_cpu(self) -> Mask:
+        return rests_on_cpu(self.frame)
+
     def positions(self, against: Against) -> Floats:
+        """`recorded`, with each problem's seconds brought to one speed of the machine."""
+        spent, name = self.recorded(against), f"levelled {against}"
+        if against in CLOCKS and name not in self._traces:
+            frame, by_cpu = self.frame, np.full(len(self.frame), against == "cpu")
+            shares = shares_of(frame, by_cpu, frame.epochs.to_numpy())
+            timings = timings_of(frame[["problem"]].assign(heats=heats_of(frame), shares=shares))
+            self._traces[name] = spent * levels_of(timings, len(frame)).factor[:, None]
+        return self._traces.get(name, spent)
+
+    def recorded(self, against: Against) -> Floats:
         """The epochs, seconds or work spent at each point of `errors`; NaN where unknown."""
         if against not in get_args(Against):
-            raise AnalysisError(f"against must be epoch, time or work, not {against!r}")
+            raise AnalysisError(f"against must be epoch, time or work, or cpu, not {against!r}")
+        if against == "cpu" and "cpu_time" not in self._traces:
+            # Before format 3 only the total was kept, so wall time shares that out.
+            frame = self.frame
+            share = (frame.cpu_seconds / frame.seconds.where(frame.seconds > 0)).fillna(1.0)
+            spent = self._trace("time") * share.to_numpy()[:, None]
+            if "cpu_time" in self.runs:
+                spent = np.where(frame[["heats"]] != "", self._trace("cpu_time"), spent)
+            self._traces["cpu_time"] = spent
         if against == "epoch" and against not in self._traces:
             known = (self.frame.counts_epochs == 1) & self.frame.seconds.notna()
             last = self.frame.epochs.where(known).to_numpy()[:, None]
             self._traces[against] = np.minimum(np.append(self.runs.epoch.values, np.inf), last)
-        return self._trace(against)
+        return self._trace(CLOCKS.get(against, against))
 
     def measured(self, against: Against) -> Mask:
         """The runs of the cells that report this cost: a peer has neither epochs nor work."""
-        unknown = np.isnan(self.positions(against)[:, -1]) & self.frame.seconds.notna()
-        if against != "time":
+        unknown = np.isnan(self.recorded(against)[:, -1]) & self.frame.seconds.notna()
+        if against not in CLOCKS:
             unknown |= self.frame.counts_epochs == 0
         return self.tried & ~self.in_any_seed(unknown)
 
@@ -135,13 +165,18 @@ class Samples:
             raise AnalysisError(f"no method is named {name!r}; there are: {listing}")
         return self.methods.index(name)
 
+    def clocks(self, against: Against) -> Column:
+        """For each problem, the cost that its comparisons rest on."""
+        by_cpu = np.bincount(self.frame.problem, self.rests_on_cpu) > 0
+        return np.where(by_cpu & (against == "time"), "cpu", against)
+
     def dataset(
         self, problem: Indices, method: Indices, variables: Mapping[str, Column]
     ) -> xr.Dataset:
-        """Values for these cells, by problem and algorithm; elsewhere NaN, 0 or False."""
+        """Values for these cells, by problem and algorithm; elsewhere NaN, "", 0 or False."""
         result = xr.Dataset(coords=self.coords())
         for name, values in variables.items():
-            fill = np.nan if values.dtype.kind == "f" else 0
+            fill = {"f": np.nan, "O": ""}.get(values.dtype.kind, 0)
             dense = np.full((len(self.problems), len(self.methods)), fill, dtype=values.dtype)
             dense[problem, method] = values
             result[name] = ("problem", "algorithm"), dense

@@ -12,8 +12,9 @@ from ..runs.frames import Mask, best_of_own_group, is_blank
 from ..runs.keys import column_name, spelt
 from ..runs.names import method_name
 from .caveats import warn_of_tuning
-from .costs import Costs, trials_of, whole_paths
-from .samples import Against, Samples
+from .costs import Costs
+from .samples import CLOCKS, Against, Samples
+from .trials import trials_of, whole_paths
 
 LEAST_SEEDS_TO_SPLIT = 4
 
@@ -110,7 +111,7 @@ def _scores(
 ) -> tuple[pd.Series, pd.Series]:
     """Each setting's median cost and final error; NaN where it lacks that cost."""
     trials = trials_of(samples, tol, against)
-    costs = Costs(whole_paths(trials[judged[trials.index]]), against == "time")
+    costs = Costs(whole_paths(trials[judged[trials.index]]), against in CLOCKS)
     cells = costs.find(settings.whole.to_numpy(), settings.method.to_numpy())
     return pd.Series(np.append(costs.median, np.nan)[cells]), pd.Series(
         np.append(costs.error, np.nan)[cells]

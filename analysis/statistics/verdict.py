@@ -6,14 +6,26 @@ import numpy as np
 import xarray as xr
 
 from ..runs.errors import AnalysisError
-from ..runs.frames import Floats, Indices
+from ..runs.frames import Floats, Indices, Mask
 from ..runs.names import OLD_MARK
 from ..runs.versions import outdated_code
 from .caveats import warn
-from .costs import CONFIDENCE, Costs, cost_ratio, trials_of, whole_paths
-from .samples import Against, Coordinates, Samples
+from .costs import Costs
+from .ratios import (
+    CLOCK_FLOOR,
+    CONFIDENCE,
+    LIMITS,
+    SEEDS,
+    Gains,
+    cost_ratio,
+    half_width,
+    level_of,
+    standings_of,
+)
+from .samples import CLOCKS, Against, Coordinates, Samples
+from .trials import trials_of, whole_paths
 
-SHIFTS = {"time": 1e-3, "epoch": 1.0, "work": 1.0}
+SHIFTS = {"time": 1e-3, "cpu": 1e-3, "epoch": 1.0, "work": 1.0}
 UNSOLVED_FACTOR = 2  # an unsolved problem costs this times the most that any method spent on it
 WIDEST_RATIO = 100  # the area under a profile ends here
 
@@ -41,7 +53,7 @@ def contest_of(samples: Samples, tol: float | None, against: Against) -> Contest
     methods = first.method.to_numpy()
     coords = {key: (dim, own[methods]) for key, (dim, own) in samples.method_coords().items()}
     coords["algorithm"] = "algorithm", np.array(names, dtype=str)
-    costs = Costs(whole_paths(trials.assign(method=numbers)), against == "time")
+    costs = Costs(whole_paths(trials.assign(method=numbers)), against in CLOCKS)
     return Contest(costs, names, coords)
 
 
@@ -96,6 +108,10 @@ def leaderboard(
     `_upper`, that covers the seeds and the clock on these problems. `tie` marks the leader and the
     methods that cannot be told from it, which all have `rank` 1. `wins` counts the problems on
     which a method was the cheapest or tied with it, and `attempted` those that it was run on.
+
+    `lag` is a method's cost over the leader's, with its interval. `verdict` is "fastest", "equal",
+    "slower" or "undecided", and `needs` says what would settle the last. `decided_wins` leaves out
+    of `wins` the problems that are undecided.
     """
     if shift is not None and not 0 < shift < np.inf:
         raise AnalysisError(f"shift must be positive, not {shift}")
@@ -108,62 +124,117 @@ def leaderboard(
     return board
 
 
+class _Means:
+    """Each method's shifted geometric mean over the problems, in logarithms."""
+
+    def __init__(self, costs: Costs, count: int, shift: float) -> None:
+        self._costs, self._count, self._shift = costs, count, shift
+        is_solved = np.isfinite(costs.median)
+        # A problem that nobody solved says nothing of cost, so the mean leaves it out.
+        counted = np.bincount(costs.problem, is_solved) > 0
+        most = np.zeros(len(counted))
+        np.maximum.at(most, costs.problem, costs.at_least)
+        self._charge = np.log(UNSOLVED_FACTOR * most + shift)
+        self._share = counted / max(counted.sum(), 1)
+        # How far the mean moves with the logarithm of each cell's cost.
+        self.weights = is_solved * (1 - shift / (costs.median + shift)) * self._share[costs.problem]
+
+    def total(self, values: Floats | Mask) -> Floats:
+        return np.asarray(np.bincount(self._costs.method, values, self._count), dtype=float)
+
+    def count(self, found: Mask) -> Indices:
+        return self.total(found).astype(np.intp)
+
+    def of(self, medians: Floats) -> Floats:
+        problem = self._costs.problem
+        saved = np.maximum(self._charge[problem] - np.log(medians + self._shift), 0)
+        return np.asarray(self._charge @ self._share - self.total(saved * self._share[problem]))
+
+    def as_cost(self, logs: Floats) -> Floats:
+        return np.asarray(np.maximum(np.exp(logs) - self._shift, 0))
+
+
 def leaderboard_of(contest: Contest, shift: float, confidence: float = CONFIDENCE) -> xr.Dataset:
     costs, count = contest.costs, len(contest.names)
-
-    def total(values: Floats) -> Floats:
-        return np.asarray(np.bincount(costs.method, values, count), dtype=float)
-
-    def tally(found: Floats) -> Indices:
-        return total(np.isfinite(found).astype(float)).astype(np.intp)
-
+    means = _Means(costs, count, shift)
     area, area_lower, area_upper = _areas(costs, count, confidence)
-    is_solved = np.isfinite(costs.median)
-    best, worst = costs.extremes(confidence)
-
-    # A problem that nobody solved says nothing of cost, so the mean leaves it out.
-    counted = np.bincount(costs.problem, is_solved) > 0
-    most = np.zeros(len(counted))
-    np.maximum.at(most, costs.problem, costs.at_least)
-    charge, share = np.log(UNSOLVED_FACTOR * most + shift), counted / max(counted.sum(), 1)
-
-    def log_mean(medians: Floats) -> Floats:
-        saved = np.maximum(charge[costs.problem] - np.log(medians + shift), 0)
-        return np.asarray(charge @ share - total(saved * share[costs.problem]))
-
-    centre, lowest, highest = log_mean(costs.median), log_mean(best), log_mean(worst)
-    weights = np.where(is_solved, 1 - shift / (costs.median + shift), 0) * share[costs.problem]
-    noise = costs.noise.weighted_sums(weights, costs.method, count)
-    margin = noise.margin(confidence)
-
-    solved = tally(costs.median)
+    solved, centre = means.count(np.isfinite(costs.median)), means.of(costs.median)
     order = np.lexsort((-area, centre, -solved))
-    leader = order[0]
-    apart = noise.plus(noise.take(np.full(count, leader))).margin(confidence)
-    tie = (lowest - apart <= highest[leader]) & (tally(best) >= tally(worst)[leader]) & (solved > 0)
+    level = level_of(confidence, means.count(costs.is_sequential) > 0)
+    is_open = costs.is_open(level[costs.method])
+    best = np.where(is_open & np.isinf(costs.median), costs.quantile("cost", 0), costs.median)
+    worst = np.where(is_open, np.inf, costs.median)
+
+    lag = _lags(costs, means, order[0], best, worst, level)
+    tie = (lag.lower <= 1) & (solved > 0)
     order = order[np.argsort(~tie[order], kind="stable")]
     rank = np.empty(count, dtype=np.intp)
     rank[order] = np.arange(1, count + 1)
+    verdict = standings_of(lag, np.full(count, order[0]), solved[order[0]] > 0)
 
-    def as_cost(logs: Floats) -> Floats:
-        return np.where(solved > 0, np.maximum(np.exp(np.minimum(logs, 700)) - shift, 0), np.inf)
-
+    # The shift is taken off before the noise is put on, so that no interval starts at 0.
+    cost, lowest, highest = (means.as_cost(means.of(own)) for own in (costs.median, best, worst))
+    noise = costs.pairs.own.weighted_sums(means.weights, costs.method, count)
+    factor = np.exp(np.minimum(noise.margin(level) * cost_ratio(cost + shift, cost), 700))
+    costs_by_name = {"cost": cost, "cost_lower": lowest / factor, "cost_upper": highest * factor}
     variables = {
         "rank": np.where(tie, 1, rank),
         "tie": tie,
         "solved": solved,
         "attempted": np.bincount(costs.method, minlength=count),
-        "wins": total(costs.winning.astype(float)).astype(np.intp),
-        "cost": as_cost(centre),
-        "cost_lower": as_cost(lowest - margin),
-        "cost_upper": as_cost(highest + margin),
+        "wins": means.count(costs.tied),
+        **{name: np.where(solved > 0, own, np.inf) for name, own in costs_by_name.items()},
         "area": area,
         "area_lower": area_lower,
         "area_upper": area_upper,
+        "decided_wins": means.count(costs.winning),
+        **{"lag": lag.ratio, "lag_lower": lag.lower, "lag_upper": lag.upper},
+        "verdict": verdict,
+        "needs": np.where(verdict == "undecided", lag.needs(), ""),
     }
     attributes = {"problems": len(np.unique(costs.problem)), "shift": shift}
     arrays = {name: ("algorithm", values) for name, values in variables.items()}
     return xr.Dataset(arrays, contest.coords, attributes).isel(algorithm=order)
+
+
+def _lags(
+    costs: Costs, means: _Means, leader: int, best: Floats, worst: Floats, level: Floats
+) -> Gains:
+    """Each method's mean cost over the leader's. `best` and `worst` bound each cell's median."""
+    cells, own = np.arange(len(costs)), costs.find(costs.problem, leader)
+    # A run that hit a limit before the leader's had converged might yet have beaten it.
+    may_catch_up = np.isinf(best) & (own >= 0) & costs.gains(cells, own).tie
+    best = np.where(may_catch_up, costs.at_least, best)
+
+    is_compared = (own >= 0) & (own != cells) & np.isfinite(costs.median + costs.median[own])
+    weights, own = means.weights * is_compared, np.where(own >= 0, own, cells)
+    centre, noise, _ = costs.pairs.differences(cells, own)
+    noise = noise.weighted_sums(weights, costs.method, len(level))
+    floor = CLOCK_FLOOR * costs.timed * means.total(weights)
+    width, remedy = half_width(noise, np.maximum(level, level[leader]), floor)
+    remedy[(means.count(np.isinf(worst) & np.isfinite(best)) > 0)] = SEEDS
+    remedy[means.count(may_catch_up) > 0] = LIMITS
+    with np.errstate(divide="ignore", invalid="ignore"):
+        gaps = centre - np.log(cost_ratio(costs.median, costs.median[own]))
+        towards_means = means.total(weights * np.where(np.isfinite(gaps), gaps, 0.0))
+        middle, lowest, highest = (means.of(each) for each in (costs.median, best, worst))
+        # The shift damps every difference by this much, and a ratio of costs should not show that.
+        cost = means.as_cost(middle)
+        damping = (middle - middle[leader]) / np.log(cost_ratio(cost, cost[leader]))
+    at_leader = cost[leader] / np.exp(middle[leader]) or 1.0
+    damping = np.where((abs(middle - middle[leader]) > 1e-9) & (damping > 0), damping, at_leader)
+    lower = lowest - highest[leader] + np.minimum(towards_means - width, 0)
+    upper = highest - lowest[leader] + np.maximum(towards_means + width, 0)
+    with np.errstate(over="ignore"):
+        ratio, lower, upper = np.exp(np.array([middle - middle[leader], lower, upper]) / damping)
+    # One that is sure to solve fewer problems is behind, whatever its mean.
+    solves_fewer = means.count(np.isfinite(best)) < means.count(np.isfinite(worst))[leader]
+    lower = np.where(solves_fewer & (lower <= 1), np.inf, lower)
+    upper = np.where(
+        means.count(np.isinf(worst)) > means.count(np.isinf(best))[leader], np.inf, upper
+    )
+    lower[leader] = upper[leader] = 1.0
+    return Gains(ratio, ratio, lower, np.maximum(lower, upper), remedy)
 
 
 def _areas(costs: Costs, count: int, confidence: float) -> tuple[Floats, Floats, Floats]:

@@ -20,6 +20,7 @@ from omegaconf.errors import OmegaConfBaseException
 from ..config.clusters import CLUSTERS, ExistingCluster, LocalCluster, QueueCluster
 from ..config.schema import Node, check_values
 from ..errors import ClusterError, ConfigError, first_line, offer_choices
+from ..machine import physical_cores
 from .dask_settings import NO_RETRIES
 from .local import local_cluster
 from .queues import QUEUES, Queue, cluster_class
@@ -71,7 +72,8 @@ def connect(
         if isinstance(options, ExistingCluster):
             yield Connection(stack.enter_context(_existing(options, check_interrupts)))
         elif isinstance(options, LocalCluster):
-            cluster = stack.enter_context(local_cluster(options.workers or min(CPU_COUNT, n_runs)))
+            cores = min(CPU_COUNT, physical_cores(), n_runs)
+            cluster = stack.enter_context(local_cluster(options.workers or cores))
             yield Connection(stack.enter_context(_client(cluster)))
         else:
             stack.enter_context(dask.config.set(NO_RETRIES))

@@ -1,9 +1,10 @@
-"""Feeds the workers: kernels first, then each problem's F*, then its runs, in batches if tiny."""
+"""Feeds the workers: kernels first, then each problem's F*, then its heats, in batches if tiny."""
 
+import os
 import signal
 import time
 from collections import deque
-from collections.abc import Callable, Sequence
+from collections.abc import Callable
 from concurrent.futures import CancelledError, Future
 from contextlib import suppress
 from functools import partial
@@ -12,13 +13,13 @@ from queue import Empty, SimpleQueue
 from distributed import KilledWorker
 
 from ..errors import ClusterError
-from ..planning.specs import Run
+from ..machine import Machine
 from ..store.records import Outcome, Reference
 from ..worker.failures import failure
-from ..worker.messages import BATCH_SECONDS, Finished, Lacking, in_sequences, read_replies
+from ..worker.messages import BATCH_SECONDS, Finished, Heat, Lacking, read_replies
 from ..worker.supervisor import TICK_SECONDS, Report
-from . import endings
-from .envelope import Reply
+from . import endings, spreading
+from .envelope import Answer
 from .pool import Pool
 from .schedule import Schedule
 from .tasks import Books, Task, first_tasks
@@ -30,14 +31,17 @@ _DRAIN_SECONDS = TICK_SECONDS + 0.4
 class Dispatcher:
     """All its state belongs to the calling thread; other threads only post events."""
 
-    def __init__(self, pool: Pool, books: Books, runs: Sequence[Run]) -> None:
+    def __init__(self, pool: Pool, books: Books) -> None:
         self._pool, self._books = pool, books
-        self._schedule = Schedule(runs, books.references)
-        self._tasks = deque(first_tasks(runs, books))
+        known, self._is_precise = books.optima.known, books.options.precision is not None
+        self._schedule = Schedule(books.ledger, known, always_laps=self._is_precise)
+        self._tasks = deque(first_tasks(books.ledger.missing, known))
         self._suspects: deque[Task] = deque()  # whose workers have died
         self._in_flight: dict[int, Task] = {}  # by ticket
         self._events: SimpleQueue[Callable[[], None]] = SimpleQueue()
         self._batch_size = 1
+        self._machines: set[tuple[str, str]] = set()
+        self._name = os.urandom(5).hex()  # sets its heats apart from those of other sweeps
 
     def run(self) -> None:
         """Return when every run has finished. `Books.tick` ends it early by raising."""
@@ -45,7 +49,7 @@ class Dispatcher:
             self._books.tick("waiting for workers", [])
             self._pool.refresh(self._tasks_left, 0)
             time.sleep(0 if self._pool.size else 0.1)
-        self._pool.check_all()
+        self._machines.update(self._pool.check_all())
         self._pool.on_report(lambda report: self._events.put(partial(self._reported, report)))
         try:
             while self._in_flight or self._suspects or self._tasks or self._schedule:
@@ -63,7 +67,8 @@ class Dispatcher:
             raise
 
     def _tasks_left(self) -> int:
-        return len(self._in_flight) + len(self._suspects) + self._schedule.count()
+        flying = sum(max(len(task.going()), 1) for task in self._in_flight.values())
+        return flying + len(self._suspects) + self._schedule.count()
 
     def _activity(self) -> str:
         kinds = {task.kind for task in self._in_flight.values()}
@@ -76,7 +81,7 @@ class Dispatcher:
 
     def _handle_event(self) -> None:
         try:
-            event = self._events.get(timeout=0.1)
+            event = self._events.get(timeout=0.1 if self._in_flight or not self._pool.size else 0)
         except Empty:
             return
         event()
@@ -91,8 +96,8 @@ class Dispatcher:
                 return self._suspects.popleft()
         if self._tasks:
             return self._tasks.popleft()
-        runs = self._schedule.take(self._batch_size, self._pool.slots)
-        return Task("runs", runs) if runs else None
+        heats = self._schedule.take(self._batch_size, self._pool.slots)
+        return Task("runs", heats) if heats else None
 
     def _submit(self, task: Task) -> None:
         future = self._pool.submit(task.call(self._books), task.ticket)
@@ -100,68 +105,98 @@ class Dispatcher:
         future.add_done_callback(lambda _: self._events.put(partial(self._returned, task, future)))
 
     def _reported(self, report: Report) -> None:
-        if task := self._in_flight.get(report.ticket):
-            task.report, task.reported_at = report, time.monotonic()
-            for reply in read_replies(report.replies):
-                if isinstance(reply, Finished):
-                    self._finish(task, *reply)
+        if (task := self._in_flight.get(report.ticket)) is None:
+            return
+        task.report = report
+        for reply in read_replies(report.replies):
+            if isinstance(reply, Machine):
+                task.machine = reply
+                self._machines.add((reply.host, reply.cpu_model))
+            elif isinstance(reply, Finished):
+                self._finish(task, *reply)
+            elif isinstance(reply, Lacking):
+                task.lacking = reply.digest
+            elif isinstance(reply, Reference):
+                self._books.optima.found(task.runs[0].problem, reply)
+                task.pending.clear()
+                self._schedule.settle(task.runs[0])
+            else:
+                self._give_up(task, reply)
+        if task.kind == "runs" and report.exit_status is None and task.going():
+            self._spread(task, report)
 
-    def _returned(self, task: Task, future: Future[Reply[Report]]) -> None:
+    def _spread(self, task: Task, report: Report) -> None:
+        """Take from a long task what other workers could do sooner."""
+        if report.now - report.state.began > BATCH_SECONDS:  # it will start no further heat
+            self._schedule.put_back(task.release_from(task.heat + 1))
+        idle = self._pool.slots - len(self._in_flight)
+        if idle <= 0 or self._schedule.has_ready:
+            return
+        is_repeated = self._is_precise or task.runs[0].measuring.repeats > 1
+        parts = spreading.behind_a_stuck_lane(task) or spreading.to_share_out(
+            task, idle, with_anchors=is_repeated or len(self._machines) > 1
+        )
+        for places, anchors in parts:
+            (heat,) = task.release(task.heat, places)
+            for anchor in anchors:
+                self._books.ledger.owe(anchor)
+            self._schedule.put_back([heat._replace(lanes=heat.lanes + anchors)])
+        if parts:
+            self._pool.withdraw(task.ticket, task.heat, [p for part in parts for p in part.places])
+
+    def _returned(self, task: Task, future: Future[Answer[object]]) -> None:
+        """Its reports have all come by now, since they left first and by the same road."""
         del self._in_flight[task.ticket]
         try:
-            reply = future.result()
+            answer = future.result()
         except KilledWorker as error:
-            self._after_loss(task, error.last_worker.address)
+            return self._after_loss(task, error.last_worker.address)
         except CancelledError as error:
             raise ClusterError("Lost the connection to the Dask scheduler.") from error
         except Exception as error:
-            self._give_up(task, failure(error))
-        else:
-            if reply.value is None:
-                self._pool.exclude(reply.worker, reply.unfit)
-                self._put_back(task)
-            else:
-                self._receive(task, reply.worker, reply.value)
-        self._schedule.repeat(run for run in task.finished if self._books.is_owed(run))
-
-    def _receive(self, task: Task, address: str, report: Report) -> None:
-        seconds = 0.0
-        for reply in read_replies(report.replies):
-            if isinstance(reply, Finished):
-                self._finish(task, *reply)
-                seconds += reply.wall_seconds
-            elif isinstance(reply, Lacking):
-                return self._send_data(task, address, reply.digest)
-            elif isinstance(reply, Reference):
-                self._books.found(task.runs[0].problem, reply)
-                return self._schedule.settle(task.runs[0], runnable=True)
-            else:
-                return self._give_up(task, reply)
-        if report.exit_status is not None:
-            return self._after_exit(task, address, report)
-        if task.kind == "runs":
-            self._schedule.put_back(task.pending.values())
-            fits = 0.7 * BATCH_SECONDS * len(task.finished) / max(seconds, 1e-6)
+            return self._give_up(task, failure(error))
+        if answer.unfit:
+            self._pool.exclude(answer.worker, answer.unfit)
+            self._put_back(task)
+        elif task.lacking:
+            self._send_data(task, answer.worker)
+        elif task.report and task.report.exit_status is not None:
+            self._after_exit(task, answer.worker, task.report)
+        elif task.kind == "runs":
+            self._schedule.put_back(task.release_from(0))
+            fits = 0.7 * BATCH_SECONDS * task.finished / max(task.wall_seconds, 1e-6)
             self._batch_size = min(int(fits), _LARGEST_BATCH)
+        elif task.kind == "reference" and task.pending:  # a scheduler has lost its report
+            self._put_back(task)
 
-    def _finish(self, task: Task, run_id: str, outcome: Outcome, wall_seconds: float) -> None:
-        if run := task.pending.pop(run_id, None):  # it may have been reported before
-            task.finished.append(run)
-            self._books.finished(run, outcome, wall_seconds)
+    def _finish(self, task: Task, position: int, outcome: Outcome, wall_seconds: float) -> None:
+        if position not in task.pending:  # it has moved to another worker
+            return
+        task.pending.remove(position)
+        task.finished += 1
+        task.wall_seconds += wall_seconds
+        host, cpu_model, versions = task.machine
+        self._books.finished(
+            task.runs[position],
+            outcome._replace(host=host, cpu_model=cpu_model, versions=versions + outcome.versions),
+            f"{self._name}-{task.ticket}-{task.heat_of[position]}",
+            wall_seconds,
+        )
 
     def _give_up(self, task: Task, outcome: Outcome) -> None:
         if task.kind == "compile":  # each run compiles what it lacks, or reports why it cannot
             return
-        for run_id in list(task.pending):
-            self._finish(task, run_id, outcome, 0.0)
-        if task.kind == "reference":
-            self._schedule.settle(task.runs[0], runnable=False)
+        is_awaited = task.kind == "reference" and bool(task.pending)
+        for position in sorted(task.pending):
+            self._finish(task, position, outcome, 0.0)
+        if is_awaited:
+            self._schedule.settle(task.runs[0])
 
     def _put_back(self, task: Task) -> None:
-        again = Task(task.kind, task.runs, task.deaths)
+        again = Task(task.kind, task.heats, task.deaths)
         (self._suspects if task.deaths else self._tasks).appendleft(again)
 
-    def _send_data(self, task: Task, address: str, digest: str) -> None:
+    def _send_data(self, task: Task, address: str) -> None:
         def sent(transfer: Future[None]) -> None:
             del self._in_flight[task.ticket]
             self._put_back(task)
@@ -172,37 +207,43 @@ class Dispatcher:
                     raise ClusterError("No worker is left that can be sent the data.")
 
         self._in_flight[task.ticket] = task
-        transfer = self._pool.send_data(address, digest, task.name_of_data(digest))
+        transfer = self._pool.send_data(address, task.lacking, task.name_of_data(task.lacking))
         transfer.add_done_callback(lambda _: self._events.put(partial(sent, transfer)))
 
     def _after_exit(self, task: Task, address: str, report: Report) -> None:
-        """The computing process has ended, and its board says at which run."""
+        """The computing process has ended, and its board says in whose turn."""
         assert report.exit_status is not None
-        run = task.run_at(report.state)
         if report.exit_status == -signal.SIGTERM:  # as a queue ends a job
-            self._after_loss(task, address)
-        elif report.overdue_points is None:
-            self._try_again(task, address, run, endings.crashed(task.what, report.exit_status))
-        elif task.kind == "runs" and run:
-            outcome = endings.out_of_time(run, report.overdue_points)
-            self._finish(task, run.id, outcome, report.now - report.state.began)
-            self._schedule.put_back(task.pending.values())
+            return self._after_loss(task, address)
+        culprit = next((lane for lane in task.going() if lane.place == report.state.lane), None)
+        if report.overdue_points is None:
+            crashed = endings.crashed(task.what, report.exit_status)
+            self._try_again(task, address, culprit and culprit.place, crashed)
+        elif task.kind == "runs":
+            if culprit and culprit.state.position >= 0:
+                outcome = endings.out_of_time(culprit.run, report.overdue_points)
+                self._finish(task, int(culprit.state.position), outcome, culprit.seconds)
+            self._schedule.put_back(task.release_from(0))
 
     def _after_loss(self, task: Task, address: str) -> None:
         outcome = endings.lost(task.what, self._pool.lifetime(address), self._pool.walltime)
         self._try_again(task, address, None, outcome)
 
-    def _try_again(self, task: Task, address: str, culprit: Run | None, otherwise: Outcome) -> None:
-        """The blame falls on the culprit's sequence, or on all if the culprit is not known."""
+    def _try_again(self, task: Task, address: str, culprit: int | None, otherwise: Outcome) -> None:
+        """The blame falls on the culprit's lane, or on all if the culprit is not known."""
+        if not task.pending:
+            return
         deaths = 1 if task.finished else task.deaths + 1  # a path has got further since its last
         if task.is_last_try and not task.finished:
             if task.kind != "runs":
                 return self._give_up(task, otherwise)
-            self._finish(task, task.runs[0].id, otherwise, 0.0)
-            return self._schedule.put_back(task.pending.values())
+            self._finish(task, 0, otherwise, 0.0)
+            return self._schedule.put_back(task.release_from(0))
         self._books.say(f"Worker {address} died; its work is tried again.")
-        for runs in in_sequences(task.pending.values()) if task.kind == "runs" else [task.runs]:
-            if task.kind != "runs" or culprit is None or culprit.id == runs[0].id:
-                self._suspects.append(Task(task.kind, runs, deaths))
-            else:
-                self._schedule.put_back(runs)
+        if task.kind != "runs":
+            return self._suspects.append(Task(task.kind, task.heats, deaths))
+        blamed = task.release_from(0) if culprit is None else task.release(task.heat, [culprit])
+        self._schedule.put_back(task.release_from(0))
+        if task.deaths:  # rivals get one more try together, and their last alone
+            blamed = [Heat([lane]) for heat in blamed for lane in heat.lanes]
+        self._suspects.extend(Task("runs", [heat], deaths) for heat in blamed)

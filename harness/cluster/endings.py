@@ -1,13 +1,11 @@
 """The outcomes of runs that did not end by themselves."""
 
-import signal
 import time
-from contextlib import suppress
 
+from ..child import describe_exit
 from ..planning.specs import Run
 from ..solvers.running.attempt import result_at
 from ..store.records import Outcome
-from ..store.rows import measure_marks
 from ..worker.messages import ended
 from ..worker.watching import grace, warm_up_limit
 
@@ -29,13 +27,11 @@ def out_of_time(run: Run, points: list[list[float]]) -> Outcome:
         f"it was ended, having yielded nothing within {grace(limit):g} s of max_seconds; "
         f"its last recorded point is at epoch {result.epochs}"
     )
-    return Outcome(result, time.time(), measures=measure_marks(run))
+    return Outcome(result, time.time(), measures=run.measuring.marks)
 
 
 def crashed(what: str, exit_status: int) -> Outcome:
-    how = f"exit status {exit_status}"
-    with suppress(ValueError):
-        how = signal.Signals(-exit_status).name
+    how = describe_exit(exit_status)
     return ended(
         "failed", f"its worker kept dying while computing {what} ({how}: a crash, or out of memory)"
     )

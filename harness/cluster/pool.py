@@ -4,8 +4,10 @@ import asyncio
 import pickle
 import time
 import uuid
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from concurrent.futures import Future, ThreadPoolExecutor
+from contextlib import suppress
+from typing import TypeVar
 
 import distributed
 
@@ -13,13 +15,16 @@ from .. import datasets
 from ..errors import ClusterError
 from ..machine import cache_folder
 from ..worker import data, supervisor
-from ..worker.dask_internals import event_loop
+from ..worker.dask_internals import event_loop, forget_events
 from ..worker.messages import Call
 from ..worker.supervisor import Report
 from .connection import Connection
-from .envelope import Reply, make_opener, seal, unseal
+from .envelope import Answer, make_opener, name_of
+
+T = TypeVar("T")
 
 _POLL_SECONDS = 0.5
+_BYTES_LOGGED = 2**24  # of reports, before the scheduler is told to forget them
 _REPORTS_A_SECOND = 100  # from all workers together, of runs that are still going
 _REMEDY = "Install this same version of bcd-harness for every worker, and restart them."
 
@@ -38,10 +43,12 @@ class Pool:
         self._news = ""
         self._sender = ThreadPoolExecutor(1, "send-data")
         self._closed = False
+        self._bytes_logged = 0
 
     def close(self) -> None:
         self._closed = True
         self._sender.shutdown(wait=False, cancel_futures=True)
+        self._forget_reports()
 
     @property
     def size(self) -> int:
@@ -59,6 +66,8 @@ class Pool:
     def refresh(self, tasks_left: Callable[[], int], in_flight: int) -> None:
         if time.monotonic() - self._polled < (_POLL_SECONDS if self._threads else 0.05):
             return
+        if self._bytes_logged > _BYTES_LOGGED:
+            self._forget_reports()
         news = self._queue.tend(self._client, tasks_left(), in_flight) if self._queue else ""
         if news and news != self._news:
             self._news = news
@@ -74,14 +83,12 @@ class Pool:
             self._say("Some workers have several threads, which may share cores: use --nthreads 1.")
         self._threads = threads
 
-    def check_all(self) -> None:
-        """Name every worker that is unfit, before anything runs."""
-        answers = self._client.run(self._opener, seal(supervisor.wake), on_error="ignore")
-        replies: list[Reply[None]] = list(map(unseal, answers.values()))
-        if unfit := [
-            self._complaint(reply.worker, reply.unfit) for reply in replies if reply.unfit
-        ]:
+    def check_all(self) -> list[tuple[str, str]]:
+        """Name every worker that is unfit, before anything runs. Returns their hosts and CPUs."""
+        answers = self._on_workers(supervisor.wake)
+        if unfit := [self._complaint(x.worker, x.unfit) for x in answers if x.unfit]:
             raise ClusterError("\n".join([*unfit, _REMEDY]))
+        return [(x.value[0], x.value[1]) for x in answers if x.value]
 
     def exclude(self, address: str, fault: str, remedy: str = _REMEDY) -> None:
         """A latecomer that is unfit is passed over, and the sweep goes on."""
@@ -90,26 +97,41 @@ class Pool:
             self._threads.pop(address, None)
             self._say(f"{self._complaint(address, fault)} It is given no runs. {remedy}")
 
-    def submit(self, call: Call, ticket: int) -> Future[Reply[Report]]:
-        report_seconds = max(0.9, self.slots / _REPORTS_A_SECOND)
+    def submit(self, call: Call, ticket: int) -> Future[Answer[object]]:
+        report_seconds = max(0.4, self.slots / _REPORTS_A_SECOND)
         future = self._client.submit(
             self._opener,
-            seal(supervisor.supervise, pickle.dumps(call), ticket, self._topic, report_seconds),
+            *name_of(supervisor.supervise),
+            *(pickle.dumps(call), self._topic, ticket, report_seconds),
             key=f"{type(call).__name__}-{uuid.uuid4().hex}",
             workers=list(self._threads) if self._unfit else None,
             allow_other_workers=bool(self._unfit),
         )
 
-        async def reply(future: distributed.Future[tuple[str, str, bytes]]) -> Reply[Report]:
+        async def answer(future: distributed.Future[tuple[str, str, object]]) -> Answer[object]:
             try:
-                return unseal(await future)
+                return Answer(*await future)
             finally:
                 future.release()
 
-        return asyncio.run_coroutine_threadsafe(reply(future), event_loop(self._client))
+        return asyncio.run_coroutine_threadsafe(answer(future), event_loop(self._client))
 
     def on_report(self, receive: Callable[[Report], None]) -> None:
-        self._client.subscribe_topic(self._topic, lambda e: receive(pickle.loads(e[1]["report"])))
+        def unpack(event: tuple[float, dict[str, bytes]]) -> None:
+            self._bytes_logged += len(event[1]["report"])
+            receive(pickle.loads(event[1]["report"]))
+
+        self._client.subscribe_topic(self._topic, unpack)
+
+    def withdraw(self, ticket: int, heat: int, lanes: Sequence[int]) -> None:
+        """Tell a task to drop these lanes. If it never hears, it only does needless work."""
+        arguments = self._topic, ticket, heat, list(lanes)
+        self._sender.submit(lambda: self._on_workers(supervisor.withdraw, *arguments))
+
+    def _forget_reports(self) -> None:
+        self._bytes_logged = 0
+        with suppress(Exception):  # a scheduler that refuses keeps its latest thousand
+            forget_events(self._client, self._topic)
 
     def send_data(self, address: str, digest: str, name: str) -> Future[None]:
         """One transfer at a time, so that workers with a common cache get one copy in all."""
@@ -124,15 +146,18 @@ class Pool:
             for piece in datasets.read_pieces(cache_folder(), digest):
                 if self._closed:
                     return
-                self._call(address, data.receive_piece, digest, piece, transfer)
+                self._call(address, data.receive_piece, digest, pickle.dumps(piece), transfer)
         except Exception as error:
             if address in self._client.nthreads():  # else it died, and its task goes elsewhere
                 raise ClusterError(f"cannot be sent {name} ({error})") from error
 
     def _call(self, address: str, function: Callable[..., object], *arguments: object) -> object:
-        answers = self._client.run(self._opener, seal(function, *arguments), workers=[address])
-        reply: Reply[object] = unseal(answers[address])
-        return reply.value
+        answers = self._client.run(self._opener, *name_of(function), *arguments, workers=[address])
+        return Answer(*answers[address]).value
+
+    def _on_workers(self, function: Callable[..., T], *arguments: object) -> list[Answer[T]]:
+        answers = self._client.run(self._opener, *name_of(function), *arguments, on_error="ignore")
+        return [Answer(*answer) for answer in answers.values()]
 
     def _complaint(self, address: str, fault: str) -> str:
         name = self._client.scheduler_info(-1)["workers"].get(address, {}).get("name")

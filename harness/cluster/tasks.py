@@ -1,16 +1,19 @@
 """The dispatcher's units of work, and what it needs to know of the sweep."""
 
 import itertools
-from collections.abc import Hashable, Iterable, Iterator, Mapping, Sequence
+import math
+from collections.abc import Hashable, Iterable, Iterator, Sequence
 from dataclasses import dataclass, field
-from typing import Literal, Protocol
+from typing import Literal, NamedTuple, Protocol
 
 from ..config.schema import SweepKeys
-from ..planning.specs import Cells, MethodSpec, ProblemSpec, Run
-from ..solvers import NEED_MINIMISER
-from ..store.records import Outcome, Reference, Solution
-from ..worker.board import State
-from ..worker.messages import Call, Compile, Compute, FindReference, in_sequences
+from ..machine import Machine
+from ..planning.specs import Cells, Lane, MethodSpec, ProblemSpec, Run, in_lanes
+from ..store.ledger import Ledger
+from ..store.optima import Optima
+from ..store.records import Outcome
+from ..worker.board import LaneState
+from ..worker.messages import Call, Compile, Compute, FindReference, Heat
 from ..worker.supervisor import Report
 
 _TRIES = 3
@@ -19,32 +22,74 @@ _TRIES = 3
 class Books(Protocol):
     """The sweep, as the dispatcher sees it."""
 
-    @property
-    def options(self) -> SweepKeys: ...
-    @property
-    def references(self) -> Mapping[str, Reference]: ...
-    def start_of(self, run: Run) -> Solution | None: ...
-    def is_owed(self, run: Run) -> bool: ...
+    options: SweepKeys
+    ledger: Ledger
+    optima: Optima
+
     def say(self, text: str) -> None: ...
     def tick(self, activity: str, tasks: Iterable["Task"]) -> None: ...
-    def found(self, problem: ProblemSpec, reference: Reference) -> None: ...
-    def finished(self, run: Run, outcome: Outcome, wall_seconds: float) -> None: ...
+    def finished(self, run: Run, outcome: Outcome, heat: str, wall_seconds: float) -> None: ...
+
+
+class Going(NamedTuple):
+    """A lane that a worker is computing, as it last reported."""
+
+    place: int  # in its heat
+    run: Run
+    state: LaneState
+    silent_seconds: float  # since it last yielded, if it has the turn
+    later_runs: int  # on its path
+
+    @property
+    def seconds(self) -> float:
+        """For which its present run has had the turn."""
+        return self.state.seconds + self.silent_seconds
+
+    @property
+    def share_done(self) -> float:
+        """By whichever end is nearest: a limit, or `tol` at the rate at which the error falls."""
+        (tol, max_epochs, max_seconds), state = self.run.stopping, self.state
+        if state.epoch < 1:
+            return 0.0
+        shares = [state.epoch / max(max_epochs, 1), self.seconds / (max_seconds or math.inf)]
+        if 0 < tol < state.error < state.earlier_error:
+            falls = math.log(state.error / tol) / math.log(state.earlier_error / state.error)
+            shares.append(state.epoch / (state.epoch + falls * (state.epoch - state.earlier_epoch)))
+        return min(max(shares), 1.0)
+
+    @property
+    def seconds_left(self) -> float:
+        """In the whole lane; inf while there is nothing to go by."""
+        if not (share := self.share_done):
+            return math.inf
+        return self.seconds / share * (1 + self.later_runs) - self.seconds
 
 
 @dataclass(eq=False)
 class Task:
-    """`runs` are those that it computes, waits for an F* for, or compiles for."""
+    """`heats` hold the runs that it computes, waits for an F* for, or compiles for."""
 
     kind: Literal["compile", "reference", "runs"]
-    runs: list[Run]
+    heats: list[Heat]
     deaths: int = 0
     ticket: int = field(default_factory=itertools.count().__next__)
-    finished: list[Run] = field(default_factory=list)
+    finished: int = 0
+    wall_seconds: float = 0.0  # of those runs
+    machine: Machine = Machine("", "", "")
+    lacking: str = ""  # the digest of data that its worker must first be sent
     report: Report | None = None  # the latest from its worker
-    reported_at: float = 0.0
 
     def __post_init__(self) -> None:
-        self.pending = {run.id: run for run in self.runs}
+        self.runs: list[Run] = []
+        self._spans: list[list[range]] = []  # the positions of each lane of each heat
+        self.heat_of: list[int] = []  # by position
+        for number, heat in enumerate(self.heats):
+            self._spans.append([])
+            for lane in heat.lanes:
+                self._spans[-1].append(range(len(self.runs), len(self.runs) + len(lane)))
+                self.runs += lane
+                self.heat_of += [number] * len(lane)
+        self.pending = set(range(len(self.runs)))
 
     @property
     def is_last_try(self) -> bool:
@@ -56,8 +101,39 @@ class Task:
     def what(self) -> str:
         return "its F*" if self.kind == "reference" else "this run"
 
-    def run_at(self, state: State) -> Run | None:
-        return self.runs[int(state.position)] if state.position >= 0 else None
+    @property
+    def heat(self) -> int:
+        """The one that its worker last reported from, or -1."""
+        return int(self.report.state.heat) if self.report else -1
+
+    def heat_lanes(self) -> list[Lane]:
+        return self.heats[self.heat].lanes
+
+    def going(self) -> list[Going]:
+        if self.report is None or self.heat < 0:
+            return []
+        state, found = self.report.state, []
+        silent = max(min(self.report.now, state.compiling_since) - state.heard, 0.0)
+        for place, (span, lane) in enumerate(
+            zip(self._spans[self.heat], self.report.lanes, strict=False)
+        ):
+            if left := [position for position in span if position in self.pending]:
+                own = lane if lane.position == left[0] else LaneState()
+                waited = silent if place == state.lane else 0.0
+                found.append(Going(place, self.runs[left[0]], own, waited, len(left) - 1))
+        return found
+
+    def release(self, heat: int, places: Iterable[int] | None = None) -> list[Heat]:
+        """Give up what is pending of a heat, or of some of its lanes, and return that."""
+        spans, lanes = self._spans[heat], []
+        for span in spans if places is None else (spans[place] for place in places):
+            lanes += in_lanes(self.runs[position] for position in span if position in self.pending)
+            self.pending.difference_update(span)
+        return [self.heats[heat]._replace(lanes=lanes)] if lanes else []
+
+    def release_from(self, first: int) -> list[Heat]:
+        numbers = sorted({self.heat_of[position] for position in self.pending})
+        return [heat for number in numbers if number >= first for heat in self.release(number)]
 
     def name_of_data(self, digest: str) -> str:
         data = next(run.problem.data for run in self.runs if digest in run.problem.digests)
@@ -67,40 +143,41 @@ class Task:
         return part + data.label
 
     def call(self, books: Books) -> Call:
+        optima, problems = books.optima, dict.fromkeys(run.problem for run in self.runs)
         if self.kind == "compile":
-            unsolved = (r.problem for r in self.runs if r.problem.id not in books.references)
-            return Compile(self.runs, [spec for spec in dict.fromkeys(unsolved) if spec.convex])
+            unsolved = [spec for spec in problems if spec.convex and spec.id not in optima.known]
+            return Compile(self.runs, unsolved)
         if self.kind == "reference":
-            with_minimiser = any(map(needs_minimiser, self.runs))
-            return FindReference(self.runs[0].problem, books.options.f_star_seconds, with_minimiser)
-        firsts = (sequence[0] for sequence in in_sequences(self.runs))
+            problem, seconds = self.runs[0].problem, books.options.f_star_seconds
+            return FindReference(problem, seconds, optima.needs_minimiser(problem))
+        firsts = (lane[0] for heat in self.heats for lane in heat.lanes)
         return Compute(
-            self.runs,
-            {run.problem.id: books.references[run.problem.id] for run in self.runs},
-            {run.id: start for run in firsts if (start := books.start_of(run))},
+            self.heats,
+            {problem.id: optima.goal(problem) for problem in problems},
+            {run.id: start for run in firsts if (start := books.ledger.start_of(run))},
             books.options.save_x,
         )
 
 
-def needs_minimiser(run: Run) -> bool:
-    return run.problem.convex and any(x.name in NEED_MINIMISER for x in run.measuring.measures)
-
-
-def first_tasks(runs: Sequence[Run], books: Books) -> Iterator[Task]:
+def first_tasks(runs: Sequence[Run], known: Iterable[str]) -> Iterator[Task]:
     """One that compiles for all the runs, and one for each reference that is not known."""
-    pairs: dict[tuple[ProblemSpec, MethodSpec], Run] = {}
+    known = set(known)
+    pairs: dict[tuple[ProblemSpec, str], Run] = {}
     waiting: dict[str, list[Run]] = {}
     for run in runs:
-        pairs.setdefault((run.problem, run.method), run)
-        if run.problem.id not in books.references:
+        pairs.setdefault((run.problem, run.method.id), run)
+        if run.problem.id not in known:
             waiting.setdefault(run.problem.id, []).append(run)
-    kinds = {spec: _kind_of(spec.settings) for spec in {spec for pair in pairs for spec in pair}}
+    specs: set[ProblemSpec | MethodSpec] = {
+        spec for run in pairs.values() for spec in (run.problem, run.method)
+    }
+    kinds = {spec: _kind_of(spec.settings) for spec in specs}
     examples: dict[Hashable, Run] = {}
-    for (problem, method), run in pairs.items():
-        unsolved = problem.id not in books.references
-        examples.setdefault((problem.data.dense, kinds[problem], kinds[method], unsolved), run)
-    yield Task("compile", list(examples.values()))
-    yield from (Task("reference", group) for group in waiting.values())
+    for run in pairs.values():
+        kind = run.problem.data.dense, kinds[run.problem], kinds[run.method]
+        examples.setdefault((*kind, run.problem.id in known), run)
+    yield Task("compile", [Heat([list(examples.values())])])
+    yield from (Task("reference", [Heat([group])]) for group in waiting.values())
 
 
 def _kind_of(settings: Cells) -> Hashable:

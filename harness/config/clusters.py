@@ -14,7 +14,7 @@ _option = partial(key, role="sweep")
 @dataclass
 class LocalCluster:
     kind: str = "local"
-    workers: int | None = _option(None, "processes; null: one to an available core", COUNT)
+    workers: int | None = _option(None, "processes; null: one to a physical core", COUNT)
 
 
 @dataclass

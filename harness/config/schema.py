@@ -13,7 +13,7 @@ from omegaconf import MISSING
 
 from .. import solvers
 from ..errors import ConfigError, offer_choices
-from ..solvers.keys import POSITIVE, Bounds, Key, Role, key, keys_of
+from ..solvers.keys import FRACTION, POSITIVE, Bounds, Key, Role, key, keys_of
 
 # A value as YAML gives it: a scalar, or a list or dict of such. The schema checks its type.
 Value = Any
@@ -61,6 +61,13 @@ class SweepKeys:
     f_star_seconds: float = key(
         300.0, "the time allowed to certify each F*", POSITIVE, role="sweep"
     )
+    precision: float | None = key(
+        None,
+        "add timings and seeds until each comparison is decided, or within this share of equal",
+        FRACTION,
+        role="sweep",
+    )
+    precision_seconds: float = key(600.0, "the most time to spend on that", POSITIVE, role="sweep")
     cluster: Value = key(MISSING, "where the runs go; its options are cluster.*", role="sweep")
 
 

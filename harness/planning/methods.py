@@ -16,7 +16,7 @@ from .classes import (
     class_digest,
     parameters_of,
 )
-from .identity import digest
+from .identity import digest, less_defaults
 from .specs import Cell, Cells, MethodSpec
 
 
@@ -89,10 +89,9 @@ class Methods:
                 self.notices[_capture_notice(point.solver, name, fields[name])] = None
         warm_starts = solver.warm_starts or cls.follow_path is not solvers.Solver.follow_path
         arguments = shared | own | specs
-        counts_epochs = solver.counts_epochs
-        return [
-            MethodSpec(point.solver, code, arguments, settings, columns, counts_epochs, warm_starts)
-        ]
+        method_id = digest(less_defaults(columns | {"seed": None}))
+        facts = solver.counts_epochs, warm_starts, method_id, version
+        return [MethodSpec(point.solver, code, arguments, settings, columns, *facts)]
 
 
 def keys_taken(cls: type, fields: Iterable[str]) -> list[str]:

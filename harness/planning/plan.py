@@ -13,7 +13,6 @@ from ..errors import ConfigError
 from ..machine import cache_folder
 from ..solvers import keys_of
 from .classes import Classes, as_cell
-from .identity import digest, less_defaults
 from .labels import KnownData, distinct_labels
 from .measures import joined, measures_of, measuring_on
 from .methods import Methods
@@ -22,13 +21,10 @@ from .sources import Code
 from .specs import (
     Cells,
     MeasureSpec,
-    Measuring,
     MethodSpec,
-    PartSpec,
-    ProblemSpec,
     Run,
     Stopping,
-    run_id,
+    make_run,
 )
 from .user_code import Imports
 
@@ -94,11 +90,11 @@ class Plan:
                 for data, number in dict.fromkeys((x.data, x.problem) for x in self._drafts)
             }
         runs: dict[str, Run] = {}
-        measuring, identity = cache(measuring_on), cache(_identity)
+        measuring = cache(measuring_on)
         for draft in self._drafts:
             asked = measuring(refs[draft.data], draft.repeats, draft.measures)
             for problem in problems[draft.data, draft.problem]:
-                run = _run(problem, draft, asked, [identity(problem), identity(draft.method)])
+                run = make_run(problem, draft.method, draft.stopping, asked, draft.warm_start)
                 if (twin := runs.setdefault(run.id, run)).measuring != asked:
                     runs[run.id] = twin._replace(measuring=joined(twin.measuring, asked))
         return list(runs.values())
@@ -154,27 +150,6 @@ class Plan:
     def _prepare(self, options: Node, say: Callable[[str], None]) -> datasets.DataRef:
         function = self._classes.load(options, "dataset").target if "_target_" in options else None
         return datasets.prepare(options, cache_folder(), say, function)
-
-
-def _identity(spec: ProblemSpec | MethodSpec) -> str:
-    """What a problem or a method adds to the identity of its runs."""
-    if isinstance(spec, MethodSpec):
-        return digest(less_defaults(spec.columns))
-    names = [x.name for x in spec.arguments.values() if isinstance(x, PartSpec)]
-    problem_id = spec.path.id if spec.path else spec.id
-    return digest(problem_id, spec.data.label, names, spec.columns["problem_digest"])
-
-
-def _run(problem: ProblemSpec, draft: _Draft, measuring: Measuring, identities: list[str]) -> Run:
-    stem, chain = "".join(identities), ""
-    if problem.path:
-        stem += " cold" * (draft.warm_start is False)
-        chain = run_id(stem, draft.stopping)
-        stem += f" {problem.path.number}"
-    method, stopping = draft.method, draft.stopping
-    return Run(
-        run_id(stem, stopping), problem, method, stopping, measuring, draft.warm_start, chain, stem
-    )
 
 
 def _option_cells(options: Node) -> Cells:

@@ -1,8 +1,10 @@
 """The plan's records: all that a worker needs to compute a run, and a store to file it."""
 
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import NamedTuple
+from collections.abc import Iterable, Mapping
+from dataclasses import dataclass, replace
+from functools import lru_cache
+from itertools import groupby
+from typing import NamedTuple, TypeAlias
 
 from ..datasets import ArrayRef, DataRef
 from .identity import digest, less_defaults
@@ -43,6 +45,11 @@ class ProblemSpec:
     path: PathPoint | None = None
 
     @property
+    def whole_id(self) -> str:
+        """That of its path, if it is on one."""
+        return self.path.id if self.path else self.id
+
+    @property
     def digests(self) -> tuple[str, ...]:
         """The data that a worker needs in its cache."""
         vectors = (value.digest for value in self.arguments.values() if isinstance(value, ArrayRef))
@@ -58,6 +65,22 @@ class MethodSpec:
     columns: Cells  # those, and the digests of its code
     counts_epochs: bool
     warm_starts: bool  # whether it can begin anywhere but at zero
+    id: str  # shared by all its seeds
+    version: str  # of an outside package
+
+    @property
+    def seed(self) -> int | None:
+        seed = self.settings.get("seed")
+        return seed if isinstance(seed, int) else None
+
+    def with_seed(self, seed: int) -> "MethodSpec":
+        own = {"seed": seed}
+        return replace(
+            self,
+            arguments={**self.arguments, **own},
+            settings={**self.settings, **own},
+            columns={**self.columns, **own},
+        )
 
 
 class Stopping(NamedTuple):
@@ -78,6 +101,11 @@ class Measuring(NamedTuple):
 
     repeats: int = 1
     measures: tuple[MeasureSpec, ...] = ()
+
+    @property
+    def marks(self) -> tuple[str, ...]:
+        """What a row notes of its measures, so that one whose code or data change is redone."""
+        return tuple(f"{x.name}@{x.digest[:8]}".removesuffix("@") for x in self.measures)
 
 
 class Run(NamedTuple):
@@ -103,8 +131,16 @@ class Run(NamedTuple):
             **self.method.columns,
             **self.stopping._asdict(),
             "warm_start": self.warm_start,
+            "method_id": self.method.id,
             "counts_epochs": self.method.counts_epochs,
         }
+
+    @property
+    def codes(self) -> list[Code]:
+        """All the code that it names."""
+        given = (*self.problem.arguments.values(), *self.method.arguments.values())
+        parts = [value.code for value in given if isinstance(value, PartSpec)]
+        return [*(x.code for x in self.measuring.measures if x.code), *parts, self.method.code]
 
     @property
     def versions(self) -> list[tuple[str, str, str]]:
@@ -119,6 +155,19 @@ class Run(NamedTuple):
         return found
 
 
+Lane: TypeAlias = list[Run]  # computed in one piece: a run, or neighbouring points of a path
+
+
+def in_lanes(runs: Iterable[Run]) -> list[Lane]:
+    def lane(placed: tuple[int, Run]) -> object:
+        position, run = placed
+        if run.problem.path:
+            return run.chain, run.problem.path.number - position  # changes at a gap
+        return position
+
+    return [[run for _, run in part] for _, part in groupby(enumerate(runs), lane)]
+
+
 def _named(name: str, arguments: Mapping[str, object]) -> str:
     parts = (f" {key}={x.name}" for key, x in arguments.items() if isinstance(x, PartSpec))
     vectors = (f" {key}={x.label}" for key, x in arguments.items() if isinstance(x, ArrayRef))
@@ -127,3 +176,29 @@ def _named(name: str, arguments: Mapping[str, object]) -> str:
 
 def run_id(stem: str, stopping: Stopping) -> str:
     return digest(stem, less_defaults(stopping._asdict()))
+
+
+def make_run(
+    problem: ProblemSpec,
+    method: MethodSpec,
+    stopping: Stopping,
+    measuring: Measuring,
+    warm_start: bool | None,
+) -> Run:
+    stem, chain = _identity(problem) + _identity(method), ""
+    if problem.path:
+        stem += " cold" * (warm_start is False)
+        chain = run_id(stem, stopping)
+        stem += f" {problem.path.number}"
+    return Run(
+        run_id(stem, stopping), problem, method, stopping, measuring, warm_start, chain, stem
+    )
+
+
+@lru_cache(maxsize=4096)
+def _identity(spec: ProblemSpec | MethodSpec) -> str:
+    """What a problem or a method adds to the identity of its runs."""
+    if isinstance(spec, MethodSpec):
+        return digest(less_defaults(spec.columns))
+    names = [x.name for x in spec.arguments.values() if isinstance(x, PartSpec)]
+    return digest(spec.whole_id, spec.data.label, names, spec.columns["problem_digest"])

@@ -31,10 +31,15 @@ class Imports:
 
     def load(self, code: Code) -> Imported:
         with self._lock:
-            if code.files and code.files not in self._in_place:
-                self._put_in_place(code)
+            self.use(code)
             module, _, name = code.target.rpartition(".")
             return getattr(importlib.import_module(module), name)
+
+    def use(self, code: Code) -> None:
+        """Let `import` find this version of the user's files."""
+        with self._lock:
+            if code.files and code.files not in self._in_place:
+                self._put_in_place(code)
 
     @contextmanager
     def temporary(self) -> Iterator[None]:
@@ -95,7 +100,8 @@ class WorkerImports(Imports):
             raise ImportError(f"this worker holds another version of {code.target}: restart it")
 
 
-load_on_worker = WorkerImports().load
+_on_worker = WorkerImports()
+load_on_worker, use_on_worker = _on_worker.load, _on_worker.use
 
 
 def write_files(files: Files) -> Path:

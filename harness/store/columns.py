@@ -10,7 +10,7 @@ from ..planning.specs import Cell, Run
 from ..solvers import Key
 from .records import Row
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 TEXT, INTEGER, FLOAT = "string", "int64", "float64"
 FILLS: dict[str, Cell] = {TEXT: "", INTEGER: -1, FLOAT: math.nan}
 BY_RUN, BY_EPOCH, BY_COEFFICIENT = ("run",), ("run", "epoch"), ("coefficient",)
@@ -45,11 +45,13 @@ TRACES = {
     "stationarity": "the least |G_k|^2 / |G_0|^2 so far",
     "nonzeros": "nonzero coefficients",
     "work": "matrix entries read so far",
+    "cpu_time": "the CPU seconds of the solver, its threads and its child processes so far",
 }
 
 COLUMNS = {
     "run_id": Column(TEXT, "digest of the settings, the data and the solver code"),
     "problem_id": Column(TEXT, "digest of the problem and the data"),
+    "method_id": Column(TEXT, "digest of the method and its code, whatever the seed"),
     "data_digest": Column(TEXT, "digest of the data's content"),
     "code_digest": Column(TEXT, "digest of the solver's code"),
     "problem_digest": Column(TEXT, "digest of the user's own groups, weights, loss and penalty"),
@@ -82,6 +84,12 @@ COLUMNS = {
     "setup_seconds": Column(FLOAT, "the part of `seconds` before the first epoch"),
     "seconds_spread": Column(FLOAT, "the standard deviation of log seconds over the repeats"),
     "timings": Column(TEXT, "the seconds of each repeat, if there were several"),
+    "cpu_timings": Column(TEXT, "the CPU seconds of each, likewise"),
+    "splits": Column(TEXT, "each one's times at some earlier epochs, as JSON, likewise"),
+    "heats": Column(TEXT, "the heat of each repeat; runs in one heat were timed together"),
+    "sought_precision": Column(FLOAT, "the `precision` of a sweep that measured it"),
+    "idle_seconds": Column(FLOAT, "the part of `seconds` in which the solver slept"),
+    "peak_memory": Column(FLOAT, "the most bytes that the solver held, beyond the data"),
     "final_objective": Column(FLOAT, "F at the last point"),
     "final_stationarity": Column(FLOAT, "`stationarity` at the last point"),
     "final_nonzeros": Column(FLOAT, "`nonzeros` at the last point"),

@@ -1,21 +1,23 @@
 """Which of a grid's runs are still to be computed, and how each execution adds to its row."""
 
-from collections import defaultdict
+from collections import Counter, defaultdict
 from collections.abc import Sequence
 from dataclasses import replace
 from functools import cache
 
-from ..planning.specs import Run, Stopping
+from ..planning.specs import Lane, Run, Stopping
 from ..solvers.running.repeats import is_worth_repeating, median_of, typical
+from .anchors import stored_anchors
+from .optima import is_overtaken
 from .reading import Reader
 from .records import Outcome, Row, Solution
-from .rows import measure_marks, outcome_in
+from .rows import outcome_in
 
 
 class Ledger:
     def __init__(self, store: Reader, runs: Sequence[Run], *, force: bool, save_x: bool) -> None:
         self._column = cache(lambda name: store.read(name).tolist())
-        self._save_x = save_x
+        self.force, self._save_x = force, save_x
         self.owed: dict[str, int] = {}  # executions, by run id
         self.overtaken: list[Run] = []  # they converged to an F* that has since been lowered
         self._incomplete: set[str] = set()  # the row lacks a measure, or its x
@@ -33,21 +35,38 @@ class Ledger:
                 self.owed[run.id] = owed
         self.missing = [run for run in runs if run.id in self.owed]
 
+        new = [run for run in self.missing if run.id not in sources]
+        self.anchors = stored_anchors(store, runs, new)
+        self.anchored = anchored = {run.id: run for lane in self.anchors for run in lane}
+        sources |= {run_id: store.rows[run_id] for run_id in anchored}
+        self._has_result |= anchored.keys()
+        self._settled: set[str] = set()  # no further timing is of any use
+        self.owed_by_whole = Counter[str]()
+        methods = defaultdict[str, set[str]](set)
+        for run in self.missing:
+            self.owed_by_whole[run.problem.whole_id] += self.owed[run.id]
+        for run in (*self.missing, *anchored.values()):
+            methods[run.problem.whole_id].add(run.method.id)
+        # Where there are rivals, any run may yet be wanted as an anchor, with its earlier timings.
+        self._kept = {whole: set[str]() for whole, own in methods.items() if len(own) > 1}
+
         open_paths = {run.chain for run in self.missing if run.warm_start}
         needed = [
             run
             for run in runs
             if run.id in sources
+            and run.id not in anchored
             and (run.id not in own or run.id in self.owed or run.chain in open_paths)
         ]
+        needed += anchored.values()
         self.reused: list[Row] = []  # copies of converged runs, under the limits now asked for
         self._timed: dict[str, list[Outcome]] = {}
         self._solutions: defaultdict[str, dict[int, Solution]] = defaultdict(dict)  # by chain
         for run, row in zip(needed, store.read_rows([sources[r.id] for r in needed]), strict=True):
-            if run.id not in own:
+            if run.id not in own and run.id not in anchored:
                 self.reused.append(replace(row, cells=row.cells | run.columns))
                 self._has_result.add(run.id)
-            if run.id in self.owed:
+            if run.id in self.owed or run.id in anchored:
                 self._timed[run.id] = [outcome_in(row)]
             self._note_solution(run, str(row.cells["status"]), row.solution)
 
@@ -81,10 +100,8 @@ class Ledger:
 
     def _is_overtaken(self, run: Run, number: int) -> bool:
         final, f_star = self._column("final_objective")[number], self._column("f_star")[number]
-        allowed = (1.001 * run.stopping.tol + 1e-12) * abs(final)
-        return bool(
-            self._column("status")[number] == "converged" and f_star and final - f_star > allowed
-        )
+        has_converged = self._column("status")[number] == "converged"
+        return has_converged and is_overtaken(final, f_star, run.stopping.tol)
 
     def _owed(self, run: Run, number: int | None) -> int:
         if number is None:
@@ -93,7 +110,7 @@ class Ledger:
         if status == "skipped" or (status == "max_seconds" and error):  # or ended by force
             return 0
         lacks_x = self._save_x and self._column("x_start")[number] < 0
-        if lacks_x or set(measure_marks(run)) - set(self._column("measures")[number].split()):
+        if lacks_x or set(run.measuring.marks) - set(self._column("measures")[number].split()):
             self._incomplete.add(run.id)
         repeats = (
             0 if status == "diverged" else run.measuring.repeats - self._column("repeats")[number]
@@ -117,14 +134,39 @@ class Ledger:
         ):
             self._solutions[run.chain][run.problem.path.number] = solution
 
+    def is_wanted(self, run: Run) -> bool:
+        """Not once it has failed, or has shown that it has no time to compare."""
+        return run.id not in self._settled
+
+    def owe(self, anchor: Lane) -> None:
+        """These runs are to be timed once more."""
+        for run in filter(self.is_wanted, anchor):
+            self.owed[run.id] = self.owed.get(run.id, 0) + 1
+            self.owed_by_whole[run.problem.whole_id] += 1
+
     def add(self, run: Run, outcome: Outcome) -> Outcome | None:
         """What the run's row should now hold, or None if it is better left as it is."""
-        earlier, status = self._timed.pop(run.id, []), outcome.result.status
-        self.owed.pop(run.id, None)
+        merged = self._merged(run, outcome)
+        whole, owed = run.problem.whole_id, self.owed.pop(run.id, 0)
+        left = max(owed - 1, 0) if self.is_wanted(run) else 0
+        self.owed_by_whole[whole] -= owed - left
+        if left:
+            self.owed[run.id] = left
+        elif whole not in self._kept:
+            self._timed.pop(run.id, None)
+        else:
+            self._kept[whole].add(run.id)
+            for run_id in self._kept[whole] if self.owed_by_whole[whole] <= 0 else ():
+                self._timed.pop(run_id, None)
+        return merged
+
+    def _merged(self, run: Run, outcome: Outcome) -> Outcome | None:
+        earlier, status = self._timed.get(run.id, []), outcome.result.status
         self._note_solution(run, status, outcome.solution)
-        if status == "failed" and run.id in self._has_result:
-            return None
         if not is_worth_repeating(outcome.result):
+            self._settled.add(run.id)
+            if status == "failed":
+                return None if run.id in self._has_result else outcome
             return None if earlier and status != "diverged" else outcome
         self._has_result.add(run.id)
         timed = [*earlier, outcome]
@@ -133,12 +175,24 @@ class Ledger:
             if not _same_steps(earlier[0], outcome):
                 earlier, timed = [], [outcome]
             elif earlier[0].result.repeats >= run.measuring.repeats:
-                timed = earlier  # it ran for a measure or for its x, and keeps its times
-        results = [each.result for each in timed]
-        merged = timed[typical(results)]._replace(result=median_of(results))
-        if (owed := run.measuring.repeats - merged.result.repeats) > 0:
-            self.owed[run.id], self._timed[run.id] = owed, timed
-        return _with_extras(merged, [*earlier, outcome]) if earlier else merged
+                # It ran for a measure or for its x, and keeps its times.
+                timed = [_with_extras(earlier[0], timed)]
+        self._timed[run.id] = timed
+        return _combined(timed) if len(timed) > 1 else timed[0]
+
+
+def _combined(timed: Sequence[Outcome]) -> Outcome:
+    """The typical execution, with all the timings. No measure or x is lost for it."""
+    results = [each.result for each in timed]
+    chosen = timed[typical(results)]._replace(result=median_of(results))
+    fullest = max(timed, key=lambda each: (len(each.measures), each.solution is not None))
+    has_more = len(fullest.measures) > len(chosen.measures) or not chosen.solution
+    if has_more and (fullest.measures or fullest.solution) and not _same_steps(chosen, fullest):
+        chosen = fullest._replace(result=replace(fullest.result, timings=chosen.result.timings))
+    return _with_extras(chosen, timed)._replace(
+        timings=tuple(timing for each in timed for timing in each.timings),
+        precision=next((each.precision for each in reversed(timed) if each.precision), None),
+    )
 
 
 def _same_steps(one: Outcome, other: Outcome) -> bool:

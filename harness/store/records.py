@@ -13,11 +13,6 @@ from ..solvers import Result
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
 
-CERTIFIED_GAP = 1e-10
-CONTRADICTED = "contradicted"  # the limit of an F* whose lower bound a run has gone below
-# With these limits no lower bound can follow F* closely, so runs aim at the best value found.
-_BEST_IS_TARGET = ("rounding", "no conjugate", CONTRADICTED)
-
 
 @dataclass(eq=False)
 class Solution:
@@ -56,42 +51,25 @@ class Reference(NamedTuple):
     def cells(self) -> dict[str, Cell]:
         return {name: getattr(self, name) for name in REFERENCE_COLUMNS}
 
-    @property
-    def is_settled(self) -> bool:
-        """Whether more time could not improve it."""
-        return bool(self.f_star_certified) or self.f_star_limit in _BEST_IS_TARGET
-
-    @property
-    def target(self) -> float | None:
-        """What a run must come within `tol` of. An unfinished F* may be far too high."""
-        if self.is_settled:
-            return self.f_star
-        return self.f_star_lower_bound if self.f_star_lower_bound > 0 else None
-
-    @property
-    def bar(self) -> float:
-        """An objective below this is news."""
-        was_certified = self.f_star_certified or self.f_star_limit == CONTRADICTED
-        return self.f_star_lower_bound if was_certified else self.f_star
-
-    def improved(self, objective: float, *, contradicted: bool) -> "Reference":
-        """What is known once a run has found this lower objective."""
-        if contradicted or self.f_star_limit == CONTRADICTED:
-            return self._replace(
-                f_star=objective,
-                f_star_gap=math.nan,
-                f_star_certified=False,
-                f_star_limit=CONTRADICTED,
-            )
-        gap = abs((objective - self.f_star_lower_bound) / objective) if objective else math.inf
-        certified = gap <= CERTIFIED_GAP
-        limit = "" if certified else self.f_star_limit
-        return self._replace(
-            f_star=objective, f_star_gap=gap, f_star_certified=certified, f_star_limit=limit
-        )
-
 
 REFERENCE_COLUMNS = Reference._fields[:-1]
+
+
+class Goal(NamedTuple):
+    """What a worker is told of a problem's reference."""
+
+    C: float
+    target: float | None  # what a run must come within `tol` of; None: go by the duality gap
+    bar: float  # an objective below this is news
+    minimiser: Solution | None
+
+
+class Timing(NamedTuple):
+    """One timing of a run. Each list has its seconds at some epochs, and then at its end."""
+
+    heat: str
+    time: list[float]
+    cpu_time: list[float]
 
 
 class Outcome(NamedTuple):
@@ -101,12 +79,14 @@ class Outcome(NamedTuple):
     finished_at: float
     host: str = ""
     cpu_model: str = ""
-    versions: str = ""
+    versions: str = ""  # on the worker, only an outside package's
     traceback: str = ""
     solution: Solution | None = None
     measures: tuple[str, ...] = ()  # NAME or NAME@DIGEST, for each that was asked for
     notes: tuple[str, ...] = ()  # for the user, once a sweep
-    lower_objective: float | None = None  # its own, if that shows F* to be too high
+    lowest_objective: float | None = None  # its own, if that is below its goal's bar
+    timings: tuple[Timing, ...] = ()
+    precision: float | None = None  # of a sweep that chose when to stop
 
 
 @dataclass(slots=True)

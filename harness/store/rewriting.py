@@ -13,7 +13,7 @@ from .. import files
 from ..errors import StoreError
 from .chunks import Json
 from .columns import COEFFICIENTS, COLUMNS, FLOAT, TEXT, Column
-from .references import stored_references
+from .optima import stored_references
 from .store import Store, beside_store
 
 _ROWS_AT_ONCE = 4096

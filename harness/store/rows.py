@@ -8,17 +8,14 @@ from ..planning.specs import Cell, Run
 from ..solvers import Result
 from .columns import TRACES
 from .records import Outcome, Reference, Row
+from .timings import timing_cells, timings_in
 
 _NUMBERS = (
     *("seconds", "cpu_seconds", "setup_seconds", "mean_step", "backtracks", "inner_iterations"),
     *("final_objective", "final_stationarity", "final_nonzeros", "final_work"),
+    *("idle_seconds", "peak_memory"),
 )
 _TEXTS = ("host", "cpu_model", "versions", "traceback")
-
-
-def measure_marks(run: Run) -> tuple[str, ...]:
-    """What a row notes of its measures, so that one whose code or test rows change is redone."""
-    return tuple(f"{x.name}@{x.digest[:8]}".removesuffix("@") for x in run.measuring.measures)
 
 
 def make_row(run: Run, reference: Reference, outcome: Outcome) -> Row:
@@ -37,6 +34,8 @@ def make_row(run: Run, reference: Reference, outcome: Outcome) -> Row:
         "repeats": result.repeats,
         "seconds_spread": result.seconds_spread,
         "timings": " ".join(map(str, result.timings)) if result.repeats > 1 else "",
+        **timing_cells(outcome.timings),
+        "sought_precision": outcome.precision,
         "measures": " ".join(outcome.measures),
         "finished_at": outcome.finished_at,
     }
@@ -67,7 +66,9 @@ def outcome_in(row: Row) -> Outcome:
     for name in _NUMBERS:
         setattr(result, name, number(name))
     host, cpu_model, versions, traceback = map(text, _TEXTS)
-    finished_at = number("finished_at")
     return Outcome(
-        result, finished_at, host, cpu_model, versions, traceback, row.solution, measures
+        *(result, number("finished_at"), host, cpu_model, versions, traceback, row.solution),
+        measures=measures,
+        timings=timings_in(row.cells, result),
+        precision=number("sought_precision") if text("sought_precision") else None,
     )

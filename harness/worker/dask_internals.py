@@ -28,3 +28,12 @@ def stop_restarts(cluster: distributed.LocalCluster) -> list[int]:
 def event_loop(client: distributed.Client) -> asyncio.AbstractEventLoop:
     loop: asyncio.AbstractEventLoop = getattr(client.loop, "asyncio_loop")  # noqa: B009
     return loop
+
+
+def forget_events(client: distributed.Client, topic: str) -> None:
+    """The scheduler keeps the events that it has passed on."""
+
+    def forget(topic: str, dask_scheduler: "distributed.Scheduler") -> None:
+        dask_scheduler._broker.truncate(topic)  # being nested, it needs none of our package there
+
+    client.sync(client._run_on_scheduler, forget, topic, callback_timeout=2)

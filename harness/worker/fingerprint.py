@@ -6,16 +6,19 @@ from pathlib import Path
 
 _PACKAGE = Path(__file__).parents[1]
 _PARTS = {
-    "solver code": ["solvers"],
-    "harness code": ["datasets", "cluster", "config", "planning", "store", "worker"],
+    "solver code": ["solvers/**/*.py"],
+    "harness code": [
+        *("child.py", "files.py", "machine.py"),
+        *(f"{name}/**/*.py" for name in ("datasets", "config", "planning", "store", "worker")),
+    ],
 }
 
 
 def fingerprint_on_disk() -> dict[str, str]:
     found = {}
-    for part, folders in _PARTS.items():
+    for part, patterns in _PARTS.items():
         digest = hashlib.sha256()
-        for path in (path for name in folders for path in sorted((_PACKAGE / name).rglob("*.py"))):
+        for path in (path for pattern in patterns for path in sorted(_PACKAGE.glob(pattern))):
             digest.update(path.read_bytes().replace(b"\r\n", b"\n"))
         found[part] = digest.hexdigest()[:12]
     return found

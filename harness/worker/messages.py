@@ -3,18 +3,28 @@
 import io
 import pickle
 import time
-from collections.abc import Iterable, Iterator
-from itertools import groupby
+from collections.abc import Iterator
 from typing import NamedTuple, TypeAlias
 
 import numpy as np
 
-from ..planning.specs import ProblemSpec, Run
+from ..machine import Machine
+from ..planning.specs import Lane, ProblemSpec, Run
 from ..solvers import Result
-from ..store.records import Outcome, Reference, Solution
+from ..store.records import Goal, Outcome, Reference, Solution
 
-# A batch starts no further run, other than the next point of a path, after this long.
-BATCH_SECONDS = 0.4
+BATCH_SECONDS = 0.4  # a task starts no further heat after this long
+
+
+class Heat(NamedTuple):
+    """Rivals on one problem or path, which take turns on one worker."""
+
+    lanes: list[Lane]
+    least_seconds: float = 0.0  # a shorter run goes several laps, which make one timing
+
+    @property
+    def runs(self) -> list[Run]:
+        return [run for lane in self.lanes for run in lane]
 
 
 class Compile(NamedTuple):
@@ -31,10 +41,14 @@ class FindReference(NamedTuple):
 
 
 class Compute(NamedTuple):
-    runs: list[Run]
-    references: dict[str, Reference]  # by problem id
+    heats: list[Heat]
+    goals: dict[str, Goal]  # by problem id
     starts: dict[str, Solution]  # by run id, where a path is taken up after its first point
     save_x: bool
+
+    @property
+    def runs(self) -> list[Run]:
+        return [run for heat in self.heats for run in heat.runs]
 
 
 class Lacking(NamedTuple):
@@ -44,13 +58,14 @@ class Lacking(NamedTuple):
 
 
 class Finished(NamedTuple):
-    run_id: str
+    position: int  # among the call's runs
     outcome: Outcome
     wall_seconds: float  # with all that is off the clock
 
 
 Call: TypeAlias = Compile | FindReference | Compute
-Reply: TypeAlias = Lacking | Finished | Reference | Outcome  # an Outcome is that of all its runs
+# The Machine comes first. An Outcome is that of all the call's runs.
+Reply: TypeAlias = Machine | Lacking | Finished | Reference | Outcome
 
 
 def problems_in(call: Call) -> list[ProblemSpec]:
@@ -58,18 +73,6 @@ def problems_in(call: Call) -> list[ProblemSpec]:
         return [call.problem]
     problems = [run.problem for run in call.runs]
     return list(dict.fromkeys(problems + call.optima if isinstance(call, Compile) else problems))
-
-
-def in_sequences(runs: Iterable[Run]) -> list[list[Run]]:
-    """What is computed in one piece: neighbouring points of a warm path, or a single run."""
-
-    def sequence(placed: tuple[int, Run]) -> object:
-        position, run = placed
-        if run.warm_start and run.problem.path:
-            return run.chain, run.problem.path.number - position  # changes at a gap
-        return run.id
-
-    return [[run for _, run in part] for _, part in groupby(enumerate(runs), sequence)]
 
 
 def read_replies(spooled: bytes) -> Iterator[Reply]:

@@ -1,47 +1,41 @@
 """The computing process: it takes calls from its supervisor, and spools their replies."""
 
-import ctypes
 import gc
-import os
 import pickle
 import shutil
-import signal
 import sys
+from functools import partial
+from io import BufferedReader
 from pathlib import Path
+from typing import BinaryIO
 
 from .board import Board
 
-_PR_SET_PDEATHSIG = 1  # from Linux's headers
 
-
-def main() -> None:
-    signal.signal(signal.SIGINT, signal.SIG_IGN)  # Ctrl-C is for the driver to answer
-    if sys.platform == "linux":  # elsewhere it ends when it next waits for a call
-        ctypes.CDLL(None).prctl(_PR_SET_PDEATHSIG, signal.SIGKILL)
-    folder = Path(sys.argv[1])
-    del sys.argv[1:]
+def main(calls: BufferedReader, finished: BinaryIO, folder: Path) -> None:
+    """Replies go to a file, since a pipe would wake the supervisor while runs are timed."""
     board, spool = Board(folder / "board"), (folder / "spool").open("r+b")
     shutil.rmtree(folder, ignore_errors=True)  # they stay open, and a kill leaves nothing behind
-    # The pipes are ours alone: what a solver prints goes where the worker's errors go.
-    calls, finished = os.fdopen(os.dup(0), "rb"), os.dup(1)
-    os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
-    os.dup2(2, 1)
 
     gc.disable()
-    from .tasks import serve
-    from .watching import BoardWatcher
+    from numba.core.registry import cpu_target
 
-    watcher = BoardWatcher(board)
+    from ..solvers.running.clock import COMPILER
+    from .tasks import serve
+    from .watching import show_compilation
+
+    COMPILER.on_change = partial(show_compilation, board)
+    cpu_target.target_context.refresh()  # all workers load Numba's tables now, and at once
     gc.freeze()  # or a full collection could land in a run's timed interval
     gc.enable()
 
-    while calls.peek(1):
-        call = pickle.load(calls)
+    while length := int.from_bytes(calls.read(8)):
         spool.seek(0)
         spool.truncate()
-        for reply in serve(call, watcher):
-            pickle.dump(reply, spool)
+        for reply in serve(calls.read(length), board):
+            pickle.dump(reply, spool, pickle.HIGHEST_PROTOCOL)
             spool.flush()
-            board.set(spooled=spool.tell())
+            board.head["spooled"] = spool.tell()
         sys.stdout.flush()
-        os.write(finished, b".")
+        finished.write(b".")
+        finished.flush()

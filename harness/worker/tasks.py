@@ -7,12 +7,15 @@ from collections.abc import Iterator
 from contextlib import suppress
 
 from .. import solvers
+from ..machine import describe_machine
 from ..planning.assembly import make_solver
 from ..solvers.working_set.optimum import find_optimum
 from ..solvers.working_set.solver import WorkingSet
 from ..store.records import Outcome, Reference, Solution
+from .board import Board
 from .data import holds
 from .failures import failure
+from .lanes import LaneWork, problem_at
 from .messages import (
     BATCH_SECONDS,
     Call,
@@ -23,32 +26,30 @@ from .messages import (
     Lacking,
     Reply,
     ended,
-    in_sequences,
     problems_in,
 )
-from .runs import compute_sequence, here, problem_at
-from .watching import BoardWatcher
+from .turns import take_turns
+from .watching import LaneWatcher
 
 
-def serve(pickled: bytes, watcher: BoardWatcher) -> Iterator[Reply]:
+def serve(pickled: bytes, board: Board) -> Iterator[Reply]:
+    yield describe_machine(solvers.source_digest())
     try:
         call: Call = pickle.loads(pickled)
         needs = dict.fromkeys(digest for spec in problems_in(call) for digest in spec.digests)
         if lacking := next((digest for digest in needs if not holds(digest)), ""):
             yield Lacking(lacking)
         elif isinstance(call, Compile):
-            _compile(call, watcher)
+            _compile(call, LaneWatcher(board, 0))
         elif isinstance(call, FindReference):
             yield _find_reference(call)
         else:
-            yield from _compute(call, watcher)
+            yield from _compute(call, board)
     except Exception as error:
-        yield here(failure(error))
-    finally:
-        watcher.end()
+        yield failure(error)
 
 
-def _compile(call: Compile, watcher: BoardWatcher) -> None:
+def _compile(call: Compile, watcher: LaneWatcher) -> None:
     """Errors are left for the runs to report."""
     for spec in call.optima:
         with suppress(Exception):
@@ -84,28 +85,21 @@ def _find_reference(call: FindReference) -> Reference | Outcome:
             minimiser=Solution.of(*problem.split(optimum.x)) if call.with_minimiser else None,
         )
     except solvers.NotApplicable as error:
-        return here(ended("skipped", str(error)))
+        return ended("skipped", str(error))
     except Exception as error:
-        return here(failure(error, "while computing F*: "))
+        return failure(error, "while computing F*: ")
 
 
-def _compute(call: Compute, watcher: BoardWatcher) -> Iterator[Finished]:
+def _compute(call: Compute, board: Board) -> Iterator[Finished]:
     """The driver sends again whatever is left without a reply."""
-    start, position = time.perf_counter(), 0
-    for sequence in in_sequences(call.runs):
-        outcomes = compute_sequence(sequence, call, watcher)
-        for offset, run in enumerate(sequence):
-            began = time.perf_counter()
-            watcher.begin(position + offset, run, call.references[run.problem.id].bar)
-            try:
-                outcome = next(outcomes)
-            except (Exception, SystemExit) as error:
-                outcome = here(failure(error))
-            watcher.end()
-            yield Finished(run.id, outcome, time.perf_counter() - began)
-            if outcome.result.status == "failed":
-                break
-        outcomes.close()
-        position += len(sequence)
-        if time.perf_counter() - start > BATCH_SECONDS:
+    start, position = time.monotonic(), 0
+    for number, heat in enumerate(call.heats):
+        board.begin_heat(number, len(heat.lanes))
+        lanes = []
+        for place, runs in enumerate(heat.lanes):
+            watcher = LaneWatcher(board, place)
+            lanes.append(LaneWork(runs, position, call, heat.least_seconds, watcher))
+            position += len(runs)
+        yield from take_turns(lanes)
+        if time.monotonic() - start > BATCH_SECONDS:
             return

@@ -1,16 +1,13 @@
-"""Shows each run on the board, with the time by which its solver must be heard from."""
+"""Shows a lane's run on the board, with the time by which its solver must be heard from."""
 
 import math
 import time
 from collections.abc import Sequence
 
-from numba.core.registry import cpu_target
-
 from ..planning.specs import Run
 from ..solvers.running.attempt import Watcher
-from ..solvers.running.clock import COMPILER
 from ..store.records import Floats
-from .board import Board
+from .board import Board, LaneState
 
 _GRACE_SECONDS, _GRACE_SHARE = 2.0, 0.1
 # For imports, and for compilers that we cannot see at work. Outside packages may have both.
@@ -29,53 +26,71 @@ def warm_up_limit(run: Run) -> float:
     return max(allowed, run.stopping.max_seconds + grace(run.stopping.max_seconds))
 
 
-class BoardWatcher(Watcher):
-    def __init__(self, board: Board) -> None:
-        self._board, self._rows = board, 0
-        COMPILER.on_change = self._compiling
-        cpu_target.target_context.refresh()  # all workers load Numba's tables now, and at once
+def show_compilation(board: Board, compiling: bool) -> None:
+    """Time in Numba's compiler counts neither towards the limit nor as silence."""
+    now, head = time.monotonic(), board.head
+    if compiling:
+        head["compiling_since"] = now
+    else:
+        spent = max(now - head["compiling_since"], 0.0)
+        head["deadline"] += spent
+        head["heard"] += spent
+        head["compiling_since"] = math.inf
+
+
+class LaneWatcher(Watcher):
+    owns_process = True
+
+    def __init__(self, board: Board, lane: int) -> None:
+        self._board, self._number = board, lane
+        self._head, self._lane = board.head, board.lanes[lane]
+        self.peak_memory = 0.0
+
+    @property
+    def is_withdrawn(self) -> bool:
+        return self._board.is_withdrawn(self._number)
+
+    def take_turn(self) -> None:
+        self._head["heard"], self._head["lane"] = time.monotonic(), self._number
+
+    def end_turn(self) -> None:
+        self._head["deadline"], self._head["lane"] = math.inf, -1
 
     def begin(self, position: int, run: Run, bar: float = -math.inf) -> None:
         """`lowest` will be the run's best iterate, if that has an objective below the bar."""
-        self._bar = bar
+        self._bar, self._rows, self._milestone = bar, 0, (0.0, 1.0)
         self.lowest: Floats | None = None
         limit = run.stopping.max_seconds
         self._limit = math.inf if limit is None else limit + grace(limit)
         self._warm_up_limit = warm_up_limit(run)
         self._starts_interpreter = bool(run.method.arguments.get("python"))
-        now = time.monotonic()
-        self._board.set(epoch=-1, error=math.nan, n_rows=0, began=now, heard=now, position=position)
+        self._lane.write(LaneState(position))
 
     def end(self) -> None:
-        self._board.set(deadline=math.inf, position=-1)
+        self._head["deadline"], self._lane["position"] = math.inf, -1
 
     def warming_up(self) -> None:
-        self._board.set(deadline=time.monotonic() + self._warm_up_limit)
+        self._head["deadline"] = time.monotonic() + self._warm_up_limit
 
     def resuming(self, charged: float) -> None:
         allowed = self._limit - charged
         if self._starts_interpreter and not charged:  # which is off its clock
             allowed += self._warm_up_limit
-        self._board.set(deadline=time.monotonic() + allowed)
+        self._head["deadline"] = time.monotonic() + allowed
 
-    def paused(self, epoch: int) -> None:
-        self._board.set(deadline=math.inf, epoch=epoch, heard=time.monotonic())
+    def paused(self, epoch: int, peak_memory: float) -> None:
+        now, head, lane = time.monotonic(), self._head, self._lane
+        lane["seconds"] += now - head["heard"]
+        head["deadline"], head["heard"], lane["epoch"] = math.inf, now, epoch
+        self.peak_memory = peak_memory
 
     def scored(self, x: Floats, point: Sequence[float], progress: float, recorded: bool) -> None:
-        self._rows = 0 if point[0] == 0 else self._rows + recorded
-        self._board.add_point(point, self._rows if recorded else None)
-        self._board.set(error=progress)
-        if -math.inf < point[1] < self._bar:
-            self._bar, self.lowest = point[1], x.copy()
-
-    def _compiling(self, compiling: bool) -> None:
-        """Time in Numba's compiler counts neither towards the limit nor as silence."""
-        now = time.monotonic()
-        if compiling:
-            self._board.set(compiling_since=now)
-        else:
-            state = self._board.state
-            spent = max(now - state.compiling_since, 0.0)
-            self._board.set(
-                deadline=state.deadline + spent, heard=state.heard + spent, compiling_since=math.inf
-            )
+        epoch, objective = point[:2]
+        self._rows = 0 if epoch == 0 else self._rows + recorded
+        self._lane.add_point(point, self._rows if recorded else None)
+        self._lane["error"] = progress
+        if epoch >= 1.5 * self._milestone[0]:
+            self._lane["earlier_epoch"], self._lane["earlier_error"] = self._milestone
+            self._milestone = epoch, progress
+        if -math.inf < objective < self._bar:
+            self._bar, self.lowest = objective, x.copy()

@@ -1,23 +1,31 @@
 """Follows a solver's iterates to the end of one run: the trace and the stopping rules."""
 
 import math
+import threading
 from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from dataclasses import dataclass, field
-from typing import NamedTuple
+from typing import NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 
 from ..numerics.arrays import Floats
+from ..numerics.sources import PACKAGE
 from ..problem.problem import Problem
 from .clock import Clock
 from .measures import Measure
 from .result import Point, Result, as_trace, recorded_epochs
 from .scoring import Score, Scorer
-from .solver import Iterate, Step
+from .solver import Iterate, Solver, Step
+
+T = TypeVar("T")
+# Work that can be set aside after any epoch. It yields the solver's seconds since it last did.
+Pausable: TypeAlias = Generator[float, None, T]
 
 
 class Watcher:
     """Is told how a run goes, off its clock. This one takes no notice."""
+
+    owns_process = False  # whether the process runs nothing but solvers
 
     def warming_up(self) -> None:
         """The solver is about to compile and import what it needs."""
@@ -25,7 +33,7 @@ class Watcher:
     def resuming(self, charged: float) -> None:
         """The clock is about to run on from these seconds."""
 
-    def paused(self, epoch: int) -> None:
+    def paused(self, epoch: int, peak_memory: float) -> None:
         """The solver has yielded this epoch, or returned."""
 
     def scored(self, x: Floats, point: Sequence[float], progress: float, recorded: bool) -> None:
@@ -44,16 +52,26 @@ class Rules(NamedTuple):
 
 @dataclass
 class Attempt:
-    solver_name: str
+    solver: Solver
     problem: Problem
     rules: Rules
     watcher: Watcher
     on_epoch: Callable[[], None] | None = None
     continues_path: bool = False
-    _clock: Clock = field(default_factory=Clock)
     _rows: list[tuple[float, ...]] = field(default_factory=list)
 
-    def follow(self, steps: Iterator[Step], may_restart: bool) -> Result | None:
+    def __post_init__(self) -> None:
+        self.solver_name, owns_process = type(self.solver).__name__, self.watcher.owns_process
+        # In a caller's process other threads may be busy with anything, and ours start none.
+        may_have_helpers = (
+            not type(self.solver).__module__.startswith(PACKAGE)
+            and threading.current_thread() is threading.main_thread()
+        )
+        self._clock = Clock(
+            counts_helpers=owns_process or may_have_helpers, owns_process=owns_process
+        )
+
+    def follow(self, steps: Iterator[Step], may_restart: bool) -> Pausable[Result | None]:
         """Follow the solver to its end, or return None if compilation spoilt the timing."""
         scorer = self._scorer = Scorer(self.problem, self.rules.f_star, self.rules.tol)
         recorded = iter(recorded_epochs(self.rules.max_epochs).tolist())
@@ -63,6 +81,10 @@ class Attempt:
             raise ValueError(f"{self.solver_name}.iterate must yield x = 0 before it returns")
         self._start = self._kind_of_start(state.x)
         while not (may_restart and self._clock.saw_compilation):
+            # Scoring comes between a pause and the next epoch, and warms the caches as it would
+            # in an unbroken run. Helpers could work on through a pause, so they allow none.
+            if not self._clock.has_helpers:
+                yield self._clock.step.wall
             limit, is_recorded = self._limit(state, epoch), epoch == next_recorded
             if is_recorded or limit or scorer.may_stop(state.x, state.Ax):
                 score = scorer.score(state.x)
@@ -73,7 +95,7 @@ class Attempt:
                     return self._result(state, point, status)
                 if is_recorded:
                     next_recorded = next(recorded, -1)
-            charged = self._clock.setup_seconds if state.restarted else self._clock.seconds
+            charged = (self._clock.setup if state.restarted else self._clock.total).wall
             following = self._advance(steps, charged, epoch + 1)
             if following is None:
                 score = scorer.score(state.x)
@@ -87,7 +109,7 @@ class Attempt:
     def _advance(self, steps: Iterator[Step], charged: float, epoch: int) -> Iterate | None:
         self.watcher.resuming(charged)
         state = self._clock.advance(steps)
-        self.watcher.paused(epoch)
+        self.watcher.paused(epoch, self._clock.memory.peak)
         if state is None:
             return None
         try:
@@ -113,8 +135,8 @@ class Attempt:
     def _note(self, state: Iterate, epoch: int, score: Score, is_recorded: bool) -> Sequence[float]:
         finite = math.isfinite(score.objective)
         point = (
-            *(epoch, score.objective, self._clock.seconds),
-            *(score.stationarity, score.nonzeros, state.work),
+            *(epoch, score.objective, self._clock.total.wall),
+            *(score.stationarity, score.nonzeros, state.work, self._clock.total.cpu),
             *(self._measure(name, state.x) if finite else math.nan for name in self.rules.measures),
         )
         if is_recorded:
@@ -141,7 +163,7 @@ class Attempt:
             return "stalled"
         if epoch >= self.rules.max_epochs:
             return "max_epochs"
-        return "max_seconds" if self._clock.seconds >= self.rules.max_seconds else None
+        return "max_seconds" if self._clock.total.wall >= self.rules.max_seconds else None
 
     def _result(self, state: Iterate, point: Sequence[float], status: str) -> Result:
         result = result_at(point, self._rows, list(self.rules.measures), status)
@@ -151,7 +173,7 @@ class Attempt:
         }.get(status, "")
         coefficients, result.intercept = self.problem.split(state.x)
         result.x, result.C, result.start = np.array(coefficients), self.problem.C, self._start
-        result.cpu_seconds = self._clock.cpu_seconds
+        result.idle_seconds, result.peak_memory = self._clock.total.idle, self._clock.memory.peak
         result.mean_step, result.backtracks = float(state.mean_step), float(state.backtracks)
         result.inner_iterations = float(state.inner_iterations)
         return result
@@ -171,6 +193,7 @@ def result_at(
         status=status,
         epochs=int(last.epoch),
         seconds=last.time,
+        cpu_seconds=last.cpu_time,
         setup_seconds=float(trace["time"][0]),
         final_objective=last.objective,
         final_stationarity=last.stationarity,

@@ -3,12 +3,18 @@
 import threading
 import time
 from collections.abc import Callable, Iterator
+from typing import NamedTuple
 
 from numba.core import event
 
+from . import usage
+from .family import Family
+from .memory import Gauge
 from .solver import Iterate, Step
 
 _COMPILER_LOCK = "numba:compiler_lock"  # held to compile, and to load from the disk cache
+_LONG_STEP = 5e-4  # seconds; a shorter one has started no process, and filled no large array
+_JITTER = 2e-5  # seconds between two clocks that mean nothing
 
 
 class _CompileWatch(event.Listener):
@@ -43,39 +49,72 @@ COMPILER = _CompileWatch()
 event.register(_COMPILER_LOCK, COMPILER)
 
 
+class Spent(NamedTuple):
+    """Seconds. `idle` is the part of `wall` in which the solver slept, or waited for a device."""
+
+    wall: float = 0.0
+    cpu: float = 0.0
+    idle: float = 0.0
+
+    def plus(self, other: "Spent") -> "Spent":
+        return Spent(self.wall + other.wall, self.cpu + other.cpu, self.idle + other.idle)
+
+
 class Clock:
-    """Times a solver from one yield to the next."""
+    """Times a solver from one yield to the next.
 
-    def __init__(self) -> None:
-        self.seconds = self.cpu_seconds = 0.0  # what the latest iterate cost
+    With `counts_helpers`, the CPU time of the process's other threads and of its children is the
+    solver's too. `owns_process` says that the process runs nothing but solvers.
+    """
+
+    def __init__(self, *, counts_helpers: bool, owns_process: bool) -> None:
+        self.total = Spent()  # what the latest iterate cost
+        self.step = Spent()  # the latest step alone
+        self.setup = Spent()
+        self._has_begun = False
         self.saw_compilation = False
-        self._setup: tuple[float, float] | None = None
-
-    @property
-    def setup_seconds(self) -> float:
-        return self._setup[0] if self._setup else 0.0
+        self.has_helpers = False  # whether they have worked for it
+        self.memory = Gauge(owns_process)
+        self._counts_helpers = counts_helpers
+        self._family = Family()
+        self._others = 0.0  # the CPU seconds of other threads, when last read
 
     def advance(self, steps: Iterator[Step]) -> Iterate | None:
         """The solver's next state, or None if it has returned."""
-        before = COMPILER.spent()
+        compiled, sleeps = COMPILER.spent(), usage.sleeps()
+        if self._counts_helpers and not self.has_helpers:  # which may go on between the steps
+            self._family.start()
+            # Read in this order, and afterwards in the other, no delay can pass for a helper.
+            self._others = -time.thread_time() + time.process_time()
+        self.memory.start()
         cpu_start = time.thread_time()
         start = time.perf_counter()
         state = next(steps, None)
         wall = time.perf_counter() - start
         cpu = time.thread_time() - cpu_start
-        if (after := COMPILER.spent()) != before:
+        is_long, helped = wall > _LONG_STEP, 0.0
+        if self._counts_helpers:
+            before, self._others = self._others, time.process_time() - time.thread_time()
+            helped = self._others - before + self._family.stop(is_long)
+        self.memory.stop(is_long, self._family.own)
+        if (after := COMPILER.spent()) != compiled:
             self.saw_compilation = True
-            wall, cpu = wall - (after[0] - before[0]), cpu - (after[1] - before[1])
+            wall, cpu = wall - (after[0] - compiled[0]), cpu - (after[1] - compiled[1])
         if state is None:
             return None
         if not isinstance(state, Iterate):
             state = Iterate(state)
+
         if state.spent is not None:
-            wall, cpu = state.spent
-        if self._setup is None:
-            self._setup = wall, cpu
+            self.step = Spent(*map(float, state.spent))
+        elif helped > _JITTER:
+            self.step, self.has_helpers = Spent(wall, cpu + helped), True
+        else:
+            slept = wall - cpu > _JITTER and usage.sleeps() > sleeps
+            self.step = Spent(wall, cpu, wall - cpu if slept else 0.0)
+        if not self._has_begun:
+            self.setup, self._has_begun = self.step, True
         elif state.restarted:
-            self.seconds, self.cpu_seconds = self._setup
-        self.seconds += wall
-        self.cpu_seconds += cpu
+            self.total = self.setup
+        self.total = self.total.plus(self.step)
         return state

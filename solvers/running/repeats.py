@@ -35,15 +35,28 @@ def median_of(results: Sequence[Result]) -> Result:
     scaled = [
         (r, seconds / r.seconds if r.seconds else 1.0) for r in results for seconds in r.timings
     ]
-    times = np.median([r.trace["time"] * factor for r, factor in scaled], axis=0)
+    traces = {
+        clock: np.median([r.trace[clock] * factor for r, factor in scaled], axis=0)
+        for clock in ("time", "cpu_time")
+    }
     return replace(
         chosen,
         seconds=median(r.seconds * factor for r, factor in scaled),
         cpu_seconds=median(r.cpu_seconds * factor for r, factor in scaled),
         setup_seconds=median(r.setup_seconds * factor for r, factor in scaled),
-        trace=chosen.trace | {"time": times},
+        idle_seconds=median(r.idle_seconds * factor for r, factor in scaled),
+        peak_memory=median(r.peak_memory for r in results),
+        trace=chosen.trace | traces,
         timings=tuple(seconds for r in results for seconds in r.timings),
     )
+
+
+def as_one_timing(laps: Sequence[Result]) -> Result:
+    """The median of some executions that were made together, and so count as one."""
+    if not all(map(is_worth_repeating, laps)):
+        return laps[-1]
+    merged = median_of(laps)
+    return replace(merged, timings=(merged.seconds,))
 
 
 def _costs(results: Sequence[Result]) -> list[list[float]]:

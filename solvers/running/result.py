@@ -24,6 +24,7 @@ class Point(NamedTuple):
     stationarity: float
     nonzeros: float
     work: float
+    cpu_time: float
 
 
 def as_trace(rows: Sequence[Sequence[float]] | Floats = (), measures: Sequence[str] = ()) -> Trace:
@@ -62,6 +63,8 @@ class Result:
     start: str = ""
     final_measures: Mapping[str, float] = field(default_factory=dict)
     timings: tuple[float, ...] = field(default=(), repr=False)
+    idle_seconds: float = math.nan  # the part of `seconds` in which the solver slept
+    peak_memory: float = math.nan  # bytes, beyond the data
 
     @property
     def repeats(self) -> int:

@@ -5,18 +5,22 @@ from collections.abc import Callable, Generator, Iterator, Mapping, Sequence
 from contextlib import ExitStack, closing
 from dataclasses import dataclass
 from itertools import chain, islice
+from typing import TypeAlias
 
 import numpy as np
 
 from ..errors import NotApplicable
 from ..keys import COUNT, INDEX, NOT_NEGATIVE, POSITIVE, Key, key, keys_of
 from ..problem.problem import Problem
-from .attempt import Attempt, Rules, Watcher
+from .attempt import Attempt, Pausable, Rules, Watcher
 from .measures import MEASURES, Measure
 from .repeats import is_worth_repeating, median_of
 from .result import Point, Result
 from .solver import Solver, Step
 from .warming import warm_up
+
+# The seconds of each epoch, after which the work may be set aside, and each Result as it comes.
+Progress: TypeAlias = Generator[float | Result, None, None]
 
 _MAX_RESTARTS = 2  # past that, a solver that compiles in every run has that time subtracted
 
@@ -62,7 +66,7 @@ def run(
     clock. With `repeats`, the times are medians.
     """
     rules = checked_rules(tol, max_epochs, max_seconds, f_star, measures)
-    return _repeated(lambda: [run_once(solver, problem, rules, Watcher(), on_epoch)], repeats)[0]
+    return _repeated(lambda: follow_run(solver, problem, rules, Watcher(), on_epoch), repeats)[0]
 
 
 def run_path(
@@ -87,10 +91,12 @@ def run_path(
         for _, f_star, own in zip(problems, f_stars or absent, measures or absent, strict=True)
     ]
 
-    def once() -> list[Result]:
+    def once() -> Progress:
         if warm_start:
-            return list(run_warm_path(solver, problems, rules, Watcher()))
-        return [run_once(solver, *pair, Watcher()) for pair in zip(problems, rules, strict=True)]
+            yield from follow_warm_path(solver, problems, rules, Watcher())
+        else:
+            for problem, own in zip(problems, rules, strict=True):
+                yield from follow_run(solver, problem, own, Watcher())
 
     return _repeated(once, repeats)
 
@@ -115,7 +121,17 @@ def checked_rules(
     return Rules(tol, max_epochs, seconds, f_star, measures or {})
 
 
-def run_once(
+def follow_run(
+    solver: Solver,
+    problem: Problem,
+    rules: Rules,
+    watcher: Watcher,
+    on_epoch: Callable[[], None] | None = None,
+) -> Progress:
+    yield (yield from _run_once(solver, problem, rules, watcher, on_epoch))
+
+
+def _run_once(
     solver: Solver,
     problem: Problem,
     rules: Rules,
@@ -123,31 +139,31 @@ def run_once(
     on_epoch: Callable[[], None] | None = None,
     *,
     continues_path: bool = False,
-) -> Result:
+) -> Pausable[Result]:
     if (reason := solver.skip_reason(problem)) is not None:
         return _skipped(problem, reason)
-    name, restarts = type(solver).__name__, 0
+    restarts = 0
     try:
         watcher.warming_up()
         warm_up(solver, problem)
+        yield 0.0
         while True:
-            attempt = Attempt(name, problem, rules, watcher, on_epoch, continues_path)
+            attempt = Attempt(solver, problem, rules, watcher, on_epoch, continues_path)
             with closing(_steps_of(solver, problem)) as steps:
-                if result := attempt.follow(steps, restarts < _MAX_RESTARTS):
+                if result := (yield from attempt.follow(steps, restarts < _MAX_RESTARTS)):
                     return result
             restarts += 1
     except NotApplicable as error:
         return _skipped(problem, str(error))
 
 
-def run_warm_path(
+def follow_warm_path(
     solver: Solver,
     problems: Sequence[Problem],
     rules: Sequence[Rules],
     watcher: Watcher,
-    *,
     resumed: bool = False,
-) -> Generator[Result, None, None]:
+) -> Progress:
     """A result for each problem in turn. The first begins at its own `start()`."""
     start = problems[0].start()
     points = None  # what the solver's `follow_path` yields, for as long as the path is unbroken
@@ -157,13 +173,13 @@ def run_warm_path(
             if is_warm:
                 problem = problem.starting_at(start)
             if not _carries_state(solver) or solver.skip_reason(problem) is not None:
-                result = run_once(solver, problem, own, watcher, continues_path=is_warm)
+                result = yield from _run_once(solver, problem, own, watcher, continues_path=is_warm)
             else:
                 if points is None:
                     rest = [problem, *problems[k + 1 :]]
                     points = unbroken.enter_context(closing(_points_of(solver, rest)))
-                attempt = Attempt(type(solver).__name__, problem, own, watcher, None, is_warm)
-                result = _next_point(solver, points, attempt)
+                attempt = Attempt(solver, problem, own, watcher, None, is_warm)
+                result = yield from _next_point(points, attempt)
             if result.status in ("skipped", "diverged"):
                 points = None
                 unbroken.close()
@@ -172,12 +188,15 @@ def run_warm_path(
             yield result
 
 
-def _next_point(solver: Solver, points: Iterator[Iterator[Step]], attempt: Attempt) -> Result:
+def _next_point(points: Iterator[Iterator[Step]], attempt: Attempt) -> Pausable[Result]:
     try:
         attempt.watcher.warming_up()
-        warm_up(solver, attempt.problem, path=True)
+        warm_up(attempt.solver, attempt.problem, path=True)
+        yield 0.0
         # Chained, so that the clock also runs while the solver moves on to this point.
-        result = attempt.follow(chain.from_iterable(islice(points, 1)), may_restart=False)
+        result = yield from attempt.follow(
+            chain.from_iterable(islice(points, 1)), may_restart=False
+        )
     except NotApplicable as error:
         return _skipped(attempt.problem, str(error))
     assert result is not None
@@ -204,7 +223,10 @@ def _points_of(
     yield from solver.follow_path(problems)
 
 
-def _repeated(once: Callable[[], list[Result]], repeats: int) -> list[Result]:
+def _repeated(follow: Callable[[], Progress], repeats: int) -> list[Result]:
+    def once() -> list[Result]:
+        return [event for event in follow() if isinstance(event, Result)]
+
     _KEYS["repeats"].check(repeats)
     rounds = [once()]
     while len(rounds) < repeats and any(map(is_worth_repeating, rounds[0])):

@@ -6,6 +6,7 @@ from itertools import islice
 import numpy as np
 
 from ..problem.problem import Problem
+from .family import Family
 from .scoring import Scorer
 from .solver import Solver
 
@@ -27,6 +28,7 @@ def warm_up(solver: Solver, problem: Problem, *, path: bool = False) -> None:
         for steps in solver.follow_path([tiny, tiny.with_C(2 * tiny.C)]):
             for _ in islice(steps, 3):
                 pass
+    Family.look()
     _warmed.add(kind)
 
 

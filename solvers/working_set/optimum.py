@@ -41,10 +41,10 @@ def find_optimum(problem: Problem, max_seconds: float | None = 600.0) -> Optimum
     """
     if not problem.convex:
         raise ValueError(f"the {problem.loss_name} loss is not convex, so F* cannot be certified")
-    search, clock = _Search(problem), Clock()
+    search, clock = _Search(problem), Clock(counts_helpers=False, owns_process=False)
     steps = search.steps()
     while clock.advance(steps) is not None:
-        if max_seconds is not None and clock.seconds >= max_seconds:
+        if max_seconds is not None and clock.total.wall >= max_seconds:
             search.examine(at_rest=False)
             return search.outcome("time")
     no_dual = not search.bounds.has_dual_point and search.bounds.regulariser.norms is None

@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from harness.bookkeeping import Bookkeeper
+from harness.store.optima import Optima
 from harness.store.records import Reference
 from tests.harness.processes import stored
 
@@ -11,13 +11,11 @@ from tests.harness.processes import stored
 @pytest.fixture
 def pretend(monkeypatch, tmp_path):
     """Changes each reference on its way from the worker."""
-    found = Bookkeeper.found
-    monkeypatch.setattr("harness.store.references.cache_folder", lambda: tmp_path)
+    found = Optima.found
+    monkeypatch.setattr("harness.store.optima.cache_folder", lambda: tmp_path)
 
     def install(change):
-        monkeypatch.setattr(
-            Bookkeeper, "found", lambda self, p, known: found(self, p, change(known))
-        )
+        monkeypatch.setattr(Optima, "found", lambda self, p, known: found(self, p, change(known)))
 
     return install
 

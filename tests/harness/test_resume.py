@@ -89,7 +89,7 @@ def test_f_star_is_computed_once_for_a_problem(sweep, monkeypatch, tmp_path):
         return submit(pool, call, ticket)
 
     def count(*overrides, cache):
-        monkeypatch.setattr("harness.store.references.cache_folder", lambda: tmp_path / cache)
+        monkeypatch.setattr("harness.store.optima.cache_folder", lambda: tmp_path / cache)
         asked.clear()
         sweep("max_epochs=1", *overrides)
         return asked.count(FindReference)

@@ -33,7 +33,7 @@ def test_the_first_command(tmp_path, store, digits):
     assert not PYTHON_NOISE.search(output)
     assert [path.name for path in tmp_path.iterdir()] == ["results"]
     plain = [sys.executable, "-W", "error", "-c", PLAIN_XARRAY, store]
-    assert subprocess.check_output(plain, text=True, cwd=tmp_path).split() == ["2", "2"]
+    assert subprocess.check_output(plain, text=True, cwd=tmp_path).split() == ["2", "3"]
 
     runs = stored(store).load()
     assert runs.attrs["commands"] == ["python -m harness -m sampling=uniform,lipschitz"]

@@ -20,13 +20,13 @@ def test_what_is_not_a_store_is_refused_by_name(tmp_path):
     (tmp_path / "broken").mkdir()
     (tmp_path / "broken" / "zarr.json").write_text("{")
     write(tmp_path / "other.zarr", xr.Dataset({"rain": ("day", [1.0])}))
-    write(tmp_path / "newer.zarr", xr.Dataset(attrs={"format_version": 3}))
+    write(tmp_path / "newer.zarr", xr.Dataset(attrs={"format_version": 4}))
     for name, cause in [
         ("absent", "there is no store"),
         ("notes.txt", "not a store"),
         ("broken", "not a readable store"),
         ("other.zarr", "not one of bcd-harness"),
-        ("newer.zarr", "format_version 3"),
+        ("newer.zarr", "format_version 4"),
     ]:
         with pytest.raises(AnalysisError, match=cause) as caught:
             open_runs(tmp_path / name)

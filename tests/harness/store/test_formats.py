@@ -11,7 +11,7 @@ import xarray as xr
 import harness
 from harness.solvers import recorded_epochs
 from harness.store.columns import COLUMNS
-from harness.store.references import stored_references
+from harness.store.optima import stored_references
 from harness.store.store import Store
 from tests.harness.processes import stored
 from tests.harness.store.test_store import Crash, writes_until
@@ -39,7 +39,7 @@ def test_format_1_opens_and_grows_and_its_rows_have_the_defaults(sweep, store):
 
     sweep("seed=7", "max_epochs=2000", "save_x=true", "solver=bcd,fista")
     after = stored(store).load()
-    assert (after.attrs["format_version"], after.sizes["run"]) == (2, 6)
+    assert (after.attrs["format_version"], after.sizes["run"]) == (3, 6)
     assert_kept(before, after)
     assert after.intercept.values.tolist() == [0] * 6 and after.repeats.values.tolist() == [1] * 6
     assert (after.start == "").values.tolist() == (after.status == "skipped").values.tolist()

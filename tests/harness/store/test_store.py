@@ -24,7 +24,7 @@ pytestmark = pytest.mark.filterwarnings("error")
 
 
 def row(number, status="converged", epochs=3, x=None, **more):
-    traces = np.arange(5.0 * epochs).reshape(5, epochs) + number
+    traces = np.arange(float(len(TRACES) * epochs)).reshape(len(TRACES), epochs) + number
     cells = {"run_id": f"run {number}", "seed": number, "status": status} | more
     return Row(cells, dict(zip(TRACES, traces, strict=True)), x)
 
@@ -55,7 +55,7 @@ def test_rows_come_back_across_chunk_borders(path):
     np.testing.assert_array_equal(runs.time[:, :3], np.arange(4200)[:, None] + [3.0, 4, 5])
     assert runs.time[:, 3:].isnull().all()
     assert (runs.t == -1).all() and runs.C.isnull().all()
-    assert runs.attrs["format_version"] == 2
+    assert runs.attrs["format_version"] == 3
     xr.testing.assert_identical(runs, xr.open_zarr(path, consolidated=False)[list(runs)].load())
 
 
@@ -274,7 +274,7 @@ def test_a_second_writer_is_refused_even_through_a_link(path, tmp_path):
 def make_newer(path):
     write(path, [row(0)])
     root = json.loads((path / "zarr.json").read_text())
-    root["attributes"]["format_version"] = 3
+    root["attributes"]["format_version"] = 4
     (path / "zarr.json").write_text(json.dumps(root))
 
 
@@ -286,7 +286,7 @@ def make_folder(path):
 @pytest.mark.parametrize(
     ("make", "message"),
     [
-        (make_newer, "format_version 3"),
+        (make_newer, "format_version 4"),
         (make_folder, "not a store"),
         (lambda path: path.write_text("mine"), "not a store"),
         (lambda path: zarr.create_group(path, attributes={"format_version": 1}), "not a store"),

@@ -6,14 +6,13 @@ import time
 from concurrent.futures import ThreadPoolExecutor
 from contextlib import closing
 
-import numpy as np
 import pytest
 
 import harness
 from harness.planning.specs import Stopping
 from harness.store.progress import read_progress
-from harness.worker.board import BOARD_BYTES, Board
-from harness.worker.watching import BoardWatcher
+from harness.worker.board import BOARD_BYTES, Board, State
+from harness.worker.watching import LaneWatcher, show_compilation
 from tests.harness.processes import MINE, Cluster, wait_for
 
 
@@ -49,20 +48,20 @@ def test_the_deadline_spares_compilation_and_covers_warming_up(tmp_path, monkeyp
 
     now = [0.0]
     monkeypatch.setattr(time, "monotonic", lambda: now[0])
-    monkeypatch.setattr("harness.worker.watching.COMPILER", compiler := type("Compiler", (), {}))
-    (tmp_path / "board").write_bytes(bytes(BOARD_BYTES))
+    with (tmp_path / "board").open("wb") as file:
+        file.truncate(BOARD_BYTES)
     board = Board(tmp_path / "board")
-    board.set(compiling_since=np.inf)
-    watcher = BoardWatcher(board)
+    board.head.write(State())
+    watcher = LaneWatcher(board, 0)
     watcher.begin(0, Run)
     watcher.warming_up()
     assert not overdue_after(19) and overdue_after(2)
     watcher.resuming(charged=4.0)  # which leaves 6 s, and 3 s of grace
-    compiler.on_change(True)
+    show_compilation(board, True)
     assert not overdue_after(500)
-    compiler.on_change(False)
+    show_compilation(board, False)
     assert not overdue_after(8.5) and overdue_after(1)
-    watcher.paused(1)
+    watcher.paused(1, 0.0)
     assert not overdue_after(500)
 
 

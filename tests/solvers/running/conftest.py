@@ -9,7 +9,7 @@ def now(monkeypatch):
 
     class Time:
         seconds = 0.0
-        perf_counter = thread_time = staticmethod(lambda: Time.seconds)
+        perf_counter = thread_time = process_time = staticmethod(lambda: Time.seconds)
 
     monkeypatch.setattr(clock, "time", Time)
     return Time

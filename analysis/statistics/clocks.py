@@ -1,0 +1,80 @@
+"""What a run's row says of each of its timings, and which clock a verdict should rest on."""
+
+import functools
+import json
+import math
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from ..runs.frames import Floats, Mask
+
+# Columns that stores before format 3 lack, with the value that stands for that.
+TIMING_FACTS: dict[str, str | float] = {
+    **dict.fromkeys(("timings", "cpu_timings", "splits", "heats"), ""),
+    **dict.fromkeys(("idle_seconds", "sought_precision"), np.nan),
+}
+BUSY_SHARE = 0.01  # of the wall time, lost to other work
+_UNLIKE_SHARE = 0.05  # by which a solver's own sleep, or its threads, may set the two clocks apart
+
+
+def heats_of(frame: pd.DataFrame) -> list[tuple[str, ...]]:
+    """The heat of each timing. A time limit fixes a run's seconds, so those say nothing."""
+    pairs = zip(frame.heats, frame.status, strict=True)
+    return [() if status == "max_seconds" else tuple(text.split()) for text, status in pairs]
+
+
+def shares_of(frame: pd.DataFrame, by_cpu: Mask, epochs: Floats) -> list[tuple[float, ...]]:
+    """Each timing's seconds up to about these epochs, over the median of the run's timings."""
+    found: list[tuple[float, ...]] = [(1.0,)] * len(frame)
+    several = np.flatnonzero(frame.cpu_timings != "")
+    columns = (frame[name].to_numpy() for name in ("timings", "cpu_timings", "splits", "epochs"))
+    wall, cpu, splits, last = columns
+    for row in several.tolist():
+        seconds = _numbers(cpu[row] if by_cpu[row] else wall[row])
+        if epochs[row] < last[row]:
+            known = _splits(splits[row])
+            distances = [abs(math.log(own / max(epochs[row], 1))) for own in known["epoch"]]
+            if distances and min(distances) < math.log(last[row] / max(epochs[row], 1)):
+                place = distances.index(min(distances))
+                seconds = [own[place] for own in known["cpu_time" if by_cpu[row] else "time"]]
+        ranked = sorted(max(own, 1e-9) for own in seconds)
+        median = (ranked[len(ranked) // 2] + ranked[(len(ranked) - 1) // 2]) / 2
+        found[row] = tuple(max(own, 1e-9) / median for own in seconds)
+    return found
+
+
+def lost_shares(frame: pd.DataFrame) -> pd.Series:
+    """The share of each run's wall time that other work took, as the mean over its timings."""
+    shares = (1 - frame.cpu_seconds / frame.seconds.where(frame.seconds > 0)).to_numpy(copy=True)
+    is_repeated = (frame.cpu_timings != "") & (frame.status != "max_seconds")
+    wall, cpu = frame.timings.to_numpy(), frame.cpu_timings.to_numpy()
+    for row in np.flatnonzero(is_repeated).tolist():
+        pairs = list(zip(_numbers(wall[row]), _numbers(cpu[row]), strict=True))
+        shares[row] = sum(max(1 - used / max(passed, 1e-9), 0) for passed, used in pairs) / len(
+            pairs
+        )
+    return (shares - (frame.idle_seconds / frame.seconds).fillna(0.0)).clip(lower=0)
+
+
+def rests_on_cpu(frame: pd.DataFrame) -> Mask:
+    """The runs of the whole problems that were timed on a busy machine.
+
+    CPU time would misjudge a solver that sleeps, or that gains by its threads, so a problem that
+    has one stays with wall time. So does one from before format 3, which has no CPU trace.
+    """
+    slack = _UNLIKE_SHARE * frame.seconds + 1e-4
+    is_unfit = (frame.idle_seconds > slack) | (frame.cpu_seconds > frame.seconds + slack)
+    is_unfit |= frame.seconds.notna() & (frame.heats == "")
+    is_busy = lost_shares(frame).groupby(frame.whole).transform("mean") > BUSY_SHARE
+    return np.asarray(is_busy & ~is_unfit.groupby(frame.whole).transform("any"))
+
+
+def _numbers(text: str) -> list[float]:
+    return list(map(float, text.split()))
+
+
+@functools.lru_cache(maxsize=2**14)  # a report asks again for each tolerance
+def _splits(text: str) -> dict[str, list[Any]]:
+    return dict(json.loads(text))

@@ -1,0 +1,5 @@
+_target_: known_cost.KnownCost
+engine: compiled
+steps: 20
+passes: 1
+copy: 0

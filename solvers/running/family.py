@@ -1,0 +1,42 @@
+"""The child processes that work for a solver."""
+
+from typing import ClassVar
+from weakref import WeakValueDictionary
+
+from . import usage
+
+
+class Family:
+    """Those that a run has started, and any that belong to no run, such as a pool's.
+
+    Listing processes is slow, so it is done only after a long step, or while there are any.
+    """
+
+    _live: ClassVar[list[int]] = []  # at the last look
+    _owners: ClassVar[WeakValueDictionary[int, "Family"]] = WeakValueDictionary()
+
+    def __init__(self) -> None:
+        self.own: list[int] = []
+
+    @classmethod
+    def look(cls) -> None:
+        """Note the processes that exist already, whose past is no run's."""
+        cls._live = usage.descendants()
+
+    def start(self) -> None:
+        self._of_rivals = [pid for pid in self._live if self._owners.get(pid, self) is not self]
+        self._seconds = usage.children_seconds(self._members())
+
+    def stop(self, was_long: bool) -> float:
+        """Their CPU seconds since `start`, or since the last `stop`."""
+        if not (was_long or self._members()):
+            return 0.0
+        known = self._live
+        self.look()
+        self.own = [pid for pid in self._live if pid in self.own or pid not in known]
+        self._owners.update(dict.fromkeys(self.own, self))
+        before, self._seconds = self._seconds, usage.children_seconds(self._members())
+        return self._seconds - before
+
+    def _members(self) -> list[int]:
+        return [pid for pid in self._live if pid not in self._of_rivals]
