@@ -14,7 +14,6 @@ from pathlib import Path
 import numpy as np
 from threadpoolctl import threadpool_limits
 
-from harness.cluster.schedule import TIMING_SECONDS
 from harness.config.composer import Composer
 from harness.config.grid import expand
 from harness.planning.plan import Plan
@@ -41,10 +40,10 @@ def planned(path: Path, method: str) -> Run:
     return plan.runs(lambda column: [], lambda text: None)[0]
 
 
-def timed(board: Board, runs: list[Run], least_seconds: float) -> dict[str, float]:
+def timed(board: Board, runs: list[Run], laps_share: float) -> dict[str, float]:
     """The CPU seconds of each run of one heat, by the code that a worker runs."""
     goals = {run.problem.id: Goal(1.0, None, -math.inf, None) for run in runs}
-    call = Compute([Heat([[run] for run in runs], least_seconds)], goals, {}, save_x=False)
+    call = Compute([Heat([[run] for run in runs], laps_share)], goals, {}, save_x=False)
     return {
         runs[reply.position].id: reply.outcome.result.cpu_seconds
         for reply in serve(pickle.dumps(call), board)
@@ -65,7 +64,7 @@ def shifts(board: Board, runs: list[Run], seconds: float) -> list[str]:
     while time.monotonic() < end:
         order = random.sample(runs, len(runs))
         whole = {name: own for run in order for name, own in timed(board, [run], 0.0).items()}
-        in_turns = timed(board, order, TIMING_SECONDS)
+        in_turns = timed(board, order, 1.0)
         logs = np.log([in_turns[run.id] / whole[run.id] for run in runs])
         found.append(logs[1:] - logs[0])
     lower, middle, upper = np.quantile(found, [0.25, 0.5, 0.75], axis=0)

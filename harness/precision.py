@@ -7,8 +7,8 @@ from typing import TYPE_CHECKING, NamedTuple
 
 import numpy as np
 
-from .cluster.schedule import TIMING_SECONDS
 from .planning.specs import Run, make_run
+from .worker.pacing import TIMING_SECONDS
 
 if TYPE_CHECKING:
     import xarray as xr

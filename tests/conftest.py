@@ -20,3 +20,11 @@ def shared_data():
     if not (folder / "optima.csv").exists():
         pytest.skip("the real data sets are not in ../shared/data")
     return folder
+
+
+@pytest.fixture
+def only_solvers_start_processes():
+    """For a test that plays a worker: the clusters of other tests are not its solvers' children."""
+    from harness.solvers.running.family import Family
+
+    Family.note_strangers()

@@ -13,11 +13,10 @@ from ..store.anchors import anchors_for
 from ..store.ledger import Ledger
 from ..worker.board import MOST_LANES
 from ..worker.messages import Heat
+from ..worker.pacing import TIMING_SECONDS
 
 _MOST_RIVALS = MOST_LANES // 2  # the other lanes are for anchors
-# When runs are repeated, each timing of a method lasts this long, over its seeds and its laps.
-# A large grid gets less, so that laps add no more than the budget to the whole sweep.
-TIMING_SECONDS, _LAPS_BUDGET_SECONDS = 0.15, 60.0
+_LAPS_BUDGET_SECONDS = 60.0  # for a whole sweep, so that a large grid gets fewer laps
 
 
 class Schedule:
@@ -40,7 +39,7 @@ class Schedule:
                 self._unknown[whole].add(run.problem.id)
         for anchor in ledger.anchors:
             self._anchors[anchor[0].problem.whole_id].append(anchor)
-        self._timing_seconds = min(TIMING_SECONDS, _LAPS_BUDGET_SECONDS / sum(timings.values()))
+        self._laps_share = min(_LAPS_BUDGET_SECONDS / TIMING_SECONDS / sum(timings.values()), 1.0)
         self._begin_rounds()
 
     def __bool__(self) -> bool:
@@ -123,7 +122,7 @@ class Schedule:
             seeds = len({run.method.seed for run in runs} - {None}) or 1
             has_laps = is_repeated and not runs[0].problem.path
             for lanes in self._anchored(in_lanes(runs), anchors):
-                yield Heat(lanes, has_laps * self._timing_seconds / seeds)
+                yield Heat(lanes, has_laps * self._laps_share / seeds)  # seeds share a timing
 
     def _anchored(self, lanes: list[Lane], stored: list[Lane]) -> Iterator[list[Lane]]:
         """The lanes of each heat, with what ties it to the store and to the heats before it."""

@@ -20,10 +20,12 @@ from ..solvers.running.runner import Progress, checked_rules, follow_run, follow
 from ..store.records import Floats, Goal, Outcome, Solution
 from .failures import failure
 from .messages import Compute
+from .pacing import Laps
 from .watching import LaneWatcher
 
 _PROBLEMS_KEPT = 4
-_MOST_LAPS = 100
+_LAPPED = ("converged", "max_epochs", "stalled")
+_MOST_UNCLOCKED = 3.0  # seconds that laps may spend off the clock, as in starting an interpreter
 _problems: dict[str, Problem] = {}
 
 
@@ -45,10 +47,10 @@ class LaneWork:
     """
 
     def __init__(
-        self, runs: Lane, position: int, call: Compute, least_seconds: float, watcher: LaneWatcher
+        self, runs: Lane, position: int, call: Compute, laps: Laps, watcher: LaneWatcher
     ) -> None:
         self.runs, self.position, self.watcher = runs, position, watcher
-        self._call, self._least_seconds = call, least_seconds
+        self._call, self._laps = call, laps
         self._goals = [call.goals[run.problem.id] for run in runs]
         self._notes: list[str] = []
 
@@ -61,8 +63,8 @@ class LaneWork:
                 for run, problem, goal in zip(self.runs, self._problems, self._goals, strict=True):
                     result = yield from self._next_result(progress, run, goal.bar)
                     outcome = self._outcome(run, problem, result)
-                    if self._least_seconds:
-                        result = yield from self._with_more_laps(outcome.result)
+                    if result.status in _LAPPED and (count := self._laps.count(result)) > 1:
+                        result = yield from self._with_more_laps(outcome.result, count)
                         outcome = outcome._replace(result=result, finished_at=time.time())
                     yield outcome
                     self.position += 1
@@ -98,17 +100,13 @@ class LaneWork:
         self.watcher.end()
         return event
 
-    def _with_more_laps(self, first: Result) -> Generator[float | None, None, Result]:
-        """One execution of a short run is at the mercy of a single interruption."""
-        laps = [first]
-        while (
-            laps[-1].status in ("converged", "max_epochs", "stalled")
-            and sum(lap.seconds for lap in laps) + first.seconds / 2 < self._least_seconds
-            and len(laps) < _MOST_LAPS
-        ):
+    def _with_more_laps(self, first: Result, count: int) -> Generator[float | None, None, Result]:
+        laps, unclocked = [first], 0.0
+        while laps[-1].status in _LAPPED and len(laps) < count and unclocked < _MOST_UNCLOCKED:
             yield None
             with closing(self._follow()) as progress:
                 laps.append((yield from self._next_result(progress, self.runs[0])))
+            unclocked += self.watcher.seconds - laps[-1].seconds
         return as_one_timing(laps)
 
     def _rules_of(self, run: Run, problem: Problem, goal: Goal) -> Rules:

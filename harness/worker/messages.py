@@ -20,7 +20,7 @@ class Heat(NamedTuple):
     """Rivals on one problem or path, which take turns on one worker."""
 
     lanes: list[Lane]
-    least_seconds: float = 0.0  # a shorter run goes several laps, which make one timing
+    laps_share: float = 0.0  # of the laps that a short run would go for a full timing
 
     @property
     def runs(self) -> list[Run]:

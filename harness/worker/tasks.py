@@ -28,6 +28,7 @@ from .messages import (
     ended,
     problems_in,
 )
+from .pacing import Laps
 from .turns import take_turns
 from .watching import LaneWatcher
 
@@ -95,10 +96,10 @@ def _compute(call: Compute, board: Board) -> Iterator[Finished]:
     start, position = time.monotonic(), 0
     for number, heat in enumerate(call.heats):
         board.begin_heat(number, len(heat.lanes))
-        lanes = []
+        lanes, laps = [], Laps(heat.laps_share)
         for place, runs in enumerate(heat.lanes):
             watcher = LaneWatcher(board, place)
-            lanes.append(LaneWork(runs, position, call, heat.least_seconds, watcher))
+            lanes.append(LaneWork(runs, position, call, laps, watcher))
             position += len(runs)
         yield from take_turns(lanes)
         if time.monotonic() - start > BATCH_SECONDS:

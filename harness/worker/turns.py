@@ -13,9 +13,8 @@ from ..store.records import Outcome
 from .isolation import ModuleState, RandomStates
 from .lanes import LaneWork
 from .messages import Finished
+from .pacing import LOAD
 
-# Of the solver's own time. Shorter turns favour some methods, as each begins with cold caches.
-TURN_SECONDS = 0.008
 # An older heat finishes its lanes one by one, so that a kill loses little more than one run.
 _LONGEST_HEAT_SECONDS = 300.0
 
@@ -41,7 +40,9 @@ class Racer:
         if self._random:
             self._random.restore()
         modules = ModuleState(self.code) if has_siblings and not self.has_begun else None
-        finished = self.advance(TURN_SECONDS)
+        wall, cpu = time.monotonic(), time.process_time()
+        finished = self.advance(LOAD.turn_seconds)
+        LOAD.note(time.monotonic() - wall, time.process_time() - cpu)
         self.writes_to_modules |= modules is not None and modules.has_changed()
         self.has_begun, self._random = True, RandomStates()
         return finished

@@ -50,6 +50,11 @@ class LaneWatcher(Watcher):
     def is_withdrawn(self) -> bool:
         return self._board.is_withdrawn(self._number)
 
+    @property
+    def seconds(self) -> float:
+        """For which its latest run has had the turn."""
+        return self._lane["seconds"]
+
     def take_turn(self) -> None:
         self._head["heard"], self._head["lane"] = time.monotonic(), self._number
 

@@ -15,6 +15,7 @@ from .solver import Iterate, Step
 _COMPILER_LOCK = "numba:compiler_lock"  # held to compile, and to load from the disk cache
 _LONG_STEP = 5e-4  # seconds; a shorter one has started no process, and filled no large array
 _JITTER = 2e-5  # seconds between two clocks that mean nothing
+_STRAY_SHARE = 0.01  # of a step; a library's idle threads may wake for less
 
 
 class _CompileWatch(event.Listener):
@@ -107,7 +108,7 @@ class Clock:
 
         if state.spent is not None:
             self.step = Spent(*map(float, state.spent))
-        elif helped > _JITTER:
+        elif helped > max(_JITTER, _STRAY_SHARE * wall):
             self.step, self.has_helpers = Spent(wall, cpu + helped), True
         else:
             slept = wall - cpu > _JITTER and usage.sleeps() > sleeps

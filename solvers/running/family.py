@@ -7,12 +7,13 @@ from . import usage
 
 
 class Family:
-    """Those that a run has started, and any that belong to no run, such as a pool's.
+    """Those that a run has started, and any that a solver has left for later, such as a pool's.
 
     Listing processes is slow, so it is done only after a long step, or while there are any.
     """
 
     _live: ClassVar[list[int]] = []  # at the last look
+    _strangers: ClassVar[set[int]] = set()
     _owners: ClassVar[WeakValueDictionary[int, "Family"]] = WeakValueDictionary()
 
     def __init__(self) -> None:
@@ -20,8 +21,13 @@ class Family:
 
     @classmethod
     def look(cls) -> None:
-        """Note the processes that exist already, whose past is no run's."""
-        cls._live = usage.descendants()
+        """Note what solvers have started, such as in warming up. Its past is no run's."""
+        cls._live = list(usage.descendants(but=cls._strangers))
+
+    @classmethod
+    def note_strangers(cls) -> None:
+        """Whatever has started since a solver last ran is the caller's own."""
+        cls._strangers |= set(usage.descendants(but=cls._strangers)) - set(cls._live)
 
     def start(self) -> None:
         self._of_rivals = [pid for pid in self._live if self._owners.get(pid, self) is not self]

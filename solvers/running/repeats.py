@@ -1,8 +1,9 @@
 """Makes one result of several timings of a run."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from statistics import median
+from typing import Any
 
 import numpy as np
 
@@ -35,28 +36,42 @@ def median_of(results: Sequence[Result]) -> Result:
     scaled = [
         (r, seconds / r.seconds if r.seconds else 1.0) for r in results for seconds in r.timings
     ]
-    traces = {
-        clock: np.median([r.trace[clock] * factor for r, factor in scaled], axis=0)
-        for clock in ("time", "cpu_time")
-    }
-    return replace(
-        chosen,
-        seconds=median(r.seconds * factor for r, factor in scaled),
-        cpu_seconds=median(r.cpu_seconds * factor for r, factor in scaled),
-        setup_seconds=median(r.setup_seconds * factor for r, factor in scaled),
-        idle_seconds=median(r.idle_seconds * factor for r, factor in scaled),
-        peak_memory=median(r.peak_memory for r in results),
-        trace=chosen.trace | traces,
-        timings=tuple(seconds for r in results for seconds in r.timings),
-    )
+    timings = tuple(seconds for r in results for seconds in r.timings)
+    return replace(_averaged(chosen, scaled, np.median), timings=timings)
 
 
 def as_one_timing(laps: Sequence[Result]) -> Result:
-    """The median of some executions that were made together, and so count as one."""
+    """The mean of some executions that were made together, and so count as one.
+
+    A machine often has two speeds. Rivals' means share the mixture; their medians may not.
+    """
     if not all(map(is_worth_repeating, laps)):
         return laps[-1]
-    merged = median_of(laps)
+    merged = _averaged(laps[typical(laps)], [(lap, 1.0) for lap in laps], np.mean)
     return replace(merged, timings=(merged.seconds,))
+
+
+def _averaged(
+    chosen: Result, scaled: Sequence[tuple[Result, float]], average: Callable[..., Any]
+) -> Result:
+    """With the average of each time. Results of other lengths only scale the chosen one's trace."""
+    totals = {
+        name: float(average([getattr(result, name) * factor for result, factor in scaled]))
+        for name in ("seconds", "cpu_seconds", "setup_seconds", "idle_seconds")
+    }
+    traces = {}
+    for clock, total in ("time", "seconds"), ("cpu_time", "cpu_seconds"):
+        if all(result.epochs == chosen.epochs for result, _ in scaled):
+            # The total is averaged in the same sum, so that a trace still ends exactly on it.
+            rows = [np.append(r.trace[clock], getattr(r, total)) * factor for r, factor in scaled]
+            means = average(rows, axis=0)
+            traces[clock], totals[total] = means[:-1], float(means[-1])
+        else:
+            traces[clock] = chosen.trace[clock] * totals[total] / (getattr(chosen, total) or 1.0)
+    peak_memory = median(result.peak_memory for result, _ in scaled)
+    merged = replace(chosen, trace=chosen.trace | traces, peak_memory=peak_memory)
+    vars(merged).update(totals)
+    return merged
 
 
 def _costs(results: Sequence[Result]) -> list[list[float]]:

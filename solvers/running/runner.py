@@ -13,6 +13,7 @@ from ..errors import NotApplicable
 from ..keys import COUNT, INDEX, NOT_NEGATIVE, POSITIVE, Key, key, keys_of
 from ..problem.problem import Problem
 from .attempt import Attempt, Pausable, Rules, Watcher
+from .family import Family
 from .measures import MEASURES, Measure
 from .repeats import is_worth_repeating, median_of
 from .result import Point, Result
@@ -228,6 +229,7 @@ def _repeated(follow: Callable[[], Progress], repeats: int) -> list[Result]:
         return [event for event in follow() if isinstance(event, Result)]
 
     _KEYS["repeats"].check(repeats)
+    Family.note_strangers()
     rounds = [once()]
     while len(rounds) < repeats and any(map(is_worth_repeating, rounds[0])):
         rounds.append(once())

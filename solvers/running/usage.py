@@ -10,7 +10,7 @@ import os
 import re
 import sys
 import time
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Container, Iterator
 from contextlib import suppress
 from pathlib import Path
 
@@ -26,17 +26,14 @@ def sleeps() -> int:
     return resource.getrusage(resource.RUSAGE_THREAD).ru_nvcsw if _IS_LINUX else 0
 
 
-def descendants() -> list[int]:
-    """The live ones' process ids. It takes some tens of microseconds."""
-    return list(_descendants(os.getpid())) if _IS_LINUX else []
-
-
-def _descendants(pid: int) -> Iterator[int]:
+def descendants(but: Container[int], of: int | None = None) -> Iterator[int]:
+    """The live ones' process ids, less some and theirs. It takes some tens of microseconds."""
     with suppress(OSError):  # it has just ended
-        for thread in Path(f"/proc/{pid}/task").iterdir():
+        for thread in Path(f"/proc/{of or os.getpid()}/task").iterdir():
             for child in map(int, (thread / "children").read_bytes().split()):
-                yield child
-                yield from _descendants(child)
+                if child not in but:
+                    yield child
+                    yield from descendants(but, child)
 
 
 def children_seconds(live: list[int]) -> float:

@@ -67,6 +67,24 @@ def run(errors=(1, 1e-3, 1e-7), pace=1.0, times=None, **keys):
     return row
 
 
+def timed(heats, seconds, cpu=None, epochs=2, **keys):
+    """A run of format 3 that took these seconds in these heats. By default it has no seed."""
+    cpu = seconds if cpu is None else cpu
+    several = len(heats) > 1
+    columns = {
+        "heats": " ".join(map(str, heats)),
+        "repeats": len(heats),
+        "timings": " ".join(map(str, seconds)) * several,
+        "cpu_timings": " ".join(map(str, cpu)) * several,
+        "splits": '{"epoch": [], "time": [], "cpu_time": []}' * several,
+        "seconds_spread": np.log(seconds).std(ddof=1) if several else NAN,
+        "cpu_seconds": np.median(cpu),
+        "idle_seconds": 0.0,
+        "seed": -1,
+    }
+    return run(falling(epochs), np.median(seconds) / epochs, **columns | keys)
+
+
 def flat(*rows, last_epoch=1000, **attrs):
     epoch = recorded(last_epoch)
     variables = {}

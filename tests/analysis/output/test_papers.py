@@ -82,18 +82,30 @@ def test_a_diverging_run_leaves_the_axis_and_a_run_of_one_epoch_is_seen():
     assert any(list(own.get_xdata()) == [1, 1] for own in axes.lines)
 
 
-def test_the_comparison_has_the_winner_and_its_ties_in_bold(tmp_path):
+def test_the_comparison_is_bold_only_where_it_is_decided(tmp_path):
     paces = {(1.0, 5): 1e-5, (1.0, 10): 1.1e-5, (1.0, 20): 900, (2.0, 5): 700, (2.0, 10): 1}
     rows = [run(pace=pace, C=C, t=t) for (C, t), pace in paces.items()]
     runs = flat(*rows, run([1, 0.5], pace=3000, C=2.0, t=20))
     lines = analysis.save_table(runs, tmp_path / "t.tex", "comparison").read_text().splitlines()
-    assert lines[2:7] == [
+    assert lines[2:9] == [
         r"method & C=1 & C=2 \\",
         r"\midrule",
-        r"VM-5 & {\bfseries\boldmath $2{\times}10^{-5}$} & $1{,}400$ \\",
-        r"VM-10 & {\bfseries\boldmath $2.2{\times}10^{-5}$} & {\bfseries\boldmath $2$} \\",
+        r"VM-5 & $2{\times}10^{-5}$? & $1{,}400$ \\",
+        r"VM-10 & $2.2{\times}10^{-5}$? & {\bfseries\boldmath $2$} \\",
         r"VM-20 & $1{,}800$ & ${>}3{,}000$ \\",
+        r"\bottomrule",
+        r"\multicolumn{3}{@{}l}{\footnotesize ? undecided; needs more timings} \\",
     ]
+
+
+@pytest.mark.parametrize("table", ["comparison", "ranking", "leaderboard"])
+def test_a_much_slower_method_is_never_bold_however_wide_its_interval(tmp_path, table):
+    epochs = {5: (2, 6), 10: (90, 30)}
+    runs = flat(*(run(falling(n), t=t, seed=k) for t in epochs for k, n in enumerate(epochs[t])))
+    assert analysis.speedup(runs, "VM-10").tie.all()
+    text = analysis.save_table(runs, tmp_path / "t.md", table).read_text()
+    assert "**" not in text and "undecided" in text and "more seeds" in text
+    assert " to " not in text
 
 
 def test_tables_and_a_figure_compile_in_a_two_column_article(tmp_path):

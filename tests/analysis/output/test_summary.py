@@ -26,26 +26,29 @@ def test_the_table_is_honest_about_every_outcome():
     )
     assert lines[:6] == [
         "toy, squared + l1, C=1, tol=1e-06",
-        "method converged epochs seconds error",
-        "VM-10 2/3 8 4 1e-07 tie, 1 failed",
-        "RCD 1/3 >50 >50 1e-01 2 max_epochs",
+        "method converged epochs seconds error verdict",
+        "VM-10 2/3 8 4 1e-07 undecided 1 failed",
+        "RCD 1/3 >50 >50 1e-01 undecided 2 max_epochs",
         "FISTA - - - - skipped",
-        "scikit-learn 1/1 - 2 1e-07 tie",
+        "scikit-learn 1/1 - 2 1e-07 undecided",
     ]
+    assert lines[6].startswith("Undecided: that needs more seeds")
     assert not any("Warning" in line for line in lines)
 
 
 def test_other_limits_and_versions_get_rows_of_their_own():
     lines = summary(run(), run([1, 1e-3], tol=1e-2), run(code_digest="abc", finished_at=0.0))
     assert [line for line in lines if line.startswith("VM")] == [
-        "VM-10 1/1 2 2 1e-07 tie",
-        "VM-10@abc 1/1 2 2 1e-07 tie",
+        "VM-10 1/1 2 2 1e-07 undecided",
+        "VM-10@abc 1/1 2 2 1e-07 undecided 0.499 to 2 x",
         "VM-10 1/1 1 1 1e-03",
     ]
 
 
-def test_a_clear_winner_is_no_tie():
-    assert not any("tie" in line for line in summary(run(), run(**RCD, pace=10)))
+def test_a_clear_winner_is_named():
+    lines = summary(run(), run(**RCD, pace=10))
+    assert lines[2].endswith("fastest") and "slower" in lines[3]
+    assert not any("ndecided" in line for line in lines)
 
 
 def test_warnings_follow_the_table():

@@ -135,7 +135,7 @@ def test_an_interval_in_epochs_is_students_for_two_seeds():
     runs = flat(*seeds([90, 100]), run(falling(45), **FISTA))
     found = speedup(runs, "VM-10", against="epoch").sel(algorithm="FISTA").squeeze()
     half = stats.t.ppf(0.975, 1) * stats.sem(np.log([90, 100]))
-    assert_allclose([found.lower, found.upper], 95 / 45 * np.exp([-half, half]), rtol=1e-3)
+    assert_allclose([found.lower, found.upper], stats.gmean([90, 100]) / 45 * np.exp([-half, half]))
 
 
 def test_speedup_when_a_side_fell_short_or_has_one_seed():

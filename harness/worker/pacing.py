@@ -1,0 +1,64 @@
+"""How long a turn lasts, and how many laps a short run goes. Both depend on the machine's load."""
+
+import math
+
+from ..solvers import Result
+
+# Of the solver's own time. A turn begins with cold caches, which costs some methods more than
+# others, so turns are long. Other work empties the caches anyway, and comes and goes more quickly.
+_TURN_SECONDS, _BUSY_TURN_SECONDS = 0.016, 0.003
+_BUSY_SHARE, _MEMORY_SECONDS = 0.15, 0.5  # of the time lost to other work, over about this long
+TIMING_SECONDS, _MOST_LAPS = 0.3, 300  # a shorter run goes laps, to last this long
+# On a busy machine each turn is noisy, so a timing has this many if that takes no longer than this.
+_BUSY_TURNS, _BUSY_TIMING_SECONDS = 100, 3.0
+_ALIKE = 1.5  # times
+
+
+class Load:
+    """The share of the latest turns in which this process had no processor."""
+
+    def __init__(self) -> None:
+        self._lost = 0.0
+
+    def note(self, wall_seconds: float, cpu_seconds: float) -> None:
+        weight = -math.expm1(-wall_seconds / _MEMORY_SECONDS)
+        self._lost += weight * (1 - min(cpu_seconds / max(wall_seconds, 1e-9), 1) - self._lost)
+
+    @property
+    def is_busy(self) -> bool:
+        return self._lost > _BUSY_SHARE
+
+    @property
+    def turn_seconds(self) -> float:
+        return _BUSY_TURN_SECONDS if self.is_busy else _TURN_SECONDS
+
+
+LOAD = Load()
+
+
+class Laps:
+    """One execution of a short run is at the mercy of a single interruption, so it goes several.
+
+    A heat's runs of about one length go the same number, so that none has a lap with no rival.
+    `share` is how much of a full timing each is to have.
+    """
+
+    def __init__(self, share: float) -> None:
+        self._share = share
+        self._counts: dict[float, int] = {}  # by the seconds of a lap
+
+    def count(self, first: Result) -> int:
+        if not self._share:
+            return 1
+        is_waiting = first.idle_seconds > first.seconds / 2  # of its own accord
+        seconds = max(first.seconds if is_waiting else first.cpu_seconds, 1e-9)
+        for other, count in self._counts.items():
+            if other / _ALIKE < seconds < other * _ALIKE:
+                return count
+        wanted = TIMING_SECONDS / seconds
+        if LOAD.is_busy and not is_waiting:
+            turns = min(first.epochs + 1, math.ceil(seconds / _BUSY_TURN_SECONDS))
+            wanted = max(wanted, min(_BUSY_TURNS / turns, _BUSY_TIMING_SECONDS / seconds))
+        return self._counts.setdefault(
+            seconds, min(max(round(self._share * wanted), 1), _MOST_LAPS)
+        )
