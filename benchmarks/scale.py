@@ -133,23 +133,24 @@ def growth(bench: Bench) -> None:
 
 
 def workers(bench: Bench) -> None:
-    """Runs of a fixed number of epochs, which take about a second on one worker."""
+    """Runs of a fixed number of epochs: forty of about a second, and then four of ten seconds."""
     bench.sweep("tol=0", "max_epochs=300")
     epochs = int(300 / bench.results().seconds.item())
-    grid = ("tol=0", f"max_epochs={epochs}", "seed=range(40)")
-    whole, busy = [], []
-    for count in (1, 2):
-        whole.append(bench.sweep(*grid, f"cluster.workers={count}").seconds)
-        runs = bench.results()
-        ends = np.sort(runs.finished_at.values)
-        busy.append((ends[-1] - ends[count - 1]) / (len(ends) - count))
+    grids = {
+        "8 methods with 5 seeds": (f"max_epochs={epochs}", "t=range(6,14)", "seed=range(5)"),
+        "one heat of 4 long runs": (f"max_epochs={10 * epochs}", "t=range(8,12)"),
+    }
+    for name, grid in grids.items():
+        whole, ratios = [], []
+        for count in (1, 2, 2, 1):  # in this order, a steady drift of the machine cancels
+            whole.append(bench.sweep("tol=0", *grid, f"cluster.workers={count}").seconds)
+            ratios.append(whole[-1] / float(bench.results().seconds.sum()))
         print(
-            f"{count} at once: {whole[-1]:.1f} s; a run's solver takes {runs.seconds.mean():.3f} s"
+            f"{name}: two workers are {(whole[0] + whole[3]) / (whole[1] + whole[2]):.2f} times as "
+            f"fast for the whole command ({', '.join(f'{own:.0f}' for own in whole)} s), and "
+            f"{(ratios[0] + ratios[3]) / (ratios[1] + ratios[2]):.2f} for each second of solving "
+            "(target 1.7)"
         )
-    print(
-        f"two workers are {whole[0] / whole[1]:.2f} times as fast for the whole command, "
-        f"{busy[0] / busy[1]:.2f} once started (target 1.8)"
-    )
 
 
 def throughput(bench: Bench) -> None:

@@ -10,6 +10,7 @@ if __name__ == "__main__":
         from .cli import main
 
         gc.freeze()
+        gc.set_threshold(50_000)  # so does most of what a sweep makes
         gc.enable()
         main()
     except KeyboardInterrupt:

@@ -26,21 +26,33 @@ class Methods:
         self.companions: dict[str, list[Path]] = {}
         self._classes = classes
         self._keys = keys_for("method", "seed")
-        self._by_config: dict[str, list[MethodSpec]] = {}
-        self._distinct: dict[str, MethodSpec] = {}
+        self._by_config: dict[tuple[str, int], list[MethodSpec]] = {}
+        self._examples: dict[str, list[MethodSpec]] = {}  # by their config, less its seed
+        self._distinct: dict[tuple[str, int | None], MethodSpec] = {}
         self._digests: dict[tuple[str, str], str] = {}
 
     def of(self, point: Point) -> list[MethodSpec]:
         """Points that differ only in keys that the solver ignores get the same objects."""
         values = {name: point.config[name] for name in self._keys}
         parts = {kind: node for kind, node in point.parts.items() if kind in values}
-        known = repr((point.solver, point.config["solver"], values, parts))
-        if known not in self._by_config:
-            self._by_config[known] = [
-                self._distinct.setdefault(repr(method.columns), method)
-                for method in self._make(point, values, arguments_in(point.config["solver"]))
+        seed = values.pop("seed")
+        unseeded = repr((point.solver, point.config["solver"], values, parts))
+        if (unseeded, seed) not in self._by_config:
+            made = self._reseeded(self._examples.get(unseeded, []), seed) or self._make(
+                point, values | {"seed": seed}, arguments_in(point.config["solver"])
+            )
+            if "seed" not in point.config["solver"]:
+                self._examples[unseeded] = made
+            self._by_config[unseeded, seed] = [
+                self._distinct.setdefault((method.id, method.seed), method) for method in made
             ]
-        return self._by_config[known]
+        return self._by_config[unseeded, seed]
+
+    def _reseeded(self, methods: list[MethodSpec], seed: int) -> list[MethodSpec]:
+        """Our own solvers treat all seeds alike, so a grid of many need not check each."""
+        if any(method.code.digest or method.version for method in methods):
+            return []
+        return [method if method.seed is None else method.with_seed(seed) for method in methods]
 
     def _make(
         self, point: Point, values: Cells, own: dict[str, object], expanded: bool = False

@@ -8,7 +8,7 @@ from ..planning.specs import Cells
 from .records import Row
 from .store import Store
 
-COMMIT_SECONDS = 0.7
+COMMIT_SECONDS = 1.0
 _MOST_WAITING = 20_000
 
 

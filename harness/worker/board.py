@@ -59,15 +59,17 @@ class Record:
     def read(self) -> list[float]:
         return list(self._numbers[: self._length])
 
-    def write(self, values: Sequence[float], start: int = 0) -> None:
-        self._numbers[start : start + len(values)] = array("d", values)
+    def write(self, values: Sequence[float]) -> None:
+        self._numbers[: len(values)] = array("d", values)
 
     def add_point(self, point: Sequence[float], row: int | None) -> None:
         """Make it the last point, and that row of the trace."""
-        self.write(point, self._length)
+        values, width, start = array("d", point), len(point), self._length
+        self._numbers[start : start + width] = values
         if row is not None:
-            self.write(point, self._length + len(point) * (row + 1))
-            self["width"], self["n_rows"] = len(point), row + 1
+            start += width * (row + 1)
+            self._numbers[start : start + width] = values
+            self["width"], self["n_rows"] = width, row + 1
 
     def points(self) -> list[list[float]]:
         """The last point and then the trace's rows, or nothing if none has been scored."""

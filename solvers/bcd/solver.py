@@ -13,6 +13,7 @@ import numpy as np
 from ..keys import COUNT, FRACTION, NOT_NEGATIVE, POSITIVE, Bounds, check_keys, key, seed_key
 from ..matrix.blocks import make_blocks
 from ..numerics.arrays import Floats, Integers
+from ..numerics.jit import bound
 from ..numerics.parts import chosen, compiled, name_of, parameters, provides
 from ..numerics.randomness import make_random
 from ..problem.problem import Problem
@@ -105,7 +106,10 @@ class BCD(Solver):
 
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
         problem, x, width = problem.for_one_run(), problem.start(), problem.block_size
-        metric, sampling = copy.deepcopy(self._parts())
+        metric, sampling = self._parts()
+        # A user's part may be one that other runs share. Ours have just been made.
+        metric = metric if isinstance(self.metric, str) else copy.deepcopy(metric)
+        sampling = sampling if isinstance(self.sampling, str) else copy.deepcopy(sampling)
         metric.setup(problem)
         sampling.setup(problem)
         scheduler = Scheduler(sampling, problem.n_blocks, make_random(self.seed))
@@ -132,9 +136,10 @@ class BCD(Solver):
 
         if _clear_empty_blocks(problem, x):
             jump_to(problem.predictions(x))
+        take_epoch = bound(run_epoch, method, state, space)
         for epoch in count():
             scheduler.start(epoch, x)
-            new = run_epoch(method, state, space)
+            new = take_epoch()
             totals, moved = totals.plus(new), new.moves > 0
             if anderson and (Ax := anderson.improve(x, rows.Ax)) is not None:
                 jump_to(Ax)

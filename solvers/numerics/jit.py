@@ -5,17 +5,24 @@ the same numbers on any worker.
 """
 
 from collections.abc import Callable
-from typing import TypeVar, cast
+from contextlib import suppress
+from functools import partial
+from importlib import import_module
+from typing import Any, TypeVar, cast
 
 import numba
+from numba.core.dispatcher import Dispatcher
 from numba.extending import register_jitable
 
 from .kernel_cache import KernelCache
 from .methods import INLINE_OPTIONS, compiled_methods
 
-__all__ = ["INLINE_OPTIONS", "F", "compiled_methods", "helper", "inlined", "kernel"]
+__all__ = ["INLINE_OPTIONS", "F", "bound", "compiled_methods", "helper", "inlined", "kernel"]
 
 F = TypeVar("F", bound=Callable[..., object])
+T = TypeVar("T")
+_fingerprint = import_module("numba._dispatcher").compute_fingerprint  # compiled, without types
+_entries: dict[object, Callable[..., Any]] = {}
 
 
 def kernel(function: F) -> F:
@@ -28,6 +35,20 @@ def kernel(function: F) -> F:
     if dispatcher is not function:  # as it is under NUMBA_DISABLE_JIT
         dispatcher._cache = KernelCache(function)
     return cast(F, dispatcher)
+
+
+def bound(function: Callable[..., T], *arguments: object) -> Callable[[], T]:
+    """A kernel with its arguments, for many calls.
+
+    Numba would work out their types at each one, which on toy data takes longer than an epoch.
+    """
+    if isinstance(function, Dispatcher):
+        with suppress(NotImplementedError):  # a type that has no fingerprint
+            kind = function, _fingerprint(arguments)
+            if kind not in _entries:
+                _entries[kind] = function.compile(tuple(map(numba.typeof, arguments)))
+            return partial(_entries[kind], *arguments)
+    return partial(function, *arguments)
 
 
 def helper(function: F) -> F:

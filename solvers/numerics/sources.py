@@ -13,6 +13,9 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
+from ...files import write_file
+from ...machine import cache_folder
+
 PACKAGE = __name__.removesuffix(".numerics.sources")
 _FOLDER = Path(__file__).parents[1]
 
@@ -71,11 +74,27 @@ def _paths() -> dict[str, Path]:
 
 @functools.cache
 def _read(module: str) -> _Module:
+    """Parsing all the modules would take each process a third of a second, so the cache helps."""
     paths = _paths()
-    tree = ast.parse(paths[module].read_bytes())
+    source = paths[module].read_bytes()
+    memo = cache_folder() / "sources" / digest_of(_context(), module, source.hex())
+    with suppress(OSError, ValueError):
+        seal, digest, *imports = memo.read_text("ascii").split()
+        if seal == digest_of(digest, *imports):
+            return _Module(digest, frozenset(imports))
+    tree = ast.parse(source)
     package = module if paths[module].stem == "__init__" else module.rpartition(".")[0]
-    imports = {name if name in paths else base for name, base in imported_names(tree, package)}
-    return _Module(digest_of(_canonical(tree)), frozenset(imports & paths.keys()))
+    named = {name if name in paths else base for name, base in imported_names(tree, package)}
+    found = [digest_of(_canonical(tree)), *sorted(named & paths.keys())]
+    with suppress(OSError):
+        write_file(memo, " ".join([digest_of(*found), *found]).encode(), flush=False)
+    return _Module(found[0], frozenset(found[1:]))
+
+
+@functools.cache
+def _context() -> str:
+    """What else the reading of a module depends on: this file, and which modules there are."""
+    return digest_of(Path(__file__).read_text("utf-8"), *sorted(_paths()))
 
 
 def _canonical(node: object) -> str:

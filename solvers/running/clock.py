@@ -3,7 +3,7 @@
 import threading
 import time
 from collections.abc import Callable, Iterator
-from typing import NamedTuple
+from typing import ClassVar, NamedTuple
 
 from numba.core import event
 
@@ -13,7 +13,11 @@ from .memory import Gauge
 from .solver import Iterate, Step
 
 _COMPILER_LOCK = "numba:compiler_lock"  # held to compile, and to load from the disk cache
-_LONG_STEP = 5e-4  # seconds; a shorter one has started no process, and filled no large array
+# Seconds. Nothing briefer has slept, started a process or filled a large array. On toy data the
+# readings that would show those cost more than an epoch, so they are then left for later.
+_BRIEF = 1e-4
+_LONG = 1e-3  # only after this long are the slowest readings taken
+_STEPS_ALWAYS_READ = 2  # the set-up and the first epoch, which allocate most of the state
 _JITTER = 2e-5  # seconds between two clocks that mean nothing
 _STRAY_SHARE = 0.01  # of a step; a library's idle threads may wake for less
 
@@ -68,36 +72,29 @@ class Clock:
     solver's too. `owns_process` says that the process runs nothing but solvers.
     """
 
+    _latest: ClassVar[object] = None  # the mark of the clock that ran last
+
     def __init__(self, *, counts_helpers: bool, owns_process: bool) -> None:
         self.total = Spent()  # what the latest iterate cost
-        self.step = Spent()  # the latest step alone
-        self.setup = Spent()
-        self._has_begun = False
+        self.step = self.setup = Spent()  # the latest step alone, and the first
         self.saw_compilation = False
         self.has_helpers = False  # whether they have worked for it
         self.memory = Gauge(owns_process)
-        self._counts_helpers = counts_helpers
-        self._family = Family()
-        self._others = 0.0  # the CPU seconds of other threads, when last read
+        self._counts_helpers, self._family = counts_helpers, Family()
+        self._mark, self._steps, self._stopped = object(), 0, 0.0
 
     def advance(self, steps: Iterator[Step]) -> Iterate | None:
         """The solver's next state, or None if it has returned."""
-        compiled, sleeps = COMPILER.spent(), usage.sleeps()
-        if self._counts_helpers and not self.has_helpers:  # which may go on between the steps
-            self._family.start()
-            # Read in this order, and afterwards in the other, no delay can pass for a helper.
-            self._others = -time.thread_time() + time.process_time()
-        self.memory.start()
+        if Clock._latest is not self._mark or time.perf_counter() - self._stopped > _BRIEF:
+            self._read_before()
+        compiled = COMPILER.spent()
         cpu_start = time.thread_time()
         start = time.perf_counter()
         state = next(steps, None)
-        wall = time.perf_counter() - start
-        cpu = time.thread_time() - cpu_start
-        is_long, helped = wall > _LONG_STEP, 0.0
-        if self._counts_helpers:
-            before, self._others = self._others, time.process_time() - time.thread_time()
-            helped = self._others - before + self._family.stop(is_long)
-        self.memory.stop(is_long, self._family.own)
+        self._stopped = time.perf_counter()
+        wall, cpu = self._stopped - start, time.thread_time() - cpu_start
+        is_read = wall > _BRIEF or self._steps < _STEPS_ALWAYS_READ
+        helped, has_slept = self._read_after(wall > _LONG) if is_read else (0.0, False)
         if (after := COMPILER.spent()) != compiled:
             self.saw_compilation = True
             wall, cpu = wall - (after[0] - compiled[0]), cpu - (after[1] - compiled[1])
@@ -111,11 +108,28 @@ class Clock:
         elif helped > max(_JITTER, _STRAY_SHARE * wall):
             self.step, self.has_helpers = Spent(wall, cpu + helped), True
         else:
-            slept = wall - cpu > _JITTER and usage.sleeps() > sleeps
-            self.step = Spent(wall, cpu, wall - cpu if slept else 0.0)
-        if not self._has_begun:
-            self.setup, self._has_begun = self.step, True
+            self.step = Spent(wall, cpu, max(wall - cpu, 0.0) if has_slept else 0.0)
+        if not self._steps:
+            self.setup = self.step
         elif state.restarted:
             self.total = self.setup
-        self.total = self.total.plus(self.step)
+        self.total, self._steps = self.total.plus(self.step), self._steps + 1
         return state
+
+    def _read_before(self) -> None:
+        Clock._latest, self._sleeps = self._mark, usage.sleeps()
+        if self._counts_helpers and not self.has_helpers:  # which may go on between the steps
+            self._family.start()
+            # Read in this order, and afterwards in the other, no delay can pass for a helper.
+            self._others = -time.thread_time() + time.process_time()
+        self.memory.start()
+
+    def _read_after(self, was_long: bool) -> tuple[float, bool]:
+        """The helpers' CPU seconds since the last reading, and whether this thread has slept."""
+        helped, sleeps, self._sleeps = 0.0, self._sleeps, usage.sleeps()
+        if self._counts_helpers:
+            before, self._others = self._others, time.process_time() - time.thread_time()
+            helped = self._others - before + self._family.stop(was_long)
+        self.memory.stop(was_long, self._family.own)
+        Clock._latest = None  # the next step needs readings of its own
+        return helped, self._sleeps > sleeps

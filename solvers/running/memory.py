@@ -29,5 +29,5 @@ class Gauge:
             peak, now = usage.resident_bytes()
             passing = peak - now if peak > self._record else 0
             self._record = 0 if self._owns_process else peak
-        theirs = sum(usage.resident_bytes(pid)[0] for pid in children)
+        theirs = sum(usage.resident_bytes(pid)[0] for pid in children) if children else 0
         self.peak = max(self.held + passing + theirs, self.peak)

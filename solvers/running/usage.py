@@ -91,12 +91,13 @@ def resident_bytes(pid: int | str = "self") -> tuple[int, int]:
 
 def forget_resident_peak() -> None:
     if (descriptor := _clear_refs(os.getpid())) is not None:
-        with suppress(OSError):
-            os.write(descriptor, b"5")
+        os.write(descriptor, b"5")
 
 
 @functools.cache
 def _clear_refs(pid: int) -> int | None:
     with suppress(OSError):
-        return os.open(f"/proc/{pid}/clear_refs", os.O_WRONLY)
+        descriptor = os.open(f"/proc/{pid}/clear_refs", os.O_WRONLY)
+        os.write(descriptor, b"5")
+        return descriptor
     return None

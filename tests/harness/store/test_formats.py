@@ -9,6 +9,7 @@ import pytest
 import xarray as xr
 
 import harness
+from harness import analysis
 from harness.solvers import recorded_epochs
 from harness.store.columns import COLUMNS
 from harness.store.optima import stored_references
@@ -49,6 +50,26 @@ def test_format_1_opens_and_grows_and_its_rows_have_the_defaults(sweep, store):
         alike = after.isel(run=(after.solver == solver) & (after.loss == "squared_hinge"))
         assert alike.sizes["run"] > 1
         xr.testing.assert_equal(alike[new_keys].isel(run=0), alike[new_keys].isel(run=-1))
+
+
+def test_format_2_opens_is_compared_and_grows(sweep, store):
+    before = unpack(2, store)
+    assert before.attrs["format_version"] == 2 and "heats" not in before
+    single = analysis.open_runs(store, path=None)
+    assert single.repeats.values.tolist() == [3] * 3
+    np.testing.assert_allclose(
+        analysis.cost_to_reach(single, against="cpu").cost.squeeze(),
+        single.cpu_seconds.groupby(single.solver).median(),
+    )
+    found = analysis.speedup(single, "FISTA").sel(algorithm="VM-10").squeeze()
+    assert 0 < found.lower < found.speedup < found.upper < np.inf
+
+    sweep("max_epochs=3", "t=1,2", "repeats=2")
+    after = stored(store).load()
+    assert (after.attrs["format_version"], after.sizes["run"]) == (3, 7)
+    assert_kept(before, after)
+    assert (after.heats == "").values.tolist() == [True] * 5 + [False] * 2
+    assert analysis.save_report(after, store.with_suffix(".html")).exists()
 
 
 def migrate(path):

@@ -1,6 +1,5 @@
 import errno
 import os
-import shutil
 import subprocess
 import sys
 from pathlib import Path
@@ -10,9 +9,9 @@ import numba
 import numpy as np
 import pytest
 
-from harness import solvers
 from harness.solvers.numerics import jit
 from harness.solvers.numerics.lanes import dot, total
+from tests.solvers.numerics.copies import copy_solvers
 
 PROBE = """
 import numpy as np
@@ -27,10 +26,7 @@ print(value, sum(evaluation._total_loss.stats.cache_hits.values()))
 @pytest.fixture
 def probe(tmp_path):
     """Calls a kernel in a new process, from a copy of the sources that a test may edit."""
-    ignored = shutil.ignore_patterns("__pycache__")
-    shutil.copytree(Path(solvers.__file__).parent, tmp_path / "copied/solvers", ignore=ignored)
-    for name in ("files.py", "machine.py"):
-        shutil.copy(Path(solvers.__file__).parents[1] / name, tmp_path / "copied")
+    copy_solvers(tmp_path)
 
     def call(cache):
         environment = os.environ | {"HARNESS_CACHE": str(cache)}
@@ -82,7 +78,7 @@ def test_a_full_disk_never_gives_one_signature_the_code_of_another(tmp_path, mon
     with monkeypatch.context() as patch:
         patch.setattr(Path, "replace", full)
         assert new_process()(0.5) == 0.25
-    assert len([path for path in tmp_path.rglob("*") if path.is_file()]) == 1
+    assert len([path for path in tmp_path.glob("kernels/*/*") if path.is_file()]) == 1
     halve = new_process()
     assert (halve(0.5), halve(3)) == (0.25, 1.5)
     assert [str(signature) for signature in halve.stats.cache_hits] == ["(int64,)"]

@@ -1,12 +1,10 @@
-import shutil
 import subprocess
 import sys
-from pathlib import Path
 
 import pytest
 
-from harness import solvers
 from harness.solvers import without_prose
+from tests.solvers.numerics.copies import copy_solvers
 
 SOURCE = """
 def scale(x, by=0):
@@ -37,12 +35,12 @@ def test_only_code_counts(old, new, is_same):
 
 
 def test_a_solvers_digest_covers_the_code_that_it_uses_and_no_more(tmp_path):
-    folder = tmp_path / "solvers"
-    shutil.copytree(Path(solvers.__file__).parent, folder)
+    copy_solvers(tmp_path)
     script = """
-import pathlib, solvers
-from solvers.numerics import sources
-from solvers.working_set import WorkingSet
+import pathlib
+from copied import solvers
+from copied.solvers.numerics import sources
+from copied.solvers.working_set import WorkingSet
 
 def digests():
     sources._read.cache_clear()
@@ -51,7 +49,7 @@ def digests():
 
 before = digests()
 for name in "fista bcd/metrics working_set/newton numerics/lanes running/clock peers/peer".split():
-    path = pathlib.Path(f"solvers/{name}.py")
+    path = pathlib.Path(f"copied/solvers/{name}.py")
     source = path.read_text()
     path.write_text(source + "# A comment")
     assert digests() == before
