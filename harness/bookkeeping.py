@@ -38,7 +38,7 @@ class Bookkeeper:
     ) -> None:
         self.options, self.ledger, self.recorder = options, ledger, Recorder(store)
         self._display, self._check = display, check
-        self.optima = Optima(store, ledger.missing, ledger.force, self.recorder.amend, self._warn)
+        self.optima = Optima(store, ledger.involved, ledger.force, self.recorder.amend, self._warn)
         self.failed = 0
         self._forecast = Forecast(ledger.owed_by_whole)
         self._activity, self._going = "starting the cluster", list[Going]()

@@ -31,7 +31,8 @@ def with_stored_seeds(runs: Sequence[Run], stored: Container[str]) -> list[Run]:
     found = list(runs)
     for own in _by_method(runs):
         for seed in _further_seeds(own):
-            if not (more := [run for run in _reseeded(own, seed) if run.id in stored]):
+            more = _reseeded(own, seed)
+            if not any(run.id in stored for run in more):
                 break
             found += more
     return found
@@ -59,7 +60,10 @@ class _Planner:
     def __init__(self, runs: Sequence[Run], results: "xr.Dataset") -> None:
         self._runs, self._repeats = runs, results.repeats.values
         seeds = Counter((run.problem.id, run.method.id) for run in runs)
-        laps = [TIMING_SECONDS / seeds[run.problem.id, run.method.id] for run in runs]
+        laps = [
+            1e-4 if run.problem.path else TIMING_SECONDS / seeds[run.problem.id, run.method.id]
+            for run in runs
+        ]
         self._seconds = np.fmax(results.seconds.values, laps)
         self._heats = [set(text.split()) for text in results.heats.values.tolist()]
 

@@ -78,8 +78,8 @@ class Sweep:
         runs = plan.runs(lambda name: self._store.read(name).tolist(), self.display.say)
         return runs if plan.options.precision is None else with_stored_seeds(runs, self._store.rows)
 
-    def _ledger(self, runs: list[Run], force: bool) -> Ledger:
-        return Ledger(self._store, runs, force=force, save_x=self._options.save_x)
+    def _ledger(self, runs: list[Run], force: bool, grid: Sequence[Run] = ()) -> Ledger:
+        return Ledger(self._store, runs, force=force, save_x=self._options.save_x, grid=grid)
 
     def _declare(self, runs: list[Run]) -> None:
         attributes = self._store.attributes
@@ -113,7 +113,7 @@ class Sweep:
                     "A lower F* was found, so the runs that stopped short of it go again."
                 )
                 again = [run for run in runs if (run.chain or run.id) in overtaken]
-                self._compute(self._ledger(again, force=False), self._interrupts.check)
+                self._compute(self._ledger(again, force=False, grid=runs), self._interrupts.check)
 
     def _refine(self, runs: list[Run], precision: float) -> list[Run]:
         """Go on measuring while any comparison is open. Returns the runs with their new seeds."""
@@ -138,7 +138,8 @@ class Sweep:
             began, failed = time.monotonic(), self.failed
             self._store.save(self._ledger(step.runs, force=False).reused)
             with suppress(_OutOfTime):
-                self._compute(self._ledger(step.runs, force=False), check)
+                if (ledger := self._ledger(step.runs, force=False, grid=runs)).missing:
+                    self._compute(ledger, check)
             pace = min((time.monotonic() - began) / step.seconds, _SLOWEST_PACE)
             known = {run.id for run in runs}
             runs = runs + [x for x in step.runs if x.id not in known and x.id in self._store.rows]

@@ -80,7 +80,7 @@ def print_summary(runs: xr.Dataset, console: Console | None = None) -> None:
         )
     found = code_caveats(runs) + caveats.certificate_caveats(frame)
     found += caveats.start_caveats(frame, methods) + caveats.timing_caveats(frame)
-    _print_notes(sections, caveats.clock_notes(frame), found, console)
+    _print_notes(sections, caveats.clock_notes(frame), caveats.beside_clock_notes(found), console)
 
 
 def print_ranking(

@@ -17,6 +17,7 @@ from .samples import CLOCKS, Against, Samples
 
 _OVERLOAD_RATIO = 1.3
 _CLOCK_NOISE = 0.02  # seconds
+_BY_CPU = " Verdicts rest on CPU time."
 # What kept F* from being certified, by the store's `f_star_limit`.
 _LIMITS = {
     "time": "A larger f_star_seconds may close the gap.",
@@ -37,7 +38,13 @@ def warn_of_tuning(samples: Samples) -> None:
 
 def for_readers(samples: Samples, tol: float | None) -> list[str]:
     """Every caveat, for a table or a report."""
-    return caveats_of(samples) + tolerance_caveats(samples, tol) + edge_caveats(samples)
+    found = caveats_of(samples) + tolerance_caveats(samples, tol) + edge_caveats(samples)
+    return beside_clock_notes(found)
+
+
+def beside_clock_notes(found: list[str]) -> list[str]:
+    """Less the one that those notes make needless."""
+    return [text for text in found if not text.endswith(_BY_CPU)]
 
 
 def caveats_of(samples: Samples, timed: bool = True) -> list[str]:
@@ -75,7 +82,7 @@ def timing_caveats(frame: pd.DataFrame) -> list[str]:
         found.append(
             f"Wall time is well above CPU time in {slow.sum():,} of {counted(len(timed), 'run')} "
             f"({wall[slow].sum():.3g} s against {cpu[slow].sum():.3g} s): the machine was busy."
-            + " Verdicts rest on CPU time."
+            + _BY_CPU
             * bool(rests_on_cpu(timed)[slow].all())
         )
     return found

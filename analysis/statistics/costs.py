@@ -159,7 +159,9 @@ class Costs:
         lower = np.where((is_open | is_short)[cells], 0.0, lower)
         upper = np.where((is_open | is_short)[base], np.inf, upper)
         remedy[is_open[base] | is_open[cells]] = SEEDS
-        remedy[is_short[base] | is_short[cells]] = LIMITS
+        is_cut = np.isinf(self.trials.cost) & ~self.trials.is_hopeless
+        is_limited = is_short & (np.bincount(self.cell, is_cut) > 0)
+        remedy[is_limited[base] | is_limited[cells]] = LIMITS
         lower, upper = (np.where(base == cells, 1.0, end) for end in (lower, upper))
         bound = cost_ratio(self.at_least[base], self.at_least[cells])
         is_present = (base >= 0) & (cells >= 0)

@@ -28,7 +28,7 @@ _LOOSEST_DEFAULT_TOL = 1e-2
 def read_facts(runs: xr.Dataset, *others: str) -> pd.DataFrame:
     """Each run's keys, and all else that statistics need apart from its traces."""
     names = [
-        *("status", "tol", "epochs", "counts_epochs", "seconds", "cpu_seconds"),
+        *("status", "tol", "max_seconds", "epochs", "counts_epochs", "seconds", "cpu_seconds"),
         *("host", "cpu_model", "versions", "code_digest", "final_work"),
         *("convex", "f_star", "f_star_gap", "f_star_certified"),
     ]

@@ -24,6 +24,10 @@ def make_trials(
     is_thinned = (steps > _LAST_UNTHINNED_EPOCH) & (steps != facts.epochs)
     has_repeats = (facts.repeats > 1) & facts.seconds_spread.notna()
     busy = (facts.seconds / facts.cpu_seconds.where(facts.cpu_seconds > 0)).fillna(1.0)
+    # A run that had to be ended by force had spent its limit, whenever it last yielded.
+    was_ended = (facts.status == "max_seconds") & ~(facts.seconds >= facts.max_seconds)
+    if by_cpu is not None:
+        spent = np.where(was_ended & np.isinf(cost), np.fmax(spent, facts.max_seconds), spent)
     trials = facts[["problem", "whole", "method", "seed", "error", "cpu_model"]].assign(
         cost=cost,
         spent=spent,
@@ -88,7 +92,7 @@ def whole_paths(trials: pd.DataFrame) -> pd.DataFrame:
         _whole_timings(heats[rows], shares[rows], spent[rows])
         for _, rows in sorted(chains.indices.items())
     ]
-    return paths.assign(
+    paths = paths.assign(
         **{name: (paths[name] / paths.spent).fillna(0.0) for name in means},
         problem=paths.whole,
         cost=paths.cost.where(paths.found >= paths.points, np.inf),
@@ -97,6 +101,9 @@ def whole_paths(trials: pd.DataFrame) -> pd.DataFrame:
         heats=[own for own, _ in timings],
         shares=[own for _, own in timings],
     )
+    # A sweep that was stopped may leave one seed's path unfinished. That is no sample.
+    is_whole = paths.found >= paths.points
+    return paths[is_whole | ~is_whole.groupby([paths.whole, paths.method]).transform("any")]
 
 
 def _whole_timings(

@@ -150,6 +150,10 @@ class _Means:
         saved = np.maximum(self._charge[problem] - np.log(medians + self._shift), 0)
         return np.asarray(self._charge @ self._share - self.total(saved * self._share[problem]))
 
+    def undamping(self, cost: Floats) -> Floats:
+        """The shift makes a mean move by less than its costs do. This undoes that."""
+        return np.asarray(1 + self._shift / np.where(cost > 0, cost, np.inf))
+
     def as_cost(self, logs: Floats) -> Floats:
         return np.asarray(np.maximum(np.exp(logs) - self._shift, 0))
 
@@ -175,7 +179,7 @@ def leaderboard_of(contest: Contest, shift: float, confidence: float = CONFIDENC
     # The shift is taken off before the noise is put on, so that no interval starts at 0.
     cost, lowest, highest = (means.as_cost(means.of(own)) for own in (costs.median, best, worst))
     noise = costs.pairs.own.weighted_sums(means.weights, costs.method, count)
-    factor = np.exp(np.minimum(noise.margin(level) * cost_ratio(cost + shift, cost), 700))
+    factor = np.exp(np.minimum(noise.margin(level) * means.undamping(cost), 700))
     costs_by_name = {"cost": cost, "cost_lower": lowest / factor, "cost_upper": highest * factor}
     variables = {
         "rank": np.where(tie, 1, rank),
@@ -217,16 +221,13 @@ def _lags(
     with np.errstate(divide="ignore", invalid="ignore"):
         gaps = centre - np.log(cost_ratio(costs.median, costs.median[own]))
         towards_means = means.total(weights * np.where(np.isfinite(gaps), gaps, 0.0))
-        middle, lowest, highest = (means.of(each) for each in (costs.median, best, worst))
-        # The shift damps every difference by this much, and a ratio of costs should not show that.
-        cost = means.as_cost(middle)
-        damping = (middle - middle[leader]) / np.log(cost_ratio(cost, cost[leader]))
-    at_leader = cost[leader] / np.exp(middle[leader]) or 1.0
-    damping = np.where((abs(middle - middle[leader]) > 1e-9) & (damping > 0), damping, at_leader)
-    lower = lowest - highest[leader] + np.minimum(towards_means - width, 0)
-    upper = highest - lowest[leader] + np.maximum(towards_means + width, 0)
+    cost, lowest, highest = (means.as_cost(means.of(each)) for each in (costs.median, best, worst))
+    undamping = means.undamping(cost)
     with np.errstate(over="ignore"):
-        ratio, lower, upper = np.exp(np.array([middle - middle[leader], lower, upper]) / damping)
+        below, above = (np.exp(undamping * (towards_means + side * width)) for side in (-1, 1))
+    ratio = cost_ratio(cost, cost[leader])
+    lower = cost_ratio(lowest, highest[leader]) * np.minimum(below, 1)
+    upper = cost_ratio(highest, lowest[leader]) * np.maximum(above, 1)
     # One that is sure to solve fewer problems is behind, whatever its mean.
     solves_fewer = means.count(np.isfinite(best)) < means.count(np.isfinite(worst))[leader]
     lower = np.where(solves_fewer & (lower <= 1), np.inf, lower)

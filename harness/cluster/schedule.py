@@ -34,9 +34,10 @@ class Schedule:
         for run in ledger.missing:
             whole = run.problem.whole_id
             self._runs[whole].append(run)
-            timings[whole, run.method.id] = ledger.owed[run.id]
+            timings[whole, run.entrant] = ledger.owed[run.id]
+        for run in ledger.involved:
             if run.problem.id not in known:
-                self._unknown[whole].add(run.problem.id)
+                self._unknown[run.problem.whole_id].add(run.problem.id)
         for anchor in ledger.anchors:
             self._anchors[anchor[0].problem.whole_id].append(anchor)
         self._laps_share = min(_LAPS_BUDGET_SECONDS / TIMING_SECONDS / sum(timings.values()), 1.0)
@@ -108,7 +109,7 @@ class Schedule:
         self._ready.extend(heats)
 
     def _heats_of(self, runs: list[Run], anchors: list[Lane]) -> Iterator[Heat]:
-        if len({run.method.id for run in runs}) == 1 and not anchors:  # it has no rival
+        if len({run.entrant for run in runs}) == 1 and not anchors:  # it has no rival
             lanes = in_lanes(runs) if runs[0].warm_start else [[run] for run in runs]
             yield from (Heat([lane]) for lane in lanes)
         elif runs[0].problem.path and not anchors and not any(run.warm_start for run in runs):

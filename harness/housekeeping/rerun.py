@@ -108,7 +108,10 @@ def _comparison(original: pd.DataFrame, again: pd.DataFrame) -> str:
         "same settings, data and code."
     ]
     if len(both) < len(original):
-        lines.append("The others used other code or data, or their sweeps are not in the bundle.")
+        causes = "used other code or data, or their sweeps are not in the bundle"
+        if "sought_precision" in original and original["sought_precision"].notna().any():
+            causes = f"have seeds that precision did not need this time, or {causes}"
+        lines.append(f"The others {causes}.")
     timed_out = (both["status"] == "max_seconds") | (both["status_again"] == "max_seconds")
     first, second = (both[x][~timed_out] for x in ("final_objective", "final_objective_again"))
     if len(first):

@@ -136,6 +136,11 @@ class Run(NamedTuple):
         }
 
     @property
+    def entrant(self) -> tuple[str, bool]:
+        """Runs are rivals if they differ in this. A path from cold starts is another method."""
+        return self.method.id, self.warm_start is False
+
+    @property
     def codes(self) -> list[Code]:
         """All the code that it names."""
         given = (*self.problem.arguments.values(), *self.method.arguments.values())

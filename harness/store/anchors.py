@@ -30,15 +30,15 @@ def anchors_for(lanes: Iterable[Lane], candidates: Sequence[Lane]) -> list[Lane]
     for place, candidate in enumerate(candidates):
         by_seed[candidate[0].method.seed].append(place)
     chosen: set[int] = set()
-    for method in (lane[0].method for lane in lanes):
-        seeds = list(by_seed) if method.seed is None else [method.seed, None]
+    for run in (lane[0] for lane in lanes):
+        seeds = list(by_seed) if run.method.seed is None else [run.method.seed, None]
         firsts = (
-            next((p for p in by_seed[seed] if candidates[p][0].method.id != method.id), None)
+            next((p for p in by_seed[seed] if candidates[p][0].entrant != run.entrant), None)
             for seed in seeds
         )
         if places := sorted(place for place in firsts if place is not None):
-            best = candidates[places[0]][0].method.id
-            chosen.update(place for place in places if candidates[place][0].method.id == best)
+            best = candidates[places[0]][0].entrant
+            chosen.update(place for place in places if candidates[place][0].entrant == best)
     return [candidates[place] for place in sorted(chosen)]
 
 
@@ -64,30 +64,30 @@ class _Finder:
         self._current = set(store.attributes.get("current", {}).get("code", {}).values())
         self._recall = cache(_recall_method)
         self._rows = defaultdict[str, list[int]](list)
-        replaced, methods = {run.id for run in new}, {run.method.id for run in new}
+        replaced, entrants = {run.id for run in new}, {run.entrant for run in new}
         self._unfinished = {run.chain for run in new if run.chain}
-        names = ("run_id", "problem_id", "method_id", "status", "heats")
+        names = ("run_id", "problem_id", "method_id", "warm_start", "status", "heats")
         for row, cells in enumerate(zip(*map(self._column, names), strict=True)):
-            run_id, problem, method, status, heats = cells
+            run_id, problem, method, warm_start, status, heats = cells
             is_usable = heats and status in _TIMED and run_id not in replaced
-            if is_usable and problem in self._problems and {method} != methods:
+            if is_usable and problem in self._problems and {(method, warm_start == 0)} != entrants:
                 self._rows[self._problems[problem].whole_id].append(row)
 
     def candidates(self, whole: str) -> list[Lane]:
         """The best first: one that analysis will show, that has served before, and is quick."""
         lanes = defaultdict[str, Lane](list)
-        demerits: dict[str, tuple[float, ...]] = {}  # of each method's worst run
+        demerits: dict[object, tuple[float, ...]] = {}  # of each method's worst run
         for row in self._rows[whole]:
             if (run := self._run(row)) and run.chain not in self._unfinished:
                 lanes[run.chain or run.id].append(run)
-                method = run.method.id
+                method = run.entrant
                 demerits[method] = max(demerits.get(method, ()), self._demerits(row, run))
         complete = [
             sorted(lane, key=lambda run: run.problem.path or ())
             for lane in lanes.values()
             if (path := lane[0].problem.path) is None or len(lane) == path.length
         ]
-        return sorted(complete, key=lambda lane: (demerits[lane[0].method.id], lane[0].method.id))
+        return sorted(complete, key=lambda lane: (demerits[lane[0].entrant], lane[0].entrant))
 
     def _demerits(self, row: int, run: Run) -> tuple[float, ...]:
         return (

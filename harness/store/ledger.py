@@ -15,7 +15,16 @@ from .rows import outcome_in
 
 
 class Ledger:
-    def __init__(self, store: Reader, runs: Sequence[Run], *, force: bool, save_x: bool) -> None:
+    def __init__(
+        self,
+        store: Reader,
+        runs: Sequence[Run],
+        *,
+        force: bool,
+        save_x: bool,
+        grid: Sequence[Run] = (),
+    ) -> None:
+        """`grid` has further runs that may serve as anchors."""
         self._column = cache(lambda name: store.read(name).tolist())
         self.force, self._save_x = force, save_x
         self.owed: dict[str, int] = {}  # executions, by run id
@@ -36,17 +45,18 @@ class Ledger:
         self.missing = [run for run in runs if run.id in self.owed]
 
         new = [run for run in self.missing if run.id not in sources]
-        self.anchors = stored_anchors(store, runs, new)
+        self.anchors = stored_anchors(store, [*grid, *runs], new)
         self.anchored = anchored = {run.id: run for lane in self.anchors for run in lane}
+        self.involved = self.missing + [run for run in anchored.values() if run.id not in self.owed]
         sources |= {run_id: store.rows[run_id] for run_id in anchored}
         self._has_result |= anchored.keys()
         self._settled: set[str] = set()  # no further timing is of any use
         self.owed_by_whole = Counter[str]()
-        methods = defaultdict[str, set[str]](set)
+        methods = defaultdict[str, set[object]](set)
         for run in self.missing:
             self.owed_by_whole[run.problem.whole_id] += self.owed[run.id]
-        for run in (*self.missing, *anchored.values()):
-            methods[run.problem.whole_id].add(run.method.id)
+        for run in self.involved:
+            methods[run.problem.whole_id].add(run.entrant)
         # Where there are rivals, any run may yet be wanted as an anchor, with its earlier timings.
         self._kept = {whole: set[str]() for whole, own in methods.items() if len(own) > 1}
 

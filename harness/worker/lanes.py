@@ -43,7 +43,7 @@ def problem_at(spec: ProblemSpec, C: float | None) -> Problem:
 class LaneWork:
     """`events` yields the solver's seconds after each epoch, and each run's outcome at its end.
 
-    It yields None between the laps of a short run, and ends after a run that fails.
+    It yields None after warming up and between laps. It ends after a run that fails.
     """
 
     def __init__(
@@ -54,11 +54,15 @@ class LaneWork:
         self._goals = [call.goals[run.problem.id] for run in runs]
         self._notes: list[str] = []
 
-    def events(self) -> Generator[float | Outcome | None, None, None]:
+    def events(self, has_rivals: bool) -> Generator[float | Outcome | None, None, None]:
         end = self.position + len(self.runs)
         try:
             self.watcher.begin(self.position, self.runs[0])
             self._pose()
+            if has_rivals:  # they all warm up first, and so start together
+                with closing(self._follow()) as progress:
+                    next(progress)
+                yield None
             with closing(self._follow()) as progress:
                 for run, problem, goal in zip(self.runs, self._problems, self._goals, strict=True):
                     result = yield from self._next_result(progress, run, goal.bar)
@@ -75,7 +79,6 @@ class LaneWork:
 
     def _pose(self) -> None:
         runs, goals = self.runs, self._goals
-        self._solver = assembly.make_solver(runs[0].method)
         problems = [problem_at(run.problem, goal.C) for run, goal in zip(runs, goals, strict=True)]
         self._rules = [self._rules_of(*each) for each in zip(runs, problems, goals, strict=True)]
         if (start := self._call.starts.get(runs[0].id)) is not None:
@@ -83,7 +86,9 @@ class LaneWork:
         self._problems = problems
 
     def _follow(self) -> Progress:
-        solver, watcher, first = self._solver, self.watcher, self.runs[0]
+        """Each lap has a new solver, or one that keeps its set-up would pay for it only once."""
+        watcher, first = self.watcher, self.runs[0]
+        solver = self._solver = assembly.make_solver(first.method)
         if first.warm_start:
             resumed = first.id in self._call.starts
             yield from follow_warm_path(solver, self._problems, self._rules, watcher, resumed)

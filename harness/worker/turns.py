@@ -22,16 +22,28 @@ _LONGEST_HEAT_SECONDS = 300.0
 class Racer:
     """A lane in a heat, with what must be set aside between its turns."""
 
-    def __init__(self, work: LaneWork) -> None:
+    def __init__(self, work: LaneWork, has_rivals: bool) -> None:
         self.work, self.code = work, work.runs[0].method.code
-        self.seconds = 0.0  # of the solver's own time
-        self.is_done = self.has_begun = False
-        self.writes_to_modules = False
+        self.is_done = self.writes_to_modules = False
+        self._has_rivals, self._has_replied = has_rivals, False
         self._codes = work.runs[0].codes
-        self._events = work.events()
+        self._begin()
+
+    def _begin(self) -> None:
+        self.seconds = self._wall_seconds = 0.0  # the solver's own, and all that it has taken
+        self.has_begun = False
+        self._events = self.work.events(self._has_rivals)
         self._context = contextvars.copy_context()  # which holds np.errstate
         self._random: RandomStates | None = None
-        self._wall_seconds = 0.0
+
+    def start_again(self) -> list[Finished]:
+        """A path that has got past its first point is left for the driver to resume."""
+        self.close()
+        self.is_done = self._has_replied
+        if self.is_done:
+            return []
+        self._begin()
+        return self.advance(0.0)
 
     def take_turn(self, has_siblings: bool) -> list[Finished]:
         """Siblings are lanes with the same code of a user's."""
@@ -48,7 +60,7 @@ class Racer:
         return finished
 
     def advance(self, seconds: float) -> list[Finished]:
-        """Go on for this long, or to the end of a run or a lap. With 0, only warm up."""
+        """Go on for this long, or to the end of warming up, of a lap or of a run."""
         began = time.monotonic()
         self.work.watcher.take_turn()
         outcome = self._context.run(self._outcome_by, self.seconds + seconds)
@@ -56,7 +68,7 @@ class Racer:
         self._wall_seconds += time.monotonic() - began
         if outcome is None:
             return []
-        wall_seconds, self._wall_seconds = self._wall_seconds, 0.0
+        wall_seconds, self._wall_seconds, self._has_replied = self._wall_seconds, 0.0, True
         return [Finished(self.work.position, outcome, wall_seconds)]
 
     def _outcome_by(self, end: float) -> Outcome | None:
@@ -76,20 +88,25 @@ class Racer:
 
 
 def take_turns(lanes: Sequence[LaneWork]) -> Iterator[Finished]:
-    racers = list(map(Racer, lanes))
+    racers = [Racer(lane, has_rivals=len(lanes) > 1) for lane in lanes]
     if len(racers) == 1:
         while not racers[0].is_done:
             yield from racers[0].advance(math.inf)
         return
     codes = Counter(racer.code.digest for racer in racers if racer.code.digest)
-    for racer in racers:  # all compile first, so that they start together
+    for racer in racers:
         if not racer.work.watcher.is_withdrawn:
             yield from racer.advance(0.0)
     began = time.monotonic()
     while racers:
         racer = _next_up(racers, time.monotonic() - began)
-        if not racer.work.watcher.is_withdrawn:
+        if not (racer.is_done or racer.work.watcher.is_withdrawn):
             yield from racer.take_turn(has_siblings=codes[racer.code.digest] > 1)
+        for other in racers if racer.writes_to_modules else ():
+            # It may rely on a value that was there already, and that this one has overwritten.
+            is_sibling = other is not racer and other.code.digest == racer.code.digest
+            if is_sibling and other.has_begun and not other.is_done:
+                yield from other.start_again()
         if racer.is_done or racer.work.watcher.is_withdrawn:
             racers.remove(racer)
             racer.close()

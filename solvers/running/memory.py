@@ -2,6 +2,8 @@
 
 from . import usage
 
+_COUNTER_SLACK = 2**20  # bytes; Linux updates its counts of pages in batches
+
 
 class Gauge:
     """Adds up what the solver's own steps allocate and free.
@@ -27,7 +29,7 @@ class Gauge:
         passing = 0
         if was_long:
             peak, now = usage.resident_bytes()
-            passing = peak - now if peak > self._record else 0
+            passing = peak - now if peak > max(self._record, now + _COUNTER_SLACK) else 0
             self._record = 0 if self._owns_process else peak
         theirs = sum(usage.resident_bytes(pid)[0] for pid in children) if children else 0
         self.peak = max(self.held + passing + theirs, self.peak)

@@ -11,6 +11,7 @@ import harness
 from harness import analysis
 from harness.analysis.statistics.caveats import timing_caveats
 from harness.analysis.statistics.endings import Endings
+from harness.store import rewriting
 from tests.harness.plans import edit
 from tests.harness.processes import MINE, ROOT, Cluster, count_stored, stored, wait_for
 
@@ -62,6 +63,15 @@ def test_a_rival_that_hangs_or_crashes_costs_only_its_own_run(sweep, fault, stat
     assert not any("Mixed" in text for text in timing_caveats(Endings(runs).frame))
 
 
+def test_a_path_resumes_beside_a_rival_that_has_finished_its_own(sweep, store):
+    grid = ("C_ratio=3", "path=3", "t=1,2", "max_epochs=3")
+    before = sweep(*grid).load()
+    rewriting.drop(store, before.run_id.values[-1:].tolist())
+    after = sweep(*grid).load()
+    assert after.repeats.values.tolist() == [2, 2, 2, 1, 1, 1]
+    np.testing.assert_allclose(after.final_objective, before.final_objective, rtol=1e-9)
+
+
 @pytest.fixture(scope="module")
 def two_workers(tmp_path_factory):
     with closing(Cluster(tmp_path_factory.mktemp("two"))) as cluster:
@@ -106,6 +116,9 @@ def test_precision_adds_seeds_only_where_they_are_needed_and_resumes(
         assert "undecided" not in analysis.speedup(runs, baseline, margin=0.5).verdict
     plain = sweep("C=0.01", "tol=1e-2", "seed=3")
     assert plain.run_id.item() in runs.run_id.values
+    (fista,) = heats(runs.isel(run=runs.solver == "fista"))
+    assert all(own & fista for own in heats(runs))
+    assert sweep(*grid, "max_epochs=2000").sizes["run"] >= 9  # its runs are all reused
     no_cluster()
     assert sweep(*grid).sizes["run"] == runs.sizes["run"]
 

@@ -11,7 +11,7 @@ from scipy import stats
 from harness import analysis
 from harness.analysis import AnalysisWarning, speedup
 from harness.analysis.statistics.endings import open_questions
-from tests.analysis.build import falling, flat, run, timed
+from tests.analysis.build import falling, flat, path, run, timed
 
 pytestmark = pytest.mark.filterwarnings("error::harness.analysis.AnalysisWarning")
 PROBLEMS = np.arange(1.0, 301.0)
@@ -181,6 +181,33 @@ def test_a_rival_that_stopped_sooner_than_the_leader_is_not_beaten():
 
     assert found(1.0) == ("undecided", "higher limits", "undecided")
     assert found(500.0) == found(1.0, status="stalled") == ("faster", "", "fastest")
+
+
+def test_a_run_that_hung_has_spent_its_limit():
+    hung = run([1, 0.5], 1e-4, t=2, status="max_seconds", max_seconds=9.0)
+    runs = flat(run(pace=0.01, t=1, max_seconds=9.0), hung)
+    assert speedup(runs, "VM-1").verdict.item(1) == "slower"
+    assert analysis.cost_to_reach(runs).at_least.item(1) == 9
+
+
+def test_seeds_that_diverge_call_for_more_seeds_and_not_for_higher_limits():
+    rows = [run(t=1, seed=0), run(t=1, seed=1), run(t=2, seed=0)]
+    runs = flat(*rows, run([1, np.nan], t=2, seed=1, status="diverged"))
+    assert speedup(runs, "VM-1").needs.item(1) == "more seeds"
+    assert analysis.leaderboard(runs).needs.item(1) == "more seeds"
+
+
+def test_an_unfinished_path_is_no_sample_beside_a_finished_one():
+    runs = flat(*path([2, 3, 4], seed=0), *path([2], seed=1))
+    assert analysis.leaderboard(runs).cost.item() == pytest.approx(9)
+
+
+@pytest.mark.parametrize("scale", [1e-5, 1.0])
+def test_on_one_problem_the_leaderboard_has_the_interval_of_the_speed_up(scale):
+    seconds = scale * np.array([[1.0, 1.1, 0.9], [2.0, 2.9, 2.1]])
+    runs = flat(*(timed("abc", seconds[t - 1], t=t) for t in (1, 2)))
+    board, found = analysis.leaderboard(runs).isel(algorithm=1), speedup(runs, "VM-2").squeeze()
+    assert_allclose([board.lag_lower, board.lag_upper], [found.lower[0], found.upper[0]])
 
 
 def test_no_interval_of_the_leaderboard_starts_at_zero():

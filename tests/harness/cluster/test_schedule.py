@@ -58,6 +58,11 @@ def test_a_warm_path_is_a_lane_and_cold_points_are_heats(heats):
     assert [len(heat.lanes) for heat in heats("path=3", "t=1,2", "warm_start=false")] == [2] * 3
 
 
+def test_a_warm_and_a_cold_path_are_rivals(heats):
+    (heat,) = heats("path=3", "warm_start=true,false")
+    assert sorted((lane[0].warm_start, len(lane)) for lane in heat.lanes) == [(False, 3), (True, 3)]
+
+
 def test_two_threads_of_a_core_count_once(tmp_path, monkeypatch):
     masks = {0: "11", 4: "11", 1: "22", 5: "22", 2: "44", 6: "44"}
     write(tmp_path, {f"cpu{n}/topology/thread_siblings": mask for n, mask in masks.items()})

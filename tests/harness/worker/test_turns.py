@@ -35,6 +35,10 @@ SOLVERS = """
         number: int = 0
         notes: str = ""
 
+        def __post_init__(self):
+            if self.habit == "seeds_early":
+                np.random.seed(self.number)
+
         def warm_up(self, problem):
             self.habit != "seeds" or draw(-1)
 
@@ -43,6 +47,8 @@ SOLVERS = """
             hoard = np.ones(10**6 * (self.habit == "hoards"))
             if self.habit == "seeds":
                 np.random.seed(number), random.seed(number), draw(number)
+            if self.habit == "keeps" and not hasattr(self, "kept"):
+                self.kept = print(9, file=open(self.notes, "a"))
             if self.habit == "shares":
                 SHARED["step"] = number
             with np.errstate(divide=["ignore", "raise"][number % 2]):
@@ -52,6 +58,8 @@ SOLVERS = """
                     yield x
                     if self.habit == "seeds":
                         x = x + np.random.random() + random.random() + draw(-1)
+                    if self.habit == "seeds_early":
+                        x = x + np.random.random()
                     if self.habit == "shares":
                         x = x + SHARED["step"]
                     if self.habit == "errs":
@@ -120,13 +128,26 @@ def test_turns_change_no_step_of_our_solvers(heat):
         )
 
 
-@pytest.mark.parametrize("habit", ["seeds", "shares", "errs"])
+@pytest.mark.parametrize("habit", ["seeds", "seeds_early", "shares", "errs"])
 def test_turns_change_no_step_of_a_solver_with_global_state(heat, mine, habit, tmp_path):
     runs = mine(habit)
     together = [result.final_objective for result in heat(runs)]
     assert order(tmp_path).startswith("1111" if habit == "shares" else "123")
     assert together == [heat([run])[0].final_objective for run in runs]
     assert together[0] != together[1]
+
+
+def test_a_run_starts_again_if_a_sibling_overwrites_a_value_that_it_found_in_place(heat, mine):
+    runs = mine("shares")
+    alone = [heat([run])[0].final_objective for run in reversed(runs)][::-1]
+    assert [result.final_objective for result in heat(runs)] == alone
+
+
+def test_each_lap_pays_for_its_own_set_up(heat, mine, tmp_path, monkeypatch):
+    monkeypatch.setattr(pacing, "_MOST_LAPS", 5)
+    monkeypatch.setattr(pacing, "TIMING_SECONDS", 1e3)
+    heat(mine("keeps"), laps_share=1.0)
+    assert order(tmp_path).count("9") == 3 * 5
 
 
 def test_an_exception_costs_only_its_own_run(heat, mine):

@@ -170,9 +170,12 @@ def test_a_method_is_checked_and_never_ignored():
 @pytest.mark.slow
 def test_an_edit_to_one_peer_changes_its_digest_alone(tmp_path):
     ignored = shutil.ignore_patterns("__pycache__")
-    shutil.copytree(Path(harness.solvers.__file__).parent, tmp_path / "copy_", ignore=ignored)
+    copy = tmp_path / "copy_"
+    shutil.copytree(Path(harness.solvers.__file__).parent, copy / "solvers", ignore=ignored)
+    for basic in ("child.py", "files.py", "machine.py"):
+        shutil.copy(Path(harness.__file__).with_name(basic), copy)
     script = (
-        "from copy_ import code_digest, peers\n"
+        "from copy_.solvers import code_digest, peers\n"
         "print(*(code_digest(kind) for kind in (peers.Celer, peers.Skglm, peers.Sklearn)))"
     )
 
@@ -181,6 +184,6 @@ def test_an_edit_to_one_peer_changes_its_digest_alone(tmp_path):
 
     before = digests()
     for name, edit in (("celer", "X = 1"), ("outside/skglm", "X = 1"), ("sklearn", "# prose")):
-        with (tmp_path / "copy_" / "peers" / f"{name}.py").open("a") as file:
+        with (copy / "solvers" / "peers" / f"{name}.py").open("a") as file:
             print(edit, file=file)
     assert [old == new for old, new in zip(before, digests(), strict=True)] == [False, False, True]
