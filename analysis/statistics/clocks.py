@@ -3,7 +3,7 @@
 import functools
 import json
 import math
-from typing import Any
+from typing import Any, NamedTuple
 
 import numpy as np
 import pandas as pd
@@ -19,29 +19,40 @@ BUSY_SHARE = 0.01  # of the wall time, lost to other work
 _UNLIKE_SHARE = 0.05  # by which a solver's own sleep, or its threads, may set the two clocks apart
 
 
+class Curves(NamedTuple):
+    epochs: Floats
+    seconds: Floats  # of each run, at each of those epochs
+    arrivals: Floats  # the epoch at which each run reached the tolerance, or inf
+
+
 def heats_of(frame: pd.DataFrame) -> list[tuple[str, ...]]:
     """The heat of each timing. A time limit fixes a run's seconds, so those say nothing."""
     pairs = zip(frame.heats, frame.status, strict=True)
     return [() if status == "max_seconds" else tuple(text.split()) for text, status in pairs]
 
 
-def shares_of(frame: pd.DataFrame, by_cpu: Mask, epochs: Floats) -> list[tuple[float, ...]]:
-    """Each timing's seconds up to about these epochs, over the median of the run's timings."""
+def shares_of(
+    frame: pd.DataFrame, by_cpu: Mask, curves: Curves | None = None
+) -> list[tuple[float, ...]]:
+    """Each timing's seconds over those that the run's row shows.
+
+    They are the totals, or with `curves` the seconds at the split nearest to each run's arrival.
+    """
     found: list[tuple[float, ...]] = [(1.0,)] * len(frame)
     several = np.flatnonzero(frame.cpu_timings != "")
     columns = (frame[name].to_numpy() for name in ("timings", "cpu_timings", "splits", "epochs"))
     wall, cpu, splits, last = columns
+    totals = np.where(by_cpu, frame.cpu_seconds, frame.seconds)
     for row in several.tolist():
-        seconds = _numbers(cpu[row] if by_cpu[row] else wall[row])
-        if epochs[row] < last[row]:
+        seconds, shown = _numbers(cpu[row] if by_cpu[row] else wall[row]), totals[row]
+        if curves and (arrival := max(curves.arrivals[row], 1)) < last[row]:
             known = _splits(splits[row])
-            distances = [abs(math.log(own / max(epochs[row], 1))) for own in known["epoch"]]
-            if distances and min(distances) < math.log(last[row] / max(epochs[row], 1)):
+            distances = [abs(math.log(own / arrival)) for own in known["epoch"]]
+            if distances and min(distances) < math.log(last[row] / arrival):
                 place = distances.index(min(distances))
                 seconds = [own[place] for own in known["cpu_time" if by_cpu[row] else "time"]]
-        ranked = sorted(max(own, 1e-9) for own in seconds)
-        median = (ranked[len(ranked) // 2] + ranked[(len(ranked) - 1) // 2]) / 2
-        found[row] = tuple(max(own, 1e-9) / median for own in seconds)
+                shown = np.interp(known["epoch"][place], curves.epochs, curves.seconds[row])
+        found[row] = tuple(max(own, 1e-9) / max(float(shown), 1e-9) for own in seconds)
     return found
 
 

@@ -110,7 +110,7 @@ class Samples:
         spent, name = self.recorded(against), f"levelled {against}"
         if against in CLOCKS and name not in self._traces:
             frame, by_cpu = self.frame, np.full(len(self.frame), against == "cpu")
-            shares = shares_of(frame, by_cpu, frame.epochs.to_numpy())
+            shares = shares_of(frame, by_cpu)
             timings = timings_of(frame[["problem"]].assign(heats=heats_of(frame), shares=shares))
             self._traces[name] = spent * levels_of(timings, len(frame)).factor[:, None]
         return self._traces.get(name, spent)

@@ -6,14 +6,19 @@ import numpy as np
 import pandas as pd
 
 from ..runs.frames import Floats, Mask
-from .clocks import heats_of, shares_of
+from .clocks import Curves, heats_of, shares_of
 from .samples import CLOCKS, Against, Samples
 
 _LAST_UNTHINNED_EPOCH, _THINNING = 100, 0.06  # later, recorded epochs are this far apart
 
 
 def make_trials(
-    facts: pd.DataFrame, cost: Floats, spent: Floats, epochs: Floats, by_cpu: Mask | None
+    facts: pd.DataFrame,
+    cost: Floats,
+    spent: Floats,
+    epochs: Floats,
+    by_cpu: Mask | None,
+    curves: Curves | None = None,
 ) -> pd.DataFrame:
     """`cost` is that of reaching the tolerance, after `epochs`, or else inf.
 
@@ -44,7 +49,7 @@ def make_trials(
     )
     if by_cpu is None:
         return trials.assign(heats=[()] * len(trials), shares=[()] * len(trials))
-    return trials.assign(heats=heats_of(facts), shares=shares_of(facts, by_cpu, epochs))
+    return trials.assign(heats=heats_of(facts), shares=shares_of(facts, by_cpu, curves))
 
 
 def trials_of(
@@ -66,7 +71,9 @@ def trials_of(
         for spent in (positions, iterations)
     )
     spent = np.minimum(cost, np.fmax.reduce(positions, axis=1, initial=0.0))
-    trials = make_trials(frame.assign(error=samples.errors[:, -1]), cost, spent, epochs, by_cpu)
+    curves = Curves(samples.runs.epoch.values, positions[:, :-1], epochs)
+    facts = frame.assign(error=samples.errors[:, -1])
+    trials = make_trials(facts, cost, spent, epochs, by_cpu, curves)
     has_head_start = samples.in_any_seed(frame.start == "own") & (against not in CLOCKS)
     return trials[samples.measured(against) & ~has_head_start]
 

@@ -62,6 +62,7 @@ def outcome_in(row: Row) -> Outcome:
         start=text("start"),
         final_measures={name: number(f"final_{name}") for name in names},
         timings=tuple(map(float, (text("timings") or text("seconds")).split())),
+        cpu_timings=tuple(map(float, text("cpu_timings").split())),
     )
     for name in _NUMBERS:
         setattr(result, name, number(name))

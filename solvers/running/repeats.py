@@ -33,11 +33,12 @@ def median_of(results: Sequence[Result]) -> Result:
     if any(r.epochs != chosen.epochs for r in results):
         scale = chosen.epochs + 1 if _ran_out_of_time(results) else 1
         return replace(chosen, timings=tuple(scale * cost for own in costs for cost in own))
-    scaled = [
-        (r, seconds / r.seconds if r.seconds else 1.0) for r in results for seconds in r.timings
-    ]
-    timings = tuple(seconds for r in results for seconds in r.timings)
-    return replace(_averaged(chosen, scaled, np.median), timings=timings)
+    timings = [timing for result in results for timing in _timings(result)]
+    return replace(
+        _averaged(chosen, timings, np.median),
+        timings=tuple(timing.seconds for timing in timings),
+        cpu_timings=tuple(timing.cpu_seconds for timing in timings),
+    )
 
 
 def as_one_timing(laps: Sequence[Result]) -> Result:
@@ -47,28 +48,48 @@ def as_one_timing(laps: Sequence[Result]) -> Result:
     """
     if not all(map(is_worth_repeating, laps)):
         return laps[-1]
-    merged = _averaged(laps[typical(laps)], [(lap, 1.0) for lap in laps], np.mean)
+    merged = _averaged(laps[typical(laps)], laps, np.mean)
     return replace(merged, timings=(merged.seconds,))
 
 
-def _averaged(
-    chosen: Result, scaled: Sequence[tuple[Result, float]], average: Callable[..., Any]
-) -> Result:
+def _timings(result: Result) -> list[Result]:
+    """A result for each timing of a median, with its traces scaled to that timing's totals."""
+    if len(result.timings) < 2:
+        return [result]
+    wall = np.divide(result.timings, result.seconds or 1.0)
+    cpu = wall  # all that a store of format 2 knows
+    if len(result.cpu_timings) == len(wall):
+        cpu = np.divide(result.cpu_timings, result.cpu_seconds or 1.0)
+    return [
+        replace(
+            result,
+            seconds=seconds,
+            cpu_seconds=float(result.cpu_seconds * by_cpu),
+            setup_seconds=result.setup_seconds * by_wall,
+            trace={
+                "time": result.trace["time"] * by_wall,
+                "cpu_time": result.trace["cpu_time"] * by_cpu,
+            },
+        )
+        for seconds, by_wall, by_cpu in zip(result.timings, wall, cpu, strict=True)
+    ]
+
+
+def _averaged(chosen: Result, results: Sequence[Result], average: Callable[..., Any]) -> Result:
     """With the average of each time. Results of other lengths only scale the chosen one's trace."""
     totals = {
-        name: float(average([getattr(result, name) * factor for result, factor in scaled]))
+        name: float(average([getattr(result, name) for result in results]))
         for name in ("seconds", "cpu_seconds", "setup_seconds", "idle_seconds")
     }
     traces = {}
     for clock, total in ("time", "seconds"), ("cpu_time", "cpu_seconds"):
-        if all(result.epochs == chosen.epochs for result, _ in scaled):
+        if all(result.epochs == chosen.epochs for result in results):
             # The total is averaged in the same sum, so that a trace still ends exactly on it.
-            rows = [np.append(r.trace[clock], getattr(r, total)) * factor for r, factor in scaled]
-            means = average(rows, axis=0)
+            means = average([np.append(r.trace[clock], getattr(r, total)) for r in results], axis=0)
             traces[clock], totals[total] = means[:-1], float(means[-1])
         else:
             traces[clock] = chosen.trace[clock] * totals[total] / (getattr(chosen, total) or 1.0)
-    peak_memory = median(result.peak_memory for result, _ in scaled)
+    peak_memory = median(result.peak_memory for result in results)
     merged = replace(chosen, trace=chosen.trace | traces, peak_memory=peak_memory)
     vars(merged).update(totals)
     return merged

@@ -65,6 +65,7 @@ class Result:
     timings: tuple[float, ...] = field(default=(), repr=False)
     idle_seconds: float = math.nan  # the part of `seconds` in which the solver slept
     peak_memory: float = math.nan  # bytes, beyond the data
+    cpu_timings: tuple[float, ...] = field(default=(), repr=False)  # with several repeats
 
     @property
     def repeats(self) -> int:

@@ -44,6 +44,14 @@ def test_a_later_method_is_timed_beside_a_stored_one_that_is_not_in_its_grid(swe
     assert set(before.final_objective.values) < set(runs.final_objective.values)
 
 
+def test_a_row_that_is_timed_again_shows_the_median_of_each_clock(sweep):
+    for repeats in (4, 5):
+        run = sweep("max_epochs=9", f"repeats={repeats}").load().squeeze()
+    for total, each in ("seconds", "timings"), ("cpu_seconds", "cpu_timings"):
+        timings = np.array(run[each].item().split(), dtype=float)
+        assert len(timings) == 5 and run[total] == pytest.approx(np.median(timings), rel=1e-9)
+
+
 def test_an_edited_method_is_timed_beside_its_earlier_version(sweep, store, tmp_path):
     folder = shutil.copytree(ROOT / "examples", tmp_path / "mine")
     old = sweep("solver=heavy_ball", "max_epochs=5", config_dir=folder).final_objective.item()

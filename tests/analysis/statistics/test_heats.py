@@ -5,6 +5,7 @@ from itertools import product
 
 import numpy as np
 import pytest
+import xarray as xr
 from numpy.testing import assert_allclose
 from scipy import stats
 
@@ -132,6 +133,18 @@ def test_a_looser_tolerance_has_the_noise_of_its_own_epochs():
     runs = flat(row(1, [0.1] * 3), row(2, [0.08, 0.1, 0.13]))
     verdicts = [speedup(runs, "VM-1", tol).verdict.item(1) for tol in (None, 1e-2, 0.3)]
     assert verdicts == ["equal", "equal", "undecided"]
+
+
+@pytest.mark.parametrize("tol", [None, 0.3])
+def test_a_ratio_rests_on_the_timings_whatever_average_of_them_the_row_shows(tol):
+    def row(t, heats, speeds):
+        splits = json.dumps({"epoch": [1], "time": [[0.1 * own] for own in speeds]})
+        return timed(heats, speeds, epochs=10, t=t, splits=splits)
+
+    runs = flat(row(1, "abcde", [1, 1, 2, 2, 2]), row(2, "abc", [1, 1, 2]))
+    drift = xr.DataArray([1.3, 1.0], dims="run")
+    runs = runs.assign({name: runs[name] * drift for name in ("time", "seconds", "cpu_seconds")})
+    assert speedup(runs, "VM-1", tol).speedup.item(1) == pytest.approx(1)
 
 
 def test_a_path_is_compared_by_its_totals_in_each_heat():

@@ -1,6 +1,6 @@
 """Repeats and measures."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 import pytest
@@ -43,6 +43,17 @@ def test_a_median_stands_for_each_of_its_timings(now):
     first = run(solver, make(), max_epochs=1, repeats=3)
     merged = median_of([first, *(run(solver, make(), max_epochs=1) for _ in range(2))])
     assert (merged.repeats, merged.trace["time"].tolist()) == (5, [7, 14])
+
+
+def test_the_median_of_cpu_time_does_not_follow_the_wall_clock(now):
+    def timing(seconds, cpu_seconds):
+        result = run(Paced(now, [[0, seconds]]), make(), max_epochs=1)
+        trace = result.trace | {"cpu_time": np.array([0, cpu_seconds])}
+        return replace(result, cpu_seconds=cpu_seconds, trace=trace)
+
+    first = median_of([timing(9, 1.0), timing(3, 2.0), timing(4, 3.0)])
+    merged = median_of([first, timing(5, 4.0), timing(6, 5.0)])
+    assert (merged.seconds, merged.cpu_seconds, merged.trace["cpu_time"][1]) == (5, 3, 3)
 
 
 def test_under_a_time_limit_the_repeat_of_median_pace_is_kept_whole(now):
