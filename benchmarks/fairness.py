@@ -140,7 +140,7 @@ def precision(pairs: int) -> None:
     print("|---|---|--:|--:|--:|--:|")
     for is_busy, engine in itertools.product((False, True), ENGINES):
         keys, gains, ties, longest = grid(engine, 0.1, 100), [], [], 0.0
-        keys += ["C_ratio=0.5", "precision=0.02", "precision_seconds=50"]
+        keys += ["C_ratio=0.5", "precision=0.02", "precision_seconds=45"]
         with machine(is_busy):
             for _ in range(max(pairs // 4, 1)):
                 began = time.monotonic()
@@ -166,7 +166,9 @@ def main() -> None:
     parts = {"repeats": repeats, "precision": precision}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
-    parser.add_argument("--pairs", type=int, default=40, help="of each kind, for a row")
+    parser.add_argument(
+        "--pairs", type=int, default=20, help="of each kind in a row; precision has half"
+    )
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", analysis.AnalysisWarning)
     for name in arguments.only:
