@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, NamedTuple
 import numpy as np
 
 from .planning.specs import Run, make_run
-from .worker.pacing import TIMING_SECONDS
+from .worker.pacing import PRECISION_SHARE, TIMING_SECONDS
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -60,8 +60,9 @@ class _Planner:
     def __init__(self, runs: Sequence[Run], results: "xr.Dataset") -> None:
         self._runs, self._repeats = runs, results.repeats.values
         seeds = Counter((run.problem.id, run.method.id) for run in runs)
+        timing = PRECISION_SHARE * TIMING_SECONDS
         laps = [
-            1e-4 if run.problem.path else TIMING_SECONDS / seeds[run.problem.id, run.method.id]
+            1e-4 if run.problem.path else timing / seeds[run.problem.id, run.method.id]
             for run in runs
         ]
         self._seconds = np.fmax(results.seconds.values, laps)

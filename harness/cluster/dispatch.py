@@ -34,7 +34,7 @@ class Dispatcher:
     def __init__(self, pool: Pool, books: Books) -> None:
         self._pool, self._books = pool, books
         known, self._is_precise = books.optima.known, books.options.precision is not None
-        self._schedule = Schedule(books.ledger, known, always_laps=self._is_precise)
+        self._schedule = Schedule(books.ledger, known, self._is_precise)
         self._tasks = deque(first_tasks(books.ledger.involved, known))
         self._suspects: deque[Task] = deque()  # whose workers have died
         self._in_flight: dict[int, Task] = {}  # by ticket

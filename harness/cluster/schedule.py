@@ -13,7 +13,7 @@ from ..store.anchors import anchors_for
 from ..store.ledger import Ledger
 from ..worker.board import MOST_LANES
 from ..worker.messages import Heat
-from ..worker.pacing import TIMING_SECONDS
+from ..worker.pacing import PRECISION_SHARE, TIMING_SECONDS
 
 _MOST_RIVALS = MOST_LANES // 2  # the other lanes are for anchors
 _LAPS_BUDGET_SECONDS = 60.0  # for a whole sweep, so that a large grid gets fewer laps
@@ -22,8 +22,8 @@ _LAPS_BUDGET_SECONDS = 60.0  # for a whole sweep, so that a large grid gets fewe
 class Schedule:
     """`known` has the ids of the problems whose references are at hand."""
 
-    def __init__(self, ledger: Ledger, known: Collection[str], always_laps: bool) -> None:
-        self._ledger, self._always_laps = ledger, always_laps
+    def __init__(self, ledger: Ledger, known: Collection[str], is_precise: bool) -> None:
+        self._ledger, self._is_precise = ledger, is_precise
         self._rounds_of = dict(ledger.owed)  # before any anchor adds to it
         self._ready: deque[Heat] = deque()
         self._runs = defaultdict[str, list[Run]](list)  # by problem or path, as are the next three
@@ -40,7 +40,8 @@ class Schedule:
                 self._unknown[run.problem.whole_id].add(run.problem.id)
         for anchor in ledger.anchors:
             self._anchors[anchor[0].problem.whole_id].append(anchor)
-        self._laps_share = min(_LAPS_BUDGET_SECONDS / TIMING_SECONDS / sum(timings.values()), 1.0)
+        affordable = _LAPS_BUDGET_SECONDS / TIMING_SECONDS / sum(timings.values())
+        self._laps_share = min(affordable, PRECISION_SHARE if is_precise else 1.0)
         self._begin_rounds()
 
     def __bool__(self) -> bool:
@@ -119,7 +120,7 @@ class Schedule:
             for lanes in points.values():
                 yield from map(Heat, self._anchored(lanes, []))
         else:
-            is_repeated = self._always_laps or any(run.measuring.repeats > 1 for run in runs)
+            is_repeated = self._is_precise or any(run.measuring.repeats > 1 for run in runs)
             seeds = len({run.method.seed for run in runs} - {None}) or 1
             has_laps = is_repeated and not runs[0].problem.path
             for lanes in self._anchored(in_lanes(runs), anchors):

@@ -9,6 +9,8 @@ from ..solvers import Result
 _TURN_SECONDS, _BUSY_TURN_SECONDS = 0.016, 0.003
 _BUSY_SHARE, _MEMORY_SECONDS = 0.15, 0.5  # of the time lost to other work, over about this long
 TIMING_SECONDS, _MOST_LAPS = 0.3, 300  # a shorter run goes laps, to last this long
+# Of a full timing. `precision` goes on anyway, and many short timings show their noise best.
+PRECISION_SHARE = 1 / 3
 # On a busy machine each turn is noisy, so a timing has this many if that takes no longer than this.
 _BUSY_TURNS, _BUSY_TIMING_SECONDS = 200, 3.0
 _ALIKE = 1.5  # times

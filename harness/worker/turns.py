@@ -113,7 +113,10 @@ def take_turns(lanes: Sequence[LaneWork]) -> Iterator[Finished]:
 
 
 def _next_up(racers: Sequence[Racer], age: float) -> Racer:
-    """The one that has had the least time, among those that can go beside the others."""
+    """The one that has had the least time, among those that can go beside the others.
+
+    Waiting for a processor does not count, or rivals would drift apart on a busy machine.
+    """
     held = {racer.code.digest: racer for racer in racers if racer.writes_to_modules}
     free = [racer for racer in racers if held.get(racer.code.digest, racer) is racer]
     going = [racer for racer in free if racer.has_begun]

@@ -84,7 +84,7 @@ class Attempt:
             # Scoring comes between a pause and the next epoch, and warms the caches as it would
             # in an unbroken run. Helpers could work on through a pause, so they allow none.
             if not self._clock.has_helpers:
-                yield self._clock.step.wall
+                yield self._clock.step.own
             limit, is_recorded = self._limit(state, epoch), epoch == next_recorded
             if is_recorded or limit or scorer.may_stop(state.x, state.Ax):
                 score = scorer.score(state.x)

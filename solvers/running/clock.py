@@ -61,6 +61,11 @@ class Spent(NamedTuple):
     cpu: float = 0.0
     idle: float = 0.0
 
+    @property
+    def own(self) -> float:
+        """The wall time, less any wait for a processor."""
+        return min(self.wall, self.cpu + self.idle)
+
     def plus(self, other: "Spent") -> "Spent":
         return Spent(self.wall + other.wall, self.cpu + other.cpu, self.idle + other.idle)
 

@@ -17,7 +17,7 @@ def heats(tmp_path):
     def schedule(*overrides):
         runs = planned(*overrides)
         ledger = Ledger(Store(tmp_path / "none"), runs, force=False, save_x=False)
-        made, found = Schedule(ledger, {run.problem.id for run in runs}, always_laps=False), []
+        made, found = Schedule(ledger, {run.problem.id for run in runs}, is_precise=False), []
         while made:
             found += made.take(1, 1)
         assert Counter(run.id for heat in found for run in heat.runs) == ledger.owed

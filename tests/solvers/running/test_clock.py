@@ -110,3 +110,15 @@ def test_a_solver_whose_threads_work_is_never_set_aside(no_stray_threads):
     assert len(list(follow(spin, 3))) == 6
     with ThreadPoolExecutor(1) as pool:
         assert len(list(follow(lambda: pool.submit(spin).result(), 3))) == 2
+
+
+def test_a_wait_for_a_processor_uses_up_no_turn(now, monkeypatch):
+    monkeypatch.setattr(clock.usage, "sleeps", lambda: 0)
+    now.perf_counter = lambda: 3 * now.seconds
+
+    def work():
+        now.seconds += 1
+
+    rules = checked_rules(0.0, 2, None, None, {})
+    *turns, result = follow_run(Calling(work), make(), rules, Watcher())
+    assert (sum(turns), result.seconds) == (3, 9)
