@@ -7,6 +7,7 @@ from ..solvers import Result
 # Of the solver's own time. A turn begins with cold caches, which costs some methods more than
 # others, so turns are long. Other work empties the caches anyway, and comes and goes more quickly.
 _TURN_SECONDS, _BUSY_TURN_SECONDS = 0.016, 0.003
+_SECONDS_AN_ENTRY, _LONGEST_TURN_SECONDS = 2e-8, 0.064  # more data has more to fetch again
 _BUSY_SHARE, _MEMORY_SECONDS = 0.15, 0.5  # of the time lost to other work, over about this long
 TIMING_SECONDS, _MOST_LAPS = 0.3, 300  # a shorter run goes laps, to last this long
 # Of a full timing. `precision` goes on anyway, and many short timings show their noise best.
@@ -30,9 +31,11 @@ class Load:
     def is_busy(self) -> bool:
         return self._lost > _BUSY_SHARE
 
-    @property
-    def turn_seconds(self) -> float:
-        return _BUSY_TURN_SECONDS if self.is_busy else _TURN_SECONDS
+    def turn_seconds(self, entries: int) -> float:
+        """On data with this many nonzeros."""
+        if self.is_busy:
+            return _BUSY_TURN_SECONDS
+        return min(max(_SECONDS_AN_ENTRY * entries, _TURN_SECONDS), _LONGEST_TURN_SECONDS)
 
 
 LOAD = Load()

@@ -53,7 +53,7 @@ class Racer:
             self._random.restore()
         modules = ModuleState(self.code) if has_siblings and not self.has_begun else None
         wall, cpu = time.monotonic(), time.process_time()
-        finished = self.advance(LOAD.turn_seconds)
+        finished = self.advance(LOAD.turn_seconds(self.work.runs[0].problem.data.nnz))
         LOAD.note(time.monotonic() - wall, time.process_time() - cpu)
         self.writes_to_modules |= modules is not None and modules.has_changed()
         self.has_begun, self._random = True, RandomStates()

@@ -81,7 +81,7 @@ def board(tmp_path):
 @pytest.fixture
 def replies(board, monkeypatch, only_solvers_start_processes):
     """Of one call. A turn is one epoch."""
-    monkeypatch.setattr(pacing.Load, "turn_seconds", 1e-12)
+    monkeypatch.setattr(pacing.Load, "turn_seconds", lambda *_: 1e-12)
     monkeypatch.setattr("harness.solvers.running.clock._JITTER", 1.0)  # pytest has other threads
 
     def compute(*heats):
