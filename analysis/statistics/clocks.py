@@ -57,15 +57,18 @@ def shares_of(
 
 
 def lost_shares(frame: pd.DataFrame) -> pd.Series:
-    """The share of each run's wall time that other work took, as the mean over its timings."""
+    """The share of each run's wall time that other work took.
+
+    It is the root mean square over the timings, since one that lost much spoils a ratio more than
+    several that lost a little.
+    """
     shares = (1 - frame.cpu_seconds / frame.seconds.where(frame.seconds > 0)).to_numpy(copy=True)
     is_repeated = (frame.cpu_timings != "") & (frame.status != "max_seconds")
     wall, cpu = frame.timings.to_numpy(), frame.cpu_timings.to_numpy()
     for row in np.flatnonzero(is_repeated).tolist():
-        pairs = list(zip(_numbers(wall[row]), _numbers(cpu[row]), strict=True))
-        shares[row] = sum(max(1 - used / max(passed, 1e-9), 0) for passed, used in pairs) / len(
-            pairs
-        )
+        pairs = zip(_numbers(wall[row]), _numbers(cpu[row]), strict=True)
+        lost = [max(1 - used / max(passed, 1e-9), 0) for passed, used in pairs]
+        shares[row] = math.hypot(*lost) / math.sqrt(len(lost))
     return (shares - (frame.idle_seconds / frame.seconds).fillna(0.0)).clip(lower=0)
 
 
@@ -78,7 +81,7 @@ def rests_on_cpu(frame: pd.DataFrame) -> Mask:
     slack = _UNLIKE_SHARE * frame.seconds + 1e-4
     is_unfit = (frame.idle_seconds > slack) | (frame.cpu_seconds > frame.seconds + slack)
     is_unfit |= frame.seconds.notna() & (frame.heats == "")
-    is_busy = lost_shares(frame).groupby(frame.whole).transform("mean") > BUSY_SHARE
+    is_busy = (lost_shares(frame) ** 2).groupby(frame.whole).transform("mean") > BUSY_SHARE**2
     return np.asarray(is_busy & ~is_unfit.groupby(frame.whole).transform("any"))
 
 
