@@ -1,6 +1,6 @@
 """Whether the harness finds differences of a known size, and invents none.
 
-python -m benchmarks.fairness [--only repeats precision] [--pairs N]
+python -m benchmarks.fairness [--only repeats precision] [--pairs N] [--seconds S ...]
 """
 
 import argparse
@@ -101,14 +101,14 @@ def joined(trials: list[Trial]) -> Trial:
     return Trial(trials[0].truth, *map(np.concatenate, parts))
 
 
-def repeats(pairs: int) -> None:
+def repeats(pairs: int, lengths: list[float]) -> None:
     """Each problem has two solvers of 20 steps and two of 22: two true gains, and two ties."""
     print(
         "| machine | solver | seconds | 10% found | false winners | equal | intervals hold |",
         end="",
     )
     print(" nine ties in ten within |\n|---|---|--:|--:|--:|--:|--:|--:|")
-    for is_busy, engine, seconds in itertools.product((False, True), ENGINES, SIZES):
+    for is_busy, engine, seconds in itertools.product((False, True), ENGINES, lengths):
         keys, sweeps = grid(engine, seconds, 20), []
         with machine(is_busy):
             # Ten problems at a time, since a larger grid gives its short runs fewer laps.
@@ -163,16 +163,21 @@ def precision(pairs: int) -> None:
 
 
 def main() -> None:
-    parts = {"repeats": repeats, "precision": precision}
+    parts = ["repeats", "precision"]
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("--only", nargs="+", choices=parts, default=list(parts))
+    parser.add_argument("--only", nargs="+", choices=parts, default=parts)
+    parser.add_argument(
+        "--seconds", nargs="+", type=float, choices=SIZES, default=list(SIZES), help="for repeats"
+    )
     parser.add_argument(
         "--pairs", type=int, default=20, help="of each kind in a row; precision has half"
     )
     arguments = parser.parse_args()
     warnings.simplefilter("ignore", analysis.AnalysisWarning)
-    for name in arguments.only:
-        parts[name](arguments.pairs)
+    if "repeats" in arguments.only:
+        repeats(arguments.pairs, arguments.seconds)
+    if "precision" in arguments.only:
+        precision(arguments.pairs)
 
 
 if __name__ == "__main__":

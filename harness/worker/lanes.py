@@ -20,7 +20,7 @@ from ..solvers.running.runner import Progress, checked_rules, follow_run, follow
 from ..store.records import Floats, Goal, Outcome, Solution
 from .failures import failure
 from .messages import Compute
-from .pacing import Laps
+from .pacing import SECOND_LOOK, Laps
 from .watching import LaneWatcher
 
 _PROBLEMS_KEPT = 4
@@ -67,7 +67,7 @@ class LaneWork:
                 for run, problem, goal in zip(self.runs, self._problems, self._goals, strict=True):
                     result = yield from self._next_result(progress, run, goal.bar)
                     outcome = self._outcome(run, problem, result)
-                    if result.status in _LAPPED and (count := self._laps.count(result)) > 1:
+                    if result.status in _LAPPED and (count := self._laps.count([result])) > 1:
                         result = yield from self._with_more_laps(outcome.result, count)
                         outcome = outcome._replace(result=result, finished_at=time.time())
                     yield outcome
@@ -112,6 +112,8 @@ class LaneWork:
             with closing(self._follow()) as progress:
                 laps.append((yield from self._next_result(progress, self.runs[0])))
             unclocked += self.watcher.seconds - laps[-1].seconds
+            if len(laps) == SECOND_LOOK:
+                count = self._laps.count(laps)
         return as_one_timing(laps)
 
     def _rules_of(self, run: Run, problem: Problem, goal: Goal) -> Rules:

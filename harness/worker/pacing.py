@@ -1,6 +1,9 @@
 """How long a turn lasts, and how many laps a short run goes. Both depend on the machine's load."""
 
 import math
+from collections import defaultdict
+from collections.abc import Sequence
+from statistics import median
 
 from ..solvers import Result
 
@@ -15,6 +18,7 @@ PRECISION_SHARE = 1 / 3
 # On a busy machine each turn is noisy, so a timing has this many if that takes no longer than this.
 _BUSY_TURNS, _BUSY_TIMING_SECONDS = 200, 3.0
 _ALIKE = 1.5  # times
+SECOND_LOOK = 16  # laps, which show a run's length better than its first could
 
 
 class Load:
@@ -50,20 +54,20 @@ class Laps:
 
     def __init__(self, share: float) -> None:
         self._share = share
-        self._counts: dict[float, int] = {}  # by the seconds of a lap
+        self._counts = defaultdict[int, dict[float, int]](dict)  # by laps seen, and their seconds
 
-    def count(self, first: Result) -> int:
+    def count(self, laps: Sequence[Result]) -> int:
+        """How many a run should go in all, by those that it has gone."""
         if not self._share:
             return 1
+        first, counts = laps[0], self._counts[len(laps)]
         is_waiting = first.idle_seconds > first.seconds / 2  # of its own accord
-        seconds = max(first.seconds if is_waiting else first.cpu_seconds, 1e-9)
-        for other, count in self._counts.items():
+        seconds = max(median(x.seconds if is_waiting else x.cpu_seconds for x in laps), 1e-9)
+        for other, count in counts.items():
             if other / _ALIKE < seconds < other * _ALIKE:
                 return count
         wanted = TIMING_SECONDS / seconds
         if LOAD.is_busy and not is_waiting:
             turns = min(first.epochs + 1, math.ceil(seconds / _BUSY_TURN_SECONDS))
             wanted = max(wanted, min(_BUSY_TURNS / turns, _BUSY_TIMING_SECONDS / seconds))
-        return self._counts.setdefault(
-            seconds, min(max(round(self._share * wanted), 1), _MOST_LAPS)
-        )
+        return counts.setdefault(seconds, min(max(round(self._share * wanted), 1), _MOST_LAPS))
