@@ -10,6 +10,7 @@ from .bcd.samplings import SAMPLINGS as _SAMPLINGS
 from .bcd.solver import BCD
 from .checking.parts import check_part
 from .checking.solvers import check_solver
+from .checking.trial import try_parts
 from .errors import NotApplicable, PartError
 from .fista import FISTA
 from .keys import Key, keys_of
@@ -18,6 +19,7 @@ from .numerics.kernel_cache import kernel_folder
 from .numerics.parts import Part
 from .numerics.randomness import Random
 from .numerics.sources import modules_digest, source_digest, without_prose
+from .problem.dual.checker import CERTIFIED_GAP
 from .problem.inputs import column_order
 from .problem.lipschitz import sampling_theory
 from .problem.problem import Problem
@@ -39,6 +41,7 @@ KEYS = keys_of(ProblemKeys, BCD, FISTA, APPROX, RunKeys)
 __all__ = [
     "APPROX",
     "BCD",
+    "CERTIFIED_GAP",
     "FISTA",
     "KEYS",
     "LOSSES",
@@ -83,6 +86,7 @@ __all__ = [
     "run_path",
     "sampling_theory",
     "source_digest",
+    "try_parts",
     "warm_up",
     "without_prose",
 ]

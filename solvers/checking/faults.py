@@ -64,12 +64,15 @@ def blamed_on(part: Part) -> Iterator[None]:
         if match := _ASSIGNMENT.search(str(error)):  # Numba notices it late, and names no line
             place = _assignment_to(match[1], part)
             raise PartError(f"{name} does not compile: {_NO_ASSIGNMENT}.\n  {place}") from error
-        frames = traceback.walk_tb(error.__traceback__)
-        own = [
-            (f.f_code.co_filename, n) for f, n in frames if not _is_library(f.f_code.co_filename)
-        ]
-        place = _line(*own[-1]) if own else _home(part)
+        place = place_of(error, part)
         raise PartError(f"{name} raised {type(error).__name__}: {error}\n  {place}") from error
+
+
+def place_of(error: BaseException, part: Part) -> str:
+    """The last line of the user's that the error passed through."""
+    frames = [(frame.f_code.co_filename, n) for frame, n in traceback.walk_tb(error.__traceback__)]
+    own = [(path, number) for path, number in frames if not _is_library(path)]
+    return _line(*own[-1]) if own else _home(part)
 
 
 def _cause_in(text: str) -> str:

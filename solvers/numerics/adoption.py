@@ -5,6 +5,7 @@ import inspect
 import math
 from collections.abc import Iterator
 from contextlib import suppress
+from enum import Enum
 from types import CellType, CodeType, FunctionType, ModuleType
 
 import numpy as np
@@ -44,12 +45,12 @@ class Adoption:
         return copy
 
     def _adopt(self, value: object, names: set[str]) -> object:
-        if isinstance(value, ModuleType) and (value in (math, np) or _is_foreign(value)):
+        if isinstance(value, ModuleType) and (value in (math, np) or is_foreign(value)):
             stand_in = ModuleType(value.__name__)
             for name in names & vars(value).keys():
                 setattr(stand_in, name, self._adopt(vars(value)[name], names - {name}))
             return stand_in
-        if isinstance(value, FunctionType) and _is_foreign(value) and not _numba_knows(value):
+        if isinstance(value, FunctionType) and is_foreign(value) and not _numba_knows(value):
             if id(value) not in self._copies:
                 register_jitable(**INLINE_OPTIONS)(self.method(value))
             return self._copies[id(value)]
@@ -66,7 +67,7 @@ def live_digest(members: dict[str, object]) -> str:
 
 def _describe(value: object, names: set[str], seen: set[int]) -> Iterator[str]:
     value = getattr(value, "py_func", None) or getattr(value, "_pyfunc", None) or value
-    if isinstance(value, FunctionType) and _is_foreign(value):
+    if isinstance(value, FunctionType) and is_foreign(value):
         yield value.__name__
         if id(value) not in seen:
             seen.add(id(value))
@@ -75,23 +76,48 @@ def _describe(value: object, names: set[str], seen: set[int]) -> Iterator[str]:
             for cell in value.__closure__ or ():
                 with suppress(ValueError):
                     used.append(("", cell.cell_contents))
-            yield from _describe((value.__code__, value.__defaults__, *used), names, seen)
+            code = value.__code__, value.__defaults__, _overloads_of(value)
+            yield from _describe((*code, *used), names, seen)
     elif isinstance(value, CodeType):
         parts = value.co_code, value.co_names, value.co_argcount, value.co_consts
         yield from _describe(parts, names, seen)
-    elif isinstance(value, ModuleType) and _is_foreign(value):
+    elif isinstance(value, ModuleType) and is_foreign(value):
         for name in sorted(names & vars(value).keys()):
             yield from _describe((name, vars(value)[name]), names - {name}, seen)
     elif isinstance(value, np.ndarray):
         yield f"{value.dtype}{value.shape}{hashlib.sha256(value.tobytes()).hexdigest()}"
     elif isinstance(value, tuple | list):
-        yield f"{len(value)} items"
+        yield f"{len(value)} items{getattr(value, '_fields', '')}"
         for item in value:
             yield from _describe(item, names, seen)
+    elif isinstance(value, type) and is_foreign(value) and id(value) not in seen:
+        seen.add(id(value))
+        yield from _describe((value.__name__, *_contents_of(value)), names, seen)
+    elif isinstance(value, Enum):
+        yield from _describe((type(value), value.name), names, seen)
     elif inspect.isroutine(value) or isinstance(value, type | ModuleType):
         yield f"{getattr(value, '__module__', '')}.{value.__name__}"
     else:
         yield repr(value)
+
+
+def _contents_of(cls: type) -> list[object]:
+    """What Numba takes from an enumeration, a named tuple or a jitclass."""
+    if issubclass(cls, Enum):
+        return [(name, member.value) for name, member in cls.__members__.items()]
+    if compiled := getattr(cls, "class_type", None):
+        methods = compiled.jit_methods | compiled.jit_static_methods
+        properties = [list(own.values()) for _, own in sorted(compiled.jit_props.items())]
+        return [str(compiled.struct), *sorted(methods.items()), *properties]
+    return [getattr(cls, "_fields", ()), *getattr(cls, "_field_defaults", {}).items()]
+
+
+def _overloads_of(function: FunctionType) -> list[object]:
+    """What Numba compiles in the function's place, if its owner has given it any."""
+    if not _numba_knows(function):
+        return []
+    templates = cpu_target.typing_context.resolve_value_type(function).templates
+    return [getattr(template, "_overload_func", None) for template in templates]
 
 
 def _names(code: CodeType) -> set[str]:
@@ -100,7 +126,7 @@ def _names(code: CodeType) -> set[str]:
     return set(code.co_names).union(*inner)
 
 
-def _is_foreign(value: FunctionType | ModuleType) -> bool:
+def is_foreign(value: FunctionType | ModuleType | type) -> bool:
     home = value.__name__ if isinstance(value, ModuleType) else value.__module__ or ""
     return not (home.startswith(PACKAGE) or home.partition(".")[0] in _LIBRARIES)
 

@@ -8,6 +8,7 @@ from numpy.typing import NDArray
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.integer[Any]]
+Mask = NDArray[np.bool_]
 DataMatrix: TypeAlias = Any  # a SciPy sparse array or a NumPy one; SciPy ships no types
 _Array = TypeVar("_Array", bound=NDArray[np.generic])
 

@@ -1,29 +1,57 @@
 """The null model, in which every penalised block is zero, and the C at which it ends."""
 
+import copy
 import math
 from collections.abc import Callable
+from decimal import ROUND_FLOOR, Context
 
 import numpy as np
 
-from ..matrix.columns import kernel_view, multiply, multiply_transposed
-from ..numerics.arrays import Floats
-from ..terms.evaluation import largest_dual_norm, loss_curvatures, loss_derivatives, total_loss
-from .inputs import as_columns
+from ..errors import NotApplicable
+from ..numerics.arrays import Floats, Integers
+from ..terms.evaluation import largest_dual_norm
+from .dual.checker import DATA_ROUNDING, vanishes
+from .dual.point import DualPoint
+from .dual.products import absolute_correlations
+from .dual.regulariser import flat_face
+from .dual.systems import newton_system
 from .objective import Objective
 
-_MOST_NEWTON_STEPS = 200
+_MOST_NEWTON_STEPS, _MOST_GRADIENT_STEPS = 200, 500
+_SETTLED = 1e-22  # of the loss: the decrement of a last Newton step
+_FITTED = 1e-8  # of the sizes of its terms: the most gradient that a free column may have left
+_TRACE = 1e-20  # of the least slope at x = 0: what a fitted or separated row may have left
+_DIGITS = 13  # the fit uses LAPACK, so any further ones would depend on the machine
 
 
 def smallest_C(problem: Objective) -> float:
     """The C above which the null model is not stationary: 0 if it never is, inf if always."""
-    Ax, free = np.zeros(problem.n_rows), np.zeros(problem.n_features, bool)
-    if problem.block_weights is not None:
-        free = np.repeat(problem.block_weights == 0, np.diff(problem.block_starts))
-    if free.any():
-        unfitted, Ax = problem.smooth_at(Ax), _fit(problem, free)
-        if problem.smooth_at(Ax) <= 1e-24 * unfitted:  # only rounding is left to explain
-            return math.inf
-    gradient = np.where(free, 0.0, problem.gradient_at(Ax, C=1.0))
+    problem, free = copy.copy(problem), np.flatnonzero(problem.free)
+    problem.C, everything = 1.0, np.arange(problem.n_features)
+    point = DualPoint(problem, np.zeros(problem.n_features), precise=bool(len(free)))
+    slopes = np.abs(point.derivatives[point.derivatives != 0.0])
+    if not len(slopes):
+        return math.inf
+    counted = np.ones(problem.n_rows) if problem.row_weights is None else problem.row_weights
+    traces = absolute_correlations(
+        problem.matrix, everything, np.sign(counted) * _TRACE * slopes.min()
+    )
+    if len(free) and vanishes(problem, (point := _fit(point, free)).x):
+        return math.inf
+    gradient = point.gradient() if len(free) else problem.gradient_at(point.Ax)
+    sizes = point.term_sizes(everything)
+    if not (np.abs(gradient) <= _FITTED * sizes + traces)[free].all():
+        raise NotApplicable(
+            "the smallest C cannot be found, because rounding keeps the free coefficients from "
+            "being fitted. Give C itself, or scale the data and its weights"
+        )
+    # A column that the free ones span, such as a constant beside an intercept, has only rounding.
+    gradient[problem.free | (np.abs(gradient) <= 2.0 * DATA_ROUNDING * sizes + traces)] = 0.0
+    smallest = _where_zero_ends(problem, gradient)
+    return _rounded_down(smallest) if len(free) and 0.0 < smallest < math.inf else smallest
+
+
+def _where_zero_ends(problem: Objective, gradient: Floats) -> float:
     if not problem.penalty.has_dual_norm:
         return _threshold(lambda C: bool(problem.prox(-C * gradient, 1.0).any()))
     norm = largest_dual_norm(problem.penalty, gradient, problem.partition)
@@ -39,59 +67,52 @@ def _threshold(moves: Callable[[float], bool]) -> float:
     return low
 
 
-def _fit(problem: Objective, free: np.typing.NDArray[np.bool_]) -> Floats:
-    """Ax at the least loss over the free columns, by Newton's method with conjugate gradients.
+def _rounded_down(value: float) -> float:
+    return float(Context(prec=_DIGITS, rounding=ROUND_FLOOR).create_decimal(value))
 
-    It uses no BLAS, so that a C_ratio gives the same C on every machine.
+
+def _fit(point: DualPoint, free: Integers) -> DualPoint:
+    """The least loss over the free columns, by Newton's method.
+
+    The last step moves only the dual point, which can follow it more exactly than x could.
     """
-    A, width = kernel_view(as_columns(problem.A[:, np.flatnonzero(free)])), int(free.sum())
-    loss, b, weights = problem.loss, problem.b, problem.row_weights
-    z, slopes, curvatures = np.zeros((3, problem.n_rows))
-
-    def times(x: Floats) -> Floats:
-        multiply(A, x, product := np.empty(problem.n_rows))
-        return product
-
-    def transposed_times(v: Floats) -> Floats:
-        multiply_transposed(A, v, product := np.empty(width))
-        return product
-
-    scales = np.array([A.squared_norm(j) for j in range(width)]) if width > 1 else np.ones(1)
-    value, least_decrement = total_loss(loss, z, b, weights), math.inf
+    problem, face = point.problem, flat_face(free)
+    weights = np.ones(problem.n_rows) if problem.row_weights is None else problem.row_weights
+    least_decrement = math.inf
     for _ in range(_MOST_NEWTON_STEPS):
-        loss_derivatives(loss, z, b, weights, 1.0, slopes)
-        loss_curvatures(loss, z, b, weights, 1.0, curvatures)
         # A floor keeps the step finite and downhill where the loss is flat or bends down.
-        floor = 1e-8 * (np.abs(curvatures).max() or 1.0)
-        np.maximum(np.abs(curvatures), floor, out=curvatures)
-        gradient = transposed_times(slopes)
-        d = _conjugate_gradients(
-            lambda v: transposed_times(curvatures * times(v)), gradient, scales
-        )
-        dz, decrement, step = times(d), float(np.sum(gradient * d)), 1.0
+        own = np.abs(point.curvatures) / np.where(weights > 0.0, weights, 1.0)
+        is_flat = (own <= 0.0) | (not problem.convex)
+        point.curvatures = weights * np.maximum(own, is_flat * 1e-8 * (own.max() or 1.0))
+        system = newton_system(problem, face, point.curvatures, _MOST_GRADIENT_STEPS)
+        value, gradient = point.objective(), point.gradient(free)
+        d = point.correct(face, system)
+        decrement = -float(gradient @ d)
         if decrement <= 1e-12 * value:  # the value can no longer judge a step, but this can
-            if not 0.0 < decrement < least_decrement:
-                break
-            least_decrement = decrement
+            is_better = _SETTLED * value < decrement < least_decrement
+            following, least_decrement = _moved(point, free, d) if is_better else None, decrement
         else:
-            while not total_loss(loss, z - step * dz, b, weights) <= value - 0.1 * step * decrement:
-                if (step := 0.5 * step) < 1e-30:
-                    return z
-        z = z - step * dz
-        value = total_loss(loss, z, b, weights)
-    return z
-
-
-def _conjugate_gradients(product: Callable[[Floats], Floats], g: Floats, scales: Floats) -> Floats:
-    """Solves H d = g to six digits, with `scales` as a diagonal preconditioner."""
-    inverse = np.divide(1.0, scales, out=np.zeros(len(g)), where=scales > 0)
-    d, residual, direction = np.zeros(len(g)), g, inverse * g
-    first = size = np.sum(residual * direction)
-    for _ in range(min(2 * len(g), 500)):
-        image = product(direction)
-        if size <= 1e-12 * first or not (bend := np.sum(direction * image)) > 0.0:
+            following = _along(point, free, d, value, decrement)
+        if following is None:
             break
-        d, residual = d + size / bend * direction, residual - size / bend * image
-        size, before = np.sum(residual * inverse * residual), size
-        direction = inverse * residual + size / before * direction
-    return d
+        point = following
+    return point
+
+
+def _along(
+    point: DualPoint, free: Integers, d: Floats, value: float, decrement: float
+) -> DualPoint | None:
+    """By Armijo's rule. None if no step that x can take lowers the loss."""
+    step = 1.0
+    while not np.array_equal((following := _moved(point, free, step * d)).x, point.x):
+        if following.objective() <= value - 0.1 * step * decrement:
+            return following
+        if (step := 0.5 * step) < 1e-30:
+            break
+    return None
+
+
+def _moved(point: DualPoint, free: Integers, d: Floats) -> DualPoint:
+    x = point.x.copy()
+    x[free] += d
+    return DualPoint(point.problem, x, precise=True)

@@ -5,7 +5,7 @@ from numpy.typing import ArrayLike
 
 from ..matrix.blocks import Smooth
 from ..matrix.columns import Matrix, multiply, multiply_transposed
-from ..numerics.arrays import DataMatrix, Floats, Integers
+from ..numerics.arrays import DataMatrix, Floats, Integers, Mask
 from ..terms import evaluation
 from ..terms.loss import Loss
 from ..terms.partition import Partition
@@ -44,6 +44,13 @@ class Objective:
     @property
     def smooth_term(self) -> Smooth:
         return Smooth(self.matrix, self.loss, self.C, self.b, self.row_weights)
+
+    @property
+    def free(self) -> Mask:
+        """Which coefficients have no penalty."""
+        if self.block_weights is None:
+            return np.zeros(self.n_features, bool)
+        return np.repeat(self.block_weights == 0, np.diff(self.block_starts))
 
     def objective(self, x: ArrayLike) -> float:
         """F(x)."""

@@ -41,6 +41,18 @@ def median_of(results: Sequence[Result]) -> Result:
     )
 
 
+def of_timings(result: Result, places: Sequence[int]) -> Result:
+    """The result as it would be with only these of its timings."""
+    if len(places) == len(result.timings):
+        return result
+    timings = [_timings(result)[place] for place in places]
+    return replace(
+        _averaged(result, timings, np.median),
+        timings=tuple(timing.seconds for timing in timings),
+        cpu_timings=tuple(timing.cpu_seconds for timing in timings),
+    )
+
+
 def as_one_timing(laps: Sequence[Result]) -> Result:
     """The mean of some executions that were made together, and so count as one.
 

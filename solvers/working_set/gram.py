@@ -12,6 +12,7 @@ from .rows import Rows, append_columns, empty_rows
 
 _ENTRIES_AT_A_TIME, _LEAST_HEIGHT = 2**20, 2048  # of the dense rows that are multiplied together
 _WORTH_SINGLE_PRECISION = 2e7  # products
+_CONSTANT = 1e-26  # the variance of a column, over the square of its mean
 _SINGLE_RIDGE = 1e-6  # relative to the diagonal: it outweighs single precision's errors
 
 
@@ -82,10 +83,14 @@ class Gram:
             copy_dense(A, self.columns, self.means, rows[some], roots[some], B)
             block += B[known:] @ B.T
         self._work[0] += 2 * n * len(rows)
+        # Centring leaves only rounding of a constant column, by which no step may be divided.
+        diagonal = np.einsum("ii->i", block[:, known:])
+        uncentred = self.means[known:] ** 2 * self.weights.sum()
+        diagonal += np.where(diagonal <= _CONSTANT * uncentred, LEAST_DIAGONAL * uncentred, 0.0)
         if single:
             if not np.isfinite(block).all():
                 return self._dense(A, known, False)
-            np.einsum("ii->i", block[:, known:])[:] *= 1.0 + _SINGLE_RIDGE
+            diagonal *= 1.0 + _SINGLE_RIDGE
             self.is_rough = True
         return block
 

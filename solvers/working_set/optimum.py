@@ -1,4 +1,4 @@
-"""F*, the optimal value of a convex problem, with a certificate."""
+"""The search for F*, the optimal value of a convex problem. The checker judges what it finds."""
 
 import math
 from collections.abc import Iterator
@@ -8,15 +8,26 @@ import numpy as np
 
 from ..numerics.arrays import Floats
 from ..problem.dual.bounds import Bounds
+from ..problem.dual.checker import (
+    CERTIFIED_GAP,
+    NEXT_TO_NOTHING,
+    Bracket,
+    Certificate,
+    check,
+    vanishes,
+)
+from ..problem.duality import accurate_objective
 from ..problem.problem import Problem
 from ..running.clock import Clock
+from ..running.scoring import Scorer
 from .descent import Descent
 
-__all__ = ["Optimum", "find_optimum"]
+__all__ = ["Optimum", "find_optimum", "recheck"]
 
-_CERTIFIED_GAP = 1e-10
 _AIM = 1e-12  # usually one more Newton step, and it lets plots go two decades further
 _SETTLING = 1e-14  # of F: after a step that gains less, a certificate is worth its price
+_STATIONARY = 1e-16  # |G|^2 / |G_0|^2 at a point that may stand for the optimum without a bound
+_STEPS_TO_GAIN = 50
 _MOST_GRADIENT_STEPS = 2000
 
 
@@ -32,6 +43,7 @@ class Optimum(NamedTuple):
     x: Floats
     lower_bound: float
     limit: str  # what kept it from being certified: "time", "rounding" or "no conjugate"
+    u: Floats | None = None  # the dual point
 
 
 def find_optimum(problem: Problem, max_seconds: float | None = 600.0) -> Optimum:
@@ -41,55 +53,92 @@ def find_optimum(problem: Problem, max_seconds: float | None = 600.0) -> Optimum
     """
     if not problem.convex:
         raise ValueError(f"the {problem.loss_name} loss is not convex, so F* cannot be certified")
-    search, clock = _Search(problem), Clock(counts_helpers=False, owns_process=False)
-    steps = search.steps()
+    descent, proof = Descent(problem, seed=0), _Proof(problem)
+    clock, steps = Clock(counts_helpers=False, owns_process=False), _steps(problem, descent, proof)
     while clock.advance(steps) is not None:
         if max_seconds is not None and clock.total.wall >= max_seconds:
-            search.examine(at_rest=False)
-            return search.outcome("time")
-    no_dual = not search.bounds.has_dual_point and search.bounds.regulariser.norms is None
-    return search.outcome("no conjugate" if no_dual else "rounding")
+            proof.examine(descent.x, at_rest=False, is_last=True)
+            return proof.outcome("time")
+    return proof.outcome("no conjugate" if proof.lacks_only_a_conjugate() else "rounding")
 
 
-class _Search:
-    def __init__(self, problem: Problem) -> None:
-        self._descent = Descent(problem, seed=0)
-        self.bounds = Bounds(problem, _MOST_GRADIENT_STEPS)
-        self._at_zero = problem.objective(np.zeros(problem.n_features))
-        self._upper, self._x = math.inf, self._descent.x
+def recheck(problem: Problem, certificate: Certificate) -> Optimum:
+    """What kept points prove of this problem. What was not kept is made from x again."""
+    proof = _Proof(problem)
+    if vanishes(problem, certificate.x):
+        proof.bounds.zero_at = certificate.x
+    else:
+        proof.submit(certificate)
+    if not proof.outcome("").certified:
+        proof.examine(certificate.x, at_rest=True, is_last=True)
+    return proof.outcome("rounding")
 
-    def steps(self) -> Iterator[Floats]:
-        descent = self._descent
+
+def _steps(problem: Problem, descent: Descent, proof: "_Proof") -> Iterator[Floats]:
+    yield descent.x
+    count, lowest = 0, math.inf
+    while descent.step():
+        # An F that only tends to zero never settles.
+        is_tiny = descent.objective <= NEXT_TO_NOTHING * proof.at_zero
+        settling = is_tiny or descent.gain <= _SETTLING * descent.objective
+        if settling and proof.examine(descent.x, at_rest=False, is_last=False):
+            return
+        if (count := count + 1) % _STEPS_TO_GAIN == 0:  # its gains may be rounding errors
+            if not (objective := accurate_objective(problem, descent.x)) < lowest:
+                break
+            lowest = objective
         yield descent.x
-        while descent.step():
-            # An F that only tends to zero never settles.
-            objective = descent.objective
-            settling = descent.gain <= _SETTLING * objective or objective <= 1e-16 * self._at_zero
-            if settling and self.examine(at_rest=False):
-                return
-            yield descent.x
-        self.examine(at_rest=True)
+    proof.examine(descent.x, at_rest=True, is_last=True)
 
-    def examine(self, at_rest: bool) -> bool:
+
+class _Proof:
+    """The best pair of points that the checker has seen."""
+
+    def __init__(self, problem: Problem) -> None:
+        self._problem, self.bounds = problem, Bounds(problem, _MOST_GRADIENT_STEPS)
+        self._x = np.zeros(problem.n_features)  # the lowest point so far
+        self._objective = self.at_zero = problem.objective(self._x)
+        self._certificate, self._bracket = Certificate(self._x), Bracket(0.0, math.inf)
+
+    def examine(self, x: Floats, at_rest: bool, is_last: bool) -> bool:
         """Whether the gap has closed."""
-        x, bounds = self._descent.x, self.bounds
-        if (objective := bounds.precise(x)) <= self._upper:
-            self._upper, self._x = objective, x.copy()
-        if not self._is_closed() and (at_rest or bounds.is_cheap_to_correct(x)):
-            bounds.corrected(x)
-        return self._is_closed()
+        if (objective := self.bounds.precise(x)) <= self._objective:
+            self._objective, self._x = objective, x.copy()
+        if self._closes(is_last):
+            return True
+        if not (at_rest or self.bounds.is_cheap_to_correct(x)):
+            return False
+        self.bounds.corrected(x)
+        return self._closes(is_last)
 
-    def _is_closed(self) -> bool:
+    def _closes(self, is_last: bool) -> bool:
         if self.bounds.vanished:
-            return self._upper <= 1e-16 * self._at_zero or self._descent.gain == 0.0
-        return self._upper - self.bounds.lower <= _AIM * self._upper
+            return True
+        estimate, u = self.bounds.proposal
+        is_promising = self._objective - estimate <= _AIM * self._objective
+        if is_promising or is_last:
+            self.submit(Certificate(self._x, u))
+        if is_last and self._bracket.gap > CERTIFIED_GAP and self._problem.free.any():
+            self.submit(Certificate(self._x, u, self.bounds.nudge(self._x)))
+        return is_promising and self._bracket.gap <= CERTIFIED_GAP
+
+    def submit(self, certificate: Certificate) -> None:
+        bracket = check(self._problem, certificate)
+        if (bracket.gap, bracket.upper) <= (self._bracket.gap, self._bracket.upper):
+            self._certificate, self._bracket = certificate, bracket
+
+    def lacks_only_a_conjugate(self) -> bool:
+        """Whether x is stationary, but a user's penalty gives no bound at all."""
+        if self.bounds.has_dual_point or self.bounds.regulariser.norms is not None:
+            return False
+        return Scorer(self._problem, None, 0.0).score(self._x).stationarity <= _STATIONARY
 
     def outcome(self, limit: str) -> Optimum:
-        if self.bounds.vanished:
-            return Optimum(0.0, self._upper / (self._at_zero or 1.0), True, self._x, 0.0, "")
-        upper, lower = self._upper, self.bounds.lower
-        gap = abs(upper - lower) / upper  # a bound above F measures the rounding
-        certified = gap <= _CERTIFIED_GAP
-        return Optimum(
-            upper, gap, certified, self._x, upper * (1.0 - gap), "" if certified else limit
-        )
+        if (x := self.bounds.zero_at) is not None:
+            left = accurate_objective(self._problem, x) / (self.at_zero or 1.0)
+            return Optimum(0.0, max(left, 0.0), True, x, 0.0, "")
+        (x, u, _), (lower, upper) = self._certificate, self._bracket
+        f_star = float(min(accurate_objective(self._problem, x), upper))
+        f_star = f_star if f_star > lower else upper
+        gap, certified = self._bracket.gap, self._bracket.gap <= CERTIFIED_GAP
+        return Optimum(f_star, gap, certified, x, f_star * (1 - gap), "" if certified else limit, u)

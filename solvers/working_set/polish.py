@@ -8,6 +8,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..numerics.arrays import Floats
+from ..problem.dual.checker import DATA_ROUNDING
 from ..problem.dual.point import DualPoint
 from ..problem.dual.products import EPSILON, squared_norms
 from ..problem.dual.regulariser import Face, Regulariser, spread
@@ -72,7 +73,7 @@ class _ActiveSet:
             return self._enter(face, gradient)
         system = newton_system(point.problem, face, point.curvatures, _MOST_GRADIENT_STEPS)
         residual = gradient[face.variables] + face.slopes
-        step = system.solve(-residual, along_null=True)
+        step = system.solve(-residual, DATA_ROUNDING * point.term_sizes(face.variables))
         self.work += system.work
         if (shortened := self._to_first_edge(face, step)) is not None:
             if self._try(face, residual, shortened):

@@ -1,23 +1,28 @@
 """The compiled kernels: against NumPy, under bounds checks, and on another processor."""
 
 import os
+import pkgutil
 import subprocess
 import sys
+from importlib import import_module
 from itertools import product
 from pathlib import Path
 
 import numpy as np
 import pytest
+import scipy.sparse
+from numba.core.dispatcher import Dispatcher
 from numpy.testing import assert_allclose, assert_array_equal
 
-from harness.solvers import (
-    BCD,
-    FISTA,
-    METRICS,
-    Problem,
-    kernel_folder,
-    run,
-)
+import harness.solvers
+from examples.box import Box
+from examples.log_cosh import LogCosh
+from examples.my_scalar import MyScalar
+from examples.my_uniform import MyUniform
+from harness.solvers import APPROX, BCD, FISTA, METRICS, Problem, check_part, kernel_folder, run
+from harness.solvers.bcd.metrics import METRICS as METRIC_CLASSES
+from harness.solvers.working_set import WorkingSet
+from harness.solvers.working_set.optimum import find_optimum
 
 from .reference import Reference, data, make, points
 
@@ -122,20 +127,65 @@ def varied_runs():
     return np.concatenate(results)
 
 
+def further_runs():
+    """With `varied_runs` they reach every kernel. Some use BLAS, so their bits may differ."""
+    ragged = [(9, 13, 3), (131, 71, 5), (40, 200, 1), (60, 90, 40)]
+    for loss, penalty, layout, general in [
+        ("squared_hinge", "group", "sparse", False),
+        ("logistic", "l1", "dense", True),
+    ]:
+        for n_rows, n_features, size in ragged:
+            shape = {"n_rows": n_rows, "n_features": n_features}
+            problem = make(loss, penalty, layout, size, general=general, **shape)
+            assert run(WorkingSet(), problem, tol=1e-9).status == "converged"
+            assert find_optimum(problem).certified and problem.smallest_C() > 0
+            others = APPROX(), BCD("quasi_newton", sampling="greedy", anderson=2)
+            for solver in () if general else (*others, BCD("diagonal", sampling="adaptive")):
+                points(solver, problem, 4)
+    for layout in np.asarray, scipy.sparse.csc_array:
+        A, b = data(n_rows=9, n_features=70)
+        ridge = Problem(layout(A), b, "squared", "elastic_net", l1_ratio=0)
+        assert run(WorkingSet(), ridge).status == "converged"
+    for part in (
+        Box(),
+        LogCosh(),
+        MyUniform(),
+        MyScalar(),
+        METRIC_CLASSES["diagonal"](),
+        METRIC_CLASSES["variable"](),
+    ):
+        check_part(part)
+
+
+def unreached_kernels():
+    modules = pkgutil.walk_packages(harness.solvers.__path__, "harness.solvers.")
+    return sorted(
+        f"{module.name}.{name}"
+        for module in modules
+        if ".peers" not in module.name
+        for name, value in vars(import_module(module.name)).items()
+        if isinstance(value, Dispatcher)
+        and value.__module__ == module.name
+        and not value.signatures
+    )
+
+
 @pytest.mark.slow
-def test_bounds_checks_pass_and_another_processor_gives_the_same_bits(tmp_path):
+def test_every_kernel_passes_bounds_checks_and_another_processor_gives_the_same_bits(tmp_path):
     script = (
         "import sys, numba, numpy\n"
-        "from harness.solvers import kernel_folder\n"
-        "from tests.solvers.test_compiled import varied_runs\n"
+        "from tests.solvers.test_compiled import *\n"
         "numpy.save(sys.argv[1], varied_runs())\n"
-        "print(numba.config.BOUNDSCHECK, kernel_folder())"
+        "further_runs()\n"
+        "print(numba.config.BOUNDSCHECK, kernel_folder(), *unreached_kernels(), sep='\\n')"
     )
     # The generic processor has the narrowest vectors and no fused multiply-add.
     environment = os.environ | {"NUMBA_BOUNDSCHECK": "1", "NUMBA_CPU_NAME": "generic"}
+    environment["HARNESS_CACHE"] = str(tmp_path)  # a cached kernel would hide those that it calls
     command = [sys.executable, "-c", script, tmp_path / "x.npy"]
     done = subprocess.run(command, cwd=ROOT, env=environment, capture_output=True, text=True)
     assert done.returncode == 0, done.stderr
-    checked, folder = done.stdout.strip().split(" ", 1)
-    assert checked == "1" and Path(folder) != kernel_folder()
+    checked, folder, *unreached = done.stdout.splitlines()
+    assert checked == "1" and Path(folder).name != kernel_folder().name
+    assert not unreached
     assert_array_equal(np.load(tmp_path / "x.npy"), varied_runs())

@@ -1,7 +1,8 @@
-"""Lower bounds on F* from a point x, at three prices.
+"""Dual points for a point x, and estimates of the lower bounds that they give, at three prices.
 
 `quick` takes the derivative at x as the dual point. `precise` does so in twice the precision, and
 `corrected` first takes a Newton step, which leaves a gap as small as the error of F(x) itself.
+These only propose: `checker` decides what is certified.
 """
 
 import math
@@ -11,17 +12,16 @@ import numpy as np
 from ...numerics.arrays import Floats, Integers
 from ...terms.evaluation import total_loss
 from ..objective import Objective
+from .checker import DATA_ROUNDING, NEXT_TO_NOTHING, vanishes
 from .point import DualPoint
 from .products import EPSILON, squared_norms
 from .regulariser import Face, Regulariser, flat_face
-from .systems import Factorised, System, can_factorise, newton_system
+from .systems import can_factorise, newton_system
 
-# An entry of A^T u that must be 0 may be this many times eps |u| |column|. The first allows for the
-# rounding of the data alone, and the second for that of plain sums and conjugate gradients.
-_DATA_ROUNDING, _SUM_ROUNDING = 2.0, 32.0
+_SUM_ROUNDING = 32.0 * EPSILON  # of the sizes of its terms, in a plain entry of A^T u
 _MOST_ROUNDS = 12
 _SETTLED = 1e-13  # of F: a Newton step that gains less ends where its model is exact
-_FAR = 2.0**20
+_FAR = 2.0**20  # times x, where F may be 0 if x separates the classes
 
 
 class Bounds:
@@ -30,14 +30,20 @@ class Bounds:
     def __init__(self, problem: Objective, most_gradient_steps: int = 200) -> None:
         self.problem, self.regulariser = problem, Regulariser.of(problem)
         self.lower = 0.0
-        self.vanished = False  # whether F* is known to be 0
+        self.zero_at: Floats | None = None  # a point that shows F* to be 0
+        # The best bound of the latest precise call, and its dual point.
+        self.proposal: tuple[float, Floats | None] = -math.inf, None
         self.has_dual_point = False
         self._most_gradient_steps = most_gradient_steps
-        self._free = self.regulariser.free_variables()
+        self._free = np.flatnonzero(problem.free)
+        self._at_zero = problem.smooth_at(np.zeros(problem.n_rows))
         self._everything = np.arange(problem.n_features)
-        self._norms = np.sqrt(
-            squared_norms(problem.matrix, self._everything, np.ones(problem.n_rows))
-        )
+        counted = np.ones(problem.n_rows) if problem.row_weights is None else problem.row_weights
+        self._norms = np.sqrt(squared_norms(problem.matrix, self._everything, np.sign(counted)))
+
+    @property
+    def vanished(self) -> bool:
+        return self.zero_at is not None
 
     def quick(self, x: Floats, Ax: Floats, gradient: Floats) -> tuple[float, float]:
         """This point's bound, and the part of the gap that rounding could explain."""
@@ -68,6 +74,13 @@ class Bounds:
         curvatures = squared_norms(self.problem.matrix, self._everything, point.curvatures)
         self._keep(self._after_steps(point, self.regulariser.face(x, gradient, curvatures), True))
 
+    def nudge(self, x: Floats) -> Floats:
+        """The Newton step in the free coefficients, which may be too small for x to take."""
+        point, face, step = DualPoint(self.problem, x, True), flat_face(self._free), 0.0 * x
+        system = newton_system(self.problem, face, point.curvatures, self._most_gradient_steps)
+        step[self._free] = point.correct(face, system)
+        return step
+
     def is_cheap_to_correct(self, x: Floats) -> bool:
         return can_factorise(self.problem, 2 * int(np.count_nonzero(x)))
 
@@ -81,14 +94,20 @@ class Bounds:
 
         With `may_grow`, a variable whose constraint that point breaks joins the face.
         """
+        self.proposal = -math.inf, None
         if not len(face.variables) and not may_grow:
             return self._value(point, point.gradient(), 0.0)
         problem, best, objective = self.problem, -math.inf, point.objective()
         for _ in range(_MOST_ROUNDS):
             system = newton_system(problem, face, point.curvatures, self._most_gradient_steps)
             step = point.correct(face, system)
-            gradient, tolerances = point.gradient(), self._tolerances(point, face, system)
+            released = point.release_separated_rows()
+            gradient, tolerances = point.gradient(), self._tolerances(point, face)
             best = max(best, self._value(point, gradient, tolerances))
+            beyond = np.flatnonzero((np.abs(gradient) > tolerances) & (tolerances > 0.0))
+            if best == -math.inf and point.release_faint_rows(beyond):
+                released, gradient = True, point.gradient()
+                best = self._value(point, gradient, self._tolerances(point, face))
             if may_grow:
                 self._notice_vanishing_after(point.x, face, step)
             image = point.image(face.variables, step)
@@ -103,7 +122,7 @@ class Bounds:
                 x = point.x.copy()
                 x[face.variables] += self._step_length(point, image) * step
                 point = DualPoint(problem, x, point.precise)
-            elif not point.hold_stray_rows():
+            elif not (point.hold_stray_rows() or released):
                 break
         return best
 
@@ -112,7 +131,7 @@ class Bounds:
         return 0.5 < self.problem.loss.self_concordance * float(np.abs(image).max()) < math.inf
 
     def _value(self, point: DualPoint, gradient: Floats, tolerances: Floats | float) -> float:
-        value = point.value(self.regulariser, gradient, tolerances)
+        value = self._noted(point, gradient, tolerances)
         wrong = (gradient < 0.0) & (np.abs(gradient) > tolerances)
         if value > -math.inf or len(self._free) or not wrong.any():
             return value
@@ -124,14 +143,19 @@ class Bounds:
         if not (rise > 0.0).all():
             return value
         raised = point.moved(1.1 * (-gradient[wrong] / rise).max() * image)
-        return raised.value(self.regulariser, raised.gradient(), 0.0)
+        return self._noted(raised, raised.gradient(), 0.0)
 
-    def _tolerances(self, point: DualPoint, face: Face, system: System) -> Floats:
+    def _noted(self, point: DualPoint, gradient: Floats, tolerances: Floats | float) -> float:
+        value = point.value(gradient, tolerances)
+        if point.precise and value > self.proposal[0]:
+            self.proposal = value, point.exact()
+        return value
+
+    def _tolerances(self, point: DualPoint, face: Face) -> Floats:
         """Only variables that the step has dealt with get one, and only where psi has no slope."""
-        exact = point.precise and isinstance(system, Factorised)
         flat, tolerances = face.variables[face.slopes == 0.0], np.zeros(len(self._norms))
-        unit = (_DATA_ROUNDING if exact else _SUM_ROUNDING) * EPSILON * point.size()
-        tolerances[flat] = unit * self._norms[flat]
+        share = 0.9 * DATA_ROUNDING if point.precise else _SUM_ROUNDING
+        tolerances[flat] = share * point.term_sizes(flat)
         return tolerances
 
     def _broken(self, gradient: Floats, face: Face) -> Integers:
@@ -158,10 +182,14 @@ class Bounds:
             self._notice_vanishing(point, point.objective())
 
     def _notice_vanishing(self, point: DualPoint, objective: float) -> None:
-        """F* is 0 if F is 0 far along x, or if x fits the targets to within their own rounding."""
-        if self.lower > 0.0 and not point.precise:
+        """F* may be 0 if F is next to nothing at x, or 0 far along it."""
+        problem, x, candidates = self.problem, point.x, []
+        if self.vanished or (self.lower > 0.0 and not point.precise):
             return
-        ulps = 2.0 + 0.25 * math.sqrt(np.count_nonzero(point.x))
-        rounding = 0.5 * (ulps * EPSILON) ** 2 * float(point.curvatures @ point.Ax**2)
-        self.vanished |= point.precise and objective <= rounding < math.inf
-        self.vanished |= self.problem.objective_at(_FAR * point.x, _FAR * point.Ax) == 0.0
+        if point.precise and objective <= NEXT_TO_NOTHING * self._at_zero:
+            sizes = np.abs(x) * self._norms
+            cleaned = np.where(sizes > 1e3 * EPSILON * sizes.max(), x, 0.0)
+            candidates += [x, cleaned, np.where(problem.free, cleaned, 0.0)]
+        if problem.objective_at(_FAR * x, _FAR * point.Ax) == 0.0:
+            candidates += [x, 2.0 * x, _FAR * x]
+        self.zero_at = next((y.copy() for y in candidates if vanishes(problem, y)), None)

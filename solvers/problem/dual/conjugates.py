@@ -9,10 +9,10 @@ from ...numerics.arrays import Floats
 from ...numerics.jit import helper, kernel
 from ...terms.evaluation import total_penalty
 from ...terms.loss import Loss
-from ...terms.partition import ListedBlocks
+from ...terms.partition import Partition
 from ...terms.penalty import Penalty
+from ..objective import Objective
 from .products import EPSILON
-from .regulariser import Regulariser
 
 _MOST_WIDENINGS = 80
 _LONG_STEP, _ENDLESS_STEP = 1e8, 1e60
@@ -20,28 +20,11 @@ _AS_GOOD_AS_INFINITE = 1e24  # the endless step times the square of a rounding e
 _SCALES = (1.0, *(1.0 + 4.0**power for power in range(-25, -3)), *np.geomspace(1.02, 1e12, 200))
 
 
-@kernel
-def fenchel_young_gaps(
-    loss: Loss, Ax: Floats, b: Floats, shifts: Floats, scale: float, gaps: Floats
-) -> None:
-    """Bound loss(z) + loss*(u) - uz from above in each row, for u = (loss'(z) + shift) / scale."""
-    for r in range(len(b)):
-        z, slope = Ax[r], loss.derivative(Ax[r], b[r])
-        excess = (shifts[r] - (scale - 1.0) * slope) / scale
-        gap = 0.0
-        if excess != 0.0:
-            u, value = slope + excess, loss.value(z, b[r])
-            conjugate = loss.conjugate(u, b[r]) if loss.has_conjugate else math.nan
-            gap = value + conjugate - u * z
-            if not 1e3 * EPSILON * (value + abs(conjugate) + abs(u * z)) < gap < math.inf:
-                gap = _gap_by_slopes(loss, z, b[r], excess)
-        gaps[r] = gap
-
-
 @helper
-def _gap_by_slopes(loss: Loss, z: float, b: float, excess: float) -> float:
-    """The gap is the integral of u - loss'(t), from z to the t at which that vanishes.
+def gap_by_slopes(loss: Loss, z: float, b: float, excess: float) -> float:
+    """A bound on loss(z) + loss*(u) - uz, for u = loss'(z) + excess.
 
+    That is the integral of u - loss'(t), from z to the t at which this vanishes.
     The integrand only shrinks, so a left Riemann sum bounds it, and nothing cancels. The result is
     infinite if the loss never has the slope u.
     """
@@ -58,35 +41,33 @@ def _gap_by_slopes(loss: Loss, z: float, b: float, excess: float) -> float:
     return math.inf
 
 
-def penalty_conjugate(regulariser: Regulariser, gradient: Floats) -> tuple[float, float]:
+def penalty_conjugate(problem: Objective, gradient: Floats) -> tuple[float, float]:
     """A scale s >= 1, and the conjugate at -gradient / s. Infinite if no s makes it finite."""
-    penalty, blocks = regulariser.penalty, regulariser.blocks
-    if penalty.has_conjugate:
-        return _scaled_conjugate(penalty, blocks, gradient, np.empty(len(gradient)))
-    if gradient[regulariser.free_variables()].any():
+    if not np.isfinite(gradient).all() or gradient[problem.free].any():
         return math.inf, math.inf
+    if problem.penalty.has_conjugate:
+        u, terms = np.empty(len(gradient)), np.full(problem.n_blocks, math.inf)
+        scale = _scaled_conjugates(problem.penalty, problem.partition, gradient, u, terms)
+        return scale, float(np.sum(terms))
 
     def is_finite(scale: float) -> bool:
-        return _conjugate_by_prox(regulariser, gradient / scale) < math.inf
+        return _conjugate_by_prox(problem, gradient / scale) < math.inf
 
     place = 0 if is_finite(1.0) else bisect.bisect_left(_SCALES, True, key=is_finite)
     if place == len(_SCALES):
         return math.inf, math.inf
-    return _SCALES[place], _conjugate_by_prox(regulariser, gradient / _SCALES[place])
+    return _SCALES[place], _conjugate_by_prox(problem, gradient / _SCALES[place])
 
 
-def _conjugate_by_prox(regulariser: Regulariser, gradient: Floats) -> float:
+def _conjugate_by_prox(problem: Objective, gradient: Floats) -> float:
     """The prox of -t * gradient with step t maximises -gradient.y - psi(y) - |y|^2 / 2t.
 
     As t grows, that becomes the conjugate. A prox that loses accuracy on the way is not trusted.
     """
     values = []
     for step in _LONG_STEP, _ENDLESS_STEP:
-        y = regulariser.prox(-step * gradient, step)
-        linear, psi = (
-            -float(gradient @ y),
-            total_penalty(regulariser.penalty, y, regulariser.blocks),
-        )
+        y = problem.prox(-step * gradient, step)
+        linear, psi = -float(gradient @ y), total_penalty(problem.penalty, y, problem.partition)
         values.append((linear - psi, 4.0 * EPSILON * (abs(linear) + psi)))
     (early, early_error), (late, error) = values
     trusted = early - 1e3 * early_error <= late + error < _AS_GOOD_AS_INFINITE
@@ -94,18 +75,18 @@ def _conjugate_by_prox(regulariser: Regulariser, gradient: Floats) -> float:
 
 
 @kernel
-def _scaled_conjugate(
-    penalty: Penalty, blocks: ListedBlocks, gradient: Floats, u: Floats
-) -> tuple[float, float]:
-    scale, total = 1.0, 0.0
+def _scaled_conjugates(
+    penalty: Penalty, blocks: Partition, gradient: Floats, u: Floats, terms: Floats
+) -> float:
+    """Returns the scale. If that is finite, `terms` then has each block's conjugate."""
+    scale = 1.0
     for i in range(blocks.n_blocks):
         first, last = blocks.span(i)
         scale = max(scale, blocks.term(penalty, i).dual_scale(gradient[first:last]))
-    if scale == math.inf:
-        return scale, scale
-    for j in range(len(u)):
-        u[j] = -gradient[j] / scale
-    for i in range(blocks.n_blocks):
-        first, last = blocks.span(i)
-        total += blocks.term(penalty, i).conjugate(u[first:last])
-    return scale, total
+    if scale < math.inf:
+        for j in range(len(u)):
+            u[j] = -gradient[j] / scale
+        for i in range(blocks.n_blocks):
+            first, last = blocks.span(i)
+            terms[i] = blocks.term(penalty, i).conjugate(u[first:last])
+    return scale

@@ -5,21 +5,26 @@ import math
 
 import numpy as np
 
-from ...numerics.arrays import Floats, Integers
+from ...numerics.arrays import Floats, Integers, Mask
+from ...numerics.jit import kernel
 from ...terms import evaluation
+from ...terms.loss import Loss
 from ..objective import Objective
-from .conjugates import fenchel_young_gaps, penalty_conjugate
+from .conjugates import gap_by_slopes, penalty_conjugate
 from .products import (
+    EPSILON,
+    absolute_correlations,
     accurate_correlations,
     accurate_predictions,
     combine,
     correlate,
     two_sum,
 )
-from .regulariser import Face, Regulariser
+from .regulariser import Face
 from .systems import System
 
 _MOST_REFINEMENTS = 12
+_FAINT = 1e-13  # of |u|: an entry so small may be what rounding has left of a zero
 
 
 class DualPoint:
@@ -51,6 +56,14 @@ class DualPoint:
 
     def size(self) -> float:
         return float(np.linalg.norm(self._high))
+
+    def exact(self) -> Floats:
+        """u, as the sum of two rows."""
+        return np.array([self._high, self._low])
+
+    def term_sizes(self, variables: Integers) -> Floats:
+        """|A|^T |u| for these variables."""
+        return absolute_correlations(self.problem.matrix, variables, self._high)
 
     def gradient(self, variables: Integers | None = None) -> Floats:
         """A^T u, or some of it."""
@@ -88,16 +101,14 @@ class DualPoint:
             total, least = total + step, decrement
         return total
 
-    def value(
-        self, regulariser: Regulariser, gradient: Floats, tolerances: Floats | float
-    ) -> float:
-        """D(u / s) for the least s that makes it finite, or else minus infinity.
+    def value(self, gradient: Floats, tolerances: Floats | float) -> float:
+        """An estimate of D(u / s) for the least s that makes it finite, or else minus infinity.
 
         No s makes an entry of A^T u zero, as an unpenalised variable demands. So an entry within
         its tolerance counts as zero, and its product with x is taken off the value.
         """
         problem, kept = self.problem, np.where(np.abs(gradient) <= tolerances, 0.0, gradient)
-        scale, conjugate = penalty_conjugate(regulariser, kept)
+        scale, conjugate = penalty_conjugate(problem, kept)
         if not conjugate < math.inf:
             return -math.inf
         losses = problem.C * evaluation.total_loss(
@@ -117,9 +128,49 @@ class DualPoint:
         self._low[strays] = self.curvatures[strays] = 0.0
         return bool(strays.any())
 
+    def release_separated_rows(self) -> bool:
+        """Those on their way to infinity: a Newton step takes away all of their faint slope."""
+        slopes = np.abs(self.derivatives)
+        return self._release(
+            (slopes <= _FAINT * self.size()) & (np.abs(self._high) < 1e-3 * slopes)
+        )
+
+    def release_faint_rows(self, variables: Integers) -> bool:
+        """In these columns. Until then, one with no other rows has a sum as large as its terms."""
+        unlike = np.sqrt(np.arange(2.0, len(variables) + 2))  # so that no entries cancel
+        is_faint = np.abs(self._high) <= _FAINT * self.size()
+        return self._release(is_faint & (self.image(variables, unlike) != 0.0))
+
+    def _release(self, rows: Mask) -> bool:
+        """Make u exactly 0 there, for good. Returns whether it was not."""
+        changes = bool(self._high[rows].any())
+        self._high = np.where(rows, 0.0, self._high)
+        self._low[rows] = self.curvatures[rows] = 0.0
+        return changes
+
     def _row_gaps(self, scale: float) -> Floats:
         problem, gaps = self.problem, np.empty(self.problem.n_rows)
         weights = problem.C * (np.ones(1) if problem.row_weights is None else problem.row_weights)
         shifts = ((self._high - self.derivatives) + self._low) / np.where(weights > 0, weights, 1.0)
-        fenchel_young_gaps(problem.loss, self.Ax, problem.b, shifts, scale, gaps)
+        _fenchel_young_gaps(problem.loss, self.Ax, problem.b, self._high, shifts, scale, gaps)
         return weights * np.where(weights > 0, gaps, 0.0)
+
+
+@kernel
+def _fenchel_young_gaps(
+    loss: Loss, Ax: Floats, b: Floats, u: Floats, shifts: Floats, scale: float, gaps: Floats
+) -> None:
+    """Bound loss(z) + loss*(v) - vz from above in each row, for v = (loss'(z) + shift) / scale."""
+    for r in range(len(b)):
+        z, slope = Ax[r], loss.derivative(Ax[r], b[r])
+        excess = (shifts[r] - (scale - 1.0) * slope) / scale
+        gap = 0.0
+        if excess != 0.0:
+            v, value = slope + excess, loss.value(z, b[r])
+            conjugate = loss.conjugate(v, b[r]) if loss.has_conjugate else math.nan
+            gap = value + conjugate - v * z
+            if not 1e3 * EPSILON * (value + abs(conjugate) + abs(v * z)) < gap < math.inf:
+                gap = gap_by_slopes(loss, z, b[r], excess)
+            if u[r] == 0.0:  # no loss is negative, so loss*(0) <= 0
+                gap = min(gap, value)
+        gaps[r] = gap

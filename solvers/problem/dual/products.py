@@ -35,7 +35,14 @@ def correlate(A: Matrix, columns: Integers, v: Floats) -> Floats:
 def squared_norms(A: Matrix, columns: Integers, weights: Floats) -> Floats:
     """The diagonal of A[:, columns].T @ diag(weights) @ A[:, columns]."""
     out = np.empty(len(columns))
-    _weighted_squares(*_flat(A), columns, weights, out)
+    _weighted_sizes(*as_flat_columns(A), columns, weights, True, out)
+    return out
+
+
+def absolute_correlations(A: Matrix, columns: Integers, v: Floats) -> Floats:
+    """|A[:, columns]|.T @ |v|, to which the rounding error of `correlate` is proportional."""
+    out = np.empty(len(columns))
+    _weighted_sizes(*as_flat_columns(A), columns, np.abs(v), False, out)
     return out
 
 
@@ -48,14 +55,14 @@ def count_entries(A: Matrix, columns: Integers) -> Integers:
 def accurate_predictions(A: Matrix, x: Floats, n_rows: int) -> tuple[Floats, Floats]:
     """Ax, as high + low."""
     high, low = np.zeros(n_rows), np.zeros(n_rows)
-    _add_accurately(*_flat(A), x, high, low)
+    _add_accurately(*as_flat_columns(A), x, high, low)
     return two_sum(high, low)
 
 
 def accurate_correlations(A: Matrix, columns: Integers, high: Floats, low: Floats) -> Floats:
     """A[:, columns].T @ (high + low), rounded once."""
     out = np.empty(len(columns))
-    _dot_accurately(*_flat(A), columns, high, low, out)
+    _dot_accurately(*as_flat_columns(A), columns, high, low, out)
     return out
 
 
@@ -68,7 +75,7 @@ def two_sum(a: Number, b: Number) -> tuple[Number, Number]:
 
 
 @inlined
-def _two_product(a: float, b: float) -> tuple[float, float]:
+def two_product(a: float, b: float) -> tuple[float, float]:
     """The rounded product and its error (Dekker). Halves of 26 bits multiply exactly."""
     a_high, b_high = _SPLITTER * a, _SPLITTER * b
     a_high, b_high = a_high - (a_high - a), b_high - (b_high - b)
@@ -76,7 +83,7 @@ def _two_product(a: float, b: float) -> tuple[float, float]:
     return product, ((a_high * b_high - product) + a_high * b_low + a_low * b_high) + a_low * b_low
 
 
-def _flat(A: Matrix) -> tuple[Integers, Integers, Floats]:
+def as_flat_columns(A: Matrix) -> tuple[Integers, Integers, Floats]:
     """CSC's arrays, so that one kernel serves both layouts. Dense columns list no rows."""
     if not isinstance(A, Dense):
         return A.indptr.astype(np.int64), A.indices, A.data
@@ -85,7 +92,7 @@ def _flat(A: Matrix) -> tuple[Integers, Integers, Floats]:
 
 
 @inlined
-def _row(indices: Integers, start: int, p: int) -> int:
+def row_of(indices: Integers, start: int, p: int) -> int:
     return unsigned(indices[unsigned(p)]) if len(indices) else unsigned(p - start)
 
 
@@ -103,19 +110,20 @@ def _dot_columns(A: Matrix, columns: Integers, v: Floats, out: Floats) -> None:
 
 
 @kernel
-def _weighted_squares(
+def _weighted_sizes(
     indptr: Integers,
     indices: Integers,
     data: Floats,
     columns: Integers,
     weights: Floats,
+    squared: bool,
     out: Floats,
 ) -> None:
     for k in range(len(columns)):
         start, total = indptr[columns[k]], 0.0
         for p in range(start, indptr[columns[k] + 1]):
-            value = data[unsigned(p)]
-            total += weights[_row(indices, start, p)] * value * value
+            size = abs(data[unsigned(p)])
+            total += weights[row_of(indices, start, p)] * size * (size if squared else 1.0)
         out[k] = total
 
 
@@ -126,8 +134,8 @@ def _add_accurately(
     for j in range(len(x)):
         if x[j] != 0.0:
             for p in range(indptr[j], indptr[j + 1]):
-                r = _row(indices, indptr[j], p)
-                product, product_error = _two_product(data[unsigned(p)], x[j])
+                r = row_of(indices, indptr[j], p)
+                product, product_error = two_product(data[unsigned(p)], x[j])
                 high[r], sum_error = two_sum(high[r], product)
                 low[r] += product_error + sum_error
 
@@ -145,8 +153,8 @@ def _dot_accurately(
     for k in range(len(columns)):
         start, total, lost = indptr[columns[k]], 0.0, 0.0
         for p in range(start, indptr[columns[k] + 1]):
-            r, value = _row(indices, start, p), data[unsigned(p)]
-            product, product_error = _two_product(value, high[r])
+            r, value = row_of(indices, start, p), data[unsigned(p)]
+            product, product_error = two_product(value, high[r])
             total, sum_error = two_sum(total, product)
             lost += product_error + sum_error + value * low[r]
         out[k] = total + lost

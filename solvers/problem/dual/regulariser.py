@@ -3,9 +3,8 @@
 from typing import NamedTuple
 
 import numpy as np
-from numpy.typing import NDArray
 
-from ...numerics.arrays import Floats, Integers, read_only
+from ...numerics.arrays import Floats, Integers, Mask, read_only
 from ...numerics.jit import kernel
 from ...numerics.parts import provides
 from ...terms.evaluation import apply_prox
@@ -13,7 +12,6 @@ from ...terms.partition import ListedBlocks
 from ...terms.penalty import Penalty
 from ..objective import Objective
 
-Mask = NDArray[np.bool_]
 _PROBE = 1e-6  # the relative length of a finite difference
 _MOST_PROBES = 32  # coordinates this far apart in a block are moved together
 _PROJECTING_STEP = 1e-200  # with so short a step, a prox only enforces the constraints
@@ -121,9 +119,6 @@ class Regulariser(NamedTuple):
         if len(values) == self.blocks.n_blocks:
             return values
         return np.add.reduceat(values, self.blocks.starts[:-1])
-
-    def free_variables(self) -> Integers:
-        return self.blocks.starts[np.flatnonzero(self.blocks.weights == 0.0)]
 
     def restricted(self, chosen: Integers) -> tuple[Integers, "Regulariser"]:
         """The variables of the chosen blocks, and the regulariser of those alone."""

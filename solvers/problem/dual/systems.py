@@ -53,12 +53,19 @@ class Factorised:
         rank = int((np.abs(R.diagonal()) > _DEPENDENT).sum())
         self._independent, self._dependent = R[:rank, :rank], R[:rank, rank:]
 
-    def solve(self, residual: Floats, along_null: bool = False) -> Floats:
-        """Dependent columns stay put. With `along_null`, they go far wherever F falls linearly."""
+    def solve(self, residual: Floats, noise: Floats | None = None) -> Floats:
+        """Dependent columns stay put, unless the `noise` in each entry of the residual is given.
+
+        They then go far wherever F falls linearly, by more than that noise could explain.
+        """
         R, rank = self._independent, len(self._independent)
         scaled = (residual / self._lengths)[self._order]
         half = scipy.linalg.solve_triangular(R, scaled[:rank], trans="T", check_finite=False)
-        rest = (scaled[rank:] - half @ self._dependent) * (along_null / _NULL_CURVATURE)
+        rest = np.zeros(len(residual) - rank)
+        if noise is not None:
+            slopes = scaled[rank:] - half @ self._dependent
+            least = (noise / self._lengths)[self._order[rank:]] + _DEPENDENT * np.linalg.norm(half)
+            rest = np.where(np.abs(slopes) > least, slopes / _NULL_CURVATURE, 0.0)
         first = scipy.linalg.solve_triangular(R, half - self._dependent @ rest, check_finite=False)
         step = np.empty(len(residual))
         step[self._order] = np.concatenate((first, rest))
@@ -77,7 +84,7 @@ class Iterative:
         self._most_iterations = most_iterations
         self.work = self._entries = int(count_entries(problem.matrix, face.variables).sum())
 
-    def solve(self, residual: Floats, along_null: bool = False) -> Floats:
+    def solve(self, residual: Floats, noise: Floats | None = None) -> Floats:
         return conjugate_gradients(
             self._times, self._diagonal, residual, _GRADIENT_TOLERANCE, self._most_iterations
         )[0]

@@ -178,7 +178,8 @@ def test_zero_targets_give_zero():
 def test_zero_is_optimal_for_small_data(scale):
     A, b = make_data()
     optimum = find_optimum(Problem(scale * A, b, "squared_hinge", "group", C=2.0))
-    assert optimum[:3] == (2.0 * len(b), 0.0, True)
+    assert optimum.f_star == 2.0 * len(b) and optimum.certified
+    assert 0 < optimum.gap < 1e-13  # the checker's allowance for its own rounding
 
 
 def test_without_time_the_bounds_still_hold_and_are_not_certified():

@@ -1,0 +1,193 @@
+"""Tries a user's parts on the real problem, for an index past the end of an array.
+
+Compiled code does not check indices, and such a part would corrupt memory without a sign. So its
+methods first run briefly as plain Python, which needs no compiling and knows the line.
+"""
+
+import copy
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager, suppress
+from functools import partial
+from types import FunctionType, ModuleType
+from typing import cast
+
+import numpy as np
+from numba.core.dispatcher import Dispatcher
+
+from ..bcd.block import Block, Update
+from ..bcd.metric import Metric
+from ..bcd.sampling import Sampling
+from ..errors import PartError
+from ..matrix.blocks import Blocks
+from ..numerics.adoption import is_foreign
+from ..numerics.arrays import Floats
+from ..numerics.parts import Part, parameters, provides
+from ..numerics.randomness import make_random
+from ..numerics.sources import PACKAGE
+from ..problem.problem import Problem
+from ..terms.loss import Loss
+from ..terms.penalty import Penalty
+from .faults import place_of
+from .patience import OutOfPatience, patience
+
+_SECONDS = 0.5  # for a stage
+_EPOCHS = 2
+_passed: set[object] = set()
+Stage = Callable[[], None]
+
+
+def try_parts(problem: Problem, *parts: Part) -> None:
+    """Raise PartError if one indexes out of bounds. Each is tried once on problems of one size."""
+    for part in parts:
+        if type(part).__module__.startswith(PACKAGE):
+            continue
+        sizes = problem.A.shape, problem.A.size, problem.n_blocks, problem.block_size
+        settings = repr([getattr(part, name) for name in parameters(part)])
+        trial = type(part), settings, sizes, problem.b.min(), problem.b.max()
+        if trial not in _passed:
+            _try(copy.deepcopy(part), problem)
+            _passed.add(trial)
+
+
+def _try(part: Part, problem: Problem) -> None:
+    """Any other exception is left for the run to show: compiled arithmetic raises none."""
+    with np.errstate(all="ignore"):
+        for stage in _stages(part, problem):
+            try:
+                with _helpers_in_plain_python(part), suppress(OutOfPatience), patience(_SECONDS):
+                    stage()
+            except IndexError as error:
+                raise PartError(
+                    f"{type(part).__name__} indexes past the end of an array on this problem, "
+                    f"which has {problem.n_blocks:,} blocks of up to {problem.block_size:,} "
+                    f"columns: {error}\n  {place_of(error, part)}"
+                ) from None
+            except Exception:
+                continue
+
+
+def run_in_plain_python(part: Part, problem: Problem) -> None:
+    """Only to see that it ends. A loop in a compiled helper could not be interrupted."""
+    for stage in _stages(part := copy.deepcopy(part), problem):
+        with _helpers_in_plain_python(part), suppress(Exception):
+            stage()
+
+
+@contextmanager
+def _helpers_in_plain_python(part: Part) -> Iterator[None]:
+    """For the `numba.njit` functions in the part's modules, and in those that these import."""
+    members = (value for cls in type(part).__mro__ for value in vars(cls).values())
+    methods = (member for member in members if isinstance(member, FunctionType))
+    scopes = [method.__globals__ for method in methods if is_foreign(method)]
+    modules = [own for scope in scopes for own in scope.values() if isinstance(own, ModuleType)]
+    scopes += [vars(module) for module in modules if is_foreign(module)]
+    swaps = [
+        (scope, name, value)
+        for scope in scopes
+        for name, value in scope.items()
+        if isinstance(value, Dispatcher)
+    ]
+    try:
+        for scope, name, helper in swaps:
+            scope[name] = helper.py_func
+        yield
+    finally:
+        for scope, name, helper in swaps:
+            scope[name] = helper
+
+
+def _stages(part: Part, problem: Problem) -> Iterator[Stage]:
+    """A large problem is not got through in time, so the far end of it has a stage of its own."""
+    widths = np.diff(problem.block_starts)
+    if isinstance(part, Loss):
+        yield partial(_try_loss, part, np.unique(problem.b))
+        yield partial(_try_loss, part, np.array([problem.b.max()]))
+    elif isinstance(part, Penalty):
+        penalised = widths if problem.block_weights is None else widths[problem.block_weights > 0]
+        yield partial(_try_penalty, part, np.unique(penalised)[::-1].tolist())
+    elif isinstance(part, Sampling | Metric) and part.skip_reason(problem) is None:
+        try:
+            part.setup(problem.for_one_run())
+        except Exception:  # it is plain Python in the run too, which will report it
+            return
+        if isinstance(part, Sampling):
+            yield from _draws(part, problem)
+        else:
+            order = [int(widths.argmax()), *range(problem.n_blocks - 1, -1, -1)]
+            yield partial(_try_metric, part, problem, order * _EPOCHS)
+
+
+def _try_loss(loss: Loss, targets: Floats) -> None:
+    for b in targets.tolist():
+        for method in loss.value, loss.derivative, loss.curvature:
+            method(0.0, b)
+        loss.change(0.0, 0.1, b)
+
+
+def _try_penalty(penalty: Penalty, widths: list[int]) -> None:
+    for width in widths:
+        v = np.linspace(1.0, 3.0, width)
+        penalty.prox(v, 0.1)
+        for method in penalty.value, penalty.dual_norm, penalty.dual_scale, penalty.conjugate:
+            method(v.copy())
+        penalty.change(v, v.copy())
+
+
+def _draws(rule: Sampling, problem: Problem) -> Iterator[Stage]:
+    random, x, widths = make_random(0), problem.start(), np.diff(problem.block_starts)
+    reached = 0  # the draws that have been made in the latest epoch
+
+    def draw(places: range) -> None:
+        nonlocal reached
+        for k in places:
+            i = int(rule.draw(k, random))
+            if 0 <= i < problem.n_blocks:  # a run checks this itself
+                rule.observe(_update(i, widths[i]))
+            reached = k + 1
+
+    def epochs() -> None:
+        nonlocal reached
+        for epoch in range(_EPOCHS):
+            reached = 0
+            random.start_stream(epoch)
+            rule.start_epoch(epoch, x, random)
+            draw(range(problem.n_blocks))
+
+    yield epochs
+    if 0 < reached < problem.n_blocks:
+        yield partial(draw, range(problem.n_blocks - 1, problem.n_blocks))
+
+
+def _try_metric(metric: Metric, problem: Problem, order: list[int]) -> None:
+    for i in order:
+        first, last = (int(start) for start in problem.block_starts[i : i + 2])
+        x, gradient = np.ones((2, width := last - first))
+        block = Block(i, first, x, gradient, cast(Blocks, _UnitCurvature()), np.zeros(1, np.int64))
+        if provides(metric, "scalar"):
+            metric.scalar(block)
+        elif provides(metric, "diagonal"):
+            metric.diagonal(block, np.ones(width))
+        else:
+            metric.matrix(block, np.eye(width))
+        metric.step_size(block)
+        metric.observe(block, _update(i, width))
+
+
+def _update(i: int, width: int) -> Update:
+    return Update(i, 0.1, 1.0, 60, 1.0, np.full(width, 0.01))
+
+
+class _UnitCurvature:
+    """Stands in for the data, whose values do not matter here, and would be slow to read."""
+
+    def hessian(self, i: int, first: int, H: Floats, gauss_newton: bool) -> int:
+        H[:] = np.eye(len(H))
+        return 0
+
+    def hessian_diagonal(self, first: int, h: Floats, gauss_newton: bool) -> int:
+        h[:] = 1.0
+        return 0
+
+    def gradient(self, first: int, g: Floats) -> int:
+        g[:] = 1.01
+        return 0
