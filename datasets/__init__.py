@@ -1,15 +1,19 @@
 """Data sets: found, downloaded, parsed or generated once, then memory-mapped from a cache."""
 
+from .arrays.scaling import farthest_from_centre
 from .errors import DataError
 from .options import SCHEMAS, check
 from .posing import (
     as_groups,
     as_weights,
+    by_column,
     checked_arrays,
     checked_split,
+    group_names,
     groups_of,
     open_array,
     open_test,
+    own_block_names,
     penalty_weights_of,
     sample_weights_of,
     targets,
@@ -28,16 +32,20 @@ __all__ = [
     "Piece",
     "as_groups",
     "as_weights",
+    "by_column",
     "check",
     "checked_arrays",
     "checked_split",
+    "farthest_from_centre",
     "feature_names",
+    "group_names",
     "groups_of",
     "has_data",
     "open_arranged",
     "open_array",
     "open_data",
     "open_test",
+    "own_block_names",
     "penalty_weights_of",
     "prepare",
     "read_pieces",

@@ -3,6 +3,7 @@
 A sweep and `harness.solve` both come through here, so that they accept and refuse the same input.
 """
 
+from collections import defaultdict
 from collections.abc import Sequence
 from os import PathLike
 from pathlib import Path
@@ -12,6 +13,7 @@ from numpy.typing import NDArray
 
 from .arrays import vectors
 from .arrays.holdout import choose_training_rows, matched, rows_of
+from .arrays.indexes import as_names, by_name, by_row
 from .arrays.labels import as_signs, check_counts, encode_labels, number_name
 from .arrays.matrix import checked_pair, column_names_of
 from .errors import ContentError, DataError, blamed_on
@@ -40,6 +42,11 @@ def checked_split(
         whole = Data(*checked_arrays(A, b, classification, counts))
         chosen = choose_training_rows(len(whole.b), test, seed=0)
         kept, held = rows_of(whole, chosen), rows_of(whole, ~chosen)
+        if classification and kept.b.min() == kept.b.max() and whole.b.min() < whole.b.max():
+            raise DataError(
+                f"test={test} leaves only one class among the {len(kept.b):,} training rows. "
+                "Hold out a smaller share, or give your own split as test=(A, b)"
+            )
         return kept.A, kept.b, (held.A, held.b), chosen
     if not isinstance(test, tuple | list) or len(test) != 2:
         raise DataError(f"test must be a share above 0 and below 1, or (A, b); got {test!r:.60}")
@@ -121,18 +128,55 @@ def _signs_like(b: Vector, training: Vector) -> Vector:
 
 def as_groups(value: object, n_features: int, names: Sequence[str] = ()) -> Integers:
     """The groups in an array or a file, as 0, 1, 2, ... in order of first appearance."""
+    return _groups_and_labels(value, n_features, names)[0]
+
+
+def _groups_and_labels(
+    value: object, n_features: int, names: Sequence[str]
+) -> tuple[Integers, list[str]]:
     path = _as_file("groups", value)
     with blamed_on(path or "groups"):
-        labels = read_groups(path, n_features, names) if path else value
-        return vectors.group_labels(labels, n_features)
+        labels = read_groups(path, n_features, names) if path else by_name(value, names, "columns")
+        groups = vectors.group_labels(labels, n_features)
+    firsts = np.unique(groups, return_index=True)[1]
+    return groups, as_names(np.ravel(np.asarray(labels, object))[firsts].tolist())
 
 
-def as_weights(value: object, count: int, key: str) -> Vector:
-    """The `sample_weights` or `penalty_weights` in an array or a file."""
+def group_names(value: object, n_features: int, names: Sequence[str]) -> list[str]:
+    """The label of each group that `as_groups` gives."""
+    return _groups_and_labels(value, n_features, names)[1]
+
+
+def own_block_names(cache: Path, ref: DataRef) -> list[str]:
+    """Of a data set's own groups: a column's name, or that from which indicators were made."""
+    names, groups = feature_names(cache, ref), open_vector(cache, ref.extras.groups)
+    members = defaultdict[int, list[str]](list)
+    for name, group in zip(names, groups.tolist(), strict=False):
+        members[group].append(name)
+    stems = [{name.partition("=")[0] for name in own} for own in members.values()]
+    return [min(own) for own in stems] if all(len(own) == 1 for own in stems) else []
+
+
+def by_column(values: object, names: Sequence[str], key: str) -> Array:
+    """A value for each column, in the columns' order."""
+    with blamed_on(key):
+        return np.asarray(by_name(values, names, "columns"))
+
+
+def as_weights(
+    value: object, count: int, key: str, names: Sequence[str] = (), matrix: object = None
+) -> Vector:
+    """The `sample_weights` or `penalty_weights` in an array or a file.
+
+    `names` are those of the blocks, and `matrix` may be a data frame whose index names the rows.
+    """
     path = _as_file(key, value)
-    check = vectors.sample_weights if key == "sample_weights" else vectors.penalty_weights
     with blamed_on(path or key):
-        return check(read_weights(path, count, key) if path else value, count)
+        if key == "sample_weights":
+            given = read_weights(path, count, key) if path else by_row(value, matrix, "the weights")
+            return vectors.sample_weights(given, count)
+        given = read_weights(path, count, key, names) if path else by_name(value, names, "blocks")
+        return vectors.penalty_weights(given, count)
 
 
 def groups_of(cache: Path, ref: DataRef, value: str) -> ArrayRef:
@@ -168,8 +212,10 @@ def sample_weights_of(cache: Path, ref: DataRef, value: str) -> ArrayRef:
     return ArrayRef(OWN, ref.extras.weights) if value == OWN else _kept(cache, value, weights)
 
 
-def penalty_weights_of(cache: Path, path: str, n_blocks: int) -> ArrayRef:
-    return _kept(cache, path, as_weights(path, n_blocks, "penalty_weights"))
+def penalty_weights_of(
+    cache: Path, path: str, n_blocks: int, names: Sequence[str] = ()
+) -> ArrayRef:
+    return _kept(cache, path, as_weights(path, n_blocks, "penalty_weights", names))
 
 
 def open_array(cache: Path, ref: ArrayRef) -> Array:

@@ -19,6 +19,7 @@ def pose(
     settings: dict[str, Value] = solvers.problem_settings(**keys)
     loss = solvers.LOSSES[keys["loss"]] if isinstance(keys["loss"], str) else keys["loss"]
     names, test_rows, is_training = [str(name) for name in getattr(A, "columns", ())], None, None
+    given = A
     if test is None:
         A, b = datasets.checked_arrays(A, b, loss.classification, loss.counts)
     else:
@@ -31,10 +32,19 @@ def pose(
     else:
         n_blocks = -(-A.shape[1] // settings["block_size"])
     rows = np.ones(A.shape[0], bool) if is_training is None else is_training
-    for key, count in ("penalty_weights", n_blocks), ("sample_weights", len(rows)):
-        if key in vectors:
-            weights = datasets.as_weights(vectors[key], count, key)
-            settings[key] = weights[rows] if key == "sample_weights" else weights
+    if "penalty_weights" in vectors:
+        blocks = names if settings.get("block_size") == 1 else []
+        if "groups" in vectors:
+            blocks = datasets.group_names(vectors["groups"], A.shape[1], names)
+        weights = datasets.as_weights(
+            vectors["penalty_weights"], n_blocks, "penalty_weights", blocks
+        )
+        settings["penalty_weights"] = weights
+    if "sample_weights" in vectors:
+        weights = datasets.as_weights(
+            vectors["sample_weights"], len(rows), "sample_weights", (), given
+        )
+        settings["sample_weights"] = weights[rows]
     return solvers.Problem(A, b, **settings), test_rows
 
 

@@ -6,6 +6,7 @@ from scipy import sparse
 from ..errors import ContentError
 from ..limits import check_size
 from ..records import Array, Data, Description, Matrix
+from .indexes import by_row
 from .labels import encode_labels
 
 LARGEST_INT32 = 2**31 - 1
@@ -44,7 +45,7 @@ def column_names_of(A: object) -> tuple[str, ...]:
 def checked_pair(A: object, b: object) -> tuple[Matrix, Array]:
     """A as finite float64 columns, without a copy if it is that already, and b as a vector."""
     matrix: Matrix = A if sparse.issparse(A) else as_array(A, "the matrix")
-    labels = as_array(b, "the labels")
+    labels = as_array(by_row(b, A, "the labels"), "the labels")
     if matrix.ndim != 2:
         raise ContentError(f"the matrix must have two dimensions, but has shape {matrix.shape}")
     if matrix.dtype.kind not in "biufO":

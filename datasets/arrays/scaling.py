@@ -10,6 +10,8 @@ from ..records import Array, Matrix, Vector
 from .matrix import canonical, check_room
 
 CHUNK_ENTRIES = 2**20
+_ROUNDING = 32 * float(np.finfo(float).eps)  # of its mean: a column that varies less is constant
+_OFF_CENTRE = 10.0  # standard deviations
 
 
 def normalised(matrices: Sequence[Matrix], how: str) -> list[Matrix]:
@@ -27,9 +29,31 @@ def normalised(matrices: Sequence[Matrix], how: str) -> list[Matrix]:
 def standardised(matrices: Sequence[Matrix], centred: NDArray[np.bool_]) -> list[Matrix]:
     """Each column over its deviation in the first matrix, less its mean there if `centred`."""
     mean, deviation = _moments(matrices[0])
+    is_constant = deviation <= _ROUNDING * np.abs(mean)
     copies = [_Entries(_shifted(A, np.where(centred, mean, 0.0))) for A in matrices]
-    _divide(copies, deviation)
-    return [entries.matrix() for entries in copies]
+    _divide(copies, np.where(is_constant, 0.0, deviation))
+    first, *others = (entries.matrix() for entries in copies)
+    if (is_noise := is_constant & centred).any():  # all that centring has left of those
+        kept = first * ~is_noise if sparse.issparse(first) else np.where(is_noise, 0.0, first)
+        first = canonical(kept)
+    return [first, *others]
+
+
+def farthest_from_centre(A: Matrix) -> tuple[int, float, float] | None:
+    """The column whose mean most dwarfs its deviation, with those two; None if none does."""
+    n_rows, found = A.shape[0], []
+    # A column with more zeros than this is near enough.
+    full = np.diff(A.indptr) >= 0.99 * n_rows if sparse.issparse(A) else np.ones(A.shape[1], bool)
+    columns, width = np.flatnonzero(full), max(CHUNK_ENTRIES // n_rows, 1)
+    for some in np.split(columns, range(width, len(columns), width)):
+        part = A[:, some].toarray() if sparse.issparse(A) else A[:, some]
+        with np.errstate(all="ignore"):
+            mean = part.mean(axis=0)
+            deviation = (part - mean).std(axis=0)
+            ratios = np.abs(mean) / deviation
+        far = np.flatnonzero((ratios > _OFF_CENTRE) & (ratios < 1 / _ROUNDING))
+        found += [(ratios[k], int(some[k]), float(mean[k]), float(deviation[k])) for k in far]
+    return max(found)[1:] if found else None
 
 
 def _moments(A: Matrix) -> tuple[Vector, Vector]:

@@ -7,6 +7,7 @@ from itertools import pairwise
 from typing import NamedTuple
 from unicodedata import normalize
 
+from ..arrays.indexes import refuse_if_ambiguous
 from ..arrays.vectors import wrong_length
 from ..errors import ContentError, listed, quoted
 from .cells import SPACES, Row, is_missing
@@ -109,12 +110,27 @@ def _values_under_a_heading(rows: Sequence[Row], wanted: Wanted) -> list[Cell] |
         if len(row.cells) <= ours[0] or any(row.cells[len(header.cells) :]):
             raise ContentError(f"expected {len(header.cells)} cells, as in the header", row.line)
     cells = [Cell(row.line, row.cells[ours[0]]) for row in body]
-    for j in range(min(len(row.cells) for row in body)):
-        keys = {normalize("NFC", row.cells[j]) for row in body}
-        is_index = keys - {"0", str(len(body))} == set(map(str, range(1, len(body))))
-        if j != ours[0] and (is_index or keys & {*wanted.names}) and len(keys) == len(body):
-            return [cells[i] for i in _order([Row(r.line, [r.cells[j], ""]) for r in body], wanted)]
-    return cells
+    others = [j for j in range(min(len(row.cells) for row in body)) if j != ours[0]]
+    merits = {j: _merit_as_keys([row.cells[j] for row in body], wanted) for j in others}
+    if not any(merits.values()):
+        return cells
+    j = max(merits, key=merits.__getitem__)
+    return [cells[i] for i in _order([Row(row.line, [row.cells[j], ""]) for row in body], wanted)]
+
+
+def _merit_as_keys(column: Sequence[str], wanted: Wanted) -> int:
+    """How surely a column says whose each value is: by names of ours, by others, or by an index."""
+    keys = {normalize("NFC", text) for text in column}
+    if not keys & {*wanted.names} and wanted.owners == "blocks":
+        keys = {key.removesuffix(".0") for key in keys}
+    is_text = not any(map(is_value, keys))
+    if keys & {*wanted.names} and (is_text or len(keys) == len(column)):
+        return 4 if is_text else 3
+    if len(keys) < len(column):
+        return 0
+    if is_text and wanted.owners == "blocks":  # a row's name means nothing to us, but this might
+        return 2
+    return int(keys - {"0", str(len(column))} == set(map(str, range(1, len(column)))))
 
 
 def _values_in_a_row(rows: Sequence[Row], wanted: Wanted) -> list[Cell]:
@@ -124,7 +140,8 @@ def _values_in_a_row(rows: Sequence[Row], wanted: Wanted) -> list[Cell]:
     if len(everything) == wanted.length or (len(cells) != wanted.length and len(rows) == 1):
         return counted(everything, wanted)
     above = rows[-2].cells
-    if wanted.names and len(cells) == len(above) == wanted.length and not any(map(is_value, above)):
+    is_named = (wanted.names or wanted.owners == "blocks") and not any(map(is_value, above))
+    if is_named and len(cells) == len(above) == wanted.length:
         pairs = [Row(rows[-2].line, [name, ""]) for name in above]
         return [cells[i] for i in _order(pairs, wanted)]
     numbered = above == [str(i) for i in range(len(above))]
@@ -172,13 +189,16 @@ def _order(rows: Sequence[Row], wanted: Wanted) -> Sequence[int]:
     if not {*keys} & {*wanted.names}:
         keys = [key.removesuffix(".0") for key in keys]
     place = {key: i for i, key in enumerate(keys)}
+    counts_up = all(map(str.isdigit, keys)) and all(int(a) < int(b) for a, b in pairwise(keys))
+    is_count = counts_up and keys[0] in ("0", "1") and int(keys[-1]) - int(keys[0]) < len(keys)
+    if is_count and wanted.owners == "blocks":
+        refuse_if_ambiguous(keys, wanted.names)
     if list(wanted.names) != keys and place.keys() == {*wanted.names} and len(place) == len(keys):
         return [place[name] for name in wanted.names]
-    counts_up = all(map(str.isdigit, keys)) and all(int(a) < int(b) for a, b in pairwise(keys))
     if counts_up or list(wanted.names) == keys:
         return range(len(rows))
     if wanted.names and (absent := [name for name in wanted.names if name not in place]):
-        raise ContentError(f"it has no line for the column {listed(absent)}")
+        raise ContentError(f"it has no line for the {wanted.owners[:-1]} {listed(absent)}")
     raise ContentError(
         f"{listed(keys, most=3)} beside the {wanted.what} are not an index that counts up, nor "
         f"names that the {wanted.owners} have. Give the {wanted.what} alone, in order",

@@ -29,11 +29,13 @@ def read_groups(path: Path, n_features: int, names: Sequence[str]) -> Array | Se
     return [re.sub(r"^(-?\d+)[.,]0+$", r"\1", normalize("NFC", text)) for _, text in cells]
 
 
-def read_weights(path: Path, count: int, key: str) -> Array | Sequence[float]:
+def read_weights(
+    path: Path, count: int, key: str, names: Sequence[str] = ()
+) -> Array | Sequence[float]:
     if _is_numpy(path):
         return read_numpy_vector(path, key)
     owners = "rows" if key == "sample_weights" else "blocks"
-    cells, delimiter = _read_cells(path, Wanted(count, "weights", owners))
+    cells, delimiter = _read_cells(path, Wanted(count, "weights", owners, names))
     weights = []
     try:
         numbers = NumberReader(find_decimal(cells, delimiter))

@@ -3,6 +3,7 @@
 import traceback
 from collections.abc import Mapping
 
+from ..arrays.indexes import by_name, by_row
 from ..arrays.matrix import from_arrays
 from ..arrays.vectors import checked_names, group_labels, sample_weights
 from ..errors import ContentError, listed
@@ -35,10 +36,12 @@ def call(function: Function, arguments: Mapping[str, object]) -> Data:
 def _from_mapping(parts: Mapping[str, object]) -> Data:
     data = from_arrays(parts["A"], parts["b"])
     n_rows, n_features = data.A.shape
-    if (groups := parts.get("groups")) is not None:
-        data = data._replace(groups=group_labels(groups, n_features))
-    if (weights := parts.get("sample_weights")) is not None:
-        data = data._replace(weights=sample_weights(weights, n_rows))
     if (names := parts.get("feature_names")) is not None:
         data = data.described(feature_names=checked_names(names, n_features))
+    if (groups := parts.get("groups")) is not None:
+        groups = by_name(groups, data.about.feature_names, "columns")
+        data = data._replace(groups=group_labels(groups, n_features))
+    if (weights := parts.get("sample_weights")) is not None:
+        weights = by_row(weights, parts["A"], "the weights")
+        data = data._replace(weights=sample_weights(weights, n_rows))
     return data

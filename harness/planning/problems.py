@@ -26,6 +26,22 @@ class Draft(NamedTuple):
     path: int | None
 
 
+class _Blocks(NamedTuple):
+    """What a file of penalty weights has to match."""
+
+    length: int
+    groups: object  # as the key gives them
+    are_single_columns: bool
+
+    def names(self, data: DataRef) -> list[str]:
+        if self.groups == "dataset":
+            return datasets.own_block_names(cache_folder(), data)
+        columns = datasets.feature_names(cache_folder(), data)
+        if self.groups is not None:
+            return datasets.group_names(self.groups, data.n_features, columns)
+        return list(columns) if self.are_single_columns else []
+
+
 class Problems:
     def __init__(self, classes: Classes) -> None:
         self.drafts: list[Draft] = []
@@ -116,14 +132,19 @@ class Posing:
         for name, rules in VECTOR_RULES.items():
             value = arguments.get(name)
             if isinstance(value, str) and value not in set(rules) - {"dataset"}:
-                count = _count_blocks(arguments, data) if name == "penalty_weights" else 0
-                arguments[name] = self._vector(name, value, data, count)
+                blocks = _Blocks(0, None, False)
+                if name == "penalty_weights":
+                    count, size = _count_blocks(arguments, data), arguments.get("block_size")
+                    blocks = _Blocks(count, draft.arguments.get("groups"), size == 1)
+                arguments[name] = self._vector(name, value, data, blocks)
         return arguments
 
-    def _read_vector(self, name: str, value: str, data: DataRef, n_blocks: int) -> ArrayRef:
+    def _read_vector(self, name: str, value: str, data: DataRef, blocks: _Blocks) -> ArrayRef:
         check_rule(name, value)
         if name == "penalty_weights":
-            ref = datasets.penalty_weights_of(cache_folder(), value, n_blocks)
+            ref = datasets.penalty_weights_of(
+                cache_folder(), value, blocks.length, blocks.names(data)
+            )
         else:
             read = datasets.groups_of if name == "groups" else datasets.sample_weights_of
             ref = read(cache_folder(), data, value)

@@ -9,6 +9,7 @@ import pytest
 from scipy import sparse
 
 from harness import datasets
+from harness.datasets.arrays.scaling import standardised
 
 A = np.array([[0.5, 0, 0], [0, 0, 0], [0, 2, -1]])
 B = np.array([1.0, 0, 1])
@@ -117,3 +118,13 @@ def test_a_functions_sparse_matrix_is_tidied_in_a_copy(desk):
 def test_a_functions_faults_are_named(desk, function, cause):
     with pytest.raises(datasets.DataError, match=f"^mine: .*{cause}"):
         desk.prepare(function, name="mine")
+
+
+@pytest.mark.parametrize("layout", [np.asfortranarray, sparse.csc_array])
+def test_a_column_that_is_constant_to_within_rounding_is_not_scaled_up(layout):
+    shares = np.random.default_rng(0).dirichlet(np.ones(50), 40)
+    A = np.column_stack([shares.cumsum(axis=1)[:, -1], 1e12 + np.arange(40.0)])
+    assert A[:, 0].std() > 0
+    (scaled,) = standardised([layout(A)], np.array([True, True]))
+    scaled = scaled.toarray() if sparse.issparse(scaled) else scaled
+    assert not scaled[:, 0].any() and scaled[:, 1].std() == pytest.approx(1)

@@ -1,0 +1,78 @@
+"""A pandas Series has an index, which says whose each value is. It is followed, or refused."""
+
+from collections.abc import Sequence
+from typing import Any
+from unicodedata import normalize
+
+from ..errors import ContentError, listed
+
+Values = Any  # an array, a list, a Series, or a data frame of one column
+
+
+def by_name(values: Values, names: Sequence[str], owners: str) -> Values:
+    """The values in the order of their owners, which are columns or blocks, and may be nameless."""
+    index = _index_of(values)
+    if index is None:
+        return values
+    keys, numbers = as_names(index), [str(number) for number in range(len(index))]
+    if type(index).__name__ == "RangeIndex":
+        refuse_if_ambiguous(keys, as_names(names))
+    place = {key: i for i, key in enumerate(keys)}
+    for wanted in as_names(names), numbers:
+        if keys == wanted:
+            return values
+        if len(place) == len(keys) == len(wanted) and place.keys() == {*wanted}:
+            return values.iloc[[place[name] for name in wanted]]
+    if index.is_monotonic_increasing and index.dtype.kind in "iu":
+        return values  # it only counts, as from 1
+    fault = f"the {owners} have no names"
+    if names:
+        absent = [name for name in as_names(names) if name not in keys] or names
+        fault = f"it must name each of the {owners} once, such as {listed(absent, most=3)}"
+    raise ContentError(
+        f"its index has {listed(keys, most=3)}, but {fault}. To take the values in their order, "
+        "give its .to_numpy()"
+    )
+
+
+def refuse_if_ambiguous(counting: Sequence[str], names: Sequence[str]) -> None:
+    """Numbers that count up may be meant as labels, or may only have come with the values."""
+    if list(counting) != list(names) and sorted(counting) == sorted(names):
+        raise ContentError(
+            f"its index {listed(counting, most=3)} may be the labels, or may only count. Give the "
+            f"values in the order in which their labels first appear: {listed(names, most=3)}"
+        )
+
+
+def by_row(values: Values, matrix: object, what: str) -> Values:
+    """The values in the order of the matrix's rows, if both have an index.
+
+    A default index may be left from an array, and so says nothing unless the other has its labels.
+    """
+    index, rows = _index_of(values), _index_of(matrix)
+    if index is None or rows is None or index.equals(rows) or len(index) != len(rows):
+        return values
+    has_same_labels = index.is_unique and rows.is_unique and index.isin(rows).all()
+    has_default = _is_default(index) or _is_default(rows)
+    if has_same_labels and not has_default:
+        return values.loc[rows]
+    if has_default and not has_same_labels:
+        return values
+    raise ContentError(
+        f"the index of {what} is not that of the matrix. Align them, as by .loc[A.index], or give "
+        "the .to_numpy() of one to take the values in their order"
+    )
+
+
+def _index_of(values: object) -> Values:
+    return getattr(values, "index", None) if hasattr(values, "iloc") else None
+
+
+def _is_default(index: Values) -> bool:
+    return index.dtype.kind in "iu" and index.tolist() == list(range(len(index)))
+
+
+def as_names(labels: Sequence[object]) -> list[str]:
+    """1 and 1.0 are one name."""
+    whole = (int(x) if isinstance(x, float) and x.is_integer() else x for x in labels)
+    return [normalize("NFC", str(label)) for label in whole]
