@@ -32,13 +32,16 @@ class Bookkeeper:
         self,
         store: Store,
         ledger: Ledger,
+        references: dict[str, Reference],
         options: SweepKeys,
         display: Display,
         check: Callable[[], None],
     ) -> None:
         self.options, self.ledger, self.recorder = options, ledger, Recorder(store)
         self._display, self._check = display, check
-        self.optima = Optima(store, ledger.involved, ledger.force, self.recorder.amend, self._warn)
+        self.optima = Optima(
+            store, ledger.involved, ledger.force, references, self.recorder.amend, self._warn
+        )
         self.failed = 0
         self._forecast = Forecast(ledger.owed_by_whole)
         self._activity, self._going = "starting the cluster", list[Going]()
@@ -77,9 +80,8 @@ class Bookkeeper:
             key=(run.id, int(math.log(seconds / SILENT_SECONDS, 4))),
         )
 
-    def _warn(self, problem: ProblemSpec, limit: str, rest: str) -> None:
-        text = f"F* is not certified for {name_problem(problem)}{rest}"
-        self._display.say_once(text, key=(problem.whole_id, limit))
+    def _warn(self, problem: ProblemSpec, kind: str, text: str) -> None:
+        self._display.say_once(text.format(name_problem(problem)), key=(problem.whole_id, kind))
 
     def finished(self, run: Run, outcome: Outcome, heat: str, wall_seconds: float) -> None:
         if not self.ledger.is_wanted(run):  # a repeat that began before another one failed

@@ -2,10 +2,21 @@
 
 import errno
 import os
+import re
+import shutil
+import socket
+import time
+import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
 from pathlib import Path
 from typing import BinaryIO
+
+import psutil
+
+_HOST = f"{zlib.crc32(os.fsencode(socket.gethostname())):08x}"
+_WRITER = re.compile(r"\.(?P<host>[0-9a-f]{8})-(?P<pid>\d{1,9})-[0-9a-f]{8}\.partial$")
+_ABANDONED_SECONDS = 24 * 3600
 
 
 @contextmanager
@@ -15,8 +26,7 @@ def whole_file(path: Path, *, flush: bool = True, locked: bool = False) -> Itera
     `locked` says that no other process writes it. The partial file then has a fixed name, so that
     the next write clears away what a kill has left.
     """
-    writer = "" if locked else f".{os.urandom(8).hex()}"
-    partial = path.with_name(f".{path.name}{writer}.partial")
+    partial = path.with_name(f".{path.name}.partial") if locked else partial_for(path)
     try:
         path.parent.mkdir(parents=True, exist_ok=True)
         with partial.open("wb") as file:
@@ -29,6 +39,22 @@ def whole_file(path: Path, *, flush: bool = True, locked: bool = False) -> Itera
         with suppress(OSError):
             partial.unlink()
         raise
+
+
+def partial_for(path: Path) -> Path:
+    """A hidden name of this writer's own, for what will become the path."""
+    return path.with_name(f".{path.name}.{_HOST}-{os.getpid()}-{os.urandom(4).hex()}.partial")
+
+
+def clear_abandoned(folder: Path) -> None:
+    """Remove what `partial_for` named, if its writer is dead, or was elsewhere and long ago."""
+    for path in folder.glob(".*.partial"):
+        if (writer := _WRITER.search(path.name)) is None:
+            continue
+        with suppress(OSError):
+            is_old = time.time() - path.stat().st_mtime > _ABANDONED_SECONDS
+            if is_old or (writer["host"] == _HOST and not psutil.pid_exists(int(writer["pid"]))):
+                shutil.rmtree(path) if path.is_dir() else path.unlink()
 
 
 def write_file(path: Path, content: bytes, *, flush: bool = True, locked: bool = False) -> None:

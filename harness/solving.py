@@ -1,7 +1,7 @@
 """One run in this process, on the caller's own arrays."""
 
 import warnings
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from importlib.resources import files
 from typing import overload
 
@@ -11,12 +11,20 @@ from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 from threadpoolctl import threadpool_limits
 
-from . import solvers
-from .config.schema import KEYS, PARTS, VECTOR_RULES, Value, check_value, config_schema, keys_for
+from . import advice, datasets, solvers
+from .config.schema import (
+    KEYS,
+    PARTS,
+    VECTOR_RULES,
+    Value,
+    check_value,
+    config_schema,
+    keys_for,
+)
 from .errors import ConfigError, first_line, offer_choices
 from .planning.assembly import C_on_path
 from .planning.classes import parameters_of
-from .planning.methods import keys_taken, unused_keys
+from .planning.methods import keys_taken
 from .planning.sources import Code
 from .planning.specs import PathPoint
 from .planning.user_code import Imports
@@ -62,18 +70,27 @@ def solve(
         The result; with `path=N`, a list of N.
     """
     config = _checked(keys)
-    solver = _chosen(solver, config, keys)
+    name, solver = solver, _chosen(solver, config, keys)
     try:
         problem, test_rows = pose(A, b, test, {key: config[key] for key in keys_for("problem")})
+        parts = [value for value in solver.settings().values() if isinstance(value, solvers.Part)]
+        solvers.try_parts(problem, problem.loss_part, problem.penalty_part, *parts)
         problems = _along_path(problem, config["path"]) if config["path"] else [problem]
         measures = [_measures(config["measures"], each, test_rows) for each in problems]
     except solvers.NotApplicable as error:
         raise ConfigError(str(error)) from None
-    if x0 is not None:
-        start = problem.join(x0.x, x0.intercept) if isinstance(x0, Result) else problem.join(x0)
-        problems[0] = problems[0].starting_at(start)
     if f_star is not None and config["path"]:
         raise ConfigError("f_star is one number, and a path has an optimum for each point.")
+    names = [str(column) for column in getattr(A, "columns", ())]
+    if x0 is not None:
+        problems[0] = problems[0].starting_at(_start(problem, x0, names))
+    notices = list(advice.on_unused_keys(config, solver))
+    if isinstance(test, tuple | list) and not {*measures[0]} & {*solvers.NEED_TEST}:
+        notices.append("test has no effect without the measure test_loss or test_error.")
+    if f_star is not None and not problem.convex:
+        notices.append("f_star has no effect with a loss that is not convex.")
+    for notice in *notices, *advice.on_problem(problem, name, names):
+        warnings.warn(notice, stacklevel=2)
     with threadpool_limits(1):
         results = solvers.run_path(
             solver,
@@ -83,6 +100,8 @@ def solve(
             measures=measures,
             **{key: config[key] for key in (*keys_for("stopping"), "repeats")},
         )
+    if problems[0].start().any() and results[0].start == "zero":
+        warnings.warn(f"x0 has no effect on {type(solver).__name__}.", stacklevel=2)
     return results if config["path"] else results[0]
 
 
@@ -126,16 +145,19 @@ def _chosen(
     folder = files("harness.conf") / "solver"
     configs = {file.name.removesuffix(".yaml"): file for file in folder.iterdir()}
     if solver not in configs:
-        advice = offer_choices(solver, sorted(configs))
-        raise ConfigError(f"solver={solver}: no such solver. {advice}")
+        choices = offer_choices(solver, sorted(configs))
+        raise ConfigError(f"solver={solver}: no such solver. {choices}")
     code = Code(OmegaConf.select(OmegaConf.create(configs[solver].read_text()), "_target_"))
     cls = Imports().load(code)
     taken = keys_taken(cls, parameters_of(cls, Solver, code))
     made: Solver = cls(**{key: config[key] for key in taken})
-    values = {key: config[key] for key in _METHOD_KEYS}
-    for notice in unused_keys(f"solver={solver}", values, made.settings()):
-        warnings.warn(notice, stacklevel=3)
     return made
+
+
+def _start(problem: Problem, x0: ArrayLike | Result, names: Sequence[str]) -> solvers.Floats:
+    if isinstance(x0, Result):
+        return problem.join(x0.x, x0.intercept)
+    return problem.join(datasets.by_column(x0, names, "x0"))
 
 
 def _along_path(last: Problem, length: int) -> list[Problem]:

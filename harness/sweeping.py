@@ -9,6 +9,7 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from . import advice
 from .bookkeeping import Bookkeeper
 from .cluster.connection import checked_cluster, connect
 from .cluster.dispatch import Dispatcher
@@ -25,6 +26,7 @@ from .solvers import recorded_epochs
 from .store.anchors import remember_methods
 from .store.columns import COEFFICIENTS, COLUMNS, own_columns
 from .store.ledger import Ledger
+from .store.records import Reference
 from .store.store import Store
 
 if TYPE_CHECKING:
@@ -49,6 +51,7 @@ class Sweep:
     _interrupts: Interrupts = field(default_factory=Interrupts)
     _stack: ExitStack = field(default_factory=ExitStack)
     _pool: Pool | None = None
+    _references: dict[str, Reference] = field(default_factory=dict)  # checked in this sweep
 
     def run(self) -> "xr.Dataset":
         """The grid's runs, as the store holds them at the end."""
@@ -106,6 +109,8 @@ class Sweep:
             self._store.save(ledger.reused)
             ledger = self._ledger(runs, self._options.force)  # the copies can serve as anchors
         self.display.say(_tally(runs, ledger, reused))
+        for notice in advice.on_runs(ledger.missing):
+            self.display.say(notice)
         if ledger.missing and self._compute(ledger, self._interrupts.check):
             overtaken = {run.chain or run.id for run in self._ledger(runs, force=False).overtaken}
             if overtaken:
@@ -149,8 +154,10 @@ class Sweep:
         return runs
 
     def _compute(self, ledger: Ledger, check: Callable[[], None]) -> bool:
-        """Returns whether any F* has been lowered."""
-        books = Bookkeeper(self._store, ledger, self._options, self.display, check)
+        """Returns whether any F* has changed."""
+        books = Bookkeeper(
+            self._store, ledger, self._references, self._options, self.display, check
+        )
         remember_methods(ledger.missing)
         try:
             with self._interrupts.deferred(), self.display.live(books.progress, self._store.path):
@@ -159,7 +166,7 @@ class Sweep:
                     Dispatcher(pool, books).run()
         finally:
             self.failed += books.failed
-        return books.optima.has_lowered_any
+        return books.optima.has_changed_any
 
     def _workers(self, executions: int) -> Pool:
         """The cluster starts when it is first needed, and stays up to the end of the sweep."""
@@ -189,11 +196,12 @@ class Sweep:
     def _results(self, runs: list[Run]) -> "xr.Dataset":
         import xarray as xr
 
+        from .analysis.runs.editions import open_edition
+
         rows = [self._store.rows[run.id] for run in runs if run.id in self._store.rows]
         if not len(self._store):
             return xr.Dataset(coords={"run": []}).drop_vars("run")
-        results: xr.Dataset = xr.open_zarr(self._store.path, chunks=None)
-        return results.isel(run=rows)
+        return open_edition(self._store.path).isel(run=rows)
 
     def _list(self, runs: list[Run], missing: list[Run]) -> None:
         wanted = {run.id for run in missing}

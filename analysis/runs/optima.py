@@ -10,7 +10,7 @@ _CERTIFICATE = ("f_star", "f_star_gap", "f_star_certified", "f_star_limit", "f_s
 
 
 def with_best_optimum(runs: xr.Dataset) -> xr.Dataset:
-    """The tightest certificate holds for every run. Without one, the lowest objective is F*."""
+    """The latest certificate holds for every run. Without one, the lowest objective is F*."""
     keys = keys_of(runs)
     names = ("data_digest", "f_star", "f_star_gap", "f_star_certified", "final_objective")
     frame = read_keys(runs, *names, "finished_at", problem_digest="", f_star_lower_bound=np.nan)
@@ -22,7 +22,7 @@ def with_best_optimum(runs: xr.Dataset) -> xr.Dataset:
         np.isfinite(frame.f_star),
         frame.f_star_lower_bound.notna(),
         frame.f_star_certified == 1,
-        -frame.f_star_gap.fillna(np.inf),
+        -frame.f_star_gap.fillna(np.inf).mask(frame.f_star_certified == 1, 0.0),
         frame.finished_at,
     )
     found = {name: column(runs, name)[best] for name in _CERTIFICATE if name in runs.variables}

@@ -1,12 +1,15 @@
 """Opens one store, or several, as a flat dataset with a row for each run."""
 
 import os
+import tempfile
+import warnings
 from pathlib import Path
 
 import numpy as np
 import xarray as xr
 
-from .errors import AnalysisError
+from .editions import open_edition
+from .errors import AnalysisError, AnalysisWarning
 from .frames import Column, blank, column, group_numbers, is_blank, last_of_each, read_frame
 from .keys import is_parameter, keys_of
 from .names import value_text
@@ -29,8 +32,8 @@ def open_runs(*stores: Store, keep_old: bool = False, **selection: Wanted) -> xr
     """
     if not stores:
         raise AnalysisError("name at least one store, such as results/sweep.zarr")
-    parts = [_open(Path(store).expanduser()) for store in stores]
-    runs = with_best_optimum(parts[0] if len(parts) == 1 else _combine(parts))
+    paths = [Path(store).expanduser() for store in stores]
+    runs = with_best_optimum(_open(paths[0]) if len(paths) == 1 else _combine(paths))
     runs = select(tell_apart(runs)[0] if keep_old else current_runs(runs), selection)
     return Dataset(runs.data_vars, runs.coords, runs.attrs)
 
@@ -41,7 +44,7 @@ def _open(path: Path) -> xr.Dataset:
     if not (path / "zarr.json").is_file():
         raise AnalysisError(f"{path} is not a store of results: it holds no zarr.json")
     try:
-        runs: xr.Dataset = xr.open_zarr(path.resolve(), chunks=None, consolidated=True)
+        runs = open_edition(path.resolve())
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise AnalysisError(f"{path} is not a readable store of results: {error}") from error
     version = runs.attrs.get("format_version")
@@ -55,8 +58,11 @@ def _open(path: Path) -> xr.Dataset:
     return runs
 
 
-def _combine(parts: list[xr.Dataset]) -> xr.Dataset:
+def _combine(paths: list[Path]) -> xr.Dataset:
     """Stack stores without reading their traces. A run that several hold is kept once."""
+    parts = [_open(path) for path in paths]
+    given, count = list(parts), sum(part.sizes["run"] for part in parts)
+    parts += _merged_copies(paths, parts)
     stacked, saved, offset = [], [], 0
     for part in _with_same_columns(parts):
         if "coefficient" in part.dims:
@@ -74,12 +80,42 @@ def _combine(parts: list[xr.Dataset]) -> xr.Dataset:
                 runs[name].attrs = data.attrs
     if saved:
         runs = runs.assign(xr.concat(saved, "coefficient").data_vars)
-    commands = [command for part in parts for command in part.attrs.get("commands", [])]
-    runs = runs.assign_attrs(commands=list(dict.fromkeys(commands)), current=_agreed(parts))
+    commands = [command for part in given for command in part.attrs.get("commands", [])]
+    runs = runs.assign_attrs(commands=list(dict.fromkeys(commands)), current=_agreed(given))
 
     frame = read_frame(runs, ["run_id", "status", "finished_at"])
     groups = group_numbers(frame, ["run_id"])
-    return runs.isel(run=last_of_each(groups, frame.status != "failed", frame.finished_at))
+    merits = frame.index >= count, frame.status != "failed", frame.finished_at
+    return runs.isel(run=last_of_each(groups, *merits))
+
+
+def _merged_copies(paths: list[Path], parts: list[xr.Dataset]) -> list[xr.Dataset]:
+    """A further part, if any run has copies that differ, which holds all that they know."""
+    copies = {copy for part in parts for copy in _sound_copies(part)}
+    if len(copies) == len({run_id for run_id, _ in copies}):
+        return []
+    from ...store.rewriting import merge_shared_runs  # only now, since it loads the solvers
+
+    with tempfile.TemporaryDirectory() as folder:
+        merge_shared_runs(paths, target := Path(folder, "shared.zarr"))
+        if target.exists():
+            return [_open(target).load()]
+    warnings.warn(
+        "some runs are in several stores, one of which was not written by a sweep, so only the "
+        "latest copy of each is used",
+        AnalysisWarning,
+        stacklevel=4,
+    )
+    return []
+
+
+def _sound_copies(part: xr.Dataset) -> list[tuple[str, str]]:
+    """The id of each run that did not fail, and a text that tells its copies apart."""
+    frame = read_frame(
+        part, ["run_id", "status", "finished_at"], repeats=1, measures="", x_start=-1
+    )
+    frame = frame.assign(x_start=frame.x_start >= 0)[frame.status != "failed"]
+    return [(run_id, str(rest)) for run_id, *rest in frame.itertuples(index=False)]
 
 
 def _agreed(parts: list[xr.Dataset]) -> dict[str, dict[str, str]]:

@@ -145,11 +145,10 @@ class Task:
     def call(self, books: Books) -> Call:
         optima, problems = books.optima, dict.fromkeys(run.problem for run in self.runs)
         if self.kind == "compile":
-            unsolved = [spec for spec in problems if spec.convex and spec.id not in optima.known]
-            return Compile(self.runs, unsolved)
+            return Compile(self.runs, list(filter(optima.needs_search, problems)))
         if self.kind == "reference":
             problem, seconds = self.runs[0].problem, books.options.f_star_seconds
-            return FindReference(problem, seconds, optima.needs_minimiser(problem))
+            return FindReference(problem, seconds, optima.earlier(problem))
         firsts = (lane[0] for heat in self.heats for lane in heat.lanes)
         return Compute(
             self.heats,

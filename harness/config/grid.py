@@ -38,11 +38,11 @@ def expand(
 ) -> Iterator[Point]:
     """`required` refuses a config in which a mandatory value is missing."""
     command = read_line(composer, overrides)
-    _check_size(math.prod(axis.size for axis in command.values()))
+    check_size(math.prod(axis.size for axis in command.values()))
     for kind in PARTS:
         composer.options(kind)  # refuses a file with a built-in's name
     blocks = with_known_keys(list(_blocks(composer, command)), command)
-    _check_size(sum(math.prod(axis.size for axis in (*x.axes, *x.part_options)) for x in blocks))
+    check_size(sum(math.prod(axis.size for axis in (*x.axes, *x.part_options)) for x in blocks))
     parts = Parts(composer)
     resolver_cache: dict[str, Value] = {}  # so that ${now:...} is one time in the whole grid
     for block in blocks:
@@ -57,11 +57,11 @@ def expand(
     parts.check_options([x for x in options if x not in command and x.split(".")[0] in command])
 
 
-def _check_size(size: int) -> None:
+def check_size(size: int) -> None:
     if size > MAX_GRID_SIZE:
         raise ConfigError(
             f"This grid has {size:,} points, and the limit is {MAX_GRID_SIZE:,}. "
-            "Run it in parts; they can share a store."
+            "Each point of a path counts. Run it in parts; they can share a store."
         )
 
 

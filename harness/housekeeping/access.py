@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import BinaryIO
 
 from ..errors import StoreError
-from ..files import whole_file
+from ..files import clear_abandoned, whole_file
 from ..store.store import Store, beside_store
 
 
@@ -23,6 +23,7 @@ def existing_store(path: Path) -> Store:
 @contextmanager
 def exported_file(path: Path) -> Iterator[BinaryIO]:
     try:
+        clear_abandoned(path.parent)
         with whole_file(path) as file:
             yield file
     except OSError as error:

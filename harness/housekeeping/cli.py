@@ -8,6 +8,7 @@ from pathlib import Path
 
 from ..analysis import AnalysisError
 from ..errors import ConfigError, HarnessError
+from ..interrupts import Interrupts
 from ..store import rewriting
 from . import bundle, listing, table
 from .access import existing_store
@@ -22,7 +23,8 @@ def main(words: Sequence[str] | None = None) -> int:
         parser.error(f"unrecognized arguments: {shlex.join(rest)}")
     arguments.overrides = [*getattr(arguments, "overrides", []), *rest]
     try:
-        return int(arguments.action(arguments) or 0)
+        with Interrupts().caught():  # so that SIGTERM too leaves no partial file
+            return int(arguments.action(arguments) or 0)
     except (HarnessError, AnalysisError) as error:
         print(f"Error: {error}", file=sys.stderr)
         return 2
@@ -37,6 +39,10 @@ def _parser() -> argparse.ArgumentParser:
     status = commands.add_parser("status", help="what a store holds, and how its sweep is going")
     status.add_argument("store", type=Path)
     status.set_defaults(action=_status)
+
+    verify = commands.add_parser("verify", help="check each certified F* again")
+    verify.add_argument("store", type=Path)
+    verify.set_defaults(action=_verify)
 
     merge = commands.add_parser("merge", help="put the runs of several stores in one")
     merge.add_argument("stores", type=Path, nargs="+")
@@ -71,6 +77,12 @@ def _parser() -> argparse.ArgumentParser:
 
 def _status(arguments: argparse.Namespace) -> None:
     print("\n".join(listing.status(existing_store(arguments.store))))
+
+
+def _verify(arguments: argparse.Namespace) -> int:
+    from .verify import verify
+
+    return verify(existing_store(arguments.store))
 
 
 def _merge(arguments: argparse.Namespace) -> None:

@@ -28,15 +28,15 @@ def status(store: Store) -> list[str]:
         lines += [f"The solvers took {spent} in all, and the last run ended at {last}.", ""]
         lines += [*tally(runs), *_warnings(runs, store)]
     lines += ["", "Sweeps"]
-    lines += [f"  {n}. {_plain(x.command)}" for n, x in enumerate(sweeps_of(store), 1)]
+    lines += [f"  {n}. {plain(x.command)}" for n, x in enumerate(sweeps_of(store), 1)]
     if progress := read_progress(store.path):
-        return [*lines, "", "A sweep is running.", *map(_plain, progress.lines())]
+        return [*lines, "", "A sweep is running.", *map(plain, progress.lines())]
     return [*lines, "", "No sweep is running."]
 
 
 def tally(runs: pd.DataFrame) -> list[str]:
     """How the runs of each solver on each data set ended."""
-    counts = pd.crosstab([runs["dataset"].map(_plain), runs["solver"].map(_plain)], runs["status"])
+    counts = pd.crosstab([runs["dataset"].map(plain), runs["solver"].map(plain)], runs["status"])
     table = counts.rename_axis(columns=None).reset_index()
     return [f"  {line}" for line in table.to_string(index=False).splitlines()]
 
@@ -51,7 +51,7 @@ def some_runs(runs: pd.DataFrame, store: Store) -> list[str]:
         for row in runs[shown].head(_MOST_LINES).to_dict("records")
     ]
     more = [f"and {len(runs) - _MOST_LINES:,} more"] * (len(runs) > _MOST_LINES)
-    return [f"  {_plain(line)}" for line in (*lines, *more)]
+    return [f"  {plain(line)}" for line in (*lines, *more)]
 
 
 def counted(count: int, noun: str) -> str:
@@ -62,7 +62,7 @@ def _warnings(runs: pd.DataFrame, store: Store) -> list[str]:
     lines = []
     failures = Counter(runs["error"][runs["status"] == "failed"].fillna(""))
     for error, count in failures.most_common(5):
-        lines.append(f"{counted(count, 'run')} failed with: {_plain(error)}")
+        lines.append(f"{counted(count, 'run')} failed with: {plain(error)}")
     doubtful = (runs["f_star_certified"] == 0) & runs["f_star"].notna()
     if count := runs["problem_id"][doubtful].nunique():
         lines.append(f"F* is not certified for {counted(count, 'problem')}.")
@@ -88,6 +88,6 @@ def _as_key(column: str) -> str:
     return f"{owner}.{name}" if is_option and column not in KEYS else column
 
 
-def _plain(text: str) -> str:
+def plain(text: str) -> str:
     """A label in a store from elsewhere must not drive the terminal."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)

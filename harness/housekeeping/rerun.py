@@ -1,30 +1,33 @@
 """Runs a bundle's sweeps, and compares the results with those that came in it."""
 
+import io
 import json
-import os
 import shlex
 import shutil
 import zipfile
 from collections.abc import Sequence
+from contextlib import ExitStack
 from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
-from ..config.composer import Composer
-from ..config.inputs import Inputs
 from ..config.schema import top_key
 from ..errors import ConfigError
-from ..planning.study import EXTRA, MAIN
+from ..files import clear_abandoned, partial_for
 from ..store.store import Store
 from ..sweeping import Sweep
 from .bundle import BUNDLE_FORMAT, MANIFEST, RUNS, BundledSweep
-from .listing import counted
+from .listing import counted, plain, tally
+from .sweeps import composer_in
 from .table import read_table
 
 
 def rerun(bundle: Path, folder: Path, overrides: Sequence[str]) -> int:
     """Returns the exit status. Like any sweep, it goes on from where it was stopped."""
+    if _is_dry_run(overrides):
+        print("\n".join(_contents(bundle)))
+        return 0
     if bundle.is_dir():
         folder = bundle
     else:
@@ -45,7 +48,9 @@ def rerun(bundle: Path, folder: Path, overrides: Sequence[str]) -> int:
         print(f"{bundled.folder}: {bundled.command}", flush=True)
         given = [word for word in overrides if _is_for(word, bundled)]
         words = [*bundled.overrides, "cluster=local", f"store='{quoted}'", *given]
-        sweep = Sweep(_composer(bundled, folder), words, command)
+        inputs = {name: folder / place for name, place in bundled.inputs.items()}
+        composer = composer_in(folder / bundled.folder, bundled.config_name, inputs)
+        sweep = Sweep(composer, words, command)
         sweep.run()
         failed += sweep.failed
     if store.exists():
@@ -54,10 +59,42 @@ def rerun(bundle: Path, folder: Path, overrides: Sequence[str]) -> int:
     return int(failed > 0)
 
 
+def _is_dry_run(overrides: Sequence[str]) -> bool:
+    """Any doubt counts as yes, because the answer no runs somebody else's code."""
+    values = (word.partition("=")[2] for word in overrides if top_key(word) == "dry_run")
+    return any(value.strip("'\" ").lower() not in ("false", "0", "no", "off") for value in values)
+
+
+def _contents(bundle: Path) -> list[str]:
+    """What a rerun would do. Even to plan a sweep imports its code, so this only reads."""
+    try:
+        with ExitStack() as opened:
+            root: Path | zipfile.Path = bundle
+            names = [path.relative_to(bundle).as_posix() for path in bundle.glob("**/*")]
+            if not bundle.is_dir():
+                archive = opened.enter_context(zipfile.ZipFile(bundle))
+                root, names = zipfile.Path(archive), archive.namelist()
+            sweeps = _read_sweeps(root)
+            runs = pd.read_csv(io.BytesIO((root / RUNS).read_bytes()), dtype=str)
+    except (zipfile.BadZipFile, KeyError, EOFError, OSError) as error:
+        raise ConfigError(f"{bundle} is not a whole bundle of bcd-harness: {error}") from None
+    code = sorted(name for name in names if name.endswith((".py", ".yaml")))
+    return [
+        f"Would run {counted(len(sweeps), 'sweep')}:",
+        *(plain(f"  {sweep.folder}: {shlex.join(sweep.overrides)}") for sweep in sweeps),
+        f"The bundle's author had {counted(len(runs), 'run')}:",
+        *(tally(runs) if len(runs) else []),
+        f"They would execute {counted(len(code), 'file')} of code or YAML{':' * bool(code)}",
+        *(plain(f"  {name}") for name in code),
+        "Nothing has been unpacked or run.",
+    ]
+
+
 def _unpack(bundle: Path, folder: Path) -> None:
     """A folder that is already there must have come from this bundle."""
-    partial = folder.with_name(f".{folder.name}.{os.getpid()}.partial")
+    partial = partial_for(folder)
     try:
+        clear_abandoned(folder.parent)
         with zipfile.ZipFile(bundle) as archive:
             own = {name: archive.read(name) for name in (MANIFEST, RUNS)}
             if not folder.exists() or not any(folder.iterdir()):
@@ -73,7 +110,7 @@ def _unpack(bundle: Path, folder: Path) -> None:
         raise ConfigError(f"{folder} holds something else. Choose another folder with -o.")
 
 
-def _read_sweeps(folder: Path) -> list[BundledSweep]:
+def _read_sweeps(folder: Path | zipfile.Path) -> list[BundledSweep]:
     try:
         manifest = json.loads((folder / MANIFEST).read_bytes())
         if manifest["format"] <= BUNDLE_FORMAT:
@@ -90,15 +127,6 @@ def _is_for(override: str, sweep: BundledSweep) -> bool:
         return True
     mentioned = (word.lstrip("+").partition("=")[0] for word in sweep.overrides)
     return any(other in (key, "experiment") for other in mentioned)
-
-
-def _composer(sweep: BundledSweep, folder: Path) -> Composer:
-    main, extra = (folder / sweep.folder / name for name in (MAIN, EXTRA))
-    composer = Composer.create(
-        extra if extra.is_dir() else None, str(main) if main.is_dir() else None, sweep.config_name
-    )
-    composer.inputs = Inputs({name: folder / place for name, place in sweep.inputs.items()})
-    return composer
 
 
 def _comparison(original: pd.DataFrame, again: pd.DataFrame) -> str:

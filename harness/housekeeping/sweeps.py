@@ -2,15 +2,18 @@
 
 import shlex
 from argparse import Namespace
+from pathlib import Path
 from typing import NamedTuple
 
 from ..config.composer import Composer
 from ..config.grid import expand
 from ..config.hydra_internals import command_parser
+from ..config.inputs import Inputs
 from ..config.schema import Value
 from ..errors import ConfigError
+from ..files import write_file
 from ..planning.plan import Plan
-from ..planning.study import Study, portable, record_study, studies_in
+from ..planning.study import EXTRA, MAIN, Study, portable, record_study, studies_in
 from ..store.store import Store
 
 
@@ -50,6 +53,31 @@ def study_from_disk(command: str, files: dict[str, str]) -> Study:
     record_study(attributes, composer, arguments.overrides, plan)
     files |= attributes["files"]
     return studies_in(attributes)[0]
+
+
+def composer_of(sweep: PastSweep, store: Store, folder: Path) -> tuple[Composer, list[str]]:
+    """With its overrides. The files that the store holds of it are written to the folder."""
+    if (study := sweep.study) is None:
+        given = _arguments(sweep.command)
+        composer = Composer.create(given.config_dir, given.config_path, given.config_name)
+        return composer, portable(given.overrides)
+    for name, digest in study.files.items():
+        if not (path := (folder / name).resolve()).is_relative_to(folder.resolve()):
+            raise ConfigError(f"its file {name} lies outside its folder")
+        write_file(path, store.attributes["files"][digest].encode(errors="surrogateescape"))
+    inputs = {name: Path(entry.path) for name, entry in study.inputs.items()}
+    still_there = {name: path for name, path in inputs.items() if path.exists()}
+    return composer_in(folder, study.config_name, still_there), study.overrides
+
+
+def composer_in(folder: Path, config_name: str, inputs: dict[str, Path]) -> Composer:
+    """For a study's files, laid out in this folder."""
+    main, extra = folder / MAIN, folder / EXTRA
+    composer = Composer.create(
+        extra if extra.is_dir() else None, str(main) if main.is_dir() else None, config_name
+    )
+    composer.inputs = Inputs(inputs)
+    return composer
 
 
 def _arguments(command: str) -> Namespace:

@@ -26,6 +26,7 @@ def open_problem(spec: ProblemSpec, C: float | None = None) -> solvers.Problem:
     order = None if groups is None else solvers.column_order(groups)
     A = datasets.open_arranged(cache, spec.data.digest, order, arguments.get("intercept", False))
     problem = solvers.Problem(A, b, **arguments, arranged=True)
+    solvers.try_parts(problem, problem.loss_part, problem.penalty_part)
     if C is None and spec.path:
         return problem.with_C(C_on_path(problem.smallest_C(), problem.C, spec.path))
     return problem
@@ -48,6 +49,12 @@ def make_solver(method: MethodSpec) -> solvers.Solver:
     arguments = _made(method.arguments)
     solver: solvers.Solver = load_on_worker(method.code)(**arguments)
     return solver
+
+
+def make_parts(method: MethodSpec) -> list[solvers.Part]:
+    """The user's own metric and sampling rule, as far as it has them."""
+    own = {name: value for name, value in method.arguments.items() if isinstance(value, PartSpec)}
+    return list(_made(own).values())
 
 
 def make_measure(measure: MeasureSpec) -> str | Callable[..., float]:

@@ -12,7 +12,7 @@ from .. import solvers
 from ..config.schema import Node
 from ..errors import ConfigError, offer_choices
 from .identity import digest
-from .sources import Code, find_code
+from .sources import Code, find_code, own_import_folders
 from .specs import Cell, PartSpec
 from .user_code import Imported, Imports, describe
 
@@ -30,6 +30,7 @@ class Part(NamedTuple):
 class Classes:
     def __init__(self, config_folders: Sequence[Path], imports: Imports) -> None:
         self.folders, self._imports = config_folders, imports
+        self._import_folders = own_import_folders()  # before any import adds to them
         self.codes: dict[str, Code] = {}
         self._parts: dict[str, Part] = {}
 
@@ -37,7 +38,7 @@ class Classes:
         """What the node's `_target_` names."""
         target = node.get("_target_") if isinstance(node, dict) else None
         if str(target) not in self.codes:
-            self.codes[str(target)] = find_code(target, group, self.folders)
+            self.codes[str(target)] = find_code(target, group, self.folders, self._import_folders)
         code = self.codes[str(target)]
         try:
             return Loaded(code, self._imports.load(code))

@@ -7,7 +7,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .. import datasets
-from ..config.grid import Point
+from ..config.grid import Point, check_size
 from ..config.schema import GROUPS, KEYS, VECTOR_RULES, Node, SweepKeys, check_value
 from ..errors import ConfigError
 from ..machine import cache_folder
@@ -22,12 +22,14 @@ from .specs import (
     Cells,
     MeasureSpec,
     MethodSpec,
+    ProblemSpec,
     Run,
     Stopping,
     make_run,
 )
 from .user_code import Imports
 
+Stored = Callable[[str], Iterable[object]]
 _NOT_OPTIONS = ("_target_", "kind", "name")
 
 
@@ -44,11 +46,16 @@ class _Draft(NamedTuple):
 
 
 class Plan:
-    """Checks a whole grid when it is made; `runs` then reads the data."""
+    """Checks a whole grid when it is made; `runs` then reads the data.
+
+    With `only_problems` it leaves the methods and measures alone, and imports none of their code.
+    """
 
     options: SweepKeys
 
-    def __init__(self, points: Iterable[Point], config_folders: Sequence[Path]) -> None:
+    def __init__(
+        self, points: Iterable[Point], config_folders: Sequence[Path], only_problems: bool = False
+    ) -> None:
         self._imports = Imports()
         self._classes = Classes(config_folders, self._imports)
         self._problems, self._methods = Problems(self._classes), Methods(self._classes)
@@ -56,10 +63,15 @@ class Plan:
         self._checked: set[tuple[str, object]] = set()
         self._measures: dict[tuple[str, ...], tuple[MeasureSpec, ...]] = {}
         self._drafts: dict[_Draft, None] = {}
+        self._posed: dict[tuple[str, int], None] = {}  # each data set with each of its problems
         self._asks_for_cold_starts = False
         with self._imports.temporary(), _refusing_bad_data():
             for point in points:
-                self._add(point)
+                data, problem = self._add_problem(point)
+                if not only_problems:
+                    self._add_runs(point, data, problem)
+        lengths = [draft.path or 1 for draft in self._problems.drafts]
+        check_size(sum(lengths[draft.problem] for draft in self._drafts))
 
     @property
     def codes(self) -> list[Code]:
@@ -71,44 +83,55 @@ class Plan:
         """The files that a solver reads beside that of its solver.path, by that key's value."""
         return self._methods.companions
 
-    def runs(
-        self, stored: Callable[[str], Iterable[object]], say: Callable[[str], None]
-    ) -> list[Run]:
+    def runs(self, stored: Stored, say: Callable[[str], None]) -> list[Run]:
         """`stored` gives a column of the store, so that data and files keep the labels there."""
         for notice in self._notices():
             say(notice)
+        problems = self._pose(stored, say)
+        runs: dict[str, Run] = {}
+        measuring = cache(measuring_on)
+        for draft in self._drafts:
+            posed = problems[draft.data, draft.problem]
+            asked = measuring(posed[0].data, draft.repeats, draft.measures)
+            for problem in posed:
+                run = make_run(problem, draft.method, draft.stopping, asked, draft.warm_start)
+                if (twin := runs.setdefault(run.id, run)).measuring != asked:
+                    runs[run.id] = twin._replace(measuring=joined(twin.measuring, asked))
+        return list(runs.values())
+
+    def problems(self, stored: Stored, say: Callable[[str], None]) -> list[ProblemSpec]:
+        return [spec for specs in self._pose(stored, say).values() for spec in specs]
+
+    def _pose(
+        self, stored: Stored, say: Callable[[str], None]
+    ) -> dict[tuple[str, int], list[ProblemSpec]]:
         rows = zip(*map(stored, ("dataset", "data_source", "data_digest")), strict=True)
         known = [KnownData(*map(str, row)) for row in set(rows)]
         posing = Posing(sorted({str(x) for name in VECTOR_RULES for x in set(stored(name))}))
         with self._imports.temporary(), _refusing_bad_data():
             refs = {name: self._prepare(options, say) for name, options in self._data.items()}
             refs = distinct_labels(refs, known)
-            problems = {
+            return {
                 (data, number): posing.specs(
                     self._problems.drafts[number], refs[data], _option_cells(self._data[data])
                 )
-                for data, number in dict.fromkeys((x.data, x.problem) for x in self._drafts)
+                for data, number in self._posed
             }
-        runs: dict[str, Run] = {}
-        measuring = cache(measuring_on)
-        for draft in self._drafts:
-            asked = measuring(refs[draft.data], draft.repeats, draft.measures)
-            for problem in problems[draft.data, draft.problem]:
-                run = make_run(problem, draft.method, draft.stopping, asked, draft.warm_start)
-                if (twin := runs.setdefault(run.id, run)).measuring != asked:
-                    runs[run.id] = twin._replace(measuring=joined(twin.measuring, asked))
-        return list(runs.values())
 
-    def _add(self, point: Point) -> None:
-        config = point.config
+    def _add_problem(self, point: Point) -> tuple[str, int]:
         self._check_keys(point)
-        data = repr((point.dataset, config["dataset"]))
-        if data not in self._data:
-            self._data[data] = self._check_data(config["dataset"], point.dataset)
+        options = point.config["dataset"]
+        if (data := repr((point.dataset, options))) not in self._data:
+            self._data[data] = self._check_data(options, point.dataset)
+        self._posed[posed := (data, self._problems.add(point))] = None
+        return posed
+
+    def _add_runs(self, point: Point, data: str, problem: int) -> None:
+        config = point.config
         names = tuple(config["measures"])
         if names not in self._measures:
             self._measures[names] = measures_of(point, self._classes)
-        problem, measuring = self._problems.add(point), (config["repeats"], self._measures[names])
+        measuring = config["repeats"], self._measures[names]
         stopping = Stopping(*(config[name] for name in Stopping._fields))
         self._asks_for_cold_starts |= not config["warm_start"]
         for method in self._methods.of(point):
@@ -125,7 +148,7 @@ class Plan:
             if (name, config[name]) not in self._checked:
                 check_value(declared, config[name])
                 self._checked.add((name, config[name]))
-        if not self._drafts:
+        if not self._posed:
             self.options = SweepKeys(**{name: config[name] for name in keys_of(SweepKeys)})
             if "://" in config["store"]:
                 raise ConfigError(f"store={config['store']}: a store must be a path, not a URL.")

@@ -3,7 +3,9 @@
 import ast
 import hashlib
 import importlib.util
-from collections.abc import Sequence
+import sys
+import sysconfig
+from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
 from pathlib import Path
@@ -27,11 +29,14 @@ class Code:
     digest: str = ""  # ignores comments, docstrings and formatting
     files: Files = ()
     folder: Path | None = None
+    # The digests of further files of the user's that it imports, and that workers must have too.
+    unsent: tuple[tuple[str, str], ...] = ()
+    homes: tuple[Path, ...] = ()  # the other folders that some of its files came from
 
     @property
     def roots(self) -> set[str]:
         """The top-level modules and packages among the files."""
-        return {Path(name).parts[0].removesuffix(".py") for name, _ in self.files}
+        return {_root_of(name) for name, _ in self.files}
 
     @property
     def imports_of_ours(self) -> list[str]:
@@ -40,7 +45,21 @@ class Code:
         return [name for name in names if name.startswith("harness.")]
 
 
-def find_code(target: object, group: str, config_folders: Sequence[Path]) -> Code:
+def own_import_folders() -> list[Path]:
+    """Those of `sys.path` that hold no libraries, such as the working folder and PYTHONPATH's."""
+    standard = Path(sysconfig.get_path("stdlib")).resolve()
+    return [
+        folder
+        for folder in dict.fromkeys(Path(entry).resolve() for entry in sys.path)
+        if not (
+            folder.is_relative_to(standard) or {"site-packages", "dist-packages"} & {*folder.parts}
+        )
+    ]
+
+
+def find_code(
+    target: object, group: str, config_folders: Sequence[Path], import_folders: Sequence[Path] = ()
+) -> Code:
     module, _, name = str(target).rpartition(".")
     if not (module and name):
         raise ConfigError(f"The {group}'s YAML file needs `_target_: your_file.YourName`.")
@@ -49,10 +68,16 @@ def find_code(target: object, group: str, config_folders: Sequence[Path]) -> Cod
     folders = [path for folder in config_folders for path in (folder, folder / group)]
     for folder in (*folders, Path.cwd()):
         if _file_of(module, folder):
-            files = sources(module, folder)
-            return Code(str(target), files_digest(files), files, folder)
-    if digest := installed_digest(module):
-        return Code(str(target), digest)
+            own = sources(module, folder)
+            others = _imported_from(import_folders, own)
+            sent = tuple(file for file in others if _can_be_sent(*file))
+            files, digest = tuple(sorted(own + sent)), files_digest(own + others)
+            unsent = _digests(file for file in others if file not in sent)
+            return Code(str(target), digest, files, folder, unsent, tuple(import_folders))
+    if own := _installed_sources(module):
+        others = _imported_from(import_folders, own)
+        unsent = ((module, files_digest(own)), *_digests(others))
+        return Code(str(target), files_digest(own + others), unsent=unsent)
     looked = ", ".join(map(str, (*folders, Path.cwd())))
     raise ConfigError(
         f"{target} needs {module.replace('.', '/')}.py, which is neither installed nor in {looked}."
@@ -78,15 +103,45 @@ def sources(module: str, folder: Path, within: str = "") -> Files:
     return tuple(sorted(found.items()))
 
 
+def _imported_from(folders: Sequence[Path], own: Files) -> Files:
+    """What these files import from the folders, and what that does."""
+    taken, found, unread = {_root_of(name) for name, _ in own}, dict[str, bytes](), list(own)
+    while unread:
+        for name in _imports(unread.pop()[1], ""):
+            folder = next((folder for folder in folders if _file_of(name, folder)), None)
+            if folder and name.partition(".")[0] not in taken:
+                new = [file for file in sources(name, folder) if file[0] not in found]
+                new = [file for file in new if _root_of(file[0]) not in taken]
+                found.update(new)
+                unread += new
+    return tuple(sorted(found.items()))
+
+
+def _root_of(file: str) -> str:
+    return Path(file).parts[0].removesuffix(".py")
+
+
+def _can_be_sent(name: str, source: bytes) -> bool:
+    """A package, or a module that looks beside itself, may need more than its source."""
+    return "/" not in name and b"__file__" not in source
+
+
+def _digests(files: Iterable[tuple[str, bytes]]) -> tuple[tuple[str, str], ...]:
+    return tuple((name, files_digest(((name, source),))) for name, source in files)
+
+
 def installed_digest(module: str) -> str:
+    return files_digest(files) if (files := _installed_sources(module)) else ""
+
+
+def _installed_sources(module: str) -> Files:
     root = module.partition(".")[0]
     try:
         spec = importlib.util.find_spec(root)
     except (ImportError, ValueError):
-        return ""
+        return ()
     place = next(iter(spec.submodule_search_locations or []), spec.origin) if spec else None
-    files = sources(module, Path(place).parent, within=root) if place else ()
-    return files_digest(files) if files else ""
+    return sources(module, Path(place).parent, within=root) if place else ()
 
 
 def files_digest(files: Files) -> str:

@@ -9,6 +9,7 @@ import threading
 import traceback
 from collections.abc import Iterator
 from contextlib import contextmanager, suppress
+from itertools import product
 from pathlib import Path
 from types import ModuleType
 from typing import Any
@@ -71,37 +72,37 @@ class Imports:
 
     def _folder(self, code: Code) -> Path:
         assert code.folder is not None
-        for name, _ in code.files:
+        for folder, (name, _) in product((code.folder, *code.homes), code.files):
             # Bytecode is checked by size and whole seconds, so it can outlive a quick edit.
             with suppress(OSError):
-                Path(importlib.util.cache_from_source(str(code.folder / name))).unlink()
+                Path(importlib.util.cache_from_source(str(folder / name))).unlink()
         return code.folder
 
 
 class WorkerImports(Imports):
     def __init__(self) -> None:
         super().__init__()
-        self._installed: dict[str, str] = {}  # each target's digest when it was imported
+        self._installed: dict[str, str] = {}  # the digests of what was not sent, when first used
 
     def load(self, code: Code) -> Imported:
-        if code.digest and not code.files:
-            self._check_installed(code)
+        self._check_unsent(code)
         return super().load(code)
 
     def _folder(self, code: Code) -> Path:
         return write_files(code.files)
 
-    def _check_installed(self, code: Code) -> None:
-        if code.target not in self._installed:
-            if code.digest != installed_digest(code.target.rpartition(".")[0]):
+    def _check_unsent(self, code: Code) -> None:
+        module = code.target.rpartition(".")[0]
+        for name, digest in code.unsent:
+            if name == module and name not in self._installed and digest != installed_digest(name):
                 raise ImportError(f"{code.target} is missing here, or differs from the driver's")
-            self._installed[code.target] = code.digest
-        if self._installed[code.target] != code.digest:
-            raise ImportError(f"this worker holds another version of {code.target}: restart it")
+            if self._installed.setdefault(name, digest) != digest:
+                raise ImportError(f"this worker holds another version of {name}: restart it")
 
 
 _on_worker = WorkerImports()
 load_on_worker, use_on_worker = _on_worker.load, _on_worker.use
+as_a_worker = _on_worker.temporary  # for a process that is something else afterwards
 
 
 def write_files(files: Files) -> Path:

@@ -6,12 +6,13 @@ from dataclasses import replace
 from functools import cache
 
 from ..planning.specs import Lane, Run, Stopping
-from ..solvers.running.repeats import is_worth_repeating, median_of, typical
+from ..solvers.running.repeats import is_worth_repeating
 from .anchors import stored_anchors
 from .optima import is_overtaken
 from .reading import Reader
 from .records import Outcome, Row, Solution
 from .rows import outcome_in
+from .uniting import combined, same_steps, with_extras
 
 
 class Ledger:
@@ -182,43 +183,10 @@ class Ledger:
         timed = [*earlier, outcome]
         if run.id in self._incomplete:
             self._incomplete.remove(run.id)
-            if not _same_steps(earlier[0], outcome):
+            if not same_steps(earlier[0], outcome):
                 earlier, timed = [], [outcome]
             elif earlier[0].result.repeats >= run.measuring.repeats:
                 # It ran for a measure or for its x, and keeps its times.
-                timed = [_with_extras(earlier[0], timed)]
+                timed = [with_extras(earlier[0], timed)]
         self._timed[run.id] = timed
-        return _combined(timed) if len(timed) > 1 else timed[0]
-
-
-def _combined(timed: Sequence[Outcome]) -> Outcome:
-    """The typical execution, with all the timings. No measure or x is lost for it."""
-    results = [each.result for each in timed]
-    chosen = timed[typical(results)]._replace(result=median_of(results))
-    fullest = max(timed, key=lambda each: (len(each.measures), each.solution is not None))
-    has_more = len(fullest.measures) > len(chosen.measures) or not chosen.solution
-    if has_more and (fullest.measures or fullest.solution) and not _same_steps(chosen, fullest):
-        chosen = fullest._replace(result=replace(fullest.result, timings=chosen.result.timings))
-    return _with_extras(chosen, timed)._replace(
-        timings=tuple(timing for each in timed for timing in each.timings),
-        precision=next((each.precision for each in reversed(timed) if each.precision), None),
-    )
-
-
-def _same_steps(one: Outcome, other: Outcome) -> bool:
-    first, second = one.result, other.result
-    return (first.epochs, first.final_objective) == (second.epochs, second.final_objective)
-
-
-def _with_extras(outcome: Outcome, executions: Sequence[Outcome]) -> Outcome:
-    """With the x and the latest measures that any execution of the same steps has."""
-    alike = [other for other in executions if _same_steps(outcome, other)]
-    marks = {mark.partition("@")[0]: mark for other in alike for mark in other.measures}
-    traces = {name: x.result.trace[name] for x in alike for name in x.result.final_measures}
-    finals = {name: value for x in alike for name, value in x.result.final_measures.items()}
-    return outcome._replace(
-        result=replace(outcome.result, trace=outcome.result.trace | traces, final_measures=finals),
-        solution=next((other.solution for other in alike if other.solution), None),
-        measures=tuple(sorted(marks.values())),
-        finished_at=executions[-1].finished_at,
-    )
+        return combined(timed) if len(timed) > 1 else timed[0]

@@ -1,9 +1,9 @@
 """All the policy for F*: which one is reused, what runs aim at, and what a lower objective means.
 
-A worker only finds F*, and reports a run's objective if it is below the bar that it was given.
+A worker only checks or finds F*, and reports a run's objective if it is below the bar that it was
+given.
 """
 
-import json
 import math
 from collections.abc import Callable, Sequence
 from contextlib import suppress
@@ -12,23 +12,25 @@ from pathlib import Path
 
 import numpy as np
 
-from ..files import write_file
-from ..machine import cache_folder
 from ..planning.specs import Cells, ProblemSpec, Run
 from ..solvers import NEED_MINIMISER
+from . import certificates
 from .reading import Reader
-from .records import REFERENCE_COLUMNS, Goal, Outcome, Reference, Solution
+from .records import REFERENCE_COLUMNS, SAME_C, Goal, Outcome, Reference
 
-CERTIFIED_GAP = 1e-10
 CONTRADICTED = "contradicted"  # the limit of an F* whose lower bound a run has gone below
+_NO_CONJUGATE = "no conjugate"
 _ROUNDING = 1e-12  # relative, in an accurate objective and in a lower bound together
-# With these limits no lower bound can follow F* closely, so runs aim at the best value found.
-_BEST_IS_TARGET = ("rounding", "no conjugate", CONTRADICTED)
+_NEAR_GAP = 1e-6  # within which measures may take the search's point for the minimiser
+_CHANGED = (
+    "The store's earlier runs of {} had another C or F*, so these keys then meant another problem. "
+    "Do not compare them with the new ones: run them again, or drop them."
+)
 _ADVICE = {
     "time": "force=true with a larger f_star_seconds tries again.",
-    "rounding": "Rounding is the limit, so more time would not help; scaling the data may "
-    "(dataset.scale). Runs aim at the lowest objective found.",
-    "no conjugate": "Its loss or penalty has no conjugate, so nothing bounds F* from below. "
+    "rounding": "The search came to rest, so more time would not help; scaling the data or the "
+    "weights may (dataset.scale). A run converges only within tol of a lower bound.",
+    _NO_CONJUGATE: "Its loss or penalty has no conjugate, so nothing bounds F* from below. "
     "Runs aim at the lowest objective found.",
     CONTRADICTED: "A run has gone below its certified bound. force=true computes it again.",
 }
@@ -37,8 +39,9 @@ _ADVICE = {
 class Optima:
     """The references of the problems of some runs, as a sweep comes to know them.
 
-    `amend` sets cells in all the rows of a problem. `warn` is told of a problem whose F* is not
-    certified, with the limit and the end of a sentence about it.
+    `known` has those that a worker has checked in this sweep, by problem id, and is added to.
+    `amend` sets cells in all the rows of a problem. `warn` is given a problem, the kind of its
+    trouble, and a message with {} in place of its name.
     """
 
     def __init__(
@@ -46,41 +49,53 @@ class Optima:
         store: Reader,
         runs: Sequence[Run],
         force: bool,
+        known: dict[str, Reference],
         amend: Callable[[str, Cells], None],
         warn: Callable[[ProblemSpec, str, str], None],
     ) -> None:
-        self.known: dict[str, Reference] = {}  # by problem id
-        self.has_lowered_any = False
-        self._amend, self._warn, self._stored = amend, warn, stored_references(store)
+        self.known, self.has_changed_any = known, False
+        self._store, self._force, self._amend, self._warn = store.path, force, amend, warn
+        self._stored, self._offered = stored_references(store), dict[str, Reference]()
         self._with_minimiser = {run.problem.id for run in runs if _needs_minimiser(run)}
         for problem in {run.problem.id: run.problem for run in runs}.values():
-            stored, known = self._stored.get(problem.id), _recall(problem)
-            if stored and stored.f_star_certified:  # its other runs used this one
-                known = stored._replace(minimiser=known and known.minimiser)
-            elif stored and not force and (not known or stored.f_star_limit == CONTRADICTED):
-                known = stored
-            if known and not self.needs_minimiser(problem):
-                self._adopt(problem, known._replace(minimiser=None))
-            elif known and known.minimiser:
-                self._adopt(problem, known)
+            stored, checked = self._stored.get(problem.id), known.get(problem.id)
+            if stored and stored.f_star_limit == CONTRADICTED and not force:
+                self._adopt(problem, stored)
+            elif problem.id in self._with_minimiser and not (checked and checked.minimiser):
+                known.pop(problem.id, None)
 
-    def needs_minimiser(self, problem: ProblemSpec) -> bool:
-        return problem.id in self._with_minimiser
+    def needs_search(self, problem: ProblemSpec) -> bool:
+        return problem.convex and not any(path.exists() for path in self._places(problem))
+
+    def earlier(self, problem: ProblemSpec) -> Reference | None:
+        """What a worker should check before it searches."""
+        kept = certificates.best_of(self._places(problem))
+        if kept is None or (self._force and not kept.f_star_certified):
+            return self._stored.get(problem.id)  # it has no points, but its runs had this C
+        self._offered[problem.id] = kept._replace(minimiser=None, dual=None)
+        return kept
 
     def goal(self, problem: ProblemSpec) -> Goal:
+        """An F* that is not certified may be far too high, so runs aim at its lower bound."""
         known = self.known[problem.id]
-        lower = known.f_star_lower_bound
-        was_certified = known.f_star_certified or known.f_star_limit == CONTRADICTED
-        bar = lower if was_certified else known.f_star
-        if known.f_star_certified or known.f_star_limit in _BEST_IS_TARGET:
+        lower, limit = known.f_star_lower_bound, known.f_star_limit
+        bar = lower if known.f_star_certified or limit == CONTRADICTED else known.f_star
+        if known.f_star_certified or limit == _NO_CONJUGATE:
             return Goal(known.C, known.f_star, bar, known.minimiser)
-        return Goal(known.C, lower if lower > 0 else None, bar, None)  # F* may be far too high
+        target = lower if lower > 0 and limit != CONTRADICTED else None
+        return Goal(known.C, target, bar, known.minimiser if known.f_star_gap < _NEAR_GAP else None)
 
     def found(self, problem: ProblemSpec, reference: Reference) -> None:
-        stored = self._stored.get(problem.id)
-        if stored and stored.f_star < reference.f_star and not reference.f_star_certified:
+        offered, stored = self._offered.pop(problem.id, None), self._stored.get(problem.id)
+        self._keep(problem, reference, is_new=offered is None or _differ(offered, reference))
+        minimiser = reference.minimiser if problem.id in self._with_minimiser else None
+        reference = reference._replace(minimiser=minimiser, dual=None)
+        is_other_C = stored and not math.isclose(stored.C, reference.C, rel_tol=SAME_C)
+        if is_other_C or (offered and _contradict(offered, reference)):
+            if self._stored.pop(problem.id, None):  # its rows are left as they are
+                self._warn(problem, "changed", _CHANGED)
+        elif stored and _has_found_lower(stored, reference):
             reference = _improved(reference, stored.f_star, contradicted=False)
-        _remember(problem, reference)
         self._adopt(problem, reference)
 
     def judge(self, problem: ProblemSpec, outcome: Outcome) -> Outcome:
@@ -91,11 +106,12 @@ class Optima:
         lower = known.f_star_lower_bound
         is_impossible = objective < lower - _ROUNDING * abs(lower)
         if objective < known.f_star and (is_impossible or not known.f_star_certified):
-            known = _improved(known, objective, contradicted=is_impossible)
-            _remember(problem, known)
-            self._adopt(problem, known)
+            self._adopt(problem, _improved(known, objective, contradicted=is_impossible))
         if not is_impossible:
             return outcome
+        for path in self._places(problem):
+            with suppress(OSError):
+                path.unlink()
         message = (
             f"its objective, {objective!r}, is below {lower!r}, which was certified as a lower "
             "bound on F*. Trust no result on this problem. If its loss or penalty is your own, "
@@ -107,13 +123,28 @@ class Optima:
         """All the runs of a problem have one F*, so rows that hold another are put right."""
         earlier = self.known.get(problem.id) or self._stored.get(problem.id)
         self.known[problem.id] = reference
-        if earlier and str(earlier.cells) != str(reference.cells):  # as text, where NaN is NaN
+        if earlier and _differ(earlier, reference):
             self._amend(problem.id, reference.cells)
-            self.has_lowered_any |= reference.f_star < earlier.f_star
+            self.has_changed_any = True
         if problem.convex and not reference.f_star_certified:
             gap, limit = reference.f_star_gap, reference.f_star_limit
             size = f": its relative duality gap is {gap:.1e}" if math.isfinite(gap) else ""
-            self._warn(problem, limit, f"{size}. {_ADVICE.get(limit, '')}")
+            advice = _ADVICE.get(limit, "")
+            self._warn(problem, limit, f"F* is not certified for {{}}{size}. {advice}")
+
+    def _places(self, problem: ProblemSpec) -> tuple[Path, Path]:
+        return certificates.in_store(self._store, problem.id), certificates.in_cache(problem.id)
+
+    def _keep(self, problem: ProblemSpec, reference: Reference, is_new: bool) -> None:
+        """The cache serves other stores. Points that cannot be written can be found again."""
+        if reference.minimiser is None:
+            return
+        in_cache = certificates.in_cache(problem.id)
+        with suppress(OSError):
+            certificates.keep(self._store, problem.id, reference)
+        with suppress(OSError):
+            if reference.f_star_certified and (is_new or not in_cache.exists()):
+                certificates.write(in_cache, reference)
 
 
 def is_overtaken(final_objective: float, f_star: float, tol: float) -> bool:
@@ -123,15 +154,41 @@ def is_overtaken(final_objective: float, f_star: float, tol: float) -> bool:
 
 
 def stored_references(store: Reader) -> dict[str, Reference]:
-    """By problem id. Where rows differ, a certified one wins, and then the lowest."""
+    """By problem id. Where rows differ, the latest certified one wins, or else the lowest."""
     columns = {name: store.read(name) for name in REFERENCE_COLUMNS}
     nonconvex = (store.read("convex") == 0) & np.isfinite(columns["lipschitz_ratio"])
     # Format 1 has no lower bounds. Its certificates could be false, so they are not reused.
     usable = np.flatnonzero(~np.isnan(columns["f_star_lower_bound"]) | nonconvex)
-    order = usable[np.lexsort((-columns["f_star"][usable], columns["f_star_certified"][usable]))]
+    certified = columns["f_star_certified"]
+    merit = np.where(certified == 1, store.read("finished_at"), -columns["f_star"])
+    order = usable[np.lexsort((merit[usable], certified[usable]))]
     rows = dict(zip(store.read("problem_id")[order].tolist(), order, strict=True))
     cells = zip(*(column[list(rows.values())].tolist() for column in columns.values()), strict=True)
     return {problem_id: Reference(*values) for problem_id, values in zip(rows, cells, strict=True)}
+
+
+def disputed_problems(store: Reader) -> set[str]:
+    """Those whose rows hold certified values that cannot all be right of one problem."""
+    best, rows = stored_references(store), np.flatnonzero(store.read("f_star_certified") == 1)
+    claims = zip(
+        *(store.read(name)[rows].tolist() for name in ("problem_id", "f_star")), strict=True
+    )
+    return {key for key, f_star in set(claims) if key in best and not best[key].has_f_star(f_star)}
+
+
+def _differ(one: Reference, other: Reference) -> bool:
+    pairs = zip(one.cells.values(), other.cells.values(), strict=True)
+    return any(a != b and (a == a or b == b) for a, b in pairs)  # NaN is NaN
+
+
+def _contradict(one: Reference, other: Reference) -> bool:
+    return one.f_star_certified and other.f_star_certified and not one.has_f_star(other.f_star)
+
+
+def _has_found_lower(stored: Reference, new: Reference) -> bool:
+    """Whether an earlier run reached a lower objective than a search that is not certified."""
+    is_attained = not (stored.f_star_certified or new.f_star_certified)
+    return is_attained and new.f_star_lower_bound <= stored.f_star < new.f_star
 
 
 def _needs_minimiser(run: Run) -> bool:
@@ -139,39 +196,10 @@ def _needs_minimiser(run: Run) -> bool:
 
 
 def _improved(known: Reference, objective: float, *, contradicted: bool) -> Reference:
-    """What is known once a run has found this lower objective."""
+    """What is known once a run has found this lower objective. Only the checker certifies."""
     if contradicted or known.f_star_limit == CONTRADICTED:
         return known._replace(
             f_star=objective, f_star_gap=math.nan, f_star_certified=False, f_star_limit=CONTRADICTED
         )
     gap = abs((objective - known.f_star_lower_bound) / objective) if objective else math.inf
-    certified = gap <= CERTIFIED_GAP
-    limit = "" if certified else known.f_star_limit
-    return known._replace(
-        f_star=objective, f_star_gap=gap, f_star_certified=certified, f_star_limit=limit
-    )
-
-
-def _recall(problem: ProblemSpec) -> Reference | None:
-    with suppress(OSError, ValueError, TypeError, KeyError):
-        cells = json.loads(_path(problem).read_bytes())
-        if (x := cells.pop("minimiser")) is not None:
-            x = Solution(np.array(x[0], np.int64), np.array(x[1], np.float64), x[2])
-        return Reference(**cells, minimiser=x)
-    return None
-
-
-def _remember(problem: ProblemSpec, reference: Reference) -> None:
-    """Keep a certified F* for other stores, and for a sweep killed before its first run ends."""
-    with suppress(OSError):  # it can be computed again
-        if reference.f_star_certified:
-            x = reference.minimiser
-            minimiser = x and (x.index.tolist(), x.value.tolist(), x.intercept)
-            content = json.dumps({**reference.cells, "minimiser": minimiser})
-            write_file(_path(problem), content.encode(), flush=False)
-        elif reference.f_star_limit == CONTRADICTED:
-            _path(problem).unlink()
-
-
-def _path(problem: ProblemSpec) -> Path:
-    return cache_folder() / "optima" / f"{problem.id}.json"
+    return known._replace(f_star=objective, f_star_gap=gap)

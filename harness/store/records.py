@@ -8,7 +8,7 @@ import numpy as np
 from numpy.typing import NDArray
 
 from ..planning.specs import Cell
-from ..solvers import Result
+from ..solvers import CERTIFIED_GAP, Result
 
 Floats = NDArray[np.float64]
 Integers = NDArray[np.int64]
@@ -35,7 +35,7 @@ class Solution:
 
 
 class Reference(NamedTuple):
-    """What is computed once for a problem, before its runs. All but `minimiser` are columns."""
+    """What is computed once for a problem, before its runs. All but the points are columns."""
 
     C: float = math.nan
     f_star: float = math.nan
@@ -45,14 +45,20 @@ class Reference(NamedTuple):
     f_star_limit: str = ""
     lipschitz_ratio: float = math.nan
     lipschitz_work: float = math.nan
-    minimiser: Solution | None = None  # only if a measure needs it
+    minimiser: Solution | None = None  # the primal point
+    dual: Floats | None = None  # the dual one, unless it is too large to keep
 
     @property
     def cells(self) -> dict[str, Cell]:
         return {name: getattr(self, name) for name in REFERENCE_COLUMNS}
 
+    def has_f_star(self, value: float) -> bool:
+        """As nearly as two certificates of one problem agree."""
+        return math.isclose(self.f_star, value, rel_tol=2 * CERTIFIED_GAP)
 
-REFERENCE_COLUMNS = Reference._fields[:-1]
+
+REFERENCE_COLUMNS = Reference._fields[:-2]
+SAME_C = 1e-9  # relative; a `C_ratio` need not give the same last digits everywhere
 
 
 class Goal(NamedTuple):

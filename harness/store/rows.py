@@ -4,7 +4,7 @@ import math
 
 import numpy as np
 
-from ..planning.specs import Cell, Run
+from ..planning.specs import Cell, Cells, Run
 from ..solvers import Result
 from .columns import TRACES
 from .records import Outcome, Reference, Row
@@ -19,10 +19,13 @@ _TEXTS = ("host", "cpu_model", "versions", "traceback")
 
 
 def make_row(run: Run, reference: Reference, outcome: Outcome) -> Row:
+    return with_outcome(reference.cells | run.columns, outcome)
+
+
+def with_outcome(others: Cells, outcome: Outcome) -> Row:
     result = outcome.result
     cells: dict[str, Cell] = {
-        **reference.cells,
-        **run.columns,
+        **others,
         **{name: getattr(result, name) for name in _NUMBERS},
         **{name: getattr(outcome, name) for name in _TEXTS},
         **{f"final_{name}": value for name, value in result.final_measures.items()},
@@ -52,12 +55,13 @@ def outcome_in(row: Row) -> Outcome:
 
     measures = tuple(text("measures").split())
     names = [name for x in measures if (name := x.partition("@")[0]) in row.traces]
+    absent = np.full(len(row.traces["time"]), math.nan)  # earlier formats have no cpu_time
     result = Result(
         x=np.empty(0),
         status=text("status"),
         message=text("error"),
         epochs=int(number("epochs")),
-        trace={name: row.traces[name] for name in (*TRACES, *names)},
+        trace={name: row.traces.get(name, absent) for name in (*TRACES, *names)},
         intercept=number("final_intercept"),
         start=text("start"),
         final_measures={name: number(f"final_{name}") for name in names},

@@ -6,21 +6,25 @@ is first put in a journal, which the next writer replays.
 """
 
 import json
+import os
 import shutil
 from collections.abc import Iterator, Mapping, Sequence
-from contextlib import contextmanager
+from contextlib import ExitStack, contextmanager
 from pathlib import Path
 
 import numpy as np
-from filelock import FileLock, Timeout
+from filelock import Timeout
 
 from .. import files
 from ..errors import StoreError
-from ..planning.specs import Cells
+from ..locks import held
+from ..planning.specs import Cell, Cells
 from . import chunks, journal
 from .columns import BY_EPOCH, BY_RUN, FORMAT_VERSION, Column, as_text, cells
 from .reading import Reader
-from .records import Integers, Row
+from .records import SAME_C, Integers, Row
+
+LEASE_SECONDS = 20.0  # without flock, a killed writer blocks the next for this long
 
 
 def beside_store(path: Path, purpose: str) -> Path:
@@ -28,43 +32,68 @@ def beside_store(path: Path, purpose: str) -> Path:
     return path.with_name(f".{path.name}.{purpose}")
 
 
+def clear_leftovers(path: Path) -> None:
+    """Remove what a rewrite that failed, or was killed, has left. Only the lock's holder may."""
+    aside = beside_store(path, "new")
+    folders = [aside, beside_store(aside, "partial"), beside_store(path, "partial")]
+    for folder in folders + [beside_store(path, "old")] * path.exists():
+        shutil.rmtree(folder, ignore_errors=True)
+    for purpose in "lock", "lock.lease":
+        beside_store(aside, purpose).unlink(missing_ok=True)
+
+
+def _are_apart(one: Cell, other: Cell) -> bool:
+    return isinstance(one, float) and isinstance(other, float) and abs(one - other) > SAME_C * one
+
+
 class Store(Reader):
     """Writes only inside `locked`."""
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        """The operating system holds the lock, so it goes with the process."""
-        lock = FileLock(beside_store(self.path, "lock"), thread_local=False)
-        with self.explaining_failure():
-            self.path.parent.mkdir(parents=True, exist_ok=True)
-            try:
-                lock.acquire(blocking=False)
-            except Timeout:
-                raise StoreError(
-                    f"Another sweep is writing to {self.path}. Wait for it, or choose another "
-                    "store=...; stores can be combined when they are loaded."
-                ) from None
-        try:
-            self._unsynced: set[Path] = set()
+        """The lock goes with the process that holds it."""
+        with ExitStack() as holding:
             with self.explaining_failure():
-                if not self.path.exists() and beside_store(self.path, "old").exists():
-                    beside_store(self.path, "old").rename(self.path)  # a rewrite was cut short
-                self._read_root()
-                if changes := journal.read(self.path):
-                    self._apply(changes)
-                    self._sync()
-                    journal.clear(self.path)
+                self.path.parent.mkdir(parents=True, exist_ok=True)
+                try:
+                    lock = held(beside_store(self.path, "lock"), LEASE_SECONDS, wait=False)
+                    self._is_held = holding.enter_context(lock)
+                except Timeout:
+                    raise StoreError(
+                        f"Another sweep is writing to {self.path}. Wait for it, or choose another "
+                        "store=...; stores can be combined when they are loaded."
+                    ) from None
+                self._recover()
             yield
-        finally:
-            lock.release()
+
+    def _recover(self) -> None:
+        """Finish, or clear away, what the last writer left undone."""
+        self._unsynced: set[Path] = set()
+        if not self.path.exists() and beside_store(self.path, "old").exists():
+            beside_store(self.path, "old").rename(self.path)  # a rewrite was cut short
+        clear_leftovers(self.path)
+        self._read_root()
+        if changes := journal.read(self.path):
+            self._apply(changes)
+            self._sync()
+            journal.clear(self.path)
+
+    def check_lock(self) -> None:
+        if not self._is_held():
+            raise StoreError(
+                f"Another sweep has taken over {self.path}, because this one was suspended. Runs "
+                "saved before now are safe; once the other has ended, the same command resumes."
+            )
 
     def declare(self, columns: Mapping[str, Column], epochs: Integers) -> None:
         """Create, widen or migrate the store, in a commit of its own, and save its attributes."""
+        self.check_lock()
         with self.explaining_failure():
             folder = self.path
             if not self._committed:  # built aside, so that the path never holds half a store
                 folder = beside_store(self.path, "partial")
                 shutil.rmtree(folder, ignore_errors=True)
+                self.attributes["edition"] = os.urandom(8).hex()  # rows keep their numbers in one
             for name, column in columns.items():
                 if name in self._arrays:
                     self._arrays[name]["attributes"] |= column.attributes
@@ -110,6 +139,7 @@ class Store(Reader):
 
         `by_problem` has cells to set in every row of a problem, old or new, by its id.
         """
+        self.check_lock()
         with self.explaining_failure():
             placed, added = {}, dict[str, int]()
             for row in rows:
@@ -120,15 +150,24 @@ class Store(Reader):
             self._save_solutions(list(placed.values()))
             amended: dict[int, Cells] = {}
             if by_problem:
-                problems = dict(enumerate(self.read("problem_id").tolist()))
-                problems |= {number: row.cells["problem_id"] for number, row in placed.items()}
-                amended = {n: by_problem[id_] for n, id_ in problems.items() if id_ in by_problem}
+                amended = self._amended(placed, by_problem)
             changes = journal.Changes(placed, amended)
             journal.write(self.path, changes.before(len(self)))
             self._apply(changes)
             self._commit({"run": len(self) + len(added)}, self.path)
             self.rows.update(added)
             journal.clear(self.path)
+
+    def _amended(self, placed: Mapping[int, Row], new: Mapping[str, Cells]) -> dict[int, Cells]:
+        """A row is spared if it has another C, which a `C_ratio` may once have stood for."""
+        names = "problem_id", "C"
+        problems = dict(enumerate(zip(*(self.read(name).tolist() for name in names), strict=True)))
+        problems |= {number: tuple(map(row.cells.get, names)) for number, row in placed.items()}
+        return {
+            number: new[key]
+            for number, (key, C) in problems.items()
+            if key in new and not _are_apart(C, new[key].get("C"))
+        }
 
     def _save_solutions(self, rows: Sequence[Row]) -> None:
         """Committed ahead of the rows, which then never point past the end."""

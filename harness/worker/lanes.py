@@ -29,10 +29,8 @@ _MOST_UNCLOCKED = 3.0  # seconds that laps may spend off the clock, as in starti
 _problems: dict[str, Problem] = {}
 
 
-def problem_at(spec: ProblemSpec, C: float | None) -> Problem:
-    """With no C, the keys give it. Opening a problem reads all its data, so a few are kept."""
-    if C is None:
-        return assembly.open_problem(spec)
+def problem_at(spec: ProblemSpec, C: float) -> Problem:
+    """Opening a problem reads all its data, so a few are kept."""
     problem = _problems.pop(spec.whole_id, None) or assembly.open_problem(spec, C)
     _problems[spec.whole_id] = problem
     if len(_problems) > _PROBLEMS_KEPT:
@@ -84,6 +82,8 @@ class LaneWork:
         if (start := self._call.starts.get(runs[0].id)) is not None:
             problems[0] = problems[0].starting_at(_point(problems[0], runs[0], start))
         self._problems = problems
+        self.watcher.warming_up()
+        solvers.try_parts(problems[0], *assembly.make_parts(runs[0].method))
 
     def _follow(self) -> Progress:
         """Each lap has a new solver, or one that keeps its set-up would pay for it only once."""

@@ -37,7 +37,7 @@ class Compile(NamedTuple):
 class FindReference(NamedTuple):
     problem: ProblemSpec
     max_seconds: float
-    with_minimiser: bool
+    earlier: Reference | None  # to be checked, before any search
 
 
 class Compute(NamedTuple):

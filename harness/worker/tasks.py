@@ -1,6 +1,5 @@
 """What a computing process does for each kind of call: kernels, references and runs."""
 
-import math
 import pickle
 import time
 from collections.abc import Iterator
@@ -9,9 +8,8 @@ from contextlib import suppress
 from .. import solvers
 from ..machine import describe_machine
 from ..planning.assembly import make_solver
-from ..solvers.working_set.optimum import find_optimum
 from ..solvers.working_set.solver import WorkingSet
-from ..store.records import Outcome, Reference, Solution
+from ..store.records import Outcome, Reference
 from .board import Board
 from .data import holds
 from .failures import failure
@@ -29,6 +27,7 @@ from .messages import (
     problems_in,
 )
 from .pacing import Laps
+from .references import find_reference
 from .turns import take_turns
 from .watching import LaneWatcher
 
@@ -69,22 +68,7 @@ def _compile(call: Compile, watcher: LaneWatcher) -> None:
 def _find_reference(call: FindReference) -> Reference | Outcome:
     """The problem's reference; failing that, the outcome that all its runs share."""
     try:
-        problem = problem_at(call.problem, None)
-        ratio = work = math.nan
-        with suppress(solvers.NotApplicable):  # its loss has no Lipschitz constant
-            ratio, work = solvers.sampling_theory(problem)
-        reference = Reference(problem.C, lipschitz_ratio=float(ratio), lipschitz_work=float(work))
-        if not problem.convex:
-            return reference
-        optimum = find_optimum(problem, call.max_seconds)
-        return reference._replace(
-            f_star=float(optimum.f_star),
-            f_star_gap=float(optimum.gap),
-            f_star_certified=bool(optimum.certified),
-            f_star_lower_bound=float(optimum.lower_bound),
-            f_star_limit=optimum.limit,
-            minimiser=Solution.of(*problem.split(optimum.x)) if call.with_minimiser else None,
-        )
+        return find_reference(call)
     except solvers.NotApplicable as error:
         return ended("skipped", str(error))
     except Exception as error:

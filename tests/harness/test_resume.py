@@ -85,14 +85,14 @@ def test_f_star_is_computed_once_for_a_problem(sweep, monkeypatch, tmp_path):
     asked, submit = [], dispatch.Pool.submit
 
     def noting(pool, call, ticket):
-        asked.append(type(call))
+        asked.append(isinstance(call, FindReference) and call.earlier is None)
         return submit(pool, call, ticket)
 
     def count(*overrides, cache):
-        monkeypatch.setattr("harness.store.optima.cache_folder", lambda: tmp_path / cache)
+        monkeypatch.setattr("harness.store.certificates.cache_folder", lambda: tmp_path / cache)
         asked.clear()
         sweep("max_epochs=1", *overrides)
-        return asked.count(FindReference)
+        return sum(asked)
 
     monkeypatch.setattr(dispatch.Pool, "submit", noting)
     assert count("C=1,2", "seed=0,1", cache="one") == 2

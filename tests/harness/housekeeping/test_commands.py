@@ -1,10 +1,16 @@
 """python -m harness.store, on stores that real sweeps made."""
 
 import shutil
+import subprocess
+import sys
 
+import numpy as np
 import pandas as pd
 import pytest
+import zarr
 
+import harness
+from harness import analysis
 from harness.housekeeping.cli import main
 from tests.harness.processes import ROOT, stored
 
@@ -61,3 +67,81 @@ def test_a_colleague_reruns_a_bundle_without_the_authors_files(
     )
     assert again.run_id.values.tolist() == original.run_id.values.tolist()
     assert again.final_objective.values.tolist() == original.final_objective.values.tolist()
+
+
+def test_a_dry_rerun_lists_the_bundle_and_executes_none_of_it(sweep, store, tmp_path, command):
+    mine, mark = shutil.copytree(ROOT / "examples", tmp_path / "mine"), tmp_path / "imported"
+    with (mine / "heavy_ball.py").open("a") as file:
+        file.write(f"open({str(mark)!r}, 'w').close()\n")
+    sweep("solver=heavy_ball", "max_epochs=1", config_dir=mine)
+    command("export", store, "-o", tmp_path / "study.zip")
+    mark.unlink()
+    for word in "dry_run=true", "++dry_run=True":
+        status, said = command("rerun", tmp_path / "study.zip", word, "-o", tmp_path / "theirs")
+        assert status == 0 and "solver=heavy_ball max_epochs=1" in said and "heavy_ball.py" in said
+    assert command("verify", store)[0] == 0  # which needs no solver
+    assert not mark.exists() and not (tmp_path / "theirs").exists()
+
+
+def test_verify_confirms_a_store_and_finds_a_wrong_optimum(sweep, store, tmp_path, command):
+    sweep("C=1,2", "max_epochs=0")
+    command("merge", store, "-o", copy := tmp_path / "copy.zarr")
+    assert len(list(copy.glob("certificates/*.npz"))) == 2
+    assert command("verify", copy) == (0, "2 of 2 certified values of F* confirmed.\n")
+    zarr.open_array(copy / "f_star")[0] *= 1 + 1e-8
+    for _ in "with its points", "and without":
+        status, said = command("verify", copy)
+        assert status == 1 and said.count("WRONG") == 1 and "1 of 2" in said
+        shutil.rmtree(copy / "certificates", ignore_errors=True)
+
+
+def test_copies_of_a_run_are_united_however_often(sweep, store, tmp_path, command):
+    other, later = tmp_path / "other.zarr", tmp_path / "later.zarr"
+    first = sweep("max_epochs=3", "repeats=3", "save_x=true").load()
+    shutil.copytree(store, later)
+    sweep("max_epochs=3", "repeats=4", f"store={later}")  # three of its timings are the first's
+    last = sweep("max_epochs=3", "measures=[duality_gap]", f"store={other}").load()
+
+    def assert_whole(runs):
+        timings = np.array(runs.timings.item().split(), float)
+        assert runs.repeats == len(set(timings)) == len(set(runs.heats.item().split())) == 5
+        assert runs.seconds.item() == pytest.approx(np.median(timings))
+        np.testing.assert_array_equal(runs.duality_gap, last.duality_gap)
+        np.testing.assert_array_equal(analysis.coefficients(runs), analysis.coefficients(first))
+
+    assert_whole(analysis.open_runs(store, other, later))
+    for _ in range(2):
+        assert command("merge", other, later, "-o", store)[0] == 0
+        assert_whole(analysis.open_runs(store))
+    assert_whole(analysis.open_runs(other, store))
+
+
+def test_an_open_grid_is_right_or_refuses(sweep, store, command):
+    returned = sweep("t=1,2", "max_epochs=3")
+    right = harness.load(store).objective.sel(t=2).values
+    grids = harness.load(store), harness.load(store)
+    sweep("t=3", "max_epochs=3")
+    np.testing.assert_array_equal(grids[0].objective.sel(t=2), right)
+    assert command("drop", store, "-s", "t=1", "--yes")[0] == 0
+    for stale in grids[1], returned:
+        with pytest.raises(analysis.AnalysisError, match="open it again"):
+            stale.objective.load()
+    np.testing.assert_array_equal(harness.load(store).objective.sel(t=2), right)
+
+
+def test_an_export_clears_away_that_of_a_killed_one_but_not_of_a_living_one(
+    sweep, store, tmp_path, command
+):
+    writer = (
+        "import sys, pathlib; from harness.files import whole_file\n"
+        "with whole_file(pathlib.Path(sys.argv[1])): print(flush=True); input()"
+    )
+    sweep("max_epochs=0")
+    pipes = {"stdin": subprocess.PIPE, "stdout": subprocess.PIPE}
+    with subprocess.Popen([sys.executable, "-c", writer, tmp_path / "a.zip"], **pipes) as process:
+        process.stdout.readline()
+        command("export", store, "-o", tmp_path / "b.csv")
+        assert len(list(tmp_path.glob(".*"))) == 1
+        process.kill()
+    command("export", store, "-o", tmp_path / "b.csv")
+    assert not list(tmp_path.glob(".*"))

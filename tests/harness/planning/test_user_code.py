@@ -7,7 +7,7 @@ import numpy as np
 import pytest
 
 import harness
-from harness.planning.sources import find_code
+from harness.planning.sources import find_code, own_import_folders
 from harness.planning.user_code import Imports, WorkerImports
 from tests.harness.processes import ROOT, stored
 
@@ -125,3 +125,58 @@ def test_a_faulty_part_is_refused_before_any_run(sweep, folder, no_cluster):
     no_cluster()
     with pytest.raises(harness.HarnessError, match=r"loss=log_cosh.*finite differences"):
         sweep("loss=log_cosh", config_dir=folder)
+
+
+@pytest.mark.parametrize("helper", ["helpers.py", "tools/helpers.py"])
+def test_a_helper_outside_the_config_folder_is_watched(folder, tmp_path, monkeypatch, helper):
+    (path := tmp_path / "work" / helper).parent.mkdir(parents=True)
+    monkeypatch.syspath_prepend(tmp_path / "work")
+    (folder / "mine.py").write_text(f"from {helper[:-3].replace('/', '.')} import SCALE as Mine\n")
+    (tmp_path / "work" / "deeper.py").write_text("ONE = 1\n")
+    codes = []
+    for text in "SCALE = 1", "SCALE = 2", "from deeper import ONE as SCALE":
+        path.write_text(text)
+        codes.append(find_code("mine.Mine", "loss", [folder], own_import_folders()))
+    (tmp_path / "work" / "deeper.py").write_text("ONE = 3\n")
+    codes.append(find_code("mine.Mine", "loss", [folder], own_import_folders()))
+    assert len({code.digest for code in codes}) == 4
+    worker = WorkerImports()
+    with worker.temporary():
+        if helper == "helpers.py":
+            assert [worker.load(code) for code in codes] == [1, 2, 1, 3]
+        else:  # a package is not sent, so the worker can only refuse
+            assert worker.load(codes[3]) == 3
+            with pytest.raises(ImportError, match="restart it"):
+                worker.load(codes[0])
+    for name in "tools", "tools.helpers":
+        sys.modules.pop(name, None)
+
+
+def test_an_edit_to_a_helper_in_the_working_folder_gives_a_new_optimum(
+    sweep, folder, tmp_path, monkeypatch
+):
+    monkeypatch.syspath_prepend(tmp_path)
+    text = (folder / "box.py").read_text().replace("self.radius", "helpers.RADIUS")
+    (folder / "box.py").write_text(text.replace("import math", "import math, helpers"))
+    optima = []
+    for radius in 0.3, 0.1:
+        (tmp_path / "helpers.py").write_text(f"RADIUS = {radius}\n")
+        run = sweep("dataset=blobs", "penalty=box", "max_epochs=0", config_dir=folder)
+        optima.append(run.f_star.item())
+        assert run.f_star_certified == 1
+    assert optima[1] > 1.01 * optima[0]
+
+
+def test_a_part_that_indexes_past_its_array_fails_with_its_line(sweep, folder):
+    (folder / "my_uniform.py").write_text(
+        "import numpy as np\nfrom harness import Sampling\n\n"
+        "class MyUniform(Sampling):\n"
+        "    def setup(self, problem):\n"
+        "        self.n, self.visits = problem.n_blocks, np.zeros(12)\n"
+        "    def draw(self, k, random):\n"
+        "        self.visits[k] += 1\n"
+        "        return random.integer(self.n)\n"
+    )
+    runs = sweep("sampling=uniform,my_uniform", "max_epochs=2", config_dir=folder).load()
+    assert runs.status.values.tolist() == ["max_epochs", "failed"]
+    assert "my_uniform.py, line 8: self.visits[k] += 1" in runs.error.values[1]

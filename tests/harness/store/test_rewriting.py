@@ -1,5 +1,6 @@
 """Merging stores, and dropping rows."""
 
+import errno
 from pathlib import Path
 
 import numpy as np
@@ -80,3 +81,29 @@ def test_without_an_atomic_swap_the_next_writer_puts_the_store_back(path, monkey
     assert not path.exists()
     assert rewriting.drop(path, ["run 1"]) == 1
     assert Store(path).read("seed").tolist() == [0, 2]
+
+
+@pytest.mark.parametrize("writes", [3, 120])
+def test_a_failed_merge_leaves_nothing_behind(path, monkeypatch, writes):
+    writes_until(monkeypatch, writes, OSError(errno.ENOSPC, "No space left on device"))
+    with pytest.raises(StoreError, match="No space"):
+        rewriting.merge([path], path.with_name("all"))
+    assert {file.name for file in path.parent.iterdir()} == {"store", ".store.lock", ".all.lock"}
+
+
+def test_the_next_writer_clears_away_a_killed_merge(path):
+    for name in ".store.new", "..store.new.partial", ".store.old":
+        (path.with_name(name) / "status").mkdir(parents=True)
+    write(path)
+    assert {file.name for file in path.parent.iterdir()} == {"store", ".store.lock"}
+
+
+def test_a_copy_that_converged_to_a_wrong_optimum_is_not_brought_back(tmp_path):
+    for name, f_star, epochs in ("wrong", 24.0, 1), ("right", 3.0, 9):
+        cells = {"f_star": f_star, "final_objective": f_star, "f_star_certified": 1, "tol": 1e-6}
+        copy = row(0, epochs=epochs, finished_at=float(epochs), seconds=float(epochs), **cells)
+        copy.cells["epochs"] = epochs - 1
+        write(tmp_path / name, [copy])
+    rewriting.merge([tmp_path / "wrong"], tmp_path / "right")
+    run = read(tmp_path / "right").isel(run=0)
+    assert (run.final_objective, run.seconds, run.objective.count()) == (3, 9, 9)

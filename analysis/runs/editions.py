@@ -1,0 +1,57 @@
+"""Reads a store lazily, for as long as its rows keep their numbers.
+
+A sweep only adds to a store. `drop` and `merge` replace it by another *edition*, in which the same
+row may be another run.
+"""
+
+import json
+from pathlib import Path
+
+import xarray as xr
+from zarr.abc.buffer import Buffer, BufferPrototype
+from zarr.abc.store import ByteRequest
+from zarr.storage import LocalStore
+
+from .errors import AnalysisError
+
+
+def open_edition(path: Path) -> xr.Dataset:
+    runs: xr.Dataset = xr.open_zarr(_Edition(path), chunks=None, consolidated=True)
+    return runs
+
+
+class _Edition(LocalStore):
+    def __init__(self, root: Path) -> None:
+        super().__init__(root, read_only=True)
+        self._stamp = self._root_stamp()
+        self._edition = self._read_edition()
+
+    async def get(
+        self,
+        key: str,
+        prototype: BufferPrototype | None = None,
+        byte_range: ByteRequest | None = None,
+    ) -> Buffer | None:
+        content = await super().get(key, prototype, byte_range)
+        self._check()  # afterwards, so that the edition cannot change in between
+        return content
+
+    def _check(self) -> None:
+        try:
+            stamp = self._root_stamp()
+            if stamp == self._stamp or self._read_edition() == self._edition:
+                self._stamp = stamp
+                return
+        except FileNotFoundError:
+            pass
+        raise AnalysisError(
+            f"{self.root} has been rewritten or removed since it was opened, as by drop or merge, "
+            "so its rows are no longer these runs: open it again"
+        )
+
+    def _root_stamp(self) -> tuple[int, int, int]:
+        status = (self.root / "zarr.json").stat()
+        return status.st_ino, status.st_size, status.st_mtime_ns
+
+    def _read_edition(self) -> object:
+        return json.loads((self.root / "zarr.json").read_bytes())["attributes"].get("edition")

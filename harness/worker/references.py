@@ -1,0 +1,67 @@
+"""A problem's reference: an earlier one that the checker accepts again, or else a new one."""
+
+import math
+from contextlib import suppress
+
+from .. import solvers
+from ..planning.assembly import open_problem
+from ..solvers import Problem
+from ..solvers.problem.dual.checker import Certificate
+from ..solvers.working_set.optimum import Optimum, find_optimum, recheck
+from ..store.records import SAME_C, Reference, Solution
+from .messages import FindReference
+
+_MOST_DUAL_ENTRIES = 2**19  # kept for a problem, or for a whole path: 8 MB
+
+
+def find_reference(call: FindReference) -> Reference:
+    problem, earlier = open_problem(call.problem), call.earlier
+    if earlier and math.isclose(problem.C, earlier.C, rel_tol=SAME_C):
+        problem = problem.with_C(earlier.C)
+    else:
+        earlier = None
+    if not problem.convex:
+        return _without_optimum(problem)
+    optimum = earlier and rechecked(problem, earlier)
+    if earlier and optimum and optimum.certified >= earlier.f_star_certified:
+        if earlier.f_star_certified and earlier.has_f_star(optimum.f_star):
+            return earlier
+        if earlier.has_f_star(optimum.f_star):  # the same problem, so a search would end as before
+            limit = "" if optimum.certified else earlier.f_star_limit
+            return _with_optimum(earlier, optimum._replace(limit=limit))
+    optimum = find_optimum(problem, call.max_seconds)
+    reference = _with_optimum(_without_optimum(problem), optimum)
+    entries = problem.n_rows * (call.problem.path.length if call.problem.path else 1)
+    return reference._replace(
+        minimiser=Solution.of(*problem.split(optimum.x)),
+        dual=optimum.u if entries <= _MOST_DUAL_ENTRIES else None,
+    )
+
+
+def rechecked(problem: Problem, kept: Reference) -> Optimum | None:
+    """What the kept points prove. None if there are none, or if they are of another shape."""
+    if kept.minimiser is None or (kept.dual is not None and kept.dual.shape != (2, problem.n_rows)):
+        return None
+    try:
+        coefficients = kept.minimiser.dense(problem.n_features - problem.intercept)
+    except (IndexError, ValueError):
+        return None
+    x = problem.join(coefficients, kept.minimiser.intercept)
+    return recheck(problem, Certificate(x, kept.dual))
+
+
+def _without_optimum(problem: Problem) -> Reference:
+    ratio = work = math.nan
+    with suppress(solvers.NotApplicable):  # its loss has no Lipschitz constant
+        ratio, work = solvers.sampling_theory(problem)
+    return Reference(problem.C, lipschitz_ratio=float(ratio), lipschitz_work=float(work))
+
+
+def _with_optimum(reference: Reference, optimum: Optimum) -> Reference:
+    return reference._replace(
+        f_star=float(optimum.f_star),
+        f_star_gap=float(optimum.gap),
+        f_star_certified=bool(optimum.certified),
+        f_star_lower_bound=float(optimum.lower_bound),
+        f_star_limit=optimum.limit,
+    )
