@@ -42,11 +42,9 @@ def checked_split(
         whole = Data(*checked_arrays(A, b, classification, counts))
         chosen = choose_training_rows(len(whole.b), test, seed=0)
         kept, held = rows_of(whole, chosen), rows_of(whole, ~chosen)
-        if classification and kept.b.min() == kept.b.max() and whole.b.min() < whole.b.max():
-            raise DataError(
-                f"test={test} leaves only one class among the {len(kept.b):,} training rows. "
-                "Hold out a smaller share, or give your own split as test=(A, b)"
-            )
+        if classification:
+            remedy = "Hold out a smaller share, or give your own split as test=(A, b)"
+            _refuse_one_class(kept.b, held.b, f"test={test}", remedy)
         return kept.A, kept.b, (held.A, held.b), chosen
     if not isinstance(test, tuple | list) or len(test) != 2:
         raise DataError(f"test must be a share above 0 and below 1, or (A, b); got {test!r:.60}")
@@ -57,7 +55,17 @@ def checked_split(
             check_counts(held.b, held.about.classes)
         if classification and not training.about.classes:
             held = held._replace(b=_signs_like(held.b, training.b))
-    return training.A, _given_targets(training, classification, counts), (held.A, held.b), None
+    given = _given_targets(training, classification, counts)
+    if classification:
+        _refuse_one_class(given, held.b, "this split", "Shuffle the rows before you split them")
+    return training.A, given, (held.A, held.b), None
+
+
+def _refuse_one_class(kept: Vector, held: Vector, split: str, remedy: str) -> None:
+    if kept.min() == kept.max() and (held != kept[0]).any():
+        raise DataError(
+            f"{split} leaves only one class among the {len(kept):,} training rows. {remedy}"
+        )
 
 
 def _as_data(A: object, b: object) -> Data:

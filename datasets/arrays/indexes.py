@@ -1,6 +1,7 @@
 """A pandas Series has an index, which says whose each value is. It is followed, or refused."""
 
 from collections.abc import Sequence
+from itertools import pairwise
 from typing import Any
 from unicodedata import normalize
 
@@ -11,6 +12,8 @@ Values = Any  # an array, a list, a Series, or a data frame of one column
 
 def by_name(values: Values, names: Sequence[str], owners: str) -> Values:
     """The values in the order of their owners, which are columns or blocks, and may be nameless."""
+    if names:
+        values = _as_series(values)
     index = _index_of(values)
     if index is None:
         return values
@@ -23,8 +26,8 @@ def by_name(values: Values, names: Sequence[str], owners: str) -> Values:
             return values
         if len(place) == len(keys) == len(wanted) and place.keys() == {*wanted}:
             return values.iloc[[place[name] for name in wanted]]
-    if index.is_monotonic_increasing and index.dtype.kind in "iu":
-        return values  # it only counts, as from 1
+    if only_counts(keys, as_names(names)):
+        return values
     fault = f"the {owners} have no names"
     if names:
         absent = [name for name in as_names(names) if name not in keys] or names
@@ -33,6 +36,30 @@ def by_name(values: Values, names: Sequence[str], owners: str) -> Values:
         f"its index has {listed(keys, most=3)}, but {fault}. To take the values in their order, "
         "give its .to_numpy()"
     )
+
+
+def _as_series(values: Values) -> Values:
+    """A data frame of one row, and a DataArray, have their labels elsewhere."""
+    if hasattr(values, "iloc") and values.ndim == 2 and values.shape[0] == 1 < values.shape[1]:
+        return values.iloc[0]
+    if hasattr(values, "to_series") and hasattr(values, "dims") and values.ndim == 1:
+        series = values.to_series()
+        # `coefficients` labels a feature that is 0 by its place, and keeps the columns' order.
+        if not any(str(label) == str(place) for place, label in enumerate(series.index)):
+            return series
+    return values
+
+
+def is_count(keys: Sequence[str]) -> bool:
+    """Whether they are 0, 1, 2, ... or 1, 2, 3, ..."""
+    return any(list(keys) == [str(i + first) for i in range(len(keys))] for first in (0, 1))
+
+
+def only_counts(keys: Sequence[str], names: Sequence[str]) -> bool:
+    """Rising numbers may have gaps, as after a filter, unless the owners' names are numbers too."""
+    if any(map(str.isdecimal, names)):
+        return is_count(keys)
+    return all(map(str.isdecimal, keys)) and all(int(a) < int(b) for a, b in pairwise(keys))
 
 
 def refuse_if_ambiguous(counting: Sequence[str], names: Sequence[str]) -> None:

@@ -7,7 +7,7 @@ from itertools import pairwise
 from typing import NamedTuple
 from unicodedata import normalize
 
-from ..arrays.indexes import refuse_if_ambiguous
+from ..arrays.indexes import is_count, only_counts, refuse_if_ambiguous
 from ..arrays.vectors import wrong_length
 from ..errors import ContentError, listed, quoted
 from .cells import SPACES, Row, is_missing
@@ -15,6 +15,7 @@ from .numbers import is_number, is_value
 
 _HEADER = re.compile(r"(\w+[ _])?(group|block|label|weight)s?([ _]?(id|name|label))?", re.I)
 _CLEAR_INDEX_LENGTH = 5  # a shorter 0,5 1,5 2,5 may be numbers with decimal commas
+_AN_INDEX = 1  # its merit as a column of keys
 
 
 class Cell(NamedTuple):
@@ -92,7 +93,12 @@ def find_values(rows: list[Row], wanted: Wanted) -> list[Cell]:
     if len(body) == wanted.length + 1 and not start:
         hint = f". If line {body[0].line} is a header, remove it"
     cells = counted([Cell(row.line, row.cells[-1]) for row in body], wanted, hint)
-    return cells if width == 1 else [cells[i] for i in _order(body, wanted)]
+    if width == 1:
+        return cells
+    keys = _best_keys(body, range(width - 2, -1, -1), wanted)
+    if _merit_as_keys(keys, wanted) <= _AN_INDEX:  # it does not show that the last column is ours
+        keys = [row.cells[-2] for row in body]
+    return [cells[i] for i in _order(keys, body[0].line, wanted)]
 
 
 def _values_under_a_heading(rows: Sequence[Row], wanted: Wanted) -> list[Cell] | None:
@@ -111,11 +117,15 @@ def _values_under_a_heading(rows: Sequence[Row], wanted: Wanted) -> list[Cell] |
             raise ContentError(f"expected {len(header.cells)} cells, as in the header", row.line)
     cells = [Cell(row.line, row.cells[ours[0]]) for row in body]
     others = [j for j in range(min(len(row.cells) for row in body)) if j != ours[0]]
-    merits = {j: _merit_as_keys([row.cells[j] for row in body], wanted) for j in others}
-    if not any(merits.values()):
+    if not others or not _merit_as_keys(keys := _best_keys(body, others, wanted), wanted):
         return cells
-    j = max(merits, key=merits.__getitem__)
-    return [cells[i] for i in _order([Row(row.line, [row.cells[j], ""]) for row in body], wanted)]
+    return [cells[i] for i in _order(keys, body[0].line, wanted)]
+
+
+def _best_keys(body: Sequence[Row], places: Sequence[int], wanted: Wanted) -> list[str]:
+    """Of the columns at these places, the first that best says whose each value is."""
+    columns = ([row.cells[j] for row in body] for j in places)
+    return max(columns, key=lambda column: _merit_as_keys(column, wanted))
 
 
 def _merit_as_keys(column: Sequence[str], wanted: Wanted) -> int:
@@ -124,13 +134,14 @@ def _merit_as_keys(column: Sequence[str], wanted: Wanted) -> int:
     if not keys & {*wanted.names} and wanted.owners == "blocks":
         keys = {key.removesuffix(".0") for key in keys}
     is_text = not any(map(is_value, keys))
-    if keys & {*wanted.names} and (is_text or len(keys) == len(column)):
+    has_ours = {*map(str.casefold, keys)} & {*map(str.casefold, wanted.names)}
+    if has_ours and (is_text or len(keys) == len(column)):
         return 4 if is_text else 3
     if len(keys) < len(column):
         return 0
     if is_text and wanted.owners == "blocks":  # a row's name means nothing to us, but this might
         return 2
-    return int(keys - {"0", str(len(column))} == set(map(str, range(1, len(column)))))
+    return _AN_INDEX * (keys - {"0", str(len(column))} == set(map(str, range(1, len(column)))))
 
 
 def _values_in_a_row(rows: Sequence[Row], wanted: Wanted) -> list[Cell]:
@@ -140,11 +151,11 @@ def _values_in_a_row(rows: Sequence[Row], wanted: Wanted) -> list[Cell]:
     if len(everything) == wanted.length or (len(cells) != wanted.length and len(rows) == 1):
         return counted(everything, wanted)
     above = rows[-2].cells
-    is_named = (wanted.names or wanted.owners == "blocks") and not any(map(is_value, above))
-    if is_named and len(cells) == len(above) == wanted.length:
-        pairs = [Row(rows[-2].line, [name, ""]) for name in above]
-        return [cells[i] for i in _order(pairs, wanted)]
     numbered = above == [str(i) for i in range(len(above))]
+    is_named = (wanted.names or wanted.owners == "blocks") and not any(map(is_value, above))
+    is_keyed = is_named or numbered or {*above} == {*wanted.names}
+    if is_keyed and len(cells) == len(above) == wanted.length:
+        return [cells[i] for i in _order(above, rows[-2].line, wanted)]
     if all(map(is_value, above)) and not numbered:
         return counted(everything, wanted)
     return counted(cells, wanted)
@@ -183,26 +194,24 @@ def _names_keys(rows: Sequence[Row], wanted: Wanted) -> bool:
     return not heading.isdigit() and (all(map(str.isdigit, keys)) or {*keys} == {*wanted.names})
 
 
-def _order(rows: Sequence[Row], wanted: Wanted) -> Sequence[int]:
-    """Which row belongs to each owner, going by the index or the names beside the values."""
-    keys = [normalize("NFC", row.cells[-2]) for row in rows]
+def _order(keys: Sequence[str], line: int, wanted: Wanted) -> Sequence[int]:
+    """Which value belongs to each owner, going by the index or the names beside the values."""
+    keys = [normalize("NFC", key) for key in keys]
     if not {*keys} & {*wanted.names}:
         keys = [key.removesuffix(".0") for key in keys]
     place = {key: i for i, key in enumerate(keys)}
-    counts_up = all(map(str.isdigit, keys)) and all(int(a) < int(b) for a, b in pairwise(keys))
-    is_count = counts_up and keys[0] in ("0", "1") and int(keys[-1]) - int(keys[0]) < len(keys)
-    if is_count and wanted.owners == "blocks":
+    if is_count(keys) and wanted.owners == "blocks":
         refuse_if_ambiguous(keys, wanted.names)
     if list(wanted.names) != keys and place.keys() == {*wanted.names} and len(place) == len(keys):
         return [place[name] for name in wanted.names]
-    if counts_up or list(wanted.names) == keys:
-        return range(len(rows))
+    if only_counts(keys, wanted.names) or list(wanted.names) == keys:
+        return range(len(keys))
     if wanted.names and (absent := [name for name in wanted.names if name not in place]):
         raise ContentError(f"it has no line for the {wanted.owners[:-1]} {listed(absent)}")
     raise ContentError(
         f"{listed(keys, most=3)} beside the {wanted.what} are not an index that counts up, nor "
         f"names that the {wanted.owners} have. Give the {wanted.what} alone, in order",
-        rows[0].line,
+        line,
     )
 
 

@@ -58,6 +58,8 @@ def test_an_index_that_cannot_be_matched_is_refused(keys):
     [
         "feature,weight\nage,100\nbmi,3\ndose,1\n",
         "id,feature,weight\n1,age,100\n2,bmi,3\n3,dose,1\n",
+        "feature,id,w\nage,1,100\nbmi,2,3\ndose,3,1\n",
+        "age,first,100\nbmi,second,3\ndose,third,1\n",
         "age 100\nbmi 3\ndose 1\n",
         "age,bmi,dose\n100,3,1\n",
     ],
@@ -101,6 +103,8 @@ def test_a_split_that_leaves_one_class_is_refused():
     held_out = np.random.default_rng(0).permutation(20) < 10
     with pytest.raises(DataError, match="only one class"):
         harness.solve(A, held_out.astype(int), test=0.5)
+    with pytest.raises(DataError, match="only one class"):
+        harness.solve(A[:10], np.ones(10), test=(A[10:], -np.ones(10)))
 
 
 def test_a_column_far_from_centred_is_named_with_the_remedy(sweep, tmp_path, capsys):
@@ -150,3 +154,32 @@ def test_numbers_as_group_labels_are_matched_unless_they_may_only_count(tmp_path
     for weights in pd.Series([30, 1]), str(file):
         with pytest.raises(DataError, match="may only count"):
             solve(groups=[1, 0, 0], penalty_weights=weights)
+
+
+def test_labels_are_followed_wherever_pandas_and_xarray_keep_them():
+    for weights in WEIGHTS[::-1].to_frame().T, WEIGHTS[::-1].to_xarray():
+        assert solve(penalty_weights=weights) == solve(penalty_weights=[1, 100, 3])
+    as_stored = pd.Series([2.0, 0.0, 1.0], ["dose", "1", "bmi"]).to_xarray()
+    assert solve(x0=as_stored) == solve(x0=[2.0, 0.0, 1.0])
+
+
+def test_numbers_that_miss_the_labels_are_not_taken_for_a_count(tmp_path):
+    groups, file = [30, 10, 20], tmp_path / "weights.csv"
+    right = solve(groups=groups, penalty_weights=[3, 1, 100])
+    for text in "group,weight\n10,1\n20,100\n30,3\n", "10,20,30\n1,100,3\n":
+        file.write_text(text)
+        assert solve(groups=groups, penalty_weights=str(file)) == right
+    file.write_text("group,weight\n10,1\n20,100\n40,3\n")
+    with pytest.raises(DataError, match="no line for the block 30"):
+        solve(groups=groups, penalty_weights=str(file))
+    with pytest.raises(DataError, match="each of the blocks once, such as 30"):
+        solve(groups=groups, penalty_weights=pd.Series([1, 100, 3], [10, 20, 40]))
+    file.write_text("0,1,2\n1,100,3\n")
+    with pytest.raises(DataError, match="may only count"):
+        solve(groups=[2, 0, 1], penalty_weights=str(file))
+
+
+def test_names_of_columns_in_another_case_are_not_passed_over(tmp_path):
+    (file := tmp_path / "groups.csv").write_text("feature,group\nAge,body\nBMI,body\nDose,drug\n")
+    with pytest.raises(DataError, match="no line for the column dose"):
+        solve(penalty="group", groups=str(file))
