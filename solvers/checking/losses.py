@@ -10,6 +10,7 @@ from ..numerics.jit import kernel
 from ..numerics.parts import compiled, provides
 from ..terms.loss import Loss
 from .faults import require, require_methods
+from .trial import rehearse
 
 _SCALES = 0.01, 0.3, 2.0, 12.0
 _TOLERANCE = 1e-4
@@ -21,10 +22,11 @@ def check_loss(loss: Loss) -> None:
     generator = np.random.default_rng(0)
     predictions = [float(z) for scale in _SCALES for z in scale * generator.uniform(-1, 1, 12)]
     points = list(product(predictions, loss.sample_targets()))
+    results, plainly = np.empty((len(points), 4)), getattr(_evaluate, "py_func", _evaluate)
+    rehearse(loss, lambda: plainly(loss, np.array(points, dtype=float), results))
     for z, b in points:
         _check_derivatives(loss, z, b)
         _check_extras(loss, z, b)
-    results = np.empty((len(points), 4))
     _evaluate(compiled(loss), np.array(points, dtype=float), results)
     plain = [(loss.value(*p), loss.derivative(*p), loss.curvature(*p)) for p in points]
     require(np.allclose(results[:, :3], plain, 1e-7, 1e-9), "compiled, it gives other values")

@@ -20,7 +20,7 @@ from ..numerics.parts import compiled, provides
 from ..numerics.randomness import Random, make_random
 from ..problem.problem import Problem
 from .faults import require, require_methods
-from .trial import run_in_plain_python
+from .trial import rehearse
 
 _FORMS = "scalar", "diagonal", "matrix"
 _EPOCHS = 4
@@ -40,7 +40,7 @@ def check_sampling(sampling: Sampling) -> None:
     require_methods(sampling, "draw")
     if (problem := _small_problem(sampling)) is None:
         return
-    run_in_plain_python(sampling, problem)
+    rehearse(sampling, lambda: _draws(sampling, problem, 0, compile_=False))
     plain = _draws(sampling, problem, 0, compile_=False)
     require(
         plain == _draws(sampling, problem, 0, compile_=False),
@@ -100,7 +100,7 @@ def check_metric(metric: Metric) -> None:
     )
     if (problem := _small_problem(metric)) is None:
         return
-    run_in_plain_python(metric, problem)
+    rehearse(metric, lambda: _matrices(metric, forms[0], problem, compile_=False))
     plain = _matrices(metric, forms[0], problem, compile_=False)
     for H, other in zip(plain, _matrices(metric, forms[0], problem, compile_=True), strict=True):
         require(

@@ -5,6 +5,7 @@ methods first run briefly as plain Python, which needs no compiling and knows th
 """
 
 import copy
+from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
@@ -31,7 +32,7 @@ from .faults import place_of
 from .patience import OutOfPatience, patience
 
 _SECONDS = 0.5  # for a stage
-_EPOCHS = 2
+_EPOCHS = 4
 _passed: set[object] = set()
 Stage = Callable[[], None]
 
@@ -66,15 +67,15 @@ def _try(part: Part, problem: Problem) -> None:
                 continue
 
 
-def run_in_plain_python(part: Part, problem: Problem) -> None:
-    """Only to see that it ends. A loop in a compiled helper could not be interrupted."""
-    for stage in _stages(part := copy.deepcopy(part), problem):
-        with _helpers_in_plain_python(part), suppress(Exception):
-            stage()
+def rehearse(part: Part, calls: Callable[[], object]) -> None:
+    """Only to see that they end. A loop in a compiled helper could not be interrupted."""
+    with _helpers_in_plain_python(part) as has_any, suppress(Exception):
+        if has_any:
+            calls()
 
 
 @contextmanager
-def _helpers_in_plain_python(part: Part) -> Iterator[None]:
+def _helpers_in_plain_python(part: Part) -> Iterator[bool]:
     """For the `numba.njit` functions in the part's modules, and in those that these import."""
     members = (value for cls in type(part).__mro__ for value in vars(cls).values())
     methods = (member for member in members if isinstance(member, FunctionType))
@@ -90,7 +91,7 @@ def _helpers_in_plain_python(part: Part) -> Iterator[None]:
     try:
         for scope, name, helper in swaps:
             scope[name] = helper.py_func
-        yield
+        yield bool(swaps)
     finally:
         for scope, name, helper in swaps:
             scope[name] = helper
@@ -114,7 +115,8 @@ def _stages(part: Part, problem: Problem) -> Iterator[Stage]:
             yield from _draws(part, problem)
         else:
             order = [int(widths.argmax()), *range(problem.n_blocks - 1, -1, -1)]
-            yield partial(_try_metric, part, problem, order * _EPOCHS)
+            for moved in True, True, False:  # a second visit may use what the first has kept
+                yield partial(_try_metric, part, problem, order, moved)
 
 
 def _try_loss(loss: Loss, targets: Floats) -> None:
@@ -136,13 +138,15 @@ def _try_penalty(penalty: Penalty, widths: list[int]) -> None:
 def _draws(rule: Sampling, problem: Problem) -> Iterator[Stage]:
     random, x, widths = make_random(0), problem.start(), np.diff(problem.block_starts)
     reached = 0  # the draws that have been made in the latest epoch
+    seen = Counter[int]()  # a block's updates take turns to move it, and to leave it
 
     def draw(places: range) -> None:
         nonlocal reached
         for k in places:
             i = int(rule.draw(k, random))
             if 0 <= i < problem.n_blocks:  # a run checks this itself
-                rule.observe(_update(i, widths[i]))
+                seen[i] += 1
+                rule.observe(_update(i, widths[i], moved=(seen[i] + i) % 2 == 0))
             reached = k + 1
 
     def epochs() -> None:
@@ -158,7 +162,7 @@ def _draws(rule: Sampling, problem: Problem) -> Iterator[Stage]:
         yield partial(draw, range(problem.n_blocks - 1, problem.n_blocks))
 
 
-def _try_metric(metric: Metric, problem: Problem, order: list[int]) -> None:
+def _try_metric(metric: Metric, problem: Problem, order: list[int], moved: bool) -> None:
     for i in order:
         first, last = (int(start) for start in problem.block_starts[i : i + 2])
         x, gradient = np.ones((2, width := last - first))
@@ -170,10 +174,12 @@ def _try_metric(metric: Metric, problem: Problem, order: list[int]) -> None:
         else:
             metric.matrix(block, np.eye(width))
         metric.step_size(block)
-        metric.observe(block, _update(i, width))
+        metric.observe(block, _update(i, width, moved))
 
 
-def _update(i: int, width: int) -> Update:
+def _update(i: int, width: int, moved: bool) -> Update:
+    if not moved:
+        return Update(i, 0.0, 1.0, 60, 0.0, np.empty(0))
     return Update(i, 0.1, 1.0, 60, 1.0, np.full(width, 0.01))
 
 

@@ -53,6 +53,34 @@ def test_an_endless_rule_is_refused_with_its_line_in_any_thread(monkeypatch):
     assert all("loops for ever" in text and "test_mistakes.py, line" in text for text in errors)
 
 
+class LateSpin(Sampling):
+    def setup(self, problem):
+        self.epoch = np.zeros(1, int)
+
+    def start_epoch(self, epoch, x, random):
+        self.epoch[0] = epoch
+
+    def draw(self, k, random):
+        return spin(k) if self.epoch[0] == 3 else k
+
+
+class EndlessLoss(LogCosh):
+    def curvature(self, z, b):
+        return spin(1) if z > 5 else 1.0 - np.tanh(z - b) ** 2
+
+
+class EndlessPenalty(Box):
+    def dual_norm(self, v):
+        return spin(len(v))
+
+
+@pytest.mark.parametrize("part", [LateSpin(), EndlessLoss(), EndlessPenalty()])
+def test_any_part_that_loops_in_a_compiled_helper_is_refused(monkeypatch, part):
+    monkeypatch.setattr(parts, "PATIENCE_SECONDS", 0.5)
+    with pytest.raises(PartError, match=r"loops for ever.*\n.*test_mistakes.py, line"):
+        check_part(part)
+
+
 class ShortOrder(Sampling):
     def setup(self, problem):
         self.order = np.arange(problem.n_blocks)[: 2**20]
@@ -70,6 +98,20 @@ class ShortMemory(Metric):
 
     def observe(self, block, update):
         record(self.last, block.i, update.step_size)
+
+
+class ShortIdleList(MyUniform):
+    idle = np.zeros(50)
+
+    def observe(self, update):
+        if update.step_size == 0:
+            self.idle[update.block] += 1
+
+
+class ShortIdleMemory(ShortMemory):
+    def observe(self, block, update):
+        if len(update.d) == 0:
+            self.last[block.i] = 0.0
 
 
 class NarrowBox(Box):
@@ -92,6 +134,8 @@ class ByClass(LogCosh):
     [
         (ShortOrder(), "return self.order[k]"),
         (ShortMemory(), "values[i] = value"),
+        (ShortIdleList(), "self.idle[update.block]"),
+        (ShortIdleMemory(), "self.last[block.i]"),
         (NarrowBox(), "self.radii[j]"),
         (ByClass(), "self.costs[int(b)]"),
     ],
