@@ -46,7 +46,7 @@ def best_of(paths: Iterable[Path]) -> Reference | None:
     return first
 
 
-def write(path: Path, reference: Reference) -> None:
+def write(path: Path, reference: Reference, *, locked: bool = False) -> None:
     x, content = reference.minimiser, io.BytesIO()
     assert x is not None
     arrays: dict[str, Any] = {
@@ -56,11 +56,11 @@ def write(path: Path, reference: Reference) -> None:
     }
     arrays |= {} if reference.dual is None else {"dual": reference.dual}
     np.savez(content, cells=json.dumps(reference.cells), **arrays)
-    write_file(path, content.getvalue(), flush=False)
+    write_file(path, content.getvalue(), flush=False, locked=locked)
 
 
 def keep(store: Path, problem_id: str, reference: Reference) -> None:
     path = in_store(store, problem_id)
     if not (path.parent / "zarr.json").exists():
         write_file(path.parent / "zarr.json", _GROUP, locked=True)
-    write(path, reference)
+    write(path, reference, locked=True)
