@@ -16,6 +16,7 @@ from typing import Any
 
 from ..files import write_file
 from ..machine import cache_folder
+from ..solvers import PartError
 from .sources import Code, Files, installed_digest
 
 Imported = Any  # a class or function of the user's, or what it returns; checked where it is used
@@ -122,7 +123,7 @@ def describe(error: BaseException) -> str:
     frames = [(f.f_code.co_filename, line) for f, line in traceback.walk_tb(error.__traceback__)]
     places = [place for place in frames if not place[0].startswith("<")]
     places = [place for place in places if _is_users(place[0])] or places
-    if isinstance(error, SyntaxError) or not places:
+    if isinstance(error, SyntaxError | PartError) or not places:  # they name their own
         return f"{type(error).__name__}: {error}"
     file, line = places[-1]
     return f"{type(error).__name__}: {error} ({Path(file).name}, line {line})"

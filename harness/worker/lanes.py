@@ -21,7 +21,7 @@ from ..store.records import Floats, Goal, Outcome, Solution
 from .failures import failure
 from .messages import Compute
 from .pacing import SECOND_LOOK, Laps
-from .watching import LaneWatcher
+from .watching import LaneWatcher, hard_limit
 
 _PROBLEMS_KEPT = 4
 _LAPPED = ("converged", "max_epochs", "stalled")
@@ -83,7 +83,8 @@ class LaneWork:
             problems[0] = problems[0].starting_at(_point(problems[0], runs[0], start))
         self._problems = problems
         self.watcher.warming_up()
-        solvers.try_parts(problems[0], *assembly.make_parts(runs[0].method))
+        parts = assembly.make_parts(runs[0].method)
+        solvers.try_parts(problems[0], *parts, setup_seconds=hard_limit(runs[0]))
 
     def _follow(self) -> Progress:
         """Each lap has a new solver, or one that keeps its set-up would pay for it only once."""

@@ -19,11 +19,14 @@ def grace(max_seconds: float) -> float:
     return _GRACE_SECONDS + _GRACE_SHARE * max_seconds
 
 
+def hard_limit(run: Run) -> float:
+    limit = run.stopping.max_seconds
+    return math.inf if limit is None else limit + grace(limit)
+
+
 def warm_up_limit(run: Run) -> float:
-    if run.stopping.max_seconds is None:
-        return math.inf
     allowed = _WARM_UP_SECONDS if run.method.code.digest else _OUTSIDE_WARM_UP_SECONDS
-    return max(allowed, run.stopping.max_seconds + grace(run.stopping.max_seconds))
+    return max(allowed, hard_limit(run))
 
 
 def show_compilation(board: Board, compiling: bool) -> None:
@@ -65,8 +68,7 @@ class LaneWatcher(Watcher):
         """`lowest` will be the run's best iterate, if that has an objective below the bar."""
         self._bar, self._rows, self._milestone = bar, 0, (0.0, 1.0)
         self.lowest: Floats | None = None
-        limit = run.stopping.max_seconds
-        self._limit = math.inf if limit is None else limit + grace(limit)
+        self._limit = hard_limit(run)
         self._warm_up_limit = warm_up_limit(run)
         self._starts_interpreter = bool(run.method.arguments.get("python"))
         self._lane.write(LaneState(position))

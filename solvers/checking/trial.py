@@ -5,6 +5,7 @@ methods first run briefly as plain Python, which needs no compiling and knows th
 """
 
 import copy
+import math
 from collections import Counter
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -37,8 +38,11 @@ _passed: set[object] = set()
 Stage = Callable[[], None]
 
 
-def try_parts(problem: Problem, *parts: Part) -> None:
-    """Raise PartError if one indexes out of bounds. Each is tried once on problems of one size."""
+def try_parts(problem: Problem, *parts: Part, setup_seconds: float = math.inf) -> None:
+    """Raise PartError if one indexes out of bounds. Each is tried once on problems of one size.
+
+    One whose set-up takes longer than `setup_seconds` is left for the run's own limit to end.
+    """
     for part in parts:
         if type(part).__module__.startswith(PACKAGE):
             continue
@@ -46,14 +50,15 @@ def try_parts(problem: Problem, *parts: Part) -> None:
         settings = repr([getattr(part, name) for name in parameters(part)])
         trial = type(part), settings, sizes, problem.b.min(), problem.b.max()
         if trial not in _passed:
-            _try(copy.deepcopy(part), problem)
-            _passed.add(trial)
+            with suppress(OutOfPatience):
+                _try(copy.deepcopy(part), problem, setup_seconds)
+                _passed.add(trial)
 
 
-def _try(part: Part, problem: Problem) -> None:
+def _try(part: Part, problem: Problem, setup_seconds: float) -> None:
     """Any other exception is left for the run to show: compiled arithmetic raises none."""
     with np.errstate(all="ignore"):
-        for stage in _stages(part, problem):
+        for stage in _stages(part, problem, setup_seconds):
             try:
                 with _helpers_in_plain_python(part), suppress(OutOfPatience), patience(_SECONDS):
                     stage()
@@ -97,7 +102,7 @@ def _helpers_in_plain_python(part: Part) -> Iterator[bool]:
             scope[name] = helper
 
 
-def _stages(part: Part, problem: Problem) -> Iterator[Stage]:
+def _stages(part: Part, problem: Problem, setup_seconds: float) -> Iterator[Stage]:
     """A large problem is not got through in time, so the far end of it has a stage of its own."""
     widths = np.diff(problem.block_starts)
     if isinstance(part, Loss):
@@ -108,7 +113,8 @@ def _stages(part: Part, problem: Problem) -> Iterator[Stage]:
         yield partial(_try_penalty, part, np.unique(penalised)[::-1].tolist())
     elif isinstance(part, Sampling | Metric) and part.skip_reason(problem) is None:
         try:
-            part.setup(problem.for_one_run())
+            with patience(setup_seconds):
+                part.setup(problem.for_one_run())
         except Exception:  # it is plain Python in the run too, which will report it
             return
         if isinstance(part, Sampling):

@@ -2,6 +2,7 @@
 
 import shutil
 import sys
+import time
 
 import numpy as np
 import pytest
@@ -179,4 +180,14 @@ def test_a_part_that_indexes_past_its_array_fails_with_its_line(sweep, folder):
     )
     runs = sweep("sampling=uniform,my_uniform", "max_epochs=2", config_dir=folder).load()
     assert runs.status.values.tolist() == ["max_epochs", "failed"]
-    assert "my_uniform.py, line 8: self.visits[k] += 1" in runs.error.values[1]
+    assert runs.error.values[1].endswith("my_uniform.py, line 8: self.visits[k] += 1")
+
+
+def test_a_set_up_that_hangs_on_the_real_problem_ends_at_the_runs_limit(sweep, folder):
+    text = (folder / "my_uniform.py").read_text()
+    hang = "        while problem.n_blocks > 12:\n            pass\n        self.n_blocks = "
+    (folder / "my_uniform.py").write_text(text.replace("        self.n_blocks = ", hang))
+    began = time.monotonic()
+    run = sweep("sampling=my_uniform", "max_seconds=0.1", config_dir=folder).load()
+    assert run.status == "max_seconds" and "before its first iterate" in run.error.item()
+    assert time.monotonic() - began < 250  # which allows for compiling; warming up may take 300 s
