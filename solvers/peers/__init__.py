@@ -2,6 +2,7 @@
 
 from .adelie import Adelie
 from .benchopt import Benchopt
+from .blitz import Blitz
 from .celer import Celer
 from .cyanure import Cyanure
 from .glmnet import Glmnet
@@ -9,4 +10,14 @@ from .liblinear import Liblinear
 from .skglm import Skglm
 from .sklearn import Sklearn
 
-__all__ = ["Adelie", "Benchopt", "Celer", "Cyanure", "Glmnet", "Liblinear", "Skglm", "Sklearn"]
+__all__ = [
+    "Adelie",
+    "Benchopt",
+    "Blitz",
+    "Celer",
+    "Cyanure",
+    "Glmnet",
+    "Liblinear",
+    "Skglm",
+    "Sklearn",
+]

@@ -6,6 +6,7 @@ from types import ModuleType
 from typing import ClassVar
 
 from .outside import adelie
+from .outside.gram import allows_gram, suits_gram
 from .outside.task import Task
 from .peer import Peer
 
@@ -20,11 +21,16 @@ class Adelie(Peer):
     penalties: ClassVar[Mapping[str, tuple[str, ...]]] = dict.fromkeys(
         ("squared", "logistic", "poisson"), ("l1", "elastic_net", "l2", "group")
     )
-    all_methods: ClassVar[tuple[str, ...]] = ("direct", "pathwise")
+    all_methods: ClassVar[tuple[str, ...]] = ("direct", "pathwise", "gram", "gram_pathwise")
     tolerance_range: ClassVar[tuple[float, float]] = (1e-1, 1e-18)  # on a step's square
 
     def methods(self, task: Task) -> Sequence[str]:
-        return self.all_methods
+        plain, gram = self.all_methods[:2], self.all_methods[2:]
+        # gaussian_cov raises if a block is in use from the start.
+        has_free_block = task.block_weights is not None and not task.block_weights.all()
+        if not allows_gram(task) or task.penalty == "l2" or has_free_block:
+            return plain
+        return gram + plain if suits_gram(task) else plain + gram
 
     def takes_a_start(self, task: Task, method: str) -> bool:
         return False

@@ -6,8 +6,13 @@ from types import ModuleType
 from typing import ClassVar
 
 from .outside import glmnet
+from .outside.gram import allows_gram, suits_gram
 from .outside.task import Task
 from .peer import Peer
+
+_PLAIN = ("direct", "pathwise")
+_GRAM = ("gram", "gram_pathwise")  # its covariance updates
+_MODIFIED = ("modified", "modified_pathwise")  # Newton's method with a bound on the curvature
 
 
 @dataclass
@@ -21,14 +26,18 @@ class Glmnet(Peer):
     penalties: ClassVar[Mapping[str, tuple[str, ...]]] = dict.fromkeys(
         ("squared", "logistic"), ("l1", "elastic_net", "l2", "nonnegative")
     )
-    all_methods: ClassVar[tuple[str, ...]] = ("direct", "pathwise")
+    all_methods: ClassVar[tuple[str, ...]] = _PLAIN + _GRAM + _MODIFIED
     tolerance_range: ClassVar[tuple[float, float]] = (1e-1, 1e-18)  # on a step's square
 
     def methods(self, task: Task) -> Sequence[str]:
         if task.block_weights is not None:
             self.refuse(task.penalty == "nonnegative", "blocks that are free of the constraint")
             self.refuse(not task.block_weights.any(), "penalty weights that are all 0")
-        return self.all_methods
+        if task.loss == "logistic":
+            return _PLAIN + _MODIFIED
+        if suits_gram(task):
+            return _GRAM + _PLAIN
+        return _PLAIN + _GRAM if allows_gram(task) else _PLAIN
 
     def takes_a_start(self, task: Task, method: str) -> bool:
         return False

@@ -7,11 +7,11 @@ from typing import ClassVar
 
 from ..errors import NotApplicable
 from .outside import skglm
+from .outside.gram import MOST_GRAM_COLUMNS
 from .outside.task import Task
 from .peer import Peer
 
 _SEPARABLE = ("l1", "elastic_net", "l2", "nonnegative")
-_MOST_GRAM_COLUMNS = 5000
 
 
 @dataclass
@@ -56,5 +56,5 @@ class Skglm(Peer):
         if not task.sparse and task.n_rows > task.n_features:
             return ["gram", "greedy_gram", "anderson"]
         return ["anderson", "gram", "greedy_gram"][
-            : 3 if task.n_features <= _MOST_GRAM_COLUMNS else 1
+            : 3 if task.n_features <= MOST_GRAM_COLUMNS else 1
         ]

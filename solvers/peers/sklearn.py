@@ -6,10 +6,10 @@ from types import ModuleType
 from typing import ClassVar
 
 from .outside import sklearn
+from .outside.gram import MOST_GRAM_COLUMNS, allows_gram, suits_gram
 from .outside.task import Task
 from .peer import SeededPeer
 
-_MOST_GRAM_COLUMNS = 5000
 _FEW_COLUMNS = 1000  # up to here, factoring a Hessian beats iterating
 
 
@@ -26,7 +26,8 @@ class Sklearn(SeededPeer):
         "poisson": ("l2",),
     }
     all_methods: ClassVar[tuple[str, ...]] = (
-        *("random", "cyclic", "gram", "gram_cyclic", "cholesky", "sparse_cg", "lsqr"),
+        *("random", "cyclic", "gram", "gram_cyclic", "lars", "gram_lars"),
+        *("cholesky", "sparse_cg", "lsqr"),
         *("liblinear", "liblinear_dual", "saga", "lbfgs", "newton-cg", "newton-cholesky"),
     )
 
@@ -47,23 +48,26 @@ class Sklearn(SeededPeer):
         methods = ["lbfgs"]
         if task.loss == "logistic":
             methods = ["newton-cg", "lbfgs", *liblinear, *(["liblinear_dual"] if liblinear else [])]
-        if task.n_features <= _MOST_GRAM_COLUMNS:
+        if task.n_features <= MOST_GRAM_COLUMNS:
             best = tall and task.n_features <= _FEW_COLUMNS
             methods.insert(0 if best else len(methods), "newton-cholesky")
         return methods
 
     def takes_a_start(self, task: Task, method: str) -> bool:
         ridge = (task.loss, task.penalty) == ("squared", "l2")
-        return not ridge and not method.startswith("liblinear")
+        return not ridge and not method.startswith("liblinear") and not method.endswith("lars")
 
 
 def _least_squares_methods(task: Task) -> list[str]:
     if task.penalty == "l2":
         methods, side = ["sparse_cg", "lsqr"], min(task.A.shape)
-        if side <= _MOST_GRAM_COLUMNS and not (task.sparse and task.intercept):
+        if side <= MOST_GRAM_COLUMNS and not (task.sparse and task.intercept):
             methods.insert(0 if side <= _FEW_COLUMNS else len(methods), "cholesky")
         return methods
     plain, gram = ["random", "cyclic"], ["gram", "gram_cyclic"]
-    if not task.sparse and task.n_rows > task.n_features:
+    if task.penalty == "l1":
+        gram.append("gram_lars")
+        plain += [] if task.sparse else ["lars"]
+    if suits_gram(task):
         return gram + plain
-    return plain + gram if not task.sparse and task.n_features <= _MOST_GRAM_COLUMNS else plain
+    return plain + gram if allows_gram(task) else plain

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
+from .gram import gram_of
 from .pathwise import approached, completed
 from .task import Fit, Floats, Foreign, Library, Options, Task
 
@@ -17,17 +18,10 @@ class _Adelie(Library):
 
         super().__init__(task, options)
         logging.getLogger(adelie.logger.logger.name).setLevel(logging.CRITICAL)
-        self.A = task.columns()
-        self.matrix = (adelie.matrix.sparse if task.sparse else adelie.matrix.dense)(self.A)
         grouped = task.penalty == "group"
         self.groups = task.block_starts[:-1] if grouped else np.arange(task.n_features)
         weights = task.block_weights if grouped else task.column_weights()
         self.weights = np.ones(len(self.groups)) if weights is None else np.array(weights)
-        families = adelie.glm
-        family = {"squared": families.gaussian, "poisson": families.poisson}.get(task.loss)
-        self.b = np.array(task.b) if family else (task.b + 1) / 2
-        shares = None if task.row_weights is None else task.row_weights / task.total_weight
-        self.family = (family or families.binomial)(self.b, weights=shares)
 
     def prepare(self) -> None:
         self.state: Foreign = None
@@ -41,31 +35,69 @@ class _Adelie(Library):
         return Fit(points[0], self.latest is not None)
 
     def fit_path(self, path: Sequence[float], tolerance: float) -> list[Floats]:
-        import adelie
-
         task = self.task
         strengths = 1.0 / (np.array(path) * task.total_weight)
         if self.state is None:
-            strengths = approached(task, self.A, strengths, self.options.method)
-        state = adelie.grpnet(
-            self.matrix,
-            self.family,
+            strengths = approached(task, strengths, self.options.method)
+        state, points = self._solve(
+            tolerance,
             groups=self.groups,
             alpha=task.l1_ratio,
             penalty=self.weights,
             lmda_path=strengths,
-            tol=tolerance,
-            irls_tol=tolerance,
-            intercept=task.intercept,
+            screen_rule=self.options.screen_rule or "pivot",
             early_exit=False,
             progress_bar=False,
             warm_start=self.state,
         )
-        coefficients = state.betas.toarray()
-        points = [task.join(*point) for point in zip(coefficients, state.intercepts, strict=True)]
         self.latest = state if len(points) == len(strengths) else None
         return completed(task, points, len(strengths))[-len(path) :]
 
+    def _solve(self, tolerance: float, **settings: object) -> tuple[Foreign, list[Floats]]:
+        """The final state, and the points that it holds."""
+        raise NotImplementedError
+
+
+class _OnData(_Adelie):
+    def __init__(self, task: Task, options: Options) -> None:
+        import adelie
+
+        super().__init__(task, options)
+        self.A = task.columns()
+        self.matrix = (adelie.matrix.sparse if task.sparse else adelie.matrix.dense)(self.A)
+        families = adelie.glm
+        family = {"squared": families.gaussian, "poisson": families.poisson}.get(task.loss)
+        self.b = np.array(task.b) if family else (task.b + 1) / 2
+        shares = None if task.row_weights is None else task.row_weights / task.total_weight
+        self.family = (family or families.binomial)(self.b, weights=shares)
+
+    def _solve(self, tolerance: float, **settings: object) -> tuple[Foreign, list[Floats]]:
+        import adelie
+
+        settings |= {"tol": tolerance, "irls_tol": tolerance, "intercept": self.task.intercept}
+        state = adelie.grpnet(self.matrix, self.family, **settings)
+        found = zip(state.betas.toarray(), state.intercepts, strict=True)
+        return state, [self.task.join(*point) for point in found]
+
+
+class _OnGram(_Adelie):
+    def prepare(self) -> None:
+        import adelie
+
+        super().prepare()
+        self.gram, total = gram_of(self.task), self.task.total_weight
+        self.covariance, self.products = self.gram.matrix / total, self.gram.products / total
+        self.matrix = adelie.matrix.dense(self.covariance.T, method="cov")
+        # On the data it multiplies its tolerance by this. Here it does not know b.
+        self.variance = float(self.gram.b @ self.gram.b) / total or 1.0
+
+    def _solve(self, tolerance: float, **settings: object) -> tuple[Foreign, list[Floats]]:
+        import adelie
+
+        settings["tol"] = tolerance * self.variance
+        state = adelie.gaussian_cov(self.matrix, self.products, **settings)
+        return state, [self.task.join(x, self.gram.intercept(x)) for x in state.betas.toarray()]
+
 
 def open_library(task: Task, options: Options) -> Library:
-    return _Adelie(task, options)
+    return (_OnGram if options.method.startswith("gram") else _OnData)(task, options)

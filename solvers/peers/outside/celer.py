@@ -5,13 +5,24 @@ from collections.abc import Sequence
 import numpy as np
 
 from .least_squares import Reduced, reduced
-from .task import MAX_WORKING_SETS, Fit, Floats, Library, Options, Task, until_warned
+from .task import (
+    MAX_WORKING_SETS,
+    Fit,
+    Floats,
+    Library,
+    Options,
+    Task,
+    filled_columns,
+    unchecked,
+    until_warned,
+)
 
 
 class _Celer(Library):
     def __init__(self, task: Task, options: Options) -> None:
         super().__init__(task, options)
         self.A = task.columns()
+        self.is_used: Floats | None = None
 
     def prepare(self) -> None:
         super().prepare()
@@ -34,8 +45,9 @@ class _Celer(Library):
 
     def start_at(self, x: Floats) -> None:
         """celer never visits an empty column, so it converges only from a start of 0 there."""
-        is_used = np.asarray(abs(self.A).sum(axis=0)).ravel() > 0
-        super().start_at(x * np.append(is_used, np.ones(len(x) - len(is_used))))
+        if self.is_used is None:
+            self.is_used = self.task.join(filled_columns(self.data.A), 1.0)
+        super().start_at(x * self.is_used)
 
     def fit(self, C: float, tolerance: float) -> Fit:
         return until_warned(lambda: self.fit_path([C], tolerance)[0])
@@ -44,17 +56,18 @@ class _Celer(Library):
         from celer import celer_path
 
         task, data = self.task, self.data
-        _, coefficients, _ = celer_path(
-            data.A,
-            data.b,
-            alphas=1.0 / (np.array(path) * (1 if task.loss == "logistic" else task.n_rows)),
-            coef_init=None if self.start is None else self.start[: task.n_features].copy(),
-            tol=tolerance,
-            p0=self.first_working_set(),
-            prune=self.options.method == "pruned",
-            max_iter=MAX_WORKING_SETS,
-            **self.arguments,
-        )
+        with unchecked():
+            _, coefficients, _ = celer_path(
+                data.A,
+                data.b,
+                alphas=1.0 / (np.array(path) * (1 if task.loss == "logistic" else task.n_rows)),
+                coef_init=None if self.start is None else self.start[: task.n_features].copy(),
+                tol=tolerance,
+                p0=self.first_working_set(),
+                prune=self.options.method == "pruned",
+                max_iter=MAX_WORKING_SETS,
+                **self.arguments,
+            )
         return [task.join(x, data.intercept(x)) for x in coefficients.T]
 
 

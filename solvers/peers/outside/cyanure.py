@@ -30,6 +30,7 @@ class _Cyanure(Library):
             "random_state": self.options.seed % 2**31,
             "n_threads": 1,
             "verbose": False,
+            "safe": False,  # no checks of the data
         }
         if task.loss == "squared":
             model = Regression(**settings)

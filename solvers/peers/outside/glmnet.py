@@ -1,65 +1,118 @@
-"""Calls into glmnet's Fortran code, through python-glmnet."""
+"""Calls into glmnet's Fortran code, as python-glmnet builds it.
 
-import warnings
+Its estimators are passed over: they take a sparse matrix to rows and back at every call, and leave
+no choice of method.
+"""
+
 from collections.abc import Sequence
 
 import numpy as np
 
+from .least_squares import scaled_rows
 from .pathwise import approached, completed
 from .task import MAX_PASSES, Declined, Fit, Floats, Foreign, Library, Options, Task
+
+_COVARIANCE, _NAIVE = 1, 2  # its codes for the updates of least squares
+_ROWS_TRIED = 10
 
 
 class _Glmnet(Library):
     def __init__(self, task: Task, options: Options) -> None:
+        if not task.intercept and _has_constant_column(task.A):
+            task = _with_a_row_negated(task)
         super().__init__(task, options)
-        self.A = task.columns()
+        self.A = A = task.columns()
+        if task.sparse:
+            self.entries = A.data, A.indptr + 1, A.indices + 1  # Fortran counts from 1
+        self.is_fresh = True
         weights = task.row_weights
         self.row_weights = np.ones(task.n_rows) if weights is None else np.array(weights)
-        self.weights = task.column_weights()
+        weights = task.column_weights()
+        self.weights = np.ones(task.n_features) if weights is None else weights
         # glmnet divides b by its deviation, which would change the ridge term unless that is 1.
         self.unit = 1.0
         if task.loss == "squared":
             mean = np.average(task.b, weights=self.row_weights)
             self.unit = float(np.average((task.b - mean) ** 2, weights=self.row_weights)) ** 0.5
-        if not self.unit or (not task.intercept and _has_constant_column(self.A)):
-            raise Declined("glmnet takes no constant b, and leaves out constant columns")
+        if not self.unit:
+            raise Declined("glmnet takes no constant b")
 
     def fit(self, C: float, tolerance: float) -> Fit:
         points = self.fit_path([C], tolerance)
         return Fit(points[0], self.finished)
 
     def fit_path(self, path: Sequence[float], tolerance: float) -> list[Floats]:
-        from glmnet import ElasticNet, LogitNet
-
-        task = self.task
+        task, n_features = self.task, self.task.n_features
         strengths = (task.penalty != "nonnegative") / (np.array(path) * task.total_weight)
-        strengths = approached(task, self.A, strengths, self.options.method)
+        strengths = approached(task, strengths, self.options.method)
         l1, l2 = task.l1_ratio / self.unit, 1 - task.l1_ratio
-        mean_weight = 1.0 if self.weights is None else self.weights.mean()  # it divides by this
-        model = (ElasticNet if task.loss == "squared" else LogitNet)(
-            alpha=l1 / (l1 + l2),
-            lambda_path=strengths * (l1 + l2) * mean_weight,
-            lower_limits=0.0 if task.penalty == "nonnegative" else -np.inf,
-            standardize=False,
-            fit_intercept=task.intercept,
-            n_splits=0,
-            tol=tolerance,
-            max_iter=MAX_PASSES,
+        bounds = np.full((2, n_features), np.inf, order="F")
+        bounds[0] = 0.0 if task.penalty == "nonnegative" else -np.inf
+        count, intercepts, values, columns, sizes, *_, fault = self._call(
+            parm=l1 / (l1 + l2),
+            jd=0,  # no column is left out
+            vp=self.weights.copy(),
+            cl=bounds,
+            ne=n_features + 1,
+            nx=n_features,
+            flmin=1.0,  # the path is ours
+            ulam=strengths * (l1 + l2) * self.weights.mean(),  # it divides the weights by this
+            thr=tolerance,
+            isd=0,  # no standardising
+            intr=task.intercept,
+            maxit=MAX_PASSES,
         )
-        with warnings.catch_warnings():
-            warnings.simplefilter("ignore")  # of the iteration limit, which shortens the path
-            model.fit(self.A, task.b / self.unit, self.row_weights, self.weights)
-        coefficients = model.coef_path_.reshape(task.n_features, -1).T
-        found = zip(coefficients, model.intercept_path_.ravel(), strict=True)
-        points = [self.unit * task.join(*point) for point in found]
-        self.finished = len(points) == len(strengths)
+        if fault > 0:  # one below 0 only shortens the path
+            from glmnet.errors import _check_error_flag
+
+            _check_error_flag(fault)
+        values, points = values.reshape(n_features, -1), []
+        for k, intercept in enumerate(intercepts.ravel()[:count]):
+            x = task.zeros()
+            x[columns[: sizes[k]] - 1] = self.unit * values[: sizes[k], k]
+            x[n_features:] = self.unit * intercept
+            points.append(x)
+        self.finished = count == len(strengths)
         return completed(task, points, len(strengths))[-len(path) :]
+
+    def _call(self, **given: Foreign) -> Foreign:
+        """It overwrites its vectors, and a dense matrix if it centres or weighs that."""
+        from glmnet import _glmnet
+
+        task, method = self.task, self.options.method
+        if task.sparse:
+            given |= dict(
+                zip(("no", "ni", "x", "ix", "jx"), task.A.shape + self.entries, strict=True)
+            )
+        else:
+            if not self.is_fresh:
+                np.copyto(self.A, task.A)
+            given["x"], self.is_fresh = self.A, task.loss == "logistic" and not task.intercept
+        if task.loss == "squared":
+            updates = _COVARIANCE if method.startswith("gram") else _NAIVE
+            solve = _glmnet.spelnet if task.sparse else _glmnet.elnet
+            return solve(ka=updates, y=task.b / self.unit, w=self.row_weights.copy(), **given)
+        counts = (np.array([task.b > 0, task.b < 0]) * self.row_weights).T
+        solve = _glmnet.splognet if task.sparse else _glmnet.lognet
+        bounded = method.startswith("modified")
+        return solve(nc=1, y=counts, g=np.zeros_like(counts), kopt=bounded, **given)
+
+
+def _with_a_row_negated(task: Task) -> Task:
+    """The same problem with no constant column, as glmnet would leave one out."""
+    for row in range(min(task.n_rows, _ROWS_TRIED)):
+        signs = np.where(np.arange(task.n_rows) == row, -1.0, 1.0)
+        A, b = scaled_rows(task.A, signs), task.b * signs
+        if not _has_constant_column(A) and b.min() < b.max():
+            return task._replace(A=A, b=b)
+    raise Declined("glmnet leaves out constant columns")
 
 
 def _has_constant_column(A: Foreign) -> bool:
     if not isinstance(A, np.ndarray):
-        A = A[:, np.diff(A.indptr) == A.shape[0]].toarray()
-    return bool(((A.min(axis=0) == A.max(axis=0)) & (A[0] != 0)).any())
+        A = A[:, np.flatnonzero(np.diff(A.indptr) == A.shape[0])].toarray()
+    A = A[:, (A[0] != 0) & (A[0] == A[-1]) & (A[0] == A[len(A) // 2])]
+    return bool((A == A[0]).all(axis=0).any())
 
 
 def open_library(task: Task, options: Options) -> Library:

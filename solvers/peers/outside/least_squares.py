@@ -20,19 +20,33 @@ class Reduced(NamedTuple):
 
 
 def reduced(task: Task, A: Foreign, scale_rows: bool = True) -> Reduced:
-    """Centre for an intercept, and multiply the rows by the roots of their weights. A is kept."""
-    b, weights = np.array(task.b), task.row_weights
-    means, b_mean = np.zeros(A.shape[1]), 0.0
-    if task.intercept:
-        shares = (np.ones(len(b)) if weights is None else weights) / task.total_weight
-        means, b_mean = A.T @ shares, float(b @ shares)
-        A, b = A if task.sparse else A - means, b - b_mean
-    if weights is not None and scale_rows:
-        roots = np.sqrt(weights)
+    """Centre for an intercept, and multiply the rows by the roots of their weights.
+
+    A is from `task.columns()`. A dense one is overwritten, which is quicker than a new array.
+    """
+    means, b_mean = means_of(task)
+    b, source = task.b - b_mean, task.A
+    if task.intercept and not task.sparse:
+        source = np.subtract(source, means, out=A)
+    if task.row_weights is not None and scale_rows:
+        roots = np.sqrt(task.row_weights)
         b *= roots
-        if task.sparse:
-            A = A.copy()
-            A.data *= roots[A.indices]
-        else:
-            A = A * roots[:, None]
-    return Reduced(A if task.sparse else np.asfortranarray(A), b, means, b_mean)
+        A = scaled_rows(A, roots) if task.sparse else np.multiply(source, roots[:, None], out=A)
+    return Reduced(A, b, means, b_mean)
+
+
+def means_of(task: Task) -> tuple[Floats, float]:
+    """What an intercept takes from each column, and from b."""
+    if not task.intercept:
+        return np.zeros(task.n_features), 0.0
+    weights = np.ones(task.n_rows) if task.row_weights is None else task.row_weights
+    shares = weights / task.total_weight
+    return task.A.T @ shares, float(task.b @ shares)
+
+
+def scaled_rows(A: Foreign, factors: Floats) -> Foreign:
+    if isinstance(A, np.ndarray):
+        return A * factors[:, None]
+    A = A.copy()
+    A.data *= factors[A.indices]
+    return A

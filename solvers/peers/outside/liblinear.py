@@ -6,7 +6,7 @@ import ctypes
 import numpy as np
 import scipy.sparse
 
-from .task import Fit, Floats, Library, Options, Task
+from .task import Fit, Floats, Foreign, Library, Options, Task
 
 # The values of its option -s
 SOLVER_TYPES = {
@@ -26,7 +26,7 @@ class _Liblinear(Library):
         from liblinear import liblinear
 
         super().__init__(task, options)
-        rows = scipy.sparse.csr_matrix(task.columns())
+        rows = task.rows() if task.sparse else _as_sparse(task.rows())
         self.rows = liblinear.problem(np.array(task.b), rows, bias=1 if task.intercept else -1)
 
     def fit(self, C: float, tolerance: float) -> Fit:
@@ -56,6 +56,16 @@ class _Liblinear(Library):
     def start_at(self, x: Floats) -> None:
         if (self.task.penalty, self.options.method) == ("l2", "primal"):  # the others refuse one
             self.start = np.array(x)
+
+
+def _as_sparse(A: Floats) -> Foreign:
+    """SciPy's own conversion goes by way of coordinates, which takes many times as long."""
+    n_rows, n_columns = A.shape
+    columns = np.tile(np.arange(n_columns, dtype=np.int32), n_rows)
+    starts = np.arange(n_rows + 1, dtype=np.int32) * n_columns
+    rows = scipy.sparse.csr_matrix((A.ravel(), columns, starts), shape=A.shape)
+    rows.eliminate_zeros()
+    return rows
 
 
 def open_library(task: Task, options: Options) -> Library:

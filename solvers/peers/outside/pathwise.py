@@ -2,17 +2,17 @@
 
 import numpy as np
 
-from .task import Floats, Foreign, Task
+from .task import Floats, Task
 
 _STEPS = 5
 
 
-def approached(task: Task, A: Foreign, strengths: Floats, method: str) -> Floats:
-    """The penalty's strengths, which "pathwise" approaches from about where x leaves zero."""
-    if method != "pathwise" or task.l1_ratio == 0 or not strengths[0]:
+def approached(task: Task, strengths: Floats, method: str) -> Floats:
+    """The penalty's strengths, which a pathwise method approaches from about where x leaves zero."""
+    if not method.endswith("pathwise") or task.l1_ratio == 0 or not strengths[0]:
         return strengths
     b = task.b / 2 if task.loss == "logistic" else task.b
-    gradient = A.T @ (b - b.mean() * task.intercept) / task.n_rows
+    gradient = task.A.T @ (b - b.mean() * task.intercept) / task.n_rows
     if task.penalty == "group":
         gradient = np.sqrt(np.add.reduceat(gradient**2, task.block_starts[:-1]))
     largest = np.abs(gradient).max() / task.l1_ratio

@@ -5,7 +5,8 @@ import os
 import sys
 import time
 import traceback
-from contextlib import ExitStack
+from collections.abc import Iterator
+from contextlib import ExitStack, contextmanager
 from typing import IO, NoReturn
 
 from . import wire
@@ -65,8 +66,15 @@ def _cpu_seconds() -> float:
 def serve(link: Link) -> None:
     """The first request names the function of this package that takes over, and its arguments."""
     module, function, arguments = link.request()
-    try:
+    with faults_told(link):
         getattr(importlib.import_module(f".{module}", __package__), function)(link, *arguments)
+
+
+@contextmanager
+def faults_told(link: Link) -> Iterator[None]:
+    """An exception becomes the reply."""
+    try:
+        yield
     except Declined as reason:
         link.reply(str(reason), "declined")
     except (Exception, SystemExit) as error:

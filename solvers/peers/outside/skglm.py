@@ -4,8 +4,19 @@ import warnings
 
 import numpy as np
 
+from .gram import for_product
 from .least_squares import reduced
-from .task import MAX_PASSES, MAX_WORKING_SETS, Declined, Fit, Foreign, Library, Options, Task
+from .task import (
+    MAX_PASSES,
+    MAX_WORKING_SETS,
+    Declined,
+    Fit,
+    Foreign,
+    Library,
+    Options,
+    Task,
+    filled_columns,
+)
 
 
 class _Skglm(Library):
@@ -16,26 +27,32 @@ class _Skglm(Library):
         # Least squares is centred where that keeps its shape, as the Gram method has no intercept.
         self.reduces = task.loss == "squared" and not (task.sparse and task.intercept)
         self.fits_intercept = task.intercept and not self.reduces
+        # Its tolerance is on the gradient, in absolute terms.
+        weights = np.ones(task.n_rows) if task.row_weights is None else task.row_weights
+        b = task.b - np.average(task.b, weights=weights) * (task.intercept and self.reduces)
+        self.scale = float(np.abs(self.A.T @ (weights * b)).max()) / task.n_rows or 1.0
 
     def prepare(self) -> None:
         super().prepare()
         task = self.task
         self.data = reduced(task, self.A) if self.reduces else None
         A, self.b = (self.data.A, self.data.b) if self.data else (self.A, np.array(task.b))
-        # skglm divides by each block's norm, so empty blocks are left out. They stay at zero.
         starts = task.block_starts if self.grouped else np.arange(task.n_features + 1)
         weights = task.block_weights if self.grouped else task.column_weights()
         sizes = np.diff(starts)
-        filled = np.logical_or.reduceat(_filled_columns(A), starts[:-1])
+        filled = np.logical_or.reduceat(filled_columns(A), starts[:-1])
         if not filled.any():
             raise Declined("skglm needs a column that is not empty")
+        # Some of its solvers divide by each block's norm, so empty blocks are left out for them.
+        on_gram = self.options.method.endswith("gram")
+        filled |= not (self.grouped or on_gram or task.sparse)
         self.kept = np.flatnonzero(np.repeat(filled, sizes))
         self.X = A if filled.all() else A[:, self.kept]
+        if on_gram:
+            self.X = for_product(self.X)
         self.weights = (np.ones(len(sizes)) if weights is None else weights)[filled]
         pointers = np.concatenate([[0], np.cumsum(sizes[filled])])
         self.groups = pointers.astype(np.int32), np.arange(len(self.kept), dtype=np.int32)
-        # Its tolerance is on the gradient, in absolute terms.
-        self.scale = float(np.abs(self.X.T @ self.b).max()) / task.n_rows or 1.0
 
     def fit(self, C: float, tolerance: float) -> Fit:
         task, n_kept = self.task, len(self.kept)
@@ -43,7 +60,9 @@ class _Skglm(Library):
         if self.start is not None:
             intercept = self.start[-1:] if self.fits_intercept else np.zeros(0)
             w = np.concatenate([self.start[self.kept], intercept])
-            Xw = self.X @ w[:n_kept] + intercept.sum()
+            used = np.flatnonzero(w[:n_kept])
+            few = 4 * len(used) < n_kept  # else copying their columns costs more than it saves
+            Xw = (self.X[:, used] @ w[used] if few else self.X @ w[:n_kept]) + intercept.sum()
         solver.tol = tolerance * self.scale
         penalty = self._penalty(1.0 / (C * task.n_rows))
         with warnings.catch_warnings():
@@ -105,13 +124,6 @@ class _Skglm(Library):
         if task.block_weights is None:
             return penalties.L1(alpha)
         return penalties.WeightedL1(alpha, self.weights)
-
-
-def _filled_columns(A: Foreign) -> Foreign:
-    if isinstance(A, np.ndarray):
-        return A.any(axis=0)
-    A.eliminate_zeros()
-    return np.diff(A.indptr) > 0
 
 
 def open_library(task: Task, options: Options) -> Library:

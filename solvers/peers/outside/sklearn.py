@@ -1,10 +1,13 @@
 """Calls into scikit-learn."""
 
 import inspect
+import math
+import warnings
 from collections.abc import Sequence
 
 import numpy as np
 
+from .gram import Gram, for_product, gram_of
 from .least_squares import reduced
 from .task import (
     MAX_CLASSIFIER_PASSES,
@@ -16,35 +19,80 @@ from .task import (
     Library,
     Options,
     Task,
+    unchecked,
     until_warned,
 )
 
+_LARS_STRENGTH = 1e3  # LARS compares strengths to within 1e-7, whatever their size
+_LARS_STEPS = 10  # for each column that can be in use
+
 
 def open_library(task: Task, options: Options) -> Library:
-    descends = task.loss == "squared" and task.penalty != "l2"
-    return (_CoordinateDescent if descends else _Estimator)(task, options)
+    if task.loss != "squared" or task.penalty == "l2":
+        return _Estimator(task, options)
+    return (_Lars if options.method.endswith("lars") else _CoordinateDescent)(task, options)
 
 
-class _CoordinateDescent(Library):
-    """The function behind Lasso and ElasticNet, without their checks of the input."""
-
+class _LeastSquares(Library):
     def __init__(self, task: Task, options: Options) -> None:
         super().__init__(task, options)
-        self.A = task.columns()
+        self.A = None if options.method.startswith("gram") else task.columns()
 
     def prepare(self) -> None:
         super().prepare()
         task = self.task
-        self.data = data = reduced(task, self.A, scale_rows=not task.sparse)
-        self.arguments: dict[str, object] = {"precompute": False}
-        if self.options.method.startswith("gram"):
-            # Before version 1.9, enet_path forms these only if it also checks the input.
-            self.arguments = {"precompute": data.A.T @ data.A, "Xy": data.A.T @ data.b}
-        elif task.sparse:
-            weights = None if task.row_weights is None else np.array(task.row_weights)
-            self.arguments["sample_weight"] = weights
-            if task.intercept:
-                self.arguments |= {"X_offset": data.means, "X_scale": np.ones(task.n_features)}
+        self.data = gram_of(task) if self.A is None else reduced(task, self.A, not task.sparse)
+
+
+class _Lars(_LeastSquares):
+    """The lasso's exact path, which is linear between the points that LARS gives."""
+
+    def fit(self, C: float, tolerance: float) -> Fit:
+        return Fit(self.fit_path([C], tolerance)[0], may_improve=False)
+
+    def fit_path(self, path: Sequence[float], tolerance: float) -> list[Floats]:
+        from sklearn.linear_model import lars_path, lars_path_gram
+
+        task, data = self.task, self.data
+        scale = _LARS_STRENGTH * path[-1] * task.n_rows  # of b, and so of x
+        settings = {
+            "alpha_min": _LARS_STRENGTH,
+            "method": "lasso",
+            "max_iter": _LARS_STEPS * min(task.A.shape),
+            "return_path": len(path) > 1,
+        }
+        with unchecked(), warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # of columns that it drops as dependent
+            if isinstance(data, Gram):
+                products = scale * data.products
+                found = lars_path_gram(products, data.matrix, n_samples=task.n_rows, **settings)
+            else:
+                found = lars_path(data.A, scale * data.b, **settings)
+        knots, corners = found[0], found[2].reshape(task.n_features, -1).T
+        strengths = _LARS_STRENGTH * path[-1] / np.array(path)
+        points = []
+        for place in np.interp(-strengths, -knots, np.arange(len(knots))):
+            before, after = corners[math.floor(place)], corners[math.ceil(place)]
+            x = (before + place % 1 * (after - before)) / scale
+            points.append(task.join(x, data.intercept(x)))
+        return points
+
+
+class _CoordinateDescent(_LeastSquares):
+    """The function behind Lasso and ElasticNet, without their checks of the input."""
+
+    def _arguments(self) -> dict[str, object]:
+        task, data = self.task, self.data
+        if isinstance(data, Gram):
+            # It reads only the shape of X then, but would drop the Gram matrix of a sparse one.
+            X = np.broadcast_to(0.0, task.A.shape)
+            return {"X": X, "precompute": data.matrix, "Xy": data.products}
+        arguments = {"X": data.A, "precompute": False}
+        if task.sparse and task.row_weights is not None:
+            arguments["sample_weight"] = np.array(task.row_weights)
+        if task.sparse and task.intercept:
+            arguments |= {"X_offset": data.means, "X_scale": np.ones(task.n_features)}
+        return arguments
 
     def fit(self, C: float, tolerance: float) -> Fit:
         return until_warned(lambda: self.fit_path([C], tolerance)[0])
@@ -53,19 +101,19 @@ class _CoordinateDescent(Library):
         from sklearn.linear_model import enet_path
 
         task, data = self.task, self.data
-        _, coefficients, _ = enet_path(
-            data.A,
-            data.b,
-            l1_ratio=task.l1_ratio,
-            alphas=1.0 / (np.array(path) * task.n_rows),
-            coef_init=None if self.start is None else self.start[: task.n_features].copy(),
-            check_input=False,
-            tol=tolerance,
-            max_iter=MAX_PASSES,
-            selection="cyclic" if self.options.method.endswith("cyclic") else "random",
-            random_state=self.options.seed,
-            **self.arguments,
-        )
+        with unchecked():
+            _, coefficients, _ = enet_path(
+                y=data.b,
+                l1_ratio=task.l1_ratio,
+                alphas=1.0 / (np.array(path) * task.n_rows),
+                coef_init=None if self.start is None else self.start[: task.n_features].copy(),
+                check_input=False,
+                tol=tolerance,
+                max_iter=MAX_PASSES,
+                selection="cyclic" if self.options.method.endswith("cyclic") else "random",
+                random_state=self.options.seed,
+                **self._arguments(),
+            )
         return [task.join(x, data.intercept(x)) for x in coefficients.T]
 
 
@@ -87,7 +135,11 @@ class _Estimator(Library):
                 model.coef_, model.intercept_ = coefficients, intercept.sum()
 
         def solve() -> Floats:
-            model.fit(self.A, self.b, sample_weight=self.weights)
+            A = self.A
+            if self.options.method == "cholesky" and task.n_rows >= task.n_features:
+                A = for_product(A)
+            with unchecked():
+                model.fit(A, self.b, sample_weight=self.weights)
             return task.join(model.coef_, model.intercept_)
 
         x, may_improve = until_warned(solve)
@@ -97,10 +149,11 @@ class _Estimator(Library):
         from sklearn.linear_model import LogisticRegression, PoissonRegressor, Ridge
         from sklearn.svm import LinearSVC
 
-        task, (method, seed, _) = self.task, self.options
+        task, (method, seed, *_) = self.task, self.options
         limit = MAX_CLASSIFIER_PASSES
         if task.loss == "squared":
-            return Ridge(1.0 / C, solver=method, max_iter=MAX_PASSES)
+            is_changed = task.intercept or task.row_weights is not None
+            return Ridge(1.0 / C, solver=method, max_iter=MAX_PASSES, copy_X=is_changed)
         if task.loss == "poisson":
             alpha = 1.0 / (C * task.total_weight)
             return PoissonRegressor(alpha=alpha, solver=method, max_iter=limit)

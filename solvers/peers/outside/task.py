@@ -2,6 +2,7 @@
 
 import warnings
 from collections.abc import Callable, Sequence
+from contextlib import AbstractContextManager
 from typing import Any, NamedTuple, TypeAlias
 
 import numpy as np
@@ -71,7 +72,12 @@ class Task(NamedTuple):
         return scipy.sparse.csc_matrix(parts, shape=A.shape)
 
     def rows(self) -> Foreign:
-        return self.columns().tocsr() if self.sparse else np.array(self.A, order="C")
+        """The same, stored by rows."""
+        if not self.sparse:
+            return np.array(self.A, order="C")
+        A = self.A.tocsr()
+        parts = A.data, *(part.astype(np.int32, copy=False) for part in (A.indices, A.indptr))
+        return scipy.sparse.csr_matrix(parts, shape=A.shape)
 
     def miniature(self) -> "Task":
         """A tiny task of the same kind, on which to compile."""
@@ -90,6 +96,7 @@ class Options(NamedTuple):
     method: str
     seed: int = 0
     first_working_set: int | None = None  # for the libraries that have one
+    screen_rule: str | None = None  # adelie's
 
 
 class Fit(NamedTuple):
@@ -135,6 +142,28 @@ class Library:
     def first_working_set(self) -> int:
         usual = 1000 if min(self.task.A.shape) > 10_000 else 100
         return self.options.first_working_set or usual
+
+
+def filled_columns(A: Foreign) -> NDArray[np.bool_]:
+    """Which have an entry that is not 0. A sparse A loses any zeros that it stores."""
+    if not isinstance(A, np.ndarray):
+        A.eliminate_zeros()
+        return np.asarray(np.diff(A.indptr) > 0)
+    filled, start = np.zeros(A.shape[1], bool), 0
+    while start < len(A) and not filled.all():  # the first rows settle most columns
+        filled[~filled] = A[start : 4 * start + 1, ~filled].any(axis=0)
+        start = 4 * start + 1
+    return filled
+
+
+def unchecked() -> AbstractContextManager[None]:
+    """Spares the libraries that use scikit-learn's checks a pass over data known to be finite."""
+    import sklearn
+
+    context: AbstractContextManager[None] = sklearn.config_context(
+        assume_finite=True, skip_parameter_validation=True
+    )
+    return context
 
 
 def until_warned(solve: Callable[[], Floats]) -> Fit:

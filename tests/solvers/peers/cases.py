@@ -43,7 +43,9 @@ def make_problem(loss, penalty, extras="plain", sparse=False, C=0.7):
 
 def python_with_rivals():
     if not (python := os.environ.get("HARNESS_TEST_PYTHON")):
-        pytest.skip("HARNESS_TEST_PYTHON names no interpreter with adelie, Cyanure and glmnet")
+        pytest.skip(
+            "HARNESS_TEST_PYTHON names no interpreter with adelie, Blitz, Cyanure and glmnet"
+        )
     return python
 
 

@@ -14,7 +14,7 @@ import pytest
 import scipy
 
 from harness.solvers import run
-from harness.solvers.peers import Adelie, Celer, Cyanure, Glmnet, Sklearn
+from harness.solvers.peers import Adelie, Blitz, Celer, Cyanure, Glmnet, Sklearn
 from tests.solvers.peers import cases
 from tests.solvers.working_set.cases import make_problem, scipy_optimum
 
@@ -54,6 +54,7 @@ def python(tmp_path_factory):
     files = {
         "celer.py": LIBRARY,
         "celer-9.9.dist-info/METADATA": "Name: celer\nVersion: 9.9\n",
+        "sklearn/__init__.py": "import contextlib\nconfig_context = lambda **_: contextlib.nullcontext()",
         "sklearn/exceptions.py": "class ConvergenceWarning(Warning): pass",
     }
     for name, text in files.items():
@@ -126,7 +127,7 @@ def test_a_wrong_interpreter_is_refused_at_once(python, tmp_path):
 
 
 @pytest.mark.slow
-@pytest.mark.parametrize("peer", [Adelie, Cyanure, Glmnet])
+@pytest.mark.parametrize("peer", [Adelie, Blitz, Cyanure, Glmnet])
 def test_the_real_libraries_converge_there(peer):
     problem = make_problem("logistic", "l1", sparse=True)
     assert run(cases.make(peer), problem, f_star=scipy_optimum(problem)).status == "converged"

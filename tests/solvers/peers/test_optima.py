@@ -10,7 +10,17 @@ import numpy as np
 import pytest
 from threadpoolctl import threadpool_limits
 
-from harness.solvers.peers import Adelie, Celer, Cyanure, Glmnet, Liblinear, Skglm, Sklearn, outside
+from harness.solvers.peers import (
+    Adelie,
+    Blitz,
+    Celer,
+    Cyanure,
+    Glmnet,
+    Liblinear,
+    Skglm,
+    Sklearn,
+    outside,
+)
 from harness.solvers.peers.outside import wire
 from harness.solvers.working_set.optimum import find_optimum
 from tests.solvers.peers import batch
@@ -56,7 +66,10 @@ def solve_elsewhere(python, jobs, folder, compiled=False):
         Sklearn,
         Celer,
         Liblinear,
-        *(pytest.param(kind, marks=pytest.mark.slow) for kind in (Skglm, Adelie, Glmnet, Cyanure)),
+        *(
+            pytest.param(kind, marks=pytest.mark.slow)
+            for kind in (Skglm, Adelie, Glmnet, Cyanure, Blitz)
+        ),
     ],
 )
 def test_minimises_our_objective(kind, tmp_path, interpreted):
