@@ -14,6 +14,7 @@ from .arrays.categories import with_indicators
 from .arrays.holdout import choose_training_rows, matched, rows_of
 from .arrays.labels import choose_positive, too_many_classes
 from .arrays.matrix import densified
+from .arrays.monomials import monomials, with_monomials
 from .arrays.scaling import normalised, standardised
 from .errors import ContentError, listed
 from .options import Bundled, Common, as_list
@@ -30,8 +31,9 @@ def derived(original: Stored, test_file: Stored | None, options: Common, cache: 
     if not positive:
         _check_classes(original.about)
     share = options.test if isinstance(options.test, float) else None
-    scale, seed = str(options.scale), options.test_seed or 0
-    if not (positive or share or test_file or original.about.categorical) and scale == "none":
+    scale, seed, degree = str(options.scale), options.test_seed or 0, options.degree
+    is_expanded = original.about.categorical or degree > 1
+    if not (positive or share or test_file or is_expanded) and scale == "none":
         return original
 
     def build() -> Stored:
@@ -50,13 +52,19 @@ def derived(original: Stored, test_file: Stored | None, options: Common, cache: 
         if data.about.categorical:
             data, test, indicators = with_indicators(data, test)
             full_columns = ~indicators
+        if degree > 1:
+            data = with_monomials(data, degree)
+            test = test and test._replace(A=monomials(test.A, degree))
+            # A monomial is as full as the emptiest of its factors.
+            full_columns = monomials(full_columns[None, :].astype(float), degree)[0] > 0
         if scale != "none":
-            data, test = _scaled(data, test, scale, full_columns)
+            data, test = _scaled(data, test, scale, full_columns, has_constant=degree > 1)
         test_digest = store(cache, test.A, test.b) if test else ""
         return keep(cache, data)._replace(test=test_digest, is_training=is_training)
 
     test_name = options.test.name if test_file else None
-    return once(cache, [original, test_file, test_name, share, seed, scale, positive], build)
+    recipe = [original, test_file, test_name, share, seed, scale, positive, degree]
+    return once(cache, recipe, build)
 
 
 def _check_classes(about: Description) -> None:
@@ -89,9 +97,14 @@ def _relabelled(data: Data, test: Data | None, positive: list[object]) -> tuple[
 
 
 def _scaled(
-    data: Data, test: Data | None, scale: str, full_columns: NDArray[np.bool_]
+    data: Data, test: Data | None, scale: str, full_columns: NDArray[np.bool_], has_constant: bool
 ) -> tuple[Data, Data | None]:
-    """Of a sparse matrix only the `full_columns` are centred: centring fills a column."""
+    """Of a sparse matrix only the `full_columns` are centred: centring fills a column.
+
+    The constant among monomials is not centred, which would remove it.
+    """
+    may_centre = np.arange(len(full_columns)) >= has_constant
+    full_columns = full_columns & may_centre
     matrices = [data.A, test.A] if test else [data.A]
     if scale == "standard_dense":
         matrices = [densified(A) for A in matrices]
@@ -106,5 +119,5 @@ def _scaled(
             "makes up for that, and dataset.scale=standard_dense centres them",
         )
     else:
-        matrices = standardised(matrices, np.ones_like(full_columns))
+        matrices = standardised(matrices, may_centre)
     return data._replace(A=matrices[0]), test and test._replace(A=matrices[1])

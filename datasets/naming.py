@@ -38,6 +38,8 @@ def _default_name(options: Common) -> str:
 
 
 def _label(default_name: str, changed: dict[str, object], options: Common) -> str:
+    if options.degree != 1:
+        changed["degree"] = options.degree
     if options.scale != "none":
         changed["scale"] = options.scale
     if positive := sorted({_text(item) for item in as_list(options.positive)}, key=_natural):

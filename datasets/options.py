@@ -26,6 +26,7 @@ class Common:
     positive: Typed = None
     test: Typed = None
     test_seed: int | None = None
+    degree: int = 1
 
 
 @dataclass
@@ -130,6 +131,7 @@ _RULES: dict[str, _Rule] = {
         lambda v: isinstance(v, str | Path) or (isinstance(v, float) and 0 < v < 1),
     ),
     "test_seed": _SEED,
+    "degree": _whole(1, 100),
     "loader": _one_of(*LOADERS),
     "url": ("the http or https address of a file", _is_url),
     "shape": (
@@ -174,7 +176,7 @@ def check(options: Mapping[str, Typed], function: Function | None = None) -> Non
 
 
 def arguments_of(function: Function | None, options: Mapping[str, Typed]) -> dict[str, Typed]:
-    """The options that go to a user's function: all but ours, and `test` if it takes that."""
+    """The options that go to a user's function: all but ours, and of those the ones it takes."""
     ours = {"_target_", "name", "scale", "positive"}
     if function is not None:
         parameters = inspect.signature(function).parameters
