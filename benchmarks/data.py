@@ -15,11 +15,15 @@ from harness.solvers.numerics.arrays import DataMatrix, Floats
 
 Options = dict[str, object]
 NAMED = ("cpusmall_scale", "w8a", "a1a", "mushrooms")
+# The usual tests of semismooth Newton methods: all monomials of a named set, up to degree 7.
+EXPANDED = {f"{name}7": f"{name}_scale" for name in ("mpg", "housing", "bodyfat")}
 FILES: dict[str, Options] = {
     "imdb_tfidf": {"path": "imdb_tfidf.svm.gz"},
     "ng20_bigram": {"path": "ng20_bigram.svm.gz"},
     "golub": {"path": "golub_leukemia.svm.gz"},
     "news20_multiclass": {"path": "news20_multiclass.bz2", "positive": list(range(11, 21))},
+    "mouse_genotypes": {"path": "mouse_genotypes.npz"},
+    "fashion_mnist": {"path": "fashion_mnist.npz", "positive": [5, 6, 7, 8, 9], "scale": "rows"},
 }
 SYNTHETIC: dict[str, Options] = {
     "tall": {"n_rows": 20_000, "n_features": 500, "correlation": 0.7},
@@ -39,12 +43,13 @@ class Missing(Exception):
 def load(name: str, folder: Path | None, classification: bool) -> tuple[DataMatrix, Floats]:
     """Memory-mapped, as in a sweep. A named set is read from `folder` if that is given."""
     cache, function = cache_folder(), None
+    name, expansion = (EXPANDED[name], {"degree": 7}) if name in EXPANDED else (name, {})
     if name in SYNTHETIC:
         options = {"kind": "synthetic"} | SYNTHETIC[name]
     elif name in TEXTS:
         sizes = dict(zip(("n_rows", "n_terms", "length"), TEXTS[name], strict=True))
         options, function = {"_target_": f"{__name__}.zipf_text", "name": name, **sizes}, zipf_text
-    elif name in NAMED and folder is None:
+    elif (name in NAMED or expansion) and folder is None:
         options = yaml.safe_load((files("harness.conf") / "dataset" / f"{name}.yaml").read_text())
         options = {"kind": "named"} | {k: v for k, v in options.items() if k != "defaults"}
     else:
@@ -53,7 +58,7 @@ def load(name: str, folder: Path | None, classification: bool) -> tuple[DataMatr
             raise Missing(f"{options['path']} is not in the folder that --data names")
         options = options | {"kind": "file", "path": str(path)}
     reference = datasets.prepare(
-        options, cache, lambda text: print(text, file=sys.stderr), function
+        options | expansion, cache, lambda text: print(text, file=sys.stderr), function
     )
     A, _ = datasets.open_data(cache, reference.digest)
     return A, datasets.targets(cache, reference, classification)[0]

@@ -1,4 +1,4 @@
-"""The peers of the speed benchmarks, and the search for each one's best settings.
+"""The peers of the speed benchmarks: the ways to call each, and the processes that time them.
 
 A single solve is a path of one point. A rival's clock covers one call of its library for the whole
 path, with what that needs computed (centring, a Gram matrix), but not the copy into its format.
@@ -6,185 +6,143 @@ path, with what that needs computed (centring, a Gram matrix), but not the copy 
 
 import contextlib
 import math
-import multiprocessing
-import signal
 import sys
-import time
 from collections.abc import Callable, Iterator, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-from harness.solvers import NotApplicable, Problem
-from harness.solvers.numerics.arrays import Floats
-from harness.solvers.peers import Adelie, Celer, Cyanure, Glmnet, Liblinear, Skglm, Sklearn
-from harness.solvers.peers.interpreter import interpreter
-from harness.solvers.peers.outside.task import Declined, Options, Task
+from harness.solvers import Floats, Problem
+from harness.solvers.peers import Adelie, Blitz, Celer, Cyanure, Glmnet, Liblinear, Skglm, Sklearn
+from harness.solvers.peers.interpreter import Interpreter, call_of, interpreter, versions_in
+from harness.solvers.peers.outside import trials
+from harness.solvers.peers.outside.task import Options
 from harness.solvers.peers.peer import Peer
+from harness.solvers.peers.posing import task_of
 
 # Likely winners come first, so that the search can cut the others off early.
 ADAPTERS: dict[str, type[Peer]] = {
     "LIBLINEAR": Liblinear,
     "adelie": Adelie,
-    "glmnet": Glmnet,
     "scikit-learn": Sklearn,
+    "glmnet": Glmnet,
+    "Blitz": Blitz,
     "celer": Celer,
     "skglm": Skglm,
     "Cyanure": Cyanure,
 }
 _FIRST_WORKING_SETS = {
-    ("celer", "pruned"): (1000, 100),
-    ("skglm", "anderson"): (1000, 100, 10),
-    ("skglm", "newton"): (1000, 100, 10),
+    ("celer", "pruned"): (100, 1000),
+    ("skglm", "anderson"): (100, 1000, 10),
+    ("skglm", "newton"): (100, 1000, 10),
 }
-SECONDS_ALLOWED = 20.0  # for one call
 _LARGE = 10**6  # matrix entries
-_BISECTIONS = 3
-_LEEWAY = 1.3  # times the limit: a tolerance between two decades may yet come under it
-
-# Given a tolerance and the seconds allowed: the points and the seconds taken, or TimeoutError.
-# With a limit these are CPU seconds, so that a busy machine does not mislead the search.
-_TimedFit = Callable[[float, float], tuple[list[Floats], float]]
 
 
 class Setting(NamedTuple):
     """A way to call a peer, and how long it took in the search."""
 
     peer: str
-    options: tuple[str, int | None]  # the method, and the size of its first working set
+    method: str
+    first_working_set: int | None = None
+    screen_rule: str | None = None
     tolerance: float = math.nan
     seconds: float = math.inf
 
-
-def search(
-    problems: Sequence[Problem], is_solved: Callable[[int, Floats], bool], python: Path | None
-) -> Setting | None:
-    """The quickest setting of any peer. `python` has the peers that this interpreter lacks."""
-    best = None
-    for setting in _settings_to_try(problems, python):
-        try:
-            with _timed_fit(setting, problems, python) as fit:
-                limit = best.seconds if best else SECONDS_ALLOWED
-                found = _loosest_tolerance(setting, fit, is_solved, limit)
-        except (NotApplicable, Declined, RuntimeError) as error:
-            print(f"  {setting.peer} {setting.options}: {error}", file=sys.stderr, flush=True)
-            continue
-        print(f"  {found}", file=sys.stderr, flush=True)
-        best = found if found.seconds <= limit else best
-    return best
+    def __str__(self) -> str:
+        details = self.method, self.first_working_set, self.screen_rule
+        return f"{self.peer} ({', '.join(str(detail) for detail in details if detail)})"
 
 
-@contextlib.contextmanager
-def timer(
-    setting: Setting | None, problems: Sequence[Problem], python: Path | None
-) -> Iterator[Callable[[], float]]:
-    """A function that solves all the problems once, and returns the seconds that it took."""
-    if setting is None:
-        yield lambda: math.inf
-        return
-    with _timed_fit(setting, problems, python) as fit:
-        yield lambda: fit(setting.tolerance, math.inf)[1]
+class Outcome(NamedTuple):
+    points: list[Floats]
+    seconds: float
+    cpu_seconds: float
 
 
-def _peer(name: str, python: Path | None) -> Peer:
-    kind = ADAPTERS[name]
-    return kind() if kind.in_peers_extra or python is None else kind(python=str(python))
+# Takes a tolerance, and the CPU seconds after which it raises TimeoutError.
+Call = Callable[[float, float], Outcome]
 
 
-def _settings_to_try(problems: Sequence[Problem], python: Path | None) -> Iterator[Setting]:
-    for name in ADAPTERS:
-        if python is None and not ADAPTERS[name].in_peers_extra:
-            continue
-        peer = _peer(name, python)
-        if peer.skip_reason(problems[0]) is not None:
-            continue
-        task, _ = peer.pose(problems[0])
+class Rivals(contextlib.ExitStack):
+    """One process for each environment, kept for all problems. `python` has what this one lacks."""
+
+    def __init__(self, python: Path | None) -> None:
+        super().__init__()
+        self.peers: dict[str, Peer] = {}
+        for name, kind in ADAPTERS.items():
+            if kind.in_peers_extra:
+                self.peers[name] = kind()
+            elif python and kind.package in versions_in(str(python), kind.package):
+                self.peers[name] = kind(python=str(python))
+            else:
+                print(f"{name} is left out: --python names no interpreter with it", file=sys.stderr)
+        self._processes: dict[str, Interpreter] = {}
+        self.pose([])
+
+    def pose(self, problems: Sequence[Problem]) -> None:
+        self._problems = problems
+        self._informed: set[str] = set()
+
+    def settings(self) -> list[Setting]:
+        """Every way to solve the problems: each peer's likely best, then each one's second..."""
+        ranked = [pair for name in self.peers for pair in enumerate(self._settings_of(name))]
+        return [setting for _, setting in sorted(ranked, key=lambda pair: pair[0])]
+
+    def _settings_of(self, name: str) -> list[Setting]:
+        peer = self.peers[name]
+        if peer.skip_reason(self._problems[0]) is not None:
+            return []
+        task, _ = peer.pose(self._problems[0])
+        methods = list(peer.methods(task))
+        if len(self._problems) > 1 or task.penalty == "l2":  # no approach is added to these
+            methods = [method for method in methods if not method.endswith("pathwise")]
+        elif "pathwise" in methods and task.n_features > task.n_rows:
+            methods.sort(key=lambda method: method != "pathwise")
+        if "qning-miso" in methods:
+            methods.remove("auto")  # it picks one of the others
+        rules = ("pivot", "strong") if name == "adelie" and task.penalty != "l2" else (None,)
         settings = [
-            Setting(name, (method, size))
-            for method in peer.methods(task)
+            Setting(name, method, size, rule)
+            for rule in rules
+            for method in methods
             for size in _FIRST_WORKING_SETS.get((name, method), [None])
-            if method != "pathwise" or len(problems) == 1  # a path is its own approach
         ]
         # With many groups their set-up takes the time, whatever the options.
         slow = name in ("celer", "skglm") and task.penalty == "group" and task.A.size > _LARGE
-        yield from settings[:1] if slow else settings
+        return settings[:1] if slow else settings
 
+    @contextlib.contextmanager
+    def opened(self, setting: Setting) -> Iterator[Call]:
+        """Only one may be open at a time."""
+        peer = self.peers[setting.peer]
+        there = self._process(peer.python or sys.executable)
+        path = [problem.C for problem in self._problems]
+        options = Options(setting.method, 0, setting.first_working_set, setting.screen_rule)
+        opening = "open", peer.calls.__name__.rpartition(".")[2], tuple(options)
+        is_open = False
 
-@contextlib.contextmanager
-def _timed_fit(
-    setting: Setting, problems: Sequence[Problem], python: Path | None
-) -> Iterator[_TimedFit]:
-    peer, path = _peer(setting.peer, python), [problem.C for problem in problems]
-    method, size = setting.options
-    task, options = peer.pose(problems[0])[0], Options(method, first_working_set=size)
-    if peer.python is None:
-        yield _fit_here(peer, task, options, path)
-        return
-    with interpreter(peer.python) as there:
-        there.ask(peer.opening_request(task, options))
+        def call(tolerance: float, limit: float) -> Outcome:
+            nonlocal is_open
+            if not is_open:
+                there.ask(opening)
+            is_open = False  # a fault or the limit ends it
+            points, spent = there.ask((path, tolerance, 0 if limit == math.inf else limit))
+            if points is None or spent is None:
+                raise TimeoutError
+            is_open = True
+            return Outcome(points, *spent)
 
-        def fit(tolerance: float, limit: float) -> tuple[list[Floats], float]:
-            timeout = None if limit == math.inf else 1.5 * limit + 1  # by the wall clock
-            points, spent = there.ask(("solve_afresh", (path, tolerance)), timeout)
-            assert spent is not None
-            return points, spent[limit < math.inf]
-
-        yield fit
-
-
-def _fit_here(peer: Peer, task: Task, options: Options, path: list[float]) -> _TimedFit:
-    peer.calls.open_library(task.miniature(), options).rehearse()
-    library = peer.calls.open_library(task, options)
-
-    def timed(tolerance: float, clock: Callable[[], float]) -> tuple[list[Floats], float]:
-        start = clock()
-        return library.solve_afresh(path, tolerance), clock() - start
-
-    def fit(tolerance: float, limit: float) -> tuple[list[Floats], float]:
-        if limit == math.inf:
-            return timed(tolerance, time.perf_counter)
-        context = multiprocessing.get_context("fork")  # compiled code cannot be interrupted
-        receiver, sender = context.Pipe(duplex=False)
-
-        def answer() -> None:
-            signal.setitimer(signal.ITIMER_PROF, limit)  # its signal ends the process
-            outcome = timed(tolerance, time.thread_time)
-            signal.setitimer(signal.ITIMER_PROF, 0)
-            # A forked process starts cold, which a short call would feel.
-            sender.send(timed(tolerance, time.thread_time) if outcome[1] < 0.1 else outcome)
-
-        process = context.Process(target=answer)
-        process.start()
-        sender.close()
         try:
-            points, seconds = receiver.recv()
-        except EOFError:  # out of time, or an exception that the process has printed
-            raise TimeoutError from None
+            yield call
         finally:
-            process.join()
-        return points, seconds
+            if is_open:
+                there.ask(None)
 
-    return fit
-
-
-def _loosest_tolerance(
-    setting: Setting, fit: _TimedFit, is_solved: Callable[[int, Floats], bool], limit: float
-) -> Setting:
-    """Find, to an eighth of a decade, the loosest tolerance that solves every point in time."""
-
-    def attempt(exponent: float) -> Setting | None:
-        points, seconds = fit(10**exponent, _LEEWAY * limit + 0.1)
-        if seconds > _LEEWAY * limit:
-            raise TimeoutError
-        solved = all(is_solved(k, points[k]) for k in reversed(range(len(points))))
-        return setting._replace(tolerance=10**exponent, seconds=seconds) if solved else None
-
-    best = setting
-    with contextlib.suppress(TimeoutError):
-        for tight in range(-2, -19, -1):
-            if found := attempt(tight):
-                best, exponent = found, float(tight)
-                for k in range(0 if tight == -2 else 1, _BISECTIONS + 1):
-                    if found := attempt(exponent + 0.5**k):
-                        best, exponent = found, exponent + 0.5**k
-                break
-    return best
+    def _process(self, python: str) -> Interpreter:
+        if python not in self._processes:
+            self._processes[python] = self.enter_context(interpreter(python))
+            self._processes[python].ask(call_of(trials.hold_trials))
+        if python not in self._informed:
+            self._processes[python].ask(("pose", tuple(task_of(self._problems[0], "a peer"))))
+            self._informed.add(python)
+        return self._processes[python]

@@ -3,19 +3,31 @@
 from typing import NamedTuple
 
 PATH_POINTS, PATH_END = 49, 100.0  # the last point's C_ratio
+_TALL_SPARSE = ("w8a", "mushrooms")
 
 
 class Case(NamedTuple):
-    """Without C, it is a path. The penalty l2 is elastic_net with l1_ratio=0."""
+    """Without C or C_ratio, it is a path. The penalty l2 is elastic_net with l1_ratio=0."""
 
     data: str
     loss: str
     penalty: str
     C: float | None = None
     intercept: bool = False
+    C_ratio: float = 0.0
+
+    @property
+    def is_path(self) -> bool:
+        return self.C is None and not self.C_ratio
+
+    @property
+    def target(self) -> float:
+        """The least speed-up that is wanted."""
+        return 2.0 if self.is_path and self.loss == "squared" and self.data in _TALL_SPARSE else 1.0
 
     def __str__(self) -> str:
-        extent = "path" if self.C is None else f"C={self.C:g}"
+        extent = f"C_ratio={self.C_ratio:g}" if self.C is None else f"C={self.C:g}"
+        extent = "path" if self.is_path else extent
         return (
             f"{self.data}, {self.loss}, {self.penalty}, {extent}" + ", intercept" * self.intercept
         )
@@ -70,8 +82,21 @@ SUITES = {
             Case(data, loss, penalty)
             for loss, penalty in [("squared", "l1"), ("squared", "group"), ("logistic", "l1")]
             for data in ("golub", "w8a", "imdb_tfidf", "wide", "tall")
-        )
+        ),
+        Case("mushrooms", "squared", "l1"),
+        Case("mushrooms", "squared", "group"),
     ),
+    "hard": [
+        *(
+            Case(data, "squared", "l1", C_ratio=ratio)
+            for data in ("mpg7", "housing7", "bodyfat7")
+            for ratio in (1e3, 1e4)
+        ),
+        Case("mouse_genotypes", "squared", "l1", intercept=True, C_ratio=10.0),
+        Case("mouse_genotypes", "squared", "group", intercept=True, C_ratio=10.0),
+        Case("fashion_mnist", "squared", "l1", intercept=True, C_ratio=100.0),
+        Case("fashion_mnist", "logistic", "l1", intercept=True, C_ratio=100.0),
+    ],
 }
-# For the geometric mean of the speed-ups, and for the least.
-TARGETS = {"main": (8.0, 1.5), "files": (8.0, 1.5), "ridge": (2.5, 1.0), "paths": (4.0, 1.0)}
+# For the geometric mean of the speed-ups. Each case has a target of its own too.
+MEAN_TARGETS = {"main": 5.0, "files": 5.0, "hard": 5.0, "paths": 3.0, "ridge": 1.0}

@@ -1,6 +1,6 @@
 """Seconds from x = 0 to (F - F*)/F* = 1e-6: the working-set solver beside its rivals.
 
-    python -m benchmarks.time_to_optimum [--suite main|files|ridge|paths] [--python PYTHON]
+    python -m benchmarks.time_to_optimum [--suite main|files|ridge|paths|hard] [--python PYTHON]
 
 First each peer's settings and tolerance are searched for the quickest call that solves the problem,
 or every point of the path, by our objective. Then the best peer and our solver take turns, on one
@@ -8,30 +8,38 @@ thread. It exits with status 1 if a target is missed.
 """
 
 import argparse
+import contextlib
 import json
 import math
 import sys
+import timeit
+from collections.abc import Sequence
 from pathlib import Path
 from statistics import geometric_mean, median
 from typing import TypedDict
 
+import numpy as np
 from threadpoolctl import threadpool_limits
 
-from harness.solvers import LOSSES, Problem, run_path
+from harness.solvers import LOSSES, Floats, Problem, run_path
 from harness.solvers.working_set import WorkingSet
 from harness.solvers.working_set.optimum import find_optimum
 
-from . import data, rivals
-from .suites import PATH_END, PATH_POINTS, SUITES, TARGETS, Case
+from . import data
+from .rivals import Call, Rivals, Setting
+from .search import SECONDS_ALLOWED, search
+from .suites import MEAN_TARGETS, PATH_END, PATH_POINTS, SUITES, Case
 
 TOLERANCE = 1e-6
 
 
 class Record(TypedDict, total=False):
     f_stars: list[float]
-    peer: rivals.Setting | None  # the quickest
+    finalists: list[Setting]  # of the search
+    rival: str  # the quickest of them
     ours: float
     theirs: float
+    one_pass: float  # the seconds of A.T @ v
 
 
 def pose(case: Case, folder: Path | None) -> list[Problem]:
@@ -42,10 +50,9 @@ def pose(case: Case, folder: Path | None) -> list[Problem]:
     )
     if case.C is not None:
         return [problem]
+    path = [PATH_END ** (k / PATH_POINTS) for k in range(1, PATH_POINTS + 1)]
     first = problem.smallest_C()
-    return [
-        problem.with_C(first * PATH_END ** (k / PATH_POINTS)) for k in range(1, PATH_POINTS + 1)
-    ]
+    return [problem.with_C(first * ratio) for ratio in (path if case.is_path else [case.C_ratio])]
 
 
 def optima(problems: list[Problem]) -> list[float]:
@@ -61,51 +68,96 @@ def optima(problems: list[Problem]) -> list[float]:
     return found
 
 
+def excess(problems: list[Problem], f_stars: list[float], points: list[Floats]) -> float:
+    """The error of the last point that is not solved, over the error allowed; else 0."""
+    for problem, f_star, x in reversed(list(zip(problems, f_stars, points, strict=True))):
+        error = (problem.objective(x) / f_star - 1) / TOLERANCE
+        if not error <= 1:
+            return math.inf if math.isnan(error) else error
+    return 0.0
+
+
 def our_seconds(problems: list[Problem], f_stars: list[float], seed: int) -> float:
     results = run_path(WorkingSet(seed), problems, tol=TOLERANCE, f_stars=f_stars)
     return sum(own.seconds if own.status == "converged" else math.inf for own in results)
 
 
-def examine(case: Case, record: Record, options: argparse.Namespace) -> None:
+def pass_seconds(case: Case, folder: Path | None) -> float:
+    A, _ = data.load(case.data, folder, LOSSES[case.loss].classification)
+    transposed, v = A.T, np.ones(A.shape[0])
+    return median(timeit.repeat(lambda: transposed @ v, number=1, repeat=15))
+
+
+def quickest(rivals: Rivals, finalists: list[Setting]) -> Setting | None:
+    """The search's own times are too rough to choose among its finalists."""
+
+    def seconds(setting: Setting) -> float:
+        with rivals.opened(setting) as call:
+            count = 7 if setting.seconds < 0.1 else 2
+            return min(call(setting.tolerance, math.inf).seconds for _ in range(count))
+
+    return min(finalists, key=seconds) if len(finalists) > 1 else next(iter(finalists), None)
+
+
+def examine(
+    case: Case,
+    record: Record,
+    rivals: Rivals,
+    likely: Sequence[Setting],
+    options: argparse.Namespace,
+) -> None:
     """Add to the case's record whatever it lacks, and time it anew."""
+    if options.search_only and "finalists" in record:
+        return
     problems = pose(case, options.data)
+    rivals.pose(problems)
     f_stars = record["f_stars"] = record.get("f_stars") or optima(problems)
-    if "peer" not in record:
-        record["peer"] = rivals.search(
-            problems,
-            lambda k, x: problems[k].objective(x) <= f_stars[k] * (1 + TOLERANCE),
-            options.python,
-        )
+    if "finalists" not in record:
+        record["finalists"] = search(rivals, lambda x: excess(problems, f_stars, x), likely)
     if options.search_only:
         return
     ours: list[float] = []
     theirs: list[float] = []
-    setting = record["peer"] and rivals.Setting(*record["peer"])
-    with rivals.timer(setting, problems, options.python) as their_seconds:
+    setting = quickest(rivals, _finalists(record))
+    call: Call | None
+    with rivals.opened(setting) if setting else contextlib.nullcontext() as call:
         # Only quick problems get extra repeats.
         while len(ours) < options.repeats * (5 if sum(ours) + sum(theirs) < 1.0 else 1):
             ours.append(our_seconds(problems, f_stars, seed=len(ours)))
-            theirs.append(their_seconds())
-    record["ours"], record["theirs"] = median(ours), median(theirs)
+            if setting and call:
+                theirs.append(call(setting.tolerance, math.inf).seconds)
+    record["rival"] = f"{setting.peer} ({setting.method})" if setting else ""
+    record["ours"], record["theirs"] = median(ours), median(theirs or [SECONDS_ALLOWED])
+    record["one_pass"] = pass_seconds(case, options.data)
 
 
-def print_table(records: dict[str, Record], targets: tuple[float, float]) -> bool:
-    """Returns whether the targets are met. Where no peer solved a problem, it has no speed-up."""
-    print("| problem | working_set, ms | fastest rival, ms | speed-up |\n|---|--:|---|--:|")
-    ratios = []
-    for name, record in records.items():
-        rival = f"none within {rivals.SECONDS_ALLOWED:g} s | "
-        if setting := record["peer"]:
-            ratios.append(record["theirs"] / record["ours"])
-            rival = f"{setting[0]} {_milliseconds(record['theirs'])} | {ratios[-1]:.1f}"
-        print(f"| {name} | {_milliseconds(record['ours'])} | {rival} |")
-    if not ratios or not min(ratios):
+def _finalists(record: Record) -> list[Setting]:
+    return [Setting(*fields) for fields in record.get("finalists", [])]  # JSON has made them lists
+
+
+def print_table(records: dict[Case, Record], mean_target: float) -> bool:
+    """Returns whether the targets are met. Where no peer solved a problem, the limit is its time."""
+    print("| problem | working_set, ms | passes | fastest rival, ms | speed-up |")
+    print("|---|--:|--:|---|--:|")
+    ratios = {case: record["theirs"] / record["ours"] for case, record in records.items()}
+    for case, record in records.items():
+        ours = f"{_milliseconds(record['ours'])} | {record['ours'] / record['one_pass']:,.0f}"
+        rival = f"{record['rival']} {_milliseconds(record['theirs'])} | "
+        if not record["rival"]:
+            rival = f"none within {SECONDS_ALLOWED:g} s | over "
+        print(f"| {case} | {ours} | {rival}{ratios[case]:.2f} |")
+    if not ratios:
         return False
-    mean, least = geometric_mean(ratios), min(ratios)
+    values = list(ratios.values())
+    mean = geometric_mean(values) if min(values) else 0.0
     print(
-        f"\nGeometric mean {mean:.1f} (target {targets[0]:g}), least {least:.2f} ({targets[1]:g})."
+        f"\nGeometric mean {mean:.2f} (target {mean_target:g}), median {median(values):.2f}, "
+        f"least {min(values):.2f}."
     )
-    return mean >= targets[0] and least >= targets[1]
+    missed = [case for case in ratios if ratios[case] < case.target]
+    for case in missed:
+        print(f"Missed: {case}, with {ratios[case]:.2f} (target {case.target:g}).")
+    return mean >= mean_target and not missed
 
 
 def _milliseconds(seconds: float) -> str:
@@ -117,7 +169,7 @@ def main() -> int:
     add = parser.add_argument
     add("--suite", choices=list(SUITES), default="main")
     add("--data", type=Path, help="a folder with the files; without it, named sets are downloaded")
-    add("--python", type=Path, help="an interpreter that has adelie, Cyanure and glmnet")
+    add("--python", type=Path, help="an interpreter that has adelie, Blitz, Cyanure and glmnet")
     add("--only", nargs="+", default=[""], metavar="TEXT", help="cases whose names hold any TEXT")
     add("--repeats", type=int, default=3)
     add("--record", type=Path, help="a JSON file that keeps settings and times between commands")
@@ -125,19 +177,22 @@ def main() -> int:
     options = parser.parse_args()
     kept = options.record and options.record.exists()
     records: dict[str, Record] = json.loads(options.record.read_text()) if kept else {}
-    cases = {str(case): case for case in SUITES[options.suite]}
-    with threadpool_limits(1):
-        for name, case in cases.items():
-            if any(text in name for text in options.only):
-                print(name, file=sys.stderr, flush=True)
+    cases = SUITES[options.suite]
+    winners: dict[tuple[str, ...], list[Setting]] = {}  # for each data set, loss and penalty
+    with threadpool_limits(1), Rivals(options.python) as rivals:
+        for case in cases:
+            if any(text in str(case) for text in options.only):
+                print(case, file=sys.stderr, flush=True)
+                record = records.setdefault(str(case), {})
                 try:
-                    examine(case, records.setdefault(name, {}), options)
+                    examine(case, record, rivals, winners.get(case[:3], ()), options)
                 except data.Missing as error:
                     print(f"  left out: {error}", file=sys.stderr)
+                winners[case[:3]] = _finalists(record)
                 if options.record:
                     options.record.write_text(json.dumps(records))
-    timed = {name: records[name] for name in cases if "ours" in records.get(name, ())}
-    return 0 if options.search_only or print_table(timed, TARGETS[options.suite]) else 1
+    timed = {case: records[str(case)] for case in cases if "rival" in records.get(str(case), ())}
+    return 0 if options.search_only or print_table(timed, MEAN_TARGETS[options.suite]) else 1
 
 
 if __name__ == "__main__":
