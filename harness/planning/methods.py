@@ -67,6 +67,8 @@ class Methods:
         if not code.digest and "/" in str(own.get("python")):  # a worker has another working folder
             own = own | {"python": str(Path(str(own["python"])).expanduser().absolute())}
         shared = {name: values[name] for name in keys_taken(cls, fields) if name not in own}
+        if is_open and not expanded:  # its own parameters come first, whatever their names
+            shared = {}
         parts = {
             kind: self._classes.part(kind, str(values[kind]), node)
             for kind, node in point.parts.items()

@@ -29,6 +29,11 @@ def warm_up_limit(run: Run) -> float:
     return max(allowed, hard_limit(run))
 
 
+def _starts_interpreter(run: Run) -> bool:
+    method = run.method
+    return bool(method.arguments.get("python")) or method.code.target.endswith(".Benchopt")
+
+
 def show_compilation(board: Board, compiling: bool) -> None:
     """Time in Numba's compiler counts neither towards the limit nor as silence."""
     now, head = time.monotonic(), board.head
@@ -70,7 +75,7 @@ class LaneWatcher(Watcher):
         self.lowest: Floats | None = None
         self._limit = hard_limit(run)
         self._warm_up_limit = warm_up_limit(run)
-        self._starts_interpreter = bool(run.method.arguments.get("python"))
+        self._starts_interpreter = _starts_interpreter(run)
         self._lane.write(LaneState(position))
 
     def end(self) -> None:

@@ -13,6 +13,7 @@ from pathlib import Path
 from typing import ClassVar
 
 from ..errors import NotApplicable
+from ..keys import seed_key
 from ..numerics.sources import digest_of, imported_names, without_prose
 from ..problem.problem import Problem
 from ..running.solver import Iterate, Solver
@@ -34,6 +35,8 @@ _OBJECTIVE_NAMES = {
     "Sparse Logistic Regression": "logreg_l1",
     "L2 Logistic Regression": "logreg_l2",
 }
+_STRATEGY = re.compile(rb"\b(sampling_strategy|stopping_criterion)\b")
+_SEED = re.compile(rb"\bget_seed\b|[\"',]\s*seed\s*[\"',=]|\(seed\s*=")  # a call, or a parameter
 
 
 @dataclass(init=False)
@@ -41,7 +44,8 @@ class Benchopt(Solver):
     """Further keywords set the file's `parameters`. One that is not set takes its first value.
 
     `benchmark` names the benchmark that the file is written for, if that cannot be told. `source`
-    stands in for the file on a worker that cannot see it.
+    stands in for the file on a worker that cannot see it. `seed` is the base of the file's
+    get_seed, and also sets any parameter of that name.
     """
 
     counts_epochs: ClassVar[bool] = False
@@ -50,6 +54,7 @@ class Benchopt(Solver):
     path: str
     python: str | None
     benchmark: str | None
+    seed: int = seed_key()
 
     def __init__(
         self,
@@ -75,7 +80,10 @@ class Benchopt(Solver):
 
     def settings(self) -> dict[str, object]:
         own = {key: value for key, value in super().settings().items() if value is not None}
-        return own | self.parameters
+        own |= self.parameters
+        if not self.source.mentions_seed:
+            own.pop("seed")
+        return own
 
     def version(self) -> str:
         """That of benchopt, of the packages that the file imports, and the file's digest."""
@@ -87,7 +95,7 @@ class Benchopt(Solver):
         grid = _parameters(self._interpreter, self.source)
         names = [name for choices in grid for name in choices[0]]
         for name in self.parameters:
-            if name not in names:
+            if name not in names and not (name == "seed" and self.source.mentions_seed):
                 offer = f"It has: {', '.join(names)}" if names else "It has none"
                 raise ValueError(f"solver=benchopt: {self.path} has no parameter {name}. {offer}.")
         found: list[dict[str, object]] = []
@@ -100,7 +108,8 @@ class Benchopt(Solver):
 
     def source_files(self) -> list[Path]:
         """What an exported study needs."""
-        return [Path(self.source.path)]
+        path = Path(self.source.path)
+        return [path, *_helpers(path), *path.parent.parent.glob("objective.py")]
 
     def skip_reason(self, problem: Problem) -> str | None:
         try:
@@ -114,9 +123,9 @@ class Benchopt(Solver):
 
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
         task, file = task_of(problem, "benchopt"), self.source
-        arguments = file.path, file.text, self.parameters, self._benchmarks(task), tuple(task)
+        arguments = file.path, file.text, file.objective, self.parameters, self._benchmarks(task)
         with interpreter(self._interpreter) as there:
-            _, spent = there.ask(call_of(benchopt.follow, *arguments, problem.C))
+            _, spent = there.ask(call_of(benchopt.follow, *arguments, tuple(task), problem.C))
             yield Iterate(task.zeros(), spent=spent)
             while (reply := there.ask(None)).value is not None:
                 x, restarted = reply.value
@@ -144,25 +153,38 @@ class _Source:
     digest: str  # of its code, and that of the benchmark's shared helpers
     imports: tuple[str, ...]
     benchmark: str | None
+    objective: bytes | None  # the benchmark's objective.py, if that may declare a strategy
+    mentions_seed: bool
+
+
+def _helpers(path: Path) -> list[Path]:
+    return sorted(path.parent.parent.glob("benchmark_utils/**/*.py"))
 
 
 def _read(name: str) -> _Source:
     path = Path(name).expanduser().absolute()
-    folder, benchmark = path.parent.parent, None
+    objective = b""
+    with suppress(OSError):
+        objective = (path.parent.parent / "objective.py").read_bytes()
     try:
-        text = path.read_bytes()
-        texts = [text, *map(Path.read_bytes, sorted(folder.glob("benchmark_utils/**/*.py")))]
-        digest = digest_of(*map(without_prose, texts))
+        text, *helpers = map(Path.read_bytes, [path, *_helpers(path)])
+        is_needed = bool(objective) and any(map(_STRATEGY.search, [objective, *helpers]))
+        digest = digest_of(*map(without_prose, [text, *helpers, *[objective] * is_needed]))
     except OSError as error:
         raise ValueError(f"cannot read solver.path={name}: {error.strerror}") from None
     except (SyntaxError, ValueError) as error:
         raise ValueError(f"solver.path={name} is not valid Python: {error}") from None
-    with suppress(OSError):
-        objective = (folder / "objective.py").read_text("utf-8", "replace")
-        if title := re.search(r"\bname = [\"'](.+)[\"']", objective):
-            benchmark = _OBJECTIVE_NAMES.get(title[1])
+    title = re.search(r"\bname = [\"'](.+)[\"']", objective.decode("utf-8", "replace"))
     imports = {name.partition(".")[0] for name, _ in imported_names(ast.parse(text), "")}
-    return _Source(str(path), text, digest, tuple(sorted(imports - {"benchopt"})), benchmark)
+    return _Source(
+        str(path),
+        text,
+        digest,
+        imports=tuple(sorted(imports - {"benchopt"})),
+        benchmark=_OBJECTIVE_NAMES.get(title[1]) if title else None,
+        objective=objective if is_needed else None,
+        mentions_seed=any(map(_SEED.search, [text, *helpers])),
+    )
 
 
 @functools.lru_cache(maxsize=64)

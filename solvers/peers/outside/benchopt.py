@@ -50,6 +50,7 @@ def follow(
     link: Link,
     path: str,
     source: bytes,
+    objective_source: bytes | None,
     parameters: Mapping[str, object],
     benchmarks: list[str],
     fields: Foreign,
@@ -60,23 +61,21 @@ def follow(
     benchmark = _benchmark_for(kind, benchmarks)
     if task.sparse and not getattr(kind, "support_sparse", True):
         raise Declined(f"{kind.name} does not support sparse data")
-    if unknown := [name for name in parameters if name not in _names(kind.parameters)]:
+    if unknown := [name for name in parameters if name not in [*_names(kind.parameters), "seed"]]:
         raise ValueError(f"{path} has no parameter {unknown[0]}")
-    solver, objective = kind.get_instance(**parameters), _objective(benchmark, task, C)
+    if objective_source is not None and not _declared_strategy(kind):
+        kind._inherit_stopping_criterion(_load_objective(path, objective_source))
+    solver, objective = _instance(kind, parameters), _objective(benchmark, task, C)
     skipped, reason = solver.skip(**objective)
     if skipped:
         raise Declined(reason or f"{kind.name} skips this problem")
     with contextlib.suppress(Exception):  # it may refuse a problem so small
-        _rehearse(kind.get_instance(**parameters), _objective(benchmark, task.miniature(), 5.0))
+        _rehearse(_instance(kind, parameters), _objective(benchmark, task.miniature(), 5.0))
 
-    link.restart_clock()
-    solver.set_objective(**objective)
-    link.stop_clock()
+    _set_up(solver, objective, link)
     if link.saw_compilation:  # its time is known only roughly, so measure again without it
-        solver = kind.get_instance(**parameters)
-        link.restart_clock()
-        solver.set_objective(**objective)
-        link.stop_clock()
+        solver = _instance(kind, parameters)
+        _set_up(solver, objective, link)
     solver.warm_up()
     link.reply(None)
     link.request()
@@ -92,6 +91,38 @@ def follow(
     else:
         _restart(solver, link, report)
     link.reply(None)
+
+
+def _instance(kind: Foreign, parameters: Mapping[str, object]) -> Foreign:
+    """`seed` is the base of what get_seed returns, and a parameter only if the file lists it."""
+    from benchopt.utils.run_context import RunContext
+
+    listed = _names(kind.parameters)
+    solver = kind.get_instance(**{name: parameters[name] for name in parameters if name in listed})
+    RunContext().set_run_context("objective", "dataset", solver, 0, parameters.get("seed", 0))
+    return solver
+
+
+def _set_up(solver: Foreign, objective: Mapping[str, object], link: Link) -> None:
+    """Time set_objective, less any call of `run` in it: that is how older files warm up."""
+    run, is_timed = solver.run, True
+
+    def untimed_run(*arguments: object, **keywords: object) -> object:
+        nonlocal is_timed
+        if not is_timed:
+            return run(*arguments, **keywords)
+        is_timed = False
+        try:
+            with link.clock_paused():
+                return run(*arguments, **keywords)
+        finally:
+            is_timed = True
+
+    solver.run = untimed_run
+    link.restart_clock()
+    solver.set_objective(**objective)
+    link.stop_clock()
+    is_timed = False
 
 
 _Report = Callable[[object, bool], Floats]
@@ -153,25 +184,41 @@ def _rehearse(solver: Foreign, objective: Mapping[str, object]) -> None:
     solver.run(limit)
 
 
-def _strategy(solver: Foreign) -> str:
-    criterion = getattr(solver, "stopping_criterion", None)
-    declared = (
-        getattr(criterion, "strategy", None)
+def _declared_strategy(solver: Foreign) -> object:
+    return (
+        getattr(getattr(solver, "stopping_criterion", None), "strategy", None)
         or getattr(solver, "sampling_strategy", None)
         or getattr(solver, "stopping_strategy", None)  # its name before benchopt 1.5
-        or "iteration"
     )
+
+
+def _strategy(solver: Foreign) -> str:
+    criterion = getattr(solver, "stopping_criterion", None)
+    declared = _declared_strategy(solver) or "iteration"
     once = type(criterion).__name__ == "SingleRunCriterion" and declared != "callback"
     if declared not in ("iteration", "tolerance", "callback", "run_once"):
         raise ValueError(f"the sampling strategy {declared!r} is not one of benchopt's")
     return "run_once" if once else str(declared)
 
 
-def _load(path: str, source: bytes) -> Foreign:
-    module = types.ModuleType("benchopt_solver")
-    module.__file__, sys.modules[module.__name__] = path, module
-    sys.path.append(str(Path(path).parent.parent))  # for a benchmark's benchmark_utils
+def _execute(name: str, path: str, source: bytes) -> types.ModuleType:
+    module = types.ModuleType(name)
+    module.__file__, sys.modules[name] = path, module
     exec(compile(source, path, "exec"), vars(module))
+    return module
+
+
+def _load_objective(solver_path: str, source: bytes) -> Foreign:
+    path = str(Path(solver_path).parent.parent / "objective.py")
+    try:
+        return _execute("benchopt_objective", path, source).Objective
+    except Exception as error:
+        raise ValueError(f"cannot read the sampling strategy from {path}: {error}") from error
+
+
+def _load(path: str, source: bytes) -> Foreign:
+    sys.path.append(str(Path(path).parent.parent))  # for a benchmark's benchmark_utils
+    module = _execute("benchopt_solver", path, source)
     for context in vars(module).values():
         if type(context).__name__ == "safe_import_context" and context.failed_import:
             raise context.import_error[1]

@@ -18,13 +18,12 @@ class Link:
 
     def __init__(self, requests: IO[bytes], replies: IO[bytes]) -> None:
         self._requests, self._replies = requests, replies
-        self._compiling = 0.0
         self._watching = ExitStack()
         self.restart_clock()
 
     def restart_clock(self) -> None:
         self._watching.close()
-        self._compiling = 0.0
+        self._compiling, self._earlier, self.saw_compilation = 0.0, (0.0, 0.0), False
         if "numba" in sys.modules:
             from numba.core import event
 
@@ -35,18 +34,25 @@ class Link:
 
     def _note_compilation(self, seconds: float) -> None:
         self._compiling = seconds
+        self.saw_compilation |= seconds > 0
 
     def stop_clock(self) -> tuple[float, float]:
         """Wall and CPU seconds, less Numba's compilation."""
         if self._spent is None:
             wall, cpu = time.perf_counter() - self._start[0], _cpu_seconds() - self._start[1]
             self._watching.close()
-            self._spent = wall - self._compiling, max(cpu - self._compiling, 0.0)
+            wall, cpu = wall - self._compiling, max(cpu - self._compiling, 0.0)
+            self._spent = self._earlier[0] + wall, self._earlier[1] + cpu
         return self._spent
 
-    @property
-    def saw_compilation(self) -> bool:
-        return self._compiling > 0
+    @contextmanager
+    def clock_paused(self) -> Iterator[None]:
+        so_far = self.stop_clock(), self.saw_compilation
+        try:
+            yield
+        finally:
+            self.restart_clock()
+            self._earlier, self.saw_compilation = so_far
 
     def request(self) -> Foreign:
         message = wire.receive(self._requests)
