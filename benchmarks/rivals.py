@@ -85,7 +85,14 @@ class Rivals(contextlib.ExitStack):
 
     def settings(self) -> list[Setting]:
         """Every way to solve the problems: each peer's likely best, then each one's second..."""
-        ranked = [pair for name in self.peers for pair in enumerate(self._settings_of(name))]
+        task, names = task_of(self._problems[0], "a peer"), list(self.peers)
+        if (
+            task.loss != "squared"
+            and task.n_rows > 20 * task.n_features
+            and len(self._problems) == 1
+        ):
+            names.sort(key=lambda name: name != ("LIBLINEAR" if task.sparse else "Cyanure"))
+        ranked = [pair for name in names for pair in enumerate(self._settings_of(name))]
         return [setting for _, setting in sorted(ranked, key=lambda pair: pair[0])]
 
     def _settings_of(self, name: str) -> list[Setting]:

@@ -1,10 +1,9 @@
-"""The search for the peers' quickest settings, by CPU time so that a busy machine does not mislead."""
+"""The search for the peers' quickest settings, by CPU time so that a busy machine cannot mislead."""
 
 import math
 import sys
-import time
 from collections.abc import Callable, Sequence
-from typing import NamedTuple
+from dataclasses import dataclass
 
 from harness.solvers import Floats, NotApplicable
 
@@ -23,77 +22,103 @@ _DIRECT = ("cholesky", "lars", "gram_lars")  # they have no tolerance
 Excess = Callable[[list[Floats]], float]
 
 
-class Trial(NamedTuple):
-    setting: Setting  # with its tolerance and seconds, if it solved the problems in time
-    excess: float  # the least that it reached in time
+@dataclass
+class Bracket:
+    """The exponents of ten between which a setting's loosest sufficient tolerance lies."""
+
+    setting: Setting  # with its tolerance and seconds, once it has solved the problems
+    excess: Excess
+    loose: float = 0.0  # too loose
+    tight: float = -math.inf  # it solved the problems, or took too long
+    loose_seconds: float = 0.0
+    least_excess: float = math.inf
+
+    @property
+    def is_solved(self) -> bool:
+        return self.least_excess <= 1
+
+    def find(self, call: Call, limit: float) -> None:
+        """Tighten the tolerance until every point is solved, or the time is up."""
+        tightest = math.log10(ADAPTERS[self.setting.peer].tolerance_range[1]) - 2
+        # The error falls as a tolerance on squared steps does, and at best as any other's square.
+        first, decades_gained = (-4.0, 1.25) if tightest < -18 else (-2.0, 2.0)
+        self._try(call, first, limit)
+        if self.setting.method in _DIRECT or not self.loose:
+            return
+        while self.tight == -math.inf and self.loose > tightest:
+            stride = int(math.log10(min(1e6, self.least_excess)) / decades_gained)
+            self._try(call, self.loose - max(1, stride), limit)
+        while not self.is_solved and 1 < self.loose - self.tight < math.inf:  # a stride too long
+            self._try(call, self.loose - 1, limit)
+
+    def narrow(self, call: Call, limit: float) -> None:
+        while self.setting.method not in _DIRECT and self.loose - self.tight > _RESOLUTION:
+            self._try(call, (self.loose + self.tight) / 2, limit)
+
+    def _try(self, call: Call, exponent: float, limit: float) -> None:
+        try:
+            points, seconds = _timed(call, 10**exponent, limit)
+        except TimeoutError:
+            self.tight = exponent
+            return
+        excess = self.excess(points)
+        self.least_excess = min(self.least_excess, excess)
+        if excess > 1:
+            self.loose, self.loose_seconds = exponent, seconds
+            return
+        self.tight = exponent
+        self.setting = self.setting._replace(tolerance=10**exponent, seconds=seconds)
+
+    def __str__(self) -> str:
+        if self.is_solved:
+            return f"{self.setting}: {self.setting.seconds:.3g} s at {self.setting.tolerance:.1e}"
+        return f"{self.setting}: cut off at {self.least_excess:.1e} times the error allowed"
 
 
 def search(rivals: Rivals, excess: Excess, likely: Sequence[Setting] = ()) -> list[Setting]:
     """The quickest setting and those close behind it. The `likely` are tried first."""
     first = {setting[:4] for setting in likely}
-    found: list[Setting] = []
+    solved: list[Bracket] = []
     hopeless = set()
+
+    def limit() -> float:
+        return min([SECONDS_ALLOWED, *(_LEEWAY * one.setting.seconds for one in solved)])
+
     for setting in sorted(rivals.settings(), key=lambda setting: setting[:4] not in first):
         family = setting.peer, "" if setting.peer == "celer" else setting.method
         if family in hopeless:
             continue
-        limit = min([SECONDS_ALLOWED, *(_LEEWAY * other.seconds for other in found)])
-        start = time.perf_counter()
+        bracket = Bracket(setting, excess)
         try:
             with rivals.opened(setting) as call:
-                trial = loosest_tolerance(setting, call, excess, limit)
+                bracket.find(call, limit())
         except (NotApplicable, RuntimeError) as error:
-            print(f"  {setting}: {error}", file=sys.stderr, flush=True)
+            _say(f"{setting}: {error}")
             continue
-        if trial.excess <= 1:
-            found.append(trial.setting)
-            said = f"{trial.setting.seconds:.3g} s at {trial.setting.tolerance:.1e}"
-        else:
-            said = f"{trial.excess:.1e} times the error allowed, within {limit:.2g} s"
-            if limit > _LONG and trial.excess > _FAR:
-                hopeless.add(family)
-        took = time.perf_counter() - start
-        print(f"  {setting}: {said} [{took:.1f} s]", file=sys.stderr, flush=True)
-    found.sort(key=lambda setting: setting.seconds)
-    return [one for one in found[:_FINALISTS] if one.seconds <= _LEEWAY * found[0].seconds]
-
-
-def loosest_tolerance(setting: Setting, call: Call, excess: Excess, limit: float) -> Trial:
-    """Tighten it until every point is solved or the time is up, and then bisect."""
-    tightest = math.log10(ADAPTERS[setting.peer].tolerance_range[1]) - 2
-    # The error falls as a tolerance on squared steps does, and as the square of any other at best.
-    exponent, decades_gained = (-4.0, 1.25) if tightest < -18 else (-2.0, 2.0)
-    best, least = setting, math.inf
-    too_loose, tight = 0.0, -math.inf  # `tight` solved the problems, or took too long
-    while True:
-        try:
-            points, seconds = _timed(call, 10**exponent, limit)
-        except TimeoutError:
-            tight = exponent
-            if best is setting and (too_loose == 0 or too_loose - tight <= 1):
-                break
-        else:
-            reached = excess(points)
-            least = min(least, reached)
-            if reached <= 1:
-                best, tight = setting._replace(tolerance=10**exponent, seconds=seconds), exponent
-            else:
-                too_loose = exponent
-        if setting.method in _DIRECT or too_loose - tight <= _RESOLUTION or too_loose <= tightest:
-            break
-        if tight > -math.inf:
-            exponent = (too_loose + tight) / 2
-        else:
-            exponent -= max(1, int(math.log10(min(1e6, least)) / decades_gained))
-    return Trial(best, least)
+        _say(str(bracket))
+        if bracket.is_solved:
+            solved.append(bracket)
+        elif limit() > _LONG and bracket.least_excess > _FAR:
+            hopeless.add(family)
+    for bracket in sorted(solved, key=lambda bracket: bracket.setting.seconds):
+        if bracket.loose_seconds < limit() / _LEEWAY:  # else no tolerance could make it the best
+            with rivals.opened(bracket.setting) as call:
+                bracket.narrow(call, _LEEWAY * bracket.setting.seconds)
+            _say(f"narrowed to {bracket}")
+    found = sorted((bracket.setting for bracket in solved), key=lambda setting: setting.seconds)
+    return [setting for setting in found[:_FINALISTS] if setting.seconds <= limit()]
 
 
 def _timed(call: Call, tolerance: float, limit: float) -> tuple[list[Floats], float]:
     """A short call feels a cold start, so it gets a second chance."""
     patience = limit + min(limit / 2, _SHORT) + _SHORT / 2
     points, _, seconds = call(tolerance, patience)
-    if seconds < _SHORT / 2 or limit < seconds < _LONG:
+    if seconds < _SHORT / 5 or limit < seconds < _LONG:
         seconds = min(seconds, call(tolerance, patience).cpu_seconds)
     if seconds > limit:
         raise TimeoutError
     return points, seconds
+
+
+def _say(text: str) -> None:
+    print(f"  {text}", file=sys.stderr, flush=True)
