@@ -26,6 +26,7 @@ FILES: dict[str, Options] = {
     "fashion_mnist": {"path": "fashion_mnist.npz", "positive": [5, 6, 7, 8, 9], "scale": "rows"},
 }
 SYNTHETIC: dict[str, Options] = {
+    "tiny": {"n_rows": 100, "n_features": 20},
     "tall": {"n_rows": 20_000, "n_features": 500, "correlation": 0.7},
     "wide": {"n_rows": 500, "n_features": 10_000, "correlation": 0.5, "support": 0.01},
     "sparse": {"n_rows": 20_000, "n_features": 20_000, "density": 0.002, "spread": 10.0},

@@ -1,4 +1,4 @@
-"""The search for the peers' quickest settings, by CPU time so that a busy machine cannot mislead."""
+"""The search for the peers' quickest settings, by CPU time in case the machine is busy."""
 
 import math
 import sys

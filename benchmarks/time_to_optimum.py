@@ -136,13 +136,13 @@ def _finalists(record: Record) -> list[Setting]:
 
 
 def print_table(records: dict[Case, Record], mean_target: float) -> bool:
-    """Returns whether the targets are met. Where no peer solved a problem, the limit is its time."""
+    """Returns whether the targets are met. If no peer solved a problem, the limit stands in."""
     print("| problem | working_set, ms | passes | fastest rival, ms | speed-up |")
     print("|---|--:|--:|---|--:|")
     ratios = {case: record["theirs"] / record["ours"] for case, record in records.items()}
     for case, record in records.items():
-        ours = f"{_milliseconds(record['ours'])} | {record['ours'] / record['one_pass']:,.0f}"
-        rival = f"{record['rival']} {_milliseconds(record['theirs'])} | "
+        ours = f"{milliseconds(record['ours'])} | {record['ours'] / record['one_pass']:,.0f}"
+        rival = f"{record['rival']} {milliseconds(record['theirs'])} | "
         if not record["rival"]:
             rival = f"none within {SECONDS_ALLOWED:g} s | over "
         print(f"| {case} | {ours} | {rival}{ratios[case]:.2f} |")
@@ -160,7 +160,7 @@ def print_table(records: dict[Case, Record], mean_target: float) -> bool:
     return mean >= mean_target and not missed
 
 
-def _milliseconds(seconds: float) -> str:
+def milliseconds(seconds: float) -> str:
     return f"{1e3 * seconds:,.0f}" if seconds >= 0.01 else f"{1e3 * seconds:.2g}"
 
 
