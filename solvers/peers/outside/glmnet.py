@@ -112,7 +112,7 @@ def _has_constant_column(A: Foreign) -> bool:
     if not isinstance(A, np.ndarray):
         A = A[:, np.flatnonzero(np.diff(A.indptr) == A.shape[0])].toarray()
     A = A[:, (A[0] != 0) & (A[0] == A[-1]) & (A[0] == A[len(A) // 2])]
-    return bool((A == A[0]).all(axis=0).any())
+    return bool(np.equal(A, A[0]).all(axis=0).any())
 
 
 def open_library(task: Task, options: Options) -> Library:

@@ -8,7 +8,7 @@ _STEPS = 5
 
 
 def approached(task: Task, strengths: Floats, method: str) -> Floats:
-    """The penalty's strengths, which a pathwise method approaches from about where x leaves zero."""
+    """The penalty's strengths, which pathwise methods approach from about where x leaves zero."""
     if not method.endswith("pathwise") or task.l1_ratio == 0 or not strengths[0]:
         return strengths
     b = task.b / 2 if task.loss == "logistic" else task.b

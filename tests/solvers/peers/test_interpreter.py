@@ -54,7 +54,7 @@ def python(tmp_path_factory):
     files = {
         "celer.py": LIBRARY,
         "celer-9.9.dist-info/METADATA": "Name: celer\nVersion: 9.9\n",
-        "sklearn/__init__.py": "import contextlib\nconfig_context = lambda **_: contextlib.nullcontext()",
+        "sklearn/__init__.py": "config_context = lambda **_: memoryview(b'')  # any context",
         "sklearn/exceptions.py": "class ConvergenceWarning(Warning): pass",
     }
     for name, text in files.items():

@@ -163,7 +163,8 @@ def test_a_method_is_checked_and_never_ignored():
     with pytest.raises(ValueError, match=r"solver\.method must be one of random, "):
         Sklearn(method="newton")
     reason = Sklearn(method="saga").skip_reason(make_problem("squared", "l1", sparse=True))
-    assert reason == "scikit-learn solves this problem by random, cyclic, not by saga"
+    methods = "gram, gram_cyclic, gram_lars, random, cyclic"
+    assert reason == f"scikit-learn solves this problem by {methods}, not by saga"
     assert Sklearn(3).settings() == {"seed": 3}
 
 
