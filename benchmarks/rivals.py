@@ -44,12 +44,12 @@ class Setting(NamedTuple):
     peer: str
     method: str
     first_working_set: int | None = None
-    screen_rule: str | None = None
+    variant: str | None = None
     tolerance: float = math.nan
     seconds: float = math.inf
 
     def __str__(self) -> str:
-        details = self.method, self.first_working_set, self.screen_rule
+        details = self.method, self.first_working_set, self.variant
         return f"{self.peer} ({', '.join(str(detail) for detail in details if detail)})"
 
 
@@ -95,6 +95,17 @@ class Rivals(contextlib.ExitStack):
         ranked = [pair for name in names for pair in enumerate(self._settings_of(name))]
         return [setting for _, setting in sorted(ranked, key=lambda pair: pair[0])]
 
+    def variants(self, setting: Setting) -> list[Setting]:
+        """Changes of too little effect to make a winner of a setting that is far behind."""
+        task, names = task_of(self._problems[0], "a peer"), []
+        if setting.peer == "Cyanure":
+            names.append("fewer_gaps")
+        if setting.peer == "adelie" and task.penalty == "group":
+            names.append("loose_newton")
+        if setting.peer == "adelie" and task.loss != "squared":
+            names.append("tight_irls")
+        return [Setting(*setting[:3], name) for name in names if setting.variant in (None, "pivot")]
+
     def _settings_of(self, name: str) -> list[Setting]:
         peer = self.peers[name]
         if peer.skip_reason(self._problems[0]) is not None:
@@ -124,7 +135,7 @@ class Rivals(contextlib.ExitStack):
         peer = self.peers[setting.peer]
         there = self._process(peer.python or sys.executable)
         path = [problem.C for problem in self._problems]
-        options = Options(setting.method, 0, setting.first_working_set, setting.screen_rule)
+        options = Options(setting.method, 0, setting.first_working_set, setting.variant)
         opening = "open", peer.calls.__name__.rpartition(".")[2], tuple(options)
         is_open = False
 

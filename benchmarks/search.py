@@ -2,7 +2,7 @@
 
 import math
 import sys
-from collections.abc import Callable, Sequence
+from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
 
 from harness.solvers import Floats, NotApplicable
@@ -14,7 +14,7 @@ _LEEWAY = 1.3  # times the best: a tolerance between two decades may yet come un
 _FINALISTS = 3
 _RESOLUTION = 1 / 8  # of a decade of tolerance
 _SHORT = 0.1  # seconds
-_LONG = 0.5  # seconds: from here on, a method that is far behind is not tried in its variants
+_LONG = 0.5  # seconds: from here on, a method that is far behind is not tried in other ways
 _FAR = 100.0  # times the error allowed
 _DIRECT = ("cholesky", "lars", "gram_lars")  # they have no tolerance
 
@@ -84,7 +84,12 @@ def search(rivals: Rivals, excess: Excess, likely: Sequence[Setting] = ()) -> li
     def limit() -> float:
         return min([SECONDS_ALLOWED, *(_LEEWAY * one.setting.seconds for one in solved)])
 
-    for setting in sorted(rivals.settings(), key=lambda setting: setting[:4] not in first):
+    def settings() -> Iterator[Setting]:
+        yield from sorted(rivals.settings(), key=lambda setting: setting[:4] not in first)
+        for leader in [one.setting for one in solved if one.setting.seconds <= _LEEWAY * limit()]:
+            yield from rivals.variants(leader)
+
+    for setting in settings():
         family = setting.peer, "" if setting.peer == "celer" else setting.method
         if family in hopeless:
             continue

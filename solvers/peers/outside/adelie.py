@@ -39,13 +39,15 @@ class _Adelie(Library):
         strengths = 1.0 / (np.array(path) * task.total_weight)
         if self.state is None:
             strengths = approached(task, strengths, self.options.method)
+        variant = self.options.variant
         state, points = self._solve(
             tolerance,
             groups=self.groups,
             alpha=task.l1_ratio,
             penalty=self.weights,
             lmda_path=strengths,
-            screen_rule=self.options.screen_rule or "pivot",
+            screen_rule="strong" if variant == "strong" else "pivot",
+            newton_tol=1e-5 if variant == "loose_newton" else 1e-12,
             early_exit=False,
             progress_bar=False,
             warm_start=self.state,
@@ -74,7 +76,8 @@ class _OnData(_Adelie):
     def _solve(self, tolerance: float, **settings: object) -> tuple[Foreign, list[Floats]]:
         import adelie
 
-        settings |= {"tol": tolerance, "irls_tol": tolerance, "intercept": self.task.intercept}
+        outer = tolerance / (100 if self.options.variant == "tight_irls" else 1)
+        settings |= {"tol": tolerance, "irls_tol": outer, "intercept": self.task.intercept}
         state = adelie.grpnet(self.matrix, self.family, **settings)
         found = zip(state.betas.toarray(), state.intercepts, strict=True)
         return state, [self.task.join(*point) for point in found]

@@ -25,7 +25,7 @@ class _Cyanure(Library):
             "solver": self.options.method,
             "tol": tolerance,
             "max_iter": MAX_CLASSIFIER_PASSES,
-            "duality_gap_interval": 5,
+            "duality_gap_interval": 10 if self.options.variant == "fewer_gaps" else 5,
             "warm_start": self.start is not None,
             "random_state": self.options.seed % 2**31,
             "n_threads": 1,

@@ -96,7 +96,7 @@ class Options(NamedTuple):
     method: str
     seed: int = 0
     first_working_set: int | None = None  # for the libraries that have one
-    screen_rule: str | None = None  # adelie's
+    variant: str | None = None  # a change to one of a library's minor settings
 
 
 class Fit(NamedTuple):
