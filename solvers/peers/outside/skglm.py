@@ -37,18 +37,16 @@ class _Skglm(Library):
         task = self.task
         self.data = reduced(task, self.A) if self.reduces else None
         A, self.b = (self.data.A, self.data.b) if self.data else (self.A, np.array(task.b))
+        # skglm divides by each block's norm, so empty blocks are left out. They stay at zero.
         starts = task.block_starts if self.grouped else np.arange(task.n_features + 1)
         weights = task.block_weights if self.grouped else task.column_weights()
         sizes = np.diff(starts)
         filled = np.logical_or.reduceat(filled_columns(A), starts[:-1])
         if not filled.any():
             raise Declined("skglm needs a column that is not empty")
-        # Some of its solvers divide by each block's norm, so empty blocks are left out for them.
-        on_gram = self.options.method.endswith("gram")
-        filled |= not (self.grouped or on_gram or task.sparse)
         self.kept = np.flatnonzero(np.repeat(filled, sizes))
         self.X = A if filled.all() else A[:, self.kept]
-        if on_gram:
+        if self.options.method.endswith("gram"):
             self.X = for_product(self.X)
         self.weights = (np.ones(len(sizes)) if weights is None else weights)[filled]
         pointers = np.concatenate([[0], np.cumsum(sizes[filled])])
