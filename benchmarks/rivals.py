@@ -31,7 +31,7 @@ ADAPTERS: dict[str, type[Peer]] = {
     "Cyanure": Cyanure,
 }
 _FIRST_WORKING_SETS = {
-    ("celer", "pruned"): (100, 1000),
+    ("celer", "pruned"): (100, 1000, 10),
     ("skglm", "anderson"): (100, 1000, 10),
     ("skglm", "newton"): (100, 1000, 10),
 }

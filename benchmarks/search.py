@@ -13,9 +13,7 @@ SECONDS_ALLOWED = 20.0  # for one call
 _LEEWAY = 1.3  # times the best: a tolerance between two decades may yet come under it
 _FINALISTS = 3
 _RESOLUTION = 1 / 8  # of a decade of tolerance
-_SHORT = 0.1  # seconds
-_LONG = 0.5  # seconds: from here on, a method that is far behind is not tried in other ways
-_FAR = 100.0  # times the error allowed
+_SHORT, _LONG = 0.1, 0.5  # seconds
 _DIRECT = ("cholesky", "lars", "gram_lars")  # they have no tolerance
 
 # How many times the error allowed some point has: at most 1 if all are solved.
@@ -79,7 +77,6 @@ def search(rivals: Rivals, excess: Excess, likely: Sequence[Setting] = ()) -> li
     """The quickest setting and those close behind it. The `likely` are tried first."""
     first = {setting[:4] for setting in likely}
     solved: list[Bracket] = []
-    hopeless = set()
 
     def limit() -> float:
         return min([SECONDS_ALLOWED, *(_LEEWAY * one.setting.seconds for one in solved)])
@@ -90,9 +87,6 @@ def search(rivals: Rivals, excess: Excess, likely: Sequence[Setting] = ()) -> li
             yield from rivals.variants(leader)
 
     for setting in settings():
-        family = setting.peer, "" if setting.peer == "celer" else setting.method
-        if family in hopeless:
-            continue
         bracket = Bracket(setting, excess)
         try:
             with rivals.opened(setting) as call:
@@ -103,8 +97,6 @@ def search(rivals: Rivals, excess: Excess, likely: Sequence[Setting] = ()) -> li
         _say(str(bracket))
         if bracket.is_solved:
             solved.append(bracket)
-        elif limit() > _LONG and bracket.least_excess > _FAR:
-            hopeless.add(family)
     for bracket in sorted(solved, key=lambda bracket: bracket.setting.seconds):
         if bracket.loose_seconds < limit() / _LEEWAY:  # else no tolerance could make it the best
             with rivals.opened(bracket.setting) as call:

@@ -178,17 +178,18 @@ def main() -> int:
     kept = options.record and options.record.exists()
     records: dict[str, Record] = json.loads(options.record.read_text()) if kept else {}
     cases = SUITES[options.suite]
-    winners: dict[tuple[str, ...], list[Setting]] = {}  # for each data set, loss and penalty
+    winners: dict[tuple[object, ...], list[Setting]] = {}  # of the latest case of each kind
     with threadpool_limits(1), Rivals(options.python) as rivals:
         for case in cases:
             if any(text in str(case) for text in options.only):
                 print(case, file=sys.stderr, flush=True)
                 record = records.setdefault(str(case), {})
+                kind = case.data in data.EXPANDED or case.data, case.loss, case.penalty
                 try:
-                    examine(case, record, rivals, winners.get(case[:3], ()), options)
+                    examine(case, record, rivals, winners.get(kind, ()), options)
                 except data.Missing as error:
                     print(f"  left out: {error}", file=sys.stderr)
-                winners[case[:3]] = _finalists(record)
+                winners[kind] = _finalists(record)
                 if options.record:
                     options.record.write_text(json.dumps(records))
     timed = {case: records[str(case)] for case in cases if "rival" in records.get(str(case), ())}
