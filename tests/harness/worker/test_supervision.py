@@ -40,7 +40,8 @@ def test_a_hung_run_is_shown_named_and_ended_and_the_rest_go_on(sweep, store, ca
 def test_the_deadline_spares_compilation_and_covers_warming_up(tmp_path, monkeypatch):
     class Run:
         stopping = Stopping(0, 9, 10.0)
-        method = type("Method", (), {"arguments": {}, "code": type("Code", (), {"digest": "mine"})})
+        code = type("Code", (), {"digest": "mine", "target": "mine.Solver"})
+        method = type("Method", (), {"arguments": {}, "code": code})
 
     def overdue_after(seconds):
         now[0] += seconds
