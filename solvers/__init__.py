@@ -8,6 +8,9 @@ from .bcd.metrics import METRICS as _METRICS
 from .bcd.sampling import Sampling
 from .bcd.samplings import SAMPLINGS as _SAMPLINGS
 from .bcd.solver import BCD
+from .certificate.checker import CERTIFIED_GAP
+from .certificate.gaps import GapTracker
+from .certificate.null_model import smallest_C
 from .checking.parts import check_part
 from .checking.solvers import check_solver
 from .checking.trial import try_parts
@@ -19,7 +22,7 @@ from .numerics.kernel_cache import kernel_folder
 from .numerics.parts import Part
 from .numerics.randomness import Random
 from .numerics.sources import modules_digest, source_digest, without_prose
-from .problem.dual.checker import CERTIFIED_GAP
+from .problem.duality import Duality
 from .problem.inputs import column_order
 from .problem.lipschitz import sampling_theory
 from .problem.problem import Problem
@@ -34,6 +37,8 @@ from .terms.loss import Loss
 from .terms.losses import LOSSES
 from .terms.penalties import PENALTIES
 from .terms.penalty import Penalty
+
+Problem.duality = Duality(GapTracker, smallest_C)
 
 METRICS, SAMPLINGS = tuple(_METRICS), tuple(_SAMPLINGS)  # the built-in ones' names
 KEYS = keys_of(ProblemKeys, BCD, FISTA, APPROX, RunKeys)

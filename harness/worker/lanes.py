@@ -13,7 +13,7 @@ from ..machine import cache_folder
 from ..planning import assembly
 from ..planning.specs import Lane, ProblemSpec, Run
 from ..solvers import Problem, Result
-from ..solvers.problem.duality import accurate_objective
+from ..solvers.newton.linearisation import accurate_objective
 from ..solvers.running.attempt import Pausable, Rules
 from ..solvers.running.repeats import as_one_timing
 from ..solvers.running.runner import Progress, checked_rules, follow_run, follow_warm_path

@@ -6,7 +6,7 @@ from contextlib import suppress
 from .. import solvers
 from ..planning.assembly import open_problem
 from ..solvers import Problem
-from ..solvers.problem.dual.checker import Certificate
+from ..solvers.certificate.checker import Certificate
 from ..solvers.working_set.optimum import Optimum, find_optimum, recheck
 from ..store.records import SAME_C, Reference, Solution
 from .messages import FindReference

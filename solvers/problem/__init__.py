@@ -1,1 +1,1 @@
-"""The problem, its Lipschitz constants and its duality gap."""
+"""The problem, and its Lipschitz constants."""

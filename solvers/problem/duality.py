@@ -1,63 +1,23 @@
-"""The duality gap of a convex problem: a bound on F(x) - F* that needs no F*."""
+"""What a problem asks of `certificate/`, which it does not import.
 
-import math
+Kernels and runs are filed under the code that they import, and no method's steps depend on how a
+bound is found. So the package's `__init__` hands these functions to `Problem`.
+"""
 
-import numpy as np
+from collections.abc import Callable
+from typing import NamedTuple, Protocol
 
 from ..numerics.arrays import Floats
-from .dual.bounds import Bounds
-from .dual.point import DualPoint
 from .objective import Objective
 
-_CLEAR_OF_ROUNDING = 100.0  # a gap this many times its rounding error needs no correction
 
-
-def accurate_objective(problem: Objective, x: Floats) -> float:
-    """F(x), with Ax in twice the working precision. Plain F(x) suffers if Ax nearly cancels b."""
-    return DualPoint(problem, problem.as_point(x), precise=True).objective()
-
-
-def relative_gap(
-    problem: Objective, x: Floats, Ax: Floats, gradient: Floats, objective: float
-) -> float:
-    """(F(x) - D) / F(x) for a dual value D <= F*. If F* is found to be 0, F(x) / F(0)."""
-    return GapTracker(problem).relative_gap(x, Ax, gradient, objective)
-
-
-class GapTracker:
-    """The gaps of one run's iterates. A bound that was dear to find serves the later ones too."""
-
-    def __init__(self, problem: Objective) -> None:
-        self._problem, self._bounds = problem, Bounds(problem)
-        self._corrected = 0.0  # the best bound after a correction
-        self._residual = math.inf  # at the latest correction
-        self._previous = math.inf  # the objective
+class Gaps(Protocol):
+    """The duality gaps of one run's iterates."""
 
     def relative_gap(self, x: Floats, Ax: Floats, gradient: Floats, objective: float) -> float:
-        if objective == 0.0 or not math.isfinite(objective):
-            return 0.0 if objective == 0.0 else math.inf
-        bounds, problem = self._bounds, self._problem
-        bound, rounding = bounds.quick(x, Ax, gradient)
-        clear = _CLEAR_OF_ROUNDING * rounding < objective - bound < math.inf
-        is_cone = bounds.regulariser.norms == (0.0, 0.0, 0.0)
-        if (is_cone or not clear) and not bounds.vanished:
-            objective = bounds.precise(x)
-            if objective - bounds.lower > 1e-13 * objective and self._is_due(
-                x, gradient, objective
-            ):
-                bounds.corrected(x, gradient)
-            self._corrected = bounds.lower
-        if bounds.vanished:
-            zeros = np.zeros(problem.n_features), np.zeros(problem.n_rows)
-            return objective / (problem.objective_at(*zeros) or 1.0)
-        return abs(objective - max(bound, self._corrected)) / objective
+        """(F(x) - D) / F(x) for a dual value D <= F*. If F* is found to be 0, F(x) / F(0)."""
 
-    def _is_due(self, x: Floats, gradient: Floats, objective: float) -> bool:
-        """A correction waits until x is clearly better than at the last one, or comes to rest."""
-        residual = float(np.linalg.norm(self._bounds.regulariser.prox(x - gradient, 1.0) - x))
-        is_small = self._problem.n_rows * float(np.count_nonzero(x)) ** 2 < 1e7
-        resting, self._previous = objective == self._previous, objective
-        if is_small or residual < 0.25 * self._residual or (resting and residual != self._residual):
-            self._residual = residual
-            return True
-        return False
+
+class Duality(NamedTuple):
+    gaps: Callable[[Objective], Gaps]
+    smallest_C: Callable[[Objective], float]

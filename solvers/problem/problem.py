@@ -2,7 +2,7 @@
 
 import copy
 import math
-from typing import Self
+from typing import ClassVar, Self
 
 import numpy as np
 import scipy.sparse
@@ -18,7 +18,8 @@ from ..terms.losses import LOSSES
 from ..terms.partition import EqualBlocks, ListedBlocks
 from ..terms.penalties import PENALTIES
 from ..terms.penalty import Penalty
-from . import duality, inputs, lipschitz, null_model
+from . import inputs, lipschitz
+from .duality import Duality
 from .objective import Objective
 from .settings import PROBLEM_KEYS, problem_settings
 
@@ -35,6 +36,8 @@ class Problem(Objective):
     classification loss the larger of two labels becomes +1 and the other -1. One problem serves
     many runs, so it keeps nothing that a solver's timed set-up should pay for.
     """
+
+    duality: ClassVar[Duality]
 
     def __init__(
         self,
@@ -187,11 +190,12 @@ class Problem(Objective):
             raise ValueError(f"the {self.loss_name} loss is not convex, so it has no duality gap")
         x = self.as_point(x)
         Ax = self.predictions(x)
-        return duality.relative_gap(self, x, Ax, self.gradient_at(Ax), self.objective_at(x, Ax))
+        gaps = self.duality.gaps(self)
+        return gaps.relative_gap(x, Ax, self.gradient_at(Ax), self.objective_at(x, Ax))
 
     def smallest_C(self) -> float:
         """The C above which a penalised block leaves zero: 0 if one always does, inf if none."""
-        return null_model.smallest_C(self)
+        return self.duality.smallest_C(self)
 
     def reference_C(self, key: str) -> float:
         """`smallest_C`, for a key that is relative to it."""

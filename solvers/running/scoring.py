@@ -6,7 +6,6 @@ from typing import NamedTuple
 import numpy as np
 
 from ..numerics.arrays import Floats
-from ..problem import duality
 from ..problem.problem import Problem
 from ..terms.evaluation import squared_prox_residual
 
@@ -25,7 +24,7 @@ class Scorer:
         self._problem, self._tol = problem, tol
         self._f_star = f_star if problem.convex else None
         self._by_gap = f_star is None and problem.convex
-        self._gaps = duality.GapTracker(problem) if self._by_gap and tol > 0 else None
+        self._gaps = problem.duality.gaps(problem) if self._by_gap and tol > 0 else None
         # F and |G|^2 at x = 0, so that a warm start is held to the same standard as a cold one.
         self._at_zero: tuple[float, float] | None = None
         self._least_residual = math.inf

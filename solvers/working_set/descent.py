@@ -9,10 +9,11 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..matrix.products import combine, count_entries
+from ..newton.regulariser import Regulariser
+from ..newton.systems import can_factorise
 from ..numerics.arrays import Floats, Integers
-from ..problem.dual.products import EPSILON, combine, count_entries
-from ..problem.dual.regulariser import Regulariser
-from ..problem.dual.systems import can_factorise
+from ..numerics.compensated import EPSILON
 from ..problem.problem import Problem
 from ..running.solver import Iterate
 from ..terms.evaluation import loss_derivatives

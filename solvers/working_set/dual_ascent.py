@@ -12,12 +12,12 @@ import numpy as np
 from ..matrix.blocks import Smooth
 from ..matrix.columns import Matrix, transposed
 from ..matrix.dense import Dense
+from ..newton.regulariser import Norms, Regulariser
 from ..numerics.arrays import Floats, Integers
 from ..numerics.jit import inlined, kernel
 from ..numerics.lanes import dot
 from ..numerics.randomness import Random, make_random
 from ..numerics.vectors import weigh
-from ..problem.dual.regulariser import Norms, Regulariser
 from ..problem.objective import Objective
 from ..terms.loss import Loss
 

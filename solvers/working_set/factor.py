@@ -4,10 +4,10 @@ import numpy as np
 from scipy.linalg import blas, lapack
 
 from ..matrix.dense import Dense
+from ..newton.regulariser import Face
 from ..numerics.arrays import Floats, Integers, Mask
 from ..numerics.jit import helper, kernel
 from ..numerics.lanes import dot
-from ..problem.dual.regulariser import Face
 
 _RIDGES = 1e-11, 1e-8, 1e-5, 1e-2  # relative to the diagonal; columns may be linearly dependent
 _MOST_PINNED = 256  # variables that one factorisation may send to zero

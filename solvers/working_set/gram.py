@@ -4,9 +4,9 @@ import numpy as np
 
 from ..matrix.columns import Matrix
 from ..matrix.dense import Dense
+from ..matrix.products import correlate, count_entries
 from ..numerics.arrays import Floats, Integers, unsigned
 from ..numerics.jit import kernel
-from ..problem.dual.products import correlate, count_entries
 from .hessian import LEAST_DIAGONAL, Hessian, copy_dense, of_gram
 from .rows import Rows, append_columns, empty_rows
 

@@ -5,9 +5,9 @@ import math
 import numpy as np
 
 from ..matrix.dense import Dense
+from ..matrix.products import count_entries
+from ..newton.regulariser import Regulariser
 from ..numerics.arrays import Floats, Integers
-from ..problem.dual.products import count_entries
-from ..problem.dual.regulariser import Regulariser
 from ..problem.objective import Objective
 from . import costs
 from .factor import Factor

@@ -10,11 +10,11 @@ import numpy as np
 
 from ..matrix.columns import Matrix
 from ..matrix.dense import Dense
+from ..matrix.products import combine, correlate, count_entries
 from ..matrix.sparse import Sparse
+from ..newton.regulariser import sizes_of
 from ..numerics.arrays import Floats, Integers, read_only, unsigned
 from ..numerics.jit import compiled_methods, kernel
-from ..problem.dual.products import combine, correlate, count_entries
-from ..problem.dual.regulariser import sizes_of
 
 WIDEST_FULL_METRIC = 32  # a wider block's Hessian would cost more than many passes
 _POWER_ITERATIONS = 8

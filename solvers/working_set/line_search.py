@@ -9,12 +9,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..matrix.products import combine
+from ..newton.regulariser import Regulariser
 from ..numerics.arrays import Floats, Integers
 from ..numerics.jit import inlined, kernel
 from ..numerics.lanes import total
 from ..numerics.vectors import weigh
-from ..problem.dual.products import combine
-from ..problem.dual.regulariser import Regulariser
 from ..problem.objective import Objective
 from ..terms.loss import Loss
 from .passes import Expansion

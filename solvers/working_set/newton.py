@@ -5,9 +5,9 @@ from collections.abc import Iterator
 import numpy as np
 
 from ..matrix.dense import Dense
+from ..newton.regulariser import Face, Regulariser, spread
+from ..newton.systems import conjugate_gradients
 from ..numerics.arrays import Floats
-from ..problem.dual.regulariser import Face, Regulariser, spread
-from ..problem.dual.systems import conjugate_gradients
 from .factor import Factor
 from .hessian import image_of, products, times
 from .passes import Model, Point, model_value

@@ -6,9 +6,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..numerics.arrays import Floats
-from ..problem.dual.bounds import Bounds
-from ..problem.dual.checker import (
+from ..certificate.bounds import Bounds
+from ..certificate.checker import (
     CERTIFIED_GAP,
     NEXT_TO_NOTHING,
     Bracket,
@@ -16,7 +15,8 @@ from ..problem.dual.checker import (
     check,
     vanishes,
 )
-from ..problem.duality import accurate_objective
+from ..newton.linearisation import accurate_objective
+from ..numerics.arrays import Floats
 from ..problem.problem import Problem
 from ..running.clock import Clock
 from ..running.scoring import Scorer

@@ -8,12 +8,12 @@ from typing import NamedTuple
 import numpy as np
 
 from ..bcd.sparsa import SparsaSpace, make_sparsa_space, sparsa
+from ..newton.regulariser import Regulariser, linear_change, sizes_of
 from ..numerics.arrays import Floats, Integers
 from ..numerics.jit import helper, inlined, kernel
 from ..numerics.lanes import dot
 from ..numerics.randomness import Random
 from ..numerics.vectors import copy
-from ..problem.dual.regulariser import Regulariser, linear_change, sizes_of
 from ..terms.partition import ListedBlocks
 from ..terms.penalty import Penalty, stays_at_zero
 from .hessian import WIDEST_FULL_METRIC, Hessian, block_metrics

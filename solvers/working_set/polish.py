@@ -7,12 +7,12 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..matrix.products import squared_norms
+from ..newton.linearisation import Linearisation
+from ..newton.regulariser import Face, Regulariser, spread
+from ..newton.systems import System, newton_system
 from ..numerics.arrays import Floats
-from ..problem.dual.checker import DATA_ROUNDING
-from ..problem.dual.point import DualPoint
-from ..problem.dual.products import EPSILON, squared_norms
-from ..problem.dual.regulariser import Face, Regulariser, spread
-from ..problem.dual.systems import System, newton_system
+from ..numerics.compensated import DATA_ROUNDING, EPSILON
 from ..problem.objective import Objective
 
 _OPERATIONS = 1e9  # for the factorisations of one call
@@ -33,7 +33,7 @@ class Polished(NamedTuple):
 
 def polish(problem: Objective, regulariser: Regulariser, x: Floats) -> Polished:
     """A point that is no worse than x."""
-    start = DualPoint(problem, x, precise=True)
+    start = Linearisation(problem, x, precise=True)
     before = start.objective()
     method = _ActiveSet(start, regulariser, before)
     size = problem.n_rows * max(int(np.count_nonzero(x)), 1) ** 2
@@ -44,7 +44,7 @@ def polish(problem: Objective, regulariser: Regulariser, x: Floats) -> Polished:
     for _ in range(_MOST_HALVINGS):
         if np.array_equal(x, y):
             break
-        end = DualPoint(problem, y, precise=True)
+        end = Linearisation(problem, y, precise=True)
         if (after := end.objective()) <= before * (1.0 + 2.0 * EPSILON):
             return Polished(y, end.Ax, after, before - after, method.work)
         y = 0.5 * (x + y)
@@ -52,9 +52,9 @@ def polish(problem: Objective, regulariser: Regulariser, x: Floats) -> Polished:
 
 
 class _ActiveSet:
-    """The dual point follows each step exactly, though y is rounded."""
+    """The derivatives follow each step exactly, though y is rounded."""
 
-    def __init__(self, point: DualPoint, regulariser: Regulariser, objective: float) -> None:
+    def __init__(self, point: Linearisation, regulariser: Regulariser, objective: float) -> None:
         self._point, self._regulariser, self._objective = point, regulariser, objective
         self.y, self.work = point.x.copy(), 0
         self._diagonal = squared_norms(

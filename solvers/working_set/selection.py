@@ -4,9 +4,9 @@ import math
 
 import numpy as np
 
+from ..newton.regulariser import Regulariser
 from ..numerics.arrays import Floats, Integers, unsigned
 from ..numerics.jit import kernel
-from ..problem.dual.regulariser import Regulariser
 from ..problem.objective import Objective
 from ..terms.partition import ListedBlocks
 from ..terms.penalty import Penalty, stays_at_zero

@@ -5,10 +5,10 @@ from typing import NamedTuple
 
 import numpy as np
 
+from ..matrix.products import count_entries
+from ..newton.regulariser import Regulariser, sizes_of
 from ..numerics.arrays import Floats, Integers
 from ..numerics.randomness import make_random
-from ..problem.dual.products import count_entries
-from ..problem.dual.regulariser import Regulariser, sizes_of
 from ..problem.objective import Objective
 from . import costs
 from .gram import weighted_means

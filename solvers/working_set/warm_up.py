@@ -3,8 +3,8 @@
 import numpy as np
 
 from ..matrix.dense import Dense
+from ..newton.regulariser import Regulariser
 from ..numerics.randomness import make_random
-from ..problem.dual.regulariser import Regulariser
 from ..problem.problem import Problem
 from .descent import Descent
 from .dual_ascent import DualAscent, applies

@@ -48,7 +48,8 @@ def digests():
     return {cls.__name__: solvers.code_digest(cls) for cls in classes}
 
 before = digests()
-for name in "fista bcd/metrics working_set/newton numerics/lanes running/clock peers/peer".split():
+edited = "fista bcd/metrics working_set/newton numerics/lanes running/clock peers/peer"
+for name in (*edited.split(), "certificate/bounds", "certificate/checker", "newton/systems"):
     path = pathlib.Path(f"copied/solvers/{name}.py")
     source = path.read_text()
     path.write_text(source + "# A comment")
@@ -59,4 +60,7 @@ for name in "fista bcd/metrics working_set/newton numerics/lanes running/clock p
 """
     changed = subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path, text=True)
     everything = "BCD FISTA WorkingSet"
-    assert changed.splitlines() == ["FISTA", "BCD", "WorkingSet", everything, everything, ""]
+    assert changed.splitlines() == [
+        *("FISTA", "BCD", "WorkingSet", everything, everything, ""),
+        *("", "", "WorkingSet"),
+    ]

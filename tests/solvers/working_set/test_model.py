@@ -3,7 +3,7 @@
 import numpy as np
 import pytest
 
-from harness.solvers.problem.dual.regulariser import Regulariser
+from harness.solvers.newton.regulariser import Regulariser
 from harness.solvers.working_set.gram import Gram
 from harness.solvers.working_set.hessian import Hessian, block_metrics, weighted
 from harness.solvers.working_set.newton import Newton

@@ -6,7 +6,7 @@ With c = C w, and Psi for the penalty term, weak duality says that
 
 `check` rounds the left side up and the right side down. It assumes only that the loss and the
 penalty are convex and not negative, and that their methods are right to `_TERM`. Beside this file,
-an audit has to read `conjugates`, and `two_sum` and `two_product`.
+an audit has to read `conjugates` and `numerics/compensated`.
 """
 
 import math
@@ -14,17 +14,17 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...numerics.arrays import Floats, Integers, Mask
-from ...numerics.jit import inlined, kernel
-from ...terms.loss import Loss
-from ...terms.partition import Partition
-from ...terms.penalty import Penalty
-from ..objective import Objective
+from ..matrix.products import as_flat_columns, row_of
+from ..numerics.arrays import Floats, Integers, Mask
+from ..numerics.compensated import DATA_ROUNDING, EPSILON, two_product, two_sum
+from ..numerics.jit import inlined, kernel
+from ..problem.objective import Objective
+from ..terms.loss import Loss
+from ..terms.partition import Partition
+from ..terms.penalty import Penalty
 from .conjugates import gap_by_slopes, penalty_conjugate
-from .products import EPSILON, as_flat_columns, row_of, two_product, two_sum
 
 CERTIFIED_GAP = 1e-10
-DATA_ROUNDING = 4 * EPSILON  # relative, in each entry of A
 NEXT_TO_NOTHING = 1e-16  # of F(0)
 _TAIL = 1e-20  # of a row's own loss at x = 0
 _SHARED = 1e3

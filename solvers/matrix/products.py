@@ -4,18 +4,13 @@ A number in twice the precision is an unevaluated sum `high + low` (Ogita, Rump 
 Raw tables need that: with a column near 1e9, plain sums lose the digits of a certificate.
 """
 
-from typing import TypeVar
-
 import numpy as np
 
-from ...matrix.columns import Matrix
-from ...matrix.dense import Dense
-from ...numerics.arrays import Floats, Integers, read_only, unsigned
-from ...numerics.jit import inlined, kernel
-
-Number = TypeVar("Number", float, Floats)
-EPSILON = float(np.finfo(np.float64).eps)
-_SPLITTER = 2.0**27 + 1.0
+from ..numerics.arrays import Floats, Integers, read_only, unsigned
+from ..numerics.compensated import two_product, two_sum
+from ..numerics.jit import inlined, kernel
+from .columns import Matrix
+from .dense import Dense
 
 
 def combine(A: Matrix, columns: Integers, steps: Floats, n_rows: int) -> Floats:
@@ -64,23 +59,6 @@ def accurate_correlations(A: Matrix, columns: Integers, high: Floats, low: Float
     out = np.empty(len(columns))
     _dot_accurately(*as_flat_columns(A), columns, high, low, out)
     return out
-
-
-@inlined
-def two_sum(a: Number, b: Number) -> tuple[Number, Number]:
-    """The rounded sum and its error (Knuth)."""
-    total = a + b
-    share = total - a
-    return total, (a - (total - share)) + (b - share)
-
-
-@inlined
-def two_product(a: float, b: float) -> tuple[float, float]:
-    """The rounded product and its error (Dekker). Halves of 26 bits multiply exactly."""
-    a_high, b_high = _SPLITTER * a, _SPLITTER * b
-    a_high, b_high = a_high - (a_high - a), b_high - (b_high - b)
-    a_low, b_low, product = a - a_high, b - b_high, a * b
-    return product, ((a_high * b_high - product) + a_high * b_low + a_low * b_high) + a_low * b_low
 
 
 def as_flat_columns(A: Matrix) -> tuple[Integers, Integers, Floats]:

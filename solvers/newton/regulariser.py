@@ -4,13 +4,13 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ...numerics.arrays import Floats, Integers, Mask, read_only
-from ...numerics.jit import kernel
-from ...numerics.parts import provides
-from ...terms.evaluation import apply_prox
-from ...terms.partition import ListedBlocks
-from ...terms.penalty import Penalty
-from ..objective import Objective
+from ..numerics.arrays import Floats, Integers, Mask, read_only
+from ..numerics.jit import kernel
+from ..numerics.parts import provides
+from ..problem.objective import Objective
+from ..terms.evaluation import apply_prox
+from ..terms.partition import ListedBlocks
+from ..terms.penalty import Penalty
 
 _PROBE = 1e-6  # the relative length of a finite difference
 _MOST_PROBES = 32  # coordinates this far apart in a block are moved together

@@ -6,9 +6,10 @@ import numpy as np
 import scipy.linalg
 import scipy.sparse
 
-from ...numerics.arrays import Floats
-from ..objective import Objective
-from .products import EPSILON, combine, correlate, count_entries, squared_norms
+from ..matrix.products import combine, correlate, count_entries, squared_norms
+from ..numerics.arrays import Floats
+from ..numerics.compensated import EPSILON
+from ..problem.objective import Objective
 from .regulariser import Face, spread
 
 _MOST_OPERATIONS = 1e10  # rows times columns squared, in one factorisation

@@ -8,14 +8,15 @@ from decimal import ROUND_FLOOR, Context
 import numpy as np
 
 from ..errors import NotApplicable
+from ..matrix.products import absolute_correlations
+from ..newton.linearisation import Linearisation
+from ..newton.regulariser import flat_face
+from ..newton.systems import newton_system
 from ..numerics.arrays import Floats, Integers
+from ..numerics.compensated import DATA_ROUNDING
+from ..problem.objective import Objective
 from ..terms.evaluation import largest_dual_norm
-from .dual.checker import DATA_ROUNDING, vanishes
-from .dual.point import DualPoint
-from .dual.products import absolute_correlations
-from .dual.regulariser import flat_face
-from .dual.systems import newton_system
-from .objective import Objective
+from .checker import vanishes
 
 _MOST_NEWTON_STEPS, _MOST_GRADIENT_STEPS = 200, 500
 _SETTLED = 1e-22  # of the loss: the decrement of a last Newton step
@@ -28,7 +29,7 @@ def smallest_C(problem: Objective) -> float:
     """The C above which the null model is not stationary: 0 if it never is, inf if always."""
     problem, free = copy.copy(problem), np.flatnonzero(problem.free)
     problem.C, everything = 1.0, np.arange(problem.n_features)
-    point = DualPoint(problem, np.zeros(problem.n_features), precise=bool(len(free)))
+    point = Linearisation(problem, np.zeros(problem.n_features), precise=bool(len(free)))
     slopes = np.abs(point.derivatives[point.derivatives != 0.0])
     if not len(slopes):
         return math.inf
@@ -71,7 +72,7 @@ def _rounded_down(value: float) -> float:
     return float(Context(prec=_DIGITS, rounding=ROUND_FLOOR).create_decimal(value))
 
 
-def _fit(point: DualPoint, free: Integers) -> DualPoint:
+def _fit(point: Linearisation, free: Integers) -> Linearisation:
     """The least loss over the free columns, by Newton's method.
 
     The last step moves only the dual point, which can follow it more exactly than x could.
@@ -100,8 +101,8 @@ def _fit(point: DualPoint, free: Integers) -> DualPoint:
 
 
 def _along(
-    point: DualPoint, free: Integers, d: Floats, value: float, decrement: float
-) -> DualPoint | None:
+    point: Linearisation, free: Integers, d: Floats, value: float, decrement: float
+) -> Linearisation | None:
     """By Armijo's rule. None if no step that x can take lowers the loss."""
     step = 1.0
     while not np.array_equal((following := _moved(point, free, step * d)).x, point.x):
@@ -112,7 +113,7 @@ def _along(
     return None
 
 
-def _moved(point: DualPoint, free: Integers, d: Floats) -> DualPoint:
+def _moved(point: Linearisation, free: Integers, d: Floats) -> Linearisation:
     x = point.x.copy()
     x[free] += d
-    return DualPoint(point.problem, x, precise=True)
+    return Linearisation(point.problem, x, precise=True)

@@ -5,14 +5,14 @@ import math
 
 import numpy as np
 
-from ...numerics.arrays import Floats
-from ...numerics.jit import helper, kernel
-from ...terms.evaluation import total_penalty
-from ...terms.loss import Loss
-from ...terms.partition import Partition
-from ...terms.penalty import Penalty
-from ..objective import Objective
-from .products import EPSILON
+from ..numerics.arrays import Floats
+from ..numerics.compensated import EPSILON
+from ..numerics.jit import helper, kernel
+from ..problem.objective import Objective
+from ..terms.evaluation import total_penalty
+from ..terms.loss import Loss
+from ..terms.partition import Partition
+from ..terms.penalty import Penalty
 
 _MOST_WIDENINGS = 80
 _LONG_STEP, _ENDLESS_STEP = 1e8, 1e60

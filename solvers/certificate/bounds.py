@@ -9,14 +9,15 @@ import math
 
 import numpy as np
 
-from ...numerics.arrays import Floats, Integers
-from ...terms.evaluation import total_loss
-from ..objective import Objective
-from .checker import DATA_ROUNDING, NEXT_TO_NOTHING, vanishes
+from ..matrix.products import squared_norms
+from ..newton.regulariser import Face, Regulariser, flat_face
+from ..newton.systems import can_factorise, newton_system
+from ..numerics.arrays import Floats, Integers
+from ..numerics.compensated import DATA_ROUNDING, EPSILON
+from ..problem.objective import Objective
+from ..terms.evaluation import total_loss
+from .checker import NEXT_TO_NOTHING, vanishes
 from .point import DualPoint
-from .products import EPSILON, squared_norms
-from .regulariser import Face, Regulariser, flat_face
-from .systems import can_factorise, newton_system
 
 _SUM_ROUNDING = 32.0 * EPSILON  # of the sizes of its terms, in a plain entry of A^T u
 _MOST_ROUNDS = 12

@@ -7,7 +7,7 @@ import pytest
 import scipy.sparse
 
 from harness.solvers import LOSSES, PENALTIES, Problem
-from harness.solvers.problem.dual.checker import Certificate, _multiply, check, vanishes
+from harness.solvers.certificate.checker import Certificate, _multiply, check, vanishes
 from harness.solvers.working_set.optimum import find_optimum, recheck
 from tests.solvers.reference import Reference, make
 

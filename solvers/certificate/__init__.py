@@ -1,0 +1,1 @@
+"""Bounds on F*, from dual points. No method imports this: an edit here changes no run."""

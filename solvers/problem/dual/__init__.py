@@ -1,1 +1,0 @@
-"""Dual points, and the Newton corrections that make their bounds on F* tight."""
