@@ -6,11 +6,13 @@ These only propose: `checker` decides what is certified.
 """
 
 import math
+from functools import cached_property
 
 import numpy as np
 
 from ..matrix.products import squared_norms
-from ..newton.regulariser import Face, Regulariser, flat_face
+from ..newton.face import Face, flat_face
+from ..newton.regulariser import Regulariser
 from ..newton.systems import can_factorise, newton_system
 from ..numerics.arrays import Floats, Integers
 from ..numerics.compensated import DATA_ROUNDING, EPSILON
@@ -25,41 +27,72 @@ _SETTLED = 1e-13  # of F: a Newton step that gains less ends where its model is 
 _FAR = 2.0**20  # times x, where F may be 0 if x separates the classes
 
 
+class Constants:
+    """What the bounds need of a problem apart from C, and so find only once for a path."""
+
+    def __init__(self, problem: Objective) -> None:
+        self._problem, self.regulariser = problem, Regulariser.of(problem)
+        self.free = np.flatnonzero(problem.free)
+
+    @cached_property
+    def norms(self) -> Floats:
+        """Over the rows that count."""
+        problem, weights = self._problem, self._problem.row_weights
+        counted = None if weights is None else np.sign(weights)
+        return np.sqrt(squared_norms(problem.matrix, np.arange(problem.n_features), counted))
+
+    @cached_property
+    def _largest_per_weight(self) -> float:
+        weights = self.regulariser.blocks.weights
+        norms = self.regulariser.per_block(self.norms)[weights > 0] / weights[weights > 0]
+        return float(norms.max(initial=0.0))
+
+    def rounding(self, x: Floats, u_norm: float, curvature: float, objective: float) -> float:
+        """How much of a plain gap it could explain, given the largest curvature of a row."""
+        spread = float(np.linalg.norm(self.norms * x))
+        noise = EPSILON * (u_norm + curvature * spread)  # in u
+        return noise * (spread + objective * self._largest_per_weight)
+
+
 class Bounds:
     """Remembers the best bound that it has found. No term of F is negative, so 0 is the first."""
 
-    def __init__(self, problem: Objective, most_gradient_steps: int = 200) -> None:
-        self.problem, self.regulariser = problem, Regulariser.of(problem)
+    def __init__(
+        self, problem: Objective, most_gradient_steps: int = 200, constants: Constants | None = None
+    ) -> None:
+        self._constants = constants = constants or Constants(problem)
+        self.problem, self.regulariser = problem, constants.regulariser
         self.lower = 0.0
         self.zero_at: Floats | None = None  # a point that shows F* to be 0
         # The best bound of the latest precise call, and its dual point.
         self.proposal: tuple[float, Floats | None] = -math.inf, None
         self.has_dual_point = False
         self._most_gradient_steps = most_gradient_steps
-        self._free = np.flatnonzero(problem.free)
-        self._at_zero = problem.smooth_at(np.zeros(problem.n_rows))
+        self._free, self._norms = constants.free, constants.norms
         self._everything = np.arange(problem.n_features)
-        counted = np.ones(problem.n_rows) if problem.row_weights is None else problem.row_weights
-        self._norms = np.sqrt(squared_norms(problem.matrix, self._everything, np.sign(counted)))
 
     @property
     def vanished(self) -> bool:
         return self.zero_at is not None
 
+    @cached_property
+    def _at_zero(self) -> float:
+        return self.problem.smooth_at(np.zeros(self.problem.n_rows))
+
     def quick(self, x: Floats, Ax: Floats, gradient: Floats) -> tuple[float, float]:
         """This point's bound, and the part of the gap that rounding could explain."""
         point = DualPoint(self.problem, x, False, Ax)
-        spread, weights = np.linalg.norm(self._norms * x), self.regulariser.blocks.weights
-        noise = EPSILON * (point.size() + point.curvatures.max() * spread)  # in u
-        norms = self.regulariser.per_block(self._norms)[weights > 0] / weights[weights > 0]
         objective = point.objective()
-        rounding = float(noise * (spread + objective * norms.max(initial=0.0)))
+        rounding = self._constants.rounding(
+            x, point.size(), float(point.curvatures.max()), objective
+        )
         if len(self._free):
             bound = self._after_steps(point, flat_face(self._free), False)
         else:
             bound = self._value(point, gradient, 0.0)
+        self._keep(bound - rounding)
         self._notice_vanishing(point, objective)
-        return self._keep(bound - rounding), rounding
+        return bound - rounding, rounding
 
     def precise(self, x: Floats) -> float:
         """Returns F(x), and improves the bound."""
@@ -116,7 +149,7 @@ class Bounds:
                 best = self._value(point, point.gradient(), tolerances)
             if best > -math.inf or self.vanished:
                 break
-            face = face._replace(slopes=face.slopes + face.bend(step))
+            face = face._replace(slopes=face.slopes + face.hessian_times(step))
             if may_grow and len(broken := self._broken(gradient, face)):
                 face = flat_face(np.union1d(face.variables, broken))
             elif (point.curvatures * image) @ image > _SETTLED * objective or self._bends(image):

@@ -9,8 +9,8 @@ import numpy as np
 
 from ..errors import NotApplicable
 from ..matrix.products import absolute_correlations
+from ..newton.face import flat_face
 from ..newton.linearisation import Linearisation
-from ..newton.regulariser import flat_face
 from ..newton.systems import newton_system
 from ..numerics.arrays import Floats, Integers
 from ..numerics.compensated import DATA_ROUNDING
@@ -85,6 +85,11 @@ def _fit(point: Linearisation, free: Integers) -> Linearisation:
         own = np.abs(point.curvatures) / np.where(weights > 0.0, weights, 1.0)
         is_flat = (own <= 0.0) | (not problem.convex)
         point.curvatures = weights * np.maximum(own, is_flat * 1e-8 * (own.max() or 1.0))
+        if (is_done := is_flat & (point.derivatives == 0.0)).any() and not is_flat.all():
+            # Such a row must not hold back even the lightest of those that have yet to be fitted.
+            point.curvatures[is_done] = (
+                1e-8 * point.curvatures[~is_flat].min() * (weights > 0)[is_done]
+            )
         system = newton_system(problem, face, point.curvatures, _MOST_GRADIENT_STEPS)
         value, gradient = point.objective(), point.gradient(free)
         d = point.correct(face, system)

@@ -8,7 +8,7 @@ from ..numerics.jit import kernel
 from .dense import Dense
 from .sparse import Sparse
 
-_TILE = 16  # columns, whose cache lines stay at hand while their rows are written
+_TILE = 512  # columns, whose cache lines stay at hand while their rows are written
 Matrix = Sparse | Dense
 
 
@@ -69,8 +69,9 @@ def transposed(A: Matrix, n_rows: int) -> Matrix:
 @kernel
 def _transpose_in_tiles(source: Floats, target: Floats) -> None:
     for left in range(0, len(source), _TILE):
-        for r in range(len(target)):
-            for j in range(left, min(left + _TILE, len(source))):
+        right = unsigned(min(left + _TILE, len(source)))
+        for r in range(unsigned(len(target))):
+            for j in range(unsigned(left), right):
                 target[r, j] = source[j, r]
 
 

@@ -16,7 +16,7 @@ from .dense import Dense
 def combine(A: Matrix, columns: Integers, steps: Floats, n_rows: int) -> Floats:
     """A[:, columns] @ steps."""
     out = np.zeros(n_rows)
-    _add_columns(A, columns, steps, out)
+    add_columns(A, columns, steps, out)
     return out
 
 
@@ -27,17 +27,17 @@ def correlate(A: Matrix, columns: Integers, v: Floats) -> Floats:
     return out
 
 
-def squared_norms(A: Matrix, columns: Integers, weights: Floats) -> Floats:
+def squared_norms(A: Matrix, columns: Integers, weights: Floats | None) -> Floats:
     """The diagonal of A[:, columns].T @ diag(weights) @ A[:, columns]."""
     out = np.empty(len(columns))
-    _weighted_sizes(*as_flat_columns(A), columns, weights, True, out)
+    _square_columns(A, columns, np.empty(0) if weights is None else weights, out)
     return out
 
 
 def absolute_correlations(A: Matrix, columns: Integers, v: Floats) -> Floats:
     """|A[:, columns]|.T @ |v|, to which the rounding error of `correlate` is proportional."""
     out = np.empty(len(columns))
-    _weighted_sizes(*as_flat_columns(A), columns, np.abs(v), False, out)
+    _weighted_sizes(*as_flat_columns(A), columns, np.abs(v), out)
     return out
 
 
@@ -75,10 +75,14 @@ def row_of(indices: Integers, start: int, p: int) -> int:
 
 
 @kernel
-def _add_columns(A: Matrix, columns: Integers, steps: Floats, out: Floats) -> None:
+def add_columns(A: Matrix, columns: Integers, steps: Floats, out: Floats) -> int:
+    """out += A[:, columns] @ steps. Returns the number of entries read."""
+    read = 0
     for k in range(len(columns)):
         if steps[k] != 0.0:
             A.add_column(columns[k], steps[k], out)
+            read += A.entries(columns[k], columns[k] + 1)
+    return read
 
 
 @kernel
@@ -88,20 +92,25 @@ def _dot_columns(A: Matrix, columns: Integers, v: Floats, out: Floats) -> None:
 
 
 @kernel
+def _square_columns(A: Matrix, columns: Integers, weights: Floats, out: Floats) -> None:
+    for k in range(len(columns)):
+        j = columns[k]
+        out[k] = A.weighted_squared_norm(j, weights) if len(weights) else A.squared_norm(j)
+
+
+@kernel
 def _weighted_sizes(
     indptr: Integers,
     indices: Integers,
     data: Floats,
     columns: Integers,
     weights: Floats,
-    squared: bool,
     out: Floats,
 ) -> None:
     for k in range(len(columns)):
         start, total = indptr[columns[k]], 0.0
         for p in range(start, indptr[columns[k] + 1]):
-            size = abs(data[unsigned(p)])
-            total += weights[row_of(indices, start, p)] * size * (size if squared else 1.0)
+            total += weights[row_of(indices, start, p)] * abs(data[unsigned(p)])
         out[k] = total
 
 

@@ -17,7 +17,7 @@ from ..numerics.arrays import Floats, Integers
 from ..numerics.compensated import two_sum
 from ..problem.objective import Objective
 from ..terms import evaluation
-from .regulariser import Face
+from .face import Face
 from .systems import System
 
 _MOST_REFINEMENTS = 12
@@ -48,10 +48,14 @@ class Linearisation:
         rows = problem.loss, self.Ax, problem.b, problem.row_weights, problem.C
         evaluation.loss_derivatives(*rows, self.derivatives)
         evaluation.loss_curvatures(*rows, self.curvatures)
-        self._high, self._low = two_sum(self.derivatives, self.curvatures * self._Ax_low)
+        self._high, self._low = self.derivatives, np.zeros(problem.n_rows)
+        if precise:
+            self._high, self._low = two_sum(self.derivatives, self.curvatures * self._Ax_low)
 
     def objective(self) -> float:
         """F(x)."""
+        if not self.precise:
+            return self.problem.objective_at(self.x, self.Ax)
         slopes = self.derivatives + 0.5 * self.curvatures * self._Ax_low
         return self.problem.objective_at(self.x, self.Ax) + float(slopes @ self._Ax_low)
 
@@ -94,7 +98,7 @@ class Linearisation:
         """
         total, least = np.zeros(len(face.variables)), math.inf
         for _ in range(_MOST_REFINEMENTS if self.precise else 2):
-            residual = -(self.gradient(face.variables) + face.slopes + face.bend(total))
+            residual = -(self.gradient(face.variables) + face.slopes + face.hessian_times(total))
             step = system.solve(residual)
             if not 0.0 < (decrement := abs(float(step @ residual))) < 0.25 * least:
                 break

@@ -4,76 +4,26 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..numerics.arrays import Floats, Integers, Mask, read_only
+from ..numerics.arrays import Floats, Integers, read_only
 from ..numerics.jit import kernel
 from ..numerics.parts import provides
+from ..numerics.vectors import fill, short_dot
 from ..problem.objective import Objective
 from ..terms.evaluation import apply_prox
 from ..terms.partition import ListedBlocks
 from ..terms.penalty import Penalty
+from .face import (
+    Face,
+    FullFace,
+    Norms,
+    face_by_differences,
+    face_of_norms,
+    make_full_face,
+    sizes_of,
+    spread,
+)
 
-_PROBE = 1e-6  # the relative length of a finite difference
-_MOST_PROBES = 32  # coordinates this far apart in a block are moved together
 _PROJECTING_STEP = 1e-200  # with so short a step, a prox only enforces the constraints
-
-
-class Norms(NamedTuple):
-    """psi = l1 |x|_1 + l2 |x|_2 + ridge |x|^2 / 2, on its domain."""
-
-    l1: float
-    l2: float
-    ridge: float
-
-
-class Face(NamedTuple):
-    """The variables in which the penalty is smooth at a point, and its derivatives in them.
-
-    On each block its Hessian is across * I + (along - across) * unit unit^T.
-    """
-
-    variables: Integers
-    starts: Integers  # of the blocks, among these variables
-    slopes: Floats
-    across: Floats
-    along: Floats
-    unit: Floats
-    kinked: Mask  # whether the face ends where the variable, or its whole block, reaches zero
-
-    def bend(self, v: Floats) -> Floats:
-        """The Hessian times v."""
-        if len(self.starts) == len(v):
-            return self.along * v
-        lengths = spread(np.add.reduceat(self.unit * v, self.starts), self.starts, len(v))
-        return self.across * v + (self.along - self.across) * self.unit * lengths
-
-    def diagonal(self) -> Floats:
-        return np.maximum(self.across + (self.along - self.across) * self.unit**2, 0.0)
-
-    def reordered(self, order: Integers) -> "Face":
-        """For blocks of one variable."""
-        derivatives = self.slopes[order], self.across[order], self.along[order], self.unit[order]
-        return Face(self.variables[order], self.starts, *derivatives, self.kinked[order])
-
-
-def sizes_of(starts: Integers) -> Integers:
-    """np.diff, whose own overhead would be felt on small problems."""
-    return starts[1:] - starts[:-1]
-
-
-def spread(values: Floats, starts: Integers, length: int) -> Floats:
-    """Each block's value, for each of its coordinates."""
-    if len(values) == length:
-        return values
-    sizes = length - starts
-    sizes[:-1] -= sizes[1:]
-    return values.repeat(sizes)
-
-
-def flat_face(variables: Integers) -> Face:
-    """A face on which the penalty is constant."""
-    n = len(variables)
-    zeros = np.zeros(n)
-    return Face(variables, np.arange(n), zeros, zeros, zeros, np.ones(n), np.zeros(n, bool))
 
 
 class Regulariser(NamedTuple):
@@ -83,6 +33,7 @@ class Regulariser(NamedTuple):
     blocks: ListedBlocks
     norms: Norms | None  # a user's penalty need not have that form
     has_kinks: bool  # at zero
+    kinks_singly: bool  # whether each variable has its own, apart from its block's
 
     @classmethod
     def of(cls, problem: Objective) -> "Regulariser":
@@ -98,10 +49,16 @@ class Regulariser(NamedTuple):
             weights = weights[starts[:-1]]
         if len(starts) <= len(weights):
             starts = np.arange(n + 1)
-        norms = Norms(*part.norm_weights()) if provides(part, "norm_weights") else None
+        norms = Norms(*map(float, part.norm_weights())) if provides(part, "norm_weights") else None
         is_ridge = norms is not None and norms.l1 == norms.l2 == 0.0 < norms.ridge
         blocks = _listed(starts.astype(np.int64, copy=False), weights)
-        return cls(problem.penalty, blocks, norms, norms is not None and not is_ridge)
+        has_kinks, kinks_singly = norms is not None and not is_ridge, bool(norms and norms.l1)
+        return cls(problem.penalty, blocks, norms, has_kinks, kinks_singly)
+
+    @property
+    def has_threshold(self) -> bool:
+        """Whether a block stays at zero for as long as its gradient is small."""
+        return self.norms is not None and self.norms.l1 + self.norms.l2 > 0.0
 
     @property
     def n_variables(self) -> int:
@@ -120,16 +77,21 @@ class Regulariser(NamedTuple):
             return values
         return np.add.reduceat(values, self.blocks.starts[:-1])
 
+    def variables_of(self, chosen: Integers) -> Integers:
+        return chosen if self.blocks.n_blocks == self.n_variables else self.restricted(chosen)[0]
+
     def restricted(self, chosen: Integers) -> tuple[Integers, "Regulariser"]:
         """The variables of the chosen blocks, and the regulariser of those alone."""
-        starts, variables = np.arange(len(chosen) + 1), chosen
+        starts, variables = self.blocks.starts[: len(chosen) + 1], chosen
         if self.blocks.n_blocks < self.n_variables:
-            firsts = self.blocks.starts[chosen]
-            sizes = self.blocks.starts[chosen + 1] - firsts
-            sizes.cumsum(out=starts[1:])
-            variables = np.arange(starts[-1]) + (firsts - starts[:-1]).repeat(sizes)
-        blocks = _listed(starts, self.blocks.weights[chosen])
-        return variables, Regulariser(self.penalty, blocks, self.norms, self.has_kinks)
+            starts = np.empty(len(chosen) + 1, np.int64)
+            variables = np.empty(_sum_sizes(self.blocks.starts, chosen, starts), np.int64)
+            _list_variables(self.blocks.starts, chosen, variables)
+            starts = read_only(starts)
+        blocks = ListedBlocks(len(chosen), starts, read_only(self.blocks.weights[chosen]))
+        return variables, Regulariser(
+            self.penalty, blocks, self.norms, self.has_kinks, self.kinks_singly
+        )
 
     def prox(self, v: Floats, steps: Floats | float) -> Floats:
         """With one step for all blocks, or one for each."""
@@ -142,70 +104,32 @@ class Regulariser(NamedTuple):
         """The nearest point that keeps the constraints."""
         return self.prox(v, _PROJECTING_STEP)
 
-    def stopped_at_edges(self, y: Floats, end: Floats) -> Floats:
-        """A step's end, held back where it would break a constraint or pass a kink on leaving y."""
-        if not self.has_kinks:
-            return self.project(end) if self.norms is None else end
-        assert self.norms is not None
-        alignments, weights = y * end, self.blocks.weights
-        if not self.norms.l1:
-            alignments = self.per_variable(self.per_block(alignments))
-        return np.where((alignments <= 0.0) & (self.per_variable(weights) > 0.0), 0.0, end)
-
     def edges(self, face: Face) -> Integers:
         """Where the runs of the face's variables start that reach a kink together."""
-        each = self.norms is not None and self.norms.l1 > 0.0
-        return np.arange(len(face.variables)) if each else face.starts
-
-    def linear_change(self, x: Floats, gradient: Floats, y: Floats) -> float:
-        return linear_change(self.penalty, self.blocks, x, gradient, y)
+        return np.arange(len(face.variables)) if self.kinks_singly else face.starts
 
     def face(self, y: Floats, gradient: Floats, curvatures: Floats) -> Face:
         """The face at y. The smooth term's derivatives there serve if only the prox is known."""
+        self.describe_face(y, gradient, curvatures, full := make_full_face(len(y)))
+        return self.compact(full)
+
+    def describe_face(self, y: Floats, gradient: Floats, curvatures: Floats, out: FullFace) -> None:
         if self.norms is None:
-            return self._face_by_differences(y, gradient, curvatures)
-        (l1, l2, ridge), weights = self.norms, self.per_variable(self.blocks.weights)
-        kinked = (weights > 0.0) & self.has_kinks
-        if not l2 or self.blocks.n_blocks == len(y):
-            variables = np.flatnonzero((y != 0.0) | ~kinked)
-            y, weights = y[variables], weights[variables]
-            slopes, along = weights * ((l1 + l2) * np.sign(y) + ridge * y), weights * ridge
-            singles = np.arange(len(y))
-            return Face(
-                variables, singles, slopes, along, along, np.ones(len(y)), kinked[variables]
+            face_by_differences(self.penalty, self.blocks, y, gradient, curvatures, out)
+        else:
+            face_of_norms(
+                *self.norms, self.has_kinks, self.blocks.starts, self.blocks.weights, y, out
             )
-        lengths = self.per_variable(np.sqrt(self.per_block(y * y)))
-        variables = np.flatnonzero(((lengths > 0.0) & ((y != 0.0) | (not l1))) | ~kinked)
-        owners = self.blocks.starts.searchsorted(variables, side="right")
-        y, weights, kinked = y[variables], weights[variables], kinked[variables]
-        lengths = np.where(kinked, lengths[variables], 1.0)
-        unit, along = np.where(kinked, y / lengths, 1.0), weights * ridge
-        slopes = weights * (l1 * np.sign(y) + l2 * unit) + along * y
-        starts = np.flatnonzero(sizes_of(np.concatenate(([0], owners))))
-        return Face(variables, starts, slopes, along + weights * l2 / lengths, along, unit, kinked)
 
-    def _face_by_differences(self, y: Floats, gradient: Floats, curvatures: Floats) -> Face:
-        """The prox's derivative is 0 at a kink, and 1 / (1 + step * curvature) elsewhere.
-
-        Only the diagonal is taken, so steps are inexact for a penalty that is not separable.
-        """
-        totals = self.per_block(curvatures)
-        steps = 1.0 / np.where(totals > 0.0, totals, 1.0)
-        step = self.per_variable(steps)
-        v = y - step * gradient
-        image, derivatives = self.prox(v, steps), np.zeros(len(y))
-        moved = v + np.copysign(_PROBE * np.abs(v) + 1e-100, v)
-        starts = self.blocks.starts
-        places = (np.arange(len(y)) - starts[:-1].repeat(np.diff(starts))) % _MOST_PROBES
-        for place in range(places.max() + 1):
-            probed = places == place
-            rise = self.prox(np.where(probed, moved, v), steps) - image
-            derivatives[probed] = (rise / (moved - v))[probed]
-        variables = np.flatnonzero(derivatives > _PROBE)
-        derivatives, step = derivatives[variables], step[variables]
-        along = np.where(derivatives < 1.0 - 1e-8, (1.0 / derivatives - 1.0) / step, 0.0)
-        slopes = (v - image)[variables] / step + along * (y - image)[variables]
-        return flat_face(variables)._replace(slopes=slopes, across=along, along=along)
+    def compact(self, full: FullFace) -> Face:
+        variables = np.flatnonzero(full.holds)
+        starts: Integers = np.arange(len(variables))
+        if self.norms is not None and self.norms.l2 and self.blocks.n_blocks < self.n_variables:
+            owners = self.blocks.starts.searchsorted(variables, side="right")
+            starts = np.flatnonzero(sizes_of(np.concatenate(([0], owners))))
+        derivatives = (own[variables] for own in (full.slopes, full.across, full.along, full.unit))
+        slopes, across, along, unit = derivatives
+        return Face(variables, starts, slopes, across, along, unit, full.kinked[variables])
 
 
 def _listed(starts: Integers, weights: Floats) -> ListedBlocks:
@@ -213,11 +137,43 @@ def _listed(starts: Integers, weights: Floats) -> ListedBlocks:
 
 
 @kernel
-def linear_change(
-    penalty: Penalty, blocks: ListedBlocks, x: Floats, gradient: Floats, y: Floats
-) -> float:
+def _sum_sizes(starts: Integers, chosen: Integers, new_starts: Integers) -> int:
+    total = new_starts[0] = 0
+    for k in range(len(chosen)):
+        total += starts[chosen[k] + 1] - starts[chosen[k]]
+        new_starts[k + 1] = total
+    return total
+
+
+@kernel
+def _list_variables(starts: Integers, chosen: Integers, variables: Integers) -> None:
+    count = 0
+    for i in chosen:
+        for j in range(starts[i], starts[i + 1]):
+            variables[count] = j
+            count += 1
+
+
+@kernel
+def stop_at_edges(regulariser: Regulariser, y: Floats, end: Floats) -> None:
+    """Hold a step's end back where it would break a constraint, or pass a kink on leaving y."""
+    blocks = regulariser.blocks
+    for i in range(blocks.n_blocks):
+        first, last = blocks.span(i)
+        if not regulariser.has_kinks:
+            blocks.term(regulariser.penalty, i).prox(end[first:last], _PROJECTING_STEP)
+        elif blocks.weight(i) > 0.0:
+            width = 1 if regulariser.kinks_singly else last - first
+            while first < last:
+                if short_dot(y[first : first + width], end[first:]) <= 0.0:
+                    fill(end[first : first + width], 0.0)
+                first += width
+
+
+@kernel
+def linear_change(regulariser: Regulariser, x: Floats, gradient: Floats, y: Floats) -> float:
     """g.(y - x) + psi(y) - psi(x). The terms cancel block by block, so the sum stays accurate."""
-    total = 0.0
+    penalty, blocks, total = regulariser.penalty, regulariser.blocks, 0.0
     for i in range(blocks.n_blocks):
         first, last = (i, i + 1) if penalty.separable else blocks.span(i)
         change = blocks.term(penalty, i).change(x[first:last], y[first:last])

@@ -10,7 +10,7 @@ from ..matrix.products import combine, correlate, count_entries, squared_norms
 from ..numerics.arrays import Floats
 from ..numerics.compensated import EPSILON
 from ..problem.objective import Objective
-from .regulariser import Face, spread
+from .face import Face, spread
 
 _MOST_OPERATIONS = 1e10  # rows times columns squared, in one factorisation
 _ENTRIES_AT_A_TIME = 2**20
@@ -26,7 +26,8 @@ def can_factorise(problem: Objective, n_variables: int) -> bool:
 def newton_system(
     problem: Objective, face: Face, curvatures: Floats, most_iterations: int
 ) -> "System":
-    if can_factorise(problem, len(face.variables)):
+    """One variable, such as an intercept alone, takes one step of conjugate gradients."""
+    if len(face.variables) != 1 and can_factorise(problem, len(face.variables)):
         return Factorised(problem, face, curvatures)
     return Iterative(problem, face, curvatures, most_iterations)
 
@@ -94,7 +95,7 @@ class Iterative:
         A, variables = self._problem.matrix, self._face.variables
         self.work += 2 * self._entries
         image = self._curvatures * combine(A, variables, v, self._problem.n_rows)
-        return correlate(A, variables, image) + self._face.bend(v)
+        return correlate(A, variables, image) + self._face.hessian_times(v)
 
 
 System = Factorised | Iterative

@@ -22,5 +22,5 @@ NEGLIGIBLE = 1e-150
 def read_only(array: _Array) -> _Array:
     """A read-only view. To Numba that is a type of its own, and memory maps come no other way."""
     view = array.view(np.ndarray)
-    view.flags.writeable = False
+    view.setflags(write=False)
     return cast(_Array, view)

@@ -1,7 +1,7 @@
 """The decorators that compile code. docs/architecture.md says when to use which.
 
-Kernels use no fast-math, BLAS or threads. Every sum is taken in the order written, so a run gives
-the same numbers on any worker.
+Kernels use no fast-math or threads, and only the working set's use LAPACK. Every other sum is taken
+in the order written, so a run gives the same numbers on any worker.
 """
 
 from collections.abc import Callable
@@ -17,7 +17,16 @@ from numba.extending import register_jitable
 from .kernel_cache import KernelCache
 from .methods import INLINE_OPTIONS, compiled_methods
 
-__all__ = ["INLINE_OPTIONS", "F", "bound", "compiled_methods", "helper", "inlined", "kernel"]
+__all__ = [
+    "INLINE_OPTIONS",
+    "F",
+    "bound",
+    "compiled_methods",
+    "helper",
+    "inlined",
+    "kernel",
+    "of_fixed_types",
+]
 
 F = TypeVar("F", bound=Callable[..., object])
 T = TypeVar("T")
@@ -38,17 +47,34 @@ def kernel(function: F) -> F:
 
 
 def bound(function: Callable[..., T], *arguments: object) -> Callable[[], T]:
-    """A kernel with its arguments, for many calls.
+    """A kernel with its arguments, for many calls."""
+    return partial(_entry_for(function, *arguments), *arguments)
 
-    Numba would work out their types at each one, which on toy data takes longer than an epoch.
+
+def of_fixed_types(function: F) -> F:
+    """A kernel for a caller whose arguments always have the types of its first call."""
+    entry: Callable[..., object] | None = None
+
+    def call(*arguments: object) -> object:
+        nonlocal entry
+        entry = entry or _entry_for(function, *arguments)
+        return entry(*arguments)
+
+    return cast(F, call)
+
+
+def _entry_for(function: F, *arguments: object) -> F:
+    """A kernel for arguments of just these types, which it does not check.
+
+    Numba would work out their types at each call, which on toy data takes longer than an epoch.
     """
     if isinstance(function, Dispatcher):
         with suppress(NotImplementedError):  # a type that has no fingerprint
             kind = function, _fingerprint(arguments)
             if kind not in _entries:
                 _entries[kind] = function.compile(tuple(map(numba.typeof, arguments)))
-            return partial(_entries[kind], *arguments)
-    return partial(function, *arguments)
+            return cast(F, _entries[kind])
+    return function
 
 
 def helper(function: F) -> F:

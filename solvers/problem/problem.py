@@ -144,10 +144,14 @@ class Problem(Objective):
         return np.zeros(self.n_features) if self._start is None else self._start.copy()
 
     def starting_at(self, x: ArrayLike) -> Self:
-        other = copy.copy(self)
-        other._start = self.as_point(x).copy()
-        if not math.isfinite(self.objective(other._start)):
+        if not math.isfinite(self.objective(x)):
             raise ValueError("F is not finite at the start point")
+        return self.continuing_from(self.as_point(x))
+
+    def continuing_from(self, x: Floats) -> Self:
+        """`starting_at` a point where F is known to be finite."""
+        other = copy.copy(self)
+        other._start = x.copy()
         return other
 
     def with_C(self, C: float) -> Self:
@@ -190,7 +194,7 @@ class Problem(Objective):
             raise ValueError(f"the {self.loss_name} loss is not convex, so it has no duality gap")
         x = self.as_point(x)
         Ax = self.predictions(x)
-        gaps = self.duality.gaps(self)
+        gaps = self.duality.gaps(self, 0.0)
         return gaps.relative_gap(x, Ax, self.gradient_at(Ax), self.objective_at(x, Ax))
 
     def smallest_C(self) -> float:

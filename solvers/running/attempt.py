@@ -14,7 +14,7 @@ from ..problem.problem import Problem
 from .clock import Clock
 from .measures import Measure
 from .result import Point, Result, as_trace, recorded_epochs
-from .scoring import Score, Scorer
+from .scoring import Score, Scorer, ScoringMemory
 from .solver import Iterate, Solver, Step
 
 T = TypeVar("T")
@@ -58,6 +58,7 @@ class Attempt:
     watcher: Watcher
     on_epoch: Callable[[], None] | None = None
     continues_path: bool = False
+    memory: ScoringMemory | None = None
     _rows: list[tuple[float, ...]] = field(default_factory=list)
 
     def __post_init__(self) -> None:
@@ -73,7 +74,7 @@ class Attempt:
 
     def follow(self, steps: Iterator[Step], may_restart: bool) -> Pausable[Result | None]:
         """Follow the solver to its end, or return None if compilation spoilt the timing."""
-        scorer = self._scorer = Scorer(self.problem, self.rules.f_star, self.rules.tol)
+        scorer = self._scorer = Scorer(self.problem, self.rules.f_star, self.rules.tol, self.memory)
         recorded = iter(recorded_epochs(self.rules.max_epochs).tolist())
         next_recorded, epoch = next(recorded), 0
         state = self._advance(steps, 0.0, epoch)
@@ -88,6 +89,8 @@ class Attempt:
             limit, is_recorded = self._limit(state, epoch), epoch == next_recorded
             if is_recorded or limit or scorer.may_stop(state.x, state.Ax):
                 score = scorer.score(state.x)
+                if limit and self.rules.f_star is None and not self._verdict(score):
+                    score = scorer.score(state.x)  # its last chance, so the gap must be sharp
                 status = self._verdict(score) or limit
                 if is_recorded or status:
                     point = self._note(state, epoch, score, is_recorded)
@@ -128,7 +131,8 @@ class Attempt:
 
     def _kind_of_start(self, x: Floats) -> str:
         given = self.problem.start()
-        if (self.continues_path or given.any()) and np.allclose(x, given, rtol=1e-12, atol=0):
+        is_given = self.continues_path or given.any()
+        if is_given and (np.abs(x - given) <= 1e-12 * np.abs(given)).all():
             return "warm"
         return "own" if x.any() else "zero"
 

@@ -17,6 +17,7 @@ from .family import Family
 from .measures import MEASURES, Measure
 from .repeats import is_worth_repeating, median_of
 from .result import Point, Result
+from .scoring import ScoringMemory
 from .solver import Solver, Step
 from .warming import warm_up
 
@@ -140,6 +141,7 @@ def _run_once(
     on_epoch: Callable[[], None] | None = None,
     *,
     continues_path: bool = False,
+    memory: ScoringMemory | None = None,
 ) -> Pausable[Result]:
     if (reason := solver.skip_reason(problem)) is not None:
         return _skipped(problem, reason)
@@ -149,7 +151,7 @@ def _run_once(
         warm_up(solver, problem)
         yield 0.0
         while True:
-            attempt = Attempt(solver, problem, rules, watcher, on_epoch, continues_path)
+            attempt = Attempt(solver, problem, rules, watcher, on_epoch, continues_path, memory)
             with closing(_steps_of(solver, problem)) as steps:
                 if result := (yield from attempt.follow(steps, restarts < _MAX_RESTARTS)):
                     return result
@@ -166,20 +168,22 @@ def follow_warm_path(
     resumed: bool = False,
 ) -> Progress:
     """A result for each problem in turn. The first begins at its own `start()`."""
-    start = problems[0].start()
+    start, memory = problems[0].start(), ScoringMemory(problems[0])
     points = None  # what the solver's `follow_path` yields, for as long as the path is unbroken
     with ExitStack() as unbroken:
         for k, (problem, own) in enumerate(zip(problems, rules, strict=True)):
             is_warm = (k > 0 or resumed) and starts_warm(solver)
             if is_warm:
-                problem = problem.starting_at(start)
+                problem = problem.continuing_from(start)
             if not _carries_state(solver) or solver.skip_reason(problem) is not None:
-                result = yield from _run_once(solver, problem, own, watcher, continues_path=is_warm)
+                result = yield from _run_once(
+                    solver, problem, own, watcher, continues_path=is_warm, memory=memory
+                )
             else:
                 if points is None:
                     rest = [problem, *problems[k + 1 :]]
                     points = unbroken.enter_context(closing(_points_of(solver, rest)))
-                attempt = Attempt(solver, problem, own, watcher, None, is_warm)
+                attempt = Attempt(solver, problem, own, watcher, None, is_warm, memory)
                 result = yield from _next_point(points, attempt)
             if result.status in ("skipped", "diverged"):
                 points = None

@@ -4,6 +4,8 @@ import math
 
 from ..numerics.parts import Part, optional
 
+_PROBES = tuple(sign * size for size in (1e-9, 0.1, 0.7, 3.0, 50.0, 1e6, 1e150) for sign in (1, -1))
+
 
 class Loss(Part):
     """The loss of one prediction z = a.x against its target b: smooth in z, and never negative.
@@ -72,3 +74,18 @@ class Loss(Part):
         if self.classification:
             return -1.0, 1.0
         return (0.0, 1.0, 3.0) if self.counts else (-1.0, 0.3, 1.0)
+
+
+def is_quadratic(loss: Loss) -> bool:
+    """Whether its curvature is the same for all predictions, as far as probes near and far show.
+
+    That is a guess, on which a solver may base its steps, but nothing may base a verdict.
+    """
+    try:
+        for b in loss.sample_targets():
+            curvature = loss.curvature(b, b)
+            if not curvature > 0.0 or any(loss.curvature(b + r, b) != curvature for r in _PROBES):
+                return False
+    except (ArithmeticError, ValueError):  # as plain Python, far from where it is meant to serve
+        return False
+    return True

@@ -4,24 +4,35 @@ from ..matrix.columns import Matrix
 from ..matrix.dense import Dense
 
 COLUMN = 20.0  # for a visit, apart from its entries
-_SPARSE_ENTRY, _DENSE_ENTRY, _GRAM_ENTRY = 2.0, 0.7, 0.25  # in a pass
-_SPARSE_PAIR, _DENSE_PAIR, _TRANSPOSED_ENTRY = 1.0, 0.03, 6.0  # in forming the Gram matrix
-_NEWTON_CALLS, _FACTOR_SQUARED, _FACTOR_CUBED = 100_000.0, 2.0, 0.01
 
 
 def pass_over_columns(A: Matrix, n_rows: int, n: int, entries: float) -> float:
-    return (_DENSE_ENTRY if isinstance(A, Dense) else _SPARSE_ENTRY) * entries + COLUMN * n + n_rows
+    return (0.7 if isinstance(A, Dense) else 2.0) * entries + COLUMN * n + n_rows
+
+
+def weighted_copy(A: Matrix, n_rows: int, entries: float) -> float:
+    """Of the columns, with what else a model on them needs before its first pass."""
+    return (1.5 if isinstance(A, Dense) else 4.0) * entries + 15.0 * n_rows
 
 
 def pass_over_gram(n: int, moving: float) -> float:
-    return n * (_GRAM_ENTRY * moving + COLUMN)
+    return n * (0.25 * moving + COLUMN)
 
 
 def gram(A: Matrix, n: int, entries: float, pairs: float) -> float:
+    """`pairs` counts the products of two entries of a row, as if all rows were equally long."""
     if isinstance(A, Dense):
-        return _DENSE_PAIR * pairs + _DENSE_ENTRY * entries + n * n
-    return _SPARSE_PAIR * pairs + _TRANSPOSED_ENTRY * entries + 2.0 * n * n
+        return 0.03 * pairs + 0.7 * entries + n * n
+    return 1.1 * pairs + 4.0 * entries + 2.0 * n * n
 
 
-def newton_step(n: float) -> float:
-    return _NEWTON_CALLS + n * n * (_FACTOR_SQUARED + _FACTOR_CUBED * n)
+def newton_step(n: float, has_factor: bool) -> float:
+    """With a factor to update, a few solves take the place of the factorisation."""
+    return n * n * (3.0 if has_factor else 2.0 + 0.01 * n) + 100.0 * n + 30_000.0
+
+
+def solve_on_gram(n: int, moving: int, passes_on_columns: float, has_factor: bool) -> float:
+    """To the higher accuracy that is asked there: by passes alone, or with two Newton steps."""
+    one_pass = pass_over_gram(n, moving)
+    by_newton = 10.0 * one_pass + 2.0 * newton_step(moving, has_factor)
+    return min(3.0 * passes_on_columns * one_pass, by_newton)

@@ -12,17 +12,18 @@ import numpy as np
 from ..matrix.blocks import Smooth
 from ..matrix.columns import Matrix, transposed
 from ..matrix.dense import Dense
-from ..newton.regulariser import Norms, Regulariser
+from ..newton.face import Norms
+from ..newton.regulariser import Regulariser
 from ..numerics.arrays import Floats, Integers
 from ..numerics.jit import inlined, kernel
 from ..numerics.lanes import dot
 from ..numerics.randomness import Random, make_random
 from ..numerics.vectors import weigh
 from ..problem.objective import Objective
-from ..terms.loss import Loss
+from ..terms.loss import Loss, is_quadratic
+from .tuning import Tuning
 
-_WELL_CONDITIONED = 2.0  # C times a row's curvature and squared norm; passes go as one more
-_SLOW, _SETTLED = 0.5, 1e-20  # a pass's movement, over that of two passes before, and of the first
+_SETTLED = 1e-20  # a pass's movement, over that of the first
 _MOST_NEWTON_STEPS = 20
 _AHEAD = 4  # rows
 
@@ -32,28 +33,28 @@ def applies(problem: Objective, regulariser: Regulariser) -> bool:
     return is_ridge and problem.convex and problem.loss.max_curvature < math.inf
 
 
-def suits(problem: Objective, regulariser: Regulariser) -> bool:
+def suits(problem: Objective, regulariser: Regulariser, tuning: Tuning) -> bool:
     """Whether it is likely to be the quicker way."""
-    if not applies(problem, regulariser):
+    if not (tuning.ascends_dual and applies(problem, regulariser)):
         return False
     if problem.n_features >= problem.n_rows:
         return True
-    if problem.loss_name == "squared":  # one Gram matrix solves it
-        return False
     A = problem.matrix
-    entries = A.columns.ravel() if isinstance(A, Dense) else A.data
+    if is_quadratic(problem.loss_part) or isinstance(A, Dense):  # a Gram matrix is quicker
+        return False
+    entries = A.data
     sample = entries[:: len(entries) // 10_000 + 1]
     squares = dot(sample, sample) * len(entries) / max(len(sample), 1) / problem.n_rows
-    return bool(problem.C * problem.loss.max_curvature * squares <= _WELL_CONDITIONED)
+    return bool(problem.C * problem.loss.max_curvature * squares <= tuning.well_conditioned)
 
 
 class DualAscent:
-    def __init__(self, problem: Objective, seed: int, work: Integers) -> None:
+    def __init__(self, problem: Objective, seed: int, tuning: Tuning, work: Integers) -> None:
         self._rows = problem.smooth_term._replace(A=transposed(problem.matrix, problem.n_rows))
         self._u, self._squares = np.zeros(problem.n_rows), np.full(problem.n_rows, -1.0)
         self._order, self._random = np.arange(problem.n_rows), make_random(seed)
         self._movements: list[float] = []
-        self._work = work
+        self._work, self._slow = work, tuning.slow_ascent
         work[0] += problem.A.size
 
     def take_pass(self, x: Floats) -> bool:
@@ -62,7 +63,7 @@ class DualAscent:
         self._work[0] += read
         self._movements.append(moved)
         before = self._movements[-3] if len(self._movements) > 2 else math.inf
-        return _SETTLED * self._movements[0] < moved < _SLOW * before
+        return _SETTLED * self._movements[0] < moved < self._slow * before
 
 
 @kernel

@@ -1,157 +1,186 @@
-"""The Cholesky factor of a model's Hessian on a face, and Newton steps that stop at its edge."""
+"""The Cholesky factor of a model's Hessian on a face, kept up as variables come and go.
+
+One that comes costs a triangular solve, and one that goes a sweep of Givens rotations (Gill, Golub,
+Murray and Saunders 1974). Along a path, that makes a Newton step as cheap as a few passes.
+"""
+
+import math
+from typing import NamedTuple
 
 import numpy as np
-from scipy.linalg import blas, lapack
 
-from ..matrix.dense import Dense
-from ..newton.regulariser import Face
-from ..numerics.arrays import Floats, Integers, Mask
-from ..numerics.jit import helper, kernel
+from ..newton.face import FullFace
+from ..numerics.arrays import Floats, Integers
+from ..numerics.jit import helper, inlined
 from ..numerics.lanes import dot
+from ..numerics.lapack import factorise_upper
+from ..terms.partition import ListedBlocks
 
-_RIDGES = 1e-11, 1e-8, 1e-5, 1e-2  # relative to the diagonal; columns may be linearly dependent
-_MOST_PINNED = 256  # variables that one factorisation may send to zero
-
-
-class Factor:
-    """Where the penalty has no curvature, the next factor keeps the rows that it shares with this.
-
-    So the variables that are least likely to leave come first.
-    """
-
-    def __init__(self) -> None:
-        self._lower = np.empty((0, 0))
-        self._variables: Integers = np.empty(0, np.int64)
-
-    def forget(self) -> None:
-        """The Gram matrix has changed."""
-        self._variables = self._variables[:0]
-
-    def update(self, gram: Dense, scale: float, face: Face, sizes: Floats) -> Face | None:
-        """Factorise gram + (the face's Hessian) / scale. Returns the face in the factor's order."""
-        kept, reusable = 0, not (face.across.any() or face.along.any())
-        if reusable and len(face.starts) == len(face.variables):
-            places = np.full(len(sizes), -1)
-            places[face.variables] = np.arange(len(face.variables))
-            shared = places[self._variables]
-            kept = int(np.append(shared, -1).argmin())
-            places[self._variables[:kept]] = -1
-            others = places[places >= 0]
-            others = others[np.argsort(-sizes[face.variables[others]], kind="stable")]
-            face = face.reordered(np.concatenate((shared[:kept], others)))
-        for ridge in _RIDGES:
-            if self._extend(gram, scale, face, kept, ridge):
-                self._variables = face.variables[: len(face.variables) * reusable]
-                return face
-            kept = 0
-        self.forget()
-        return None
-
-    def _extend(self, gram: Dense, scale: float, face: Face, kept: int, ridge: float) -> bool:
-        """LAPACK sees each array transposed, and so works on an upper triangle."""
-        n = len(face.variables)
-        if kept == n == len(self._lower):
-            return True
-        lower = np.empty((n, n))
-        lower[:kept, :kept] = self._lower[:kept, :kept]
-        _gather(gram, 1.0 / scale, ridge, face, kept, lower)
-        self._lower, corner = lower, lower[kept:, kept:]
-        if kept == n:
-            return True
-        if kept:
-            border = blas.dtrsm(1.0, lower[:kept, :kept].T, lower[kept:, :kept].T, trans_a=1)
-            lower[kept:, :kept] = border.T
-            corner = blas.dsyrk(-1.0, border, 1.0, corner.T, trans=1).T
-        upper, failure = lapack.dpotrf(corner.T, overwrite_a=1, clean=0)
-        if kept:
-            lower[kept:, kept:] = upper.T
-        return not failure
-
-    def steps(
-        self, right: Floats, y: Floats, starts: Integers, kinked: Mask
-    ) -> tuple[Floats, Floats]:
-        """The Newton step, and the end of one that pins at zero the blocks that would cross it."""
-        step = right.copy()
-        _solve(self._lower, step)
-        end, room = y + step, min(len(y), _MOST_PINNED)
-        pins, pinned = np.empty((room, len(y))), np.empty(room, np.int64)
-        _pin_at_zero(self._lower, np.append(starts, len(y)), kinked, y.copy(), end, pins, pinned)
-        return step, end
+# Of the diagonal, since columns may be linearly dependent. It grows until there is a factor.
+LEAST_RIDGE, _RIDGE_GROWTH, _MOST_RIDGE = 1e-11, 1e3, 0.1
+_ABSENT = -1
 
 
-@kernel
-def _gather(gram: Dense, share: float, ridge: float, face: Face, kept: int, lower: Floats) -> None:
-    variables, unit, block = face.variables, face.unit, 0
-    for j in range(kept, len(variables)):
-        row, products = lower[j], gram.columns[variables[j]]
-        for k in range(j + 1):
-            row[k] = products[np.uint64(variables[k])]
-        while block + 1 < len(face.starts) and face.starts[block + 1] <= j:
-            block += 1
-        row[j] = (row[j] + share * face.across[j]) * (1.0 + ridge) + 1e-150
-        for k in range(face.starts[block], j + 1):
-            row[k] += share * (face.along[j] - face.across[j]) * unit[j] * unit[k]
+class Factor(NamedTuple):
+    """R^T R = G + (the penalty's Hessian) / C. A variable that goes leaves a unit row."""
+
+    R: Floats
+    size: Integers  # one entry: the rows in use
+    variables: Integers  # of each row
+    places: Integers  # each variable's row
+    added: Floats  # what the penalty added to each variable's diagonal, or NaN if it did more
+    column: Floats  # scratch, by row
 
 
-@kernel
-def _solve(lower: Floats, v: Floats) -> None:
-    for j in range(len(v)):
-        v[j] = (v[j] - dot(lower[j][:j], v)) / lower[j, j]
-    for j in range(len(v) - 1, -1, -1):
-        v[j] /= lower[j, j]
-        _subtract(v[j], lower[j], v[:j])
+def empty_factor(n_variables: int) -> Factor:
+    room = n_variables + n_variables // 8 + 8
+    variables, places = np.full((2, room), _ABSENT)
+    added, column = np.empty((2, room))
+    return Factor(np.empty((room, room)), np.zeros(1, np.int64), variables, places, added, column)
+
+
+def with_room_for(factor: Factor, n_variables: int) -> Factor:
+    if n_variables <= len(factor.R):
+        return factor
+    larger, old, n = empty_factor(n_variables + n_variables // 4), len(factor.R), factor.size[0]
+    larger.R[:n, :n], larger.size[0] = factor.R[:n, :n], n
+    larger.variables[:old], larger.places[:old] = factor.variables, factor.places
+    larger.added[:old] = factor.added
+    return larger
+
+
+def forget(factor: Factor) -> None:
+    """The Gram matrix has changed."""
+    factor.size[0], factor.places[:] = 0, _ABSENT
 
 
 @helper
-def _subtract(multiple: float, v: Floats, out: Floats) -> None:
-    for j in range(len(out)):
-        out[j] -= multiple * v[j]
+def update(
+    factor: Factor, G: Floats, C: float, blocks: ListedBlocks, face: FullFace, most_changed: float
+) -> bool:
+    """Bring it to this face: anew, if over a share of the variables differ. False on failure."""
+    n, held, changed = len(face.holds), 0, 0
+    for j in range(n):
+        held += face.holds[j]
+        changed += not _is_current(factor, C, face, j)
+        changed += n * (face.holds[j] and face.is_coupled(j))
+    fits = factor.size[0] + changed <= min(len(factor.R), held + held // 4 + 8)
+    if fits and changed <= most_changed * (held + 32):
+        for j in range(n - 1, -1, -1):
+            if factor.places[j] != _ABSENT and not _is_current(factor, C, face, j):
+                remove(factor, j)
+        for j in range(n):
+            if fits and face.holds[j] and factor.places[j] == _ABSENT:
+                fits = _append(factor, G, j, face.along[j] / C)
+        if fits:
+            return True
+    ridge = LEAST_RIDGE
+    while ridge < _MOST_RIDGE:
+        _gather(factor, G, C, blocks, face, ridge)
+        if factorise_upper(factor.R, factor.size[0]):
+            return True
+        ridge *= _RIDGE_GROWTH
+    factor.size[0] = 0
+    for j in range(n):
+        factor.places[j] = _ABSENT
+    return False
 
 
-@kernel
-def _pin_at_zero(
-    lower: Floats,
-    starts: Integers,
-    kinked: Mask,
-    y: Floats,
-    end: Floats,
-    pins: Floats,
-    pinned: Integers,
+@inlined
+def _is_current(factor: Factor, C: float, face: FullFace, j: int) -> bool:
+    if factor.places[j] == _ABSENT:
+        return not face.holds[j]
+    return bool(face.holds[j] and factor.added[j] == face.along[j] / C)
+
+
+@inlined
+def _with_ridge(diagonal: float, ridge: float) -> float:
+    return diagonal * (1.0 + ridge) + 1e-150
+
+
+@helper
+def _gather(
+    factor: Factor, G: Floats, C: float, blocks: ListedBlocks, face: FullFace, ridge: float
 ) -> None:
-    """Follow a Newton step from y to `end`, and correct `end` on the way.
-
-    A block that the step would carry through zero is pinned there, and the step is aimed anew at
-    the minimum over the others. That takes two triangular solves, and no new factor.
-    """
-    count = 0
-    while True:
-        fraction, blocked = 1.0, -1
-        for i in range(len(starts) - 1):
-            square = alignment = 0.0
-            for j in range(starts[i], starts[i + 1]):
-                square, alignment = square + y[j] * y[j], alignment + y[j] * end[j]
-            if kinked[starts[i]] and 0.0 < square < fraction * (square - alignment):
-                fraction, blocked = square / (square - alignment), i
-        if blocked < 0:
-            return
-        for j in range(len(y)):
-            y[j] += fraction * (end[j] - y[j])
-        for j in range(starts[blocked], starts[blocked + 1]):
-            y[j] = 0.0
-            if count == len(pins):
+    """Put the matrix itself in R's upper triangle."""
+    variables, size = factor.variables, 0
+    for j in range(len(face.holds)):
+        factor.places[j], variables[size] = size if face.holds[j] else _ABSENT, j
+        size += face.holds[j]
+    factor.size[0] = size
+    for i in range(blocks.n_blocks):
+        first, last = blocks.span(i)
+        for j in range(first, last):
+            if not face.holds[j]:
                 continue
-            # How all the variables respond when j is forced to move and earlier pins hold.
-            response = pins[count]
-            for k in range(len(y)):
-                response[k] = k == j
-            _solve(lower, response)
-            for k in range(count):
-                _subtract(response[pinned[k]] / pins[k, pinned[k]], pins[k], response)
-                response[pinned[k]] = 0.0
-            _subtract(end[j] / response[j], response, end)
-            end[j], pinned[count] = 0.0, j
-            count += 1
-        if count == len(pins):
-            for j in range(len(y)):
-                end[j] = y[j]
-            return
+            place, products = factor.places[j], G[j]
+            row, later = factor.R[place, place:size], variables[place:size]
+            for k in range(len(row)):
+                row[k] = products[np.uint64(later[k])]
+            row[0] = _with_ridge(row[0] + face.across[j] / C, ridge)
+            factor.added[j] = math.nan if face.is_coupled(j) else face.along[j] / C
+            radial = (face.along[j] - face.across[j]) / C * face.unit[j]
+            for k in range(j, last):
+                if face.holds[k]:
+                    row[factor.places[k] - place] += radial * face.unit[k]
+
+
+@helper
+def _append(factor: Factor, G: Floats, j: int, added: float) -> bool:
+    R, size = factor.R, factor.size[0]
+    column = factor.column[:size]
+    _arrange(factor, G[j], column)
+    _solve_transposed(R, column)
+    diagonal = _with_ridge(G[j, j] + added, LEAST_RIDGE)
+    pivot = diagonal - dot(column, column)
+    if not pivot > 0.5 * LEAST_RIDGE * diagonal:
+        return False
+    for k in range(size):
+        R[k, size] = column[k]
+    R[size, size], factor.size[0] = math.sqrt(pivot), size + 1
+    factor.variables[size], factor.places[j], factor.added[j] = j, size, added
+    return True
+
+
+@helper
+def remove(factor: Factor, j: int) -> None:
+    """Rotate the variable's row into those below it."""
+    R, size, place = factor.R, factor.size[0], factor.places[j]
+    for k in range(place + 1, size):
+        row, gone = R[k, k:size], R[place, k:size]
+        if gone[0] != 0.0:
+            length = math.sqrt(row[0] * row[0] + gone[0] * gone[0])
+            cosine, sine = row[0] / length, gone[0] / length
+            for m in range(len(row)):
+                row[m], gone[m] = cosine * row[m] + sine * gone[m], cosine * gone[m] - sine * row[m]
+            gone[0] = 0.0
+    for k in range(place):
+        R[k, place] = 0.0
+    R[place, place], factor.variables[place], factor.places[j] = 1.0, _ABSENT, _ABSENT
+
+
+@helper
+def solve(factor: Factor, right: Floats, out: Floats) -> None:
+    """out = (R^T R)^-1 right, and 0 for the variables that the factor lacks."""
+    R, v = factor.R, factor.column[: factor.size[0]]
+    _arrange(factor, right, v)
+    _solve_transposed(R, v)
+    for k in range(len(v) - 1, -1, -1):
+        v[k] = (v[k] - dot(v[k + 1 :], R[k][k + 1 :])) / R[k, k]
+    for j in range(len(out)):
+        out[j] = 0.0 if factor.places[j] == _ABSENT else v[factor.places[j]]
+
+
+@inlined
+def _arrange(factor: Factor, by_variable: Floats, by_row: Floats) -> None:
+    for k in range(len(by_row)):
+        by_row[k] = 0.0 if factor.variables[k] == _ABSENT else by_variable[factor.variables[k]]
+
+
+@helper
+def _solve_transposed(R: Floats, v: Floats) -> None:
+    for k in range(len(v)):
+        v[k] = known = v[k] / R[k, k]
+        row, rest = R[k][k + 1 :], v[k + 1 :]
+        for m in range(len(rest) if known else 0):
+            rest[m] -= known * row[m]

@@ -1,133 +1,182 @@
 """The Gram matrix of a growing set of columns. With it, a pass no longer depends on the rows."""
 
+import math
+
 import numpy as np
 
 from ..matrix.columns import Matrix
 from ..matrix.dense import Dense
-from ..matrix.products import correlate, count_entries
+from ..matrix.products import count_entries
+from ..matrix.sparse import Sparse
 from ..numerics.arrays import Floats, Integers, unsigned
-from ..numerics.jit import kernel
-from .hessian import LEAST_DIAGONAL, Hessian, copy_dense, of_gram
-from .rows import Rows, append_columns, empty_rows
+from ..numerics.jit import helper, kernel
+from .hessian import LEAST_DIAGONAL, Hessian, copy_dense, of_gram, weighted_means
+from .rows import MOST_VARIABLES, add_row_products, append_columns, empty_rows
 
 _ENTRIES_AT_A_TIME, _LEAST_HEIGHT = 2**20, 2048  # of the dense rows that are multiplied together
-_WORTH_SINGLE_PRECISION = 2e7  # products
 _CONSTANT = 1e-26  # the variance of a column, over the square of its mean
 _SINGLE_RIDGE = 1e-6  # relative to the diagonal: it outweighs single precision's errors
-
-
-def weighted_means(A: Matrix, columns: Integers, weights: Floats) -> Floats:
-    return correlate(A, columns, weights) / (weights.sum() or 1.0)
+_TILE = 8  # rows, which are mirrored together into one cache line
 
 
 class Gram:
-    """B^T B for fixed weights, with the columns in the order in which they came.
+    """B^T B for the rows' `weights`, with the columns in the order in which they came.
 
-    It only steers the steps, so dense products may be taken in single precision, which is faster.
+    It only steers the steps, so with `single` dense products are taken in single precision.
     """
 
-    def __init__(self, A: Matrix, weights: Floats, centred: bool, work: Integers) -> None:
-        self._A, self._centred, self._work = A, centred, work
-        self.weights = weights
+    def __init__(self, weights: Floats, centred: bool, work: Integers) -> None:
+        self.weights, self._centred, self._work = weights, centred, work
         self.columns: Integers = np.empty(0, np.int64)
         self.means = np.empty(0)
-        self.is_rough = False  # whether any product was taken in single precision
-        self._products = np.empty((0, 0))  # with room to grow
-        self._rows: Rows | None = None
+        self.is_rough = False  # whether it has more than a fresh one's errors in double precision
+        self.products = np.empty((0, 0))  # with room to grow
+        self.version = 0  # it rises with each change
 
     def hessian(self) -> Hessian:
-        return of_gram(self._products, len(self.columns), self._work)
+        return of_gram(self.products, len(self.columns), self._work)
 
-    def extend(self, columns: Integers, roughly: bool) -> None:
-        known, A = len(self.columns), self._A
-        self.columns = np.concatenate((self.columns, columns))
-        old_ends = None
-        if not isinstance(A, Dense):
-            self._rows = self._rows or empty_rows(A, len(self.weights))
-            old_ends = self._rows.ends.copy()
-            append_columns(A, columns, known, self._rows)
-        self._fill(known, old_ends, roughly)
+    def extend(self, columns: Integers, single: bool) -> None:
+        known, self.columns = len(self.columns), np.concatenate((self.columns, columns))
+        if (n := len(self.columns)) > len(self.products):
+            larger = np.empty((n + n // 2 + 32 if known else n,) * 2)
+            larger[:known, :known] = self.products[:known, :known]
+            self.products = larger
+        self._fill(known, single)
+        self.version += 1
 
-    def reweigh(self, weights: Floats, roughly: bool) -> None:
+    def reweigh(self, weights: Floats, single: bool) -> None:
         self.weights, self.is_rough = weights, False
-        self._fill(0, self._rows.starts if self._rows else None, roughly)
+        self._fill(0, single)
+        self.version += 1
 
-    def _fill(self, known: int, old_ends: Integers | None, roughly: bool) -> None:
+    def amend(self, weights: Floats, single: bool) -> None:
+        """`reweigh`, at the cost of only the rows that differ. A falling weight leaves rounding."""
+        changes, self.weights, self.is_rough = weights - self.weights, weights, True
+        self._add_changes(changes, single)
+        self.version += 1
+
+    def _add_changes(self, changes: Floats, single: bool) -> None:
+        raise NotImplementedError
+
+    def _fill(self, known: int, single: bool) -> None:
         """The products of the columns from `known` on with all of them."""
-        A, n, new = self._A, len(self.columns), self.columns[known:]
-        entries = int(count_entries(A, new).sum())
-        self._work[0] += entries * (1 + self._centred)
-        means = weighted_means(A, new, self.weights) if self._centred else np.zeros(len(new))
-        self.means = np.concatenate((self.means[:known], means))
-        if isinstance(A, Dense):
-            block = self._dense(A, known, roughly and entries * n >= _WORTH_SINGLE_PRECISION)
-        else:
-            block = self._sparse(known, old_ends)
-        if not known:
-            self._products = block
-            return
-        if n > len(self._products):
-            larger = np.empty((n + n // 2,) * 2)
-            larger[:known, :known] = self._products[:known, :known]
-            self._products = larger
-        self._products[known:n, :n], self._products[:known, known:n] = block, block[:, :known].T
+        raise NotImplementedError
 
-    def _dense(self, A: Dense, known: int, single: bool) -> Floats:
-        n, rows = len(self.columns), np.flatnonzero(self.weights)
-        roots, block = np.sqrt(self.weights[rows]), np.zeros((n - known, n))
+
+def make_gram(A: Matrix, weights: Floats, centred: bool, work: Integers) -> Gram:
+    if isinstance(A, Dense):
+        return _DenseGram(A, weights, centred, work)
+    return _SparseGram(A, weights, centred, work)
+
+
+class _DenseGram(Gram):
+    """Columns are centred before they are multiplied, since a raw table's may be far from 0."""
+
+    def __init__(self, A: Dense, weights: Floats, centred: bool, work: Integers) -> None:
+        super().__init__(weights, centred, work)
+        self._A = A
+
+    def _add_changes(self, changes: Floats, single: bool) -> None:
+        n, weights = len(self.columns), self.weights
+        G = self.products[:n, :n]
+        G += self._multiply(0, np.maximum(changes, 0.0), single)
+        G -= self._multiply(0, np.maximum(-changes, 0.0), single)
+        means = self._means_of(self.columns)
+        if self._centred:  # by the parallel axis theorem
+            G -= weights.sum() * np.outer(means - self.means, means - self.means)
+        self.means = means
+        if not G.diagonal().min() > 0.0:
+            self.reweigh(weights, single)
+
+    def _fill(self, known: int, single: bool) -> None:
+        n, means = len(self.columns), self._means_of(self.columns[known:])
+        self.means = np.concatenate((self.means[:known], means))
+        block = self._multiply(known, self.weights, single)
+        self.products[known:n, :n], self.is_rough = block, self.is_rough or single
+        total = float(self.weights.sum()) if self._centred else 0.0
+        _guard_and_mirror(self.products, self.means, total, _SINGLE_RIDGE * single, known)
+
+    def _means_of(self, columns: Integers) -> Floats:
+        if not self._centred:
+            return np.zeros(len(columns))
+        self._work[0] += len(columns) * len(self.weights)
+        return weighted_means(self._A, columns, self.weights)
+
+    def _multiply(self, known: int, weights: Floats, single: bool) -> Floats:
+        n, rows = len(self.columns), (weights > 0.0).nonzero()[0]
+        roots, block = np.sqrt(weights[rows]), np.zeros((n - known, n))
         height = max(min(max(_ENTRIES_AT_A_TIME // n, _LEAST_HEIGHT), len(rows)), 1)
         space: Floats = np.empty(n * height, np.dtype("f4" if single else "f8"))
         for top in range(0, len(rows), height):
             some = slice(top, top + height)
             B = space[: n * len(rows[some])].reshape(n, -1)
-            copy_dense(A, self.columns, self.means, rows[some], roots[some], B)
+            copy_dense(self._A, self.columns, self.means, rows[some], roots[some], B)
             block += B[known:] @ B.T
         self._work[0] += 2 * n * len(rows)
-        # Centring leaves only rounding of a constant column, by which no step may be divided.
-        diagonal = np.einsum("ii->i", block[:, known:])
-        uncentred = self.means[known:] ** 2 * self.weights.sum()
-        diagonal += np.where(diagonal <= _CONSTANT * uncentred, LEAST_DIAGONAL * uncentred, 0.0)
-        if single:
-            if not np.isfinite(block).all():
-                return self._dense(A, known, False)
-            diagonal *= 1.0 + _SINGLE_RIDGE
-            self.is_rough = True
-        return block
-
-    def _sparse(self, known: int, old_ends: Integers | None) -> Floats:
-        assert self._rows is not None and old_ends is not None
-        block = np.zeros((len(self.columns) - known, len(self.columns)))
-        self._work[0] += _add_row_products(self._rows, old_ends, self.weights, known, block)
-        offsets = self.means * np.sqrt(self.weights.sum())
-        _centre_and_mirror(block, offsets, known)
+        if single and not np.isfinite(block).all():
+            return self._multiply(known, weights, False)
         return block
 
 
-@kernel
-def _add_row_products(
-    rows: Rows, old_ends: Integers, weights: Floats, known: int, block: Floats
-) -> int:
-    """Each new entry meets those before it in its row. Returns the number of such pairs."""
-    pairs, one = 0, unsigned(1)
-    for r in range(len(weights)):
-        if weights[r] != 0.0:
-            start = rows.starts[r]
-            for p in range(old_ends[r], rows.ends[r]):
-                products = block[unsigned(rows.variables[p] - known)]
-                value = weights[r] * rows.values[p]
-                pairs += int(p + one - start)
-                for q in range(start, p + one):
-                    products[rows.variables[q]] += value * rows.values[q]
-    return pairs
+class _SparseGram(Gram):
+    """Columns are centred after they are multiplied, so that they stay sparse."""
+
+    def __init__(self, A: Sparse, weights: Floats, centred: bool, work: Integers) -> None:
+        super().__init__(weights, centred, work)
+        self._A, self._rows = A, empty_rows(A, len(weights))
+        self._copied = 0  # columns, into the rows
+        self._sums = self._offsets = np.empty(0)  # of each column, weighted; and as in `Hessian`
+
+    def _add_changes(self, changes: Floats, single: bool) -> None:
+        self._add(self._rows.starts, changes, 0, self._offsets)
+
+    def _fill(self, known: int, single: bool) -> None:
+        n, firsts = len(self.columns), self._rows.ends.copy() if known else self._rows.starts
+        assert n <= MOST_VARIABLES
+        append_columns(self._A, new := self.columns[self._copied :], self._copied, self._rows)
+        self._work[0] += count_entries(self._A, new).sum()
+        self._copied, self.products[known:n, :n] = n, 0.0
+        self._sums = np.concatenate((self._sums[:known], np.zeros(n - known)))
+        self._add(firsts, self.weights, known, np.zeros(n))
+
+    def _add(self, firsts: Integers, weights: Floats, known: int, old_offsets: Floats) -> None:
+        self._work[0] += add_row_products(self._rows, firsts, weights, self.products, self._sums)
+        total = float(self.weights.sum()) if self._centred else 0.0
+        self.means = self._sums / total if total else np.zeros(len(self._sums))
+        self._offsets = self.means * math.sqrt(total)
+        _recentre_and_mirror(self.products, old_offsets, self._offsets, known)
 
 
 @kernel
-def _centre_and_mirror(block: Floats, offsets: Floats, known: int) -> None:
-    for j in range(len(block)):
-        row, own = block[j], known + j
-        least = LEAST_DIAGONAL * row[own]
-        for k in range(own + 1):
-            row[k] -= offsets[own] * offsets[k]
-        row[own] = max(row[own], least)
-        for k in range(j):
-            block[k, own] = row[known + k]
+def _guard_and_mirror(
+    G: Floats, means: Floats, total_weight: float, ridge: float, known: int
+) -> None:
+    """Centring leaves only rounding of a constant column, by which no step may be divided."""
+    for j in range(known, len(means)):
+        uncentred = total_weight * means[j] * means[j]
+        if G[j, j] <= _CONSTANT * uncentred:
+            G[j, j] += LEAST_DIAGONAL * uncentred
+        G[j, j] *= 1.0 + ridge
+    _mirror(G, known, len(means))
+
+
+@kernel
+def _recentre_and_mirror(G: Floats, old: Floats, new: Floats, known: int) -> None:
+    """G += old old^T - new new^T, in the rows from `known` on, whose lower triangle is given."""
+    for j in range(known, len(new)):
+        row, least = G[j], LEAST_DIAGONAL * max(G[j, j] + old[j] * old[j], 0.0)
+        old_j, new_j = old[j], new[j]
+        for k in range(j + 1 if old_j or new_j else 0):
+            row[k] += old_j * old[k] - new_j * new[k]
+        row[j] = max(row[j], least)
+    _mirror(G, known, len(new))
+
+
+@helper
+def _mirror(G: Floats, known: int, n: int) -> None:
+    for top in range(known, n, _TILE):
+        bottom = min(top + _TILE, n)
+        for k in range(bottom):
+            for j in range(max(top, k + 1), bottom):
+                G[unsigned(k), unsigned(j)] = G[unsigned(j), unsigned(k)]

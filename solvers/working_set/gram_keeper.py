@@ -7,130 +7,139 @@ import numpy as np
 from ..matrix.dense import Dense
 from ..matrix.products import count_entries
 from ..newton.regulariser import Regulariser
-from ..numerics.arrays import Floats, Integers
+from ..numerics.arrays import Integers
+from ..numerics.randomness import Random
 from ..problem.objective import Objective
 from . import costs
-from .factor import Factor
-from .gram import Gram
-from .passes import Expansion
-from .rows import row_lengths
-
-_MOST_COLUMNS = 4000
-_MOST_DRIFT = 0.15  # of the rows' weights, before their Gram matrix is formed anew
-_MODELS_SERVED, _MOST_MODELS_SERVED = 3.0, 12.0  # for the squared loss, off a path and on one
-_SINGULAR_SURCHARGE = 3.0
-_WORTH_COUNTING = 30  # passes; the cost of a dearer Gram matrix need not be known well
+from .care import Care
+from .factor import empty_factor, forget, with_room_for
+from .gram import Gram, make_gram
+from .gram_weights import GramWeights
+from .position import Expansion, Subset
+from .tuning import Tuning
 
 
 class GramKeeper:
     def __init__(
-        self, problem: Objective, regulariser: Regulariser, factor: Factor, work: Integers
+        self,
+        problem: Objective,
+        regulariser: Regulariser,
+        is_quadratic: bool,
+        random: Random,
+        tuning: Tuning,
+        work: Integers,
     ) -> None:
-        self._problem, self._regulariser, self._factor = problem, regulariser, factor
-        self._work, self._is_exact = work, problem.loss_name == "squared"
+        self._problem, self._regulariser, self._is_quadratic = problem, regulariser, is_quadratic
+        self._tuning, self._work = tuning, work
         self._n_blocks = regulariser.blocks.n_blocks - problem.intercept
         self._gram: Gram | None = None
-        self._blocks: Integers = np.empty(0, np.int64)
-        self._part = regulariser  # on those blocks
+        self._subset = Subset.of(regulariser, np.empty(0, np.int64))  # in the Gram matrix's order
         self._known = np.zeros(self._n_blocks, bool)
-        self._skew: float | None = None  # how unequal rows add to the pairs of entries in a row
-        self.points_ahead = 0  # on the path
-        self.roughly = True  # whether single precision will do
-        self.may_lag = True  # whether the weights of an earlier model will do
-        self.lagged = False  # whether the latest model had those
+        self._weights = GramWeights(problem, random, tuning)
+        self.factor = empty_factor(0)
 
     @property
     def is_complete(self) -> bool:
-        return len(self._blocks) == self._n_blocks
+        return len(self._subset.blocks) == self._n_blocks
 
     @property
-    def is_rough(self) -> bool:
-        return self._gram is not None and self._gram.is_rough
+    def columns(self) -> Integers:
+        return self._subset.columns
 
-    def passes_to_pay(
-        self, at: Expansion, blocks: Integers, columns: Integers, expected: float
-    ) -> float:
+    def is_plainly_best(self, blocks: Integers) -> bool:
+        """Whether the Gram matrix will serve these blocks so cheaply that no estimate is needed."""
+        if self._gram is None or self.is_complete:
+            return self._gram is not None
+        width = len(self._subset.columns) / len(self._subset.blocks)
+        return max(len(self._subset.columns), width * len(blocks)) <= self._tuning.small_gram
+
+    def keeps_factor(self, care: Care) -> bool:
+        """Whether a Newton step will probably find one that it has only to update."""
+        norms = self._regulariser.norms
+        is_flat = norms is not None and not (norms.l2 or norms.ridge)
+        return is_flat and self._is_quadratic and care.is_on_path
+
+    def passes_to_pay(self, at: Expansion, subset: Subset, expected: float, care: Care) -> float:
         """How many passes over the columns cost as much as solving on a Gram matrix."""
-        A, n_rows, n = self._problem.matrix, self._problem.n_rows, len(columns)
-        self.lagged = False
-        if n > _MOST_COLUMNS:
+        A, n_rows, tuning = self._problem.matrix, self._problem.n_rows, self._tuning
+        if (n := len(subset.columns)) > tuning.most_gram_columns:
             return math.inf
-        entries, curved = (
-            float(count_entries(A, columns).sum()),
-            np.count_nonzero(at.weights) / n_rows,
-        )
+        entries = float(count_entries(A, subset.columns).sum())
+        curved = 1.0 if self._is_quadratic else np.count_nonzero(at.weights > 0.0) / n_rows
         one_pass = costs.pass_over_columns(A, n_rows, n, curved * entries)
-        forming = self._price(columns, entries, curved, one_pass)
-        if self._gram is not None and self._serves(at.weights):
-            forming *= 1.0 - np.mean(self._known[blocks]) ** 2
-        served = min(1.0 + 0.25 * self.points_ahead, _MOST_MODELS_SERVED)
-        forming /= max(served, _MODELS_SERVED) if self._is_exact else math.sqrt(served)
-        moving = int(np.count_nonzero(at.x[columns])) or n
-        on_gram = costs.pass_over_gram(n, moving)
-        solving = min(3.0 * expected * on_gram, 10.0 * on_gram + 2.0 * costs.newton_step(moving))
-        passes = (forming + solving) / one_pass
-        keeps_factor = self.points_ahead and self._is_exact and self._part.penalty.separable
+        share = curved * self._weights.share_of_rows(n, care)
+        forming = self._price(n, entries, share)
+        served = 1.0 + tuning.models_served_per_point * care.points_ahead
+        served = min(served, tuning.most_models_served)
+        forming /= max(served, tuning.models_served) if self._is_quadratic else math.sqrt(served)
+        if self._gram is not None:
+            # Known columns are free, or with changing weights about half price.
+            known = np.count_nonzero(self._known[subset.blocks]) / len(subset.blocks)
+            forming *= 1.0 - known**2 * (1.0 if self._is_quadratic else 0.5)
+        moving = int(np.count_nonzero(at.x[subset.columns])) or n
+        keeps_factor = self.keeps_factor(care)
+        solving = costs.solve_on_gram(n, moving, expected, keeps_factor)
+        spared = 0.0 if self._is_quadratic else costs.weighted_copy(A, n_rows, entries)
+        passes = (forming + solving - spared) / one_pass
         if not keeps_factor:
             # With as many columns as rows the matrix is singular, and needs many more Newton steps.
-            passes *= 1.0 + _SINGULAR_SURCHARGE * min(n / n_rows, 1.0)
+            passes *= 1.0 + tuning.singular_surcharge * min(n / n_rows, 1.0)
         return passes
 
-    def covering(self, blocks: Integers, weights: Floats) -> tuple[Integers, Regulariser, Gram]:
+    def covering(self, blocks: Integers, at: Expansion, care: Care) -> tuple[Subset, Gram]:
         """A Gram matrix with at least these blocks. Returns all of its blocks, in its order."""
-        problem, gram = self._problem, self._gram
-        if gram is None or self._is_cluttered(blocks):
-            blocks = np.arange(self._n_blocks) if self._should_take_all(blocks) else blocks
-            gram = self._gram = Gram(problem.matrix, weights, problem.intercept, self._work)
-            self._blocks, self._known[:] = self._blocks[:0], False
-            self._factor.forget()
-        elif not self._serves(weights):
-            gram.reweigh(weights, self.roughly)
-            self._factor.forget()
-        if len(new := blocks[~self._known[blocks]]):
-            gram.extend(self._regulariser.restricted(new)[0], self.roughly)
-            self._blocks, self._known[new] = np.concatenate((self._blocks, new)), True
-            self._part = self._regulariser.restricted(self._blocks)[1]
-        self.lagged = gram.weights is not weights
-        return self._blocks, self._part, gram
+        problem, gram, new = self._problem, self._gram, blocks[~self._known[blocks]]
+        weights = at.weights
+        if gram is None or (len(new) and self._is_cluttered(blocks, new)):
+            takes_all = not at.is_partial and self._should_take_all(blocks, care)
+            new = np.arange(self._n_blocks) if takes_all else blocks
+            held = self._weights.for_new(weights, len(self._regulariser.variables_of(new)), care)
+            gram = self._gram = make_gram(problem.matrix, held, problem.intercept, self._work)
+            self._subset, self._known[:] = Subset.of(self._regulariser, new[:0]), False
+            forget(self.factor)
+        elif gram.weights is not weights or (gram.is_rough and not care.allows_rough_gram):
+            version, n = gram.version, len(gram.columns)
+            self._weights.refresh(gram, weights, self._is_single(n, n, care), care)
+            if gram.version != version:
+                forget(self.factor)
+        if len(new):
+            known, self._known[new] = len(self._subset.columns), True
+            self._subset = Subset.of(self._regulariser, np.concatenate((self._subset.blocks, new)))
+            columns = self._subset.columns
+            gram.extend(columns[known:], self._is_single(len(columns) - known, len(columns), care))
+            self.factor = with_room_for(self.factor, len(columns))
+        return self._subset, gram
 
-    def _serves(self, weights: Floats) -> bool:
-        assert self._gram is not None
-        old = self._gram.weights
-        if self._gram.is_rough and not self.roughly:
-            return False
-        if old is weights:
-            return True
-        return self.may_lag and bool(np.abs(weights - old).sum() <= _MOST_DRIFT * old.sum())
+    def _is_single(self, n_new: int, n: int, care: Care) -> bool:
+        products = self._problem.n_rows * n_new * n
+        return care.allows_single_precision and products >= self._tuning.worth_single_precision
 
-    def _is_cluttered(self, blocks: Integers) -> bool:
+    def _is_cluttered(self, blocks: Integers, new: Integers) -> bool:
         """Whether most of the known blocks are no longer wanted."""
-        total = len(self._blocks) + np.count_nonzero(~self._known[blocks])
-        width = self._regulariser.n_variables / self._regulariser.blocks.n_blocks
-        crowded = width * total > min(3 * width * len(blocks) + 300, 1.2 * _MOST_COLUMNS)
-        return bool(crowded and not self.is_complete)
+        tuning = self._tuning
+        total = len(self._subset.columns) + len(self._regulariser.variables_of(new))
+        wanted = total * len(blocks) / (len(self._subset.blocks) + len(new))
+        most = tuning.most_clutter * wanted + tuning.free_clutter
+        return total > min(most, 1.2 * tuning.most_gram_columns)
 
-    def _should_take_all(self, blocks: Integers) -> bool:
-        """With the squared loss, a complete Gram matrix also gives a path all of its gradients."""
+    def _should_take_all(self, blocks: Integers, care: Care) -> bool:
+        """With a quadratic loss, a complete Gram matrix also gives a path all of its gradients."""
         A, n_rows, n = self._problem.matrix, self._problem.n_rows, self._problem.n_features
-        if n > _MOST_COLUMNS or 4 * len(blocks) >= 3 * self._n_blocks:
-            return n <= _MOST_COLUMNS
-        if not (self._is_exact and self.points_ahead):
+        if n > self._tuning.most_gram_columns:
+            return False
+        if len(blocks) >= self._tuning.nearly_all * self._n_blocks:
+            return True
+        if not (self._is_quadratic and care.points_ahead):
             return False
         entries = float(self._problem.A.size)
         saving = costs.pass_over_columns(A, n_rows, n, entries) - costs.pass_over_gram(n, n)
-        return self._price(np.arange(n), entries, 1.0, saving) < self.points_ahead * saving
+        return self._price(n, entries, 1.0) < care.points_ahead * saving
 
-    def _price(self, columns: Integers, entries: float, curved: float, one_pass: float) -> float:
-        """Of forming the Gram matrix, if the share `curved` of the rows has any weight."""
-        A, n_rows = self._problem.matrix, self._problem.n_rows
-        pairs = 0.5 * entries * entries / n_rows  # if all rows are equally long
-        if isinstance(A, Dense):
-            return costs.gram(A, len(columns), entries, curved * pairs)
-        if self._skew is None and 0 < pairs < _WORTH_COUNTING * one_pass:
-            lengths = row_lengths(A, columns, n_rows)
-            self._skew = 0.5 * float(lengths @ lengths) / pairs
-            self._work[0] += int(entries)
-        first_time = float(self._problem.A.size) * (self._gram is None)  # the rows are counted
-        return (
-            costs.gram(A, len(columns), entries, curved * pairs * (self._skew or 1.0)) + first_time
-        )
+    def _price(self, n_columns: int, entries: float, share: float) -> float:
+        """Of forming the Gram matrix from a share of the rows."""
+        A, pairs = self._problem.matrix, 0.5 * entries * entries / self._problem.n_rows
+        price = costs.gram(A, n_columns, entries, share * pairs)
+        is_first_sparse = self._gram is None and not isinstance(A, Dense)
+        return price + is_first_sparse * float(
+            self._problem.A.size
+        )  # the rows' lengths are counted

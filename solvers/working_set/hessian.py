@@ -10,9 +10,9 @@ import numpy as np
 
 from ..matrix.columns import Matrix
 from ..matrix.dense import Dense
-from ..matrix.products import combine, correlate, count_entries
+from ..matrix.products import add_columns, correlate, count_entries
 from ..matrix.sparse import Sparse
-from ..newton.regulariser import sizes_of
+from ..newton.face import sizes_of
 from ..numerics.arrays import Floats, Integers, read_only, unsigned
 from ..numerics.jit import compiled_methods, kernel
 
@@ -53,6 +53,10 @@ class Hessian(NamedTuple):
         return float(self.matrix.dot_column(self.columns[j], image) - centring)
 
 
+def weighted_means(A: Matrix, columns: Integers, weights: Floats) -> Floats:
+    return correlate(A, columns, weights) / (weights.sum() or 1.0)
+
+
 def of_gram(H: Floats, n: int, work: Integers) -> Hessian:
     """From the top left corner of H."""
     return Hessian(Dense(read_only(H)), np.arange(n), np.zeros(n), n, True, work)
@@ -61,7 +65,7 @@ def of_gram(H: Floats, n: int, work: Integers) -> Hessian:
 def weighted(plain: Hessian, weights: Floats) -> Hessian:
     """A copy of the columns, scaled by the weights' roots and without the rows of weight zero."""
     A, columns = plain.matrix, plain.columns
-    rows = np.flatnonzero(weights)
+    rows = (weights > 0.0).nonzero()[0]
     roots, entries = np.sqrt(weights[rows]), int(count_entries(A, columns).sum())
     plain.work[0] += entries
     B: Matrix
@@ -118,41 +122,29 @@ def _copy_sparse(
         indptr[j + 1] = count
 
 
-def block_metrics(hessian: Hessian, starts: Integers, scale: float) -> tuple[Floats, Floats]:
-    """The diagonal of scale * H, and its diagonal blocks, one below the other.
+class BlockMetrics(NamedTuple):
+    """H's diagonal, and its diagonal blocks, one below the other.
 
     A wide block gets its norm instead, in its first entry.
     """
-    diagonal = scale * _diagonal(hessian)
-    n, B = len(diagonal), hessian.matrix
-    if len(starts) > n:
-        return diagonal, diagonal.reshape(n, 1)
-    sizes = sizes_of(starts)
-    side = min(int(sizes.max()), WIDEST_FULL_METRIC)
-    firsts = starts[:-1].repeat(sizes)
-    if isinstance(B, Dense) and hessian.is_gram:
-        places = np.minimum(firsts[:, None] + np.arange(side), n - 1)
-        metrics = scale * B.columns[hessian.columns[:, None], places]
-    else:
-        metrics = np.zeros((n, side))
-        _fill_blocks(hessian, starts, scale, np.zeros(hessian.length + 1), metrics)
-    metrics[np.arange(n), np.minimum(np.arange(n) - firsts, side - 1)] = diagonal
-    for i in np.flatnonzero(sizes > WIDEST_FULL_METRIC):
-        variables = np.arange(starts[i], starts[i + 1])
-        metrics[starts[i], 0] = max(scale * _norm(hessian, variables), diagonal[variables].max())
-    return diagonal, metrics
+
+    diagonal: Floats
+    blocks: Floats
 
 
-def _diagonal(hessian: Hessian) -> Floats:
-    """It is kept positive: a column may be constant, or have no row with curvature."""
-    B = hessian.matrix
+def block_metrics(hessian: Hessian, starts: Integers, widest: int) -> BlockMetrics:
+    n, B = len(hessian.columns), hessian.matrix
+    metrics = BlockMetrics(np.empty(n), np.zeros((n, min(widest, WIDEST_FULL_METRIC))))
     if isinstance(B, Dense) and hessian.is_gram:
-        diagonal = B.columns.diagonal()[: hessian.length]
+        _read_blocks(B, starts, metrics)
     else:
-        squares = np.empty(len(hessian.columns))
-        _fill_squares(hessian, squares)
-        diagonal = np.maximum(squares - hessian.offsets**2, LEAST_DIAGONAL * squares)
-    return np.where(diagonal > 0.0, diagonal, LEAST_DIAGONAL * (diagonal.max() or 1.0))
+        _fill_blocks(hessian, starts, np.zeros(hessian.length + 1 if widest > 1 else 0), metrics)
+    if widest > WIDEST_FULL_METRIC:
+        for i in np.flatnonzero(sizes_of(starts) > WIDEST_FULL_METRIC):
+            variables = np.arange(starts[i], starts[i + 1])
+            largest = metrics.diagonal[variables].max()
+            metrics.blocks[starts[i], 0] = max(_norm(hessian, variables), largest)
+    return metrics
 
 
 def _norm(hessian: Hessian, variables: Integers) -> float:
@@ -165,33 +157,38 @@ def _norm(hessian: Hessian, variables: Integers) -> float:
 
 
 @kernel
-def _fill_squares(hessian: Hessian, squares: Floats) -> None:
-    for j in range(len(squares)):
-        squares[j] = hessian.matrix.squared_norm(hessian.columns[j])
-        hessian.work[0] += hessian.entries(j)
+def _read_blocks(gram: Dense, starts: Integers, metrics: BlockMetrics) -> None:
+    for i in range(len(starts) - 1):
+        first, size = starts[i], starts[i + 1] - starts[i]
+        for j in range(first, first + size):
+            metrics.diagonal[j] = gram.columns[j, j]
+            for k in range(size if size <= WIDEST_FULL_METRIC else 0):
+                metrics.blocks[j, k] = gram.columns[j, first + k]
 
 
 @kernel
-def _fill_blocks(
-    hessian: Hessian, starts: Integers, scale: float, image: Floats, metrics: Floats
-) -> None:
-    """Off the diagonal."""
+def _fill_blocks(hessian: Hessian, starts: Integers, image: Floats, metrics: BlockMetrics) -> None:
+    diagonal, blocks = metrics
+    for j in range(len(diagonal)):
+        square = hessian.matrix.squared_norm(hessian.columns[j])
+        diagonal[j] = max(square - hessian.offsets[j] ** 2, LEAST_DIAGONAL * square)
+        hessian.work[0] += hessian.entries(j)
     for i in range(len(starts) - 1):
         first, size = starts[i], starts[i + 1] - starts[i]
-        for j in range(1, size if size <= WIDEST_FULL_METRIC else 0):
-            hessian.add(first + j, 1.0, image)
-            for k in range(j):
-                entry = scale * hessian.product(first + k, image)
-                metrics[first + j, k] = metrics[first + k, j] = entry
-            hessian.add(first + j, -1.0, image)
+        for j in range(size if size <= WIDEST_FULL_METRIC else 0):
+            blocks[first + j, j] = diagonal[first + j]
+            if j:
+                hessian.add(first + j, 1.0, image)
+                for k in range(j):
+                    blocks[first + j, k] = blocks[first + k, j] = hessian.product(first + k, image)
+                hessian.add(first + j, -1.0, image)
 
 
 def image_of(hessian: Hessian, variables: Integers, steps: Floats) -> Floats:
-    columns = hessian.columns[variables]
-    moved = count_entries(hessian.matrix, columns[steps != 0.0])
-    hessian.work[0] += hessian.length * len(moved) if hessian.is_gram else moved.sum()
-    image = combine(hessian.matrix, columns, steps, hessian.length)
-    return np.append(image, hessian.offsets[variables] @ steps)
+    image = np.zeros(hessian.length + 1)
+    hessian.work[0] += add_columns(hessian.matrix, hessian.columns[variables], steps, image[:-1])
+    image[-1] = hessian.offsets[variables] @ steps
+    return image
 
 
 def products(hessian: Hessian, variables: Integers, image: Floats) -> Floats:

@@ -21,6 +21,7 @@ from ..problem.problem import Problem
 from ..running.clock import Clock
 from ..running.scoring import Scorer
 from .descent import Descent
+from .solver import WorkingSet
 
 __all__ = ["Optimum", "find_optimum", "recheck"]
 
@@ -53,11 +54,11 @@ def find_optimum(problem: Problem, max_seconds: float | None = 600.0) -> Optimum
     """
     if not problem.convex:
         raise ValueError(f"the {problem.loss_name} loss is not convex, so F* cannot be certified")
-    descent, proof = Descent(problem, seed=0), _Proof(problem)
+    descent, proof = Descent(problem, 0, WorkingSet.tuning), _Proof(problem)
     clock, steps = Clock(counts_helpers=False, owns_process=False), _steps(problem, descent, proof)
     while clock.advance(steps) is not None:
         if max_seconds is not None and clock.total.wall >= max_seconds:
-            proof.examine(descent.x, at_rest=False, is_last=True)
+            proof.examine(descent.position.x, at_rest=False, is_last=True)
             return proof.outcome("time")
     return proof.outcome("no conjugate" if proof.lacks_only_a_conjugate() else "rounding")
 
@@ -75,20 +76,22 @@ def recheck(problem: Problem, certificate: Certificate) -> Optimum:
 
 
 def _steps(problem: Problem, descent: Descent, proof: "_Proof") -> Iterator[Floats]:
-    yield descent.x
-    count, lowest = 0, math.inf
-    while descent.step():
-        # An F that only tends to zero never settles.
-        is_tiny = descent.objective <= NEXT_TO_NOTHING * proof.at_zero
-        settling = is_tiny or descent.gain <= _SETTLING * descent.objective
-        if settling and proof.examine(descent.x, at_rest=False, is_last=False):
-            return
-        if (count := count + 1) % _STEPS_TO_GAIN == 0:  # its gains may be rounding errors
-            if not (objective := accurate_objective(problem, descent.x)) < lowest:
+    position, lowest = descent.position, math.inf
+    for count, gain in enumerate(descent.run(problem)):
+        if gain is not None:
+            objective = problem.objective_at(position.x, position.predictions())
+            # An F that only tends to zero never settles.
+            is_settling = (
+                objective <= NEXT_TO_NOTHING * proof.at_zero or gain <= _SETTLING * objective
+            )
+            if is_settling and proof.examine(position.x, at_rest=False, is_last=False):
+                return
+        if count and count % _STEPS_TO_GAIN == 0:  # its gains may be rounding errors
+            if not (objective := accurate_objective(problem, position.x)) < lowest:
                 break
             lowest = objective
-        yield descent.x
-    proof.examine(descent.x, at_rest=True, is_last=True)
+        yield position.x
+    proof.examine(position.x, at_rest=True, is_last=True)
 
 
 class _Proof:

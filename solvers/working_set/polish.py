@@ -8,8 +8,9 @@ from typing import NamedTuple
 import numpy as np
 
 from ..matrix.products import squared_norms
+from ..newton.face import Face, spread
 from ..newton.linearisation import Linearisation
-from ..newton.regulariser import Face, Regulariser, spread
+from ..newton.regulariser import Regulariser, linear_change
 from ..newton.systems import System, newton_system
 from ..numerics.arrays import Floats
 from ..numerics.compensated import DATA_ROUNDING, EPSILON
@@ -81,7 +82,7 @@ class _ActiveSet:
         elif self._try(face, residual, step):
             is_quadratic = regulariser.norms is not None and len(face.starts) == len(step)
             if is_quadratic or -(residual @ step) <= _SETTLED * self._objective:
-                self._refine(face._replace(slopes=face.slopes + face.bend(step)), system)
+                self._refine(face._replace(slopes=face.slopes + face.hessian_times(step)), system)
             return True
         if not any(self._try(face, residual, 0.5**k * step) for k in range(_MOST_HALVINGS)):
             self._refine(face, system)
@@ -113,7 +114,7 @@ class _ActiveSet:
         image = point.image(variables, step)
         change = residual @ step + 0.5 * (point.curvatures * image) @ image
         if face.across.any() or regulariser.norms is None:
-            change += regulariser.linear_change(self.y, slopes, projected)
+            change += linear_change(regulariser, self.y, slopes, projected)
         if not change < 0.0:
             return False
         point.move(image)

@@ -1,20 +1,48 @@
 """Chooses the working set: the nonzero blocks, and the zero blocks that press hardest to move."""
 
 import math
+from typing import NamedTuple
 
 import numpy as np
 
 from ..newton.regulariser import Regulariser
 from ..numerics.arrays import Floats, Integers, unsigned
-from ..numerics.jit import kernel
+from ..numerics.jit import kernel, of_fixed_types
 from ..problem.objective import Objective
-from ..terms.partition import ListedBlocks
-from ..terms.penalty import Penalty, stays_at_zero
+from ..terms.penalty import stays_at_zero
+from .tuning import Tuning
 
-_NEAR = 0.9  # a zero block is a candidate if it would move with its gradient divided by this
-_LEAST_ROOM = 30  # for zero blocks in a working set
-_ROOM_PER_ROW = 0.15  # the same, in columns for each row
-_FIRST_DIVISOR, _DIVISOR_STEP = 0.1, 0.3
+
+class Candidates(NamedTuple):
+    blocks: Integers
+    scores: Floats  # the norm of the gradient over the block's weight, or infinity if it is nonzero
+    n_nonzero: int
+
+    def strongest(self, room: int) -> tuple["Candidates", float]:
+        """The nonzero blocks and so many others, and a bound on the scores of the rest."""
+        if (size := self.n_nonzero + max(room, 1)) >= len(self.blocks):
+            return self, 0.0
+        kept = self.scores >= (cut := float(np.partition(self.scores, -size)[-size]))
+        return Candidates(self.blocks[kept], self.scores[kept], self.n_nonzero), cut
+
+
+class Sieve:
+    """Finds the blocks that are nonzero or would move, but never the intercept."""
+
+    def __init__(self, problem: Objective, regulariser: Regulariser) -> None:
+        self._regulariser, self._scaled = regulariser, np.empty(problem.block_size)
+        self.n_blocks = regulariser.blocks.n_blocks - problem.intercept
+        self._sift = of_fixed_types(_sift)
+
+    def moving(self, among: Integers | None, x: Floats, gradient: Floats, C: float) -> Candidates:
+        """If the smooth term had C times this gradient."""
+        count = self.n_blocks if among is None else len(among)
+        blocks, scores = np.empty(count, np.int64), np.empty(count)
+        listed = blocks[:0] if among is None else among
+        found, n_nonzero = self._sift(
+            self._regulariser, listed, x, gradient, C, self._scaled, blocks, scores
+        )
+        return Candidates(blocks[:found], scores[:found], n_nonzero)
 
 
 class Selection:
@@ -24,73 +52,68 @@ class Selection:
     them. So the first steps from zero aim at the optimum for C / divisor, which then rises to C.
     """
 
-    def __init__(self, problem: Objective, regulariser: Regulariser, from_zero: bool) -> None:
-        self._regulariser = regulariser
-        n_blocks = regulariser.blocks.n_blocks - problem.intercept
-        self._blocks, self._scores = np.empty(n_blocks, np.int64), np.empty(n_blocks)
-        self._gradient = np.empty(problem.block_size)
+    def __init__(self, problem: Objective, regulariser: Regulariser, tuning: Tuning) -> None:
+        self._regulariser, self._tuning = regulariser, tuning
+        self._sieve = Sieve(problem, regulariser)
         width = problem.n_features / regulariser.blocks.n_blocks
-        self._least_room = max(int(_ROOM_PER_ROW * problem.n_rows / width), _LEAST_ROOM)
-        self.divisor = math.inf if from_zero and regulariser.has_kinks else 1.0
+        self._least_room = max(int(tuning.room_per_row * problem.n_rows / width), tuning.least_room)
+        self._divisor, self._is_at_zero = 1.0, False
 
-    def choose(self, x: Floats, gradient: Floats) -> Integers:
-        """The intercept is not among them."""
-        penalty, blocks, norms, has_kinks = self._regulariser
-        if norms is not None and not has_kinks:
-            return np.arange(len(self._blocks))
-        first = self.divisor == math.inf
-        divisor = 1.0 if first else max(_DIVISOR_STEP * self.divisor, 1.0)
-        found, nonzero = _find_candidates(
-            penalty,
-            blocks,
-            x,
-            gradient,
-            _NEAR * divisor,
-            self._gradient,
-            self._blocks,
-            self._scores,
-        )
-        chosen, scores, cut = self._blocks[:found].copy(), self._scores[:found], 0.0
-        if (size := nonzero + max(nonzero, self._least_room)) < found:
-            cut = float(np.partition(scores, -size)[-size])
-            chosen = chosen[scores >= cut]
-        if first:
-            self.divisor = max(_FIRST_DIVISOR * cut, 1.0) if norms and any(norms) else 1.0
-        elif cut <= self.divisor:  # nothing that was left out would move at the present divisor
-            self.divisor = divisor
-        return chosen
+    def begin_run(self, from_zero: bool) -> None:
+        self._divisor, self._is_at_zero = 1.0, from_zero
 
-    def relax(self) -> bool:
-        """After a step that failed. False if the continuation has ended."""
-        going, self.divisor = self.divisor > 1.0, max(_DIVISOR_STEP * self.divisor, 1.0)
-        return going
+    def choose(
+        self, among: Integers | None, x: Floats, gradient: Floats, C: float
+    ) -> tuple[Integers, float]:
+        """The blocks, and the C to aim at."""
+        regulariser, tuning = self._regulariser, self._tuning
+        if regulariser.norms is not None and not regulariser.has_kinks:
+            return np.arange(self._sieve.n_blocks), C
+        lower = self._lowered_divisor()
+        found = self._sieve.moving(among, x, gradient, C / (lower * tuning.candidate_within))
+        found, cut = found.strongest(max(found.n_nonzero, self._least_room))
+        largest_left_out = C * cut
+        if self._is_at_zero and regulariser.has_threshold:
+            self._divisor = max(tuning.first_divisor * largest_left_out, 1.0)
+        elif largest_left_out <= self._divisor:  # so the present aim has all the blocks it needs
+            self._divisor = lower
+        self._is_at_zero = False
+        return found.blocks, C / self._divisor
+
+    def relax(self) -> None:
+        """After a step that failed."""
+        self._divisor = self._lowered_divisor()
+
+    def _lowered_divisor(self) -> float:
+        return max(self._tuning.divisor_step * self._divisor, 1.0)
 
 
 @kernel
-def _find_candidates(
-    penalty: Penalty,
-    blocks: ListedBlocks,
+def _sift(
+    regulariser: Regulariser,
+    among: Integers,
     x: Floats,
     gradient: Floats,
-    divisor: float,
+    C: float,
     scaled: Floats,
     chosen: Integers,
     scores: Floats,
 ) -> tuple[int, int]:
-    """List the blocks that may move. A score is the gradient's norm, or infinite if nonzero."""
-    found = nonzero = 0
-    factor = 1.0 / divisor
-    for i in range(len(chosen)):
+    """An empty `among` stands for as many blocks as `chosen` has room for."""
+    penalty, blocks = regulariser.penalty, regulariser.blocks
+    found = n_nonzero = 0
+    for k in range(len(chosen)):
+        i = among[k] if len(among) else k
         first, last = (i, i + 1) if penalty.separable else blocks.span(i)
         size = 1 if penalty.separable else last - first  # constants fold the loop away
         at_zero, square = blocks.weight(i) > 0.0, 0.0
         for j in range(size):
             slope = gradient[unsigned(first + j)]
             at_zero &= x[unsigned(first + j)] == 0.0
-            scaled[j], square = factor * slope, square + slope * slope
+            scaled[j], square = C * slope, square + slope * slope
         if not (at_zero and stays_at_zero(blocks.term(penalty, i), scaled[:size], scaled)):
             chosen[found] = i
             scores[found] = math.sqrt(square) / blocks.weight(i) if at_zero else math.inf
             found += 1
-            nonzero += not at_zero
-    return found, nonzero
+            n_nonzero += not at_zero
+    return found, n_nonzero

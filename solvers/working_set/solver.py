@@ -8,6 +8,7 @@ from ..keys import check_keys, seed_key
 from ..problem.problem import Problem
 from ..running.solver import Iterate, Solver
 from .descent import Descent
+from .tuning import Tuning
 from .warm_up import reach_every_kernel
 
 __all__ = ["WorkingSet"]
@@ -20,28 +21,26 @@ class WorkingSet(Solver):
     seed: int = seed_key()
 
     warm_starts: ClassVar[bool] = True
+    tuning: ClassVar[Tuning] = Tuning()
 
     def __post_init__(self) -> None:
         check_keys(self)
 
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
-        yield from _iterates(Descent(problem, self.seed))
+        yield from _iterates(Descent(problem, self.seed, self.tuning), problem, 0)
 
     def follow_path(self, problems: Sequence[Problem]) -> Iterator[Iterator[Iterate]]:
         """The Gram matrix, its factor and the last two solutions pass from point to point."""
-        descent = Descent(problems[0], self.seed, points_ahead=len(problems) - 1)
-        yield _iterates(descent)
-        for problem in problems[1:]:
-            descent.go_on_to(problem)
-            yield _iterates(descent)
+        descent = Descent(problems[0], self.seed, self.tuning)
+        for number, problem in enumerate(problems, start=1):
+            yield _iterates(descent, problem, len(problems) - number)
 
     def warm_up(self, problem: Problem) -> None:
         reach_every_kernel(problem.miniature())
 
 
-def _iterates(descent: Descent) -> Iterator[Iterate]:
-    yield descent.state()
-    while descent.step():
+def _iterates(descent: Descent, problem: Problem, points_ahead: int) -> Iterator[Iterate]:
+    for _ in descent.run(problem, points_ahead):
         yield descent.state()
     while True:
         yield descent.state()._replace(stalled=True)

@@ -1,165 +1,140 @@
-"""Minimises a quadratic model inexactly: by passes while they are quick, then by Newton steps."""
+"""Builds a quadratic model, and minimises it inexactly: by passes, then by Newton steps."""
 
 from collections import deque
 from typing import NamedTuple
 
 import numpy as np
 
-from ..matrix.products import count_entries
-from ..newton.regulariser import Regulariser, sizes_of
+from ..newton.regulariser import Regulariser
 from ..numerics.arrays import Floats, Integers
 from ..numerics.randomness import make_random
 from ..problem.objective import Objective
-from . import costs
-from .gram import weighted_means
+from .care import Care
+from .columns import Columns
 from .gram_keeper import GramKeeper
-from .hessian import Hessian, image_of, weighted
+from .model import make_model, trial_at, trial_at_x
 from .newton import Newton
-from .passes import Expansion, Model, Passes, Point, make_model, take_passes
-
-# The share of a model's decrease that may be left. With a Gram matrix, accuracy is cheap; for the
-# squared loss, the model is F itself.
-_ON_COLUMNS, _ON_GRAM, _ON_EXACT_GRAM = 0.1, 1e-3, 1e-8
-_MOST_PASSES = 30  # on columns, before a Newton step
-_CRAWL = 5  # models in a row whose decrease has not halved
-_MOST_NEWTON_STEPS = 6  # on a Gram matrix
+from .on_gram import OnGram
+from .passes import make_pass_space, take_passes
+from .phases import Phases
+from .position import Expansion, Step, Subset
+from .tuning import Tuning
 
 
-class Solution(NamedTuple):
-    """Where a model is nearly least. The intercept, if there is one, is the last of the blocks."""
+class Proposal(NamedTuple):
+    """Where a model is nearly least."""
 
-    blocks: Integers
-    y: Floats
-    value: float
-    image: Floats | None = None  # A(y - x), if that came free
-    gradient: Floats | None = None  # of the smooth model at y, likewise
+    step: Step
+    predicted: float  # the change in F
+    gradient: Floats | None = None  # at the step's end, over C, if the model is F on all blocks
 
 
 class Subproblems:
     """Solves the models of one run in turn, and learns from each how hard the next will be."""
 
     def __init__(
-        self, problem: Objective, regulariser: Regulariser, seed: int, work: Integers
+        self,
+        problem: Objective,
+        regulariser: Regulariser,
+        is_quadratic: bool,
+        seed: int,
+        tuning: Tuning,
+        phases: Phases,
+        work: Integers,
     ) -> None:
-        self._problem, self._regulariser, self._work = problem, regulariser, work
-        self._is_exact = problem.loss_name == "squared"
-        self._random, self._newton = make_random(seed), Newton()
-        self.grams = GramKeeper(problem, regulariser, self._newton.factor, work)
-        self.count = 0  # of passes
-        self._expected_passes = 6.0
-        self._recent_values: deque[float] = deque(maxlen=_CRAWL)
+        self._problem, self._is_quadratic, self._tuning = problem, is_quadratic, tuning
+        self._regulariser, self._random, self._phases = regulariser, make_random(seed), phases
+        self._widest = widest = 1 if regulariser.penalty.separable else problem.block_size
+        self._grams = GramKeeper(problem, regulariser, is_quadratic, self._random, tuning, work)
+        self._columns, self._newton = Columns(problem, regulariser, widest, work), Newton(tuning)
+        self._gram_solver = OnGram(is_quadratic, widest, self._newton, self._random, tuning)
+        self._expected_passes = tuning.first_expected_passes
+        self.begin_run()
 
-    def forget_values(self) -> None:
-        self._recent_values.clear()
+    def begin_run(self) -> None:
+        self.passes = 0
+        self._recent_values: deque[float] = deque(maxlen=self._tuning.crawl)
+        self.was_rough = False  # whether the latest model's Gram matrix took a shortcut
 
-    def solve(self, at: Expansion, blocks: Integers, thorough: bool) -> Solution:
-        """With `thorough`, passes are not believed when they say that they are done."""
+    @property
+    def held_columns(self) -> Integers:
+        """A model on the Gram matrix takes these in, whether they are asked for or not."""
+        return self._grams.columns
+
+    def solve(self, at: Expansion, blocks: Integers, care: Care) -> Proposal:
+        """On a Gram matrix if that should be cheaper, or once the passes have cost as much."""
+        self.was_rough = False
+        if len(blocks) and self._grams.is_plainly_best(blocks):
+            return self._on_gram(at, blocks, None, care)
+        subset = Subset.of(self._regulariser, blocks)
         if not len(blocks):
-            empty = np.empty(0)
-            return self._with_intercept(at, Solution(blocks, empty, 0.0), empty)
-        columns, regulariser = self._regulariser.restricted(blocks)
-        break_even = self.grams.passes_to_pay(at, blocks, columns, self._expected_passes)
+            nothing = np.empty(0)
+            return self._with_intercept(at, Step(subset, nothing, nothing, 0.0, None), 0.0, nothing)
+        break_even = self._grams.passes_to_pay(at, subset, self._expected_passes, care)
         if break_even <= self._expected_passes:
-            return self._on_gram(at, blocks, at.x, 0.0, thorough)
-        solution, means, done = self._on_columns(at, blocks, columns, regulariser, break_even)
-        if done:
-            return self._with_intercept(at, solution, means @ (solution.y - at.x[columns]))
+            return self._on_gram(at, blocks, None, care)
+        proposal, is_done = self._on_columns(at, subset, break_even, care)
+        if is_done:
+            return proposal
         start = at.x.copy()
-        start[columns] = solution.y
-        return self._on_gram(at, blocks, start, solution.value, thorough)
+        start[subset.columns] = proposal.step.end
+        return self._on_gram(at, blocks, start, care)
 
     def _on_columns(
-        self,
-        at: Expansion,
-        blocks: Integers,
-        columns: Integers,
-        regulariser: Regulariser,
-        break_even: float,
-    ) -> tuple[Solution, Floats, bool]:
-        """Also returns the columns' means, and False if the Gram matrix should take over."""
-        A, means = self._problem.matrix, np.zeros(len(columns))
-        if self._problem.intercept:
-            means = weighted_means(A, columns, at.weights)
-            self._work[0] += count_entries(A, columns).sum()
-        offsets, is_plain = means * np.sqrt(at.weights.sum()), (at.weights == 1.0).all()
-        hessian = Hessian(A, columns, offsets, len(at.weights), False, self._work)
-        hessian = hessian if is_plain else weighted(hessian, at.weights)
-        model = _model(at, columns, means, hessian, regulariser)
-        # A block much cheaper than the average is worth a second visit in each pass.
-        prices = regulariser.per_block(
-            count_entries(hessian.matrix, hessian.columns).astype(np.float64) + costs.COLUMN
-        )
-        prices = prices + costs.COLUMN * (sizes_of(regulariser.blocks.starts) ** 2 - 1)
-        order = np.append(np.arange(len(prices)), np.flatnonzero(prices < 0.5 * prices.mean()))
-        point = Point(model.x.copy(), np.zeros(hessian.length + 1))
-        # In a flat valley, the iterations seem to settle and yet gain the same on every model.
-        recent = self._recent_values
-        crawling = len(recent) == _CRAWL and recent[-1] < 0.5 * recent[0]
-        limit, accuracy = (
-            int(max(2, min(_MOST_PASSES, break_even))),
-            0.0 if crawling else _ON_COLUMNS,
-        )
-        value, spent, done = self._passes(model, point, 0.0, order, limit, accuracy)
-        recent.append(value)
-        if not done and break_even > spent + self._newton.most_gradient_steps:
-            spent += self._newton.most_gradient_steps
-            (point, value), done = (
-                self._newton.step(model, regulariser, point, value, crawling),
-                True,
-            )
+        self, at: Expansion, subset: Subset, break_even: float, care: Care
+    ) -> tuple[Proposal, bool]:
+        tuning, recent = self._tuning, self._recent_values
+        with self._phases.model:
+            is_plain = self._is_quadratic and tuning.remembers_columns and (at.weights == 1.0).all()
+            describe = self._columns.unweighted if is_plain else self._columns.weighted
+            hessian, metrics, means = describe(subset, at.weights)
+            model = make_model(at, subset, hessian, metrics, means)
+        with self._phases.solve:
+            # In a flat valley, the passes seem to settle and yet gain the same on every model.
+            is_crawling = len(recent) == tuning.crawl and recent[-1] < 0.5 * recent[0]
+            accuracy = 0.0 if is_crawling else tuning.accuracy_on_columns
+            limit, trial = int(max(2, min(tuning.most_passes, break_even))), trial_at_x(model)
+            sizes, order = (len(model.x), hessian.length), np.arange(len(subset.blocks))
+            space = make_pass_space(*sizes, order, self._random, self._widest, tuning)
+            value, spent, is_done = take_passes(model, trial, accuracy, limit, space)
+            self.passes += spent
+            recent.append(value)
+            if not is_done and break_even > spent + self._newton.most_gradient_steps:
+                spent, is_done = spent + self._newton.most_gradient_steps, True
+                if not (care.is_first_on_path and tuning.defers_gradient_steps):
+                    value = self._newton.step_by_gradients(model, trial, value, is_crawling)
         self._expected_passes = max(self._expected_passes, 1.5 * spent)
-        return Solution(blocks, point.y, value, point.image[:-1] if is_plain else None), means, done
+        step = Step(subset, model.x, trial.y, 0.0, trial.image[:-1] if is_plain else None)
+        return self._with_intercept(at, step, value, means), is_done
 
     def _on_gram(
-        self, at: Expansion, blocks: Integers, start: Floats, value: float, thorough: bool
-    ) -> Solution:
-        """Take turns: passes find the support, and get about half the time of a Newton step."""
-        blocks, regulariser, gram = self.grams.covering(blocks, at.weights)
-        hessian, at = gram.hessian(), at._replace(weights=gram.weights)
-        model, y = _model(at, gram.columns, gram.means, hessian, regulariser), start[gram.columns]
-        point = Point(y, image_of(hessian, hessian.columns, y - model.x))
-        accuracy = _ON_EXACT_GRAM if self._is_exact else _ON_GRAM
-        moving = int(np.count_nonzero(y)) or len(y)
-        limit = 2 + int(0.5 * costs.newton_step(moving) / costs.pass_over_gram(len(y), moving))
-        order = np.arange(len(blocks))
-        for _ in range(_MOST_NEWTON_STEPS):
-            value, _, done = self._passes(model, point, value, order, limit, accuracy)
-            if done and self._is_exact and not thorough:  # a looser test would pass slow ones too
-                break
-            before = value
-            point, value = self._newton.step(model, regulariser, point, value)
-            if before - value <= -accuracy * value:
-                break
-        gradient = model.gradient + at.C * point.image[:-1]
-        solution = Solution(blocks, point.y, value, gradient=gradient)
-        return self._with_intercept(at, solution, gram.means @ (point.y - model.x))
+        self, at: Expansion, blocks: Integers, start: Floats | None, care: Care
+    ) -> Proposal:
+        grams = self._grams
+        with self._phases.model:
+            subset, gram = grams.covering(blocks, at, care)
+            self.was_rough = gram.is_rough or gram.weights is not at.weights
+            at = Expansion(at.x, at.gradient, gram.weights, at.C)
+            model = self._gram_solver.model(at, subset, gram)
+        with self._phases.solve:
+            trial = trial_at_x(model) if start is None else trial_at(model, start[subset.columns])
+            value, passes = self._gram_solver.minimise(
+                model, trial, grams.factor, grams.keeps_factor(care), care
+            )
+            self.passes += passes
+        step = Step(subset, model.x, trial.y, 0.0, None)
+        proposal = self._with_intercept(at, step, value, gram.means)
+        if not (self._is_quadratic and grams.is_complete):
+            return proposal
+        return Proposal(proposal.step, proposal.predicted, model.gradient / at.C + trial.image[:-1])
 
-    def _with_intercept(self, at: Expansion, solution: Solution, drift: Floats) -> Solution:
-        """Add the intercept's best step. `drift` is the weighted mean of A(y - x)."""
+    def _with_intercept(self, at: Expansion, step: Step, value: float, means: Floats) -> Proposal:
+        """Add the intercept's best step, which the model had eliminated."""
         if not self._problem.intercept:
-            return solution
-        slope = at.gradient[-1]
-        alone = -slope / (at.C * at.weights.sum() or np.inf)
-        step, image, gradient = alone - drift.sum(), solution.image, solution.gradient
-        return Solution(
-            np.append(solution.blocks, self._regulariser.blocks.n_blocks - 1),
-            np.append(solution.y, at.x[-1] + step),
-            solution.value + 0.5 * slope * alone,
-            None if image is None else image + step,
-            None if gradient is None else np.append(gradient, 0.0),
-        )
-
-    def _passes(
-        self, model: Model, point: Point, value: float, order: Integers, limit: int, accuracy: float
-    ) -> Passes:
-        passes = take_passes(model, point, value, order, self._random, limit, accuracy)
-        self.count += passes.taken
-        return passes
-
-
-def _model(
-    at: Expansion, columns: Integers, means: Floats, hessian: Hessian, regulariser: Regulariser
-) -> Model:
-    """Without an intercept, the means are zero."""
-    gradient = at.gradient[columns] - means * at.gradient[-1]
-    return make_model(at.x[columns], gradient, hessian, at.C, regulariser)
+            return Proposal(step, value)
+        slope = float(at.gradient[-1])
+        alone = -slope / (float(at.weights.sum()) or np.inf)
+        shift = alone - float(means @ (step.end - step.start))
+        image = None if step.image is None else step.image + shift
+        step = Step(step.subset, step.start, step.end, shift, image)
+        return Proposal(step, value + 0.5 * at.C * slope * alone)

@@ -1,45 +1,49 @@
 """Compiles what a run may need, whichever routes its own problem would take."""
 
+from dataclasses import replace
+from itertools import islice
+
 import numpy as np
 
 from ..matrix.dense import Dense
-from ..newton.regulariser import Regulariser
+from ..newton.face import make_full_face
+from ..newton.regulariser import Regulariser, stop_at_edges
+from ..numerics.arrays import Floats
 from ..numerics.randomness import make_random
 from ..problem.problem import Problem
 from .descent import Descent
 from .dual_ascent import DualAscent, applies
-from .gram import Gram
-from .hessian import Hessian, copy_dense, weighted
-from .line_search import LineSearch
-from .newton import Newton
-from .passes import Point, make_model, model_value, take_passes
+from .gram_weights import amend_weights, sample
+from .hessian import copy_dense, image_of, of_gram
+from .line_search import total_remainder
+from .newton import damp
 from .polish import polish
+from .tuning import Tuning
+
+_ON_GRAM = Tuning(first_expected_passes=1e9, ascends_dual=False, thorough_after=0)
+_ON_COLUMNS = replace(_ON_GRAM, most_gram_columns=0, accuracy_on_columns=0.0, most_passes=2)
 
 
 def reach_every_kernel(problem: Problem) -> None:
     """The problem should be tiny."""
     A, n, n_rows = problem.matrix, problem.n_features, problem.n_rows
-    columns, rows, work = np.arange(n), np.arange(n_rows), np.zeros(1, np.int64)
-    regulariser, x, weights = Regulariser.of(problem), np.ones(n), np.ones(n_rows)
-    descent, search = Descent(problem, seed=0), LineSearch(problem)
-    descent.step()
+    regulariser, ones, work = Regulariser.of(problem), np.ones(n_rows), np.zeros(1, np.int64)
+    for tuning in _ON_GRAM, _ON_COLUMNS, replace(_ON_COLUMNS, remembers_columns=False):
+        descent = Descent(problem, 0, tuning)
+        for _ in islice(descent.run(problem), 4):
+            pass
     if applies(problem, regulariser):
-        DualAscent(problem, 0, work).take_pass(np.zeros(n))
-        Descent(problem, seed=0, points_ahead=1).step()
+        DualAscent(problem, 0, Tuning(), work).take_pass(np.zeros(n))
     if problem.convex:
-        polish(problem, regulariser, descent.x)
-    problem.objective(x)
-    search.stiffen(weights, weights)
-    search.remainder(weights, weights)
-    gram = Gram(A, weights, True, work)
-    gram.extend(columns, roughly=False)
+        polish(problem, regulariser, descent.position.x)
+    image_of(of_gram(np.eye(n), n, work), np.arange(n), np.ones(n))
+    stop_at_edges(regulariser, np.ones(n), np.ones(n))
+    regulariser.describe_face(x := np.ones(n), x, x, face := make_full_face(n))
+    damp(face, 1.0, regulariser.blocks.starts, x, x)
+    rows = problem.loss, ones, ones, problem.b, problem.row_weights
+    total_remainder(*rows, ones.copy())
+    amend_weights(ones, ones, 0.0, ones.copy())
     if isinstance(A, Dense):
-        copy_dense(A, columns, x, rows, weights, np.empty((n, n_rows), np.float32))
-    plain = Hessian(A, columns, np.zeros(n), n_rows, False, work)
-    y = regulariser.project(x)
-    for hessian in weighted(plain, weights), gram.hessian():
-        model = make_model(y, x, hessian, 1.0, regulariser)
-        point = Point(y.copy(), np.zeros(hessian.length + 1))
-        model_value(model, point)
-        Newton().step(model, regulariser, point, 0.0)
-        take_passes(model, point, 0.0, np.arange(model.blocks.n_blocks), make_random(0), 1, 0.0)
+        sample(ones, 1.0, make_random(0), ones.copy())
+        single: Floats = np.empty((n, n_rows), np.dtype("f4"))
+        copy_dense(A, np.arange(n), np.ones(n), np.arange(n_rows), ones, single)

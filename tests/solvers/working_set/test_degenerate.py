@@ -108,6 +108,13 @@ def test_equivalent_problems_have_one_smallest_C(interpreted, loss, penalty, see
             assert (abs(find_optimum(problem).x[~problem.free]).max() > 1e-12) == (ratio > 1)
 
 
+def test_a_light_row_does_not_hide_that_the_free_columns_separate(interpreted):
+    keys = degenerate("squared_hinge", "sparse_group", 15)
+    signed = -keys["b"][:, None] * np.c_[keys["A"][:, :3], np.ones(8)]
+    assert scipy.optimize.linprog(np.zeros(4), signed, -np.ones(8), bounds=(None, None)).success
+    assert Problem(**keys).smallest_C() == math.inf
+
+
 def from_file(shared_data, name, **keys):
     arrays = dict(np.load(shared_data / "degenerate" / f"{name}.npz"))
     arrays.pop("feature_names", None)

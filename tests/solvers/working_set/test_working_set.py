@@ -167,7 +167,9 @@ sys.exit(len(recorder.buffer) > 0)
 
 
 @pytest.mark.parametrize(
-    "kind", [("squared_hinge", "group", True), ("logistic", "nonnegative", False)], ids=str
+    "kind",
+    [("squared_hinge", "group", True), ("logistic", "nonnegative", False), ("squared", "l1", True)],
+    ids=str,
 )
 def test_warm_up_reaches_every_kernel(kind, request):
     command = [sys.executable, "-c", AFTER_WARM_UP, *map(str, kind)]

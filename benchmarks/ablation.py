@@ -1,0 +1,169 @@
+"""What each heuristic of the working-set solver earns, and where the solver's time goes.
+
+    python -m benchmarks.ablation [--suite main paths ridge hard digits] [--data FOLDER] [--phases]
+
+Each heuristic is switched off in turn, on the problems of `time_to_optimum`. It exits with status 1
+if one saves less than 5% on every problem.
+"""
+
+import argparse
+import math
+import sys
+from dataclasses import replace
+from pathlib import Path
+from statistics import geometric_mean
+from typing import Any
+
+from threadpoolctl import threadpool_limits
+
+from harness.solvers import CERTIFIED_GAP, Problem, Result, run_path
+from harness.solvers.working_set import WorkingSet
+from harness.solvers.working_set.descent import Descent
+from harness.solvers.working_set.phases import Phases
+from harness.solvers.working_set.tuning import Tuning
+
+from . import data
+from .suites import SUITES, Case
+from .time_to_optimum import TOLERANCE, optima, pose
+
+# Some heuristics are for the last digits of hard cases, where they decide whether F* is certified.
+DIGITS = [
+    Case("mushrooms", "squared_hinge", "l1", 1e3),
+    Case("w8a", "squared_hinge", "group", 100.0),
+    Case("golub", "squared_hinge", "l1", 1e3),
+    Case("golub", "logistic", "group", 1e4),
+    Case("cpusmall_scale", "huber", "l1", 1.0),
+    Case("wide", "huber", "l1", 1.0),
+    Case("wide", "squared", "group", 10.0),
+    Case("awkward/prices.npz", "squared", "l1", 100.0),
+    Case("awkward/seconds.npz", "squared", "group", 1.0),
+    Case("awkward/signs.npz", "squared", "nonnegative", 1.0),
+]
+WORTHWHILE, GIVEN_UP = 1.05, 10.0  # times the seconds with all the heuristics
+NEVER = 10**9
+OFF: dict[str, dict[str, Any]] = {
+    "extrapolation along a path": {"extrapolates": False},
+    "fitting the intercept first": {"most_intercept_steps": 0},
+    "dual ascent for ridge": {"ascends_dual": False},
+    "screening": {"most_watched": 0.0},
+    "a margin for candidates": {"candidate_within": 1.0},
+    "a limit on the working set": {"least_room": NEVER},
+    "continuation in C": {"first_divisor": 0.0},
+    "the Gram matrix": {"most_gram_columns": 0},
+    "taking all columns into it": {"nearly_all": 2.0},
+    "keeping a small one unasked": {"small_gram": 0},
+    "the surcharge on a singular one": {"singular_surcharge": 0.0},
+    "dropping a cluttered one": {"free_clutter": NEVER},
+    "lagging weights": {"curvature_lag": 0.0},
+    "sampling dense rows": {"sampled_rows": math.inf},
+    "single precision": {"worth_single_precision": math.inf},
+    "remembering the columns' metrics": {"remembers_columns": False},
+    "momentum": {"has_momentum": False},
+    "noticing a crawl": {"crawl": NEVER},
+    "distrusting slow passes": {"thorough_after": NEVER},
+    "updating the factor": {"updates_per_factor": 0.0},
+    "pinning at edges": {"most_pinned": 0},
+    "damping": {"first_damping": 0.0},
+    "differences of the loss": {"least_by_difference": math.inf},
+    "deferring conjugate gradients": {"defers_gradient_steps": False},
+    "stretching a step": {"most_stretches": 0},
+    "bending straight rows": {"nearly_straight": 0.0},
+    "polishing a slow descent": {"polish_after": NEVER},
+}
+
+
+class Trial:
+    """One problem, or one path."""
+
+    def __init__(self, problems: list[Problem], f_stars: list[float], tol: float) -> None:
+        self._problems, self._f_stars, self._tol = problems, f_stars, tol
+        self.usual = self.results(Tuning(), 0, None)
+        self._limit = GIVEN_UP * _seconds(self.usual)
+
+    def results(self, tuning: Tuning, seed: int, limit: float | None) -> list[Result]:
+        solver = type(
+            "Ablated", (WorkingSet,), {"tuning": tuning, "__module__": WorkingSet.__module__}
+        )
+        limits: dict[str, Any] = {"tol": self._tol, "max_seconds": limit}
+        return run_path(solver(seed), self._problems, f_stars=self._f_stars, **limits)
+
+    def slowdown(self, tuning: Tuning, seconds: float) -> float:
+        """In CPU time, over as many seeds as fit. Noise counts for nothing if no step differs."""
+        first = self.results(tuning, 0, self._limit)
+        if _footprint(first) == _footprint(self.usual):
+            return 1.0
+        without, usual = [_seconds(first)], [_seconds(self.usual)]
+        while sum(without) + sum(usual) < seconds and len(usual) < 15:
+            without.append(_seconds(self.results(tuning, len(usual), self._limit)))
+            usual.append(_seconds(self.results(Tuning(), len(usual), None)))
+        return min(geometric_mean(without) / geometric_mean(usual), GIVEN_UP)
+
+    def phases(self) -> Phases:
+        descent = Descent(self._problems[0], 0, Tuning())
+        for k, (problem, result) in enumerate(zip(self._problems, self.usual, strict=True)):
+            steps = descent.run(problem, len(self._problems) - 1 - k)
+            for _ in range(result.epochs + 1):
+                next(steps)
+        return descent.phases
+
+
+def _seconds(results: list[Result]) -> float:
+    return sum(own.cpu_seconds if own.status == "converged" else math.inf for own in results)
+
+
+def _footprint(results: list[Result]) -> list[tuple[float, float]]:
+    return [(own.final_work, own.final_objective) for own in results]
+
+
+def print_table(slowdowns: dict[str, dict[str, float]]) -> bool:
+    """Returns whether every heuristic is worthwhile somewhere."""
+    print("| without | problems changed | their geometric mean | the most | on |")
+    print("|---|--:|--:|--:|---|")
+    for name, by_case in slowdowns.items():
+        changed = [ratio for ratio in by_case.values() if ratio != 1.0]
+        worst, mean = max(by_case, key=by_case.__getitem__), geometric_mean(changed or [1.0])
+        print(f"| {name} | {len(changed)} | {mean:.2f} | {by_case[worst]:.2f} | {worst} |")
+    return all(max(by_case.values()) >= WORTHWHILE for by_case in slowdowns.values())
+
+
+def main() -> int:
+    parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
+    add, suites = parser.add_argument, SUITES | {"digits": DIGITS}
+    add(
+        "--suite",
+        nargs="+",
+        choices=list(suites),
+        default=["main", "paths", "ridge", "hard", "digits"],
+    )
+    add("--data", type=Path, help="a folder with the files; without it, named sets are downloaded")
+    add("--only", nargs="+", default=[""], metavar="TEXT", help="cases whose names hold any TEXT")
+    add("--off", nargs="+", default=[""], metavar="TEXT", help="heuristics, likewise")
+    add("--seconds", type=float, default=1.0, help="to spend on a heuristic and a problem")
+    add("--phases", action="store_true", help="only print the phases' milliseconds and counts")
+    options = parser.parse_args()
+    chosen = {name: OFF[name] for name in OFF if any(text in name for text in options.off)}
+    slowdowns: dict[str, dict[str, float]] = {name: {} for name in chosen}
+    cases = [case for suite in options.suite for case in suites[suite]]
+    with threadpool_limits(1):
+        for case in (case for case in cases if any(text in str(case) for text in options.only)):
+            try:
+                tol = CERTIFIED_GAP if case in DIGITS else TOLERANCE
+                trial = Trial(problems := pose(case, options.data), optima(problems), tol)
+            except data.Missing as error:
+                print(f"{case} is left out: {error}", file=sys.stderr)
+                continue
+            if options.phases:
+                phases = trial.phases()._asdict().items()
+                print(
+                    case, *(f"{name} {1e3 * own.seconds:.1f}/{own.count}" for name, own in phases)
+                )
+                continue
+            for name, changes in chosen.items():
+                ratio = trial.slowdown(replace(Tuning(), **changes), options.seconds)
+                slowdowns[name][str(case)] = ratio
+                print(f"{case}: without {name}, {ratio:.2f}", file=sys.stderr, flush=True)
+    return 0 if options.phases or print_table(slowdowns) else 1
+
+
+if __name__ == "__main__":
+    sys.exit(main())

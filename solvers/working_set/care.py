@@ -1,0 +1,40 @@
+"""How a run is faring, and so which shortcuts it may still take."""
+
+from .tuning import Tuning
+
+
+class Care:
+    """A run gives up its shortcuts one by one, as its iterations add up or a step fails."""
+
+    def __init__(self, is_quadratic: bool, tuning: Tuning) -> None:
+        self._is_quadratic, self._tuning = is_quadratic, tuning
+        self.is_on_path = False
+        self.allows_single_precision = True  # once given up, it is for the rest of a path
+        self.begin_run(points_ahead=0)
+
+    def begin_run(self, points_ahead: int) -> None:
+        self.points_ahead, self.iterations = points_ahead, 0
+        self.is_on_path |= points_ahead > 0
+        self.allows_rough_gram = True  # whose weights lag, or that has more rounding than need be
+        # A Gram matrix that serves many models is better made from all the rows.
+        self.allows_sampling = not (self._is_quadratic or self.is_on_path)
+
+    @property
+    def is_thorough(self) -> bool:
+        """Whether passes are no longer believed when they say that they are done."""
+        return self.iterations >= self._tuning.thorough_after
+
+    @property
+    def is_first_on_path(self) -> bool:
+        """Whether this is a run's first iteration, which on a path starts near the optimum."""
+        return self.is_on_path and not self.iterations
+
+    def count_iteration(self, backtracks: int) -> None:
+        tuning, self.iterations = self._tuning, self.iterations + 1
+        self.allows_sampling &= not backtracks  # a sample may have missed a column's few rows
+        most = tuning.exact_gram_after if self._is_quadratic else tuning.exact_weights_after
+        if self.iterations >= most:
+            self.demand_exact_gram()
+
+    def demand_exact_gram(self) -> None:
+        self.allows_rough_gram = self.allows_sampling = self.allows_single_precision = False

@@ -1,0 +1,72 @@
+"""The rows' weights in a quadratic model."""
+
+import numpy as np
+
+from ..numerics.arrays import Floats
+from ..numerics.jit import kernel
+from ..numerics.vectors import weigh
+from ..problem.objective import Objective
+from ..terms.evaluation import loss_curvatures
+from ..terms.loss import Loss, is_quadratic
+from .position import Position
+from .tuning import Tuning
+
+_LEAST_CAUTION, _MOST_CAUTION = 1e-8, 2.0
+
+
+class Curvature:
+    def __init__(self, problem: Objective, tuning: Tuning) -> None:
+        self._problem, self._tuning = problem, tuning
+        self._caution = tuning.first_caution
+        self._constant: Floats | None = None
+        if is_quadratic(problem.loss_part):
+            self._constant = np.empty(problem.n_rows)
+            rows = problem.loss, np.zeros(problem.n_rows), problem.b, problem.row_weights
+            loss_curvatures(*rows, 1.0, self._constant)
+
+    @property
+    def is_constant(self) -> bool:
+        """Whether a model is F itself. `weights` then returns the same array each time."""
+        return self._constant is not None
+
+    def weights(self, position: Position) -> Floats:
+        if self._constant is not None:
+            return self._constant
+        problem, weights = self._problem, np.empty(self._problem.n_rows)
+        rows = problem.loss, position.predictions(), problem.b, problem.row_weights
+        straight = self._tuning.nearly_straight
+        _fill_weights(*rows, position.slopes(), straight, self._caution, weights)
+        return weights
+
+    def learn(self, was_good: bool) -> None:
+        """From the first trial of a step."""
+        tuning = self._tuning
+        caution = self._caution * (
+            tuning.caution_after_good if was_good else tuning.caution_after_poor
+        )
+        self._caution = min(max(caution, _LEAST_CAUTION), _MOST_CAUTION)
+
+
+@kernel
+def _fill_weights(
+    loss: Loss,
+    Ax: Floats,
+    b: Floats,
+    row_weights: Floats | None,
+    slopes: Floats,
+    nearly_straight: float,
+    caution: float,
+    weights: Floats,
+) -> None:
+    for r in range(len(b)):  # magnitudes keep the model convex
+        weights[r] = abs(loss.curvature(Ax[r], b[r]))
+    straight = 0
+    for r in range(len(b)):
+        weights[r] = weigh(row_weights, r, weights[r])
+        straight += weights[r] < nearly_straight * abs(slopes[r])
+    for r in range(len(b) if straight else 0):
+        if weights[r] < nearly_straight * abs(slopes[r]):
+            # Such a row would let the model fall without end, whereas the loss stops at zero.
+            value = max(loss.value(Ax[r], b[r]), 1e-300)
+            bent = min(caution * loss.derivative(Ax[r], b[r]) ** 2 / value, loss.max_curvature)
+            weights[r] = max(weights[r], weigh(row_weights, r, bent))

@@ -1,0 +1,79 @@
+"""The rows' weights in a Gram matrix. While a run allows it, they lag or are a sample."""
+
+import numpy as np
+
+from ..matrix.dense import Dense
+from ..numerics.arrays import Floats
+from ..numerics.jit import kernel
+from ..numerics.randomness import Random
+from ..problem.objective import Objective
+from .care import Care
+from .gram import Gram
+from .tuning import Tuning
+
+
+class GramWeights:
+    def __init__(self, problem: Objective, random: Random, tuning: Tuning) -> None:
+        self._n_rows, self._random, self._tuning = problem.n_rows, random, tuning
+        self._is_dense = isinstance(problem.matrix, Dense)
+        self._sampled_from: Floats | None = None  # the weights, if the Gram matrix has a sample
+
+    def share_of_rows(self, n_columns: int, care: Care) -> float:
+        """What a new Gram matrix reads. A sample of sparse data would lose its rare columns."""
+        is_large = self._is_large(n_columns)
+        share = self._tuning.sampled_rows * n_columns / self._n_rows
+        return (
+            share if self._is_dense and is_large and care.allows_sampling and share < 0.5 else 1.0
+        )
+
+    def for_new(self, weights: Floats, n_columns: int, care: Care) -> Floats:
+        share = self.share_of_rows(n_columns, care)
+        self._sampled_from = weights if share < 1.0 else None
+        if share == 1.0:
+            return weights
+        sample(
+            weights, float(weights.mean()) / share, self._random, sampled := np.empty(len(weights))
+        )
+        return sampled
+
+    def refresh(self, gram: Gram, weights: Floats, single: bool, care: Care) -> None:
+        """Read again only what has changed much, if that is allowed."""
+        n, source, lag = len(gram.columns), self._sampled_from, self._tuning.curvature_lag
+        if source is not None:
+            if care.allows_sampling and np.abs(weights - source).sum() <= lag * source.sum():
+                return
+        elif care.allows_rough_gram and self.share_of_rows(n, care) == 1.0:
+            amended = np.empty(len(weights))
+            changed, weighted = amend_weights(gram.weights, weights, lag, amended)
+            if not changed:
+                return
+            if changed < self._tuning.most_amended * weighted and self._is_large(n):
+                gram.amend(amended, single)
+                return
+        gram.reweigh(self.for_new(weights, n, care), single)
+
+    def _is_large(self, n_columns: int) -> bool:
+        return self._n_rows * n_columns**2 >= self._tuning.worth_sparing
+
+
+@kernel
+def amend_weights(held: Floats, weights: Floats, lag: float, amended: Floats) -> tuple[int, int]:
+    """Take the weights that are off by over the share `lag`. Counts them, and those above 0."""
+    changed = weighted = 0
+    for r in range(len(weights)):
+        is_off = abs(weights[r] - held[r]) > lag * max(weights[r], held[r])
+        amended[r] = weights[r] if is_off else held[r]
+        changed, weighted = changed + is_off, weighted + (weights[r] > 0.0)
+    return changed, weighted
+
+
+@kernel
+def sample(weights: Floats, least: float, random: Random, sampled: Floats) -> None:
+    """A weight under `least` becomes that or 0. Systematic sampling spreads the rows evenly."""
+    owed = least * random.uniform()
+    for r in range(len(weights)):
+        sampled[r] = weights[r]
+        if weights[r] < least:
+            owed += weights[r]
+            sampled[r] = least if owed >= least else 0.0
+            owed -= sampled[r]

@@ -1,0 +1,69 @@
+"""Minimises a model on its Gram matrix: passes find the support, and Newton steps finish on it."""
+
+import numpy as np
+
+from ..numerics.jit import of_fixed_types
+from ..numerics.randomness import Random
+from . import costs
+from .care import Care
+from .factor import Factor
+from .gram import Gram
+from .hessian import block_metrics
+from .model import Model, Trial, make_model
+from .newton import Newton
+from .passes import MOST_PASSES, make_pass_space, take_passes
+from .position import Expansion, Subset
+from .tuning import Tuning
+
+
+class OnGram:
+    def __init__(
+        self, is_quadratic: bool, widest: int, newton: Newton, random: Random, tuning: Tuning
+    ) -> None:
+        self._is_quadratic, self._widest, self._tuning = is_quadratic, widest, tuning
+        self._newton, self._random, self._take_passes = newton, random, of_fixed_types(take_passes)
+        self._prepared_for: tuple[Gram, int] | None = None  # with its version
+
+    def model(self, at: Expansion, subset: Subset, gram: Gram) -> Model:
+        if self._prepared_for != (gram, gram.version):
+            n, order, widest = len(subset.columns), np.arange(len(subset.blocks)), self._widest
+            self._prepared_for, self._G, self._hessian = (
+                (gram, gram.version),
+                gram.products,
+                gram.hessian(),
+            )
+            self._metrics = block_metrics(self._hessian, subset.regulariser.blocks.starts, widest)
+            self._space = make_pass_space(n, n, order, self._random, widest, self._tuning)
+        return make_model(at, subset, self._hessian, self._metrics, gram.means)
+
+    def minimise(
+        self, model: Model, trial: Trial, factor: Factor, keeps_factor: bool, care: Care
+    ) -> tuple[float, int]:
+        """Move the trial, on the latest model. Returns Q and the number of passes."""
+        tuning, n = self._tuning, len(trial.y)
+        accuracy = (
+            tuning.accuracy_on_exact_gram
+            if self._is_quadratic and not care.is_first_on_path
+            else tuning.accuracy_on_gram
+        )
+        # Passes also say that they are done where they are only slow, which a Newton step shows.
+        trusts_passes = self._is_quadratic and not care.is_thorough
+        # They get about half the time of such a step.
+        moving = int(np.count_nonzero(trial.y)) or n
+        share = 0.5 * costs.newton_step(moving, keeps_factor) / costs.pass_over_gram(n, moving)
+        limit, value, passes, is_best_of_face = min(2 + int(share), MOST_PASSES), 0.0, 0, False
+        for _ in range(tuning.most_newton_steps):
+            before = value
+            value, taken, sufficed = self._take_passes(model, trial, accuracy, limit, self._space)
+            passes += taken
+            if (sufficed and trusts_passes) or (
+                is_best_of_face and before - value <= accuracy * -value
+            ):
+                break
+            before = value
+            value, is_best_of_face = self._newton.step_by_factor(
+                model, trial, value, self._G, factor
+            )
+            if before - value <= accuracy * -value:
+                break
+        return value, passes
