@@ -1,15 +1,17 @@
 """One run in this process, on the caller's own arrays."""
 
+import functools
+import sys
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from importlib.resources import files
-from typing import overload
+from typing import get_args, overload
 
 import numpy as np
 from numpy.typing import ArrayLike
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
-from threadpoolctl import threadpool_limits
+from threadpoolctl import ThreadpoolController
 
 from . import advice, datasets, solvers
 from .config.schema import (
@@ -91,7 +93,7 @@ def solve(
         notices.append("f_star has no effect with a loss that is not convex.")
     for notice in *notices, *advice.on_problem(problem, name, names):
         warnings.warn(notice, stacklevel=2)
-    with threadpool_limits(1):
+    with _thread_pools(len(sys.modules)).limit(limits=1):
         results = solvers.run_path(
             solver,
             problems,
@@ -107,24 +109,34 @@ def solve(
 
 def _checked(keys: Mapping[str, Value]) -> dict[str, Value]:
     """Every key's value, converted and checked as a sweep's would be."""
-    config, objects = OmegaConf.structured(config_schema()), {}
+    values = {key: KEYS[key].default for key in _KEYS}
     for key, value in keys.items():
         if key not in _KEYS:
             choices = offer_choices(key, (*_ARGUMENTS, *_KEYS), "keys")
             raise ConfigError(f"solve() has no key {key}. {choices}")
         if key in PARTS and not isinstance(value, str):
-            objects[key] = _checked_part(key, value)
+            values[key] = _checked_part(key, value)
         elif key in VECTOR_RULES or key == "measures":
-            objects[key] = value
+            values[key] = value
         else:
-            try:
-                config[key] = value.item() if isinstance(value, np.generic) else value
-            except OmegaConfBaseException as error:
-                raise ConfigError(f"{key}={value}: {first_line(error)}.") from None
-    values = {key: config[key] for key in _KEYS}
-    for key, value in values.items():
-        check_value(KEYS[key], value)
-    return values | objects
+            values[key] = _converted(key, value.item() if isinstance(value, np.generic) else value)
+            check_value(KEYS[key], values[key])
+    return values
+
+
+def _converted(key: str, value: Value) -> Value:
+    """OmegaConf takes longer than a small solve, so it sees only what is not plainly right."""
+    kinds = get_args(KEYS[key].type) or (KEYS[key].type,)
+    if type(value) in kinds:
+        return value
+    if type(value) is int and float in kinds and abs(value) < 2**53:
+        return float(value)
+    config = OmegaConf.structured(config_schema())
+    try:
+        config[key] = value
+        return config[key]
+    except OmegaConfBaseException as error:
+        raise ConfigError(f"{key}={value}: {first_line(error)}.") from None
 
 
 def _checked_part(kind: str, part: object) -> solvers.Part:
@@ -142,16 +154,27 @@ def _chosen(
         if misplaced := [key for key in _METHOD_KEYS if key in given]:
             raise ConfigError(f"Give {', '.join(misplaced)} to the solver's own constructor.")
         return solver
+    cls, taken = _built_in(solver)
+    return cls(**{key: config[key] for key in taken})
+
+
+@functools.cache
+def _built_in(name: str) -> tuple[Callable[..., Solver], Iterable[str]]:
+    """The solver's class, and the keys that it takes."""
     folder = files("harness.conf") / "solver"
     configs = {file.name.removesuffix(".yaml"): file for file in folder.iterdir()}
-    if solver not in configs:
-        choices = offer_choices(solver, sorted(configs))
-        raise ConfigError(f"solver={solver}: no such solver. {choices}")
-    code = Code(OmegaConf.select(OmegaConf.create(configs[solver].read_text()), "_target_"))
+    if name not in configs:
+        choices = offer_choices(name, sorted(configs))
+        raise ConfigError(f"solver={name}: no such solver. {choices}")
+    code = Code(OmegaConf.select(OmegaConf.create(configs[name].read_text()), "_target_"))
     cls = Imports().load(code)
-    taken = keys_taken(cls, parameters_of(cls, Solver, code))
-    made: Solver = cls(**{key: config[key] for key in taken})
-    return made
+    return cls, tuple(keys_taken(cls, parameters_of(cls, Solver, code)))
+
+
+@functools.lru_cache(maxsize=1)
+def _thread_pools(n_modules: int) -> ThreadpoolController:
+    """To find them takes milliseconds, and only an import brings a new one."""
+    return ThreadpoolController()
 
 
 def _start(problem: Problem, x0: ArrayLike | Result, names: Sequence[str]) -> solvers.Floats:

@@ -3,6 +3,7 @@
 import numpy as np
 from scipy import sparse
 
+from ...finite import all_finite
 from ..errors import ContentError
 from ..limits import check_size
 from ..records import Array, Data, Description, Matrix
@@ -112,8 +113,7 @@ def densified(A: Matrix) -> Matrix:
 
 def _check_finite(A: Matrix) -> None:
     values = A.data if sparse.issparse(A) else A.ravel(order="F")
-    # Unlike isfinite, min and max need no array as large as the data.
-    if not values.size or np.isfinite([values.min(), values.max()]).all():
+    if all_finite(values):
         return
     first = int(np.isfinite(values).argmin())
     if sparse.issparse(A):

@@ -6,7 +6,7 @@ The keys of problems, methods and runs are declared in the solvers, on the class
 import copy
 from collections.abc import Mapping
 from dataclasses import dataclass, field, make_dataclass
-from functools import partial
+from functools import cache, partial
 from typing import Any
 
 from omegaconf import MISSING
@@ -80,9 +80,10 @@ KEYS: dict[str, Key] = dict(
 )
 
 
-def keys_for(*roles: Role) -> list[str]:
+@cache
+def keys_for(*roles: Role) -> tuple[str, ...]:
     """The keys that a problem, a solver or the runner is given, by their role."""
-    return [name for name, declared in solvers.KEYS.items() if declared.role in roles]
+    return tuple(name for name, declared in solvers.KEYS.items() if declared.role in roles)
 
 
 def config_schema() -> type:

@@ -1,11 +1,10 @@
 """Checks a caller's arrays, and brings them into the form that the kernels need."""
 
-import math
-
 import numpy as np
 import scipy.sparse
 from numpy.typing import ArrayLike
 
+from ...finite import all_finite
 from ..errors import NotApplicable
 from ..numerics.arrays import DataMatrix, Floats, Integers
 from ..terms.loss import Loss
@@ -80,8 +79,7 @@ def as_columns(A: DataMatrix) -> DataMatrix:
     except (TypeError, ValueError) as error:
         raise ValueError(f"A is not a valid matrix of real numbers: {error}") from error
     values = A.data if sparse else A
-    # Unlike isfinite, min and max need no array as large as the data.
-    if values.size and not (math.isfinite(values.min()) and math.isfinite(values.max())):
+    if not all_finite(values):
         raise ValueError("A holds NaN or infinity")
     return A
 
