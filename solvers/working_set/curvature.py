@@ -20,9 +20,8 @@ class Curvature:
         self._caution = tuning.first_caution
         self._constant: Floats | None = None
         if is_quadratic(problem.loss_part):
-            self._constant = np.empty(problem.n_rows)
-            rows = problem.loss, np.zeros(problem.n_rows), problem.b, problem.row_weights
-            loss_curvatures(*rows, 1.0, self._constant)
+            at_zero, at_targets = map(self._true_at, (np.zeros(problem.n_rows), problem.b.copy()))
+            self._constant = at_zero if (at_zero == at_targets).all() else None
 
     @property
     def is_constant(self) -> bool:
@@ -36,6 +35,20 @@ class Curvature:
         rows = problem.loss, position.predictions(), problem.b, problem.row_weights
         straight = self._tuning.nearly_straight
         _fill_weights(*rows, position.slopes(), straight, self._caution, weights)
+        return weights
+
+    def refutes_constant(self, position: Position) -> bool:
+        """Whether the loss has just proved not to be quadratic. The weights then start to vary."""
+        if self._constant is None:
+            return False
+        if (self._true_at(position.predictions()) == self._constant).all():
+            return False
+        self._constant = None
+        return True
+
+    def _true_at(self, Ax: Floats) -> Floats:
+        problem, weights = self._problem, np.empty(len(Ax))
+        loss_curvatures(problem.loss, Ax, problem.b, problem.row_weights, 1.0, weights)
         return weights
 
     def learn(self, was_good: bool) -> None:

@@ -128,7 +128,7 @@ class Descent:
         step, predicted, gradient = proposal
         # With a gradient the model is F itself, so a run's first step can skip the line search.
         is_first = not self._care.iterations and at.C == self._problem.C
-        if gradient is None or not is_first or not predicted < 0.0:
+        if gradient is None or not (is_first and self._curvature.is_constant and predicted < 0.0):
             return self._search.move_along(at, step, predicted)
         self._search.take(step)
         self._screen.accept(self.position, gradient, step.subset)
@@ -137,6 +137,8 @@ class Descent:
     def _take_stock(self, at: Expansion, gain: float) -> bool:
         """Whether another Newton step may help. A run that took a shortcut gets another try."""
         care, gains = self._care, self._gains
+        if self._curvature.refutes_constant(self.position):
+            return True
         if at.C < self._problem.C:
             if not gain:
                 self._selection.relax()

@@ -27,11 +27,8 @@ class OnGram:
     def model(self, at: Expansion, subset: Subset, gram: Gram) -> Model:
         if self._prepared_for != (gram, gram.version):
             n, order, widest = len(subset.columns), np.arange(len(subset.blocks)), self._widest
-            self._prepared_for, self._G, self._hessian = (
-                (gram, gram.version),
-                gram.products,
-                gram.hessian(),
-            )
+            self._prepared_for = gram, gram.version
+            self._G, self._hessian = gram.products, gram.hessian()
             self._metrics = block_metrics(self._hessian, subset.regulariser.blocks.starts, widest)
             self._space = make_pass_space(n, n, order, self._random, widest, self._tuning)
         return make_model(at, subset, self._hessian, self._metrics, gram.means)
@@ -41,11 +38,9 @@ class OnGram:
     ) -> tuple[float, int]:
         """Move the trial, on the latest model. Returns Q and the number of passes."""
         tuning, n = self._tuning, len(trial.y)
-        accuracy = (
-            tuning.accuracy_on_exact_gram
-            if self._is_quadratic and not care.is_first_on_path
-            else tuning.accuracy_on_gram
-        )
+        # An exact model is worth solving well, unless a path has left little to gain.
+        is_worth_more = self._is_quadratic and not care.is_first_on_path
+        accuracy = tuning.accuracy_on_exact_gram if is_worth_more else tuning.accuracy_on_gram
         # Passes also say that they are done where they are only slow, which a Newton step shows.
         trusts_passes = self._is_quadratic and not care.is_thorough
         # They get about half the time of such a step.
@@ -56,9 +51,8 @@ class OnGram:
             before = value
             value, taken, sufficed = self._take_passes(model, trial, accuracy, limit, self._space)
             passes += taken
-            if (sufficed and trusts_passes) or (
-                is_best_of_face and before - value <= accuracy * -value
-            ):
+            agrees_with_newton = is_best_of_face and before - value <= accuracy * -value
+            if (sufficed and trusts_passes) or agrees_with_newton:
                 break
             before = value
             value, is_best_of_face = self._newton.step_by_factor(

@@ -4,13 +4,19 @@ import numpy as np
 import pytest
 
 import harness
-from harness.solvers import FISTA, Loss, Problem, run, run_path
+from harness.solvers import FISTA, Problem, run, run_path
 from harness.solvers.certificate.bounds import Bounds
 from harness.solvers.certificate.gaps import GapTracker
 from harness.solvers.terms.loss import is_quadratic
 from harness.solvers.working_set import WorkingSet
 from tests.solvers.reference import Reference
-from tests.solvers.working_set.cases import CONVEX_LOSSES, make_data, make_problem, scipy_optimum
+from tests.solvers.working_set.cases import (
+    CONVEX_LOSSES,
+    StraightInBetween,
+    make_data,
+    make_problem,
+    scipy_optimum,
+)
 
 
 @pytest.mark.parametrize("penalty", ["l1", "group", "elastic_net"])
@@ -66,22 +72,6 @@ def test_a_path_of_unlike_problems_scores_each_by_its_own_data():
     problems = [Problem(A, targets, "squared", "l1") for targets in (b, -b)]
     first, second = run_path(FISTA(), problems, max_epochs=3)
     assert second.trace["objective"][0] == pytest.approx(Reference(problems[1]).F(first.x))
-
-
-class StraightInBetween(Loss):
-    """The squared loss, but linear for residuals from 5 to 40."""
-
-    max_curvature = 1.0
-
-    def value(self, z, b):
-        near, far = min(abs(z - b), 5.0), max(abs(z - b) - 40.0, 0.0)
-        return near * (abs(z - b) - 0.5 * near) + 0.5 * far * far
-
-    def derivative(self, z, b):
-        return np.sign(z - b) * (min(abs(z - b), 5.0) + max(abs(z - b) - 40.0, 0.0))
-
-    def curvature(self, z, b):
-        return 0.0 if 5.0 < abs(z - b) <= 40.0 else 1.0
 
 
 def test_a_loss_that_only_seems_quadratic_is_not_called_converged_early(interpreted):

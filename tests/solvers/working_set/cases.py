@@ -5,10 +5,26 @@ import scipy.optimize
 import scipy.sparse
 import scipy.special
 
-from harness.solvers import Problem
+from harness.solvers import Loss, Problem
 
 CONVEX_LOSSES = ("squared", "squared_hinge", "logistic")
 PENALTIES = ("l1", "group", "elastic_net", "nonnegative")
+
+
+class StraightInBetween(Loss):
+    """The squared loss, but linear for residuals from 5 to 40."""
+
+    max_curvature = 1.0
+
+    def value(self, z, b):
+        near, far = min(abs(z - b), 5.0), max(abs(z - b) - 40.0, 0.0)
+        return near * (abs(z - b) - 0.5 * near) + 0.5 * far * far
+
+    def derivative(self, z, b):
+        return np.sign(z - b) * (min(abs(z - b), 5.0) + max(abs(z - b) - 40.0, 0.0))
+
+    def curvature(self, z, b):
+        return 0.0 if 5.0 < abs(z - b) <= 40.0 else 1.0
 
 
 def make_data(n_rows=120, n_features=23, density=0.5, seed=0, classification=True, noise=1.0):

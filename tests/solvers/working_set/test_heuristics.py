@@ -14,7 +14,13 @@ from harness.solvers.working_set import WorkingSet
 from harness.solvers.working_set.descent import Descent
 from harness.solvers.working_set.screening import Screen
 from harness.solvers.working_set.tuning import Tuning
-from tests.solvers.working_set.cases import make_data, make_problem, scipy_optimum, smooth_part
+from tests.solvers.working_set.cases import (
+    StraightInBetween,
+    make_data,
+    make_problem,
+    scipy_optimum,
+    smooth_part,
+)
 
 
 @dataclass
@@ -58,6 +64,13 @@ def test_a_users_quadratic_loss_takes_the_route_of_ours(interpreted):
     ):
         assert theirs.Ax is None and theirs.work == ours.work  # it has not read the data again
         np.testing.assert_allclose(theirs.x, ours.x, atol=1e-12)
+
+
+def test_a_loss_that_passes_for_quadratic_and_is_not_still_reaches_its_optimum(interpreted):
+    problem = Problem(np.ones((2, 1)), [0.0, 41.0], StraightInBetween(), "l1", C=3.0)
+    assert is_quadratic(problem.loss_part)
+    # For x from 1 to 5 the second row pulls with a slope of 5, so 3 (x - 5) + 1 = 0.
+    assert run(WorkingSet(), problem, tol=1e-12).x == pytest.approx([14 / 3])
 
 
 @pytest.fixture(scope="module")
