@@ -146,6 +146,8 @@ def further_runs():
         A, b = data(n_rows=9, n_features=70)
         ridge = Problem(layout(A), b, "squared", "elastic_net", l1_ratio=0)
         assert run(WorkingSet(), ridge).status == "converged"
+    boxed = Problem(*data(n_rows=31, n_features=13), "squared_hinge", Box(), 3)
+    assert find_optimum(boxed).certified  # its faces come from differences of the prox
     for part in (
         Box(),
         LogCosh(),

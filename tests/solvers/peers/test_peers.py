@@ -1,17 +1,15 @@
 import dataclasses
-import shutil
 import subprocess
 import sys
 from itertools import islice
-from pathlib import Path
 
 import numpy as np
 import pytest
 import scipy.sparse
 
-import harness
 from harness.solvers import LOSSES, PENALTIES, Problem, run
 from harness.solvers.peers import Adelie, Celer, Liblinear, Skglm, Sklearn
+from tests.solvers.numerics.copies import copy_solvers
 from tests.solvers.peers import cases
 from tests.solvers.peers.cases import make
 from tests.solvers.working_set.cases import make_data, make_problem, scipy_optimum
@@ -170,13 +168,9 @@ def test_a_method_is_checked_and_never_ignored():
 
 @pytest.mark.slow
 def test_an_edit_to_one_peer_changes_its_digest_alone(tmp_path):
-    ignored = shutil.ignore_patterns("__pycache__")
-    copy = tmp_path / "copy_"
-    shutil.copytree(Path(harness.solvers.__file__).parent, copy / "solvers", ignore=ignored)
-    for basic in ("child.py", "files.py", "machine.py"):
-        shutil.copy(Path(harness.__file__).with_name(basic), copy)
+    copy_solvers(tmp_path)
     script = (
-        "from copy_.solvers import code_digest, peers\n"
+        "from copied.solvers import code_digest, peers\n"
         "print(*(code_digest(kind) for kind in (peers.Celer, peers.Skglm, peers.Sklearn)))"
     )
 
@@ -185,6 +179,6 @@ def test_an_edit_to_one_peer_changes_its_digest_alone(tmp_path):
 
     before = digests()
     for name, edit in (("celer", "X = 1"), ("outside/skglm", "X = 1"), ("sklearn", "# prose")):
-        with (copy / "solvers" / "peers" / f"{name}.py").open("a") as file:
+        with (tmp_path / "copied/solvers/peers" / f"{name}.py").open("a") as file:
             print(edit, file=file)
     assert [old == new for old, new in zip(before, digests(), strict=True)] == [False, False, True]
