@@ -2,16 +2,18 @@
 
     python -m benchmarks.ablation [--suite main paths ridge hard digits] [--data FOLDER] [--phases]
 
-Each heuristic is switched off in turn, on the problems of `time_to_optimum`. It exits with status 1
-if one saves less than 5% on every problem.
+Each heuristic is switched off in turn, for one run on each problem of `time_to_optimum`. The
+largest of so many noisy ratios means little, so the most promising problems are then timed again,
+with new seeds. It exits with status 1 if a heuristic saves less than 5% on each of those.
 """
 
 import argparse
 import math
 import sys
+import time
 from dataclasses import replace
 from pathlib import Path
-from statistics import geometric_mean
+from statistics import median
 from typing import Any
 
 from threadpoolctl import threadpool_limits
@@ -39,7 +41,8 @@ DIGITS = [
     Case("awkward/seconds.npz", "squared", "group", 1.0),
     Case("awkward/signs.npz", "squared", "nonnegative", 1.0),
 ]
-WORTHWHILE, GIVEN_UP = 1.05, 10.0  # times the seconds with all the heuristics
+WORTHWHILE, GIVEN_UP = 1.05, 5.0  # times the seconds with all the heuristics
+FINALISTS = 3
 NEVER = 10**9
 OFF: dict[str, dict[str, Any]] = {
     "extrapolation along a path": {"extrapolates": False},
@@ -70,6 +73,8 @@ OFF: dict[str, dict[str, Any]] = {
     "bending straight rows": {"nearly_straight": 0.0},
     "polishing a slow descent": {"polish_after": NEVER},
 }
+# Without either, some of the tests' degenerate problems lose their certificate.
+FOR_CERTIFICATES = "bending straight rows", "polishing a slow descent"
 
 
 class Trial:
@@ -87,16 +92,22 @@ class Trial:
         limits: dict[str, Any] = {"tol": self._tol, "max_seconds": limit}
         return run_path(solver(seed), self._problems, f_stars=self._f_stars, **limits)
 
+    def first_slowdown(self, tuning: Tuning) -> float | None:
+        """From one run. None if no step differs."""
+        results = self.results(tuning, 0, self._limit)
+        if _footprint(results) == _footprint(self.usual):
+            return None
+        return min(_seconds(results) / _seconds(self.usual), GIVEN_UP)
+
     def slowdown(self, tuning: Tuning, seconds: float) -> float:
-        """In CPU time, over as many seeds as fit. Noise counts for nothing if no step differs."""
-        first = self.results(tuning, 0, self._limit)
-        if _footprint(first) == _footprint(self.usual):
-            return 1.0
-        without, usual = [_seconds(first)], [_seconds(self.usual)]
-        while sum(without) + sum(usual) < seconds and len(usual) < 15:
-            without.append(_seconds(self.results(tuning, len(usual), self._limit)))
-            usual.append(_seconds(self.results(Tuning(), len(usual), None)))
-        return min(geometric_mean(without) / geometric_mean(usual), GIVEN_UP)
+        """The median ratio of CPU times, over as many other seeds as fit, and three at least."""
+        ratios: list[float] = []
+        end = time.perf_counter() + seconds
+        while len(ratios) < 3 or time.perf_counter() < end:
+            without = _seconds(self.results(tuning, 1 + len(ratios), self._limit))
+            usual = _seconds(self.results(Tuning(), 1 + len(ratios), None))
+            ratios.append(min(without / usual, GIVEN_UP))
+        return median(ratios)
 
     def phases(self) -> Phases:
         descent = Descent(self._problems[0], 0, Tuning())
@@ -115,15 +126,22 @@ def _footprint(results: list[Result]) -> list[tuple[float, float]]:
     return [(own.final_work, own.final_objective) for own in results]
 
 
-def print_table(slowdowns: dict[str, dict[str, float]]) -> bool:
-    """Returns whether every heuristic is worthwhile somewhere."""
-    print("| without | problems changed | their geometric mean | the most | on |")
-    print("|---|--:|--:|--:|---|")
-    for name, by_case in slowdowns.items():
-        changed = [ratio for ratio in by_case.values() if ratio != 1.0]
-        worst, mean = max(by_case, key=by_case.__getitem__), geometric_mean(changed or [1.0])
-        print(f"| {name} | {len(changed)} | {mean:.2f} | {by_case[worst]:.2f} | {worst} |")
-    return all(max(by_case.values()) >= WORTHWHILE for by_case in slowdowns.values())
+def best_case(name: str, trials: dict[Case, Trial], seconds: float) -> tuple[float, Case | None]:
+    """The greatest slowdown without this heuristic that a second timing confirms, and where."""
+    tuning, first = replace(Tuning(), **OFF[name]), {}
+    for case, trial in trials.items():
+        is_twin = case.intercept and case._replace(intercept=False) in trials
+        if ("intercept" in name or not is_twin) and (ratio := trial.first_slowdown(tuning)):
+            first[case] = ratio
+            if ratio == GIVEN_UP:
+                break
+    promising = sorted(first, key=first.__getitem__, reverse=True)[:FINALISTS]
+    confirmed: dict[Case | None, float] = {None: 1.0}
+    for case in promising:
+        if max(confirmed.values()) < 2.0:
+            confirmed[case] = trials[case].slowdown(tuning, seconds)
+    best = max(confirmed, key=confirmed.__getitem__)
+    return confirmed[best], best
 
 
 def main() -> int:
@@ -138,31 +156,29 @@ def main() -> int:
     add("--data", type=Path, help="a folder with the files; without it, named sets are downloaded")
     add("--only", nargs="+", default=[""], metavar="TEXT", help="cases whose names hold any TEXT")
     add("--off", nargs="+", default=[""], metavar="TEXT", help="heuristics, likewise")
-    add("--seconds", type=float, default=1.0, help="to spend on a heuristic and a problem")
+    add("--seconds", type=float, default=1.0, help="for each second timing")
     add("--phases", action="store_true", help="only print the phases' milliseconds and counts")
     options = parser.parse_args()
-    chosen = {name: OFF[name] for name in OFF if any(text in name for text in options.off)}
-    slowdowns: dict[str, dict[str, float]] = {name: {} for name in chosen}
     cases = [case for suite in options.suite for case in suites[suite]]
+    trials, is_met = {}, True
     with threadpool_limits(1):
         for case in (case for case in cases if any(text in str(case) for text in options.only)):
             try:
                 tol = CERTIFIED_GAP if case in DIGITS else TOLERANCE
-                trial = Trial(problems := pose(case, options.data), optima(problems), tol)
+                trials[case] = Trial(problems := pose(case, options.data), optima(problems), tol)
             except data.Missing as error:
                 print(f"{case} is left out: {error}", file=sys.stderr)
-                continue
-            if options.phases:
+        if options.phases:
+            for case, trial in trials.items():
                 phases = trial.phases()._asdict().items()
-                print(
-                    case, *(f"{name} {1e3 * own.seconds:.1f}/{own.count}" for name, own in phases)
-                )
-                continue
-            for name, changes in chosen.items():
-                ratio = trial.slowdown(replace(Tuning(), **changes), options.seconds)
-                slowdowns[name][str(case)] = ratio
-                print(f"{case}: without {name}, {ratio:.2f}", file=sys.stderr, flush=True)
-    return 0 if options.phases or print_table(slowdowns) else 1
+                print(case, *(f"{key} {1e3 * own.seconds:.1f}/{own.count}" for key, own in phases))
+            return 0
+        print("| without | times as long | on |\n|---|--:|---|")
+        for name in (name for name in OFF if any(text in name for text in options.off)):
+            ratio, where = best_case(name, trials, options.seconds)
+            print(f"| {name} | {ratio:.2f} | {where or ''} |", flush=True)
+            is_met &= ratio >= WORTHWHILE or name in FOR_CERTIFICATES
+    return 0 if is_met else 1
 
 
 if __name__ == "__main__":
