@@ -63,7 +63,7 @@ OFF: dict[str, dict[str, Any]] = {
     "remembering the columns' metrics": {"remembers_columns": False},
     "momentum": {"has_momentum": False},
     "noticing a crawl": {"crawl": NEVER},
-    "distrusting slow passes": {"thorough_after": NEVER},
+    "trusting passes on an exact model": {"trusts_passes": False},
     "updating the factor": {"updates_per_factor": 0.0},
     "pinning at edges": {"most_pinned": 0},
     "damping": {"first_damping": 0.0},
@@ -73,8 +73,8 @@ OFF: dict[str, dict[str, Any]] = {
     "bending straight rows": {"nearly_straight": 0.0},
     "polishing a slow descent": {"polish_after": NEVER},
 }
-# Without either, some of the tests' degenerate problems lose their certificate.
-FOR_CERTIFICATES = "bending straight rows", "polishing a slow descent"
+SAME_STEPS = ("differences of the loss",)  # only their cost differs
+FOR_CERTIFICATES = "bending straight rows", "polishing a slow descent"  # on degenerate problems
 
 
 class Trial:
@@ -92,10 +92,10 @@ class Trial:
         limits: dict[str, Any] = {"tol": self._tol, "max_seconds": limit}
         return run_path(solver(seed), self._problems, f_stars=self._f_stars, **limits)
 
-    def first_slowdown(self, tuning: Tuning) -> float | None:
-        """From one run. None if no step differs."""
+    def first_slowdown(self, tuning: Tuning, changes_steps: bool) -> float | None:
+        """From one run. None if the steps should differ where it matters, and do not."""
         results = self.results(tuning, 0, self._limit)
-        if _footprint(results) == _footprint(self.usual):
+        if changes_steps and _footprint(results) == _footprint(self.usual):
             return None
         return min(_seconds(results) / _seconds(self.usual), GIVEN_UP)
 
@@ -131,7 +131,9 @@ def best_case(name: str, trials: dict[Case, Trial], seconds: float) -> tuple[flo
     tuning, first = replace(Tuning(), **OFF[name]), {}
     for case, trial in trials.items():
         is_twin = case.intercept and case._replace(intercept=False) in trials
-        if ("intercept" in name or not is_twin) and (ratio := trial.first_slowdown(tuning)):
+        if is_twin and "intercept" not in name:
+            continue
+        if ratio := trial.first_slowdown(tuning, name not in SAME_STEPS):
             first[case] = ratio
             if ratio == GIVEN_UP:
                 break

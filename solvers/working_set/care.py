@@ -20,11 +20,6 @@ class Care:
         self.allows_sampling = not (self._is_quadratic or self.is_on_path)
 
     @property
-    def is_thorough(self) -> bool:
-        """Whether passes are no longer believed when they say that they are done."""
-        return self.iterations >= self._tuning.thorough_after
-
-    @property
     def is_first_on_path(self) -> bool:
         """Whether this is a run's first iteration, which on a path starts near the optimum."""
         return self.is_on_path and not self.iterations

@@ -42,7 +42,7 @@ class OnGram:
         is_worth_more = self._is_quadratic and not care.is_first_on_path
         accuracy = tuning.accuracy_on_exact_gram if is_worth_more else tuning.accuracy_on_gram
         # Passes also say that they are done where they are only slow, which a Newton step shows.
-        trusts_passes = self._is_quadratic and not care.is_thorough
+        trusts_passes = self._is_quadratic and tuning.trusts_passes
         # They get about half the time of such a step.
         moving = int(np.count_nonzero(trial.y)) or n
         share = 0.5 * costs.newton_step(moving, keeps_factor) / costs.pass_over_gram(n, moving)

@@ -58,6 +58,7 @@ class Tuning:
     has_momentum: bool = True
     sparsa_iterations: int = 5  # on a group
     crawl: int = 5  # models in a row whose decrease has not halved
+    trusts_passes: bool = True  # on an exact model, when they say that they are done
     most_newton_steps: int = 6  # on a Gram matrix
     updates_per_factor: float = 0.08  # of its variables: so many cost as much as a new factor
     most_pinned: int = 256  # edges that one Newton step may stop at
@@ -80,7 +81,6 @@ class Tuning:
     caution_after_poor: float = 8.0
 
     # After so many iterations at one C, the problem counts as ill-conditioned, in rising degree.
-    thorough_after: int = 3
     exact_gram_after: int = 3  # for a quadratic loss
     exact_weights_after: int = 12  # for any other
     polish_after: int = 25

@@ -20,7 +20,7 @@ from .newton import damp
 from .polish import polish
 from .tuning import Tuning
 
-_ON_GRAM = Tuning(first_expected_passes=1e9, ascends_dual=False, thorough_after=0)
+_ON_GRAM = Tuning(first_expected_passes=1e9, ascends_dual=False, trusts_passes=False)
 _ON_COLUMNS = replace(_ON_GRAM, most_gram_columns=0, accuracy_on_columns=0.0, most_passes=2)
 
 
