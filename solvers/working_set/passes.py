@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..bcd.sparsa import SparsaSpace, sparsa
+from ..bcd.sparsa import SparsaSpace, make_sparsa_space, sparsa
 from ..numerics.arrays import Floats, Integers
 from ..numerics.jit import helper, inlined, kernel
 from ..numerics.randomness import Random
@@ -36,21 +36,10 @@ class PassSpace(NamedTuple):
 def make_pass_space(
     n: int, length: int, order: Integers, random: Random, widest: int, tuning: Tuning
 ) -> PassSpace:
-    previous, v = (
-        Trial(np.zeros(n), np.zeros(length + 1)),
-        np.empty((6, widest)),
-    )
-    sparsa_space = SparsaSpace(v[2], v[3], v[4], v[5])
+    previous, values = Trial(np.zeros(n), np.zeros(length + 1)), np.empty(MOST_PASSES + 1)
+    on_block = np.empty(widest), np.empty(widest), make_sparsa_space(widest)
     return PassSpace(
-        order,
-        random,
-        previous,
-        np.empty(MOST_PASSES + 1),
-        v[0],
-        v[1],
-        sparsa_space,
-        tuning.has_momentum,
-        tuning.sparsa_iterations,
+        order, random, previous, values, *on_block, tuning.has_momentum, tuning.sparsa_iterations
     )
 
 
