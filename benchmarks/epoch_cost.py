@@ -1,6 +1,6 @@
 """The cost of an epoch, in units of one product A.T @ v.
 
-    python -m benchmarks.epoch_cost [--data FOLDER] [--only hinge|smooth|twins|methods]
+    python -m benchmarks.epoch_cost [--data FOLDER] [--only hinge|smooth|twins|methods|updates]
 
 C is 1 and sampling is uniform, unless a method's name says otherwise. The unit is SciPy's product
 for sparse data and BLAS gemv for dense data, on the same memory-mapped matrix and one thread. It is
@@ -12,6 +12,7 @@ import argparse
 import re
 import sys
 from collections.abc import Callable, Iterator
+from itertools import product
 from pathlib import Path
 from statistics import geometric_mean, median
 from time import perf_counter
@@ -22,6 +23,8 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from examples.log_cosh import LogCosh
+from examples.my_armijo import MyArmijo
+from examples.my_gradient import MyGradient
 from examples.my_scalar import MyScalar
 from examples.my_uniform import MyUniform
 from harness.solvers import APPROX, BCD, FISTA, Loss, Problem, Solver, warm_up
@@ -39,7 +42,16 @@ OTHERS: dict[str, Solver] = {
     "RCD anderson=5": BCD("scalar", anderson=5),
     "APPROX": APPROX(),
 }
-TWINS = {"my_uniform": BCD("scalar", sampling=MyUniform()), "my_scalar": BCD(MyScalar())}
+TWINS: dict[str, tuple[Solver, dict[str, Solver]]] = {  # built-in methods, and the examples' copies
+    "RCD": (RCD, {"my_uniform": BCD("scalar", sampling=MyUniform()), "my_scalar": BCD(MyScalar())}),
+    "inner=gradient": (BCD(inner="gradient"), {"my_gradient": BCD(inner=MyGradient())}),
+    "VM-10": (VM, {"my_armijo": BCD(step_rule=MyArmijo())}),
+}
+UPDATES: dict[str, Solver] = {
+    **{f"VM-10, {size}": BCD(blocks_per_update=size) for size in (1, 2, 16, "all")},
+    **{f"RCD, {size}": BCD("scalar", blocks_per_update=size) for size in (1, 16)},
+    "L-BFGS-10, all": BCD("lbfgs", blocks_per_update="all"),
+}
 _TWIN_TARGET = 1.15
 _STAND_INS = {"imdb_tfidf": "zipf_words", "ng20_bigram": "zipf_bigrams"}
 
@@ -68,9 +80,11 @@ def tables(part: str) -> Iterator[Table]:
                 targets = {"VM-10": 8.0, "RCD": 4.0} if loss == "logistic" else {}
                 yield Table((*texts[:2], "dense"), loss, penalty, methods, targets)
     elif part == "twins":
-        targets = dict.fromkeys(TWINS, _TWIN_TARGET)
-        for name in texts[:2]:
-            yield Table((name,), "squared_hinge", "group", {"RCD": RCD, **TWINS}, targets, "RCD")
+        for (ours, (solver, twins)), name in product(TWINS.items(), texts[:2]):
+            targets = dict.fromkeys(twins, _TWIN_TARGET)
+            yield Table((name,), "squared_hinge", "group", {ours: solver, **twins}, targets, ours)
+    elif part == "updates":
+        yield Table(texts, "squared_hinge", "group", UPDATES, {})
     else:
         yield Table(texts[:2], "squared_hinge", "group", OTHERS, {})
 
@@ -146,7 +160,7 @@ def vector_instructions() -> dict[str, int]:
 
 
 def main() -> int:
-    parts = "hinge", "smooth", "twins", "methods"
+    parts = "hinge", "smooth", "twins", "methods", "updates"
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--data", type=Path, help="a folder with w8a and the two text files")
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)

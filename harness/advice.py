@@ -7,6 +7,7 @@ import numpy as np
 from . import datasets, solvers
 from .config.schema import KEYS, Value, as_typed, keys_for
 from .machine import cache_folder
+from .planning.methods import deciding_settings
 from .planning.specs import Run
 from .solvers.numerics.arrays import DataMatrix
 from .solvers.running.runner import starts_warm
@@ -50,8 +51,8 @@ def on_unused_keys(config: Mapping[str, Value], solver: solvers.Solver) -> Itera
     """For a single solve. In a grid, such a key may be meant for another run."""
     used = solvers.problem_settings(**{key: config[key] for key in keys_for("problem")})
     settings, method = solver.settings(), type(solver).__name__
-    if isinstance(metric := settings.get("metric"), str):
-        method += f" with metric={metric}"
+    if deciding := deciding_settings(settings):
+        method += f" with {' '.join(deciding)}"
     owners = {key: "this problem" for key in keys_for("problem") if key not in used}
     owners |= {key: method for key in keys_for("method", "seed") if key not in settings}
     if not (config["path"] and starts_warm(solver)):

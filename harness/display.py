@@ -12,7 +12,7 @@ from rich.progress_bar import ProgressBar
 from rich.table import Table
 from rich.text import Text
 
-from .config.schema import KEYS, PARTS, as_typed
+from .config.schema import KEYS, as_key, as_typed
 from .planning.specs import Cells, ProblemSpec, Run
 from .store.progress import Progress, duration, write_progress
 from .store.records import Outcome
@@ -130,8 +130,7 @@ def _as_overrides(settings: Cells) -> str:
     words = []
     for name, value in settings.items():
         if name not in KEYS:
-            owner, _, parameter = name.partition("_")
-            name = f"{owner}.{parameter}" if owner in ("solver", *PARTS) else name
+            name = as_key(name)
         elif value in (None, KEYS[name].default) and name not in _ALWAYS_NAMED:
             continue
         words.append(f"{name}={as_typed(value)}")

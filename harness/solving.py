@@ -87,6 +87,9 @@ def solve(
     if x0 is not None:
         problems[0] = problems[0].starting_at(_start(problem, x0, names))
     notices = list(advice.on_unused_keys(config, solver))
+    for part in parts:
+        if caveat := solvers.uncounted_reads(part):
+            notices.append(f"{type(part).__name__} {caveat}")
     if isinstance(test, tuple | list) and not {*measures[0]} & {*solvers.NEED_TEST}:
         notices.append("test has no effect without the measure test_loss or test_error.")
     if f_star is not None and not problem.convex:
@@ -141,7 +144,7 @@ def _converted(key: str, value: Value) -> Value:
 
 def _checked_part(kind: str, part: object) -> solvers.Part:
     if not (isinstance(part, solvers.Part) and part.kind == kind):
-        base = f"harness.{kind.capitalize()}"
+        base = f"harness.{solvers.PART_BASES[kind].__name__}"
         raise ConfigError(f"{kind} must be a name, or an instance of a {base}; got {part!r:.60}.")
     solvers.check_part(part)
     return part

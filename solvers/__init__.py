@@ -3,19 +3,26 @@
 from .approx import APPROX
 from .bcd.alias import AliasTable, alias_table
 from .bcd.block import Block, Update
+from .bcd.line import Line
 from .bcd.metric import Metric
 from .bcd.metrics import METRICS as _METRICS
+from .bcd.oracle import Oracle
 from .bcd.sampling import Sampling
 from .bcd.samplings import SAMPLINGS as _SAMPLINGS
 from .bcd.solver import BCD
+from .bcd.step_rule import StepRule
 from .certificate.checker import CERTIFIED_GAP
 from .certificate.gaps import GapTracker
 from .certificate.null_model import smallest_C
-from .checking.parts import check_part
+from .checking.parts import PART_BASES, check_part
+from .checking.samplings import uncounted_reads
 from .checking.solvers import check_solver
 from .checking.trial import try_parts
 from .errors import NotApplicable, PartError
 from .fista import FISTA
+from .inner.forms import Form
+from .inner.solver import InnerSolver
+from .inner.subproblem import Subproblem
 from .keys import Key, keys_of
 from .numerics.arrays import Floats
 from .numerics.kernel_cache import kernel_folder
@@ -54,17 +61,22 @@ __all__ = [
     "METRICS",
     "NEED_MINIMISER",
     "NEED_TEST",
+    "PART_BASES",
     "PENALTIES",
     "SAMPLINGS",
     "AliasTable",
     "Block",
     "Floats",
+    "Form",
+    "InnerSolver",
     "Iterate",
     "Key",
+    "Line",
     "Loss",
     "Measure",
     "Metric",
     "NotApplicable",
+    "Oracle",
     "Part",
     "PartError",
     "Penalty",
@@ -75,6 +87,8 @@ __all__ = [
     "RunKeys",
     "Sampling",
     "Solver",
+    "StepRule",
+    "Subproblem",
     "Update",
     "alias_table",
     "check_part",
@@ -92,6 +106,7 @@ __all__ = [
     "sampling_theory",
     "source_digest",
     "try_parts",
+    "uncounted_reads",
     "warm_up",
     "without_prose",
 ]

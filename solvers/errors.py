@@ -6,4 +6,4 @@ class NotApplicable(ValueError):
 
 
 class PartError(ValueError):
-    """A loss, penalty, sampling rule or metric does not keep its side of the interface."""
+    """A part, such as a loss or a sampling rule, does not keep its side of the interface."""

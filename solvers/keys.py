@@ -20,6 +20,7 @@ Role = Literal["problem", "method", "seed", "stopping", "measuring", "sweep"]
 class Bounds(NamedTuple):
     text: str
     holds: Callable[[float], bool]
+    words: tuple[str, ...] = ()  # that may stand in place of a number
 
 
 POSITIVE = Bounds("a finite number above 0", lambda v: 0 < v < math.inf)
@@ -54,6 +55,8 @@ class Key(NamedTuple):
         if bool in kinds and not isinstance(value, bool | np.bool_):
             raise ValueError(f"{self.name} must be true or false; got {value!r}")
         if isinstance(self.valid, Bounds):
+            if isinstance(value, str) and value in self.valid.words:
+                return
             number = Integral if int in kinds else Real
             is_number = isinstance(value, number) and not isinstance(value, bool)
             if not (is_number and self.valid.holds(cast(float, value))):

@@ -19,8 +19,16 @@ Mask = NDArray[np.bool_]
 _FIRST = {
     "solver": ("bcd", "fista", "approx", "working_set"),
     "metric": ("variable", "quasi_newton", "diagonal", "fixed", "scalar", "short_step"),
+    "inner": ("sparsa",),
+    "step_rule": ("armijo",),
     "sampling": ("uniform", "lipschitz"),
 }
+COUNTS_OR_ALL = ("blocks_per_update",)  # keys that are stored as text, but ordered as numbers
+
+
+def as_counts(values: Column) -> Floats:
+    """Such a key's values, with `all` as infinity and a blank as NaN."""
+    return np.array([{"all": math.inf, "": math.nan}.get(text, text) for text in values], float)
 
 
 def blank(dtype: np.dtype[np.generic]) -> Value:
@@ -66,8 +74,11 @@ def ordered(key: str, values: Column) -> tuple[Indices, Column]:
     if first := _FIRST.get(key):
         places = [first.index(value) if value in first else len(first) for value in distinct]
         order = np.argsort(places, kind="stable")
-        return np.argsort(order)[codes], distinct[order]
-    return codes, distinct
+    elif key in COUNTS_OR_ALL:
+        order = np.argsort(as_counts(distinct))
+    else:
+        return codes, distinct
+    return np.argsort(order)[codes], distinct[order]
 
 
 def group_numbers(frame: pd.DataFrame, keys: Iterable[str]) -> Indices:

@@ -10,7 +10,7 @@ from xarray.core import indexing
 
 from .cells import Cells, GridArray
 from .errors import AnalysisError, AnalysisWarning
-from .frames import Column, Indices, Mask, column, group_numbers, is_blank, ordered
+from .frames import COUNTS_OR_ALL, Column, Indices, Mask, column, group_numbers, is_blank, ordered
 from .keys import FORMAT_1, Keys, is_parameter, keys_of, one_per_trajectory, read_keys
 from .optima import with_best_optimum
 from .selection import Wanted, ignoring
@@ -121,6 +121,9 @@ def _axis(runs: xr.Dataset, frame: pd.DataFrame, keys: Keys, key: str) -> tuple[
             ignored[:] = False
     codes = np.full(len(values), -1, dtype=np.intp)
     codes[~ignored], labels = ordered(key, values[~ignored])
+    if key in COUNTS_OR_ALL:  # so that sel takes a value as the sweep did
+        counts = [int(text) if text.isdigit() else text for text in labels]
+        labels = np.array(counts, int if all(map(str.isdigit, labels)) else object)
     return labels, codes
 
 

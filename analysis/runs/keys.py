@@ -30,7 +30,7 @@ FORMAT_1 = {
 }
 # The column `owner_NAME` holds the parameter `owner.NAME` of a user's class.
 OWNERS = {"loss": "problem", "penalty": "problem"}
-OWNERS |= dict.fromkeys(("solver", "metric", "sampling"), "method")
+OWNERS |= dict.fromkeys(("solver", "metric", "inner", "step_rule", "sampling"), "method")
 # How analysis groups a path's runs, whichever role the store gives these.
 _PATH_ROLES = {"path": "problem", "path_index": "problem", "path_id": "", "warm_start": "method"}
 
@@ -102,21 +102,27 @@ def column_name(runs: xr.Dataset, key: str) -> str:
         return name
     keys = keys_of(runs)
     known = [*keys.axes, *keys.tuned, *keys.stopping, *keys.measuring]
-    if near := [spelt(own) for own in known if own.partition("_")[2] == name]:
+    if near := [spelt(own) for own in known if own.endswith(f"_{name}")]:
         raise AnalysisError(f"cannot select by {key!r}; did you mean {' or '.join(near)}?")
     raise AnalysisError(f"cannot select by {key!r}; the keys are {', '.join(map(spelt, known))}")
 
 
+def split_parameter(name: str) -> tuple[str, str]:
+    """The owner and the name of a parameter of a user's solver or part. Others have no owner."""
+    if name not in ("sampling_power", "penalty_weights", "inner_iterations"):
+        for owner in OWNERS:
+            if name.startswith(f"{owner}_"):
+                return owner, name.removeprefix(f"{owner}_")
+    return "", name
+
+
 def is_parameter(name: str) -> bool:
-    """Whether a column holds a parameter of a user's solver or part."""
-    owner, _, parameter = name.partition("_")
-    is_key = name in ("sampling_power", "penalty_weights")
-    return owner in OWNERS and bool(parameter) and not is_key
+    return all(split_parameter(name))
 
 
 def spelt(name: str) -> str:
     """A column's key as a sweep spells it."""
-    return name.replace("_", ".", 1) if is_parameter(name) else name
+    return ".".join(split_parameter(name)) if is_parameter(name) else name
 
 
 def read_keys(runs: xr.Dataset, *others: str, **optional: Value) -> pd.DataFrame:

@@ -4,7 +4,7 @@ import re
 from collections.abc import Mapping, Sequence
 
 from .frames import Value, is_set
-from .keys import FORMAT_1, Keys, is_parameter
+from .keys import FORMAT_1, Keys, is_parameter, spelt, split_parameter
 
 Run = Mapping[str, Value]
 OLD_MARK = "@"  # "bcd@1a2b3c4d" is an earlier version of bcd
@@ -15,6 +15,7 @@ _METRICS = {
     "short_step": "RCD-short",
     "diagonal": "Diagonal",
     "quasi_newton": "BFGS",
+    "lbfgs": "L-BFGS",
 }
 _SOLVERS = {
     "fista": "FISTA",
@@ -25,7 +26,7 @@ _SOLVERS = {
 }
 _SAMPLINGS = {"lipschitz": "Lipschitz", "cost_aware": "cost-aware"}
 _FLAGS = ("intercept", "restart", "backtracking")
-_OUR_NAME = re.compile(r"(VM|FM|RCD|FISTA|Diagonal|BFGS)\b")
+_OUR_NAME = re.compile(r"(VM|FM|RCD|FISTA|Diagonal|BFGS|L-BFGS)\b")
 
 
 def value_text(value: Value) -> str:
@@ -65,7 +66,7 @@ def _unlike_ours(key: str, name: str) -> str:
 
 def _departures(settings: Run, keys: Keys) -> list[str]:
     """A word for each key that is not at its default, and for each parameter of a user's class."""
-    bare = {key: key.partition("_")[2] if is_parameter(key) else key for key in settings}
+    bare = {key: split_parameter(key)[1] for key in settings}
     words = []
     for key, value in settings.items():
         if value == keys.defaults.get(key) and not is_parameter(key):
@@ -74,7 +75,7 @@ def _departures(settings: Run, keys: Keys) -> list[str]:
             words += [key] if value else []
         else:
             is_ambiguous = bare[key] != key and list(bare.values()).count(bare[key]) > 1
-            words.append(f"{key.replace('_', '.', 1) if is_ambiguous else bare[key]}=")
+            words.append(f"{spelt(key) if is_ambiguous else bare[key]}=")
             words[-1] += value_text(value)
     return words
 

@@ -9,8 +9,9 @@ import pandas as pd
 import xarray as xr
 
 from .errors import AnalysisError
-from .frames import Column, Mask, Value, column, column_or, is_blank, ordered
-from .keys import FORMAT_1, column_name, is_parameter, keys_of, spelt
+from .frames import COUNTS_OR_ALL, Column, Mask, Value, column, column_or, is_blank, ordered
+from .keys import FORMAT_1, column_name, is_parameter, keys_of, spelt, split_parameter
+from .names import value_text
 
 Choice = Value | None  # None is a key that was left unset
 Wanted = Choice | Sequence[Choice] | Column
@@ -94,6 +95,8 @@ def _range(arguments: str, name: str) -> list[Choice]:
 def _having(runs: xr.Dataset, name: str, choices: list[Choice]) -> Mask:
     """The runs with one of these values. A value that no run has is taken for a mistake."""
     values = column(runs, name)
+    if name in COUNTS_OR_ALL:
+        choices = [None if choice is None else value_text(choice) for choice in choices]
     # Text given for a parameter that the store holds as numbers has a column of its own.
     texts = column_or(runs, f"{name}_text", "")
     unset = is_blank(values) & (texts == "")
@@ -118,9 +121,9 @@ def ignoring(runs: xr.Dataset, name: str) -> Mask:
     if name in ("seed", "l1_ratio") or (name in keys.method and name in FORMAT_1) or has_default:
         return np.asarray(unset)
     if name in (*keys.method, *keys.tuned):
-        owner = name.partition("_")[0] if is_parameter(name) else "solver"
+        owner = split_parameter(name)[0] or "solver"
     elif name in keys.problem and is_parameter(name):
-        owner = name.partition("_")[0]
+        owner = split_parameter(name)[0]
     else:
         return np.zeros(len(unset), dtype=bool)
     owners = pd.Series(column(runs, owner))

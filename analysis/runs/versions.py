@@ -11,17 +11,20 @@ from .frames import Indices, Mask, best_of_own_group, column, group_numbers, rea
 from .keys import keys_of, read_keys
 from .names import OLD_MARK, counted
 
-# Any other metric or sampling may be a user's, whose code has versions of its own.
+# Any other part may be a user's, whose code has versions of its own.
 _RELEASED_PARTS = {
     "metric": ("variable", "fixed", "scalar", "short_step"),
     "sampling": ("uniform", "lipschitz", "power", "cyclic", "permutation"),
+    "inner": ("sparsa", "gradient", "accelerated", "coordinate"),
+    "step_rule": ("armijo", "nonmonotone"),
 }
 
 
 def _programs(runs: xr.Dataset) -> pd.DataFrame:
     """Each run's code digest, and the number of its `program`: a solver with the parts it uses."""
-    names = ["solver", *_RELEASED_PARTS, "code_digest", "finished_at"]
-    frame = read_frame(runs, names, solver_path="", solver_python="")
+    names = ["solver", "code_digest", "finished_at"]
+    optional = dict.fromkeys([*_RELEASED_PARTS, "solver_path", "solver_python"], "")
+    frame = read_frame(runs, names, **optional)
     for key, released in _RELEASED_PARTS.items():
         frame[key] = frame[key].mask(frame[key].isin(released), "")
     keys = ["solver", *_RELEASED_PARTS, "solver_path", "solver_python"]

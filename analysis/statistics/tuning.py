@@ -8,7 +8,7 @@ import pandas as pd
 import xarray as xr
 
 from ..runs.errors import AnalysisError
-from ..runs.frames import Mask, best_of_own_group, is_blank
+from ..runs.frames import COUNTS_OR_ALL, Mask, as_counts, best_of_own_group, is_blank
 from ..runs.keys import column_name, spelt
 from ..runs.names import method_name
 from .caveats import warn_of_tuning
@@ -122,9 +122,14 @@ def _at_edge(settings: pd.DataFrame, tuned: list[str]) -> pd.Series:
     found = pd.Series(False, settings.index)
     for key in tuned:
         values = settings[key]
+        if key in COUNTS_OR_ALL:
+            values = pd.Series(as_counts(values.to_numpy()), values.index)
         if values.dtype.kind in "if":
             values = values.where(~is_blank(values.to_numpy()))
             least, greatest = (values.groupby(settings.family).transform(f) for f in ("min", "max"))
             is_flag = values.dropna().isin([0, 1]).all()  # nothing lies beyond true and false
-            found |= ((values == least) | (values == greatest)) & (least < greatest) & (not is_flag)
+            is_end = (values == least) | (values == greatest)
+            if key in COUNTS_OR_ALL:  # nor beyond one and all
+                is_end &= ~values.isin([1, np.inf])
+            found |= is_end & (least < greatest) & (not is_flag)
     return found

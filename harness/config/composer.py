@@ -38,6 +38,12 @@ _RESERVED = {
     "experiment": "nonconvex_group nonconvex_l1 quick sampling variable_metric",
     "dataset": "a1a breast_cancer covtype cpusmall_scale diabetes digits epsilon file heart_scale "
     "iris mushrooms news20 rcv1_test real_sim synthetic w8a wine",
+    "loss": "biweight huber logistic poisson squared squared_hinge",
+    "penalty": "elastic_net group l1 nonnegative sparse_group",
+    "metric": "diagonal fixed quasi_newton scalar short_step variable",
+    "sampling": "adaptive cost_aware cyclic greedy lipschitz permutation power uniform",
+    "inner": "accelerated coordinate gradient sparsa",
+    "step_rule": "armijo nonmonotone",
 }
 
 
@@ -59,6 +65,7 @@ class Composer:
         self.inputs = Inputs()
         self.groups_used: set[str] = set()
         self._parts: dict[tuple[str, str], Node] = {}
+        self._own: dict[tuple[str, str], bool] = {}
 
     @classmethod
     def create(
@@ -94,9 +101,16 @@ class Composer:
         if key not in PARTS:
             return files
         built_in: list[str] = list(KEYS[key].choices)
-        for name in set(files) & set(built_in):
+        for name in set(files) & set(_RESERVED.get(key, "").split()):
             raise ConfigError(_name_is_taken(self._places(f"{key}/{name}")[0], key, name))
-        return built_in + files
+        return list(dict.fromkeys(built_in + files))
+
+    def is_own(self, kind: str, name: str) -> bool:
+        """Whether a part's name must be looked up among the user's files."""
+        if (kind, name) not in self._own:
+            has_file = name in self._loader.get_group_options(kind, ObjectType.CONFIG)
+            self._own[kind, name] = has_file or name not in KEYS[kind].choices
+        return self._own[kind, name]
 
     def parse(self, text: str) -> Override:
         try:

@@ -21,8 +21,8 @@ Benchmarks block-coordinate descent over a grid of settings, and stores the resu
 Flags
   -m, --multirun     sweep over a,b,c or range(1,10), or a group's glob(*)
   --cfg job          print the config, and stop
-  --config-dir DIR   also look there for solver/, loss/, penalty/, metric/, sampling/, dataset/,
-                     cluster/ and experiment/ files
+  --config-dir DIR   also look there for solver/, loss/, penalty/, metric/, inner/, step_rule/,
+                     sampling/, dataset/, cluster/ and experiment/ files
   --version          print the version, and stop
   --hydra-help       Hydra's other flags
 """

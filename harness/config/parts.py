@@ -1,4 +1,4 @@
-"""Users' losses, penalties, metrics and sampling rules, as a grid sees them.
+"""Users' parts, such as losses and sampling rules, as a grid sees them.
 
 `loss` is a plain key, so that `loss: logistic` works in any file. Hydra would take it for a config
 group once a user has a folder loss/, so the part's YAML file and its options are applied here.
@@ -28,7 +28,7 @@ class Parts:
         nodes = {
             kind: self._composer.part(kind, config[kind])
             for kind in PARTS
-            if kind in config and config[kind] not in KEYS[kind].choices
+            if kind in config and self._composer.is_own(kind, config[kind])
         }
         axes = [axis for axis in options if self._applies(axis, nodes, config)]
         for values in product(*(axis.values for axis in axes)):

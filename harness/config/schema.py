@@ -20,7 +20,7 @@ Value = Any
 Node = Mapping[str, Value]
 
 GROUPS = ("dataset", "solver", "cluster")  # keys whose value is a YAML file's name
-PARTS = ("loss", "penalty", "metric", "sampling")  # keys that may name a user's YAML file too
+PARTS = tuple(solvers.PART_BASES)  # keys that may name a user's YAML file too
 # Keys whose value names a file, unless it is one of these rules.
 VECTOR_RULES = {
     "groups": ("dataset",),
@@ -103,7 +103,7 @@ def check_value(declared: Key, value: Value, prefix: str = "") -> None:
     if valid is None or value is None:
         return
     if isinstance(valid, Bounds):
-        if not valid.holds(value):
+        if not (value in valid.words if isinstance(value, str) else valid.holds(value)):
             raise ConfigError(f"{prefix}{name}={value}: {name} must be {valid.text}.")
     elif value not in valid:
         raise ConfigError(f"{prefix}{name}={value}: no such {name}. {offer_choices(value, valid)}")
@@ -117,6 +117,19 @@ def check_values(values: Node, schema: type, prefix: str = "") -> None:
 def top_key(override: str) -> str:
     """The key at the top level that it sets, or sets something under."""
     return override.lstrip("+~").partition("=")[0].replace("/", ".").partition(".")[0]
+
+
+def split_option(column: str) -> tuple[str, str]:
+    """The owner and the option of a column such as step_rule_beta. Other columns have no owner."""
+    for owner in "dataset", "solver", *PARTS:
+        if column.startswith(f"{owner}_") and column not in KEYS:
+            return owner, column.removeprefix(f"{owner}_")
+    return "", column
+
+
+def as_key(column: str) -> str:
+    """A column's name as one would write it on the command line."""
+    return ".".join(filter(None, split_option(column)))
 
 
 def as_typed(value: Value) -> str:

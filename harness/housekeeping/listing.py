@@ -5,7 +5,7 @@ from collections import Counter
 
 import pandas as pd
 
-from ..config.schema import KEYS, PARTS
+from ..config.schema import as_key
 from ..store.progress import duration, read_progress
 from ..store.store import Store
 from .sweeps import sweeps_of
@@ -47,7 +47,7 @@ def some_runs(runs: pd.DataFrame, store: Store) -> list[str]:
     named = ("dataset", "solver")
     shown = [*named, *(k for k in keys if k not in named and runs[k].nunique(dropna=False) > 1)]
     lines = [
-        " ".join(f"{_as_key(name)}={value}" for name, value in row.items() if pd.notna(value))
+        " ".join(f"{as_key(name)}={value}" for name, value in row.items() if pd.notna(value))
         for row in runs[shown].head(_MOST_LINES).to_dict("records")
     ]
     more = [f"and {len(runs) - _MOST_LINES:,} more"] * (len(runs) > _MOST_LINES)
@@ -80,12 +80,6 @@ def _warnings(runs: pd.DataFrame, store: Store) -> list[str]:
 def _is_kept(name: str) -> bool:
     """A live sweep's temporary files may be gone before they are measured."""
     return not name.endswith(".partial") and not name.startswith("journal")
-
-
-def _as_key(column: str) -> str:
-    owner, _, name = column.partition("_")
-    is_option = name and owner in ("dataset", "solver", *PARTS)
-    return f"{owner}.{name}" if is_option and column not in KEYS else column
 
 
 def plain(text: str) -> str:

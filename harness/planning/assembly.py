@@ -52,7 +52,7 @@ def make_solver(method: MethodSpec) -> solvers.Solver:
 
 
 def make_parts(method: MethodSpec) -> list[solvers.Part]:
-    """The user's own metric and sampling rule, as far as it has them."""
+    """Those of the method's parts that are the user's own."""
     own = {name: value for name, value in method.arguments.items() if isinstance(value, PartSpec)}
     return list(_made(own).values())
 

@@ -32,6 +32,7 @@ class Classes:
         self.folders, self._imports = config_folders, imports
         self._import_folders = own_import_folders()  # before any import adds to them
         self.codes: dict[str, Code] = {}
+        self.notices: dict[str, None] = {}
         self._parts: dict[str, Part] = {}
 
     def load(self, node: object, group: str) -> Loaded:
@@ -46,16 +47,18 @@ class Classes:
             raise ConfigError(f"Cannot load {code.target}: {describe(error)}") from error
 
     def part(self, kind: str, name: str, node: Node) -> Part:
-        """A user's loss, penalty, metric or sampling rule that has passed its conformance check."""
+        """A user's part that has passed its conformance check."""
         known = repr((kind, name, node))
         if known not in self._parts:
             code, cls = self.load(node, kind)
             choice, arguments = f"{kind}={name}", arguments_in(node)
-            parameters = parameters_of(cls, getattr(solvers, kind.capitalize()), code)
+            parameters = parameters_of(cls, solvers.PART_BASES[kind], code)
             check_arguments(arguments, parameters, choice)
             with blamed_on(choice):
                 instance = cls(**arguments)
                 solvers.check_part(instance)
+            if caveat := solvers.uncounted_reads(instance):
+                self.notices[f"{choice} {caveat}"] = None
             cells = {f"{kind}_{field}": as_cell(getattr(instance, field)) for field in parameters}
             spec = PartSpec(name, code, arguments, cells, class_digest(cls, code))
             self._parts[known] = Part(spec, instance)

@@ -3,13 +3,16 @@
 from collections.abc import Sequence
 
 from ..config.grid import Point
-from ..config.schema import KEYS, PARTS
+from ..config.schema import KEYS
 from ..datasets import DataRef
 from ..errors import ConfigError, offer_choices
 from ..solvers import MEASURES, NEED_TEST
 from .classes import Classes, arguments_in
 from .identity import digest
 from .specs import MeasureSpec, Measuring
+
+# A later kind of part reserves no prefix, so that a measure such as inner_product keeps its name.
+_RESERVED_PREFIXES = ("dataset_", "solver_", "final_", "loss_", "penalty_", "metric_", "sampling_")
 
 
 def measures_of(point: Point, classes: Classes) -> tuple[MeasureSpec, ...]:
@@ -34,8 +37,7 @@ def _measure(text: str, point: Point, classes: Classes) -> MeasureSpec:
     name = text.rpartition(".")[2]
     if not callable(function):
         raise ConfigError(f"measures: {text} must be a function.")
-    prefixes = tuple(f"{owner}_" for owner in ("dataset", "solver", "final", *PARTS))
-    if name in (*MEASURES, *KEYS) or name.startswith(prefixes):
+    if name in (*MEASURES, *KEYS) or name.startswith(_RESERVED_PREFIXES):
         raise ConfigError(f"measures: the store has its own use for the name {name}. Rename it.")
     return MeasureSpec(name, code, tuple(arguments_in(node).items()), digest(code.digest))
 

@@ -22,7 +22,7 @@ from .specs import Cell, Cells, MethodSpec
 
 class Methods:
     def __init__(self, classes: Classes) -> None:
-        self.notices: dict[str, None] = {}
+        self.notices = classes.notices
         self.companions: dict[str, list[Path]] = {}
         self._classes = classes
         self._keys = keys_for("method", "seed")
@@ -129,13 +129,23 @@ def unused_keys(choice: str, values: Mapping[str, Cell], used: Mapping[str, obje
             and value != declared.default
             and (is_own_part or not declared.released)
         ):
-            method = "".join(f" {kind}={used[kind]}" for kind in ["metric"] if kind in used)
+            method = "".join(f" {word}" for word in deciding_settings(used))
             notice = f"{name}={as_typed(value)} does not apply to {choice}{method}"
             notice += ", which runs without it."
             if f"solver_{name}" in used:
                 notice += f" Its own field of that name is solver.{name}."
             notices.append(notice)
     return notices
+
+
+def deciding_settings(settings: Mapping[str, object]) -> list[str]:
+    """Those of a method's settings that decide which other keys apply to it."""
+    metric, words = settings.get("metric"), []
+    if isinstance(metric, str):
+        words.append(f"metric={metric}")
+    if settings.get("blocks_per_update") == "all":
+        words.append("blocks_per_update=all")
+    return words
 
 
 def _capture_notice(solver: str, name: str, default: object) -> str:

@@ -16,7 +16,7 @@ Cells = Mapping[str, Cell]  # by column
 
 @dataclass(frozen=True, eq=False)
 class PartSpec:
-    """A user's loss, penalty, metric or sampling rule."""
+    """A user's part, such as a loss or a sampling rule."""
 
     name: str
     code: Code

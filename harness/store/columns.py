@@ -4,7 +4,7 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple, get_args
 
-from ..config.schema import KEYS, PARTS
+from ..config.schema import KEYS, PARTS, split_option
 from ..errors import ConfigError
 from ..planning.specs import Cell, Run
 from ..solvers import Key
@@ -36,6 +36,8 @@ def _of_key(key: Key) -> Column:
     dtype = INTEGER if kinds & {int, bool} else FLOAT if float in kinds else TEXT
     default = key.default if isinstance(key.default, str | int | float) else None
     default = int(default) if isinstance(default, bool) else default
+    if {int, str} <= kinds:  # a number or a word
+        dtype, default = TEXT, str(default)
     return Column(dtype, key.help.partition(";")[0], key.role, is_key=True, default=default)
 
 
@@ -124,6 +126,8 @@ def own_columns(runs: Sequence[Run], stored: Mapping[str, str]) -> dict[str, Col
     measures: dict[str, None] = {}
     for spec in dict.fromkeys(spec for run in runs for spec in (run.problem, run.method)):
         for name, value in spec.columns.items():
+            if name == "inner_iterations":
+                raise ConfigError(f"inner.iterations: the store has its own {name}. Rename it.")
             if name not in COLUMNS and value is not None and dtypes.get(name) != TEXT:
                 dtypes[name] = TEXT if isinstance(value, str) else FLOAT
     for run in runs:
@@ -140,7 +144,7 @@ def own_columns(runs: Sequence[Run], stored: Mapping[str, str]) -> dict[str, Col
 
 
 def _of_option(name: str, dtype: str) -> Column:
-    owner, _, option = name.partition("_")
+    owner, option = split_option(name)
     return Column(dtype, f"{owner}.{option}", _ROLE_OF_OWNER.get(owner, ""))
 
 

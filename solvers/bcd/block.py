@@ -41,9 +41,11 @@ class Block(NamedTuple):
 class Update(NamedTuple):
     """The outcome of a block update.
 
+    The blocks of one update share its decrease in proportion to |d|^2, and its work evenly.
+
     Attributes:
         block: The block's number.
-        decrease: F fell by at least this: exactly, if a line search evaluated it.
+        decrease: F fell by at least this: exactly, if a line search evaluated it. If F rose, 0.
         gradient_norm: The 2-norm of the partial gradient, before the step.
         work: The matrix entries that were read.
         step_size: 0 if x did not move.

@@ -9,29 +9,19 @@ from ..numerics.arrays import Floats, Integers
 from ..numerics.jit import inlined, kernel
 from ..numerics.lanes import prefetch
 from ..numerics.vectors import short_dot
-from ..terms.partition import Partition
-from ..terms.penalty import Penalty, stays_at_zero
+from ..terms.penalty import stays_at_zero
 from .block import Block, Update
+from .directions import Direction
 from .metric import Metric
-from .schedule import Schedule
-from .steps import Step, StepRule
-from .subproblems import Subproblem
-from .support import Support
+from .selections import Selection
+from .steps import Step, Stepper
 
 
 class Method(NamedTuple):
-    schedule: Schedule
+    selection: Selection  # which keeps x
     metric: Metric
-    subproblem: Subproblem
-    step_rule: StepRule
-
-
-class State(NamedTuple):
-    x: Floats
-    support: Support
-    smooth: Blocks  # f, which keeps Ax
-    penalty: Penalty
-    partition: Partition
+    direction: Direction
+    stepper: Stepper
 
 
 class Workspace(NamedTuple):
@@ -53,40 +43,37 @@ class Totals(NamedTuple):
 
 
 @kernel
-def run_epoch(method: Method, state: State, space: Workspace) -> Totals:
-    schedule, metric, subproblem, step_rule = method
-    x, support, smooth, penalty, partition = state
+def run_epoch(method: Method, smooth: Blocks, space: Workspace) -> Totals:
+    selection, metric, direction, stepper = method
     moves = backtracks = inner_iterations = work = 0
     step_sum = 0.0
-    for k in range(partition.n_blocks):
+    for k in range(selection.n_updates):
         # Pick a block, and compute its partial gradient.
-        i = schedule.block(k, smooth.A, partition)
-        (first, last), psi = partition.span(i), partition.term(penalty, i)
-        g, y, d = space.gradient[: last - first], space.y[: last - first], space.d[: last - first]
-        block = Block(i, first, x[first:last], g, smooth, space.work)
-        if support.holds(i):
+        i, first, x, psi = selection.pick(k)
+        g, y, d = space.gradient[: len(x)], space.y[: len(x)], space.d[: len(x)]
+        block = Block(i, first, x, g, smooth, space.work)
+        if selection.may_be_nonzero(i):
             _announce(block, metric)
             read = smooth.gather_with_gradient(i, first, g)
         else:
             read = smooth.gradient(first, g)
             if stays_at_zero(psi, g, y):  # then d = 0 solves the subproblem, in any metric
-                schedule.observe(_outcome(block, Step(0.0, 0.0, 0), read, d))
+                selection.finish(block, psi, _outcome(block, Step(0.0, 0.0, 0), read, d))
                 work += read
                 continue
             smooth.gather(first, len(g))
 
         # Choose H, solve the subproblem inexactly, and step towards its solution.
         space.work[0] = read
-        solution = subproblem.solve(metric, psi, block, y)
-        step = step_rule.take(metric, psi, block, y, solution.curvature, d)
+        solved = direction.solve(metric, psi, block, y)
+        step = stepper.take(psi, block, y, solved, d)
 
-        support.record(i, block.x)
         metric.observe(block, _outcome(block, step, space.work[0], d))
-        schedule.observe(_outcome(block, step, space.work[0], d))
+        selection.finish(block, psi, _outcome(block, step, space.work[0], d))
         moves += step.size > 0.0
         step_sum += step.size
         backtracks += step.backtracks
-        inner_iterations += solution.iterations
+        inner_iterations += solved.iterations
         work += space.work[0]
     return Totals(moves, step_sum, backtracks, inner_iterations, work)
 

@@ -19,9 +19,11 @@ from ..numerics.vectors import copy, fill, weigh
 from ..problem.lipschitz import column_curvatures, why_no_constants
 from ..problem.problem import Problem
 from .block import Update
+from .oracle import Oracle
 from .sampling import Sampling
 
 _TRIED = -1.0  # the score of a block that did not move, until its gradient changes
+_DRAWN = -2.0  # and of one that is in the current update
 
 
 @compiled_methods
@@ -169,7 +171,9 @@ class Greedy(Sampling):
         for i in range(self.partition.n_blocks):
             self.scores.enter(i, self.score(i))
 
-    def draw(self, k: int, random: Random) -> int:
+    def choose(self, k: int, random: Random, oracle: Oracle) -> int:
+        while oracle.is_drawn(self.scores.winner()):
+            self.scores.enter(self.scores.winner(), _DRAWN)
         return self.scores.winner()
 
     def observe(self, update: Update) -> None:

@@ -1,5 +1,6 @@
 """What a metric is."""
 
+from ..inner.forms import Form
 from ..numerics.arrays import Floats
 from ..numerics.parts import Part, optional
 from ..problem.problem import Problem
@@ -14,10 +15,13 @@ class Metric(Part):
     plain Python; the methods that follow it are compiled. They can read every attribute, and change
     the entries of arrays. Each run has a copy of its own.
 
-    A block at zero that would stay there is passed over, and the metric does not see it.
+    A block at zero that would stay there is passed over, and the metric does not see it. Under
+    `blocks_per_update` it still sees one block at a time, and H has their matrices on its diagonal;
+    a metric that defines `observe` is then skipped. With `all`, it is set up on a problem that has
+    one block.
 
     Attributes:
-        line_search: Whether Armijo's rule chooses the step. Set it to False if H / `step_size`
+        line_search: Whether the step rule chooses the step. Set it to False if H / `step_size`
             bounds the Hessian block everywhere. `block.hessian` is then not available.
     """
 
@@ -58,3 +62,10 @@ class Metric(Part):
     @optional
     def prefetch(self, i: int) -> None:
         """A hint, given before its gradient is computed, that block i will need its H."""
+
+
+class OperatorMetric(Metric):
+    """A built-in metric whose H is too large to store, and is known by what it does."""
+
+    def operator(self, block: Block) -> Form:
+        raise NotImplementedError

@@ -11,18 +11,15 @@ from ..numerics.vectors import short_dot
 from ..problem.lipschitz import column_curvatures, why_no_constants
 from ..problem.problem import Problem
 from .block import Block, Update
+from .lbfgs import LBFGS
 from .metric import Metric
 from .modifications import make_modification
+from .room import why_too_large
 
-_MOST_BYTES = 4 * 2**30
 
-
-def why_too_large(problem: Problem, entries: float) -> str | None:
-    if 8 * entries <= _MOST_BYTES:
-        return None
-    return (
-        f"it needs {8 * entries / 2**30:.1f} GiB for blocks of {problem.block_size} "
-        f"(the limit is {_MOST_BYTES // 2**30}): use smaller blocks, or metric=scalar"
+def _why_too_wide(problem: Problem, entries: float) -> str | None:
+    return why_too_large(
+        entries, f"H is {problem.block_size:,} wide: use a smaller one, or metric=scalar"
     )
 
 
@@ -38,7 +35,7 @@ class Variable(Metric):
     modification: str = "shift"
 
     def skip_reason(self, problem: Problem) -> str | None:
-        return why_too_large(problem, (1 if problem.convex else 2) * problem.block_size**2)
+        return _why_too_wide(problem, (1 if problem.convex else 2) * problem.block_size**2)
 
     def setup(self, problem: Problem) -> None:
         self.modify = make_modification(
@@ -72,7 +69,7 @@ class Fixed(Metric):
     line_search = False
 
     def skip_reason(self, problem: Problem) -> str | None:
-        return why_no_constants(problem) or why_too_large(problem, _area_of_blocks(problem))
+        return why_no_constants(problem) or _why_too_wide(problem, _area_of_blocks(problem))
 
     def setup(self, problem: Problem) -> None:
         self.grams = problem.block_grams()
@@ -130,7 +127,7 @@ class QuasiNewton(Metric):
     damping: float = 1e-10
 
     def skip_reason(self, problem: Problem) -> str | None:
-        return why_too_large(problem, _area_of_blocks(problem))
+        return _why_too_wide(problem, _area_of_blocks(problem))
 
     def setup(self, problem: Problem) -> None:
         diagonal = column_curvatures(problem, problem.predictions(problem.start()))
@@ -176,4 +173,5 @@ METRICS: dict[str, type[Metric]] = {
     "short_step": ShortStep,
     "diagonal": Diagonal,
     "quasi_newton": QuasiNewton,
+    "lbfgs": LBFGS,
 }

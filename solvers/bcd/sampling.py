@@ -5,19 +5,24 @@ from ..numerics.parts import Part, optional
 from ..numerics.randomness import Random
 from ..problem.problem import Problem
 from .block import Update
+from .oracle import Oracle
 
 
 class Sampling(Part):
     """Chooses the block of each update. An epoch is `problem.n_blocks` draws.
 
-    Define `draw`. Dataclass fields are the rule's parameters. `setup` is plain Python; the methods
-    that follow it are compiled. They can read every attribute, and change the entries of arrays.
-    Each run has a copy of its own.
+    Define `draw`, or else `choose` if the rule looks at the current point. Dataclass fields are the
+    rule's parameters. `setup` is plain Python; the methods that follow it are compiled. They can
+    read every attribute, and change the entries of arrays. Each run has a copy of its own.
+
+    Under `blocks_per_update`, a rule that repeats a block of the update is asked again, with the
+    same k. `observe` is then called for each of the update's blocks.
 
     Attributes:
         randomised: Set it to False if the rule takes no random numbers. Seeds then share one run.
-        draws_ahead: Set it to True if what `observe` learns may wait for the next epoch. The epoch
-            is then drawn in advance, as it is without `observe`, and its data is prefetched.
+        draws_ahead: Set it to True if what `observe` or `choose` learns may wait for the next
+            epoch. The epoch is then drawn in advance, as it is without them, and its data is
+            prefetched.
     """
 
     kind = "sampling"
@@ -32,7 +37,7 @@ class Sampling(Part):
         """Set the attributes that a run needs. It is on the run's clock."""
 
     def entries_read(self) -> int:
-        """The matrix entries that the rule itself has read so far. It is not compiled."""
+        """The entries read so far from a matrix that the rule keeps. It is not compiled."""
         return 0
 
     @optional
@@ -41,7 +46,12 @@ class Sampling(Part):
 
     @optional
     def draw(self, k: int, random: Random) -> int:
-        """The block of the epoch's k-th update."""
+        """The epoch's k-th block."""
+        raise NotImplementedError
+
+    @optional
+    def choose(self, k: int, random: Random, oracle: Oracle) -> int:
+        """In place of `draw`: the same, with an `Oracle` to ask about any block."""
         raise NotImplementedError
 
     @optional

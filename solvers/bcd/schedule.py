@@ -6,23 +6,36 @@ import numpy as np
 
 from ..matrix.columns import Matrix
 from ..numerics.arrays import Floats, Integers
-from ..numerics.jit import compiled_methods, inlined, kernel
+from ..numerics.jit import compiled_methods, kernel
 from ..numerics.parts import compiled, provides
 from ..numerics.randomness import Random
 from ..terms.partition import Partition
 from .block import Update
+from .draws import Draws, SingleDraws
+from .oracle import Oracle
 from .sampling import Sampling
 
 # Updates ahead. Each fetch needs what the one before it brought.
 _SPAN_AHEAD, _POINTERS_AHEAD, _ENTRIES_AHEAD = 24, 16, 8
 
 
-@inlined
-def _checked_draw(sampling: Sampling, k: int, random: Random, n_blocks: int) -> int:
-    i = int(sampling.draw(k, random))
-    if not 0 <= i < n_blocks:
-        raise IndexError("the sampling rule drew a number that is not from 0 to n_blocks - 1")
-    return i
+@compiled_methods
+class Drawing(NamedTuple):
+    rule: Sampling
+    random: Random
+
+    def ask(self, k: int) -> int:
+        return self.rule.draw(k, self.random)
+
+
+@compiled_methods
+class Choosing(NamedTuple):
+    rule: Sampling
+    random: Random
+    oracle: Oracle
+
+    def ask(self, k: int) -> int:
+        return self.rule.choose(k, self.random, self.oracle)
 
 
 @compiled_methods
@@ -46,42 +59,53 @@ class DrawnAhead(NamedTuple):
 @compiled_methods
 class DrawnInTurn(NamedTuple):
     order: Integers  # as drawn so far
-    sampling: Sampling
-    random: Random
+    source: Drawing | Choosing
+    draws: Draws
 
     def block(self, k: int, A: Matrix, partition: Partition) -> int:
-        self.order[k] = i = _checked_draw(self.sampling, k, self.random, partition.n_blocks)
+        self.order[k] = i = self.draws.draw(self.source, k)
         return i
 
     def observe(self, update: Update) -> None:
-        self.sampling.observe(update)
+        self.source.rule.observe(update)
 
 
 Schedule = DrawnAhead | DrawnInTurn
 
 
+def consults_oracle(sampling: Sampling) -> bool:
+    """A rule that has `draw` may have a `choose` for some purpose of its own."""
+    return provides(sampling, "choose") and not provides(sampling, "draw")
+
+
 class Scheduler:
     """Prepares the schedule of each epoch, which has a random stream of its own."""
 
-    def __init__(self, sampling: Sampling, n_blocks: int, random: Random) -> None:
-        self._rule, self._random = compiled(sampling), random
+    def __init__(
+        self,
+        sampling: Sampling,
+        n_blocks: int,
+        random: Random,
+        draws: Draws | None = None,
+        oracle: Oracle | None = None,
+    ) -> None:
+        rule, self._draws = compiled(sampling), draws or SingleDraws(n_blocks)
+        self._source = Choosing(rule, random, oracle) if oracle else Drawing(rule, random)
         order, observes = np.zeros(n_blocks + _SPAN_AHEAD, np.int64), provides(sampling, "observe")
         self.order = self._ahead = order[:n_blocks]
-        self.schedule: Schedule = DrawnAhead(
-            order, self._rule if observes else compiled(Sampling())
-        )
-        if observes and not sampling.draws_ahead:
-            self.schedule, self._ahead = DrawnInTurn(order, self._rule, random), order[:0]
+        self.schedule: Schedule = DrawnAhead(order, rule if observes else compiled(Sampling()))
+        if (observes or oracle) and not sampling.draws_ahead:
+            self.schedule, self._ahead = DrawnInTurn(order, self._source, self._draws), order[:0]
 
     def start(self, epoch: int, x: Floats) -> None:
-        _start_epoch(self._rule, self._random, epoch, x, self._ahead)
+        _start_epoch(self._source, self._draws, epoch, x, self._ahead)
 
 
 @kernel
 def _start_epoch(
-    sampling: Sampling, random: Random, epoch: int, x: Floats, order: Integers
+    source: Drawing | Choosing, draws: Draws, epoch: int, x: Floats, order: Integers
 ) -> None:
-    random.start_stream(epoch)
-    sampling.start_epoch(epoch, x, random)
+    source.random.start_stream(epoch)
+    source.rule.start_epoch(epoch, x, source.random)
     for k in range(len(order)):
-        order[k] = _checked_draw(sampling, k, random, len(order))
+        order[k] = draws.draw(source, k)

@@ -1,4 +1,4 @@
-"""Block-coordinate descent, put together from a metric and a sampling rule."""
+"""Block-coordinate descent, put together from its four parts."""
 
 import copy
 import math
@@ -6,41 +6,52 @@ from collections.abc import Iterator
 from dataclasses import dataclass
 from functools import partial
 from itertools import count, islice
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 
+from ..inner.solver import InnerSolver
+from ..inner.solvers import INNER_SOLVERS
 from ..keys import COUNT, FRACTION, NOT_NEGATIVE, POSITIVE, Bounds, check_keys, key, seed_key
-from ..matrix.blocks import make_blocks
 from ..numerics.arrays import Floats, Integers
 from ..numerics.jit import bound
-from ..numerics.parts import chosen, compiled, name_of, parameters, provides
-from ..numerics.randomness import make_random
+from ..numerics.parts import Part, chosen, name_of, parameters, provides
 from ..problem.problem import Problem
 from ..running.solver import Iterate, Settings, Solver
 from .anderson import Anderson
-from .epoch import Method, State, Totals, Workspace, run_epoch
+from .assembly import Assembly, Parts
+from .design import ALL, Design, design_for, why_not
+from .epoch import Totals, run_epoch
 from .metric import Metric
 from .metrics import METRICS
 from .modifications import MODIFICATIONS
 from .sampling import Sampling
 from .samplings import SAMPLINGS
-from .schedule import Scheduler
-from .steps import Armijo, GivenStep
-from .subproblems import make_subproblem
-from .support import support_of
+from .step_rule import StepRule
+from .step_rules import STEP_RULES
 
+BUILT_IN: dict[str, dict[str, Any]] = {
+    "metric": METRICS,
+    "inner": INNER_SOLVERS,
+    "step_rule": STEP_RULES,
+    "sampling": SAMPLINGS,
+}
+_PARAMETERS = {
+    name for parts in BUILT_IN.values() for part in parts.values() for name in parameters(part)
+}
 _released_key = partial(key, role="method", released=True)
 _ETA = Bounds("0 or more, and below 1", lambda v: 0 <= v < 1)
 _DEPTH = Bounds("a whole number from 0 to 100", lambda v: 0 <= v <= 100)
+_MEMORY = Bounds("a whole number from 1 to 10,000", lambda v: 1 <= v <= 10_000)
+_UPDATE_SIZE = Bounds(f"a whole number from 1, or {ALL}", COUNT.holds, words=(ALL,))
 
 
 @dataclass
 class BCD(Solver):
-    """Updates one sampled block at a time. An epoch is as many updates as there are blocks."""
+    """Updates some sampled blocks at a time. An epoch is as many draws as there are blocks."""
 
     metric: str | Metric = _released_key("variable", "bcd: the quadratic term", METRICS, type=str)
-    t: int = _released_key(10, "bcd: SpaRSA iterations to a block update", COUNT)
+    t: int = _released_key(10, "bcd: inner iterations to an update", COUNT)
     eta: float | None = key(
         None, "bcd: in place of t, stop once provably eta-approximate", _ETA, role="method"
     )
@@ -62,97 +73,117 @@ class BCD(Solver):
     anderson: int = key(
         0, "bcd: extrapolate from this many epochs, if F then falls", _DEPTH, role="method"
     )
+    inner: str | InnerSolver = key(
+        "sparsa", "bcd: the subproblem's solver", INNER_SOLVERS, role="method", type=str
+    )
+    step_rule: str | StepRule = key(
+        "armijo", "bcd: the line search, if the metric has one", STEP_RULES, role="method", type=str
+    )
+    nonmonotone_memory: int = key(
+        10, "step_rule=nonmonotone: the values of F that it looks back on", _MEMORY, role="method"
+    )
+    blocks_per_update: int | str = key(
+        1, "bcd: the distinct blocks of one subproblem, or all", _UPDATE_SIZE, role="method"
+    )
+    lbfgs_memory: int = key(10, "metric=lbfgs: the steps that it keeps", _MEMORY, role="method")
 
     warm_starts: ClassVar[bool] = True
+    _design: ClassVar[Design | None] = None  # set on the copy that warms up for another problem
 
     def __post_init__(self) -> None:
-        own = {"metric": isinstance(self.metric, Metric)}
-        own["sampling"] = isinstance(self.sampling, Sampling)
-        check_keys(self, but=[name for name, is_own in own.items() if is_own])
+        values = vars(self)
+        check_keys(self, but=[kind for kind in BUILT_IN if _is_part(values[kind], kind)])
 
-    def _parts(self) -> tuple[Metric, Sampling]:
-        return chosen(self.metric, METRICS, vars(self)), chosen(
-            self.sampling, SAMPLINGS, vars(self)
-        )
+    def _parts(self) -> Parts:
+        values = vars(self)
+        return Parts(*(chosen(values[kind], BUILT_IN[kind], values) for kind in Parts._fields))
+
+    def _kinds_in_use(self, parts: Parts) -> list[str]:
+        is_used = {
+            "metric": True,
+            "inner": not provides(parts.metric, "scalar"),
+            "step_rule": parts.metric.line_search,
+            "sampling": self.blocks_per_update != ALL,
+        }
+        return [kind for kind in is_used if is_used[kind]]
 
     def settings(self) -> Settings:
-        metric, sampling = self._parts()
-        ignored = {"damping", "modification", "sampling_power", "t", "eta"}
-        for given, part in (self.metric, metric), (self.sampling, sampling):
-            ignored -= set(parameters(part) if isinstance(given, str) else ())
-        if not provides(metric, "scalar"):
+        parts = self._parts()
+        in_use = self._kinds_in_use(parts)
+        ignored = {*_PARAMETERS, *BUILT_IN, "t", "eta", "seed"} - {*in_use}
+        for kind in in_use:
+            if isinstance(getattr(self, kind), str):  # a user's part has parameters of its own
+                ignored -= set(parameters(getattr(parts, kind)))
+        if "inner" in in_use:
             ignored.remove("t" if self.eta is None else "eta")
-        if not metric.line_search:
-            ignored |= {"beta", "gamma"}
-        if not sampling.randomised:
-            ignored.add("seed")
+        if "sampling" in in_use and parts.sampling.randomised:
+            ignored.remove("seed")
         return {name: value for name, value in super().settings().items() if name not in ignored}
 
     def skip_reason(self, problem: Problem) -> str | None:
         if self.anderson == 1:
             return "anderson=1 has nothing to combine: use 2 or more, or 0 for none"
-        metric, sampling = self._parts()
-        if reason := metric.skip_reason(problem):
-            return f"metric={name_of(metric, METRICS)}: {reason}"
-        if reason := sampling.skip_reason(problem):
-            return f"sampling={name_of(sampling, SAMPLINGS)}: {reason}"
+        parts = self._parts()
+        for kind in self._kinds_in_use(parts):
+            part = getattr(parts, kind)
+            if kind == "metric":
+                reason = why_not(part, problem, self._design_for(problem, part))
+            else:
+                reason = part.skip_reason(problem)
+            if reason:
+                return f"{kind}={name_of(part, BUILT_IN[kind])}: {reason}"
         return None
+
+    def _design_for(self, problem: Problem, metric: Metric) -> Design:
+        return self._design or design_for(problem, metric, self.blocks_per_update, self.t, self.eta)
+
+    def kernel_key(self, problem: Problem) -> object:
+        design = self._design_for(problem, self._parts().metric)
+        return super().kernel_key(problem), design.updates, design.uses_products
 
     def warm_up(self, problem: Problem) -> None:
         tiny = problem.miniature()
         tiny = tiny.starting_at(tiny.prox(np.full(tiny.n_features, 0.01), 1e-3))
-        for _ in islice(self.iterate(tiny), 3 + self.anderson):
+        twin = copy.copy(self)
+        vars(twin)["_design"] = self._design_for(problem, self._parts().metric)
+        for _ in islice(twin.iterate(tiny), 3 + self.anderson):
             pass
 
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
-        problem, x, width = problem.for_one_run(), problem.start(), problem.block_size
-        metric, sampling = self._parts()
+        problem, x = problem.for_one_run(), problem.start()
         # A user's part may be one that other runs share. Ours have just been made.
-        metric = metric if isinstance(self.metric, str) else copy.deepcopy(metric)
-        sampling = sampling if isinstance(self.sampling, str) else copy.deepcopy(sampling)
-        metric.setup(problem)
-        sampling.setup(problem)
-        scheduler = Scheduler(sampling, problem.n_blocks, make_random(self.seed))
-        armijo = Armijo(float(self.beta), float(self.gamma), np.empty(width))
-        method = Method(
-            scheduler.schedule,
-            compiled(metric),
-            make_subproblem(metric, problem, self.t, self.eta),
-            armijo if metric.line_search else GivenStep(),
+        parts = Parts._make(
+            part if isinstance(getattr(self, kind), str) else copy.deepcopy(part)
+            for kind, part in self._parts()._asdict().items()
         )
-        smooth, rows = make_blocks(
-            problem.smooth_term, problem.block_starts, problem.predictions(x), metric.line_search
-        )
-        support = support_of(x, problem.block_starts)
-        state = State(x, support, smooth, problem.penalty, problem.partition)
-        space = Workspace(np.empty(width), np.empty(width), np.empty(width), np.zeros(1, np.int64))
+        run = Assembly(problem, x, parts, self._design_for(problem, parts.metric), self.seed)
         anderson = Anderson(problem, self.anderson, x) if self.anderson else None
-        totals, stall = Totals(0, 0.0, 0, 0, 0), _StallWatch(problem)
-        yield Iterate(x, rows.Ax, 0, math.nan, 0, inner_iterations=0)
+        totals, stall = Totals(0, 0.0, 0, 0, 0), _StallWatch(run.as_drawn)
+        yield Iterate(x, run.Ax, 0, math.nan, 0, inner_iterations=0)
 
-        def jump_to(Ax: Floats) -> None:
-            rows.reset(Ax)
-            support.words[:] = support_of(x, problem.block_starts).words
-
-        if _clear_empty_blocks(problem, x):
-            jump_to(problem.predictions(x))
-        take_epoch = bound(run_epoch, method, state, space)
+        if _clear_empty_blocks(run.as_drawn, x):
+            run.jump_to(problem.predictions(x))
+        take_epoch = bound(run_epoch, run.method, run.smooth, run.space)
         for epoch in count():
-            scheduler.start(epoch, x)
+            run.scheduler.start(epoch, x)
             new = take_epoch()
             totals, moved = totals.plus(new), new.moves > 0
-            if anderson and (Ax := anderson.improve(x, rows.Ax)) is not None:
-                jump_to(Ax)
+            if anderson and (Ax := anderson.improve(x, run.Ax)) is not None:
+                run.jump_to(Ax)
                 moved = True
             yield Iterate(
                 x,
-                rows.Ax,
-                work=totals.work + sampling.entries_read() + (anderson.work if anderson else 0),
+                run.Ax,
+                work=totals.work + run.read_by_rule() + (anderson.work if anderson else 0),
                 mean_step=totals.step_sum / totals.moves if totals.moves else math.nan,
                 backtracks=totals.backtracks,
-                stalled=stall.after(moved, scheduler.order),
+                stalled=stall.after(moved, run.scheduler.order),
                 inner_iterations=totals.inner_iterations,
             )
+
+
+def _is_part(value: object, kind: str) -> bool:
+    return isinstance(value, Part) and value.kind == kind
 
 
 def _clear_empty_blocks(problem: Problem, x: Floats) -> bool:

@@ -1,17 +1,19 @@
-"""Step rules. Each moves the block from x towards the subproblem's solution y, and Ax with it."""
+"""Moves a block from x towards the subproblem's solution y, and Ax with it."""
 
 import math
 from typing import NamedTuple
 
-from ..matrix.ray import rounding_error
-from ..numerics.arrays import NEGLIGIBLE, Floats
-from ..numerics.jit import compiled_methods, inlined
-from ..numerics.vectors import copy, short_dot
-from ..terms.penalty import Penalty
-from .block import Block
-from .metric import Metric
+import numpy as np
 
-_SHORTEST_STEP = 1e-40  # Lemma 1 bounds steps far above this, so only rounding gets here
+from ..numerics.arrays import Floats
+from ..numerics.jit import compiled_methods
+from ..numerics.parts import compiled
+from ..numerics.vectors import copy, short_dot
+from ..terms.sums import Terms
+from .block import Block
+from .directions import Solved
+from .line import ALPHA, CHANGE, TRIALS, Line, interpolate
+from .step_rule import StepRule
 
 
 class Step(NamedTuple):
@@ -20,47 +22,33 @@ class Step(NamedTuple):
     backtracks: int
 
 
-@inlined
-def _interpolate(x: Floats, y: Floats, alpha: float, out: Floats, d: Floats) -> bool:
-    """out = x + alpha (y - x), and d = out - x. Returns whether d is nonzero."""
-    moved = False
-    for j in range(len(x)):
-        value = y[j] if alpha == 1.0 else x[j] + alpha * (y[j] - x[j])
-        out[j] = 0.0 if abs(value) < NEGLIGIBLE else value
-        d[j] = out[j] - x[j]
-        moved |= d[j] != 0.0
-    return moved
-
-
 @compiled_methods
 class GivenStep(NamedTuple):
     """Algorithms 2 and 3: the metric knows a step that descends."""
 
-    def take(
-        self, metric: Metric, psi: Penalty, block: Block, y: Floats, curvature: float, d: Floats
-    ) -> Step:
-        x, alpha = block.x, metric.step_size(block)
-        if not _interpolate(x, y, alpha, y, d):
+    point: Floats
+
+    def take(self, psi: Terms, block: Block, y: Floats, solved: Solved, d: Floats) -> Step:
+        x, alpha, point = block.x, solved.step_size, self.point[: len(y)]
+        if not interpolate(x, y, alpha, point, d):
             return Step(0.0, 0.0, 0)
-        bound = short_dot(d, block.gradient) + psi.change(x, y) + 0.5 * alpha * curvature
-        copy(y, x)
+        bound = short_dot(d, block.gradient) + psi.change(x, point) + 0.5 * alpha * solved.curvature
+        copy(point, x)
         block.work[0] += block.smooth.move(block.first, d)
         return Step(alpha, max(-bound, 0.0), 0)
 
 
 @compiled_methods
-class Armijo(NamedTuple):
-    """Algorithm 1: the first alpha of 1, beta, beta^2... by which F falls gamma alpha |delta|."""
+class SearchedStep(NamedTuple):
+    """Algorithm 1: a rule searches along the line."""
 
-    beta: float
-    gamma: float
-    trial: Floats
+    rule: StepRule
+    point: Floats
+    latest: Floats
 
-    def take(
-        self, metric: Metric, psi: Penalty, block: Block, y: Floats, curvature: float, d: Floats
-    ) -> Step:
-        x, smooth, trial = block.x, block.smooth, self.trial[: len(y)]
-        _interpolate(x, y, 1.0, y, d)
+    def take(self, psi: Terms, block: Block, y: Floats, solved: Solved, d: Floats) -> Step:
+        x, smooth, point, latest = block.x, block.smooth, self.point[: len(y)], self.latest
+        interpolate(x, y, 1.0, y, d)  # a negligible y is 0
         delta = psi.change(x, y)
         for j in range(len(x)):
             delta += block.gradient[j] * d[j]
@@ -69,23 +57,26 @@ class Armijo(NamedTuple):
 
         ray = smooth.ray(block.i, block.first, d)
         block.work[0] += ray.entries_read
-        alpha, backtracks = 1.0, 0
-        change = delta + smooth.excess_bound(ray)  # it mostly accepts the unit step, and is cheap
-        while alpha > _SHORTEST_STEP and _interpolate(x, y, alpha, trial, d):
-            if backtracks or not change <= self.gamma * delta:
-                change = smooth.trial(ray, alpha) + psi.change(x, trial)
-            if -math.inf < change <= alpha * self.gamma * delta:  # an overflow fails this too
-                copy(trial, x)
-                break
-            if backtracks == 0 and -delta <= rounding_error(smooth.loss, smooth.C, ray):
-                alpha = 0.0  # a shorter step would fare no better
-                break
-            alpha *= self.beta
-            backtracks += 1
+        latest[ALPHA], latest[TRIALS] = math.nan, 0
+        line = Line(delta, block, y, psi, ray, point, d, latest)
+        alpha = float(self.rule.step_size(line))
+        if not 0.0 <= alpha < math.inf:
+            raise ValueError("the step rule gave a step that is negative, infinite or NaN")
+        if alpha != latest[ALPHA]:
+            line.change(alpha)
+        if math.isfinite(latest[CHANGE]):
+            copy(point, x)
         else:
             alpha = 0.0
         smooth.settle(ray, alpha)
-        return Step(alpha, -change if alpha else 0.0, backtracks)
+        return Step(alpha, max(-latest[CHANGE], 0.0) if alpha else 0.0, int(latest[TRIALS]) - 1)
 
 
-StepRule = GivenStep | Armijo
+Stepper = GivenStep | SearchedStep
+
+
+def make_stepper(rule: StepRule | None, width: int) -> Stepper:
+    """For a rule that has been set up, or for a metric that needs none."""
+    if rule is None:
+        return GivenStep(np.empty(width))
+    return SearchedStep(compiled(rule), np.empty(width), np.empty(4))

@@ -6,6 +6,7 @@ import numpy as np
 
 from ..numerics.arrays import Floats, Integers, unsigned
 from ..numerics.jit import compiled_methods
+from ..numerics.vectors import any_nonzero
 
 
 @compiled_methods
@@ -16,11 +17,8 @@ class Support(NamedTuple):
         return bool(self.words[unsigned(i >> 6)] >> (i & 63) & 1)
 
     def record(self, i: int, block: Floats) -> None:
-        is_nonzero = False
-        for j in range(len(block)):
-            is_nonzero |= block[j] != 0.0
         others = self.words[unsigned(i >> 6)] & ~(np.int64(1) << (i & 63))
-        self.words[unsigned(i >> 6)] = others | np.int64(is_nonzero) << (i & 63)
+        self.words[unsigned(i >> 6)] = others | np.int64(any_nonzero(block)) << (i & 63)
 
 
 def support_of(x: Floats, block_starts: Integers) -> Support:

@@ -17,6 +17,7 @@ from numba.core.errors import NumbaError, UnsupportedBytecodeError
 from ..errors import PartError
 from ..numerics.parts import Part, provides
 
+_NOUNS = {"inner": "an inner solver", "step_rule": "a step rule"}
 _PLACE = re.compile(r'File "([^"]+)", line (\d+):')
 _COLOUR = re.compile(r"\x1b\[[0-9;]*m")
 _ASSIGNMENT = re.compile(r"No definition for lowering .*\)\.(\w+) = ")
@@ -45,7 +46,10 @@ def require(condition: object, complaint: str) -> None:
 
 def require_methods(part: Part, *names: str) -> None:
     missing = [name for name in names if not provides(part, name)]
-    require(not missing, f"a {part.kind} must define {' and '.join(missing)}")
+    require(
+        not missing,
+        f"{_NOUNS.get(part.kind, f'a {part.kind}')} must define {' and '.join(missing)}",
+    )
 
 
 @contextmanager

@@ -1,18 +1,35 @@
-"""The conformance check of a loss, a penalty, a sampling rule or a metric."""
+"""The conformance check of a part."""
+
+from collections.abc import Callable
+from typing import Any
 
 from ..bcd.metric import Metric
 from ..bcd.sampling import Sampling
+from ..bcd.step_rule import StepRule
 from ..errors import PartError
+from ..inner.solver import InnerSolver
 from ..numerics.parts import Part
 from ..terms.loss import Loss
 from ..terms.penalty import Penalty
 from .faults import blamed_on, place_of
+from .inner_solvers import check_inner_solver
 from .losses import check_loss
-from .methods import check_metric, check_sampling
+from .metrics import check_metric
 from .patience import OutOfPatience, patience
 from .penalties import check_penalty
+from .samplings import check_sampling
+from .step_rules import check_step_rule
 
 PATIENCE_SECONDS = 10.0
+_CHECKS: dict[type[Part], Callable[[Any], None]] = {
+    Loss: check_loss,
+    Penalty: check_penalty,
+    Metric: check_metric,
+    InnerSolver: check_inner_solver,
+    StepRule: check_step_rule,
+    Sampling: check_sampling,
+}
+PART_BASES = {base.kind: base for base in _CHECKS}
 
 
 def check_part(part: Part) -> None:
@@ -20,24 +37,15 @@ def check_part(part: Part) -> None:
 
     A sweep and `solve` call it on every part that is not built in.
     """
-    if not isinstance(part, Loss | Penalty | Sampling | Metric):
-        raise PartError(f"{part!r} is not an instance of a Loss, Penalty, Sampling or Metric")
+    check = next((check for base, check in _CHECKS.items() if isinstance(part, base)), None)
+    if check is None:
+        *others, last = (base.__name__ for base in _CHECKS)
+        raise PartError(f"{part!r} is not an instance of a {', '.join(others)} or {last}")
     try:
         with blamed_on(part), patience(PATIENCE_SECONDS):
-            _check(part)
+            check(part)
     except OutOfPatience as error:
         raise PartError(
             f"{type(part).__name__} is still going after {PATIENCE_SECONDS:g} s on a tiny problem, "
             f"so it probably loops for ever. It was at\n  {place_of(error, part)}"
         ) from None
-
-
-def _check(part: Part) -> None:
-    if isinstance(part, Loss):
-        check_loss(part)
-    elif isinstance(part, Penalty):
-        check_penalty(part)
-    elif isinstance(part, Sampling):
-        check_sampling(part)
-    elif isinstance(part, Metric):
-        check_metric(part)

@@ -11,16 +11,23 @@ from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
 from functools import partial
 from types import FunctionType, ModuleType
-from typing import cast
+from typing import NamedTuple, cast
 
 import numpy as np
 from numba.core.dispatcher import Dispatcher
 
 from ..bcd.block import Block, Update
+from ..bcd.draws import SingleDraws
+from ..bcd.line import SHORTEST_STEP, Line
 from ..bcd.metric import Metric
+from ..bcd.oracle import make_oracle
 from ..bcd.sampling import Sampling
+from ..bcd.schedule import Choosing, Drawing, consults_oracle
+from ..bcd.step_rule import StepRule
 from ..errors import PartError
-from ..matrix.blocks import Blocks
+from ..inner.forms import StoredDiagonal
+from ..inner.solver import InnerSolver, make_iterations
+from ..matrix.blocks import Blocks, make_wide_blocks
 from ..numerics.adoption import is_foreign
 from ..numerics.arrays import Floats
 from ..numerics.parts import Part, parameters, provides
@@ -29,6 +36,7 @@ from ..numerics.sources import PACKAGE
 from ..problem.problem import Problem
 from ..terms.loss import Loss
 from ..terms.penalty import Penalty
+from ..terms.sums import one_term
 from .faults import place_of
 from .patience import OutOfPatience, patience
 
@@ -111,14 +119,23 @@ def _stages(part: Part, problem: Problem, setup_seconds: float) -> Iterator[Stag
     elif isinstance(part, Penalty):
         penalised = widths if problem.block_weights is None else widths[problem.block_weights > 0]
         yield partial(_try_penalty, part, np.unique(penalised)[::-1].tolist())
-    elif isinstance(part, Sampling | Metric) and part.skip_reason(problem) is None:
+    elif isinstance(part, Sampling | Metric | InnerSolver | StepRule):
+        if part.skip_reason(problem) is not None:
+            return
         try:
             with patience(setup_seconds):
-                part.setup(problem.for_one_run())
+                if isinstance(part, InnerSolver):
+                    part.setup(problem.for_one_run(), problem.block_size)
+                else:
+                    part.setup(problem.for_one_run())
         except Exception:  # it is plain Python in the run too, which will report it
             return
         if isinstance(part, Sampling):
             yield from _draws(part, problem)
+        elif isinstance(part, InnerSolver):
+            yield partial(_try_inner_solver, part, problem, np.unique(widths)[::-1].tolist())
+        elif isinstance(part, StepRule):
+            yield partial(_try_step_rule, part, problem)
         else:
             order = [int(widths.argmax()), *range(problem.n_blocks - 1, -1, -1)]
             for moved in True, True, False:  # a second visit may use what the first has kept
@@ -141,15 +158,26 @@ def _try_penalty(penalty: Penalty, widths: list[int]) -> None:
         penalty.change(v, v.copy())
 
 
+def source_for(rule: Sampling, chooses: bool, problem: Problem, seed: int) -> Drawing | Choosing:
+    """The rule with its arguments, at the problem's start."""
+    if not chooses:
+        return Drawing(rule, make_random(seed))
+    x = problem.start()
+    smooth, rows = make_wide_blocks(problem.smooth_term, problem.predictions(x), False, 0)
+    oracle = make_oracle(problem, x, rows.Ax, smooth, SingleDraws(problem.n_blocks))
+    return Choosing(rule, make_random(seed), oracle)
+
+
 def _draws(rule: Sampling, problem: Problem) -> Iterator[Stage]:
-    random, x, widths = make_random(0), problem.start(), np.diff(problem.block_starts)
+    source = source_for(rule, consults_oracle(rule), problem, 0)
+    random, x, widths = source.random, problem.start(), np.diff(problem.block_starts)
     reached = 0  # the draws that have been made in the latest epoch
     seen = Counter[int]()  # a block's updates take turns to move it, and to leave it
 
     def draw(places: range) -> None:
         nonlocal reached
         for k in places:
-            i = int(rule.draw(k, random))
+            i = int(source.ask(k))
             if 0 <= i < problem.n_blocks:  # a run checks this itself
                 seen[i] += 1
                 rule.observe(_update(i, widths[i], moved=(seen[i] + i) % 2 == 0))
@@ -181,6 +209,35 @@ def _try_metric(metric: Metric, problem: Problem, order: list[int], moved: bool)
             metric.matrix(block, np.eye(width))
         metric.step_size(block)
         metric.observe(block, _update(i, width, moved))
+
+
+def _try_inner_solver(inner: InnerSolver, problem: Problem, widths: list[int]) -> None:
+    iterations = make_iterations(inner, problem.block_size, 3, None)._replace(solver=inner)
+    for width in widths:
+        H = StoredDiagonal(np.linspace(1.0, 2.0, width), np.empty(width))
+        iterations.solve(H, one_term(problem.penalty, width), *np.ones((3, width)))
+
+
+def _try_step_rule(rule: StepRule, problem: Problem) -> None:
+    for i in range(problem.n_blocks - 1, -1, -1):
+        first, last = (int(start) for start in problem.block_starts[i : i + 2])
+        x, gradient, y = np.ones((3, last - first))
+        block = Block(i, first, x, gradient, cast(Blocks, _UnitCurvature()), np.zeros(1, np.int64))
+        rule.step_size(cast(Line, _Parabola(block, 0.5 * y)))
+
+
+class _Parabola(NamedTuple):
+    """Stands in for a line along which F falls until alpha is 0.3."""
+
+    block: Block
+    y: Floats
+    delta: float = -0.6
+
+    def change(self, alpha: float) -> float:
+        return alpha * (self.delta + alpha)
+
+    def rejects(self, alpha: float, limit: float) -> bool:
+        return alpha > SHORTEST_STEP and self.change(alpha) > limit
 
 
 def _update(i: int, width: int, moved: bool) -> Update:

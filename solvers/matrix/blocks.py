@@ -12,8 +12,10 @@ from .columns import Matrix, block_entries
 from .dense import Dense
 from .dense_blocks import DenseBlocks
 from .ray import TILE, Ray
+from .row_lists import TouchedRows, make_row_list
 from .shared_rows import SharedRows, find_shared_rows
 from .sparse_blocks import Slots, SparseBlocks
+from .wide_blocks import WideSparseBlocks, make_row_chains, make_row_slots
 
 
 class Smooth(NamedTuple):
@@ -30,7 +32,14 @@ class Blocks(Protocol):
     """The smooth term at the current Ax. Block i starts at column `first`.
 
     Methods cost in proportion to the block's entries, and the counts they return are entries read.
-    The second-order ones, from `hessian` on, need the block's rows to have been gathered.
+    They share scratch arrays, so an update makes its calls in this order, all on its own block:
+
+    1. `gather_with_gradient`, or `gradient` and then `gather`.
+    2. `hessian` and `hessian_diagonal`, as often as the metric likes.
+    3. `move`; or else `ray`, then `excess_bound` and `trial` as often as needed, then `settle`.
+
+    It may end after any `gradient`, and before step 3. `gradient` changes nothing, and may be
+    called for any block at any time, except between `ray` and `settle`.
     """
 
     @property
@@ -94,32 +103,53 @@ class KeptRows(NamedTuple):
 def make_blocks(
     smooth: Smooth, block_starts: Integers, Ax: Floats, second_order: bool
 ) -> tuple[Blocks, KeptRows]:
-    """The fastest form of `Blocks` for this matrix and loss."""
+    """The fastest form of `Blocks` for this matrix and loss, on one block at a time."""
     A, loss, C, b, weights = smooth
-    n_rows, tile = len(b), np.empty(TILE)
-    blocks: Blocks
     if isinstance(A, Dense):
-        own_Ax, slopes, dz = np.empty((3, n_rows))
-        curvatures = np.empty(n_rows) if second_order else None
-        blocks = DenseBlocks(
-            A, loss, C, b, weights, own_Ax, slopes, cast(Floats, curvatures), dz, tile
-        )
-        kept = KeptRows(smooth, own_Ax, slopes, curvatures)
+        return make_wide_blocks(smooth, Ax, second_order, 0)
+    n_rows = len(b)
+    rows = np.empty((n_rows, 2))
+    rows[:, 1] = b
+    is_cheap = loss.takes_quads and weights is None
+    size = 0 if is_cheap and not second_order else int(block_entries(A, block_starts).max())
+    found = find_shared_rows(A, n_rows, block_starts, size) if second_order else None
+    shared = cast(SharedRows, found)  # Numba compiles only the methods that are called
+    blocks: Blocks
+    if is_cheap:
+        slots = Slots(*np.empty((4, size))) if second_order else None
+        blocks = SparseBlocks(A, loss, C, rows.reshape(-1), cast(Slots, slots), shared)
+        kept = KeptRows(smooth, rows[:, 0], None, None)
     else:
-        rows = np.empty((n_rows, 2))
-        rows[:, 1] = b
-        is_cheap = loss.takes_quads and weights is None
-        size = 0 if is_cheap and not second_order else int(block_entries(A, block_starts).max())
-        found = find_shared_rows(A, n_rows, block_starts, size) if second_order else None
-        shared = cast(SharedRows, found)  # Numba compiles only the methods that are called
-        if is_cheap:
-            slots = Slots(*np.empty((3, size))) if second_order else None
-            blocks = SparseBlocks(A, loss, C, rows.reshape(-1), cast(Slots, slots), shared)
-            kept = KeptRows(smooth, rows[:, 0], None, None)
-        else:
-            slopes, cached = np.empty(n_rows), make_slots(size, weights is not None, b[0])
-            parts = weights, rows.reshape(-1), slopes, cached, shared, tile
-            blocks = CachedSparseBlocks(A, loss, C, *parts)
-            kept = KeptRows(smooth, rows[:, 0], slopes, None)
+        slopes, cached = np.empty(n_rows), make_slots(size, weights is not None, b[0])
+        parts = weights, rows.reshape(-1), slopes, cached, shared, np.empty(TILE)
+        blocks = CachedSparseBlocks(A, loss, C, *parts)
+        kept = KeptRows(smooth, rows[:, 0], slopes, None)
+    kept.reset(Ax)
+    return blocks, kept
+
+
+# In these, `first` is a position in the array `columns`, which starts as 0, 1, 2... A copy with
+# another such array shares all its state, and makes a block of any columns.
+WideBlocks = DenseBlocks | WideSparseBlocks
+
+
+def make_wide_blocks(
+    smooth: Smooth, Ax: Floats, second_order: bool, hessian_entries: int
+) -> tuple[WideBlocks, KeptRows]:
+    """`hessian_entries` is the most entries of A from which `hessian` will form a matrix."""
+    A, loss, C, b, weights = smooth
+    n_rows = len(b)
+    own_Ax, slopes, Ad = np.zeros((3, n_rows))
+    curvatures = np.empty(n_rows) if second_order else None
+    common = loss, C, b, weights, own_Ax, slopes, cast(Floats, curvatures)
+    blocks: WideBlocks
+    if isinstance(A, Dense):
+        blocks = DenseBlocks(A, np.arange(len(A.columns)), *common, Ad, *np.empty((2, TILE)))
+    else:
+        touched = cast(TouchedRows, make_row_list(A, n_rows))
+        slots = make_row_slots(n_rows, weights is not None)
+        space = touched, Ad, slots, make_row_chains(A, n_rows, hessian_entries), np.empty(TILE)
+        blocks = WideSparseBlocks(A, np.arange(len(A.indptr) - 1), *common, *space)
+    kept = KeptRows(smooth, own_Ax, slopes, curvatures)
     kept.reset(Ax)
     return blocks, kept

@@ -11,7 +11,7 @@ import numpy as np
 from ..numerics.arrays import Floats, Integers, unsigned
 from ..numerics.jit import compiled_methods, inlined
 from ..numerics.quads import four_from, gather_pairs, scatter
-from ..numerics.vectors import weigh
+from ..numerics.vectors import gather_rows, weigh
 from ..terms.loss import Loss
 from .ray import Ray, excess_bound, floored, total_change
 from .shared_rows import SharedRows, prefetch_links
@@ -27,16 +27,18 @@ class CachedSlots(NamedTuple):
 
     z: Floats
     b: Floats
-    dz: Floats  # until the direction is known: the entry times its row's curvature
-    derivatives: Floats  # the curvature C w loss'' until the step, and then the new slope
+    curvatures: Floats  # C w loss'', before the step
+    weighted: Floats  # the entry times that
+    dz: Floats  # A_i d
+    slopes: Floats  # C w loss', after the step
     weights: Floats | None
 
 
 def make_slots(size: int, weighted: bool, b: float) -> CachedSlots:
     """The loss also meets the slots past a block's end, so they start with valid values."""
-    z, targets, dz, derivatives, weights = np.zeros((5, size + _VECTOR))
-    targets[:] = b
-    return CachedSlots(z, targets, dz, derivatives, weights if weighted else None)
+    slots = CachedSlots(*np.zeros((7, size + _VECTOR)))
+    slots.b[:] = b
+    return slots if weighted else slots._replace(weights=None)
 
 
 @compiled_methods
@@ -49,7 +51,7 @@ class CachedSparseBlocks(NamedTuple):
     slopes: Floats  # C w loss'(Ax)
     slots: CachedSlots
     shared: SharedRows  # None if no second-order method was asked for
-    tile: Floats
+    terms: Floats  # a tile of a sum's
 
     def gradient(self, first: int, g: Floats) -> int:
         for j in range(len(g)):
@@ -81,11 +83,11 @@ class CachedSparseBlocks(NamedTuple):
             r = _TWO * A.indices[p]
             slots.z[p - start], slots.b[p - start] = self.rows[r], self.rows[r + _ONE]
             p += _ONE
-        _load_weights(self.weights, A.indices[start:stop], slots.weights)
+        gather_rows(self.weights, A.indices[start:stop], slots.weights)
 
     def store(self, indices: Integers) -> None:
         """Give these rows the slots' predictions, and their slopes. A row's last slot counts."""
-        z, b, _, slopes, weights = self.slots
+        z, b, _, _, _, slopes, weights = self.slots
         for slot in range(_padded(len(indices))):
             slopes[slot] = weigh(weights, slot, self.C * self.loss.derivative(z[slot], b[slot]))
         for slot in range(len(indices)):
@@ -98,7 +100,7 @@ class CachedSparseBlocks(NamedTuple):
     def load_curvatures(self, first: int, width: int, shared: SharedRows | None) -> None:
         if shared is not None:
             self.load(self.A.span(first)[0], self.A.span(first + width - 1)[1])
-            z, b, _, curvatures, weights = self.slots
+            z, b, curvatures, _, _, _, weights = self.slots
             for slot in range(_padded(self.A.entries(first, first + width))):
                 curvature = self.C * self.loss.curvature(z[slot], b[slot])
                 curvatures[slot] = weigh(weights, slot, curvature)
@@ -113,26 +115,26 @@ class CachedSparseBlocks(NamedTuple):
         data = self.A.data[self.A.indptr[first] : self.A.indptr[first + width]]
         slots = self.slots
         for slot in range(len(data)):
-            slots.dz[slot] = floored(slots.derivatives[slot], gauss_newton) * data[slot]
+            slots.weighted[slot] = floored(slots.curvatures[slot], gauss_newton) * data[slot]
 
     def hessian(self, i: int, first: int, H: Floats, gauss_newton: bool) -> int:
         self.weigh_entries(first, len(H), gauss_newton)
-        return self.shared.gram(i, first, self.slots.dz, H)
+        return self.shared.gram(i, first, self.slots.weighted, H)
 
     def hessian_diagonal(self, first: int, h: Floats, gauss_newton: bool) -> int:
         self.weigh_entries(first, len(h), gauss_newton)
-        return self.shared.diagonal(first, self.slots.dz, h)
+        return self.shared.diagonal(first, self.slots.weighted, h)
 
     def ray(self, i: int, first: int, d: Floats) -> Ray:
-        count, (z, b, dz, _, weights) = self.A.entries(first, first + len(d)), self.slots
+        count, (z, b, _, _, dz, _, weights) = self.A.entries(first, first + len(d)), self.slots
         self.shared.multiply(i, first, d, dz)
         return Ray(first, z[:count], dz[:count], b[:count], weights, count)
 
     def excess_bound(self, ray: Ray) -> float:
-        return excess_bound(self.loss, self.C, ray, self.slots.derivatives, self.tile)
+        return excess_bound(self.loss, self.C, ray, self.slots.curvatures, self.terms)
 
     def trial(self, ray: Ray, alpha: float) -> float:
-        return self.C * total_change(self.loss, ray, alpha, self.tile)
+        return self.C * total_change(self.loss, ray, alpha, self.terms)
 
     def settle(self, ray: Ray, alpha: float) -> None:
         if alpha != 0.0:
@@ -144,10 +146,3 @@ class CachedSparseBlocks(NamedTuple):
 @inlined
 def _padded(count: int) -> int:
     return (count + _VECTOR - 1) & -_VECTOR
-
-
-@inlined
-def _load_weights(weights: Floats | None, indices: Integers, slots: Floats | None) -> None:
-    if weights is not None and slots is not None:
-        for slot in range(len(indices)):
-            slots[slot] = weights[indices[slot]]

@@ -2,7 +2,7 @@
 
 from typing import NamedTuple
 
-from ..numerics.arrays import Floats
+from ..numerics.arrays import Floats, Integers
 from ..numerics.jit import compiled_methods
 from ..numerics.lanes import dot, triple_dot
 
@@ -25,19 +25,25 @@ class Dense(NamedTuple):
         for r in range(len(out)):
             out[r] += scale * column[r]
 
-    def add_columns(self, first: int, d: Floats, out: Floats) -> int:
-        """out += A_i d. Four columns share a pass over `out` where none is skipped."""
-        columns, j, read = self.columns[first:], 0, 0
+    def add_weighted_column(self, j: int, scale: float, weights: Floats, out: Floats) -> None:
+        column = self.columns[j]
+        for r in range(len(out)):
+            out[r] += scale * column[r] * weights[r]
+
+    def add_columns(self, chosen: Integers, d: Floats, out: Floats) -> int:
+        """out += A[:, chosen] d. Four columns share a pass over `out` where none is skipped."""
+        columns, j, read = self.columns, 0, 0
         while j < len(d):
             if j + 4 <= len(d) and d[j] and d[j + 1] and d[j + 2] and d[j + 3]:
-                p, q, u, v = columns[j], columns[j + 1], columns[j + 2], columns[j + 3]
+                p, q = columns[chosen[j]], columns[chosen[j + 1]]
+                u, v = columns[chosen[j + 2]], columns[chosen[j + 3]]
                 dp, dq, du, dv = d[j], d[j + 1], d[j + 2], d[j + 3]
                 for r in range(len(out)):
                     out[r] += (dp * p[r] + dq * q[r]) + (du * u[r] + dv * v[r])
                 j, read = j + 4, read + 4
                 continue
             if d[j] != 0.0:
-                self.add_column(first + j, d[j], out)
+                self.add_column(chosen[j], d[j], out)
                 read += 1
             j += 1
         return read * len(out)
@@ -47,6 +53,9 @@ class Dense(NamedTuple):
 
     def prefetch_entries(self, first: int, last: int) -> None:
         pass  # the processor's own prefetcher follows a dense column
+
+    def weighted_dot(self, j: int, k: int, weights: Floats) -> float:
+        return triple_dot(weights, self.columns[j], self.columns[k])
 
     def weighted_squared_norm(self, j: int, weights: Floats) -> float:
         return triple_dot(weights, self.columns[j], self.columns[j])

@@ -57,6 +57,11 @@ class Sparse(NamedTuple):
             out[self.indices[p]] += scale * self.data[p]
             p += _ONE
 
+    def add_weighted_column(self, j: int, scale: float, weights: Floats, out: Floats) -> None:
+        start, stop = self.span(j)
+        for p in range(start, stop):
+            out[self.indices[p]] += scale * self.data[p] * weights[self.indices[p]]
+
     def prefetch_pointers(self, first: int, last: int) -> None:
         prefetch(self.indptr, first)
         prefetch(self.indptr, last)
@@ -74,6 +79,16 @@ class Sparse(NamedTuple):
             prefetch_far(indices, p + 8)
             prefetch_far(data, p)
             prefetch_far(data, p + 8)
+
+    def weighted_dot(self, j: int, k: int, weights: Floats) -> float:
+        """Of columns j and k, by a merge of their sorted rows."""
+        (p, p_stop), (q, q_stop), total = self.span(j), self.span(k), 0.0
+        while p < p_stop and q < q_stop:
+            r, other = self.indices[p], self.indices[q]
+            if r == other:
+                total += weights[r] * self.data[p] * self.data[q]
+            p, q = p + unsigned(r <= other), q + unsigned(other <= r)
+        return total
 
     def weighted_squared_norm(self, j: int, weights: Floats) -> float:
         start, stop = self.span(j)

@@ -34,7 +34,8 @@ class Slots(NamedTuple):
 
     z: Floats
     b: Floats
-    dz: Floats  # until the direction is known: the entry times its row's curvature
+    weighted: Floats  # the entry times its row's curvature
+    dz: Floats  # A_i d
 
 
 @inlined
@@ -127,21 +128,21 @@ class SparseBlocks(NamedTuple):
 
     def weigh_entries(self, first: int, width: int, gauss_newton: bool) -> None:
         data = self.A.data[self.A.indptr[first] : self.A.indptr[first + width]]
-        z, b, weighted = self.slots
+        z, b, weighted, _ = self.slots
         for slot in range(len(data)):
             curvature = floored(self.loss.curvature(z[slot], b[slot]), gauss_newton)
             weighted[slot] = self.C * curvature * data[slot]
 
     def hessian(self, i: int, first: int, H: Floats, gauss_newton: bool) -> int:
         self.weigh_entries(first, len(H), gauss_newton)
-        return self.shared.gram(i, first, self.slots.dz, H)
+        return self.shared.gram(i, first, self.slots.weighted, H)
 
     def hessian_diagonal(self, first: int, h: Floats, gauss_newton: bool) -> int:
         self.weigh_entries(first, len(h), gauss_newton)
-        return self.shared.diagonal(first, self.slots.dz, h)
+        return self.shared.diagonal(first, self.slots.weighted, h)
 
     def ray(self, i: int, first: int, d: Floats) -> Ray:
-        count, (z, b, dz) = self.A.entries(first, first + len(d)), self.slots
+        count, (z, b, _, dz) = self.A.entries(first, first + len(d)), self.slots
         self.shared.multiply(i, first, d, dz)
         return Ray(first, z[:count], dz[:count], b[:count], None, count)
 

@@ -1,4 +1,4 @@
-"""A part is a loss, a penalty, a sampling rule or a metric: a small class that kernels call.
+"""A part, such as a loss or a sampling rule, is a small class that kernels call.
 
 `compiled` turns one into a named tuple with the same attributes and methods, which Numba takes as
 a type of its own. So a kernel is compiled around each part, whether it is ours or a user's.
@@ -26,7 +26,7 @@ _optional_methods: set[object] = set()
 
 
 class Part:
-    """The base of `Loss`, `Penalty`, `Sampling` and `Metric`."""
+    """The base of `Loss`, `Penalty`, `Metric`, `InnerSolver`, `StepRule` and `Sampling`."""
 
     kind: ClassVar[str]
 

@@ -1,6 +1,6 @@
 """Small operations on arrays, for kernels, which cannot allocate."""
 
-from .arrays import Floats, unsigned
+from .arrays import Floats, Integers, unsigned
 from .jit import inlined
 
 
@@ -32,3 +32,25 @@ def weigh(weights: Floats | None, r: int, value: float) -> float:
         return value
     weight: float = weights[unsigned(r)]
     return 0.0 if weight == 0.0 else weight * value
+
+
+@inlined
+def add_multiple(scale: float, v: Floats, out: Floats) -> None:
+    for j in range(len(out)):
+        out[j] += scale * v[j]
+
+
+@inlined
+def any_nonzero(v: Floats) -> bool:
+    found = False
+    for j in range(len(v)):
+        found |= v[j] != 0.0
+    return found
+
+
+@inlined
+def gather_rows(source: Floats | None, rows: Integers, target: Floats | None) -> None:
+    """target[k] = source[rows[k]], if there are such arrays."""
+    if source is not None and target is not None:
+        for k in range(len(rows)):
+            target[k] = source[rows[k]]

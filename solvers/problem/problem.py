@@ -166,6 +166,13 @@ class Problem(Objective):
         other._memory = _Memory()
         return other
 
+    def as_one_block(self, penalty: Penalty) -> Self:
+        """The same F with all of x in one block, given the sum of the blocks' penalties."""
+        other, n = copy.copy(self), self.n_features
+        other.n_blocks, other.block_size, other.block_starts = 1, n, read_only(np.array([0, n]))
+        other.penalty, other.partition, other.block_weights = penalty, EqualBlocks(1, n, n), None
+        return other.for_one_run()
+
     def lipschitz(self) -> float:
         """L, the Lipschitz constant of f's gradient. Computed anew at each call."""
         return lipschitz.lipschitz(self)

@@ -63,7 +63,18 @@ class Solver:
         """Why this solver does not apply to the problem, or None if it does."""
         return None
 
+    def kernel_key(self, problem: Problem) -> object:
+        """Equal for settings that need the same compiled code."""
+        return tuple(map(_kind_of_setting, getattr(self, "__dict__", {}).values()))
+
     def warm_up(self, problem: Problem) -> None:
         """Compile and import whatever `iterate` needs, so that no clock sees it."""
         for _ in islice(self.iterate(problem.miniature()), 4):
             pass
+
+
+def _kind_of_setting(value: object) -> object:
+    """What of a setting may select other code: a name, a flag, a part's class, or being off."""
+    if isinstance(value, str | bool):
+        return value
+    return type(value), isinstance(value, int | float) and value == 0

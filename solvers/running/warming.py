@@ -17,8 +17,7 @@ _warmed: set[object] = set()
 def warm_up(solver: Solver, problem: Problem, *, path: bool = False) -> None:
     """Compile or load all that a run, or a path, needs: once for each process and kind of run."""
     _settle_allocator()
-    variant = tuple(map(_kind_of_setting, getattr(solver, "__dict__", {}).values()))
-    kind = (type(solver), variant, problem.kernel_key(), path)
+    kind = (type(solver), solver.kernel_key(problem), problem.kernel_key(), path)
     if kind in _warmed or solver.skip_reason(problem) is not None:
         return
     solver.warm_up(problem)
@@ -30,13 +29,6 @@ def warm_up(solver: Solver, problem: Problem, *, path: bool = False) -> None:
                 pass
     Family.look()
     _warmed.add(kind)
-
-
-def _kind_of_setting(value: object) -> object:
-    """What of a setting may select other code: a name, a flag, a part's class, or being off."""
-    if isinstance(value, str | bool):
-        return value
-    return type(value), isinstance(value, int | float) and value == 0
 
 
 @cache

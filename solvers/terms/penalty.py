@@ -5,6 +5,7 @@ import math
 from ..numerics.arrays import Floats
 from ..numerics.jit import inlined
 from ..numerics.parts import Part, optional
+from ..numerics.vectors import fill
 
 
 class Penalty(Part):
@@ -84,3 +85,20 @@ def stays_at_zero(penalty: Penalty, gradient: Floats, scratch: Floats) -> bool:
     for j in range(len(v)):
         moved |= v[j] != 0.0
     return not moved
+
+
+@inlined
+def minimise_model(psi: Penalty, x: Floats, g: Floats, h: float, y: Floats) -> float:
+    """y minimises g.(y - x) + h |y - x|^2 / 2 + psi(y). Returns h |y - x|^2."""
+    if not h > 0.0:
+        if h != 0.0:
+            raise ValueError("the metric gave an H that is negative or NaN")
+        fill(y, 0.0)  # f does not depend on the block, and psi is least at 0
+        return 0.0
+    length, squares = 1.0 / h, 0.0
+    for j in range(len(x)):
+        y[j] = x[j] - length * g[j]
+    psi.prox(y, length)
+    for j in range(len(x)):
+        squares += (y[j] - x[j]) * (y[j] - x[j])
+    return h * squares

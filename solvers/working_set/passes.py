@@ -7,12 +7,15 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..bcd.sparsa import SparsaSpace, make_sparsa_space, sparsa
+from ..inner.forms import StoredMatrix
+from ..inner.solver import Iterations, make_iterations
+from ..inner.sparsa import Sparsa
 from ..numerics.arrays import Floats, Integers
 from ..numerics.jit import helper, inlined, kernel
 from ..numerics.randomness import Random
 from ..numerics.vectors import copy
 from ..terms.penalty import stays_at_zero
+from ..terms.sums import one_term
 from .hessian import WIDEST_FULL_METRIC
 from .model import Model, Trial, model_value
 from .tuning import Tuning
@@ -28,19 +31,18 @@ class PassSpace(NamedTuple):
     values: Floats  # Q at the start and after each pass
     gradient: Floats  # of Q, on a block
     new: Floats  # the block, after its step
-    sparsa: SparsaSpace
+    sparsa: Iterations
     has_momentum: bool
-    sparsa_iterations: int
 
 
 def make_pass_space(
     n: int, length: int, order: Integers, random: Random, widest: int, tuning: Tuning
 ) -> PassSpace:
     previous, values = Trial(np.zeros(n), np.zeros(length + 1)), np.empty(MOST_PASSES + 1)
-    on_block = np.empty(widest), np.empty(widest), make_sparsa_space(widest)
-    return PassSpace(
-        order, random, previous, values, *on_block, tuning.has_momentum, tuning.sparsa_iterations
-    )
+    (sparsa := Sparsa()).setup(None, widest)
+    iterations = make_iterations(sparsa, widest, tuning.sparsa_iterations, None)
+    on_block = np.empty(widest), np.empty(widest), iterations
+    return PassSpace(order, random, previous, values, *on_block, tuning.has_momentum)
 
 
 @kernel
@@ -97,8 +99,8 @@ def _visit(model: Model, trial: Trial, order: Integers, space: PassSpace) -> Non
                 new[j] = block[j] - length * gradient[j]
             term.prox(new, length)
         else:
-            metric, iterations = model.metrics[first:last], space.sparsa_iterations
-            sparsa(term, metric, block, gradient, new, iterations, None, space.sparsa)
+            H = StoredMatrix(model.metrics[first:last], new[:0], new[:0])  # SpaRSA needs no room
+            space.sparsa.solve(H, one_term(term, size), block, gradient, new)
         for j in range(size):
             if new[j] != block[j]:
                 hessian.add(first + j, new[j] - block[j], trial.image)

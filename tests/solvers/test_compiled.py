@@ -28,7 +28,9 @@ from .reference import Reference, data, make, points
 
 ROOT = Path(__file__).resolve().parents[2]
 PAPERS_METRICS = METRICS[:4]
-LATER_METRICS = [pytest.param(BCD(own, 5, "cyclic"), marks=pytest.mark.slow) for own in METRICS[4:]]
+LATER_METRICS = [
+    pytest.param(BCD(own, 5, "cyclic"), marks=pytest.mark.slow) for own in METRICS[4:6]
+]
 
 
 def assert_follows_reference(solver, problem, epochs=3):

@@ -9,13 +9,14 @@ from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
 from harness.solvers import BCD, FISTA, LOSSES, METRICS, PENALTIES, SAMPLINGS, Problem, run
-from harness.solvers.bcd import epoch, steps
+from harness.solvers.bcd import epoch, line
 from harness.solvers.bcd.modifications import MODIFICATIONS
 from harness.solvers.numerics.arrays import NEGLIGIBLE
 from tests.solvers.reference import LAYOUTS, Reference, make, points, state_after
 
 pytestmark = pytest.mark.usefixtures("interpreted")
 shares_fixtures = settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
+BLOCK_METRICS = [name for name in METRICS if name != "lbfgs"]
 CONVEX = [name for name, loss in LOSSES.items() if loss.convex and name != "poisson"]
 
 
@@ -30,7 +31,7 @@ def assert_follows_the_reference(solver, *kind, **options):
 
 
 @pytest.mark.parametrize("general", [False, True])
-@pytest.mark.parametrize("metric", METRICS)
+@pytest.mark.parametrize("metric", BLOCK_METRICS)
 @pytest.mark.parametrize("loss", LOSSES)
 @pytest.mark.parametrize("penalty", PENALTIES)
 def test_bcd_follows_the_paper_step_for_step(metric, loss, penalty, general):
@@ -171,7 +172,7 @@ def each_update(solver, problem, updates):
 @settings(shares_fixtures, max_examples=150)
 @given(
     problems,
-    st.sampled_from(list(METRICS)),
+    st.sampled_from(BLOCK_METRICS),
     st.sampled_from(list(SAMPLINGS)),
     st.sampled_from([1, 2, 10]),
 )
@@ -237,7 +238,7 @@ def test_a_huge_first_step_is_cut_back(layout):
 
 @pytest.mark.parametrize("layout", ["sparse", "dense"])
 def test_a_search_that_gives_up_leaves_Ax_as_it_was(layout, monkeypatch):
-    monkeypatch.setattr(steps, "_SHORTEST_STEP", 0.3)
+    monkeypatch.setattr(line, "SHORTEST_STEP", 0.3)
     state = state_after(BCD(sampling="cyclic", gamma=0.999), make("squared", layout=layout), 2)
     assert state.backtracks > 0
     assert not state.x.any() and not state.Ax.any()
@@ -266,7 +267,7 @@ def test_short_steps_end_at_zero_not_in_denormals():
 
 
 @pytest.mark.parametrize(
-    "solver", [*(BCD(m, sampling="lipschitz") for m in METRICS), FISTA(), FISTA(True, True)]
+    "solver", [*(BCD(m, sampling="lipschitz") for m in BLOCK_METRICS), FISTA(), FISTA(True, True)]
 )
 @pytest.mark.parametrize("layout", ["sparse", "dense"])
 def test_nothing_moves_when_zero_is_optimal(solver, layout):

@@ -1,94 +1,23 @@
-"""Checks a sampling rule or a metric on a small problem.
-
-Each runs as plain Python first, where an index out of bounds is an error and not a crash.
-"""
+"""Checks a metric on a small problem."""
 
 import copy
-from collections.abc import Callable
-from numbers import Integral
 from typing import cast
 
 import numpy as np
 
 from ..bcd.block import Block, Update
 from ..bcd.metric import Metric
-from ..bcd.sampling import Sampling
 from ..matrix.blocks import Blocks, make_blocks
 from ..numerics.arrays import Floats
 from ..numerics.jit import kernel
 from ..numerics.parts import compiled, provides
-from ..numerics.randomness import Random, make_random
 from ..problem.problem import Problem
-from .faults import require, require_methods
+from .faults import require
+from .small import as_plain, small_problem
 from .trial import rehearse
 
 _FORMS = "scalar", "diagonal", "matrix"
 _EPOCHS = 4
-
-
-def _small_problem(part: Sampling | Metric) -> Problem | None:
-    """The first that the part accepts. The last of its blocks is short."""
-    generator = np.random.default_rng(0)
-    A = generator.normal(size=(20, 11)) + generator.normal(size=(20, 1))
-    b = np.sign(A @ generator.normal(size=11))
-    losses, penalties = ("logistic", "squared", "squared_hinge"), (("group", 3), ("l1", 1))
-    problems = (Problem(A, b, loss, *penalty, C=2.0) for penalty in penalties for loss in losses)
-    return next((problem for problem in problems if part.skip_reason(problem) is None), None)
-
-
-def check_sampling(sampling: Sampling) -> None:
-    require_methods(sampling, "draw")
-    if (problem := _small_problem(sampling)) is None:
-        return
-    rehearse(sampling, lambda: _draws(sampling, problem, 0, compile_=False))
-    plain = _draws(sampling, problem, 0, compile_=False)
-    require(
-        plain == _draws(sampling, problem, 0, compile_=False),
-        "two runs draw different blocks: take random numbers from draw's argument, or a seed",
-    )
-    require(
-        sampling.randomised or plain == _draws(sampling, problem, 1, compile_=False),
-        "its draws depend on the seed, so randomised must not be False",
-    )
-    require(
-        plain == _draws(sampling, problem, 0, compile_=True),
-        "compiled, it draws other blocks: take random numbers from draw's argument, and keep state "
-        "in arrays",
-    )
-
-
-def _draws(sampling: Sampling, problem: Problem, seed: int, compile_: bool) -> list[int]:
-    rule, random, drawn = copy.deepcopy(sampling), make_random(seed), []
-    rule.setup(problem.for_one_run())
-    advance: Callable[..., int] = _advance if compile_ else getattr(_advance, "py_func", _advance)
-    rule, x, widths = (
-        compiled(rule) if compile_ else rule,
-        problem.start(),
-        np.diff(problem.block_starts),
-    )
-    update = Update(-1, 0.0, 0.0, 0, 0.0, np.empty(0))
-    for epoch, k in np.ndindex(_EPOCHS, problem.n_blocks):
-        i = advance(rule, random, update, epoch, k, x)
-        require(
-            isinstance(i, Integral) and 0 <= int(i) < problem.n_blocks,
-            f"draw gave {i!r}, and must give a whole number from 0 to n_blocks - 1 = "
-            f"{problem.n_blocks - 1}",
-        )
-        drawn.append(i := int(i))
-        step = float(len(drawn) % 3 > 0)  # some updates do not move
-        d = np.full(widths[i] if step else 0, 0.01)
-        update = Update(i, step / (1 + i + epoch), 1.0 + i, 60, step, d)
-    return drawn
-
-
-@kernel
-def _advance(rule: Sampling, random: Random, last: Update, epoch: int, k: int, x: Floats) -> int:
-    if last.block >= 0:
-        rule.observe(last)
-    if k == 0:
-        random.start_stream(epoch)
-        rule.start_epoch(epoch, x, random)
-    return rule.draw(k, random)
 
 
 def check_metric(metric: Metric) -> None:
@@ -98,7 +27,7 @@ def check_metric(metric: Metric) -> None:
         not (metric.line_search and provides(metric, "step_size")),
         "step_size has no effect unless line_search = False",
     )
-    if (problem := _small_problem(metric)) is None:
+    if (problem := small_problem(metric)) is None:
         return
     rehearse(metric, lambda: _matrices(metric, forms[0], problem, compile_=False))
     plain = _matrices(metric, forms[0], problem, compile_=False)
@@ -119,7 +48,7 @@ def _matrices(metric: Metric, form: str, problem: Problem, compile_: bool) -> li
     if compile_:
         metric = compiled(metric)
     else:
-        ask, tell = getattr(ask, "py_func", ask), getattr(tell, "py_func", tell)
+        ask, tell = as_plain(ask), as_plain(tell)
     for _, i in np.ndindex(_EPOCHS, problem.n_blocks):
         span = slice(*problem.block_starts[i : i + 2])
         g = problem.gradient(x)[span].copy()

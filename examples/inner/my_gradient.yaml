@@ -1,0 +1,1 @@
+_target_: my_gradient.MyGradient

@@ -1,0 +1,2 @@
+_target_: subset_greedy.SubsetGreedy
+size: 4

@@ -1,0 +1,3 @@
+_target_: my_armijo.MyArmijo
+beta: ${beta}
+gamma: ${gamma}

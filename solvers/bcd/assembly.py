@@ -1,0 +1,131 @@
+"""Sets a run's parts up, and joins them into the arguments of `run_epoch`."""
+
+from typing import NamedTuple, cast
+
+import numpy as np
+
+from ..inner.solver import InnerSolver, make_iterations
+from ..matrix.blocks import Blocks, KeptRows, WideBlocks, make_blocks, make_wide_blocks
+from ..matrix.columns import block_entries
+from ..matrix.row_lists import make_overlap
+from ..numerics.arrays import Floats
+from ..numerics.parts import compiled
+from ..numerics.randomness import make_random
+from ..problem.problem import Problem
+from .block_diagonal import BlockByBlock, BlockDiagonal
+from .design import Design, as_metric_sees, widest_update
+from .directions import Direction, closed_form, has_closed_form, iterative
+from .draws import make_draws
+from .epoch import Method, Workspace
+from .metric import Metric, OperatorMetric
+from .metrics import Variable
+from .oracle import make_oracle
+from .products import FixedByProducts, VariableByProducts
+from .sampling import Sampling
+from .samplings import Cyclic
+from .schedule import Scheduler, consults_oracle
+from .selections import Selection, SingleBlocks, WholeOfX, make_unions
+from .step_rule import StepRule
+from .steps import make_stepper
+from .support import support_of
+
+
+class Parts(NamedTuple):
+    metric: Metric
+    inner: InnerSolver
+    step_rule: StepRule
+    sampling: Sampling
+
+
+class Assembly:
+    """The state of one run, which starts at x and moves it in place.
+
+    Attributes:
+        as_drawn: The problem, in the blocks that the scheduler draws.
+    """
+
+    def __init__(
+        self, problem: Problem, x: Floats, parts: Parts, design: Design, seed: int
+    ) -> None:
+        design = design._replace(size=min(design.size, problem.n_blocks))
+        self._problem, self._x, self._design = problem, x, design
+        is_whole, is_single = design.updates == "whole", design.updates == "single"
+        seen = as_metric_sees(problem, design)
+        self.as_drawn = seen if is_whole else problem
+        width = problem.block_size if is_single else widest_update(problem, design.size)
+
+        metric = _by_products(parts.metric) if design.uses_products else parts.metric
+        metric.setup(seen)
+        self.smooth, self._rows = self._make_smooth(metric)
+        self.Ax, self._support = self._rows.Ax, support_of(x, problem.block_starts)
+        self._sampling = Cyclic() if is_whole else parts.sampling
+        self.scheduler = self._make_scheduler(seed)
+        direction = self._make_direction(metric, parts.inner, seen.block_size)
+        in_epoch = compiled(metric)
+        if design.updates == "block_by_block":
+            in_epoch = cast(Metric, BlockDiagonal(in_epoch))
+        if metric.line_search:
+            parts.step_rule.setup(problem)
+        stepper = make_stepper(parts.step_rule if metric.line_search else None, width)
+        self.method = Method(self._make_selection(width), in_epoch, direction, stepper)
+        g, y, d = np.empty((3, width))
+        self.space = Workspace(g, y, d, np.zeros(1, np.int64))
+
+    def jump_to(self, Ax: Floats) -> None:
+        """x has been changed from outside, and now has this image."""
+        self._rows.reset(Ax)
+        self._support.words[:] = support_of(self._x, self._problem.block_starts).words
+
+    def read_by_rule(self) -> int:
+        return self._sampling.entries_read() + (int(self._oracle.work[0]) if self._oracle else 0)
+
+    def _make_smooth(self, metric: Metric) -> tuple[Blocks, KeptRows]:
+        problem, design = self._problem, self._design
+        Ax, searches = problem.predictions(self._x), metric.line_search
+        if design.updates == "single" and not design.uses_products:
+            return make_blocks(problem.smooth_term, problem.block_starts, Ax, searches)
+        entries = 0
+        if searches and not isinstance(metric, OperatorMetric):
+            entries = np.sort(block_entries(problem.matrix, problem.block_starts))[
+                -design.size :
+            ].sum()
+        return make_wide_blocks(problem.smooth_term, Ax, searches, int(entries))
+
+    def _make_scheduler(self, seed: int) -> Scheduler:
+        problem, rule = self.as_drawn, self._sampling
+        rule.setup(problem)
+        size = None if self._design.updates in ("single", "whole") else self._design.size
+        draws, self._oracle = make_draws(problem.n_blocks, size, rule.randomised), None
+        if consults_oracle(rule):
+            self._oracle = make_oracle(problem, self._x, self.Ax, self.smooth, draws)
+        return Scheduler(rule, problem.n_blocks, make_random(seed), draws, self._oracle)
+
+    def _make_direction(self, metric: Metric, inner: InnerSolver, width: int) -> Direction:
+        problem, design = self._problem, self._design
+        if has_closed_form(metric, problem):
+            direction = closed_form(metric, width)
+        else:
+            inner.setup(problem, width)
+            direction = iterative(
+                metric, width, make_iterations(inner, width, design.t, design.eta)
+            )
+        if design.updates != "block_by_block":
+            return direction
+        overlap = make_overlap(problem.matrix, problem.n_rows, problem.partition)
+        return BlockByBlock(direction, self.smooth, overlap, *np.empty((2, design.size), np.int64))
+
+    def _make_selection(self, width: int) -> Selection:
+        """For unions, `smooth` then becomes a view of the columns that the selection picks."""
+        problem, schedule, x = self._problem, self.scheduler.schedule, self._x
+        if self._design.updates == "whole":
+            return WholeOfX(1, x, self.as_drawn.penalty)
+        if self._design.updates == "single":
+            terms = problem.matrix, problem.penalty, problem.partition
+            return SingleBlocks(problem.n_blocks, schedule, x, self._support, *terms)
+        unions = make_unions(problem, schedule, x, self._design.size, width)
+        self.smooth = cast(WideBlocks, self.smooth)._replace(columns=unions.columns)
+        return unions
+
+
+def _by_products(metric: Metric) -> OperatorMetric:
+    return VariableByProducts(metric.damping) if isinstance(metric, Variable) else FixedByProducts()

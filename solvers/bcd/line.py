@@ -1,0 +1,91 @@
+"""F along an update's direction, as a step rule sees it."""
+
+import math
+from typing import NamedTuple
+
+from ..matrix.ray import Ray, rounding_error
+from ..numerics.arrays import NEGLIGIBLE, Floats
+from ..numerics.jit import compiled_methods, inlined
+from ..terms.sums import Terms
+from .block import Block
+
+SHORTEST_STEP = 1e-40  # Lemma 1 bounds steps far above this, so only rounding gets here
+# What is kept of the latest trial. Its change is NaN if the search has been given up there.
+ALPHA, CHANGE, IS_EXACT, TRIALS = range(4)
+
+
+@inlined
+def interpolate(x: Floats, y: Floats, alpha: float, out: Floats, d: Floats) -> bool:
+    """out = x + alpha (y - x), and d = out - x. Returns whether d is nonzero."""
+    moved = False
+    for j in range(len(x)):
+        value = y[j] if alpha == 1.0 else x[j] + alpha * (y[j] - x[j])
+        out[j] = 0.0 if abs(value) < NEGLIGIBLE else value
+        d[j] = out[j] - x[j]
+        moved |= d[j] != 0.0
+    return moved
+
+
+@compiled_methods
+class Line(NamedTuple):
+    """The points x + alpha (y - x), where y is the subproblem's solution.
+
+    Each new alpha after the first counts as a backtrack.
+
+    Attributes:
+        delta: The paper's Delta, g.(y - x) + psi(y) - psi(x). It is below 0.
+        block: What is being updated, with its `x` and `gradient`.
+        y: The subproblem's solution. Do not change it.
+    """
+
+    delta: float
+    block: Block
+    y: Floats
+    psi: Terms
+    ray: Ray
+    point: Floats  # at the latest alpha
+    d: Floats  # that, less x
+    latest: Floats
+
+    def rejects(self, alpha: float, limit: float) -> bool:
+        """Whether F changes by more than `limit` at alpha, or overflows there.
+
+        It is also False once rounding leaves no hope for a shorter step, and that alpha then takes
+        no step. So a loop on it ends. It is cheaper than `change`, since a bound may settle it.
+        """
+        latest, smooth = self.latest, self.block.smooth
+        if not self.aim(alpha):
+            return False
+        if alpha == 1.0:
+            latest[CHANGE] = self.delta + smooth.excess_bound(self.ray)
+        if latest[CHANGE] == math.inf or not latest[CHANGE] <= limit:
+            self.evaluate(alpha)
+        if latest[CHANGE] <= limit:
+            return False
+        if latest[TRIALS] == 1 and -self.delta <= rounding_error(smooth.loss, smooth.C, self.ray):
+            latest[CHANGE] = math.nan
+            return False
+        return True
+
+    def change(self, alpha: float) -> float:
+        """F at alpha, less F(x). It is infinite where F overflows, or a constraint is broken."""
+        latest = self.latest
+        if not (alpha == latest[ALPHA] and latest[IS_EXACT]) and self.aim(alpha):
+            self.evaluate(alpha)
+        return 0.0 if math.isnan(latest[CHANGE]) else float(latest[CHANGE])
+
+    def aim(self, alpha: float) -> bool:
+        """Set `point` and `d`. Returns whether that is a step."""
+        latest, x = self.latest, self.block.x
+        moves = alpha > SHORTEST_STEP and interpolate(x, self.y, alpha, self.point, self.d)
+        latest[TRIALS] += alpha != latest[ALPHA]
+        latest[ALPHA], latest[IS_EXACT] = alpha, not moves
+        latest[CHANGE] = math.inf if moves else math.nan
+        return moves
+
+    def evaluate(self, alpha: float) -> None:
+        block, psi = self.block, self.psi
+        change = block.smooth.trial(self.ray, alpha) + psi.change(block.x, self.point)
+        if not math.isfinite(change) or (alpha > 1.0 and psi.value(self.point) == math.inf):
+            change = math.inf
+        self.latest[CHANGE], self.latest[IS_EXACT] = change, True

@@ -1,0 +1,30 @@
+"""What a step rule is."""
+
+from ..numerics.parts import Part, optional
+from ..problem.problem import Problem
+from .line import Line
+
+
+class StepRule(Part):
+    """Chooses how far to go towards the subproblem's solution, for a metric that searches.
+
+    Define `step_size`. Dataclass fields are the rule's parameters. `setup` is plain Python, and
+    `step_size` is compiled. It can read every attribute, and change the entries of arrays. Each run
+    has a copy of its own.
+
+    It is not called unless the direction descends.
+    """
+
+    kind = "step_rule"
+
+    def skip_reason(self, problem: Problem) -> str | None:
+        """Why the rule does not apply to the problem, or None if it does."""
+        return None
+
+    def setup(self, problem: Problem) -> None:
+        """Set the attributes that a run needs. It is on the run's clock."""
+
+    @optional
+    def step_size(self, line: Line) -> float:
+        """Alpha, which is 0 or more. A step at which F is not finite is not taken."""
+        raise NotImplementedError

@@ -1,0 +1,1 @@
+"""An update's subproblem, and the solvers that iterate on it."""
