@@ -30,7 +30,7 @@ METHODS = {  # as the child evaluates them
     "VM-10, logistic": ("BCD()", "logistic"),
     "FISTA": ("FISTA()", "squared_hinge"),
 }
-# It uses only what every version has. A line of input starts a run, and an empty one goes on with it.
+# It uses only what every version has. A line starts a run, and an empty one goes on with it.
 _CHILD = """
 import hashlib, os, sys, time
 from pathlib import Path

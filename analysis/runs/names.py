@@ -54,6 +54,8 @@ def method_name(run: Run, keys: Keys) -> str:
         words.append(f"power={value_text(settings.pop('sampling_power'))}")
     elif sampling != "uniform":
         words.append(_SAMPLINGS.get(sampling, sampling))
+    if (blocks := settings.pop("blocks_per_update", "1")) != "1":
+        words.append(f"blocks={blocks}")
     if settings.pop("warm_start", 1) == 0:
         words.append("cold")
     return f"{' '.join([*words, *_departures(settings, keys)])}{mark}{version}"

@@ -121,8 +121,8 @@ def make_blocks(
         kept = KeptRows(smooth, rows[:, 0], None, None)
     else:
         slopes, cached = np.empty(n_rows), make_slots(size, weights is not None, b[0])
-        parts = weights, rows.reshape(-1), slopes, cached, shared, np.empty(TILE)
-        blocks = CachedSparseBlocks(A, loss, C, *parts)
+        parts = weights, rows.reshape(-1), slopes, cached, shared
+        blocks = CachedSparseBlocks(A, loss, C, *parts, *np.empty((2, TILE)))
         kept = KeptRows(smooth, rows[:, 0], slopes, None)
     kept.reset(Ax)
     return blocks, kept

@@ -30,13 +30,12 @@ class CachedSlots(NamedTuple):
     curvatures: Floats  # C w loss'', before the step
     weighted: Floats  # the entry times that
     dz: Floats  # A_i d
-    slopes: Floats  # C w loss', after the step
     weights: Floats | None
 
 
 def make_slots(size: int, weighted: bool, b: float) -> CachedSlots:
     """The loss also meets the slots past a block's end, so they start with valid values."""
-    slots = CachedSlots(*np.zeros((7, size + _VECTOR)))
+    slots = CachedSlots(*np.zeros((6, size + _VECTOR)))
     slots.b[:] = b
     return slots if weighted else slots._replace(weights=None)
 
@@ -51,6 +50,7 @@ class CachedSparseBlocks(NamedTuple):
     slopes: Floats  # C w loss'(Ax)
     slots: CachedSlots
     shared: SharedRows  # None if no second-order method was asked for
+    new_slopes: Floats  # of a tile of slots, on their way to `slopes`
     terms: Floats  # a tile of a sum's
 
     def gradient(self, first: int, g: Floats) -> int:
@@ -87,12 +87,14 @@ class CachedSparseBlocks(NamedTuple):
 
     def store(self, indices: Integers) -> None:
         """Give these rows the slots' predictions, and their slopes. A row's last slot counts."""
-        z, b, _, _, _, slopes, weights = self.slots
-        for slot in range(_padded(len(indices))):
-            slopes[slot] = weigh(weights, slot, self.C * self.loss.derivative(z[slot], b[slot]))
-        for slot in range(len(indices)):
-            r = indices[slot]
-            self.rows[_TWO * r], self.slopes[r] = z[slot], slopes[slot]
+        z, b, _, _, _, weights = self.slots
+        for top in range(0, len(indices), len(self.new_slopes)):
+            slopes, rows = self.new_slopes, indices[top : top + len(self.new_slopes)]
+            for k in range(_padded(len(rows))):
+                slot = unsigned(top + k)
+                slopes[k] = weigh(weights, slot, self.C * self.loss.derivative(z[slot], b[slot]))
+            for k in range(len(rows)):
+                self.rows[_TWO * rows[k]], self.slopes[rows[k]] = z[unsigned(top + k)], slopes[k]
 
     def gather(self, first: int, width: int) -> None:
         self.load_curvatures(first, width, self.shared)
@@ -100,7 +102,7 @@ class CachedSparseBlocks(NamedTuple):
     def load_curvatures(self, first: int, width: int, shared: SharedRows | None) -> None:
         if shared is not None:
             self.load(self.A.span(first)[0], self.A.span(first + width - 1)[1])
-            z, b, curvatures, _, _, _, weights = self.slots
+            z, b, curvatures, _, _, weights = self.slots
             for slot in range(_padded(self.A.entries(first, first + width))):
                 curvature = self.C * self.loss.curvature(z[slot], b[slot])
                 curvatures[slot] = weigh(weights, slot, curvature)
@@ -126,7 +128,7 @@ class CachedSparseBlocks(NamedTuple):
         return self.shared.diagonal(first, self.slots.weighted, h)
 
     def ray(self, i: int, first: int, d: Floats) -> Ray:
-        count, (z, b, _, _, dz, _, weights) = self.A.entries(first, first + len(d)), self.slots
+        count, (z, b, _, _, dz, weights) = self.A.entries(first, first + len(d)), self.slots
         self.shared.multiply(i, first, d, dz)
         return Ray(first, z[:count], dz[:count], b[:count], weights, count)
 

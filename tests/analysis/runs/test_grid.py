@@ -160,3 +160,15 @@ def test_one_solver_has_only_its_own_axes_and_goes_to_netcdf(tmp_path):
     grid.to_netcdf(tmp_path / "grid.nc")
     with xr.open_dataset(tmp_path / "grid.nc") as again:
         np.testing.assert_array_equal(again.objective, grid.objective)
+
+
+def test_the_size_of_an_update_is_a_number_or_all():
+    sizes = ["16", "all", "2", "1"]
+    runs = flat(*(run(falling(3 + k), blocks_per_update=size) for k, size in enumerate(sizes)))
+    runs.blocks_per_update.attrs.update(role="method", default="1")
+    grid = to_grid(runs.assign(run_id=("run", sizes)))
+    assert grid.blocks_per_update.values.tolist() == [1, 2, 16, "all"]
+    assert grid.sel(blocks_per_update=16).epochs.item() == 3
+    assert select(runs, {"blocks_per_update": [2, "all"]}).epochs.values.tolist() == [4, 5]
+    names = leaderboard(runs).algorithm.values.tolist()
+    assert names == ["VM-10", "VM-10 blocks=2", "VM-10 blocks=16", "VM-10 blocks=all"]

@@ -79,3 +79,26 @@ def test_a_new_key_is_never_ignored_in_silence(composer, words, expected):
 
 def test_nothing_is_said_of_an_ordinary_grid():
     assert notices("solver=bcd,fista", "t=5", "loss=huber,squared", "huber_delta=2") == []
+
+
+def test_inner_solvers_and_step_rules_are_parts_with_axes():
+    grid = "inner=sparsa,my_gradient", "step_rule=armijo,my_armijo", "step_rule.beta=0.3,0.6"
+    runs = planned(*grid, "gamma=0.2", "blocks_per_update=4,all", config_dir=ROOT / "examples")
+    assert len({run.id for run in runs}) == 2 * 3 * 2
+    last = runs[-1].columns
+    assert (last["step_rule_beta"], last["step_rule_gamma"]) == (0.6, 0.2)
+    assert not {"beta", "gamma", "sampling", "seed"} & last.keys()
+
+
+def test_a_new_key_that_cannot_apply_multiplies_no_runs_and_is_noticed():
+    grid = "metric=scalar", "inner=sparsa,coordinate", "step_rule=armijo,nonmonotone"
+    assert len(planned(*grid)) == 1
+    said = " ".join(notices(*grid))
+    assert "inner=coordinate does not apply" in said and "step_rule=nonmonotone does not" in said
+
+
+def test_a_users_metric_keeps_a_name_that_was_built_in_later(tmp_path):
+    source = (ROOT / "examples/my_scalar.py").read_text()
+    write(tmp_path, {"theirs.py": source, "metric/lbfgs.yaml": "_target_: theirs.MyScalar"})
+    (run,) = planned("metric=lbfgs", config_dir=tmp_path)
+    assert run.columns["metric_factor"] == 1 and "lbfgs_memory" not in run.columns
