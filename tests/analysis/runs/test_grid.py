@@ -8,8 +8,9 @@ from hypothesis import strategies as st
 from matplotlib.figure import Figure
 
 from harness import analysis
-from harness.analysis import AnalysisError, load, to_grid
-from tests.analysis.build import FISTA, NONCONVEX, RCD, SAGA, flat, run, write
+from harness.analysis import AnalysisError, leaderboard, load, to_grid
+from harness.analysis.runs.selection import select
+from tests.analysis.build import FISTA, NONCONVEX, RCD, SAGA, falling, flat, run, write
 
 
 @pytest.fixture(scope="module")

@@ -4,6 +4,7 @@ import pytest
 
 from harness.config.composer import Composer
 from tests.harness.plans import notices, planned, write
+from tests.harness.processes import ROOT
 
 SOLVERS = """
 from dataclasses import dataclass
