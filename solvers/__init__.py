@@ -40,6 +40,7 @@ from .running.result import Result, recorded_epochs
 from .running.runner import RunKeys, run, run_path
 from .running.solver import Iterate, Solver
 from .running.warming import warm_up
+from .terms.joint import JointLoss
 from .terms.loss import Loss
 from .terms.losses import LOSSES
 from .terms.penalties import PENALTIES
@@ -70,6 +71,7 @@ __all__ = [
     "Form",
     "InnerSolver",
     "Iterate",
+    "JointLoss",
     "Key",
     "Line",
     "Loss",

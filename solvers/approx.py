@@ -18,12 +18,13 @@ from .keys import check_keys, restart_key, seed_key
 from .matrix.blocks import Smooth
 from .matrix.columns import block_entries
 from .matrix.dense import Dense
+from .matrix.kronecker import Kronecker, add_run
 from .matrix.sparse import Sparse
 from .numerics.arrays import Floats, unsigned
-from .numerics.jit import compiled_methods, kernel
+from .numerics.jit import compiled_methods, inlined, kernel
 from .numerics.lanes import dot
 from .numerics.randomness import make_random
-from .numerics.vectors import fill, weigh
+from .numerics.vectors import any_nonzero, fill, weigh
 from .problem.lipschitz import why_no_constants
 from .problem.problem import Problem
 from .running.solver import Iterate, Solver
@@ -61,7 +62,7 @@ class APPROX(Solver):
         scheduler = Scheduler(sampling, problem.n_blocks, make_random(self.seed))
         x, epochs, work = problem.start(), count(), 0
         Ax, rows = problem.predictions(x), _make_rows(problem)
-        vectors = _Vectors(*np.empty((2, len(x))), *np.empty((2, problem.block_size)))
+        vectors = _Vectors(*np.empty((2, len(x))), *np.empty((4, problem.block_size)))
         terms = _Terms(problem.smooth_term, problem.penalty, problem.partition)
         constants = problem.block_lipschitz()
         yield Iterate(x, Ax, 0)
@@ -90,8 +91,10 @@ class _Terms(NamedTuple):
 class _Vectors(NamedTuple):
     u: Floats
     z: Floats
-    gradient: Floats  # of a block, like the next
+    gradient: Floats  # of a block, like the rest
     step: Floats
+    in_u: Floats  # the changes
+    in_z: Floats
 
 
 @compiled_methods
@@ -108,7 +111,10 @@ class _DenseRows(NamedTuple):
         for j in range(len(g)):
             g[j] = self.A.dot_column(first + j, self.slopes)
 
-    def move(self, j: int, in_u: float, in_z: float) -> None:
+    def move(self, first: int, in_u: Floats, in_z: Floats) -> int:
+        return _move_by_columns(self, first, in_u, in_z)
+
+    def move_column(self, j: int, in_u: float, in_z: float) -> None:
         column, Au, Az = self.A.columns[j], self.kept[_U], self.kept[_Z]
         for r in range(len(column)):
             Au[r] += in_u * column[r]
@@ -138,15 +144,66 @@ class _SparseRows(NamedTuple):
             start, stop = A.span(first + j)
             g[j] = dot(A.data[start:stop], slopes[start - base :])
 
-    def move(self, j: int, in_u: float, in_z: float) -> None:
+    def move(self, first: int, in_u: Floats, in_z: Floats) -> int:
+        return _move_by_columns(self, first, in_u, in_z)
+
+    def move_column(self, j: int, in_u: float, in_z: float) -> None:
         A, (start, stop) = self.A, self.A.span(j)
         for p in range(start, stop):
             self.kept[_U, A.indices[p]] += in_u * A.data[p]
             self.kept[_Z, A.indices[p]] += in_z * A.data[p]
 
 
-def _make_rows(problem: Problem) -> _DenseRows | _SparseRows:
+@inlined
+def _move_by_columns(rows: _DenseRows | _SparseRows, first: int, in_u: Floats, in_z: Floats) -> int:
+    read = 0
+    for j in range(len(in_z)):
+        if in_z[j] != 0.0:
+            rows.move_column(first + j, in_u[j], in_z[j])
+            read += rows.A.entries(first + j, first + j + 1)
+    return read
+
+
+@compiled_methods
+class _OutputRows(NamedTuple):
+    A: Kronecker
+    kept: Floats
+    z: Floats  # one sample's predictions
+    slopes: Floats  # and its slopes
+
+    def gradient(self, smooth: Smooth, share: float, first: int, g: Floats) -> None:
+        (A, kept, z, slopes), K = self, len(self.z)
+        fill(g, 0.0)
+        for j in range(0, len(g), K):
+            start, stop = A.A.span((first + j) // K)
+            for p in range(start, stop):
+                top = A.sample(start, p) * K
+                for k in range(K):
+                    z[k] = share * kept[_U, unsigned(top + k)] + kept[_Z, unsigned(top + k)]
+                c = weigh(smooth.weights, top, smooth.C)
+                if c:
+                    smooth.loss.each_derivative(z, smooth.b[top:], None, c, slopes)
+                    add_run(A.A.data[p], slopes, 0, g, j, K)
+
+    def move(self, first: int, in_u: Floats, in_z: Floats) -> int:
+        A, Au, Az, K, read = self.A, self.kept[_U], self.kept[_Z], len(self.z), 0
+        for j in range(0, len(in_z), K):
+            if any_nonzero(in_z[j : j + K]):
+                start, stop = A.A.span((first + j) // K)
+                for p in range(start, stop):
+                    add_run(A.A.data[p], in_u, j, Au, A.sample(start, p) * K, K)
+                    add_run(A.A.data[p], in_z, j, Az, A.sample(start, p) * K, K)
+                read += A.entries(first + j, first + j + K)
+        return read
+
+
+_Rows = _DenseRows | _SparseRows | _OutputRows
+
+
+def _make_rows(problem: Problem) -> _Rows:
     A, weights = problem.matrix, problem.row_weights
+    if isinstance(A, Kronecker):
+        return _OutputRows(A, np.empty((2, problem.n_rows)), *np.empty((2, problem.n_outputs)))
     if isinstance(A, Dense):
         return _DenseRows(A, np.empty((2, problem.n_rows)), np.empty(problem.n_rows))
     kept = np.empty((4, problem.n_rows), order="F")
@@ -159,7 +216,7 @@ def _epoch(
     schedule: Schedule,
     terms: _Terms,
     constants: Floats,
-    rows: _DenseRows | _SparseRows,
+    rows: _Rows,
     vectors: _Vectors,
     theta: float,
 ) -> tuple[float, float, int]:
@@ -184,12 +241,11 @@ def _epoch(
             partition.term(penalty, i).prox(y, length)
         else:  # f does not depend on the block, and psi is least at 0
             fill(y, 0.0)
+        in_u, in_z = vectors.in_u[: len(z)], vectors.in_z[: len(z)]
         for j in range(len(z)):
-            if y[j] != z[j]:
-                in_z = y[j] - z[j]
-                in_u = in_z * (n * theta - 1.0) / share
-                z[j], u[first + j] = y[j], u[first + j] + in_u
-                rows.move(first + j, in_u, in_z)
-                work += smooth.A.entries(first + j, first + j + 1)
+            in_z[j] = y[j] - z[j]
+            in_u[j] = in_z[j] * (n * theta - 1.0) / share if in_z[j] else 0.0
+            z[j], u[first + j] = y[j], u[first + j] + in_u[j]
+        work += rows.move(first, in_u, in_z)
         theta *= 0.5 * (math.sqrt(share + 4.0) - theta)
     return theta, share, work

@@ -14,7 +14,6 @@ from .matrix.blocks import Smooth
 from .numerics.arrays import NEGLIGIBLE, Floats, unsigned
 from .numerics.jit import kernel
 from .numerics.lanes import total
-from .numerics.vectors import weigh
 from .problem.lipschitz import column_curvatures, lipschitz, why_no_constants
 from .problem.problem import Problem
 from .running.solver import Iterate, Solver
@@ -34,7 +33,10 @@ class _Workspace(NamedTuple):
 
     Ay: Floats
     slopes: Floats  # C w loss'(Ay)
+    dz: Floats  # from Ay to the next point's predictions
+    changes: Floats  # of each row's loss, over that
     y: Floats  # one block of it
+    gradient: Floats
     trial: Floats  # and where that block goes
 
 
@@ -74,7 +76,7 @@ class FISTA(Solver):
         x, smooth = problem.start(), problem.smooth_term
         now = _Point(x, problem.predictions(x))
         before, following = (_Point(x.copy(), now.Ax.copy()) for _ in range(2))
-        space = _Workspace(*np.empty((2, problem.n_rows)), *np.empty((2, problem.block_size)))
+        space = _Workspace(*np.empty((4, problem.n_rows)), *np.empty((3, problem.block_size)))
         terms = smooth, problem.penalty, problem.partition
         floor, L, ceiling = self._constants(problem, now.Ax)
         t = step_sum = 0.0  # t = 0 gives t = 1 in the first iteration
@@ -127,20 +129,21 @@ def _step(
     A block's columns serve both products while they are in cache.
     """
     (A, loss, C, b, weights), penalty, partition = terms
-    (before, now, following), (Ay, slopes, y, _) = points, space
+    (before, now, following), Ay, slopes, y = points, space.Ay, space.slopes, space.y
     for r in range(len(b)):
         Ay[r] = now.Ax[r] + momentum * (now.Ax[r] - before.Ax[r])
-        slopes[r] = weigh(weights, r, C * loss.derivative(Ay[r], b[r]))
         following.Ax[r] = 0.0
+    loss.each_derivative(Ay, b, weights, C, slopes)
     length_squared = uphill = 0.0
     moved, work = False, A.entries(0, len(now.x))
     for i in range(partition.n_blocks):
         first, last = partition.span(i)
-        trial = space.trial[: last - first]
+        trial, gradient = space.trial[: last - first], space.gradient[: last - first]
+        A.dot_block(first, slopes, gradient)
         for k in range(len(trial)):
             j = unsigned(first + k)
             y[k] = now.x[j] + momentum * (now.x[j] - before.x[j])
-            trial[k] = y[k] - length * A.dot_column(first + k, slopes)
+            trial[k] = y[k] - length * gradient[k]
         partition.term(penalty, i).prox(trial, length)
         for k in range(len(trial)):
             j = unsigned(first + k)
@@ -148,17 +151,17 @@ def _step(
             length_squared += (value - y[k]) * (value - y[k])
             uphill += (y[k] - value) * (value - now.x[j])
             moved |= value != now.x[j]
-            if value != 0.0:
-                A.add_column(first + k, value, following.Ax)
-                work += A.entries(first + k, first + k + 1)
+        work += A.add_block(first, following.x[first:last], following.Ax)
     return _Step(length_squared, uphill, moved, work)
 
 
 @kernel
 def _excess(smooth: Smooth, Ax: Floats, space: _Workspace) -> float:
-    """f(x) - f(y) - gradient(y).(x - y), summed row by row. Overwrites the slopes."""
-    (_, loss, C, b, weights), Ay, slopes = smooth, space.Ay, space.slopes
+    """f(x) - f(y) - gradient(y).(x - y), summed row by row."""
+    (_, loss, C, b, weights), Ay, dz, terms = smooth, space.Ay, space.dz, space.changes
     for r in range(len(b)):
-        dz = Ax[r] - Ay[r]
-        slopes[r] = weigh(weights, r, C * loss.change(Ay[r], dz, b[r])) - slopes[r] * dz
-    return total(slopes)
+        dz[r] = Ax[r] - Ay[r]
+    loss.each_change(Ay, dz, b, weights, C, terms)
+    for r in range(len(b)):
+        terms[r] -= space.slopes[r] * dz[r]
+    return total(terms)

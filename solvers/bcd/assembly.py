@@ -6,7 +6,7 @@ import numpy as np
 
 from ..inner.solver import InnerSolver, make_iterations
 from ..matrix.blocks import Blocks, KeptRows, WideBlocks, make_blocks, make_wide_blocks
-from ..matrix.columns import block_entries
+from ..matrix.columns import Layout, block_entries
 from ..matrix.row_lists import make_overlap
 from ..numerics.arrays import Floats
 from ..numerics.parts import compiled
@@ -18,7 +18,7 @@ from .directions import Direction, closed_form, has_closed_form, iterative
 from .draws import make_draws
 from .epoch import Method, Workspace
 from .metric import Metric, OperatorMetric
-from .metrics import Variable
+from .metrics import Diagonal, Variable
 from .oracle import make_oracle
 from .products import FixedByProducts, VariableByProducts
 from .sampling import Sampling
@@ -54,7 +54,8 @@ class Assembly:
         self.as_drawn = seen if is_whole else problem
         width = problem.block_size if is_single else widest_update(problem, design.size)
 
-        metric = _by_products(parts.metric) if design.uses_products else parts.metric
+        metric = _stand_in(parts.metric, seen, design)
+        self._is_iterative = not has_closed_form(parts.metric, problem)
         metric.setup(seen)
         self.smooth, self._rows = self._make_smooth(metric)
         self.Ax, self._support = self._rows.Ax, support_of(x, problem.block_starts)
@@ -102,7 +103,7 @@ class Assembly:
 
     def _make_direction(self, metric: Metric, inner: InnerSolver, width: int) -> Direction:
         problem, design = self._problem, self._design
-        if has_closed_form(metric, problem):
+        if not self._is_iterative:
             direction = closed_form(metric, width)
         else:
             inner.setup(problem, width)
@@ -111,7 +112,8 @@ class Assembly:
             )
         if design.updates != "block_by_block":
             return direction
-        overlap = make_overlap(problem.matrix, problem.n_rows, problem.partition)
+        one = problem.per_output()
+        overlap = make_overlap(cast(Layout, one.matrix), one.n_rows, one.partition)
         return BlockByBlock(direction, self.smooth, overlap, *np.empty((2, design.size), np.int64))
 
     def _make_selection(self, width: int) -> Selection:
@@ -127,5 +129,12 @@ class Assembly:
         return unions
 
 
-def _by_products(metric: Metric) -> OperatorMetric:
-    return VariableByProducts(metric.damping) if isinstance(metric, Variable) else FixedByProducts()
+def _stand_in(metric: Metric, seen: Problem, design: Design) -> Metric:
+    """The same H, in the form that costs least."""
+    if not isinstance(metric, Variable):
+        return FixedByProducts() if design.uses_products else metric
+    if design.uses_products:
+        return VariableByProducts(metric.damping)
+    if 1 < seen.n_outputs == seen.block_size and not seen.loss.joint:  # the outputs do not meet
+        return Diagonal(metric.damping, metric.modification)
+    return metric

@@ -95,7 +95,11 @@ def _products_cost_less(metric: Metric, seen: Problem, design: Design) -> bool:
     """By the counts for an average update. A product is two passes over its entries."""
     share = min(design.size / seen.n_blocks, 1.0) if design.updates != "whole" else 1.0
     entries, width = share * seen.matrix.entries(0, seen.n_features), share * seen.n_features
-    if isinstance(seen.matrix, Dense):
+    if (K := seen.n_outputs) > 1:  # each pair of features is merged, and adds a sample's Hessian
+        pairs = entries * (1 + entries / seen.n_samples) / 2
+        one_pass = _DENSE_ENTRY * K * entries
+        forming = entries * width / K + _DENSE_ENTRY * pairs * (K * K if seen.loss.joint else 3 * K)
+    elif isinstance(seen.matrix, Dense):
         one_pass, forming = _DENSE_ENTRY * entries, _DENSE_PAIR * entries * width / 2
     else:  # each pair of entries in a row adds to H
         one_pass, forming = entries, _SPARSE_PAIR * entries * (1 + entries / seen.n_rows)

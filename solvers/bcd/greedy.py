@@ -8,9 +8,11 @@ from dataclasses import dataclass
 from typing import NamedTuple, cast
 
 import numpy as np
+import scipy.sparse
 
 from ..matrix.blocks import Smooth
 from ..matrix.columns import kernel_view
+from ..matrix.kronecker import Kronecker
 from ..matrix.sparse import Sparse
 from ..numerics.arrays import Floats, Integers, unsigned
 from ..numerics.jit import compiled_methods
@@ -82,18 +84,13 @@ class _Gradient(NamedTuple):
 
     def move(self, first: int, d: Floats) -> None:
         """Change Ax alone."""
-        A = self.smooth.A
-        for j in range(len(d)):
-            if d[j] != 0.0:
-                A.add_column(first + j, d[j], self.Ax)
-                self.work[0] += A.entries(first + j, first + j + 1)
+        self.work[0] += self.smooth.A.add_block(first, d, self.Ax)
 
     def recompute(self) -> None:
-        for r in range(len(self.Ax)):
-            self.slopes[r] = self.slope(r)
-        for j in range(len(self.values)):
-            self.values[j] = self.smooth.A.dot_column(j, self.slopes)
-        self.work[0] += self.smooth.A.entries(0, len(self.values))
+        A, loss, C, b, weights = self.smooth
+        loss.each_derivative(self.Ax, b, weights, C, self.slopes)
+        A.dot_block(0, self.slopes, self.values)
+        self.work[0] += A.entries(0, len(self.values))
 
 
 @compiled_methods
@@ -135,6 +132,35 @@ class _SparseUpkeep(NamedTuple):
         self.touched.clear()
 
 
+@compiled_methods
+class _OutputUpkeep(NamedTuple):
+    """`_SparseUpkeep` for several outputs, by whole features and samples."""
+
+    columns: Kronecker
+    rows: Kronecker
+    block_of: Integers
+    touched: _IndexSet
+    changed: _IndexSet
+    growth: Floats  # of one sample's slopes
+
+    def follow(self, gradient: _Gradient, first: int, d: Floats) -> None:
+        (_, loss, C, b, weights), growth, K = gradient.smooth, self.growth, len(self.growth)
+        A, rows = self.columns.A, self.rows.A
+        for p in range(A.span(first // K)[0], A.span((first + len(d)) // K - 1)[1]):
+            self.touched.add(A.indices[p])
+        self.changed.add(self.block_of[first // K])
+        for r in self.touched.members[: self.touched.size[0]]:
+            z, slopes = gradient.Ax[r * K : (r + 1) * K], gradient.slopes[r * K :]
+            loss.each_derivative(z, b[r * K :], None, weigh(weights, r * K, C), growth)
+            for k in range(K):
+                growth[k], slopes[k] = growth[k] - slopes[k], growth[k]
+            gradient.work[0] += self.rows.add_feature(r, growth, gradient.values)
+            start, stop = rows.span(r)
+            for p in range(start, stop):
+                self.changed.add(self.block_of[rows.indices[p]])
+        self.touched.clear()
+
+
 @dataclass
 class Greedy(Sampling):
     randomised = False
@@ -152,12 +178,18 @@ class Greedy(Sampling):
         values, work = np.empty(problem.n_features), np.zeros(1, np.int64)
         self.gradient = _Gradient(problem.smooth_term, Ax, slopes, values, work)
         self.scores = _Tournament(np.full(2 << (n_blocks - 1).bit_length(), -np.inf))
-        self.upkeep: _DenseUpkeep | _SparseUpkeep = _DenseUpkeep(_index_set(n_blocks))
-        if isinstance(A, Sparse):
-            rows = cast(Sparse, kernel_view(problem.A.tocsr().T))
-            block_of = np.arange(n_blocks, dtype=np.uint32).repeat(np.diff(starts))
-            sets = _index_set(problem.n_rows), _index_set(n_blocks)
-            self.upkeep = _SparseUpkeep(A, rows, block_of, *sets)
+        self.upkeep: _DenseUpkeep | _SparseUpkeep | _OutputUpkeep = _DenseUpkeep(
+            _index_set(n_blocks)
+        )
+        if scipy.sparse.issparse(problem.data):
+            K = problem.n_outputs
+            rows = kernel_view(problem.data.tocsr().T, K)
+            block_of = np.arange(n_blocks, dtype=np.uint32).repeat(np.diff(starts) // K)
+            lists = block_of, _index_set(problem.n_samples), _index_set(n_blocks)
+            if isinstance(A, Kronecker):
+                self.upkeep = _OutputUpkeep(A, cast(Kronecker, rows), *lists, np.empty(K))
+            else:
+                self.upkeep = _SparseUpkeep(cast(Sparse, A), cast(Sparse, rows), *lists)
 
     def entries_read(self) -> int:
         return int(self.gradient.work[0])

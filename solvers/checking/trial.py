@@ -54,7 +54,7 @@ def try_parts(problem: Problem, *parts: Part, setup_seconds: float = math.inf) -
     for part in parts:
         if type(part).__module__.startswith(PACKAGE):
             continue
-        sizes = problem.A.shape, problem.A.size, problem.n_blocks, problem.block_size
+        sizes = problem.data.shape, problem.n_entries, problem.n_blocks, problem.block_size
         settings = repr([getattr(part, name) for name in parameters(part)])
         trial = type(part), settings, sizes, problem.b.min(), problem.b.max()
         if trial not in _passed:

@@ -11,8 +11,11 @@ from .cached_blocks import CachedSparseBlocks, make_slots
 from .columns import Matrix, block_entries
 from .dense import Dense
 from .dense_blocks import DenseBlocks
+from .kronecker import Kronecker
+from .output_blocks import OutputBlocks, make_output_slots
 from .ray import TILE, Ray
-from .row_lists import TouchedRows, make_row_list
+from .row_hessians import RowHessians, make_row_hessians
+from .row_lists import make_touched_rows
 from .shared_rows import SharedRows, find_shared_rows
 from .sparse_blocks import Slots, SparseBlocks
 from .wide_blocks import WideSparseBlocks, make_row_chains, make_row_slots
@@ -105,7 +108,7 @@ def make_blocks(
 ) -> tuple[Blocks, KeptRows]:
     """The fastest form of `Blocks` for this matrix and loss, on one block at a time."""
     A, loss, C, b, weights = smooth
-    if isinstance(A, Dense):
+    if isinstance(A, Dense | Kronecker):
         return make_wide_blocks(smooth, Ax, second_order, 0)
     n_rows = len(b)
     rows = np.empty((n_rows, 2))
@@ -130,7 +133,7 @@ def make_blocks(
 
 # In these, `first` is a position in the array `columns`, which starts as 0, 1, 2... A copy with
 # another such array shares all its state, and makes a block of any columns.
-WideBlocks = DenseBlocks | WideSparseBlocks
+WideBlocks = DenseBlocks | WideSparseBlocks | OutputBlocks
 
 
 def make_wide_blocks(
@@ -138,6 +141,8 @@ def make_wide_blocks(
 ) -> tuple[WideBlocks, KeptRows]:
     """`hessian_entries` is the most entries of A from which `hessian` will form a matrix."""
     A, loss, C, b, weights = smooth
+    if isinstance(A, Kronecker):
+        return _make_output_blocks(A, smooth, Ax, second_order)
     n_rows = len(b)
     own_Ax, slopes, Ad = np.zeros((3, n_rows))
     curvatures = np.empty(n_rows) if second_order else None
@@ -146,10 +151,24 @@ def make_wide_blocks(
     if isinstance(A, Dense):
         blocks = DenseBlocks(A, np.arange(len(A.columns)), *common, Ad, *np.empty((2, TILE)))
     else:
-        touched = cast(TouchedRows, make_row_list(A, n_rows))
+        touched = make_touched_rows(A, n_rows)
         slots = make_row_slots(n_rows, weights is not None)
         space = touched, Ad, slots, make_row_chains(A, n_rows, hessian_entries), np.empty(TILE)
         blocks = WideSparseBlocks(A, np.arange(len(A.indptr) - 1), *common, *space)
     kept = KeptRows(smooth, own_Ax, slopes, curvatures)
     kept.reset(Ax)
     return blocks, kept
+
+
+def _make_output_blocks(
+    A: Kronecker, smooth: Smooth, Ax: Floats, second_order: bool
+) -> tuple[OutputBlocks, KeptRows]:
+    _, loss, C, b, weights = smooth
+    K, n_samples, n_features = A.n_outputs, len(b) // A.n_outputs, len(A.A.indptr) - 1
+    own_Ax, slopes, Ad = np.zeros((3, len(b)))
+    (kept := KeptRows(smooth, own_Ax, slopes, None)).reset(Ax)
+    rows = loss, C, b, weights, own_Ax, slopes
+    curvatures = cast(RowHessians, make_row_hessians(K, *rows) if second_order else None)
+    lists = make_touched_rows(A.A, n_samples), np.empty(n_features, np.int64)
+    space = Ad, np.zeros(n_samples), make_output_slots(len(b), weights is not None)
+    return OutputBlocks(A, np.arange(n_features * K), *rows, curvatures, *lists, *space), kept

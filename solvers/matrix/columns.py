@@ -1,26 +1,40 @@
 """The data matrix as kernels see it: sparse or dense columns behind the same methods."""
 
+from typing import cast
+
 import numpy as np
 import scipy.sparse
 
 from ..numerics.arrays import DataMatrix, Floats, Integers, read_only, unsigned
 from ..numerics.jit import kernel
 from .dense import Dense
+from .kronecker import Kronecker
 from .sparse import Sparse
 
 _TILE = 512  # columns, whose cache lines stay at hand while their rows are written
-Matrix = Sparse | Dense
+Layout = Sparse | Dense  # of the data
+Matrix = Layout | Kronecker
 
 
-def kernel_view(A: DataMatrix) -> Matrix:
+def kernel_view(A: DataMatrix, n_outputs: int = 1) -> Matrix:
     """Wrap a canonical CSC or Fortran-ordered array, without a copy."""
+    if n_outputs > 1:
+        return Kronecker(Sparse(*as_flat_columns(cast(Layout, kernel_view(A)))), n_outputs)
     if not scipy.sparse.issparse(A):
         return Dense(read_only(A.T))
     unsigned = A.indices.view(f"u{A.indices.itemsize}")
     return Sparse(read_only(A.indptr), read_only(unsigned), read_only(A.data))
 
 
-def column_range(A: Matrix, first: int, last: int) -> Matrix:
+def as_flat_columns(A: Layout) -> tuple[Integers, Integers, Floats]:
+    """CSC's arrays, so that one kernel serves both layouts. Dense columns list no rows."""
+    if not isinstance(A, Dense):
+        return A.indptr.astype(np.int64), A.indices, A.data
+    n_features, n_rows = A.columns.shape
+    return np.arange(n_features + 1) * n_rows, read_only(np.empty(0, np.uint32)), A.columns.ravel()
+
+
+def column_range(A: Layout, first: int, last: int) -> Layout:
     """Columns first to last - 1, without a copy."""
     if isinstance(A, Dense):
         return Dense(A.columns[first:last])
@@ -29,6 +43,8 @@ def column_range(A: Matrix, first: int, last: int) -> Matrix:
 
 def block_entries(A: Matrix, block_starts: Integers) -> Integers:
     """The number of stored entries in each block."""
+    if isinstance(A, Kronecker):
+        return block_entries(A.A, block_starts // A.n_outputs)
     if isinstance(A, Dense):
         return np.diff(block_starts) * int(A.columns.shape[1])
     return np.diff(A.indptr if len(block_starts) == len(A.indptr) else A.indptr[block_starts])
@@ -39,22 +55,16 @@ def multiply(A: Matrix, x: Floats, out: Floats) -> int:
     """out = Ax. Returns the number of entries read: columns where x is zero are skipped."""
     for r in range(len(out)):
         out[r] = 0.0
-    work = 0
-    for j in range(len(x)):
-        if x[j] != 0.0:
-            A.add_column(j, x[j], out)
-            work += A.entries(j, j + 1)
-    return work
+    return A.add_block(0, x, out)
 
 
 @kernel
 def multiply_transposed(A: Matrix, v: Floats, out: Floats) -> None:
     """out = A^T v."""
-    for j in range(len(out)):
-        out[j] = A.dot_column(j, v)
+    A.dot_block(0, v, out)
 
 
-def transposed(A: Matrix, n_rows: int) -> Matrix:
+def transposed(A: Layout, n_rows: int) -> Layout:
     """A copy whose columns are A's rows."""
     if isinstance(A, Dense):
         rows = np.empty(A.columns.shape[::-1])

@@ -5,6 +5,7 @@ from typing import NamedTuple
 from ..numerics.arrays import Floats, Integers
 from ..numerics.jit import compiled_methods
 from ..numerics.lanes import dot, triple_dot
+from . import by_columns
 
 
 @compiled_methods
@@ -24,6 +25,14 @@ class Dense(NamedTuple):
         column = self.columns[j]
         for r in range(len(out)):
             out[r] += scale * column[r]
+
+    def dot_block(self, first: int, v: Floats, out: Floats) -> None:
+        """out = the products with v of the columns from `first` on."""
+        by_columns.dot_columns(self, first, v, out)
+
+    def add_block(self, first: int, d: Floats, out: Floats) -> int:
+        """out += those columns times d. Returns the entries read, which are none where d is 0."""
+        return by_columns.add_columns(self, first, d, out)
 
     def add_weighted_column(self, j: int, scale: float, weights: Floats, out: Floats) -> None:
         column = self.columns[j]

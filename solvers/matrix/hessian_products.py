@@ -7,7 +7,7 @@ import numpy as np
 from ..numerics.arrays import Floats, Integers
 from ..numerics.jit import compiled_methods
 from ..numerics.vectors import fill
-from .columns import Matrix
+from .columns import Layout
 from .ray import floored
 from .row_lists import RowList, make_row_list
 
@@ -72,7 +72,7 @@ class HessianProducts(NamedTuple):
 
 @compiled_methods
 class ProductSpace(NamedTuple):
-    A: Matrix
+    A: Layout
     touched: RowList
     curvatures: Floats  # these three are for each row, and hold only where B touches it
     Bv: Floats
@@ -94,5 +94,5 @@ class ProductSpace(NamedTuple):
         return H
 
 
-def make_product_space(A: Matrix, n_rows: int, width: int) -> ProductSpace:
+def make_product_space(A: Layout, n_rows: int, width: int) -> ProductSpace:
     return ProductSpace(A, make_row_list(A, n_rows), *np.empty((3, n_rows)), *np.empty((2, width)))

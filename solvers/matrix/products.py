@@ -4,13 +4,16 @@ A number in twice the precision is an unevaluated sum `high + low` (Ogita, Rump 
 Raw tables need that: with a column near 1e9, plain sums lose the digits of a certificate.
 """
 
+from collections.abc import Callable
+
 import numpy as np
 
-from ..numerics.arrays import Floats, Integers, read_only, unsigned
+from ..numerics.arrays import Floats, Integers, unsigned
 from ..numerics.compensated import two_product, two_sum
 from ..numerics.jit import inlined, kernel
-from .columns import Matrix
+from .columns import Matrix, as_flat_columns
 from .dense import Dense
+from .kronecker import Kronecker
 
 
 def combine(A: Matrix, columns: Integers, steps: Floats, n_rows: int) -> Floats:
@@ -23,7 +26,10 @@ def combine(A: Matrix, columns: Integers, steps: Floats, n_rows: int) -> Floats:
 def correlate(A: Matrix, columns: Integers, v: Floats) -> Floats:
     """A[:, columns].T @ v."""
     out = np.empty(len(columns))
-    _dot_columns(A, columns, v, out)
+    if isinstance(A, Kronecker):
+        _dot_listed(A, columns, v, out)
+    else:
+        _dot_columns(A, columns, v, out)
     return out
 
 
@@ -36,12 +42,13 @@ def squared_norms(A: Matrix, columns: Integers, weights: Floats | None) -> Float
 
 def absolute_correlations(A: Matrix, columns: Integers, v: Floats) -> Floats:
     """|A[:, columns]|.T @ |v|, to which the rounding error of `correlate` is proportional."""
-    out = np.empty(len(columns))
-    _weighted_sizes(*as_flat_columns(A), columns, np.abs(v), out)
-    return out
+    return _correlate_by_output(_weighted_sizes, A, columns, np.abs(v))
 
 
 def count_entries(A: Matrix, columns: Integers) -> Integers:
+    """With several outputs, a feature's entries are shared among its columns."""
+    if isinstance(A, Kronecker):
+        return -(-count_entries(A.A, columns // A.n_outputs) // A.n_outputs)
     if isinstance(A, Dense):
         return np.full(len(columns), A.columns.shape[1])
     return A.indptr[columns + 1] - A.indptr[columns]
@@ -49,24 +56,35 @@ def count_entries(A: Matrix, columns: Integers) -> Integers:
 
 def accurate_predictions(A: Matrix, x: Floats, n_rows: int) -> tuple[Floats, Floats]:
     """Ax, as high + low."""
-    high, low = np.zeros(n_rows), np.zeros(n_rows)
-    _add_accurately(*as_flat_columns(A), x, high, low)
-    return two_sum(high, low)
+    flat, K = by_output(A)
+    high, low = np.zeros((2, K, n_rows // K))
+    for k in range(K):
+        _add_accurately(*flat, np.ascontiguousarray(x[k::K]), high[k], low[k])
+    return two_sum(high.T.ravel(), low.T.ravel())
 
 
 def accurate_correlations(A: Matrix, columns: Integers, high: Floats, low: Floats) -> Floats:
     """A[:, columns].T @ (high + low), rounded once."""
-    out = np.empty(len(columns))
-    _dot_accurately(*as_flat_columns(A), columns, high, low, out)
+    return _correlate_by_output(_dot_accurately, A, columns, high, low)
+
+
+def by_output(A: Matrix) -> tuple[tuple[Integers, Integers, Floats], int]:
+    """The data's flat columns, and the outputs. Output k has every such number, from the k-th."""
+    return (A.A, A.n_outputs) if isinstance(A, Kronecker) else (as_flat_columns(A), 1)
+
+
+def _correlate_by_output(
+    correlate_one: Callable[..., None], A: Matrix, columns: Integers, *vectors: Floats
+) -> Floats:
+    (flat, K), out = by_output(A), np.empty(len(columns))
+    if K == 1:
+        correlate_one(*flat, columns, *vectors, out)
+    for k in range(K if K > 1 else 0):
+        own = np.flatnonzero(columns % K == k)
+        found = np.empty(len(own))
+        correlate_one(*flat, columns[own] // K, *(v[k::K].copy() for v in vectors), found)
+        out[own] = found
     return out
-
-
-def as_flat_columns(A: Matrix) -> tuple[Integers, Integers, Floats]:
-    """CSC's arrays, so that one kernel serves both layouts. Dense columns list no rows."""
-    if not isinstance(A, Dense):
-        return A.indptr.astype(np.int64), A.indices, A.data
-    n_features, n_rows = A.columns.shape
-    return np.arange(n_features + 1) * n_rows, read_only(np.empty(0, np.uint32)), A.columns.ravel()
 
 
 @inlined
@@ -74,9 +92,25 @@ def row_of(indices: Integers, start: int, p: int) -> int:
     return unsigned(indices[unsigned(p)]) if len(indices) else unsigned(p - start)
 
 
-@kernel
 def add_columns(A: Matrix, columns: Integers, steps: Floats, out: Floats) -> int:
     """out += A[:, columns] @ steps. Returns the number of entries read."""
+    if isinstance(A, Kronecker):
+        return _add_listed(A, columns, steps, out)
+    return _add_columns(A, columns, steps, out)
+
+
+@kernel
+def _add_listed(A: Kronecker, columns: Integers, steps: Floats, out: Floats) -> int:
+    return A.add_listed(columns, steps, out)
+
+
+@kernel
+def _dot_listed(A: Kronecker, columns: Integers, v: Floats, out: Floats) -> None:
+    A.dot_listed(columns, v, out)
+
+
+@kernel
+def _add_columns(A: Matrix, columns: Integers, steps: Floats, out: Floats) -> int:
     read = 0
     for k in range(len(columns)):
         if steps[k] != 0.0:

@@ -66,10 +66,7 @@ def excess_bound(loss: Loss, C: float, ray: Ray, curvatures: Floats, tile: Float
 @inlined
 def rounding_error(loss: Loss, C: float, ray: Ray) -> float:
     """A decrease below this cannot be measured along the ray."""
-    magnitude = 0.0
-    for r in range(len(ray.z)):
-        magnitude += weigh(ray.weights, r, abs(loss.derivative(ray.z[r], ray.b[r]) * ray.dz[r]))
-    return 2.0**-48 * C * magnitude
+    return 2.0**-48 * C * loss.absolute_slope(ray.z, ray.dz, ray.b, ray.weights)
 
 
 @inlined

@@ -7,7 +7,7 @@ import numpy as np
 from ..numerics.arrays import Floats, Integers, unsigned
 from ..numerics.jit import compiled_methods
 from ..terms.partition import Partition
-from .columns import Matrix
+from .columns import Layout
 from .dense import Dense
 from .sparse import Sparse
 
@@ -55,9 +55,13 @@ class TouchedRows(NamedTuple):
 RowList = AllRows | TouchedRows
 
 
-def make_row_list(A: Matrix, n_rows: int) -> RowList:
+def make_row_list(A: Layout, n_rows: int) -> RowList:
     if isinstance(A, Dense):
         return AllRows(np.arange(n_rows, dtype=np.uint64))
+    return make_touched_rows(A, n_rows)
+
+
+def make_touched_rows(A: Sparse, n_rows: int) -> TouchedRows:
     return TouchedRows(A, np.empty(n_rows + 1, A.indices.dtype), np.zeros(n_rows, np.int8))
 
 
@@ -92,7 +96,7 @@ class SparseOverlap(NamedTuple):
 Overlap = DenseOverlap | SparseOverlap
 
 
-def make_overlap(A: Matrix, n_rows: int, partition: Partition) -> Overlap:
+def make_overlap(A: Layout, n_rows: int, partition: Partition) -> Overlap:
     if isinstance(A, Dense):
         return DenseOverlap()
     return SparseOverlap(A, partition, np.zeros((n_rows, 2), np.int64), np.zeros(1, np.int64))

@@ -6,6 +6,7 @@ from ..numerics.arrays import Floats, Integers, unsigned
 from ..numerics.jit import compiled_methods
 from ..numerics.lanes import dot, prefetch, prefetch_far
 from ..numerics.quads import Positions, four_from, gather, lane_sum, quad, scatter
+from . import by_columns
 
 _ONE, _FOUR = unsigned(1), unsigned(4)
 MOST_PREFETCHED = 256  # entries of a block to come
@@ -56,6 +57,14 @@ class Sparse(NamedTuple):
         while p < stop:
             out[self.indices[p]] += scale * self.data[p]
             p += _ONE
+
+    def dot_block(self, first: int, v: Floats, out: Floats) -> None:
+        """out = the products with v of the columns from `first` on."""
+        by_columns.dot_columns(self, first, v, out)
+
+    def add_block(self, first: int, d: Floats, out: Floats) -> int:
+        """out += those columns times d. Returns the entries read, which are none where d is 0."""
+        return by_columns.add_columns(self, first, d, out)
 
     def add_weighted_column(self, j: int, scale: float, weights: Floats, out: Floats) -> None:
         start, stop = self.span(j)

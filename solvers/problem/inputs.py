@@ -5,9 +5,7 @@ import scipy.sparse
 from numpy.typing import ArrayLike
 
 from ...finite import all_finite
-from ..errors import NotApplicable
 from ..numerics.arrays import DataMatrix, Floats, Integers
-from ..terms.loss import Loss
 
 
 def as_vector(name: str, values: ArrayLike, length: int) -> Floats:
@@ -27,15 +25,6 @@ def as_weights(name: str, values: ArrayLike, count: int, each: str) -> Floats:
         where = int(valid.argmin())
         raise ValueError(f"{name} must be finite, 0 or more; at {where} it is {weights[where]}")
     return np.ascontiguousarray(weights, dtype=np.float64)
-
-
-def balanced_weights(b: Floats) -> Floats:
-    labels, classes, counts = np.unique(b, return_inverse=True, return_counts=True)
-    if len(labels) != 2:
-        raise NotApplicable(
-            f"sample_weights=balanced needs two classes; b has {len(labels)} values"
-        )
-    return len(b) / (2.0 * counts[classes])
 
 
 def block_numbers(groups: ArrayLike) -> Integers:
@@ -96,25 +85,3 @@ def _as_csc(A: DataMatrix) -> DataMatrix:
         A = A.copy()
         A.sum_duplicates()
     return A
-
-
-def as_targets(b: ArrayLike, n_rows: int, loss: Loss) -> Floats:
-    targets = np.asarray(b)
-    if targets.shape not in ((n_rows,), (n_rows, 1)):
-        raise ValueError(
-            f"b must have one value for each of A's {n_rows} rows; got {targets.shape}"
-        )
-    targets = targets.reshape(n_rows)
-    numeric = targets.dtype.kind in "biuf"
-    if numeric and not np.isfinite(targets).all():
-        raise ValueError("b holds NaN or infinity")
-    if loss.classification and not (numeric and (np.abs(targets) == 1).all()):
-        labels = np.unique(targets)
-        if len(labels) != 2:
-            raise ValueError(f"a classification loss needs two labels; b has {len(labels)}")
-        return np.where(targets == labels[1], 1.0, -1.0)
-    if not numeric:
-        raise ValueError(f"b must hold real numbers; got {targets.dtype}")
-    if loss.counts and targets.min() < 0:
-        raise ValueError(f"this loss needs counts, which are 0 or more; b holds {targets.min():g}")
-    return np.ascontiguousarray(targets, dtype=np.float64)

@@ -1,14 +1,14 @@
 """Lipschitz constants: C * the loss's largest curvature * the largest eigenvalue of A_i^T A_i."""
 
 import math
-from typing import NamedTuple
+from typing import NamedTuple, cast
 
 import numpy as np
 
 from ..errors import NotApplicable
 from ..matrix.block_matrices import BlockMatrices, make_block_matrices
 from ..matrix.blocks import Blocks, make_blocks
-from ..matrix.columns import Matrix, block_entries, column_range
+from ..matrix.columns import Layout, Matrix, block_entries, column_range
 from ..matrix.lanczos import squared_spectral_norm
 from ..numerics.arrays import Floats, Integers
 from ..numerics.eigen import top_eigenvalue
@@ -32,6 +32,8 @@ def why_no_constants(problem: Objective) -> str | None:
 
 def block_lipschitz(problem: Objective, grams: BlockMatrices | None = None) -> Floats:
     """L_i for each block, from the result of `block_grams` if that is at hand."""
+    if problem.n_outputs > 1:  # A_i (x) I has the singular values of A_i
+        return block_lipschitz(problem.per_output())
     size, starts = problem.block_size, problem.block_starts
     if size == 1:
         return column_lipschitz(problem)
@@ -41,7 +43,7 @@ def block_lipschitz(problem: Objective, grams: BlockMatrices | None = None) -> F
         # A short last block is padded with zeros, so that equal blocks are all rounded alike.
         matrices = np.empty(room**2), np.empty((room, room)), np.empty((room + 3, room))
         space = _EigenSpace(size if is_equal else 0, *matrices)
-        source = grams or _FreshGrams(_bounding_blocks(problem), problem.row_weights)
+        source = grams or _FreshGrams(bounding_blocks(problem), problem.row_weights)
         _top_eigenvalues(source, starts, space, constants)
     if size > WIDEST_GRAM:
         for i in np.flatnonzero(is_equal | (np.diff(starts) > WIDEST_GRAM)):
@@ -53,7 +55,7 @@ def block_lipschitz(problem: Objective, grams: BlockMatrices | None = None) -> F
 def block_grams(problem: Objective) -> BlockMatrices:
     """C * the largest curvature * A_i^T W A_i for each block, with W the rows' weights."""
     grams = make_block_matrices(problem.block_starts)
-    source = _FreshGrams(_bounding_blocks(problem), problem.row_weights)
+    source = _FreshGrams(bounding_blocks(problem), problem.row_weights)
     _fill_grams(source, problem.block_starts, grams)
     _require_finite(grams.values.max())
     return grams
@@ -77,7 +79,8 @@ def column_curvatures(problem: Objective, Ax: Floats) -> Floats:
 
 def lipschitz(problem: Objective, rough: bool = False) -> float:
     """L, for all the columns together. `rough` gives up digits where they would be slow to come."""
-    return _lanczos(problem, 0, problem.n_features, rough)
+    one = problem.per_output()
+    return _lanczos(one, 0, one.n_features, rough)
 
 
 def sampling_theory(problem: Objective) -> tuple[float, float]:
@@ -101,20 +104,24 @@ def _require_finite(constant: float) -> None:
 
 
 def _column_constants(problem: Objective, curvature: float) -> Floats:
-    constants = np.empty(problem.n_features)
-    _scaled_squared_norms(problem.matrix, problem.row_weights, curvature, constants)
+    one = problem.per_output()
+    constants = np.empty(one.n_features)
+    _scaled_squared_norms(one.matrix, one.row_weights, curvature, constants)
     _require_finite(constants.max())
-    return constants
+    return constants if one is problem else constants.repeat(problem.n_outputs)
 
 
-def _bounding_blocks(problem: Objective) -> Blocks:
+def bounding_blocks(problem: Objective) -> Blocks:
     """The blocks under a loss whose curvature is this one's largest, everywhere."""
     bound = problem.smooth_term._replace(loss=compiled(Squared()), C=_curvature_bound(problem))
     return make_blocks(bound, problem.block_starts, np.zeros(problem.n_rows), True)[0]
 
 
 def _lanczos(problem: Objective, first: int, last: int, rough: bool = False) -> float:
-    bound, columns = _curvature_bound(problem), column_range(problem.matrix, first, last)
+    bound, columns = (
+        _curvature_bound(problem),
+        column_range(cast(Layout, problem.matrix), first, last),
+    )
     shape = problem.n_rows, last - first
     constant = bound * squared_spectral_norm(columns, shape, problem.row_weights, rough)
     _require_finite(constant)

@@ -1,22 +1,32 @@
 """F and its parts, as functions of the solvers' x."""
 
+import copy
+from functools import cached_property
+from typing import Self
+
 import numpy as np
+import scipy.sparse
 from numpy.typing import ArrayLike
 
+from ..errors import NotApplicable
 from ..matrix.blocks import Smooth
-from ..matrix.columns import Matrix, multiply, multiply_transposed
-from ..numerics.arrays import DataMatrix, Floats, Integers, Mask
+from ..matrix.columns import Matrix, kernel_view, multiply, multiply_transposed
+from ..numerics.arrays import DataMatrix, Floats, Integers, Mask, read_only
 from ..terms import evaluation
 from ..terms.loss import Loss
-from ..terms.partition import Partition
+from ..terms.partition import Partition, partition_of
 from ..terms.penalty import Penalty
-from .inputs import as_vector
+from .inputs import as_columns, as_vector
+
+_MOST_KRONECKER_BYTES = 4 * 2**30
 
 
 class Objective:
     """What a `Problem` is once it is posed. The code that `Problem` itself calls works on this."""
 
-    A: DataMatrix
+    data: DataMatrix
+    n_outputs: int
+    n_samples: int  # the data's rows. Each has a row of the problem for each output
     b: Floats
     C: float
     n_rows: int
@@ -40,6 +50,37 @@ class Objective:
     loss: Loss
     penalty: Penalty
     partition: Partition
+
+    @cached_property
+    def A(self) -> DataMatrix:
+        """The data. With several outputs it is A (x) I, which is built for users' solvers alone."""
+        if self.n_outputs == 1:
+            return self.data
+        if (size := 12 * self.n_entries * self.n_outputs) > _MOST_KRONECKER_BYTES:
+            raise NotApplicable(
+                f"with {self.n_outputs} outputs, problem.A would take {size / 2**30:.1f} GiB: let "
+                "the solver use problem.data, or the problem's functions"
+            )
+        identity = scipy.sparse.eye_array(self.n_outputs)
+        return as_columns(scipy.sparse.kron(scipy.sparse.csc_array(self.data), identity, "csc"))
+
+    @property
+    def n_entries(self) -> int:
+        return int(self.data.size)
+
+    def per_output(self) -> Self:
+        """One output's matrix, blocks and weights. Its targets mean nothing."""
+        if (K := self.n_outputs) == 1:
+            return self
+        one = copy.copy(self)
+        one.A, one.matrix, one.n_outputs, one.b = self.data, kernel_view(self.data), 1, self.b[::K]
+        one.b = read_only(one.b.copy())
+        one.n_rows, one.n_features = self.n_samples, self.n_features // K
+        one.block_size, one.block_starts = self.block_size // K, read_only(self.block_starts // K)
+        if self.row_weights is not None:
+            one.row_weights = read_only(self.row_weights[::K].copy())
+        one.partition = partition_of(one.block_starts, self.block_weights)
+        return one
 
     @property
     def smooth_term(self) -> Smooth:

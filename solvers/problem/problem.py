@@ -11,17 +11,19 @@ from numpy.typing import ArrayLike
 from ..errors import NotApplicable
 from ..matrix.block_matrices import BlockMatrices
 from ..matrix.columns import kernel_view
-from ..numerics.arrays import DataMatrix, Floats, Integers, read_only
+from ..numerics.arrays import DataMatrix, Floats, Integers, Intercept, read_only
 from ..numerics.parts import chosen, compiled, name_of
+from ..terms.joint import JointLoss
 from ..terms.loss import Loss
 from ..terms.losses import LOSSES
-from ..terms.partition import EqualBlocks, ListedBlocks
-from ..terms.penalties import PENALTIES
+from ..terms.partition import EqualBlocks, partition_of
+from ..terms.penalties import PENALTIES, Unpenalised
 from ..terms.penalty import Penalty
 from . import inputs, lipschitz
 from .duality import Duality
 from .objective import Objective
 from .settings import PROBLEM_KEYS, problem_settings
+from .targets import as_targets, balanced_weights
 
 
 class Problem(Objective):
@@ -35,6 +37,10 @@ class Problem(Objective):
     right order. `arranged=True` says that it has the order and the ones already. For a
     classification loss the larger of two labels becomes +1 and the other -1. One problem serves
     many runs, so it keeps nothing that a solver's timed set-up should pay for.
+
+    With K outputs it is still such a problem, on the matrix A (x) I: x holds each feature's K
+    coefficients in turn, and the predictions and `b` each sample's K values. Only `data`, the
+    plain matrix, is stored. `classes` holds the labels that the outputs stand for, if they do.
     """
 
     duality: ClassVar[Duality]
@@ -56,12 +62,15 @@ class Problem(Objective):
         huber_delta: float = 1.0,
         C_ratio: float | None = None,
         arranged: bool = False,
+        one_vs_rest: bool = False,
+        quantile: float = 0.5,
     ) -> None:
         for name, value, base in ("loss", loss, Loss), ("penalty", penalty, Penalty):
             if not isinstance(value, base):
                 PROBLEM_KEYS[name].check(value)
         numbers = {"C": C, "C_ratio": C_ratio, "block_size": block_size, "intercept": intercept}
-        parameters = {"l1_ratio": l1_ratio, "huber_delta": huber_delta}
+        numbers["one_vs_rest"] = one_vs_rest
+        parameters = {"l1_ratio": l1_ratio, "huber_delta": huber_delta, "quantile": quantile}
         used = problem_settings(loss=loss, penalty=penalty)
         for name, number in (numbers | {k: v for k, v in parameters.items() if k in used}).items():
             PROBLEM_KEYS[name].check(number)
@@ -70,19 +79,26 @@ class Problem(Objective):
         self.penalty_part = chosen(penalty, PENALTIES, parameters)
         self.loss_name = name_of(self.loss_part, LOSSES)
         self.penalty_name = name_of(self.penalty_part, PENALTIES)
-        self.loss, self.penalty = compiled(self.loss_part), compiled(self.penalty_part)
-        self.convex, self.intercept, self.C = bool(self.loss.convex), bool(intercept), float(C)
+        self.intercept, self.C = bool(intercept), float(C)
 
-        self.A = inputs.as_columns(A)
-        width = int(self.A.shape[1]) - (arranged and self.intercept)
-        size = min(int(block_size or self.penalty.default_block_size), width)
+        self.data = inputs.as_columns(A)
+        self.n_samples = int(self.data.shape[0])
+        targets, self.classes = as_targets(b, self.n_samples, self.loss_part, one_vs_rest)
+        self.n_outputs = K = targets.shape[1]
+        if isinstance(self.loss_part, JointLoss):
+            self.loss_part = self.loss_part.for_outputs(K)
+        self.loss, self.penalty = compiled(self.loss_part), compiled(self.penalty_part)
+        self.convex = bool(self.loss.convex and self.penalty.convex)
+
+        width = int(self.data.shape[1]) - (arranged and self.intercept)
+        size = min(int(block_size or (self.penalty.default_block_size if K == 1 else 1)), width)
         self._order = self._set_blocks(width, size, groups, penalty_weights)
         if not arranged and (self.intercept or self._order is not None):
-            self.A = inputs.arrange(self.A, self._order, self.intercept)
-        self.matrix = kernel_view(self.A)
-        self.n_rows, self.n_features = (int(length) for length in self.A.shape)
-        self.b = read_only(inputs.as_targets(b, self.n_rows, self.loss))
-        self.row_weights = self._row_weights(sample_weights)
+            self.data = inputs.arrange(self.data, self._order, self.intercept)
+        self.matrix = kernel_view(self.data, K)
+        self.n_rows, self.n_features = (K * int(length) for length in self.data.shape)
+        self.b = read_only(targets.ravel())
+        self.row_weights = self._row_weights(sample_weights, targets)
 
         self._start: Floats | None = None
         self._memory: _Memory | None = None
@@ -100,44 +116,55 @@ class Problem(Objective):
                 raise ValueError(f"groups has {len(numbers)} labels, but A has {width} columns")
             starts = np.append(0, np.cumsum(np.bincount(numbers)))
             order = inputs.column_order(numbers) if (np.diff(numbers) < 0).any() else None
-        if groups is None and weights is None and not self.intercept:
-            self.block_starts, self.block_weights = read_only(starts), None
-            self.partition = EqualBlocks(len(starts) - 1, size, width)
-        else:
+        K, self.block_weights = self.n_outputs, None
+        if isinstance(self.penalty_part, Unpenalised):
+            weights = np.zeros(len(starts) - 1)
+        if groups is not None or weights is not None or self.intercept:
             if isinstance(weights, str) and weights == "sqrt_size":
-                weights = np.sqrt(np.diff(starts))
+                weights = np.sqrt(K * np.diff(starts))
             given = np.ones(len(starts) - 1) if weights is None else weights
             values = inputs.as_weights("penalty_weights", given, len(starts) - 1, "blocks")
             if self.intercept:
                 starts, values = np.append(starts, width + 1), np.append(values, 0.0)
-            self.block_starts, self.block_weights = read_only(starts), read_only(values)
-            self.partition = ListedBlocks(len(values), self.block_starts, self.block_weights)
-        self.n_blocks, self.block_size = len(starts) - 1, int(np.diff(starts).max())
+            self.block_weights = read_only(values)
+        self.block_starts = read_only(K * starts)
+        self.partition = partition_of(self.block_starts, self.block_weights)
+        self.n_blocks, self.block_size = len(starts) - 1, K * int(np.diff(starts).max())
         return order
 
-    def _row_weights(self, given: str | ArrayLike | None) -> Floats | None:
+    def _row_weights(self, given: str | ArrayLike | None, targets: Floats) -> Floats | None:
         if given is None:
             return None
         if isinstance(given, str) and given == "balanced":
-            given = inputs.balanced_weights(self.b)
-        weights = inputs.as_weights("sample_weights", given, self.n_rows, "rows")
+            given = balanced_weights(targets, self.classes is not None)
+        weights = inputs.as_weights("sample_weights", given, self.n_samples, "rows")
         if not weights.any():
             raise ValueError("sample_weights are all 0")
-        return read_only(weights)
+        return read_only(weights if self.n_outputs == 1 else weights.repeat(self.n_outputs))
 
-    def split(self, x: ArrayLike) -> tuple[Floats, float]:
-        """The coefficients, in the order of the caller's columns, and the intercept or 0."""
-        x = self.as_point(x)
-        coefficients = x[: self.n_features - self.intercept].copy()
+    def split(self, x: ArrayLike) -> tuple[Floats, Intercept]:
+        """The coefficients, in the order of the caller's columns, and the intercept or 0.
+
+        With K outputs their shapes are (n, K) and (K,).
+        """
+        by_feature = self.as_point(x).reshape(-1, self.n_outputs)
+        coefficients = by_feature[: len(by_feature) - self.intercept].copy()
         if self._order is not None:
-            coefficients[self._order] = x[: len(coefficients)]
-        return coefficients, float(x[-1]) if self.intercept else 0.0
+            coefficients[self._order] = by_feature[: len(coefficients)]
+        if self.n_outputs == 1:
+            return coefficients.ravel(), float(by_feature[-1, 0]) if self.intercept else 0.0
+        return coefficients, by_feature[-1].copy() if self.intercept else np.zeros(self.n_outputs)
 
-    def join(self, coefficients: ArrayLike, intercept: float = 0.0) -> Floats:
+    def join(self, coefficients: ArrayLike, intercept: Intercept = 0.0) -> Floats:
         """The x for these coefficients and this intercept, such as a `Result`'s."""
-        x = inputs.as_vector("the coefficients", coefficients, self.n_features - self.intercept)
-        x = x.copy() if self._order is None else x[self._order]
-        return np.append(x, intercept) if self.intercept else x
+        K, n = self.n_outputs, self.n_features // self.n_outputs - self.intercept
+        if K > 1 and np.ndim(coefficients) == 2:
+            if (shape := np.shape(coefficients)) != (n, K):
+                raise ValueError(f"the coefficients must have shape ({n}, {K}); got {shape}")
+            coefficients = np.ravel(coefficients)
+        x = inputs.as_vector("the coefficients", coefficients, n * K)
+        x = x.copy() if self._order is None else x.reshape(n, K)[self._order].ravel()
+        return np.append(x, np.broadcast_to(intercept, K)) if self.intercept else x
 
     def start(self) -> Floats:
         """A fresh copy of the point at which a run starts."""
@@ -217,21 +244,26 @@ class Problem(Objective):
 
     def kernel_key(self) -> tuple[object, ...]:
         """Equal for problems that need the same kernels."""
-        indices = self.A.indices.itemsize if scipy.sparse.issparse(self.A) else 0
+        indices = self.data.indices.itemsize if scipy.sparse.issparse(self.data) else 0
         types = type(self.loss), type(self.penalty), type(self.partition), type(self.row_weights)
-        return *types, indices, self.block_size, self.intercept
+        return *types, indices, self.block_size, self.intercept, self.n_outputs
 
     def miniature(self) -> "Problem":
         """A tiny problem of the same types, on which to compile."""
-        n_rows, width, size = 12, 7, min(self.block_size, 5)
+        K = self.n_outputs
+        n_rows, width, size = max(12, K), 7, min(self.block_size // K, 5)
         values = np.cos(np.arange(n_rows * width) ** 2.0).reshape(n_rows, width)
         targets = self.loss_part.sample_targets()
         b = np.where(values.sum(axis=1) > 0, targets[-1], targets[0])
+        if self.loss_part.multiclass:
+            b = np.arange(n_rows) % K
+        elif K > 1:
+            b = np.column_stack([np.roll(b, k) for k in range(K)])
         A = np.column_stack([values, np.ones(n_rows)]) if self.intercept else values
-        if scipy.sparse.issparse(self.A):
+        if scipy.sparse.issparse(self.data):
             A = scipy.sparse.csc_array(A)
-            A.indices = A.indices.astype(self.A.indices.dtype)
-            A.indptr = A.indptr.astype(self.A.indptr.dtype)
+            A.indices = A.indices.astype(self.data.indices.dtype)
+            A.indptr = A.indptr.astype(self.data.indptr.dtype)
         return Problem(
             *(A, b, self.loss_part, self.penalty_part, size, 5.0),
             intercept=self.intercept,

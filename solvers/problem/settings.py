@@ -2,11 +2,11 @@
 
 from dataclasses import dataclass
 
-from ..keys import COUNT, POSITIVE, SHARE, key, keys_of
+from ..keys import COUNT, FRACTION, POSITIVE, SHARE, key, keys_of
 from ..numerics.parts import parameters
 from ..terms.loss import Loss
 from ..terms.losses import LOSSES
-from ..terms.penalties import PENALTIES
+from ..terms.penalties import PENALTIES, Unpenalised
 from ..terms.penalty import Penalty
 
 
@@ -14,10 +14,14 @@ from ..terms.penalty import Penalty
 class ProblemKeys:
     loss: str = key("squared_hinge", "the loss", LOSSES, role="problem")
     huber_delta: float = key(1.0, "huber: where it turns linear", POSITIVE, role="problem")
+    quantile: float = key(0.5, "loss=quantile: which one", FRACTION, role="problem")
+    one_vs_rest: bool = key(
+        False, "a loss for two classes gets an output for each of many", role="problem"
+    )
     penalty: str = key("group", "the penalty", PENALTIES, role="problem")
     block_size: int | None = key(
         None,
-        "columns to a block; null: 5 for group and sparse_group, else 1",
+        "columns to a block; null: 5 for group and sparse_group with one output, else 1",
         COUNT,
         role="problem",
     )
@@ -51,19 +55,26 @@ _PARAMETERS = {
 }
 
 
-def problem_settings(**keys: object) -> dict[str, object]:
+def problem_settings(several_outputs: bool = False, **keys: object) -> dict[str, object]:
     """The keys less those that this problem ignores, with `block_size` resolved.
 
     The loss and the penalty are names or instances. An instance carries its own parameters.
     """
     values = {name: declared.default for name, declared in PROBLEM_KEYS.items()} | keys
-    loss, penalty, ignored = values["loss"], values["penalty"], set(_PARAMETERS)
+    loss, penalty, ignored = values["loss"], values["penalty"], {*_PARAMETERS, "quantile"}
     if not isinstance(loss, Loss):
-        ignored -= set(parameters(LOSSES[str(loss)]))
+        loss = LOSSES[str(loss)]()
+        ignored -= set(parameters(loss))
+    if not loss.classification:
+        ignored.add("one_vs_rest")
     if not isinstance(penalty, Penalty):
         penalty = PENALTIES[str(penalty)]()
         ignored -= set(parameters(penalty))
-    values["block_size"] = values["block_size"] or penalty.default_block_size
+    values["block_size"] = values["block_size"] or (
+        1 if several_outputs else penalty.default_block_size
+    )
+    if isinstance(penalty, Unpenalised):
+        ignored.add("penalty_weights")
     if values["groups"] is not None:
         ignored.add("block_size")
     ignored.add("C_ratio" if values["C_ratio"] is None else "C")

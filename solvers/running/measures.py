@@ -9,6 +9,7 @@ from numpy.typing import ArrayLike
 from ..errors import NotApplicable
 from ..numerics.arrays import DataMatrix, Floats
 from ..problem.problem import Problem
+from ..problem.targets import indicators
 from ..terms.evaluation import total_loss
 
 Measure: TypeAlias = Callable[[Problem, Floats], float]
@@ -33,7 +34,7 @@ def make_measure(
     if name in NEED_TEST:
         if test is None:
             raise NotApplicable(f"{name} needs test rows")
-        return _on_test_rows(name, test[0], np.array(test[1], dtype=np.float64))
+        return _on_test_rows(name, test[0], _test_targets(problem, test[1]))
     if not problem.convex and (minimiser is None or name not in NEED_MINIMISER):
         raise NotApplicable(f"{name} needs a convex loss")
     if name == "duality_gap":
@@ -46,12 +47,26 @@ def make_measure(
     return lambda problem, x: float(np.count_nonzero((problem.split(x)[0] != 0) != support))
 
 
+def _test_targets(problem: Problem, b: ArrayLike) -> Floats:
+    """With a column for each output, if there are several."""
+    if problem.classes is not None:
+        return indicators(np.ravel(b), problem.classes, problem.loss_part)
+    targets = np.array(b, dtype=np.float64, order="C")
+    if problem.n_outputs > 1 and targets.shape[1:] != (problem.n_outputs,):
+        raise ValueError(
+            f"the test rows need {problem.n_outputs} targets each; got {targets.shape}"
+        )
+    return targets
+
+
 def _on_test_rows(name: str, A: DataMatrix, b: Floats) -> Measure:
     def measure(problem: Problem, x: Floats) -> float:
         coefficients, intercept = problem.split(x)
         z = A @ coefficients + intercept
         if name == "test_loss":
-            return total_loss(problem.loss, z, b, None) / len(b)
+            return total_loss(problem.loss, z.ravel(), b.ravel(), None) / len(b)
+        if problem.classes is not None:
+            return float(np.mean(z.argmax(axis=1) != b.argmax(axis=1)))
         if problem.loss_part.classification:
             return float(np.mean((z > 0) != (b > 0)))
         with np.errstate(over="ignore"):

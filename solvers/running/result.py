@@ -10,7 +10,7 @@ from typing import Any, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from ..numerics.arrays import Floats, read_only
+from ..numerics.arrays import Floats, Intercept, read_only
 
 Trace: TypeAlias = dict[str, NDArray[Any]]  # "epoch" holds integers, and the rest floats
 
@@ -38,9 +38,10 @@ def as_trace(rows: Sequence[Sequence[float]] | Floats = (), measures: Sequence[s
 class Result:
     """The outcome of a run. `trace` holds an array for each measure, over the recorded epochs.
 
-    `x` has a coefficient for each column of the caller's A, in that order. `start` says where the
-    solver began: at "zero", at the "warm" start that it was given, or at a point of its "own".
-    Over several repeats the times are medians, and `timings` holds the seconds of each.
+    `x` has a coefficient for each column of the caller's A, in that order. With K outputs it is
+    n x K, and `intercept` has K entries. `start` says where the solver began: at "zero", at the
+    "warm" start that it was given, or at a point of its "own". Over several repeats the times are
+    medians, and `timings` holds the seconds of each.
     """
 
     x: Floats = field(repr=False)
@@ -57,7 +58,7 @@ class Result:
     mean_step: float = math.nan
     backtracks: float = math.nan
     trace: Trace = field(default_factory=as_trace, repr=False)
-    intercept: float = 0.0
+    intercept: Intercept = 0.0
     C: float = math.nan
     inner_iterations: float = math.nan
     start: str = ""

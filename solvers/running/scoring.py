@@ -77,7 +77,8 @@ class Scorer:
                 memory.latest = zero
         if memory.latest is None or not np.array_equal(x, memory.latest.x):
             memory.latest = self._evaluate(x.copy())
-        at, nonzeros = memory.latest, int(np.count_nonzero(x[:-1] if problem.intercept else x))
+        at = memory.latest
+        nonzeros = int(np.count_nonzero(x[: len(x) - problem.intercept * problem.n_outputs]))
         objective = problem.C * at.loss + total_penalty(problem.penalty, x, problem.partition)
         if not math.isfinite(objective):
             return Score(objective, math.nan, nonzeros, math.nan)

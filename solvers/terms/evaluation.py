@@ -4,7 +4,6 @@ import numpy as np
 
 from ..numerics.arrays import Floats
 from ..numerics.jit import kernel
-from ..numerics.vectors import weigh
 from .loss import Loss
 from .partition import Partition
 from .penalty import Penalty
@@ -17,8 +16,7 @@ def total_loss(loss: Loss, Ax: Floats, b: Floats, weights: Floats | None) -> flo
 @kernel
 def _total_loss(loss: Loss, Ax: Floats, b: Floats, weights: Floats | None, terms: Floats) -> float:
     """The sum is compensated, so that its error does not grow with the rows."""
-    for r in range(len(b)):  # a loop of its own, which can be vectorised
-        terms[r] = weigh(weights, r, loss.value(Ax[r], b[r]))
+    loss.each_value(Ax, b, weights, terms)  # a loop of its own, which can be vectorised
     total = lost = 0.0
     for term in terms:
         rounded = total + term
@@ -32,17 +30,15 @@ def loss_derivatives(
     loss: Loss, Ax: Floats, b: Floats, weights: Floats | None, C: float, out: Floats
 ) -> None:
     """out = C w loss'(Ax), so that the gradient of the smooth term is A^T out."""
-    for r in range(len(b)):
-        out[r] = weigh(weights, r, C * loss.derivative(Ax[r], b[r]))
+    loss.each_derivative(Ax, b, weights, C, out)
 
 
 @kernel
 def loss_curvatures(
     loss: Loss, Ax: Floats, b: Floats, weights: Floats | None, C: float, out: Floats
 ) -> None:
-    """out = C w loss''(Ax), so that the Hessian of the smooth term is A^T diag(out) A."""
-    for r in range(len(b)):
-        out[r] = weigh(weights, r, C * loss.curvature(Ax[r], b[r]))
+    """out = C w loss''(Ax), the diagonal of the Hessian in Ax. Only a joint loss has more."""
+    loss.each_curvature(Ax, b, weights, C, out)
 
 
 @kernel

@@ -2,7 +2,9 @@
 
 import math
 
+from ..numerics.arrays import Floats
 from ..numerics.parts import Part, optional
+from ..numerics.vectors import weigh
 
 _PROBES = tuple(sign * size for size in (1e-9, 0.1, 0.7, 3.0, 50.0, 1e6, 1e150) for sign in (1, -1))
 
@@ -11,7 +13,8 @@ class Loss(Part):
     """The loss of one prediction z = a.x against its target b: smooth in z, and never negative.
 
     Define `value`, `derivative` and `curvature`, on floats, in Python that Numba can compile.
-    Dataclass fields are the loss's parameters. All else is optional.
+    Dataclass fields are the loss's parameters. All else is optional. With several outputs, the loss
+    is summed over them.
 
     Attributes:
         convex: Set it to False if the loss is not. Then there is no F*, and `tol` applies to
@@ -32,6 +35,10 @@ class Loss(Part):
     self_concordance: float = math.inf
     # Whether `derivative` and `change` are cheap, and use only + - * / and `quads.if_less`.
     takes_quads: bool = False
+    smooth: bool = True
+    joint: bool = False  # these three are for a `JointLoss`
+    multiclass: bool = False
+    is_softmax: bool = False
     has_conjugate: bool  # `compiled` sets one of these for each optional method
 
     @optional
@@ -75,12 +82,47 @@ class Loss(Part):
             return -1.0, 1.0
         return (0.0, 1.0, 3.0) if self.counts else (-1.0, 0.3, 1.0)
 
+    # The weighted loss of all the predictions z. Code that takes it through these methods alone
+    # serves a `JointLoss` too. The other arrays may be longer than z.
+
+    def each_value(self, z: Floats, b: Floats, weights: Floats | None, out: Floats) -> None:
+        for r in range(len(z)):
+            out[r] = weigh(weights, r, self.value(z[r], b[r]))
+
+    def each_derivative(
+        self, z: Floats, b: Floats, weights: Floats | None, C: float, out: Floats
+    ) -> None:
+        for r in range(len(z)):
+            out[r] = weigh(weights, r, C * self.derivative(z[r], b[r]))
+
+    def each_curvature(
+        self, z: Floats, b: Floats, weights: Floats | None, C: float, out: Floats
+    ) -> None:
+        """The Hessian's diagonal."""
+        for r in range(len(z)):
+            out[r] = weigh(weights, r, C * self.curvature(z[r], b[r]))
+
+    def each_change(
+        self, z: Floats, dz: Floats, b: Floats, weights: Floats | None, C: float, out: Floats
+    ) -> None:
+        for r in range(len(z)):
+            out[r] = weigh(weights, r, C * self.change(z[r], dz[r], b[r]))
+
+    def absolute_slope(self, z: Floats, dz: Floats, b: Floats, weights: Floats | None) -> float:
+        """The sum of |derivative * dz|, to which the rounding error of a change is proportional."""
+        total = 0.0
+        for r in range(len(z)):
+            total += weigh(weights, r, abs(self.derivative(z[r], b[r]) * dz[r]))
+        return total
+
 
 def is_quadratic(loss: Loss) -> bool:
     """Whether its curvature is the same for all predictions, as far as probes near and far show.
 
     That is a guess, on which a solver may base its steps, but nothing may base a verdict.
     """
+    if loss.joint:
+        return False
     try:
         for b in loss.sample_targets():
             curvature = loss.curvature(b, b)

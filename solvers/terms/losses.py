@@ -6,6 +6,7 @@ from dataclasses import dataclass
 from ..numerics.elementary import exp, expm1, log, log1p
 from ..numerics.jit import inlined
 from ..numerics.quads import if_less
+from .joint import Multinomial
 from .loss import Loss
 
 _FAR = 300.0  # a margin at which exp is negligible one way, and does not overflow the other
@@ -198,4 +199,5 @@ LOSSES: dict[str, type[Loss]] = {
     "logistic": Logistic,
     "huber": Huber,
     "poisson": Poisson,
+    "multinomial": Multinomial,
 }

@@ -58,6 +58,13 @@ Partition = EqualBlocks | ListedBlocks
 Term: TypeAlias = Any  # a `Weighted`, which kernels take for a `Penalty`
 
 
+def partition_of(starts: Integers, weights: Floats | None) -> Partition:
+    """Blocks without weights are all of one size, but for the last."""
+    if weights is None:
+        return EqualBlocks(len(starts) - 1, int(starts[1]), int(starts[-1]))
+    return ListedBlocks(len(weights), starts, weights)
+
+
 @inlined
 def _traits(penalty: Penalty) -> tuple[bool, bool, bool]:
     return penalty.separable, penalty.has_dual_norm, penalty.has_conjugate

@@ -242,10 +242,33 @@ class Nonnegative(Penalty):
         return 0.0, 0.0, 0.0
 
 
+@dataclass
+class Unpenalised(Penalty):
+    """0. A problem gives each block the weight 0, and so treats it as free."""
+
+    separable = True
+
+    def value(self, x: Floats) -> float:
+        return 0.0
+
+    def prox(self, v: Floats, step: float) -> None:
+        pass
+
+    def dual_norm(self, gradient: Floats) -> float:
+        return math.inf if _largest_magnitude(gradient) else 0.0
+
+    def dual_scale(self, gradient: Floats) -> float:
+        return self.dual_norm(gradient)
+
+    def conjugate(self, u: Floats) -> float:
+        return 0.0
+
+
 PENALTIES: dict[str, type[Penalty]] = {
     "l1": L1,
     "group": Group,
     "elastic_net": ElasticNet,
     "nonnegative": Nonnegative,
     "sparse_group": SparseGroup,
+    "none": Unpenalised,
 }

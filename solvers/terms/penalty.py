@@ -20,6 +20,7 @@ class Penalty(Part):
     """
 
     kind = "penalty"
+    convex: bool = True
     default_block_size: int = 1
     separable: bool = False
     has_conjugate: bool  # `compiled` sets one of these for each optional method

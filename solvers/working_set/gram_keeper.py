@@ -131,7 +131,7 @@ class GramKeeper:
             return True
         if not (self._is_quadratic and care.points_ahead):
             return False
-        entries = float(self._problem.A.size)
+        entries = float(self._problem.n_entries)
         saving = costs.pass_over_columns(A, n_rows, n, entries) - costs.pass_over_gram(n, n)
         return self._price(n, entries, 1.0) < care.points_ahead * saving
 
@@ -141,5 +141,5 @@ class GramKeeper:
         price = costs.gram(A, n_columns, entries, share * pairs)
         is_first_sparse = self._gram is None and not isinstance(A, Dense)
         return price + is_first_sparse * float(
-            self._problem.A.size
+            self._problem.n_entries
         )  # the rows' lengths are counted

@@ -67,7 +67,7 @@ class _ActiveSet:
         """False if y is optimal, or can go no further."""
         point, regulariser = self._point, self._regulariser
         gradient = point.gradient()
-        self.work += point.problem.A.size
+        self.work += point.problem.n_entries
         face = regulariser.face(self.y, gradient, self._diagonal)
         if self._settled or not len(face.variables):
             self._settled = False

@@ -47,7 +47,7 @@ class Screen:
         if self._known_at == position.moves and not care.iterations:
             return self._gradient, None
         spent, watched = self._work[0] - self._work_at_look, self._watched
-        was_cheap = bool(spent < self._tuning.cheap_step * self._problem.A.size)
+        was_cheap = bool(spent < self._tuning.cheap_step * self._problem.n_entries)
         if watched and self._will_do(watched, C * position.slopes(), care, was_cheap):
             self._look_at(np.concatenate((watched.columns, held[~watched.has[held]])), position)
         else:
@@ -85,7 +85,7 @@ class Screen:
 
     def _look_at_all(self, position: Position) -> None:
         multiply_transposed(self._problem.matrix, position.slopes(), self._gradient)
-        self._work[0] += self._problem.A.size
+        self._work[0] += self._problem.n_entries
         self._known_at, self._partial_looks = position.moves, 0
 
     def _worth_watching(self, position: Position, C: float, care: Care) -> _Watched | None:
@@ -97,7 +97,7 @@ class Screen:
             found = found.strongest(int(tuning.watched_share * self._sieve.n_blocks))[0]
         columns = self._regulariser.variables_of(found.blocks)
         entries = int(count_entries(problem.matrix, columns).sum())
-        if entries > tuning.most_watched * problem.A.size:
+        if entries > tuning.most_watched * problem.n_entries:
             return None
         has = np.zeros(problem.n_features, bool)
         has[columns] = True

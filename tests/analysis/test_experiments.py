@@ -58,7 +58,13 @@ def test_an_experiment_can_be_pointed_at_other_data(name):
 
 @pytest.mark.parametrize(
     ("name", "methods"),
-    [("inexactness", 9), ("modification", 6), ("sampling_rules", 7), ("inner_solvers", 24), ("update_size", 8)],
+    [
+        ("inexactness", 9),
+        ("modification", 6),
+        ("sampling_rules", 7),
+        ("inner_solvers", 24),
+        ("update_size", 8),
+    ],
 )
 def test_each_further_question_has_a_grid_of_methods_on_three_sets(name, methods):
     points = list(expand(Composer.create(), [f"+experiment={name}", "seed=0"]))
