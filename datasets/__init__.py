@@ -7,28 +7,37 @@ from .posing import (
     as_groups,
     as_weights,
     by_column,
-    checked_arrays,
-    checked_split,
     group_names,
     groups_of,
     open_array,
-    open_test,
     own_block_names,
     penalty_weights_of,
     sample_weights_of,
-    targets,
 )
 from .preparation import feature_names, prepare
 from .records import ArrayRef, DataRef
+from .sources.bundled import with_all_classes
 from .storage.arranged import open_arranged
 from .storage.cache import has_data, open_data
 from .storage.transfer import Piece, read_pieces, write_piece
+from .targeting import (
+    Many,
+    Needs,
+    checked_arrays,
+    checked_split,
+    count_outputs,
+    open_test,
+    outputs,
+    targets,
+)
 
 __all__ = [
     "SCHEMAS",
     "ArrayRef",
     "DataError",
     "DataRef",
+    "Many",
+    "Needs",
     "Piece",
     "as_groups",
     "as_weights",
@@ -36,6 +45,7 @@ __all__ = [
     "check",
     "checked_arrays",
     "checked_split",
+    "count_outputs",
     "farthest_from_centre",
     "feature_names",
     "group_names",
@@ -45,11 +55,13 @@ __all__ = [
     "open_array",
     "open_data",
     "open_test",
+    "outputs",
     "own_block_names",
     "penalty_weights_of",
     "prepare",
     "read_pieces",
     "sample_weights_of",
     "targets",
+    "with_all_classes",
     "write_piece",
 ]

@@ -12,24 +12,24 @@ from scipy import sparse
 
 from .arrays.categories import with_indicators
 from .arrays.holdout import choose_training_rows, matched, rows_of
-from .arrays.labels import choose_positive, too_many_classes
+from .arrays.labels import choose_positive
 from .arrays.matrix import densified
 from .arrays.monomials import monomials, with_monomials
 from .arrays.scaling import normalised, standardised
 from .errors import ContentError, listed
 from .options import Bundled, Common, as_list
 from .records import Data, Description, Stored
-from .sources.bundled import BUNDLED
+from .sources.bundled import positive_classes
 from .storage.cache import store, store_vector
 from .storage.recipes import keep, once, reopen
 
 
 def derived(original: Stored, test_file: Stored | None, options: Common, cache: Path) -> Stored:
-    positive = as_list(options.positive)
-    if isinstance(options, Bundled):
-        positive = positive or as_list(BUNDLED[options.loader].positive)
+    positive = (
+        positive_classes(options) if isinstance(options, Bundled) else as_list(options.positive)
+    )
     if not positive:
-        _check_classes(original.about)
+        _check_order(original.about)
     share = options.test if isinstance(options.test, float) else None
     scale, seed, degree = str(options.scale), options.test_seed or 0, options.degree
     is_expanded = original.about.categorical or degree > 1
@@ -67,9 +67,7 @@ def derived(original: Stored, test_file: Stored | None, options: Common, cache: 
     return once(cache, recipe, build)
 
 
-def _check_classes(about: Description) -> None:
-    if len(about.classes) > 2:
-        raise ContentError(too_many_classes(about.classes, len(about.classes)))
+def _check_order(about: Description) -> None:
     if not about.class_order_known:
         raise ContentError(
             "it is not UTF-8, and which class becomes +1 depends on its encoding (in Windows-1252 "

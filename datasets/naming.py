@@ -4,12 +4,22 @@ import inspect
 from collections.abc import Mapping
 from pathlib import Path
 
-from .options import Bundled, Common, File, Function, Named, Synthetic, as_list, own_options
+from .options import (
+    Bundled,
+    Common,
+    Equicorrelated,
+    File,
+    Function,
+    Named,
+    Synthetic,
+    as_list,
+    own_options,
+)
 
 
 def label_of(options: Common) -> str:
     changed: dict[str, object] = {}
-    if isinstance(options, File | Synthetic):
+    if isinstance(options, File | Synthetic | Equicorrelated):
         defaults = vars(type(options)())
         own = own_options(options)
         changed = {key: own[key] for key in own if key != "path" and own[key] != defaults[key]}
@@ -34,6 +44,8 @@ def _default_name(options: Common) -> str:
             return options.url.rpartition("/")[2]
         case Bundled():
             return options.loader
+        case Equicorrelated():
+            return options.kind
     return "synthetic"
 
 

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 from urllib.parse import urlsplit
 
 from .errors import DataError
-from .limits import MAX_FEATURES, MAX_ROWS
+from .limits import MAX_FEATURES, MAX_OUTPUTS, MAX_ROWS
 
 # A value as the user typed it. OmegaConf has no type for "one item or a list"; `_RULES` checks it.
 Typed: TypeAlias = Any
@@ -58,6 +58,14 @@ class Synthetic(Common):
     outliers: float = 0.0
     task: str = "classification"
     seed: int = 0
+    n_outputs: int = 1
+
+
+@dataclass
+class Equicorrelated(Common):
+    kind: str = "equicorrelated"
+    n_features: int = 100
+    correlation: float = 0.8
 
 
 @dataclass
@@ -80,6 +88,7 @@ SCHEMAS: dict[str, type] = {
     "bundled": Bundled,
     "named": Named,
     "synthetic": Synthetic,
+    "equicorrelated": Equicorrelated,
     "file": File,
 }
 COMMON = tuple(option.name for option in fields(Common))
@@ -155,12 +164,16 @@ _RULES: dict[str, _Rule] = {
     "support": _real("above 0 and at most 1", lambda v: 0 < v <= 1),
     "noise": _real("from 0 to 1e12", lambda v: 0 <= v <= 1e12),
     "outliers": _real("from 0 to 1", lambda v: 0 <= v <= 1),
-    "task": _one_of("classification", "regression"),
+    "task": _one_of("classification", "regression", "multiclass"),
+    "n_outputs": _whole(1, MAX_OUTPUTS),
     "seed": _SEED,
     "path": ("a file's path", lambda value: isinstance(value, str | Path)),
     "format": _one_of("auto", "libsvm", "csv", "npz"),
     "zero_based": _BOOLEAN,
-    "label_column": _COLUMN,
+    "label_column": (
+        "a column's name or number, or a list of them",
+        lambda v: as_list(v) and all(map(_COLUMN[1], as_list(v))),
+    ),
     "ignore_columns": _one_or_more("a column's name or number, or a list of them", str, int),
     "header": _BOOLEAN,
     "decimal": _one_of("auto", "point", "comma"),
@@ -211,6 +224,8 @@ def read_options(options: Mapping[str, Typed], function: Function | None = None)
         if not result.path or result.path == REQUIRED:
             raise DataError("dataset=file needs the file's path, as in dataset.path=my.svm")
         result.path = str(existing_file("dataset.path", result.path))
+    if isinstance(result, Synthetic) and result.task == "multiclass" and result.n_outputs < 2:
+        raise DataError("dataset.task=multiclass needs its classes, as in dataset.n_outputs=10")
     if isinstance(result.test, str | Path):
         result.test = existing_file("dataset.test", result.test)
     if result.test_seed is not None and not isinstance(result.test, float):

@@ -13,6 +13,7 @@ from .naming import label_of, label_of_call
 from .options import (
     Bundled,
     Common,
+    Equicorrelated,
     File,
     Function,
     Named,
@@ -25,6 +26,7 @@ from .options import (
 from .readers.files import stored_file
 from .records import DataRef, Description, Extras, Say, Stored
 from .sources.bundled import load_bundled
+from .sources.equicorrelated import equicorrelated
 from .sources.function import call
 from .sources.named import stored_named
 from .sources.synthetic import generate
@@ -75,6 +77,8 @@ def _original(options: Common, cache: Path, say: Say) -> Stored:
             return once(cache, recipe, lambda: keep(cache, load_bundled(options.loader)))
         case Synthetic():
             return once(cache, recipe, lambda: keep(cache, generate(options)))
+        case Equicorrelated():
+            return once(cache, recipe, lambda: keep(cache, equicorrelated(options)))
     raise DataError("a data set with a _target_ needs its function")
 
 
@@ -101,6 +105,7 @@ def _reference(label: str, source: str, stored: Stored, cache: Path) -> DataRef:
         nnz=manifest["nnz"],
         dense=manifest["dense"],
         classes=about.classes,
+        output_names=about.output_names,
         test=stored.test,
         n_test_rows=read_manifest(cache, stored.test)["shape"][0] if stored.test else 0,
         extras=Extras(

@@ -34,13 +34,14 @@ class Description(NamedTuple):
     # Why the groups or weights that came with it are unusable. Only those who ask are refused.
     groups_fault: str = ""
     weights_fault: str = ""
+    output_names: tuple[str, ...] = ()  # of b's columns, if it has several
 
 
 class Data(NamedTuple):
     """A data set in memory."""
 
     A: Matrix
-    b: Vector
+    b: Vector  # or a matrix, with a column for each of several outputs
     about: Description = Description()
     groups: Integers | None = None
     weights: Vector | None = None
@@ -86,11 +87,17 @@ class DataRef:
     n_features: int
     nnz: int
     dense: bool
-    classes: tuple[str, ...] = ()  # what the stored -1 and +1 stand for, if not for themselves
+    classes: tuple[str, ...] = ()  # what the stored -1, +1, 3, ... stand for, if not themselves
     test: str = ""  # the digest of the test rows, if there are any
     test_source: str = ""  # their file, if they have one of their own
     n_test_rows: int = 0
     extras: Extras = Extras()
+    output_names: tuple[str, ...] = ()  # of b's columns, if it has several and they have names
+
+    @property
+    def name(self) -> str:
+        """As a refusal starts with it."""
+        return self.source or self.label
 
     @property
     def digests(self) -> tuple[str, ...]:

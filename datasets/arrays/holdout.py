@@ -39,7 +39,7 @@ def matched(test: Data, training: Data) -> Data:
     if sparse.issparse(test.A) != sparse.issparse(training.A):
         A = densified(test.A) if sparse.issparse(test.A) else canonical(sparse.csc_array(test.A))
         test = test._replace(A=A)
-    return _recoded(test, training.about)
+    return _recoded(_with_outputs_of(test, training), training.about)
 
 
 def _widened(test: Data, training: Data) -> Data:
@@ -90,6 +90,24 @@ def _reordered(test: Data, names: tuple[str, ...]) -> Data:
     return test._replace(A=canonical(test.A[:, order])).described(categorical=moved)
 
 
+def _with_outputs_of(test: Data, training: Data) -> Data:
+    """Columns of labels are matched by name, if both have names."""
+    own, wanted = (data.b[0].size for data in (test, training))
+    if own != wanted:
+        raise ContentError(
+            f"it has {own:,} label{'s' * (own > 1)} for each row, but the training data has "
+            f"{wanted:,}"
+        )
+    own_names, names = test.about.output_names, training.about.output_names
+    if not (own_names and names) or own_names == names:
+        return test
+    if sorted(own_names) != sorted({*names}):
+        raise ContentError(
+            f"its labels are {listed(own_names)}, but the training data's are {listed(names)}"
+        )
+    return test._replace(b=test.b[:, [own_names.index(name) for name in names]])
+
+
 def _recoded(test: Data, training: Description) -> Data:
     own, classes = test.about.classes, training.classes
     if bool(own) != bool(classes):
@@ -103,4 +121,4 @@ def _recoded(test: Data, training: Description) -> Data:
         )
     codes = class_codes(classes)
     _, ranks = np.unique(test.b, return_inverse=True)
-    return test._replace(b=np.array([codes[name] for name in own])[ranks])
+    return test._replace(b=np.array([codes[name] for name in own])[ranks].reshape(test.b.shape))

@@ -15,12 +15,12 @@ _BOOLEAN_WORDS = {True: ("true", "yes", "on"), False: ("false", "no", "off")}
 def as_signs(b: Vector, classes: Sequence[str]) -> tuple[Vector, str]:
     """Two labels as -1 and +1, the larger being +1, and that mapping in words."""
     values = np.unique(b)
-    names = classes if len(classes) == len(values) else [number_name(v) for v in values[:11]]
+    names = classes or [number_name(value) for value in values[:11]]
+    if len(names) > 2:
+        raise ContentError(_too_many_classes(names, len(classes or values), b.ndim > 1))
     if len(values) == 1:
-        name = classes[int(values[0] + 1) // 2] if classes else names[0]
+        name = label_name(values[0], classes)
         raise ContentError(f"every row has the label {name}, but a classification loss needs two")
-    if len(values) > 2:
-        raise ContentError(too_many_classes(names, len(values)))
     return np.where(b == values[1], 1.0, -1.0), f"{names[0]} -> -1, {names[1]} -> +1"
 
 
@@ -34,10 +34,16 @@ def check_counts(b: Vector, classes: Sequence[str]) -> None:
         )
 
 
-def too_many_classes(names: Sequence[str], count: int) -> str:
+def _too_many_classes(names: Sequence[str], count: int, has_columns: bool) -> str:
+    found = f"there are {count:,} different labels ({listed(names)})"
+    remedy = "but classification needs two in all the columns together. Name"
+    if not has_columns:
+        remedy = (
+            "but this loss takes two classes. Fit them all with loss=multinomial, or with "
+            "one_vs_rest=true and a loss for two. Or name"
+        )
     return (
-        f"there are {count:,} different labels ({listed(names)}), but classification needs two. "
-        f"Name the positive classes, as in dataset.positive={names[0]} or "
+        f"{found}, {remedy} the positive classes, as in dataset.positive={names[0]} or "
         f"'dataset.positive=[{names[0]},{names[1]}]'"
     )
 
@@ -51,28 +57,34 @@ def encode_labels(labels: Array) -> tuple[Vector, tuple[str, ...]]:
     try:
         b = labels.astype(np.float64)
     except (TypeError, ValueError, OverflowError):
-        return _encode_text(labels.tolist())
+        return _encode_text(labels.ravel().tolist(), labels.shape)
     if not np.isfinite(b).all():
-        row = np.isfinite(b).argmin()
-        raise ContentError(f"label [{row}] is {labels[row]}; labels must be finite")
+        first = int(np.isfinite(b).argmin())
+        raise ContentError(f"{_at(first, b.shape)} is {labels.flat[first]}; labels must be finite")
     return b + 0.0, ()  # -0.0 is the label 0
 
 
-def _encode_text(labels: list[object]) -> tuple[Vector, tuple[str, ...]]:
+def _at(position: int, shape: tuple[int, ...]) -> str:
+    return f"label {[int(index) for index in np.unravel_index(position, shape)]}"
+
+
+def _encode_text(labels: list[object], shape: tuple[int, ...]) -> tuple[Vector, tuple[str, ...]]:
     texts = []
     for row, label in enumerate(labels):
         if is_absent(label):
-            raise ContentError(f"label [{row}] is {label!r}; fill in or remove missing labels")
+            raise ContentError(f"{_at(row, shape)} is {label!r}; fill in or remove missing labels")
         if isinstance(label, bytes):
             label = label.decode("utf-8", "backslashreplace")
         if isinstance(label, str):
             texts.append(normalize("NFC", label))  # macOS and Windows spell é differently
     if len(texts) < len(labels):
         row = next(row for row, label in enumerate(labels) if not isinstance(label, str | bytes))
-        raise ContentError(f"label [{row}] is {labels[row]!r}; labels are all numbers or all text")
+        raise ContentError(
+            f"{_at(row, shape)} is {labels[row]!r}; labels are all numbers or all text"
+        )
     classes = tuple(sorted(set(texts), key=lambda name: (name.casefold(), name)))
     codes = class_codes(classes)
-    return np.array([codes[text] for text in texts]), classes
+    return np.array([codes[text] for text in texts]).reshape(shape), classes
 
 
 def is_absent(label: object) -> bool:
@@ -83,6 +95,11 @@ def is_absent(label: object) -> bool:
 def class_codes(classes: Sequence[str]) -> dict[str, float]:
     """The number that stands for each text class. Two classes get -1 and +1."""
     return {name: 2.0 * rank - 1.0 for rank, name in enumerate(classes)}
+
+
+def label_name(value: float, classes: Sequence[str]) -> str:
+    """What a stored label stands for."""
+    return classes[int(value + 1) // 2] if classes else number_name(value)
 
 
 def order_is_known(classes: Sequence[str]) -> bool:
@@ -117,7 +134,8 @@ def choose_positive(
     if chosen.all():
         raise ContentError("dataset.positive names every class, which leaves no negative rows")
     negatives, positives = ([names[i] for i in np.flatnonzero(side)] for side in (~chosen, chosen))
-    return np.where(chosen[inverse], 1.0, -1.0), (_group(negatives), _group(positives))
+    signs = np.where(chosen[inverse], 1.0, -1.0).reshape(b.shape)
+    return signs, (_group(negatives), _group(positives))
 
 
 def _matching_text(names: list[str], wanted: object) -> list[bool]:

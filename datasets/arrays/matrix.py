@@ -5,10 +5,11 @@ from scipy import sparse
 
 from ...finite import all_finite
 from ..errors import ContentError
-from ..limits import check_size
+from ..limits import check_outputs, check_size
 from ..records import Array, Data, Description, Matrix
 from .indexes import by_row
 from .labels import encode_labels
+from .outputs import check_not_ragged
 
 LARGEST_INT32 = 2**31 - 1
 
@@ -29,13 +30,22 @@ def check_room(shape: tuple[int, int], nnz: int, dense: bool) -> None:
 
 def from_arrays(A: object, b: object) -> Data:
     """Check a user's matrix and labels, and convert them without changing the originals."""
+    data = as_data(A, b)
+    if not sparse.issparse(data.A):
+        return data
+    matrix = canonical(sparse.csc_array(data.A, copy=True))
+    if is_dense(matrix.shape, matrix.nnz):
+        matrix = matrix.toarray(order="F")
+    return data._replace(A=matrix)
+
+
+def as_data(A: object, b: object) -> Data:
+    """The same, but the matrix stays sparse or dense, and may be the user's own."""
     matrix, labels = checked_pair(A, b)
-    if sparse.issparse(matrix):
-        matrix = canonical(sparse.csc_array(matrix, copy=True))
-        if is_dense(matrix.shape, matrix.nnz):
-            matrix = matrix.toarray(order="F")
     values, classes = encode_labels(labels)
-    return Data(matrix, values, Description(classes, feature_names=column_names_of(A)))
+    outputs = column_names_of(b) if values.ndim > 1 else ()
+    about = Description(classes, feature_names=column_names_of(A), output_names=outputs)
+    return Data(matrix, values, about)
 
 
 def column_names_of(A: object) -> tuple[str, ...]:
@@ -44,20 +54,23 @@ def column_names_of(A: object) -> tuple[str, ...]:
 
 
 def checked_pair(A: object, b: object) -> tuple[Matrix, Array]:
-    """A as finite float64 columns, without a copy if it is that already, and b as a vector."""
+    """A as finite float64 columns, without a copy if it is that already, and b as an array."""
     matrix: Matrix = A if sparse.issparse(A) else as_array(A, "the matrix")
-    labels = as_array(by_row(b, A, "the labels"), "the labels")
+    check_not_ragged(b)
+    labels = as_array(densified(by_row(b, A, "the labels")), "the labels")
     if matrix.ndim != 2:
         raise ContentError(f"the matrix must have two dimensions, but has shape {matrix.shape}")
     if matrix.dtype.kind not in "biufO":
         raise ContentError(f"the matrix must hold real numbers, but holds {matrix.dtype}")
-    if labels.ndim == 2 and 1 in labels.shape:
+    if labels.ndim == 2 and 1 in labels.shape and labels.size == matrix.shape[0]:
         labels = labels.ravel()
-    if labels.shape != matrix.shape[:1]:
+    if labels.shape[:1] != matrix.shape[:1] or labels.ndim > 2 or 0 in labels.shape[1:]:
         raise ContentError(
-            f"each of the {matrix.shape[0]:,} rows needs one label, "
+            f"each of the {matrix.shape[0]:,} rows needs one label, or one for each output, "
             f"but the labels have shape {labels.shape}"
         )
+    if labels.ndim == 2:
+        check_outputs(matrix.shape[0], matrix.shape[1], labels.shape[1])
     check_room(matrix.shape, matrix.size, dense=not sparse.issparse(matrix))
     try:
         matrix = _as_csc(matrix) if sparse.issparse(A) else np.asfortranarray(matrix, np.float64)

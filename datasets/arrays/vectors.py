@@ -37,8 +37,8 @@ def penalty_weights(values: object, n_blocks: int) -> Vector:
     return _weights(values, n_blocks, "blocks")
 
 
-def checked_names(values: object, n_features: int) -> tuple[str, ...]:
-    names = _vector(values, n_features, "names", "columns").tolist()
+def checked_names(values: object, count: int, owners: str = "columns") -> tuple[str, ...]:
+    names = _vector(values, count, "names", owners).tolist()
     texts = (name.decode("utf-8", "replace") if isinstance(name, bytes) else name for name in names)
     return tuple(normalize("NFC", str(text)) for text in texts)
 

@@ -4,7 +4,7 @@ from collections import Counter
 from collections.abc import Sequence
 
 from ..errors import ContentError
-from ..options import File
+from ..options import File, as_list
 from .cells import Row, is_missing
 from .numbers import is_number, is_value
 
@@ -85,9 +85,8 @@ def _may_be_data(row: Row, width: int) -> bool:
 
 
 def _names_label(row: Row, body: Sequence[Row], options: File) -> bool:
-    wanted = {*LABEL_NAMES}
-    if isinstance(options.label_column, str):
-        wanted.add(options.label_column.lower())
+    given = (key.lower() for key in as_list(options.label_column) if isinstance(key, str))
+    wanted = {*LABEL_NAMES, *given}
     for column, cell in enumerate(row.cells):
         if (name := cell.lstrip("# ").lower()) in wanted:
             others = (other for other in body if other is not row and column < len(other.cells))

@@ -21,7 +21,7 @@ class Layout(NamedTuple):
     first_line: int  # of the data
     width: int
     names: list[str]  # empty without a header
-    label: int
+    labels: list[int]  # a column for each output
     features: list[int]
     categorical: list[int]  # those of the features that hold categories
     weight: int | None
@@ -43,26 +43,26 @@ def find_layout(lines: Sequence[str], options: File) -> tuple[Layout, list[str]]
     names = column_names(header, width, body) if header else []
     width = len(names) or width
     ignored = {_column(key, names, width) for key in as_list(options.ignore_columns)}
-    label, weight = (
-        None if key is None else _column(key, names, width)
-        for key in (options.label_column, options.weight_column)
-    )
+    labels = [_column(key, names, width) for key in as_list(options.label_column)]
+    weight = None if options.weight_column is None else _column(options.weight_column, names, width)
     notes = []
-    if names and 0 not in (label, weight) and holds_row_names(names, body):
+    if names and 0 not in (*labels, weight) and holds_row_names(names, body):
         ignored.add(0)
         notes.append("column 0 has no name and numbers or names the rows, so it is left out")
     columns = [column for column in range(width) if column not in ignored and column != weight]
-    if label is None:
-        label = _default_label(names, columns)
-    if label == weight:
-        raise ContentError(f"column {label} cannot hold both the labels and the weights")
-    features = [column for column in columns if column != label]
+    labels = labels or [_default_label(names, columns)]
+    if weight in labels:
+        raise ContentError(f"column {weight} cannot hold both the labels and the weights")
+    if twice := [column for column in labels if labels.count(column) > 1]:
+        raise ContentError(f"dataset.label_column names column {twice[0]} twice")
+    features = [column for column in columns if column not in labels]
     if not features:
         raise ContentError("a table needs a label column and at least one feature", body[0].line)
     categorical = _categorical(options, names, width, features, body)
     numeric = [column for column in (*features, weight) if column not in (None, *categorical)]
     decimal = {"point": ".", "comma": ","}.get(options.decimal)
-    decimal = decimal or find_decimal(_number_cells(body, numeric, label, delimiter), delimiter)
+    decimal = decimal or find_decimal(_number_cells(body, numeric, labels, delimiter), delimiter)
+    of_text = [column for column in labels if not mostly(body, column, numbers_only=True)]
     layout = Layout(
         delimiter=delimiter,
         decimal=decimal,
@@ -70,12 +70,16 @@ def find_layout(lines: Sequence[str], options: File) -> tuple[Layout, list[str]]
         first_line=body[0].line,
         width=width,
         names=names,
-        label=label,
+        labels=labels,
         features=features,
         categorical=categorical,
         weight=weight,
-        text_labels=not mostly(body, label, numbers_only=True),
+        text_labels=bool(of_text),
     )
+    if 0 < len(of_text) < len(labels):
+        raise ContentError(
+            f"{layout.describe(of_text[0])} holds text, but other columns of labels hold numbers"
+        )
     for row in rows:
         check_not_hidden(row, layout)
     return layout, [*_summary(layout), *notes]
@@ -96,7 +100,8 @@ def check_not_hidden(row: Row, layout: Layout) -> None:
 def _summary(layout: Layout) -> list[str]:
     facts = [f"header on line {layout.header_line}" if layout.header_line else "no header"]
     facts += [f"data from line {layout.first_line}"] + ["decimal commas"] * (layout.decimal == ",")
-    notes = [f"labels are in {layout.describe(layout.label)}; {', '.join(facts)}"]
+    places = listed([layout.describe(column) for column in layout.labels])
+    notes = [f"labels are in {places}; {', '.join(facts)}"]
     if layout.weight is not None:
         notes.append(f"weights are in {layout.describe(layout.weight)}, for sample_weights=dataset")
     return notes
@@ -130,7 +135,7 @@ def _holds_text(rows: Sequence[Row], column: int) -> bool:
 
 
 def _number_cells(
-    body: Sequence[Row], columns: Sequence[int | None], label: int, delimiter: str
+    body: Sequence[Row], columns: Sequence[int | None], labels: Sequence[int], delimiter: str
 ) -> list[tuple[int, str]]:
     """The cells that show the decimal mark, with their lines. A label 1,2 may be two labels."""
     wanted = {*columns}
@@ -138,7 +143,7 @@ def _number_cells(
         (line, cell)
         for line, cells in body
         for column, cell in enumerate(cells)
-        if column in wanted or (column == label and (delimiter == ";" or "." in cell))
+        if column in wanted or (column in labels and (delimiter == ";" or "." in cell))
     ]
 
 

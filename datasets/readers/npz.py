@@ -58,12 +58,14 @@ def _with_extras(data: Data, arrays: Mapping[str, Array]) -> Data:
                 data = data._replace(weights=sample_weights(arrays[name], n_rows))
         except ContentError as error:
             data = data.described(weights_fault=f"in its array {name}, {error}")
-    if name := named.get("feature_names"):
+    owners = {"feature_names": (n_features, "columns"), "output_names": (data.b[0].size, "outputs")}
+    for key in (key for key in owners if key in named):
         try:
             with _numpy_faults():
-                data = data.described(feature_names=checked_names(arrays[name], n_features))
+                data = data.described(**{key: checked_names(arrays[named[key]], *owners[key])})
         except ContentError as error:
-            data = data.described(notes=(f"its array {name} is left out: {error}",))
+            note = f"its array {named[key]} is left out: {error}"
+            data = data.described(notes=(*data.about.notes, note))
     return data
 
 

@@ -15,6 +15,7 @@ from ..arrays.assembly import row_blocks
 from ..arrays.labels import encode_labels, order_is_known
 from ..arrays.vectors import sample_weights
 from ..errors import ContentError, quoted
+from ..limits import check_outputs
 from ..options import File
 from ..records import Categorical, Data, Description, Vector
 from .cells import SPACES, Row, is_missing, split_lines, split_rows
@@ -27,7 +28,7 @@ _WHOLE_NUMBER = re.compile(r"([+-]?\d+)[.,]0")
 
 class _Piece(NamedTuple):
     values: Vector  # a row for each line: its features, then its weight if it has one
-    labels: list[float | str]
+    labels: list[float | str]  # row by row, if there are several columns of them
 
 
 def read_table(path: Path, head: Sequence[str], options: File, cache: Path) -> Data:
@@ -48,7 +49,12 @@ def read_table(path: Path, head: Sequence[str], options: File, cache: Path) -> D
                 all_utf8 = all_utf8 and is_utf8(lines.content)
         parser.numbers.finish()
         A = blocks.assemble(n_features)
-    b, classes = encode_labels(np.array(labels, dtype=object))
+    outputs = layout.labels if len(layout.labels) > 1 else []
+    cells = np.array(labels, dtype=object)
+    if outputs:
+        cells = cells.reshape(-1, len(outputs))
+        check_outputs(len(cells), n_features, len(outputs))
+    b, classes = encode_labels(cells)
     names = [normalize("NFC", layout.names[column]) for column in layout.features if layout.names]
     about = Description(
         classes=classes,
@@ -59,6 +65,7 @@ def read_table(path: Path, head: Sequence[str], options: File, cache: Path) -> D
             for column, categories in parser.categories.items()
         ),
         class_order_known=all_utf8 or order_is_known(classes),
+        output_names=tuple(normalize("NFC", layout.names[k]) for k in outputs if layout.names),
     )
     groups = np.arange(n_features, dtype=np.int64)
     return Data(A, b, about, groups, sample_weights(weights, len(b)) if weights else None)
@@ -89,7 +96,7 @@ class _Parser:
             if not row.is_comment:
                 try:
                     values.append(self._values(row))
-                    labels.append(self._label(row.cells[self.layout.label], row.line))
+                    labels += [self._label(row.cells[k], k, row.line) for k in self.layout.labels]
                 except ContentError as error:
                     raise ContentError(f"{error}{self._header_hint(row)}", row.line) from None
         return _Piece(np.array(values), labels)
@@ -107,7 +114,7 @@ class _Parser:
             io.StringIO(content.decode("utf-8").translate(marks)),
             sep=r"\s+" if layout.delimiter == SPACES else layout.delimiter.translate(marks),
             header=None,
-            dtype=dict.fromkeys([layout.label, *layout.categorical], str),
+            dtype=dict.fromkeys([*layout.labels, *layout.categorical], str),
             na_filter=False,
             skipinitialspace=True,
             low_memory=False,
@@ -127,10 +134,11 @@ class _Parser:
         values = numeric.to_numpy(dtype=np.float64)
         if not np.isfinite(values).all() or (layout.weight is not None and values[:, -1].min() < 0):
             raise ValueError("cells that are out of range")
-        cells = frame[layout.label].tolist()
+        cells = frame[layout.labels].to_numpy(dtype=object).ravel().tolist()
         if not layout.text_labels and any("," in cell for cell in set(cells)):
             raise ValueError("thousands separators, which are read with their lines")
-        labels = {cell: self._label(cell.translate(marks).strip(), 0) for cell in set(cells)}
+        first = layout.labels[0]  # a fault is met again, in its place, on the slow way
+        labels = {cell: self._label(cell.translate(marks).strip(), first, 0) for cell in set(cells)}
         return _Piece(values, [labels[cell] for cell in cells])
 
     def _values(self, row: Row) -> list[float]:
@@ -164,10 +172,10 @@ class _Parser:
         known = self.categories[column]
         return float(known.setdefault(name, len(known)))
 
-    def _label(self, cell: str, line: int) -> float | str:
+    def _label(self, cell: str, column: int, line: int) -> float | str:
         not_finite = cell.lower().lstrip("+-") in ("nan", "inf")
         if not self.layout.text_labels or is_missing(cell) or not_finite:
-            return self._number(cell, self.layout.label, line)
+            return self._number(cell, column, line)
         _check_one_line("label", cell)
         return cell
 
@@ -197,12 +205,12 @@ def _fault(cell: str, column: int, layout: Layout) -> str:
         return f"is {quoted(cell)}; fill in or remove missing values"
     if is_number(cell.translate(str.maketrans("", "", ",.' "))):
         mark = "comma" if layout.decimal == "," else "point"
-        several = "; multi-label rows are not supported" if column == layout.label else ""
+        several = "; multi-label rows need a column for each label" * (column in layout.labels)
         return (
             f"is {quoted(cell)}, which is not a number with a decimal {mark}. dataset.decimal "
             f"sets the mark{several}"
         )
-    if column == layout.label:
+    if column in layout.labels:
         return f"is {quoted(cell)}, but the other labels are numbers"
     if column == layout.weight:
         return f"is {quoted(cell)}, but a weight must be a number"

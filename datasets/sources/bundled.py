@@ -1,8 +1,10 @@
 """The small real data sets that come with scikit-learn, and so need no download."""
 
+from collections.abc import Mapping
 from typing import NamedTuple
 
 from ..arrays.matrix import from_arrays
+from ..options import Bundled, Typed, as_list
 from ..records import Data
 
 
@@ -18,6 +20,22 @@ BUNDLED = {
     "iris": _Set(positive=(2,)),
     "wine": _Set(positive=(1,)),
 }
+_NO_SPLIT = "none"  # as the value of `positive`; the labels here are numbers
+
+
+def positive_classes(options: Bundled) -> list[object]:
+    if options.positive == _NO_SPLIT:
+        return []
+    return as_list(options.positive) or as_list(BUNDLED[options.loader].positive)
+
+
+def with_all_classes(options: Mapping[str, Typed]) -> Mapping[str, Typed]:
+    """The options of any data set, for a problem that has no need of a default split."""
+    is_bundled = options.get("kind") == "bundled" and "_target_" not in options
+    known = BUNDLED.get(str(options.get("loader"))) if is_bundled else None
+    if known and known.positive and options.get("positive") is None:
+        return {**options, "positive": _NO_SPLIT}
+    return options
 
 
 def load_bundled(name: str) -> Data:

@@ -10,7 +10,7 @@ from ..errors import ContentError, listed
 from ..options import Function
 from ..records import Data
 
-_KEYS = ("A", "b", "groups", "sample_weights", "feature_names")
+_KEYS = ("A", "b", "groups", "sample_weights", "feature_names", "output_names")
 
 
 def call(function: Function, arguments: Mapping[str, object]) -> Data:
@@ -38,6 +38,8 @@ def _from_mapping(parts: Mapping[str, object]) -> Data:
     n_rows, n_features = data.A.shape
     if (names := parts.get("feature_names")) is not None:
         data = data.described(feature_names=checked_names(names, n_features))
+    if (names := parts.get("output_names")) is not None:
+        data = data.described(output_names=checked_names(names, data.b[0].size, "outputs"))
     if (groups := parts.get("groups")) is not None:
         groups = by_name(groups, data.about.feature_names, "columns")
         data = data._replace(groups=group_labels(groups, n_features))

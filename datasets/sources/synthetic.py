@@ -11,8 +11,9 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays.matrix import check_room, from_arrays
+from ..limits import check_outputs
 from ..options import Synthetic
-from ..records import Data, Integers, Vector
+from ..records import Array, Data, Integers, Vector
 
 _Columns: TypeAlias = Iterator[tuple[Integers, Vector]]  # each column's rows and values
 _OUTLIER_SIZE = 10.0
@@ -22,16 +23,18 @@ def generate(options: Synthetic) -> Data:
     shape = (options.n_rows, options.n_features)
     dense = options.density == 1
     check_room(shape, math.ceil(options.density * shape[0] * shape[1]), dense)
+    if options.n_outputs > 1:
+        check_outputs(*shape, options.n_outputs)
     # A stream for each part, so that sweeping one option leaves the other parts as they were.
     entries, ranks, planting, errors = np.random.default_rng(options.seed).spawn(4)
     norms = _column_norms(options, ranks)
     weights = _planted_weights(options, planting)
-    signal = np.zeros(options.n_rows)
+    signals = np.zeros((options.n_outputs, options.n_rows))
 
     def scaled(columns: _Columns) -> _Columns:
-        for (rows, values), norm, weight in zip(columns, norms, weights, strict=True):
+        for (rows, values), norm, weight in zip(columns, norms, weights.T, strict=True):
             unit = values / math.sqrt(np.sum(values * values))
-            signal[rows] += weight * unit
+            signals[:, rows] += np.outer(weight, unit)
             yield rows, norm * unit
 
     if dense:
@@ -42,7 +45,7 @@ def generate(options: Synthetic) -> Data:
         rows, columns = zip(*scaled(_sparse_columns(options, entries)), strict=True)
         indptr = np.cumsum([0, *map(len, rows)])
         A = sparse.csc_array((np.concatenate(columns), np.concatenate(rows), indptr), shape=shape)
-    data = from_arrays(A, _labels(signal, options, errors))
+    data = from_arrays(A, _targets(signals, options, errors))
     return data._replace(groups=_group_of_column(options))
 
 
@@ -84,16 +87,34 @@ def _column_norms(options: Synthetic, rng: np.random.Generator) -> Vector:
 
 
 def _planted_weights(options: Synthetic, rng: np.random.Generator) -> Vector:
+    """A row for each output. They share their nonzero groups."""
     group = _group_of_column(options)
     n_groups = int(group[-1]) + 1
     active = rng.permutation(n_groups) < max(round(options.support * n_groups), 1)
-    return np.where(active[group], rng.standard_normal(options.n_features), 0.0)
+    return np.where(active[group], rng.standard_normal((options.n_outputs, len(group))), 0.0)
+
+
+def _targets(signals: Vector, options: Synthetic, rng: np.random.Generator) -> Vector:
+    if options.task != "multiclass":
+        return np.column_stack([_labels(signal, options, rng) for signal in signals])
+    n_classes, n = signals.shape
+    classes = np.argmax([_noisy(signal, options, rng) for signal in signals], axis=0)
+    wrong = _outliers(options, rng) * rng.integers(1, n_classes, n)
+    labels: Vector = (classes + wrong) % float(n_classes)
+    return labels
+
+
+def _noisy(signal: Vector, options: Synthetic, rng: np.random.Generator) -> Vector:
+    noise = options.noise * rng.standard_normal(options.n_rows)
+    return signal / math.sqrt(np.mean(signal * signal)) + noise
+
+
+def _outliers(options: Synthetic, rng: np.random.Generator) -> Array:
+    return rng.permutation(options.n_rows) < round(options.outliers * options.n_rows)
 
 
 def _labels(signal: Vector, options: Synthetic, rng: np.random.Generator) -> Vector:
-    n = options.n_rows
-    b = signal / math.sqrt(np.mean(signal * signal)) + options.noise * rng.standard_normal(n)
-    outlier = rng.permutation(n) < round(options.outliers * n)
+    b, outlier = _noisy(signal, options, rng), _outliers(options, rng)
     if options.task == "classification":
         return np.where((b > 0) != outlier, 1.0, -1.0)
-    return np.where(outlier, b + _OUTLIER_SIZE * rng.standard_normal(n), b)
+    return np.where(outlier, b + _OUTLIER_SIZE * rng.standard_normal(len(b)), b)

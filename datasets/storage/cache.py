@@ -88,11 +88,13 @@ def open_data(cache: Path, digest: str) -> tuple[Matrix, Vector]:
     """A and b as read-only memory maps, which all processes on a host share."""
     manifest, arrays = _open(cache, digest)
     shape = tuple(manifest["shape"])
+    b = arrays["labels"]
+    b = b if len(b) == shape[0] else b.reshape(shape[0], -1)  # several outputs, row by row
     if manifest["dense"]:
-        return arrays["values"].reshape(shape, order="F"), arrays["labels"]
+        return arrays["values"].reshape(shape, order="F"), b
     A = sparse.csc_array((arrays["values"], arrays["indices"], arrays["indptr"]), shape=shape)
     A.has_canonical_format = True
-    return A, arrays["labels"]
+    return A, b
 
 
 def open_vector(cache: Path, digest: str) -> Array:
@@ -149,7 +151,7 @@ def _write_array(path: Path, chunks: Iterable[Array], cache: Path) -> ArrayEntry
         for chunk in chunks:
             chunk = np.ascontiguousarray(chunk, dtype=chunk.dtype.newbyteorder("<"))
             file.write(chunk.data)
-            length += len(chunk)
+            length += chunk.size
         file.flush()
         os.fsync(file.fileno())
     return ArrayEntry(dtype=chunk.dtype.str, length=length, sha256=checksum(path, cache))

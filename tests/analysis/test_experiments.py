@@ -71,6 +71,17 @@ def test_each_further_question_has_a_grid_of_methods_on_three_sets(name, methods
     assert len(points) == 3 * methods and len({point.dataset for point in points}) == 3
 
 
+def test_the_experiments_on_order_and_on_classes_need_no_download():
+    orders = {("scalar", None, order) for order in ("cyclic", "uniform", "permutation")}
+    expected = {(("squared", "none"), "equicorrelated", 1, method) for method in orders}
+    assert contents("+experiment=cyclic_order") == expected
+    found = contents("+experiment=multiclass")
+    assert {row[:2] for row in found} == {
+        (("multinomial", "group"), data) for data in ("digits", "synthetic")
+    }
+    assert len(found) == 2 * 4
+
+
 def test_the_quick_experiment_has_all_three_studies_and_needs_no_download():
     found = contents("+experiment=quick")
     assert {problem[0] for problem, *_ in found} == {"squared", "squared_hinge", "biweight"}

@@ -95,7 +95,8 @@ def test_other_than_two_classes_are_refused_with_advice(desk):
         datasets.targets(desk.cache, desk.read(THREE), classification=True)
     with pytest.raises(datasets.DataError, match="every row has the label 1"):
         datasets.targets(desk.cache, desk.read("1 1:1\n1 1:2\n"), classification=True)
-    assert "dataset.positive=a" in desk.refusal("a,1\nb,2\nc,3\n")
+    with pytest.raises(datasets.DataError, match=r"dataset\.positive=a"):
+        datasets.targets(desk.cache, desk.read("a,1\nb,2\nc,3\n"), classification=True)
     assert "names 4, which no row has" in desk.refusal(THREE, positive=[1, 4])
     assert "names spam, which no row has" in desk.refusal(THREE, positive="spam")
     assert "every class" in desk.refusal(THREE, positive=[1, 2, 3])
