@@ -32,9 +32,11 @@ def on_runs(runs: Sequence[Run]) -> Iterator[str]:
 def on_problem(problem: solvers.Problem, solver: object, names: Sequence[str]) -> Iterator[str]:
     """`names` are those of the caller's columns, if they have any."""
     if problem.intercept and isinstance(solver, str) and solver in _SLOWED_BY_OFFSETS:
-        places = problem.join(np.arange(problem.n_features - 1)).astype(int).tolist()
+        count = problem.n_outputs
+        columns = np.arange(problem.n_features - count) // count
+        places = problem.join(columns)[::count].astype(int).tolist()
         arranged = [names[place] if names else place for place in places]
-        yield from _on_offsets(problem.A, arranged, solver, "Subtract each column's mean")
+        yield from _on_offsets(problem.data, arranged, solver, "Subtract each column's mean")
 
 
 def _on_offsets(A: DataMatrix, names: Sequence[object], solver: str, remedy: str) -> Iterator[str]:

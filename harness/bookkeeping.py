@@ -93,7 +93,8 @@ class Bookkeeper:
         self.failed += outcome.result.status == "failed" and run.id not in self.ledger.anchored
         self._display.remark_on(run, outcome)
         if outcome.solution and (names := self._names(run.problem.data)):
-            outcome.solution.names = [names[column] for column in outcome.solution.index]
+            columns = outcome.solution.index // run.problem.n_outputs
+            outcome.solution.names = [names[column] for column in columns]
         owed = self.ledger.owed.get(run.id, 0)
         if merged := self.ledger.add(run, outcome):
             reference = self.optima.known.get(run.problem.id, Reference())

@@ -8,7 +8,7 @@ from numpy.typing import ArrayLike
 from . import datasets, solvers
 from .config.schema import VECTOR_RULES, Value
 from .errors import ConfigError
-from .planning.problems import check_rule
+from .planning.problems import check_rule, needs_of
 from .solvers.numerics.arrays import DataMatrix
 
 
@@ -16,15 +16,15 @@ def pose(
     A: DataMatrix, b: ArrayLike, test: object, keys: Mapping[str, Value]
 ) -> tuple[solvers.Problem, tuple[DataMatrix, ArrayLike] | None]:
     """The problem with these keys, and its test rows."""
-    settings: dict[str, Value] = solvers.problem_settings(**keys)
     loss = solvers.LOSSES[keys["loss"]] if isinstance(keys["loss"], str) else keys["loss"]
     names, test_rows, is_training = [str(name) for name in getattr(A, "columns", ())], None, None
-    given = A
+    given, needs = A, needs_of(loss, solvers.problem_settings(**keys))
     if test is None:
-        A, b = datasets.checked_arrays(A, b, loss.classification, loss.counts)
+        A, b = datasets.checked_arrays(A, b, *needs)
     else:
-        split = datasets.checked_split(A, b, test, loss.classification, loss.counts)
-        A, b, test_rows, is_training = split
+        A, b, test_rows, is_training = datasets.checked_split(A, b, test, *needs)
+    several = datasets.count_outputs(b, needs.many) > 1
+    settings: dict[str, Value] = solvers.problem_settings(several_outputs=several, **keys)
     vectors = {key: keys[key] for key in VECTOR_RULES if _is_vector(key, keys[key])}
     if "groups" in vectors:
         settings["groups"] = datasets.as_groups(vectors["groups"], A.shape[1], names)

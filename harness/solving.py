@@ -60,10 +60,10 @@ def solve(
 
     Args:
         A: Dense or sparse, of shape (rows, n).
-        b: The targets or labels, of shape (rows,).
+        b: The targets or labels, of shape (rows,), or (rows, K) for K outputs.
         solver: A built-in one's name, or an instance.
         f_star: The optimal value. Without it, `tol` applies to the relative duality gap.
-        x0: The start: n coefficients, or an earlier result, whose intercept is then used too.
+        x0: The start: n or n x K coefficients, or an earlier result, with its intercept.
         test: The rows for `test_loss` and `test_error`: a share to hold out, or a pair (A, b).
         **keys: The config's keys for the problem, the method, stopping and measuring, with the
             same defaults. A part may be an instance, a file an array, and a measure a function.
@@ -93,7 +93,7 @@ def solve(
     if isinstance(test, tuple | list) and not {*measures[0]} & {*solvers.NEED_TEST}:
         notices.append("test has no effect without the measure test_loss or test_error.")
     if f_star is not None and not problem.convex:
-        notices.append("f_star has no effect with a loss that is not convex.")
+        notices.append("f_star has no effect on a problem that is not convex.")
     for notice in *notices, *advice.on_problem(problem, name, names):
         warnings.warn(notice, stacklevel=2)
     with _thread_pools(len(sys.modules)).limit(limits=1):

@@ -142,9 +142,13 @@ def _coefficient_panels(samples: Samples, frame: pd.DataFrame) -> list[Panel]:
     method, seed = chains.idxmax()
     rows = saved.index[(saved.method == method) & (saved.seed == seed)]
     path = coefficient_path(samples.runs.isel(run=rows))
+    whole, largest_of = "coefficients", ""
+    if "output" in path.dims:  # a line for each output would hide when a feature enters
+        path = path.reduce(np.linalg.norm, "output")
+        whole, largest_of = "features' norms", " features' norms"
     largest = np.argsort(-np.abs(path.values).max(axis=0), kind="stable")[:_MOST_FEATURES]
     lines = [Line(str(path.feature.values[j]), path.C.values, path.values[:, j]) for j in largest]
-    label = "coefficients" if len(lines) == path.shape[1] else f"the {len(lines)} largest"
+    label = whole if len(lines) == path.shape[1] else f"the {len(lines)} largest{largest_of}"
     return [Panel("coefficients", "C", label, lines, log_y=False)] * bool(lines)
 
 

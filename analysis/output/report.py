@@ -208,7 +208,7 @@ def _section(
     known = members.seconds.notna().idxmax()  # a failed run may not know its problem's facts
     names = ["n_rows", "n_features", "nnz", "C", "C_ratio", "convex", "label_mapping"]
     names += ["data_source", "f_star", "f_star_gap", "f_star_certified"]
-    facts = read_frame(samples.runs.isel(run=[known]), names).to_dict("records")[0]
+    facts = read_frame(samples.runs.isel(run=[known]), names, n_outputs=1).to_dict("records")[0]
     drawn = [_chart([panel for panel in chart if panel.lines]) for chart in charts]
     return _Section(name, facts | {"is_path": is_path}, list(filter(None, drawn)), notes)
 

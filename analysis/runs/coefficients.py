@@ -1,11 +1,13 @@
 """The solutions that runs saved, with their features' names and their intercepts."""
 
+import json
+
 import numpy as np
 import pandas as pd
 import xarray as xr
 
 from .errors import AnalysisError
-from .frames import Indices, column, column_or
+from .frames import Floats, Indices, column, column_or
 from .grid import to_runs
 from .keys import keys_of, read_keys
 
@@ -14,27 +16,30 @@ def coefficients(run: xr.Dataset) -> xr.DataArray:
     """The final x of one run that was made with save_x=true.
 
     If the data names its features, they label the dimension `feature`. If the problem has an
-    intercept, that is the coordinate `intercept`.
+    intercept, that is the coordinate `intercept`. Several outputs add the dimension `output`, which
+    is labelled by their classes or by the columns of labels.
     """
     runs = to_runs(run)
     if runs.sizes["run"] != 1:
         raise AnalysisError(f"select one run first; this selection has {runs.sizes['run']}")
     entries = _entries(runs, np.array([0]))
-    x = xr.DataArray(np.zeros(int(runs.n_features.values[0])), dims="feature", name="x")
-    x.values[entries.feature] = entries.value
+    values = np.zeros((int(runs.n_features.values[0]), _count_outputs(runs)))
+    values[entries.feature, entries.output] = entries.value
+    x = xr.DataArray(values, dims=("feature", "output"), name="x")
     if (entries.label != "").any():
         labels = np.arange(len(x)).astype(str).astype(object)
         labels[entries.feature] = entries.label
         x = x.assign_coords(feature=labels)
     if column_or(runs, "intercept", 0)[0] == 1:
-        x = x.assign_coords(intercept=runs.final_intercept.values[0])
-    return x
+        x = x.assign_coords(intercept=("output", _intercepts(runs)[0]))
+    return _with_named_outputs(x, runs)
 
 
 def coefficient_path(runs: xr.Dataset) -> xr.DataArray:
     """x at each `C` of one path, for one method and seed, over the features that ever enter.
 
-    A feature's label is its name, or else its column's number from 0.
+    A feature's label is its name, or else its column's number from 0. Several outputs add the
+    dimension `output`.
     """
     runs = to_runs(runs)
     keys, frame = keys_of(runs), read_keys(runs)
@@ -45,15 +50,33 @@ def coefficient_path(runs: xr.Dataset) -> xr.DataArray:
     entries = _entries(runs, points)
     entries = entries[entries.value != 0]
     features, first, places = np.unique(entries.feature, return_index=True, return_inverse=True)
-    values = np.zeros((len(points), len(features)))
-    values[entries.row, places] = entries.value
+    values = np.zeros((len(points), len(features), _count_outputs(runs)))
+    values[entries.row, places, entries.output] = entries.value
     names = entries.label.to_numpy(dtype=object)[first]
     labels = np.where(names == "", features.astype(str), names) if any(names) else features
     coords = {"C": column(runs, "C")[points], "feature": labels}
-    path = xr.DataArray(values, coords, ("C", "feature"), name="x")
+    path = xr.DataArray(values, coords, ("C", "feature", "output"), name="x")
     if column_or(runs, "intercept", 0)[0] == 1:
-        path = path.assign_coords(intercept=("C", runs.final_intercept.values[points]))
-    return path
+        path = path.assign_coords(intercept=(("C", "output"), _intercepts(runs)[points]))
+    return _with_named_outputs(path, runs)
+
+
+def _count_outputs(runs: xr.Dataset) -> int:
+    return int(column_or(runs, "n_outputs", 1)[0])
+
+
+def _intercepts(runs: xr.Dataset) -> Floats:
+    """Of shape (run, output)."""
+    if (count := _count_outputs(runs)) == 1:
+        return column(runs, "final_intercept")[:, None]
+    texts = column(runs, "output_intercepts")
+    return np.array([text.split() or [np.nan] * count for text in texts], np.float64)
+
+
+def _with_named_outputs(x: xr.DataArray, runs: xr.Dataset) -> xr.DataArray:
+    if _count_outputs(runs) == 1:
+        return x.squeeze("output")
+    return x.assign_coords(output=json.loads(column(runs, "output_names")[0]))
 
 
 def _entries(runs: xr.Dataset, rows: Indices) -> pd.DataFrame:
@@ -63,9 +86,10 @@ def _entries(runs: xr.Dataset, rows: Indices) -> pd.DataFrame:
         raise AnalysisError("this run's coefficients were not saved: run it with save_x=true")
     row = np.repeat(np.arange(len(rows)), counts)
     if not len(row):
-        return pd.DataFrame({"row": row, "feature": row, "value": 0.0, "label": ""})
+        return pd.DataFrame({"row": row, "feature": row, "output": row, "value": 0.0, "label": ""})
     places = np.concatenate([np.arange(a, a + n) for a, n in zip(starts, counts, strict=True)])
     saved = runs.isel(coefficient=places)
     labels = column(saved, "x_name") if "x_name" in saved else ""
-    entries = {"feature": saved.x_index.values, "value": saved.x_value.values, "label": labels}
+    feature, output = np.divmod(saved.x_index.values, _count_outputs(runs))
+    entries = {"feature": feature, "output": output, "value": saved.x_value.values, "label": labels}
     return pd.DataFrame({"row": row, **entries})

@@ -25,7 +25,7 @@ _SOLVERS = {
     "liblinear": "LIBLINEAR",
 }
 _SAMPLINGS = {"lipschitz": "Lipschitz", "cost_aware": "cost-aware"}
-_FLAGS = ("intercept", "restart", "backtracking")
+_FLAGS = ("intercept", "one_vs_rest", "restart", "backtracking")
 _OUR_NAME = re.compile(r"(VM|FM|RCD|FISTA|Diagonal|BFGS|L-BFGS)\b")
 
 
@@ -48,7 +48,7 @@ def method_name(run: Run, keys: Keys) -> str:
     else:
         name = _SOLVERS.get(solver) or _unlike_ours("solver", solver)
 
-    words = [name]
+    words = [name, *["dual"] * (settings.pop("form", "primal") == "dual")]
     sampling = str(settings.pop("sampling", "uniform"))
     if sampling == "power" and "sampling_power" in settings:
         words.append(f"power={value_text(settings.pop('sampling_power'))}")
@@ -84,8 +84,10 @@ def _departures(settings: Run, keys: Keys) -> list[str]:
 
 def problem_parts(run: Run, keys: Keys, *, whole_path: bool = False) -> list[str]:
     """The parts of a name such as "w8a, squared_hinge + group, C=1"."""
-    parts = [str(run["dataset"]), f"{run['loss']} + {run['penalty']}"]
-    usual_block = 5 if run["penalty"] in ("group", "sparse_group") else 1
+    penalty = "without penalty" if run["penalty"] == "none" else f"+ {run['penalty']}"
+    parts = [str(run["dataset"]), f"{run['loss']} {penalty}"]
+    has_outputs = int(run.get("n_outputs", 1)) > 1
+    usual_block = 5 if run["penalty"] in ("group", "sparse_group") and not has_outputs else 1
     if is_set(run["block_size"]) and run["block_size"] != usual_block:
         parts.append(f"block_size={run['block_size']}")
     if is_set(run["l1_ratio"]):

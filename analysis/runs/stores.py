@@ -153,6 +153,8 @@ def _implied(part: xr.Dataset, name: str, holder: xr.Dataset) -> Column:
     """A column that `part` lacks: the default, for the kinds of run that use it in `holder`."""
     known, keys = column(holder, name), keys_of(holder)
     values = np.full(part.sizes["run"], blank(known.dtype), dtype=known.dtype)
+    if name == "n_outputs":
+        values[:] = 1
     if name in keys.defaults and not is_parameter(name):
         kind = "solver" if name in keys.method else "loss"
         users = set(column(holder, kind)[~is_blank(known)])

@@ -78,6 +78,7 @@ def lipschitz_gains(samples: Samples, tol: float | None) -> pd.DataFrame:
         number: numbers.get(method_name({**run, "sampling": "lipschitz"}, samples.keys), -1)
         for number, run in enumerate(samples.method_keys)
         if run.get("sampling") == "uniform"
+        and run.get("form") != "dual"  # the theory is the primal's
     }
     pairs = [(p, m, partners[m]) for p, m in samples.cells if (p, partners.get(m)) in samples.cells]
     problem, uniform, lipschitz = np.array(pairs, dtype=np.intp).reshape(-1, 3).T

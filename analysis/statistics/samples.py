@@ -35,6 +35,7 @@ def read_facts(runs: xr.Dataset, *others: str) -> pd.DataFrame:
     optional: dict[str, Value] = {
         "start": "",
         "repeats": 1,
+        "n_outputs": 1,
         "seconds_spread": np.nan,
         "f_star_limit": "",
     }
@@ -56,12 +57,12 @@ class Samples:
         frame["problem"] = keys.groups(frame, [*keys.whole_path, "path_index"])
         frame["whole"] = keys.groups(frame, keys.whole_path)
         frame["method"] = keys.groups(frame, keys.method)
-        self.problem_keys = self._records("problem", [*keys.problem, "path", "convex"])
+        self.problem_keys = self._records("problem", [*keys.problem, "path", "convex", "n_outputs"])
         self.method_keys = self._records("method", keys.method)
         self.problem_parts = [problem_parts(run, keys) for run in self.problem_keys]
         self.whole_parts = [
             problem_parts(run, keys, whole_path=True)
-            for run in self._records("whole", [*keys.problem, "path"])
+            for run in self._records("whole", [*keys.problem, "path", "n_outputs"])
         ]
         self.problems = [", ".join(parts) for parts in self.problem_parts]
         self.wholes = [", ".join(parts) for parts in self.whole_parts]

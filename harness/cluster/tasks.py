@@ -173,7 +173,8 @@ def first_tasks(runs: Sequence[Run], known: Iterable[str]) -> Iterator[Task]:
     kinds = {spec: _kind_of(spec.settings) for spec in specs}
     examples: dict[Hashable, Run] = {}
     for run in pairs.values():
-        kind = run.problem.data.dense, kinds[run.problem], kinds[run.method]
+        layout = run.problem.data.dense, run.problem.n_outputs
+        kind = layout, kinds[run.problem], kinds[run.method]
         examples.setdefault((*kind, run.problem.id in known), run)
     yield Task("compile", [Heat([list(examples.values())])])
     yield from (Task("reference", [Heat([group])]) for group in waiting.values())

@@ -19,9 +19,7 @@ def open_problem(spec: ProblemSpec, C: float | None = None) -> solvers.Problem:
     if C is not None:
         arguments.pop("C_ratio", None)
         arguments["C"] = C
-    loss = arguments["loss"]
-    kind = solvers.LOSSES[loss] if isinstance(loss, str) else loss
-    b, _ = datasets.targets(cache, spec.data, kind.classification)
+    b, _ = datasets.targets(cache, spec.data, *spec.needs)
     groups = arguments.get("groups")
     order = None if groups is None else solvers.column_order(groups)
     A = datasets.open_arranged(cache, spec.data.digest, order, arguments.get("intercept", False))

@@ -120,10 +120,12 @@ class Plan:
 
     def _add_problem(self, point: Point) -> tuple[str, int]:
         self._check_keys(point)
-        options = point.config["dataset"]
+        options, problem = point.config["dataset"], self._problems.add(point)
+        if self._problems.drafts[problem].needs.many:
+            options = datasets.with_all_classes(options)
         if (data := repr((point.dataset, options))) not in self._data:
             self._data[data] = self._check_data(options, point.dataset)
-        self._posed[posed := (data, self._problems.add(point))] = None
+        self._posed[posed := (data, problem)] = None
         return posed
 
     def _add_runs(self, point: Point, data: str, problem: int) -> None:

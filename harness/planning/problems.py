@@ -1,5 +1,6 @@
 """A point's problem: its keys are checked at once, and its files once the data is read."""
 
+import json
 import os
 from collections.abc import Iterable, Iterator, Mapping
 from dataclasses import replace
@@ -9,7 +10,7 @@ from typing import NamedTuple, cast
 from .. import datasets, solvers
 from ..config.grid import Point
 from ..config.schema import KEYS, VECTOR_RULES, as_typed, keys_for
-from ..datasets import ArrayRef, DataRef
+from ..datasets import ArrayRef, DataRef, Needs
 from ..errors import ConfigError, offer_choices
 from ..machine import cache_folder
 from .classes import Classes
@@ -22,8 +23,18 @@ class Draft(NamedTuple):
     """A problem before its data is read."""
 
     arguments: Mapping[str, Cell | PartSpec]
-    loss: Imported  # its class or instance
+    for_outputs: Mapping[str, Cell | PartSpec]  # the same, should there be several outputs
+    needs: Needs
+    convex: bool
     path: int | None
+
+
+class _Labelling(NamedTuple):
+    """The store's columns on what became of the labels."""
+
+    label_mapping: str
+    n_outputs: int
+    output_names: str
 
 
 class _Blocks(NamedTuple):
@@ -60,17 +71,23 @@ class Problems:
             parts = {kind: self._classes.part(kind, values[kind], nodes[kind]) for kind in nodes}
             instances = {kind: part.instance for kind, part in parts.items()}
             try:
-                used = solvers.problem_settings(**values | instances)
+                used, for_outputs = (
+                    solvers.problem_settings(several_outputs=several, **values | instances)
+                    for several in (False, True)
+                )
             except ValueError as error:
                 raise ConfigError(str(error)) from error
             self._set |= {k: v for k, v in values.items() if v != KEYS[k].default}
             self._used |= used.keys()
-            arguments = used | {kind: part.spec for kind, part in parts.items()}
-            loss = instances.get("loss") or solvers.LOSSES[values["loss"]]
-            self._numbers[known] = len(self.drafts)
-            self.drafts.append(
-                Draft(cast(dict[str, Cell | PartSpec], arguments), loss, point.config["path"])
+            specs = {kind: part.spec for kind, part in parts.items()}
+            one, several = (
+                cast(dict[str, Cell | PartSpec], x | specs) for x in (used, for_outputs)
             )
+            loss = instances.get("loss") or solvers.LOSSES[values["loss"]]
+            penalty = instances.get("penalty") or solvers.PENALTIES[values["penalty"]]
+            needs, convex = needs_of(loss, used), bool(loss.convex and penalty.convex)
+            self._numbers[known] = len(self.drafts)
+            self.drafts.append(Draft(one, several, needs, convex, point.config["path"]))
         return self._numbers[known]
 
     @property
@@ -89,12 +106,13 @@ class Posing:
         # The same vector under another file name keeps the label that it has.
         self._labels = {text.rpartition("@")[2]: text for text in stored_labels if "@" in text}
         self._vector = cache(self._read_vector)
-        self._mapping = cache(_label_mapping)
+        self._labelling = cache(_labelling)
 
     def specs(self, draft: Draft, data: DataRef, data_columns: Cells) -> list[ProblemSpec]:
         """One problem, or those of a path in its order."""
-        counts = getattr(draft.loss, "counts", False)
-        mapping = self._mapping(data, draft.loss.classification, counts)
+        labelling = self._labelling(data, draft.needs)
+        if labelling.n_outputs > 1:
+            draft = draft._replace(arguments=draft.for_outputs)
         arguments = self._with_vectors(draft, data)
         settings: dict[str, Cell] = {}
         known_by: dict[str, object] = {}  # where a label does not say all
@@ -118,13 +136,16 @@ class Posing:
             "dataset": data.label,
             "data_digest": data.digest,
             "data_source": data.source,
-            "label_mapping": mapping,
+            **labelling._asdict(),
             "n_rows": data.n_rows,
             "n_features": data.n_features,
             "nnz": data.nnz,
-            "convex": draft.loss.convex,
+            "convex": draft.convex,
         }
-        spec = ProblemSpec(problem_id, data, arguments, settings, columns, draft.loss.convex)
+        spec = ProblemSpec(
+            *(problem_id, data, arguments, settings, columns, draft.convex, draft.needs),
+            n_outputs=labelling.n_outputs,
+        )
         return list(_along_path(spec, draft.path)) if draft.path else [spec]
 
     def _with_vectors(self, draft: Draft, data: DataRef) -> dict[str, Cell | PartSpec | ArrayRef]:
@@ -160,9 +181,20 @@ def check_rule(name: str, value: str) -> None:
         raise ConfigError(f"{name}={value}: there is no such rule, and no such file. {advice}")
 
 
-def _label_mapping(data: DataRef, classification: bool, counts: bool) -> str:
-    """Also refuses labels that such a loss cannot take."""
-    return datasets.targets(cache_folder(), data, classification, counts)[1]
+def needs_of(loss: Imported, settings: Mapping[str, object]) -> Needs:
+    """What a loss, as a class or an instance, asks of the labels under these problem settings."""
+    if loss.multiclass:
+        return Needs(classification=True, many="multiclass")
+    many: datasets.Many = "one_vs_rest" if settings.get("one_vs_rest") else ""
+    return Needs(bool(loss.classification), bool(loss.counts), many)
+
+
+def _labelling(data: DataRef, needs: Needs) -> _Labelling:
+    """Also refuses labels that the problem cannot take."""
+    _, mapping = datasets.targets(cache_folder(), data, *needs)
+    outputs = datasets.outputs(cache_folder(), data, needs.many)
+    names = json.dumps(outputs, ensure_ascii=False) if len(outputs) > 1 else ""
+    return _Labelling(mapping, len(outputs), names)
 
 
 def _count_blocks(arguments: Mapping[str, object], data: DataRef) -> int:

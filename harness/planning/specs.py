@@ -6,7 +6,7 @@ from functools import lru_cache
 from itertools import groupby
 from typing import NamedTuple, TypeAlias
 
-from ..datasets import ArrayRef, DataRef
+from ..datasets import ArrayRef, DataRef, Needs
 from .identity import digest, less_defaults
 from .sources import Code
 
@@ -42,7 +42,9 @@ class ProblemSpec:
     settings: Cells  # the same as a user would name them, with their parts' parameters
     columns: Cells  # all that the store records of it; on a path, C is left to the reference
     convex: bool
+    needs: Needs  # of the labels
     path: PathPoint | None = None
+    n_outputs: int = 1
 
     @property
     def whole_id(self) -> str:

@@ -31,7 +31,10 @@ def in_cache(problem_id: str) -> Path:
 
 def read(path: Path) -> Reference | None:
     with suppress(Exception), path.open("rb") as stream, np.load(stream) as file:
-        x = Solution(file["index"], file["value"], float(file["intercept"]))
+        intercept = file["intercept"].astype(np.float64)
+        x = Solution(
+            file["index"], file["value"], intercept if intercept.ndim else float(intercept)
+        )
         return Reference(**json.loads(str(file["cells"])), minimiser=x, dual=file.get("dual"))
     return None
 

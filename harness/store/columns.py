@@ -64,9 +64,11 @@ COLUMNS = {
     "path_index": Column(INTEGER, "its place on its path, from 1"),
     "path_id": Column(TEXT, "digest of that path's problems"),
     "data_source": Column(TEXT, "the file that the data was read from"),
-    "label_mapping": Column(TEXT, "how labels became -1 and +1"),
+    "label_mapping": Column(TEXT, "how labels became -1 and +1, or the numbers of classes"),
     "n_rows": Column(INTEGER, "rows of the matrix"),
     "n_features": Column(INTEGER, "columns of the matrix"),
+    "n_outputs": Column(INTEGER, "columns of x: one for each class, or for each column of labels"),
+    "output_names": Column(TEXT, "what they stand for, as a JSON list, if there are several"),
     "nnz": Column(INTEGER, "nonzeros of the matrix"),
     "convex": Column(INTEGER, "1 if the problem is convex"),
     "f_star": Column(FLOAT, "the optimal value F*, or the lowest objective found"),
@@ -97,6 +99,7 @@ COLUMNS = {
     "final_nonzeros": Column(FLOAT, "`nonzeros` at the last point"),
     "final_work": Column(FLOAT, "`work` at the last point"),
     "final_intercept": Column(FLOAT, "the intercept at the last point"),
+    "output_intercepts": Column(TEXT, "that of each output, in its place, if there are several"),
     "mean_step": Column(FLOAT, "the mean step size"),
     "backtracks": Column(FLOAT, "times that a step was shortened"),
     "inner_iterations": Column(FLOAT, "iterations spent on subproblems"),
@@ -112,7 +115,7 @@ COLUMNS = {
 }
 
 COEFFICIENTS = {
-    "x_index": Column(INTEGER, "position of a nonzero of x, from 0", "", BY_COEFFICIENT),
+    "x_index": Column(INTEGER, "place of a nonzero in x, row by row from 0", "", BY_COEFFICIENT),
     "x_value": Column(FLOAT, "its value", "", BY_COEFFICIENT),
     "x_name": Column(TEXT, "its column's name, if the data has names", "", BY_COEFFICIENT),
 }

@@ -17,6 +17,8 @@ def earlier_cells(name: str, column: Column, read: Read) -> list[Cell]:
         had_point = (status not in ("skipped", "failed") for status in read("status"))
         value: Cell = "zero" if name == "start" else 0.0
         return [value if had else None for had in had_point]
+    if name == "n_outputs":
+        return [1] * len(read("status"))
     if column.default is None:
         return []
     if column.role == "problem":
@@ -42,4 +44,6 @@ def _method_keys(solver: str, metric: str, sampling: str) -> Collection[str]:
     with suppress(ValueError):
         if solver == "bcd":
             return solvers.BCD(metric=metric, sampling=sampling).settings()
+        if solver in ("fista", "approx"):
+            return (solvers.FISTA() if solver == "fista" else solvers.APPROX()).settings()
     return ()

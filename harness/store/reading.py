@@ -14,7 +14,7 @@ from . import chunks
 from .chunks import Json, Values
 from .columns import BY_EPOCH, BY_RUN, COEFFICIENTS, COLUMNS, FILLS, FLOAT, FORMAT_VERSION, Column
 from .migration import earlier_cells
-from .records import Row, Solution
+from .records import Row, Solution, intercept_in
 
 
 class Reader:
@@ -95,7 +95,7 @@ class Reader:
         borders = np.cumsum([count for _, count in spans])[:-1]
         parts = (np.split(self._read(name, places), borders) for name in COEFFICIENTS)
         for row, (start, _), index, value, names in zip(rows, spans, *parts, strict=True):
-            intercept = float(row.cells.get("final_intercept") or 0.0)
+            intercept = intercept_in(row.cells, 0.0)
             row.solution = Solution(index.astype(np.int64), value, intercept, names.tolist())
             self._x_starts[row.solution] = start
 

@@ -7,7 +7,7 @@ from typing import NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from ..planning.specs import Cell
+from ..planning.specs import Cell, Cells
 from ..solvers import CERTIFIED_GAP, Result
 
 Floats = NDArray[np.float64]
@@ -16,22 +16,36 @@ Integers = NDArray[np.int64]
 
 @dataclass(eq=False)
 class Solution:
-    """The nonzeros of x, in the user's column order."""
+    """The nonzeros of x, in the user's column order. With K outputs, x[j, k] is at j K + k."""
 
     index: Integers
     value: Floats
-    intercept: float = 0.0
+    intercept: float | Floats = 0.0
     names: list[str] = field(default_factory=list)  # of those columns, if they have any
 
     @classmethod
-    def of(cls, coefficients: Floats, intercept: float) -> "Solution":
+    def of(cls, coefficients: Floats, intercept: float | Floats) -> "Solution":
         index = np.flatnonzero(coefficients)
-        return cls(index, coefficients[index], intercept)
+        return cls(index, coefficients.ravel()[index], intercept)
 
-    def dense(self, n_features: int) -> Floats:
-        coefficients = np.zeros(n_features)
+    def dense(self, size: int) -> Floats:
+        coefficients = np.zeros(size)
         coefficients[self.index] = self.value
         return coefficients
+
+
+def intercept_cells(intercept: float | Floats) -> dict[str, Cell]:
+    """One intercept is a number. Those of several outputs are a text."""
+    if np.ndim(intercept) == 0:
+        return {"final_intercept": float(intercept), "output_intercepts": ""}
+    text = " ".join(map(repr, np.asarray(intercept).tolist()))
+    return {"final_intercept": None, "output_intercepts": text}
+
+
+def intercept_in(cells: Cells, absent: float) -> float | Floats:
+    if text := cells.get("output_intercepts"):
+        return np.array(str(text).split(), np.float64)
+    return absent if (value := cells.get("final_intercept")) is None else float(value)
 
 
 class Reference(NamedTuple):

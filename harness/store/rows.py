@@ -7,7 +7,7 @@ import numpy as np
 from ..planning.specs import Cell, Cells, Run
 from ..solvers import Result
 from .columns import TRACES
-from .records import Outcome, Reference, Row
+from .records import Outcome, Reference, Row, intercept_cells, intercept_in
 from .timings import timing_cells, timings_in
 
 _NUMBERS = (
@@ -33,7 +33,7 @@ def with_outcome(others: Cells, outcome: Outcome) -> Row:
         "error": result.message,
         "epochs": result.epochs,
         "start": result.start,
-        "final_intercept": result.intercept if result.timings else None,
+        **intercept_cells(result.intercept if result.timings else math.nan),
         "repeats": result.repeats,
         "seconds_spread": result.seconds_spread,
         "timings": " ".join(map(str, result.timings)) if result.repeats > 1 else "",
@@ -62,7 +62,7 @@ def outcome_in(row: Row) -> Outcome:
         message=text("error"),
         epochs=int(number("epochs")),
         trace={name: row.traces.get(name, absent) for name in (*TRACES, *names)},
-        intercept=number("final_intercept"),
+        intercept=intercept_in(row.cells, math.nan),
         start=text("start"),
         final_measures={name: number(f"final_{name}") for name in names},
         timings=tuple(map(float, (text("timings") or text("seconds")).split())),

@@ -149,12 +149,11 @@ class LaneWork:
 def _built_in(name: str, run: Run, problem: Problem, goal: Goal) -> solvers.Measure:
     test = None
     if name in solvers.NEED_TEST:
-        test = datasets.open_test(
-            cache_folder(), run.problem.data, problem.loss_part.classification
-        )
+        test = datasets.open_test(cache_folder(), run.problem.data, *run.problem.needs)
     minimiser = _point(problem, run, goal.minimiser) if goal.minimiser else None
     return solvers.make_measure(name, problem, test, minimiser)
 
 
 def _point(problem: Problem, run: Run, solution: Solution) -> Floats:
-    return problem.join(solution.dense(run.problem.data.n_features), solution.intercept)
+    size = run.problem.data.n_features * run.problem.n_outputs
+    return problem.join(solution.dense(size), solution.intercept)

@@ -43,10 +43,10 @@ def rechecked(problem: Problem, kept: Reference) -> Optimum | None:
     if kept.minimiser is None or (kept.dual is not None and kept.dual.shape != (2, problem.n_rows)):
         return None
     try:
-        coefficients = kept.minimiser.dense(problem.n_features - problem.intercept)
+        size = problem.n_features - problem.intercept * problem.n_outputs
+        x = problem.join(kept.minimiser.dense(size), kept.minimiser.intercept)
     except (IndexError, ValueError):
         return None
-    x = problem.join(coefficients, kept.minimiser.intercept)
     return recheck(problem, Certificate(x, kept.dual))
 
 
