@@ -35,6 +35,13 @@ SYNTHETIC: dict[str, Options] = {
     "dense": {"n_rows": 20_000, "n_features": 500, "scale": "rows"},
 }
 TEXTS = {"zipf_words": (25_000, 45_000, 200), "zipf_bigrams": (20_000, 1_600_000, 450)}
+# With several outputs. A file keeps all its classes, and this many of its first rows.
+CLASSES = {"news20_classes": ("news20_multiclass", None), "fashion_5000": ("fashion_mnist", 5_000)}
+TASKS = {  # rows, features, tasks, density
+    "tasks_tall": (5_000, 500, 20, 1.0),
+    "tasks_wide": (300, 5_000, 20, 1.0),
+    "tasks_sparse": (10_000, 20_000, 10, 0.002),
+}
 
 
 class Missing(Exception):
@@ -42,7 +49,25 @@ class Missing(Exception):
 
 
 def load(name: str, folder: Path | None, classification: bool) -> tuple[DataMatrix, Floats]:
-    """Memory-mapped, as in a sweep. A named set is read from `folder` if that is given."""
+    """Memory-mapped, as in a sweep. A named set is read from `folder` if that is given.
+
+    For a regression, a set in `CLASSES` has a column of 0 and 1 for each class.
+    """
+    if name in TASKS:
+        return related_tasks(*TASKS[name])
+    if name not in CLASSES:
+        reference = _prepared(name, folder)
+        A, _ = datasets.open_data(cache_folder(), reference.digest)
+        return A, datasets.targets(cache_folder(), reference, classification)[0]
+    file, n_rows = CLASSES[name]
+    reference = _prepared(file, folder, {"path": FILES[file]["path"], "scale": "rows"})
+    A, labels = datasets.open_data(cache_folder(), reference.digest)
+    if n_rows:
+        A, labels = np.asfortranarray(A[:n_rows]), labels[:n_rows]
+    return A, labels if classification else 1.0 * (labels[:, None] == np.unique(labels))
+
+
+def _prepared(name: str, folder: Path | None, file: Options | None = None) -> datasets.DataRef:
     cache, function = cache_folder(), None
     name, expansion = (EXPANDED[name], {"degree": 7}) if name in EXPANDED else (name, {})
     if name in SYNTHETIC:
@@ -54,15 +79,34 @@ def load(name: str, folder: Path | None, classification: bool) -> tuple[DataMatr
         options = yaml.safe_load((files("harness.conf") / "dataset" / f"{name}.yaml").read_text())
         options = {"kind": "named"} | {k: v for k, v in options.items() if k != "defaults"}
     else:
-        options = FILES.get(name, {"path": name})
+        options = file or FILES.get(name, {"path": name})
         if folder is None or not (path := folder / str(options["path"])).exists():
             raise Missing(f"{options['path']} is not in the folder that --data names")
         options = options | {"kind": "file", "path": str(path)}
-    reference = datasets.prepare(
+    return datasets.prepare(
         options | expansion, cache, lambda text: print(text, file=sys.stderr), function
     )
-    A, _ = datasets.open_data(cache, reference.digest)
-    return A, datasets.targets(cache, reference, classification)[0]
+
+
+def related_tasks(
+    n_rows: int, n_features: int, n_tasks: int, density: float
+) -> tuple[DataMatrix, Floats]:
+    """Noisy linear models that all use the same 2% of the features.
+
+    In a dense matrix, neighbouring columns have a correlation of 0.7.
+    """
+    generator, shape = np.random.default_rng(0), (n_rows, n_features)
+    if density < 1:
+        count = round(density * n_rows * n_features)
+        places = generator.integers(shape, size=(count, 2), dtype=np.int32).T
+        A = scipy.sparse.coo_array((generator.normal(size=count), tuple(places)), shape).tocsc()
+    else:
+        A = generator.normal(size=shape[::-1]).T
+        for j in range(1, n_features):
+            A[:, j] = 0.7 * A[:, j - 1] + 0.51**0.5 * A[:, j]
+    used = generator.random((n_features, 1)) < 0.02
+    signal = A @ (generator.normal(size=(n_features, n_tasks)) * used)
+    return A, signal + 0.5 * signal.std() * generator.normal(size=signal.shape)
 
 
 def zipf_text(n_rows: int, n_terms: int, length: int) -> tuple[DataMatrix, Floats]:

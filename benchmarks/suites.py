@@ -97,6 +97,35 @@ SUITES = {
         Case("fashion_mnist", "squared", "l1", intercept=True, C_ratio=100.0),
         Case("fashion_mnist", "logistic", "l1", intercept=True, C_ratio=100.0),
     ],
+    "outputs": [
+        Case("tasks_tall", "squared", "group", C_ratio=100.0),
+        Case("tasks_wide", "squared", "group", intercept=True, C_ratio=20.0),
+        Case("tasks_wide", "squared", "l1", C_ratio=20.0),
+        Case("tasks_sparse", "squared", "group", intercept=True, C_ratio=20.0),
+        Case("news20_classes", "squared", "group", C_ratio=10.0),
+        Case("news20_classes", "multinomial", "group", intercept=True, C_ratio=3.0),
+        Case("news20_classes", "multinomial", "l1", C_ratio=5.0),
+        Case("news20_classes", "squared_hinge", "l1", intercept=True, C_ratio=30.0),
+        Case("fashion_5000", "squared", "group", intercept=True, C_ratio=3.0),
+        Case("fashion_5000", "multinomial", "group", intercept=True, C_ratio=2.0),
+        Case("fashion_5000", "multinomial", "l1", intercept=True, C_ratio=3.0),
+    ],
+    "hinge": [
+        Case("a1a", "hinge", "l2", 1.0),
+        Case("w8a", "hinge", "l2", 1.0),
+        Case("mushrooms", "hinge", "l2", 1.0),
+        Case("imdb_tfidf", "hinge", "l2", 1.0),
+        Case("ng20_bigram", "hinge", "l2", 1.0),
+        Case("tall", "hinge", "l2", 0.001),
+    ],
 }
 # For the geometric mean of the speed-ups. Each case has a target of its own too.
-MEAN_TARGETS = {"main": 5.0, "files": 5.0, "hard": 5.0, "paths": 3.0, "ridge": 1.0}
+MEAN_TARGETS = {
+    "main": 5.0,
+    "files": 5.0,
+    "hard": 5.0,
+    "paths": 3.0,
+    "ridge": 1.0,
+    "outputs": 2.0,
+    "hinge": 1.0,
+}

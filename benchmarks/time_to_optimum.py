@@ -1,6 +1,6 @@
 """Seconds from x = 0 to (F - F*)/F* = 1e-6: the working-set solver beside its rivals.
 
-    python -m benchmarks.time_to_optimum [--suite main|files|ridge|paths|hard] [--python PYTHON]
+    python -m benchmarks.time_to_optimum [--suite SUITE] [--python PYTHON]
 
 First each peer's settings and tolerance are searched for the quickest call that solves the problem,
 or every point of the path, by our objective. Then the best peer and our solver take turns, on one
@@ -22,6 +22,7 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from harness.solvers import LOSSES, Floats, Problem, run_path
+from harness.solvers.numerics.arrays import DataMatrix
 from harness.solvers.working_set import WorkingSet
 from harness.solvers.working_set.optimum import find_optimum
 
@@ -39,14 +40,21 @@ class Record(TypedDict, total=False):
     rival: str  # the quickest of them
     ours: float
     theirs: float
-    one_pass: float  # the seconds of A.T @ v
+    one_pass: float  # the seconds of A.T @ v, where v has a column for each output
+
+
+def load(case: Case, folder: Path | None) -> tuple[DataMatrix, Floats]:
+    loss = LOSSES[case.loss]
+    return data.load(case.data, folder, loss.classification or loss.multiclass)
 
 
 def pose(case: Case, folder: Path | None) -> list[Problem]:
-    A, b = data.load(case.data, folder, LOSSES[case.loss].classification)
+    A, b = load(case, folder)
     penalty, l1_ratio = ("elastic_net", 0.0) if case.penalty == "l2" else (case.penalty, 0.5)
     problem = Problem(
-        A, b, case.loss, penalty, None, case.C or 1.0, l1_ratio, intercept=case.intercept
+        *(A, b, case.loss, penalty, None, case.C or 1.0, l1_ratio),
+        intercept=case.intercept,
+        one_vs_rest=case.data in data.CLASSES,
     )
     if case.C is not None:
         return [problem]
@@ -82,9 +90,9 @@ def our_seconds(problems: list[Problem], f_stars: list[float], seed: int) -> flo
     return sum(own.seconds if own.status == "converged" else math.inf for own in results)
 
 
-def pass_seconds(case: Case, folder: Path | None) -> float:
-    A, _ = data.load(case.data, folder, LOSSES[case.loss].classification)
-    transposed, v = A.T, np.ones(A.shape[0])
+def pass_seconds(case: Case, folder: Path | None, n_outputs: int) -> float:
+    A, _ = load(case, folder)
+    transposed, v = A.T, np.ones((A.shape[0], n_outputs)).squeeze()
     return median(timeit.repeat(lambda: transposed @ v, number=1, repeat=15))
 
 
@@ -128,7 +136,7 @@ def examine(
                 theirs.append(call(setting.tolerance, math.inf).seconds)
     record["rival"] = f"{setting.peer} ({setting.method})" if setting else ""
     record["ours"], record["theirs"] = median(ours), median(theirs or [SECONDS_ALLOWED])
-    record["one_pass"] = pass_seconds(case, options.data)
+    record["one_pass"] = pass_seconds(case, options.data, problems[0].n_outputs)
 
 
 def _finalists(record: Record) -> list[Setting]:

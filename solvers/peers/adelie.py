@@ -21,6 +21,10 @@ class Adelie(Peer):
     penalties: ClassVar[Mapping[str, tuple[str, ...]]] = dict.fromkeys(
         ("squared", "logistic", "poisson"), ("l1", "elastic_net", "l2", "group")
     )
+    coupled_penalties: ClassVar[Mapping[str, tuple[str, ...]]] = {
+        "squared": ("group",),
+        "multinomial": ("group", "l2"),  # it never parts a feature's outputs
+    }
     all_methods: ClassVar[tuple[str, ...]] = ("direct", "pathwise", "gram", "gram_pathwise")
     tolerance_range: ClassVar[tuple[float, float]] = (1e-1, 1e-18)  # on a step's square
 

@@ -137,6 +137,8 @@ class Benchopt(Solver):
         names = list(_BENCHMARKS_FOR.get((task.loss, task.penalty), ()))
         if not names:
             raise NotApplicable(f"no supported benchopt benchmark has {what}")
+        if task.n_outputs > 1:
+            raise NotApplicable("no supported benchopt benchmark has several outputs")
         if task.block_weights is not None or task.row_weights is not None:
             raise NotApplicable("benchopt's benchmarks have no weights")
         if task.intercept and (task.penalty == "nonnegative" or task.loss == "logistic"):

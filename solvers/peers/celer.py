@@ -20,10 +20,15 @@ class Celer(Peer):
         "squared": ("l1", "group", "elastic_net"),
         "logistic": ("l1",),
     }
+    coupled_penalties: ClassVar[Mapping[str, tuple[str, ...]]] = {"squared": ("group",)}
     all_methods: ClassVar[tuple[str, ...]] = ("pruned", "unpruned")
 
     def methods(self, task: Task) -> Sequence[str]:
         weighted = task.row_weights is not None
+        if task.coupled:
+            self.refuse_wide_groups(task)
+            self.refuse(task.sparse, "groups of several outputs on sparse data")
+            self.refuse(task.block_weights is not None, "groups of several outputs with weights")
         if task.loss == "logistic":
             self.refuse(task.intercept, "the logistic loss with an intercept")
             self.refuse(weighted, "the logistic loss with sample weights")

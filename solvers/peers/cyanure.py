@@ -20,11 +20,19 @@ class Cyanure(SeededPeer):
     penalties: ClassVar[Mapping[str, tuple[str, ...]]] = dict.fromkeys(
         ("squared", "squared_hinge", "logistic"), ("l1", "elastic_net", "l2")
     )
+    coupled_penalties: ClassVar[Mapping[str, tuple[str, ...]]] = {
+        **dict.fromkeys(("squared", "squared_hinge", "logistic"), ("group", "sparse_group")),
+        "multinomial": ("l1", "elastic_net", "l2", "group", "sparse_group"),
+    }
     all_methods: ClassVar[tuple[str, ...]] = ("auto", "qning-miso", "catalyst-miso", "qning-ista")
 
     def methods(self, task: Task) -> Sequence[str]:
         self.refuse(task.block_weights is not None, "penalty weights")
         self.refuse(task.row_weights is not None, "sample weights")
+        self.refuse_wide_groups(task)
+        if task.coupled and task.loss != "squared":
+            self.refuse(task.n_outputs == 2, "two classes with an output each")
+            self.refuse(((task.b > 0).sum(axis=1) != 1).any(), "groups on multi-label data")
         if task.penalty == "elastic_net" and not task.intercept:
             return "auto", "qning-ista"  # MISO converges to another point there
         return self.all_methods

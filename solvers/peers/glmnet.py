@@ -10,6 +10,7 @@ from .outside.gram import allows_gram, suits_gram
 from .outside.task import Task
 from .peer import Peer
 
+_SEPARABLE = ("l1", "elastic_net", "l2", "nonnegative", "none")
 _PLAIN = ("direct", "pathwise")
 _GRAM = ("gram", "gram_pathwise")  # its covariance updates
 _MODIFIED = ("modified", "modified_pathwise")  # Newton's method with a bound on the curvature
@@ -24,8 +25,12 @@ class Glmnet(Peer):
     warm_starts: ClassVar[bool] = False
     calls: ClassVar[ModuleType] = glmnet
     penalties: ClassVar[Mapping[str, tuple[str, ...]]] = dict.fromkeys(
-        ("squared", "logistic"), ("l1", "elastic_net", "l2", "nonnegative")
+        ("squared", "logistic"), _SEPARABLE
     )
+    # python-glmnet does not wrap glmnet's code for multi-task least squares.
+    coupled_penalties: ClassVar[Mapping[str, tuple[str, ...]]] = {
+        "multinomial": (*_SEPARABLE, "group")
+    }
     all_methods: ClassVar[tuple[str, ...]] = _PLAIN + _GRAM + _MODIFIED
     tolerance_range: ClassVar[tuple[float, float]] = (1e-1, 1e-18)  # on a step's square
 
@@ -33,8 +38,9 @@ class Glmnet(Peer):
         if task.block_weights is not None:
             self.refuse(task.penalty == "nonnegative", "blocks that are free of the constraint")
             self.refuse(not task.block_weights.any(), "penalty weights that are all 0")
-        if task.loss == "logistic":
-            return _PLAIN + _MODIFIED
+        self.refuse_wide_groups(task)
+        if task.loss != "squared":
+            return _PLAIN if task.grouped else _PLAIN + _MODIFIED
         if suits_gram(task):
             return _GRAM + _PLAIN
         return _PLAIN + _GRAM if allows_gram(task) else _PLAIN

@@ -20,12 +20,17 @@ class Liblinear(SeededPeer):
         "squared": ("l2",),
         "squared_hinge": ("l1", "l2"),
         "logistic": ("l1", "l2"),
+        "hinge": ("l2",),
+        "quantile": ("l2",),
     }
     all_methods: ClassVar[tuple[str, ...]] = ("primal", "dual")
 
     def methods(self, task: Task) -> Sequence[str]:
         self.refuse(task.block_weights is not None, "penalty weights")
         self.refuse(task.row_weights is not None, "sample weights")
+        if task.loss in ("hinge", "quantile"):
+            self.refuse(task.intercept, f"the {task.loss} loss with an unpenalised intercept")
+            return ["dual"]
         if task.penalty == "l1" or task.intercept:  # the dual methods would penalise it
             return ["primal"]
         return ["primal", "dual"] if task.n_rows > task.n_features else ["dual", "primal"]

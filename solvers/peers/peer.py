@@ -38,6 +38,8 @@ class Peer(Solver):
     in_peers_extra: ClassVar[bool] = True
     calls: ClassVar[ModuleType]  # its module in `outside`
     penalties: ClassVar[Mapping[str, tuple[str, ...]]]  # those that it serves, for each loss
+    # The same where the loss or the penalty couples several outputs. Others are solved in turn.
+    coupled_penalties: ClassVar[Mapping[str, tuple[str, ...]]] = {}
     all_methods: ClassVar[tuple[str, ...]]
     tolerance_range: ClassVar[tuple[float, float]] = (1.0, 1e-12)  # tighter ones may never be met
 
@@ -69,6 +71,13 @@ class Peer(Solver):
         if condition:
             raise NotApplicable(f"{self.package} has no solver for {what}")
 
+    def refuse_wide_groups(self, task: Task) -> None:
+        """For a library whose only groups, with several outputs, are each feature's outputs."""
+        self.refuse(
+            task.coupled and task.has_wide_groups,
+            "several outputs with several features to a group",
+        )
+
     def settings(self) -> dict[str, object]:
         return {key: value for key, value in super().settings().items() if value is not None}
 
@@ -79,8 +88,9 @@ class Peer(Solver):
 
     def pose(self, problem: Problem) -> tuple[Task, Options]:
         task = task_of(problem, self.package)
-        served = task.penalty in self.penalties.get(task.loss, ())
-        self.refuse(not served, f"the {task.loss} loss with the {task.penalty} penalty")
+        served = (self.coupled_penalties if task.coupled else self.penalties).get(task.loss, ())
+        what = f"the {task.loss} loss with the {task.penalty} penalty"
+        self.refuse(task.penalty not in served, what + " on several outputs" * task.coupled)
         methods = self.methods(task)
         if self.method is not None and self.method not in methods:
             raise NotApplicable(

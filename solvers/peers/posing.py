@@ -25,12 +25,14 @@ def task_of(problem: Problem, who: str) -> Task:
     ):
         if type(part) is not ours.get(name):
             raise NotApplicable(f"{who} cannot use a {kind} of your own ({name})")
-    if problem.loss_part.classification and problem.b.min() == problem.b.max():
-        raise NotApplicable(f"{who} needs rows of both classes")
-    if problem.A.size >= 2**31:
+    K = problem.n_outputs
+    b = problem.b if K == 1 else problem.b.reshape(-1, K)
+    if problem.loss_part.classification and (b.min(axis=0) == b.max(axis=0)).any():
+        raise NotApplicable(f"{who} needs rows of both classes" + " for every output" * (K > 1))
+    if problem.n_entries >= 2**31:
         raise NotApplicable(f"{who} is limited to 2^31 matrix entries")
 
-    A, starts, weights = problem.A, np.array(problem.block_starts), problem.block_weights
+    A, starts, weights = problem.data, problem.block_starts // K, problem.block_weights
     if problem.intercept:
         starts, weights = starts[:-1], None if weights is None else weights[:-1]
         if scipy.sparse.issparse(A):
@@ -41,11 +43,13 @@ def task_of(problem: Problem, who: str) -> Task:
     constrains = problem.penalty_name == "nonnegative"  # then only a weight of 0 means anything
     if weights is not None and (weights > 0 if constrains else weights == 1).all():
         weights = None
+    if problem.penalty_name == "none":
+        weights = None
     l1_ratio = float(getattr(problem.penalty_part, "l1_ratio", 1.0))
     penalty = _SIMPLER.get((problem.penalty_name, l1_ratio), problem.penalty_name)
     return Task(
         A=A,
-        b=problem.b,
+        b=b,
         loss=problem.loss_name,
         penalty=penalty,
         l1_ratio=1.0 if penalty == "group" else l1_ratio,
@@ -53,5 +57,6 @@ def task_of(problem: Problem, who: str) -> Task:
         intercept=bool(problem.intercept),
         block_starts=starts.astype(np.int64),
         block_weights=weights,
-        row_weights=problem.row_weights,
+        row_weights=None if problem.row_weights is None else problem.row_weights[::K].copy(),
+        quantile=float(getattr(problem.loss_part, "quantile", 0.5)),
     )

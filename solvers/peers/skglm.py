@@ -25,12 +25,17 @@ class Skglm(Peer):
         "logistic": (*_SEPARABLE, "group"),
         "poisson": (*_SEPARABLE, "group"),
         "huber": _SEPARABLE,
+        "hinge": ("l2",),
     }
+    coupled_penalties: ClassVar[Mapping[str, tuple[str, ...]]] = {"squared": ("group",)}
     all_methods: ClassVar[tuple[str, ...]] = ("anderson", "gram", "greedy_gram", "newton")
 
     def methods(self, task: Task) -> Sequence[str]:
         uncentred = task.sparse and task.intercept
+        self.refuse_wide_groups(task)
+        self.refuse(task.loss == "hinge" and task.intercept, "the hinge loss with an intercept")
         if task.block_weights is not None:
+            self.refuse(task.coupled, "groups of several outputs with weights")
             weighable = task.penalty in ("l1", "group")
             self.refuse(not weighable, f"the {task.penalty} penalty with penalty weights")
         if task.row_weights is not None:
@@ -51,10 +56,13 @@ class Skglm(Peer):
                     f"skglm solves the {task.loss} loss with the group penalty on dense data only"
                 )
             return ["newton"]
-        if task.loss == "huber" or task.penalty not in _SEPARABLE or uncentred:
+        if task.loss != "squared" or task.penalty not in _SEPARABLE or uncentred:
             return ["anderson"]
         if not task.sparse and task.n_rows > task.n_features:
             return ["gram", "greedy_gram", "anderson"]
         return ["anderson", "gram", "greedy_gram"][
             : 3 if task.n_features <= MOST_GRAM_COLUMNS else 1
         ]
+
+    def takes_a_start(self, task: Task, method: str) -> bool:
+        return task.loss != "hinge"  # its variables are the dual ones

@@ -6,8 +6,16 @@ from collections.abc import Sequence
 import numpy as np
 
 from .gram import gram_of
+from .outputs import outputs_in_turn
 from .pathwise import approached, completed
 from .task import Fit, Floats, Foreign, Library, Options, Task
+
+_FAMILIES = {
+    "squared": "gaussian",
+    "logistic": "binomial",
+    "poisson": "poisson",
+    "multinomial": "multinomial",
+}
 
 
 class _Adelie(Library):
@@ -39,6 +47,7 @@ class _Adelie(Library):
         strengths = 1.0 / (np.array(path) * task.total_weight)
         if self.state is None:
             strengths = approached(task, strengths, self.options.method)
+        strengths = strengths / task.n_outputs  # its loss is a mean over the outputs
         variant = self.options.variant
         state, points = self._solve(
             tolerance,
@@ -67,11 +76,12 @@ class _OnData(_Adelie):
         super().__init__(task, options)
         self.A = task.columns()
         self.matrix = (adelie.matrix.sparse if task.sparse else adelie.matrix.dense)(self.A)
-        families = adelie.glm
-        family = {"squared": families.gaussian, "poisson": families.poisson}.get(task.loss)
-        self.b = np.array(task.b) if family else (task.b + 1) / 2
+        if task.coupled and not task.sparse:
+            self.matrix = self.A  # it has a quicker Kronecker product for a plain array
+        name = "multigaussian" if task.coupled and task.loss == "squared" else _FAMILIES[task.loss]
+        self.b = (task.b + 1) / 2 if task.loss == "logistic" else np.array(task.b, order="C")
         shares = None if task.row_weights is None else task.row_weights / task.total_weight
-        self.family = (family or families.binomial)(self.b, weights=shares)
+        self.family = getattr(adelie.glm, name)(self.b, weights=shares)
 
     def _solve(self, tolerance: float, **settings: object) -> tuple[Foreign, list[Floats]]:
         import adelie
@@ -89,7 +99,8 @@ class _OnGram(_Adelie):
 
         super().prepare()
         self.gram, total = gram_of(self.task), self.task.total_weight
-        self.covariance, self.products = self.gram.matrix / total, self.gram.products / total
+        self.covariance = self.task.once("covariance", lambda: self.gram.matrix / total)
+        self.products = self.gram.products / total
         self.matrix = adelie.matrix.dense(self.covariance.T, method="cov")
         # On the data it multiplies its tolerance by this. Here it does not know b.
         self.variance = float(self.gram.b @ self.gram.b) / total or 1.0
@@ -102,5 +113,6 @@ class _OnGram(_Adelie):
         return state, [self.task.join(x, self.gram.intercept(x)) for x in state.betas.toarray()]
 
 
+@outputs_in_turn
 def open_library(task: Task, options: Options) -> Library:
     return (_OnGram if options.method.startswith("gram") else _OnData)(task, options)

@@ -4,6 +4,7 @@ import inspect
 
 import numpy as np
 
+from .outputs import outputs_in_turn
 from .task import MAX_WORKING_SETS, Declined, Fit, Floats, Library, Options, Task, filled_columns
 
 
@@ -44,5 +45,6 @@ class _Blitz(Library):
         return Fit(task.join(found.x, found.intercept), found._num_iterations < MAX_WORKING_SETS)
 
 
+@outputs_in_turn
 def open_library(task: Task, options: Options) -> Library:
     return _Blitz(task, options)

@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 
 from .least_squares import Reduced, reduced
+from .outputs import outputs_in_turn
 from .task import (
     MAX_WORKING_SETS,
     Fit,
@@ -71,5 +72,32 @@ class _Celer(Library):
         return [task.join(x, data.intercept(x)) for x in coefficients.T]
 
 
+class _MultiTask(_Celer):
+    """The function behind MultiTaskLasso."""
+
+    def start_at(self, x: Floats) -> None:
+        coefficients, intercepts = self.task.split(x)
+        coefficients[~filled_columns(self.data.A)] = 0.0
+        self.start = self.task.join(coefficients, intercepts)
+
+    def fit_path(self, path: Sequence[float], tolerance: float) -> list[Floats]:
+        from celer.homotopy import mtl_path
+
+        task, data = self.task, self.data
+        with unchecked():
+            _, coefficients, _ = mtl_path(
+                data.A,
+                data.b,
+                alphas=1.0 / (np.array(path) * task.n_rows),
+                coef_init=None if self.start is None else task.split(self.start)[0].T,
+                tol=tolerance,
+                p0=self.first_working_set(),
+                prune=self.options.method == "pruned",
+                max_iter=MAX_WORKING_SETS,
+            )
+        return [task.join(x, data.intercept(x)) for x in coefficients.T]
+
+
+@outputs_in_turn
 def open_library(task: Task, options: Options) -> Library:
-    return _Celer(task, options)
+    return (_MultiTask if task.coupled else _Celer)(task, options)

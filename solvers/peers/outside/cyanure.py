@@ -2,13 +2,19 @@
 
 import numpy as np
 
+from .outputs import outputs_in_turn
 from .task import MAX_CLASSIFIER_PASSES, Fit, Floats, Library, Options, Task, until_warned
+
+_PENALTIES = {"elastic_net": "elasticnet", "group": "l1l2", "sparse_group": "l1l2+l1"}
+_LOSSES = {"squared_hinge": "sqhinge", "logistic": "logistic", "multinomial": "logistic"}
 
 
 class _Cyanure(Library):
     def __init__(self, task: Task, options: Options) -> None:
         super().__init__(task, options)
         self.A, self.b = task.rows(), np.array(task.b)
+        if task.coupled and task.loss != "squared":
+            self.b = task.b.argmax(axis=1)
 
     def fit(self, C: float, tolerance: float) -> Fit:
         from cyanure.estimators import Classifier, Regression
@@ -16,11 +22,14 @@ class _Cyanure(Library):
         task = self.task
         # Its squared hinge has a factor of one half.
         strength = 1.0 / (C * task.n_rows * (2 if task.loss == "squared_hinge" else 1))
-        mixed = task.penalty == "elastic_net"
+        shares = {
+            "elastic_net": (task.l1_ratio, 1 - task.l1_ratio),
+            "sparse_group": (1 - task.l1_ratio, task.l1_ratio),
+        }.get(task.penalty, (1, 0))
         settings = {
-            "penalty": "elasticnet" if mixed else task.penalty,
-            "lambda_1": strength * (task.l1_ratio if mixed else 1),
-            "lambda_2": strength * (1 - task.l1_ratio) * mixed,
+            "penalty": _PENALTIES.get(task.penalty, task.penalty),
+            "lambda_1": strength * shares[0],
+            "lambda_2": strength * shares[1],
             "fit_intercept": task.intercept,
             "solver": self.options.method,
             "tol": tolerance,
@@ -35,9 +44,10 @@ class _Cyanure(Library):
         if task.loss == "squared":
             model = Regression(**settings)
         else:
-            model = Classifier(loss=task.loss.replace("squared_", "sq"), **settings)
+            classes = "multinomial" if task.loss == "multinomial" else "ovr"
+            model = Classifier(loss=_LOSSES[task.loss], multi_class=classes, **settings)
         if self.start is not None:
-            model.coef_, model.intercept_ = np.split(self.start.copy(), [task.n_features])
+            model.coef_, model.intercept_ = task.split(self.start)
 
         def solve() -> Floats:
             model.fit(self.A, self.b)
@@ -46,5 +56,6 @@ class _Cyanure(Library):
         return until_warned(solve)
 
 
+@outputs_in_turn
 def open_library(task: Task, options: Options) -> Library:
     return _Cyanure(task, options)

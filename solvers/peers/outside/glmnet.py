@@ -9,10 +9,12 @@ from collections.abc import Sequence
 import numpy as np
 
 from .least_squares import scaled_rows
+from .outputs import outputs_in_turn
 from .pathwise import approached, completed
 from .task import MAX_PASSES, Declined, Fit, Floats, Foreign, Library, Options, Task
 
 _COVARIANCE, _NAIVE = 1, 2  # its codes for the updates of least squares
+_NEWTON, _MODIFIED, _GROUPED = 0, 1, 2  # and for those of a classifier
 _ROWS_TRIED = 10
 
 
@@ -24,7 +26,8 @@ class _Glmnet(Library):
         self.A = A = task.columns()
         if task.sparse:
             self.entries = A.data, A.indptr + 1, A.indices + 1  # Fortran counts from 1
-        self.is_fresh = True
+        self.is_overwritten = task.loss == "squared" or task.intercept
+        self.is_fresh = task.shared is None or not self.is_overwritten
         weights = task.row_weights
         self.row_weights = np.ones(task.n_rows) if weights is None else np.array(weights)
         weights = task.column_weights()
@@ -43,7 +46,8 @@ class _Glmnet(Library):
 
     def fit_path(self, path: Sequence[float], tolerance: float) -> list[Floats]:
         task, n_features = self.task, self.task.n_features
-        strengths = (task.penalty != "nonnegative") / (np.array(path) * task.total_weight)
+        is_penalised = task.penalty not in ("nonnegative", "none")
+        strengths = is_penalised / (np.array(path) * task.total_weight)
         strengths = approached(task, strengths, self.options.method)
         l1, l2 = task.l1_ratio / self.unit, 1 - task.l1_ratio
         bounds = np.full((2, n_features), np.inf, order="F")
@@ -66,12 +70,12 @@ class _Glmnet(Library):
             from glmnet.errors import _check_error_flag
 
             _check_error_flag(fault)
-        values, points = values.reshape(n_features, -1), []
-        for k, intercept in enumerate(intercepts.ravel()[:count]):
-            x = task.zeros()
-            x[columns[: sizes[k]] - 1] = self.unit * values[: sizes[k], k]
+        values, points = values.reshape(n_features, task.n_outputs, -1), []
+        for k, intercept in enumerate(intercepts.reshape(task.n_outputs, -1).T[:count]):
+            x = task.zeros().reshape(-1, task.n_outputs)
+            x[columns[: sizes[k]] - 1] = self.unit * values[: sizes[k], :, k]
             x[n_features:] = self.unit * intercept
-            points.append(x)
+            points.append(x.ravel())
         self.finished = count == len(strengths)
         return completed(task, points, len(strengths))[-len(path) :]
 
@@ -87,24 +91,26 @@ class _Glmnet(Library):
         else:
             if not self.is_fresh:
                 np.copyto(self.A, task.A)
-            given["x"], self.is_fresh = self.A, task.loss == "logistic" and not task.intercept
+            given["x"], self.is_fresh = self.A, not self.is_overwritten
         if task.loss == "squared":
             updates = _COVARIANCE if method.startswith("gram") else _NAIVE
             solve = _glmnet.spelnet if task.sparse else _glmnet.elnet
             return solve(ka=updates, y=task.b / self.unit, w=self.row_weights.copy(), **given)
-        counts = (np.array([task.b > 0, task.b < 0]) * self.row_weights).T
+        marks = task.b.T if task.coupled else np.array([task.b > 0, task.b < 0])
+        counts = np.asfortranarray((marks * self.row_weights).T)
         solve = _glmnet.splognet if task.sparse else _glmnet.lognet
-        bounded = method.startswith("modified")
-        return solve(nc=1, y=counts, g=np.zeros_like(counts), kopt=bounded, **given)
+        kind = _GROUPED if task.grouped else _MODIFIED if "modified" in method else _NEWTON
+        return solve(nc=task.n_outputs, y=counts, g=np.zeros_like(counts), kopt=kind, **given)
 
 
 def _with_a_row_negated(task: Task) -> Task:
     """The same problem with no constant column, as glmnet would leave one out."""
-    for row in range(min(task.n_rows, _ROWS_TRIED)):
+    # Only a loss that is even in the prediction and the label together allows it.
+    for row in range(0 if task.loss == "multinomial" else min(task.n_rows, _ROWS_TRIED)):
         signs = np.where(np.arange(task.n_rows) == row, -1.0, 1.0)
         A, b = scaled_rows(task.A, signs), task.b * signs
         if not _has_constant_column(A) and b.min() < b.max():
-            return task._replace(A=A, b=b)
+            return task._replace(A=A, b=b, shared=None)
     raise Declined("glmnet leaves out constant columns")
 
 
@@ -115,5 +121,6 @@ def _has_constant_column(A: Foreign) -> bool:
     return bool(np.equal(A, A[0]).all(axis=0).any())
 
 
+@outputs_in_turn
 def open_library(task: Task, options: Options) -> Library:
     return _Glmnet(task, options)

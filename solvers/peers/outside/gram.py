@@ -20,20 +20,24 @@ class Gram(NamedTuple):
     products: Floats
     b: Floats
     means: Floats
-    b_mean: float
+    b_mean: Floats | float
 
-    def intercept(self, coefficients: Floats) -> float:
-        return self.b_mean - float(self.means @ coefficients)
+    def intercept(self, coefficients: Floats) -> Floats:
+        return self.b_mean - self.means @ coefficients
 
 
 def allows_gram(task: Task) -> bool:
     """Whether the task has a Gram matrix that is small, or smaller than the data."""
-    return task.loss == "squared" and (task.n_features <= MOST_GRAM_COLUMNS or suits_gram(task))
+    return _has_gram(task) and (task.n_features <= MOST_GRAM_COLUMNS or suits_gram(task))
 
 
 def suits_gram(task: Task) -> bool:
     """Whether a pass over the Gram matrix is quicker than one over the data."""
-    return task.loss == "squared" and task.n_features**2 < int(task.A.size)
+    return _has_gram(task) and task.n_features**2 < int(task.A.size)
+
+
+def _has_gram(task: Task) -> bool:
+    return task.loss == "squared" and not task.coupled  # no library has one for coupled outputs
 
 
 def for_product(A: Foreign) -> Foreign:
@@ -50,9 +54,17 @@ def gram_of(task: Task) -> Gram:
     """The product is centred, and not A: that keeps A sparse, and saves a copy."""
     roots = np.ones(task.n_rows) if task.row_weights is None else np.sqrt(task.row_weights)
     means, b_mean = means_of(task)
-    A = for_product(task.A if task.row_weights is None else scaled_rows(task.A, roots))
+    A, matrix, far, centred = task.once("gram", lambda: _product(task, roots, means))
     b = (task.b - b_mean) * roots
-    matrix, products = _dense(A.T @ A), A.T @ b
+    products = A.T @ b
+    products[far] = centred.T @ b
+    return Gram(matrix, products, b, means, b_mean)
+
+
+def _product(task: Task, roots: Floats, means: Floats) -> tuple[Foreign, Floats, Foreign, Floats]:
+    """The weighted data, its Gram matrix, and the places and values of any columns centred."""
+    A = for_product(task.A if task.row_weights is None else scaled_rows(task.A, roots))
+    matrix, far, centred = _dense(A.T @ A), np.arange(0), np.zeros((task.n_rows, 0))
     if task.intercept:
         norms = matrix.diagonal().copy()
         matrix -= np.outer(task.total_weight * means, means)
@@ -61,8 +73,8 @@ def gram_of(task: Task) -> Gram:
             centred = _dense(A[:, far]) - np.outer(roots, means[far])
             part = A.T @ centred - np.outer(means, roots @ centred)
             part[far] = centred.T @ centred
-            matrix[:, far], matrix[far], products[far] = part, part.T, centred.T @ b
-    return Gram(matrix if matrix.flags.c_contiguous else matrix.T, products, b, means, b_mean)
+            matrix[:, far], matrix[far] = part, part.T
+    return A, matrix if matrix.flags.c_contiguous else matrix.T, far, centred
 
 
 def _dense(A: Foreign) -> Foreign:

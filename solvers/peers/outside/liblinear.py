@@ -6,6 +6,8 @@ import ctypes
 import numpy as np
 import scipy.sparse
 
+from .outputs import outputs_in_turn
+from .quantile import as_median
 from .task import Fit, Floats, Foreign, Library, Options, Task
 
 # The values of its option -s
@@ -18,6 +20,8 @@ SOLVER_TYPES = {
     ("squared_hinge", "l2", "dual"): 1,
     ("squared", "l2", "primal"): 11,
     ("squared", "l2", "dual"): 12,
+    ("hinge", "l2", "dual"): 3,
+    ("quantile", "l2", "dual"): 13,
 }
 
 
@@ -26,13 +30,20 @@ class _Liblinear(Library):
         from liblinear import liblinear
 
         super().__init__(task, options)
-        rows = task.rows() if task.sparse else _as_sparse(task.rows())
-        self.rows = liblinear.problem(np.array(task.b), rows, bias=1 if task.intercept else -1)
+
+        def convert() -> Foreign:
+            own = task._replace(shared=None)  # so that the copy by rows is not kept
+            rows = own.rows() if task.sparse else _as_sparse(own.rows())
+            return liblinear.problem(np.array(task.b), rows, bias=1 if task.intercept else -1)
+
+        self.rows = task.once("nodes", convert)
 
     def fit(self, C: float, tolerance: float) -> Fit:
         from liblinear import liblinear, liblinearutil
 
-        task, regression = self.task, self.task.loss == "squared"
+        task, regression = self.task, self.task.loss in ("squared", "quantile")
+        b, shift = as_median(task, C) if task.loss == "quantile" else (task.b, None)
+        np.ctypeslib.as_array(self.rows.y, (task.n_rows,))[:] = b
         solver_type = SOLVER_TYPES[task.loss, task.penalty, self.options.method]
         bias = "-B 1 -R" if task.intercept else ""  # -R leaves it unpenalised
         parameters = liblinear.parameter(f"-s {solver_type} -p 0 {bias} -q")
@@ -51,7 +62,7 @@ class _Liblinear(Library):
         said = b"".join(log)
         # A dual method at its limit hands over to the primal one.
         limits = said.count(b"max number of") - said.count(b"Switching to")
-        return Fit(x, limits <= 0)
+        return Fit(x if shift is None else x + shift, limits <= 0)
 
     def start_at(self, x: Floats) -> None:
         if (self.task.penalty, self.options.method) == ("l2", "primal"):  # the others refuse one
@@ -68,5 +79,6 @@ def _as_sparse(A: Floats) -> Foreign:
     return rows
 
 
+@outputs_in_turn
 def open_library(task: Task, options: Options) -> Library:
     return _Liblinear(task, options)

@@ -11,10 +11,13 @@ def approached(task: Task, strengths: Floats, method: str) -> Floats:
     """The penalty's strengths, which pathwise methods approach from about where x leaves zero."""
     if not method.endswith("pathwise") or task.l1_ratio == 0 or not strengths[0]:
         return strengths
+    starts = task.block_starts[:-1]
     b = task.b / 2 if task.loss == "logistic" else task.b
-    gradient = task.A.T @ (b - b.mean() * task.intercept) / task.n_rows
+    if task.loss == "multinomial":
+        b = b - 1 / task.n_outputs
+    gradient = task.A.T @ (b - b.mean(axis=0) * task.intercept) / task.n_rows
     if task.penalty == "group":
-        gradient = np.sqrt(np.add.reduceat(gradient**2, task.block_starts[:-1]))
+        gradient = np.sqrt(np.add.reduceat(gradient.ravel() ** 2, task.n_outputs * starts))
     largest = np.abs(gradient).max() / task.l1_ratio
     if largest <= strengths[0]:
         return strengths

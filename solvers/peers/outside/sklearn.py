@@ -9,6 +9,8 @@ import numpy as np
 
 from .gram import Gram, for_product, gram_of
 from .least_squares import reduced
+from .outputs import outputs_in_turn
+from .quantile import as_median
 from .task import (
     MAX_CLASSIFIER_PASSES,
     MAX_PASSES,
@@ -25,10 +27,18 @@ from .task import (
 
 _LARS_STRENGTH = 1e3  # LARS compares strengths to within 1e-7, whatever their size
 _LARS_STEPS = 10  # for each column that can be in use
+_MAX_DUAL_PASSES = 10**6  # for a loss with a corner; once it has shrunk, a pass is over few rows
 
 
 def open_library(task: Task, options: Options) -> Library:
-    if task.loss != "squared" or task.penalty == "l2":
+    if task.loss == "squared" and task.penalty in ("l2", "none"):
+        return _Estimator(task, options)  # Ridge factors once for all outputs
+    return _open_library(task, options)
+
+
+@outputs_in_turn
+def _open_library(task: Task, options: Options) -> Library:
+    if task.loss != "squared":
         return _Estimator(task, options)
     return (_Lars if options.method.endswith("lars") else _CoordinateDescent)(task, options)
 
@@ -79,7 +89,7 @@ class _Lars(_LeastSquares):
 
 
 class _CoordinateDescent(_LeastSquares):
-    """The function behind Lasso and ElasticNet, without their checks of the input."""
+    """The function behind Lasso, ElasticNet and MultiTaskLasso, without their checks of input."""
 
     def _arguments(self) -> dict[str, object]:
         task, data = self.task, self.data
@@ -106,7 +116,7 @@ class _CoordinateDescent(_LeastSquares):
                 y=data.b,
                 l1_ratio=task.l1_ratio,
                 alphas=1.0 / (np.array(path) * task.n_rows),
-                coef_init=None if self.start is None else self.start[: task.n_features].copy(),
+                coef_init=None if self.start is None else task.split(self.start)[0].T,
                 check_input=False,
                 tol=tolerance,
                 max_iter=MAX_PASSES,
@@ -121,16 +131,18 @@ class _Estimator(Library):
     def __init__(self, task: Task, options: Options) -> None:
         super().__init__(task, options)
         self.A, self.b = task.rows(), np.array(task.b)
+        if task.loss == "multinomial":
+            self.b = task.b.argmax(axis=1)
         self.weights = None if task.row_weights is None else np.array(task.row_weights)
 
     def fit(self, C: float, tolerance: float) -> Fit:
         task, model = self.task, self._model(C)
         model.set_params(tol=tolerance, fit_intercept=task.intercept)
         if self.start is not None:
-            coefficients, intercept = np.split(self.start.copy(), [task.n_features])
+            coefficients, intercept = task.split(self.start)
             model.warm_start = True
-            if task.loss == "logistic":
-                model.coef_, model.intercept_ = coefficients[None, :], intercept
+            if task.loss in ("logistic", "multinomial"):
+                model.coef_, model.intercept_ = np.atleast_2d(coefficients.T), intercept
             else:
                 model.coef_, model.intercept_ = coefficients, intercept.sum()
 
@@ -138,19 +150,21 @@ class _Estimator(Library):
             A = self.A
             if self.options.method == "cholesky" and task.n_rows >= task.n_features:
                 A = for_product(A)
+            b, shift = as_median(task, C) if task.loss == "quantile" else (self.b, None)
             with unchecked():
-                model.fit(A, self.b, sample_weight=self.weights)
-            return task.join(model.coef_, model.intercept_)
+                model.fit(A, b, sample_weight=self.weights)
+            x = task.join(model.coef_.T, model.intercept_)
+            return x if shift is None else x + shift
 
         x, may_improve = until_warned(solve)
         return Fit(x, may_improve and self.options.method != "cholesky")
 
     def _model(self, C: float) -> Foreign:
         from sklearn.linear_model import LogisticRegression, PoissonRegressor, Ridge
-        from sklearn.svm import LinearSVC
+        from sklearn.svm import LinearSVC, LinearSVR
 
         task, (method, seed, *_) = self.task, self.options
-        limit = MAX_CLASSIFIER_PASSES
+        limit, C = MAX_CLASSIFIER_PASSES, math.inf if task.penalty == "none" else C
         if task.loss == "squared":
             is_changed = task.intercept or task.row_weights is not None
             return Ridge(1.0 / C, solver=method, max_iter=MAX_PASSES, copy_X=is_changed)
@@ -158,12 +172,20 @@ class _Estimator(Library):
             alpha = 1.0 / (C * task.total_weight)
             return PoissonRegressor(alpha=alpha, solver=method, max_iter=limit)
         dual = method == "liblinear_dual"
+        if task.loss == "hinge":
+            return LinearSVC(
+                loss="hinge", dual=True, C=C, max_iter=_MAX_DUAL_PASSES, random_state=seed
+            )
+        if task.loss == "quantile":
+            return LinearSVR(dual=True, C=C / 2, max_iter=_MAX_DUAL_PASSES, random_state=seed)
         if task.loss == "squared_hinge":
             return LinearSVC(task.penalty, dual=dual, C=C, max_iter=limit, random_state=seed)
         if method in ("liblinear", "newton-cg", "newton-cholesky"):
             limit = MAX_WORKING_SETS
         solver = method.removesuffix("_dual")
         model = LogisticRegression(C=C, solver=solver, dual=dual, max_iter=limit, random_state=seed)
+        if task.penalty == "none":
+            return model
         # From version 1.8 on, l1_ratio alone names the penalty.
         penalty = inspect.signature(LogisticRegression).parameters.get("penalty")
         if penalty is None or penalty.default != "l2":

@@ -3,7 +3,7 @@
 import warnings
 from collections.abc import Callable, Sequence
 from contextlib import AbstractContextManager
-from typing import Any, NamedTuple, TypeAlias
+from typing import Any, NamedTuple, TypeAlias, TypeVar
 
 import numpy as np
 import scipy.sparse
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 
 Floats: TypeAlias = NDArray[np.float64]
 Foreign: TypeAlias = Any  # an object of a library that has no types, SciPy's matrices included
+_Made = TypeVar("_Made")
 
 # Limits on one restart
 MAX_PASSES = 100_000  # over the data
@@ -23,7 +24,11 @@ class Declined(Exception):
 
 
 class Task(NamedTuple):
-    """A problem without its C. A has no column of ones, but an x ends with the intercept."""
+    """A problem without its C. A has no column of ones, but an x ends with the intercept.
+
+    With K outputs b has K columns, which for the multinomial loss mark each row's class. An x is
+    then the rows of an n x K matrix, one after another. Blocks and weights count features and rows.
+    """
 
     A: Foreign
     b: Floats
@@ -35,6 +40,8 @@ class Task(NamedTuple):
     block_starts: NDArray[np.int64]  # and the end of the last block
     block_weights: Floats | None
     row_weights: Floats | None
+    quantile: float = 0.5
+    shared: dict[str, Foreign] | None = None  # by tasks that differ only in b
 
     @property
     def n_rows(self) -> int:
@@ -43,6 +50,23 @@ class Task(NamedTuple):
     @property
     def n_features(self) -> int:
         return int(self.A.shape[1])
+
+    @property
+    def n_outputs(self) -> int:
+        return self.b.size // self.n_rows
+
+    @property
+    def coupled(self) -> bool:
+        """Whether there are several outputs that cannot be solved apart."""
+        return self.n_outputs > 1 and (self.loss == "multinomial" or self.grouped)
+
+    @property
+    def grouped(self) -> bool:
+        return self.penalty in ("group", "sparse_group")
+
+    @property
+    def has_wide_groups(self) -> bool:
+        return self.grouped and len(self.block_starts) <= self.n_features
 
     @property
     def sparse(self) -> bool:
@@ -57,22 +81,41 @@ class Task(NamedTuple):
         return None if weights is None else np.repeat(weights, np.diff(self.block_starts))
 
     def zeros(self) -> Floats:
-        return np.zeros(self.n_features + self.intercept)
+        return np.zeros((self.n_features + self.intercept) * self.n_outputs)
+
+    def split(self, x: Floats) -> tuple[Floats, Floats]:
+        """Copies of the coefficients, a row for each feature, and of the intercepts, if any."""
+        coefficients, intercepts = np.split(x.copy(), [self.n_features * self.n_outputs])
+        return coefficients.reshape(self.n_features, *self.b.shape[1:]), intercepts
 
     def join(self, coefficients: Foreign, intercept: Foreign) -> Floats:
         parts = [coefficients, intercept] if self.intercept else [coefficients]
         return np.concatenate([np.ravel(part) for part in parts], dtype=np.float64)
 
+    def once(self, name: str, make: Callable[[], _Made]) -> _Made:
+        """Something that does not depend on b, which outputs that are solved in turn share."""
+        shared = {} if self.shared is None else self.shared
+        if name not in shared:
+            shared[name] = make()
+        made: _Made = shared[name]
+        return made
+
     def columns(self) -> Foreign:
         """A writable copy of A with 32-bit indices: libraries demand both, and some do write."""
+        return self.once("columns", self._columns)
+
+    def rows(self) -> Foreign:
+        """The same, stored by rows."""
+        return self.once("rows", self._rows)
+
+    def _columns(self) -> Foreign:
         A = self.A
         if not self.sparse:
             return np.array(A, order="F")
         parts = np.array(A.data), np.array(A.indices, np.int32), np.array(A.indptr, np.int32)
         return scipy.sparse.csc_matrix(parts, shape=A.shape)
 
-    def rows(self) -> Foreign:
-        """The same, stored by rows."""
+    def _rows(self) -> Foreign:
         if not self.sparse:
             return np.array(self.A, order="C")
         A = self.A.tocsr()
@@ -83,6 +126,9 @@ class Task(NamedTuple):
         """A tiny task of the same kind, on which to compile."""
         A = np.cos(np.arange(24 * 6) ** 2.0).reshape(24, 6)
         b = np.sign(A.sum(axis=1) + np.cos(np.arange(24)))
+        if self.n_outputs > 1:
+            marks = np.eye(3)[A[:, :3].argmax(axis=1)]
+            b = marks if self.loss == "multinomial" else 2 * marks - 1
         return self._replace(
             A=scipy.sparse.csc_matrix(A) if self.sparse else np.asfortranarray(A),
             b=b + 1 if self.loss == "poisson" else b,

@@ -98,4 +98,6 @@ def test_minimises_our_objective(kind, tmp_path, interpreted):
             faults.append(f"{case} {variant}: {wrong}")
     assert not faults, "\n".join(faults)
     served = {(loss, penalty) for loss in kind.penalties for penalty in kind.penalties[loss]}
-    assert {case[:2] for case, *_ in names} == served
+    assert {case[:2] for case, *_ in names} == served & {
+        case[:2] for case in CASES
+    }  # the rest: test_outputs
