@@ -20,9 +20,11 @@ class Cyanure(SeededPeer):
     penalties: ClassVar[Mapping[str, tuple[str, ...]]] = dict.fromkeys(
         ("squared", "squared_hinge", "logistic"), ("l1", "elastic_net", "l2")
     )
+    # In 1.2.2, groups of one-vs-rest outputs all get the last output's labels, and the sparse group
+    # penalty stops short of the optimum.
     coupled_penalties: ClassVar[Mapping[str, tuple[str, ...]]] = {
-        **dict.fromkeys(("squared", "squared_hinge", "logistic"), ("group", "sparse_group")),
-        "multinomial": ("l1", "elastic_net", "l2", "group", "sparse_group"),
+        "squared": ("group",),
+        "multinomial": ("l1", "elastic_net", "l2", "group"),
     }
     all_methods: ClassVar[tuple[str, ...]] = ("auto", "qning-miso", "catalyst-miso", "qning-ista")
 
@@ -30,9 +32,10 @@ class Cyanure(SeededPeer):
         self.refuse(task.block_weights is not None, "penalty weights")
         self.refuse(task.row_weights is not None, "sample weights")
         self.refuse_wide_groups(task)
-        if task.coupled and task.loss != "squared":
+        if task.loss == "multinomial":
             self.refuse(task.n_outputs == 2, "two classes with an output each")
-            self.refuse(((task.b > 0).sum(axis=1) != 1).any(), "groups on multi-label data")
+            if task.sparse and not task.grouped:
+                return ("qning-ista",)  # MISO can break off far from the optimum there
         if task.penalty == "elastic_net" and not task.intercept:
             return "auto", "qning-ista"  # MISO converges to another point there
         return self.all_methods

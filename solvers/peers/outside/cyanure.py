@@ -1,19 +1,24 @@
 """Calls into Cyanure."""
 
+import logging
+
 import numpy as np
 
 from .outputs import outputs_in_turn
 from .task import MAX_CLASSIFIER_PASSES, Fit, Floats, Library, Options, Task, until_warned
 
-_PENALTIES = {"elastic_net": "elasticnet", "group": "l1l2", "sparse_group": "l1l2+l1"}
+_PENALTIES = {"elastic_net": "elasticnet", "group": "l1l2"}
 _LOSSES = {"squared_hinge": "sqhinge", "logistic": "logistic", "multinomial": "logistic"}
 
 
 class _Cyanure(Library):
     def __init__(self, task: Task, options: Options) -> None:
+        import cyanure.estimators
+
         super().__init__(task, options)
+        logging.getLogger(cyanure.estimators.logger.name).setLevel(logging.WARNING)
         self.A, self.b = task.rows(), np.array(task.b)
-        if task.coupled and task.loss != "squared":
+        if task.loss == "multinomial":
             self.b = task.b.argmax(axis=1)
 
     def fit(self, C: float, tolerance: float) -> Fit:
@@ -22,14 +27,11 @@ class _Cyanure(Library):
         task = self.task
         # Its squared hinge has a factor of one half.
         strength = 1.0 / (C * task.n_rows * (2 if task.loss == "squared_hinge" else 1))
-        shares = {
-            "elastic_net": (task.l1_ratio, 1 - task.l1_ratio),
-            "sparse_group": (1 - task.l1_ratio, task.l1_ratio),
-        }.get(task.penalty, (1, 0))
+        mixed = task.penalty == "elastic_net"
         settings = {
             "penalty": _PENALTIES.get(task.penalty, task.penalty),
-            "lambda_1": strength * shares[0],
-            "lambda_2": strength * shares[1],
+            "lambda_1": strength * (task.l1_ratio if mixed else 1),
+            "lambda_2": strength * (1 - task.l1_ratio) * mixed,
             "fit_intercept": task.intercept,
             "solver": self.options.method,
             "tol": tolerance,
@@ -44,8 +46,7 @@ class _Cyanure(Library):
         if task.loss == "squared":
             model = Regression(**settings)
         else:
-            classes = "multinomial" if task.loss == "multinomial" else "ovr"
-            model = Classifier(loss=_LOSSES[task.loss], multi_class=classes, **settings)
+            model = Classifier(loss=_LOSSES[task.loss], **settings)
         if self.start is not None:
             model.coef_, model.intercept_ = task.split(self.start)
 

@@ -60,6 +60,35 @@ def solve_elsewhere(python, jobs, folder, compiled=False):
         return wire.receive(file)
 
 
+def answers_of(peer, jobs, tmp_path):
+    if peer.python:
+        answers = solve_elsewhere(peer.python, jobs, tmp_path)
+    elif isinstance(peer, Skglm):
+        # To compile it all would take many minutes, but some of it runs only when compiled.
+        answers = solve_elsewhere(sys.executable, jobs, tmp_path)
+        raised = [i for i, found in enumerate(answers) if isinstance(found, str)]
+        again = solve_elsewhere(sys.executable, [jobs[i] for i in raised], tmp_path, compiled=True)
+        for i, found in zip(raised, again, strict=True):
+            answers[i] = found
+    else:
+        with threadpool_limits(1):
+            answers = [batch.solve(outside.__name__, *job) for job in jobs]
+    return answers
+
+
+def faults_among(names, answers, make_problem, f_star):
+    faults = []
+    for (case, *variant), found in zip(names, answers, strict=True):
+        if isinstance(found, str):
+            faults.append(f"{case} {variant}: {found}")
+            continue
+        problem = make_problem(*case)
+        errors = {way: problem.objective(x) / f_star(case) - 1 for way, x in found.items()}
+        if wrong := {way: f"{e:.1g}" for way, e in errors.items() if not abs(e) < 1e-8}:
+            faults.append(f"{case} {variant}: {wrong}")
+    return faults
+
+
 @pytest.mark.parametrize(
     "kind",
     [
@@ -75,27 +104,7 @@ def solve_elsewhere(python, jobs, folder, compiled=False):
 def test_minimises_our_objective(kind, tmp_path, interpreted):
     peer = make(kind)
     names, jobs = zip(*jobs_of(peer), strict=True)
-    if peer.python:
-        answers = solve_elsewhere(peer.python, jobs, tmp_path)
-    elif kind is Skglm:
-        # To compile it all would take many minutes, but some of it runs only when compiled.
-        answers = solve_elsewhere(sys.executable, jobs, tmp_path)
-        raised = [i for i, found in enumerate(answers) if isinstance(found, str)]
-        again = solve_elsewhere(sys.executable, [jobs[i] for i in raised], tmp_path, compiled=True)
-        for i, found in zip(raised, again, strict=True):
-            answers[i] = found
-    else:
-        with threadpool_limits(1):
-            answers = [batch.solve(outside.__name__, *job) for job in jobs]
-    faults = []
-    for (case, *variant), found in zip(names, answers, strict=True):
-        if isinstance(found, str):
-            faults.append(f"{case} {variant}: {found}")
-            continue
-        problem = make_problem(*case)
-        errors = {way: problem.objective(x) / f_star(case) - 1 for way, x in found.items()}
-        if wrong := {way: f"{e:.1g}" for way, e in errors.items() if not abs(e) < 1e-8}:
-            faults.append(f"{case} {variant}: {wrong}")
+    faults = faults_among(names, answers_of(peer, jobs, tmp_path), make_problem, f_star)
     assert not faults, "\n".join(faults)
     served = {(loss, penalty) for loss in kind.penalties for penalty in kind.penalties[loss]}
     assert {case[:2] for case, *_ in names} == served & {

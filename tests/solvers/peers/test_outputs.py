@@ -3,7 +3,6 @@
 import csv
 import functools
 import itertools
-import sys
 
 import numpy as np
 import pytest
@@ -11,7 +10,6 @@ import scipy.sparse
 from scipy.optimize import minimize
 from scipy.special import expit, softmax
 from sklearn.datasets import load_svmlight_file
-from threadpoolctl import threadpool_limits
 
 from harness.solvers import Problem, run
 from harness.solvers.peers import (
@@ -24,14 +22,13 @@ from harness.solvers.peers import (
     Liblinear,
     Skglm,
     Sklearn,
-    outside,
 )
 from harness.solvers.peers.outside import gram
 from tests.solvers.peers import batch
 from tests.solvers.peers.cases import make
-from tests.solvers.peers.test_optima import solve_elsewhere
+from tests.solvers.peers.test_optima import answers_of, faults_among
 
-N_ROWS, N_FEATURES, K, C, L1_RATIO, QUANTILE = 60, 6, 3, 0.3, 0.3, 0.8
+N_ROWS, N_FEATURES, K, C, L1_RATIO, QUANTILE = 60, 6, 3, 0.7, 0.3, 0.8
 LOSSES = ("squared", "squared_hinge", "logistic", "multinomial", "poisson", "hinge", "quantile")
 PENALTIES = ("l1", "elastic_net", "l2", "group", "sparse_group", "nonnegative", "none")
 ROW_WEIGHTS, FEATURE_WEIGHTS = (1 + np.arange(N_ROWS) % 4) / 2, np.array([0.5, 2, 1, 3, 1, 0.2])
@@ -140,7 +137,8 @@ def dual_optimum(loss, extras):
 
 
 @functools.cache
-def f_star(loss, penalty, extras):
+def f_star(case):
+    loss, penalty, extras = case
     if loss in ("hinge", "quantile"):
         return dual_optimum(loss, extras)
     return make_problem(loss, penalty, extras).objective(smooth_optimum(loss, penalty, extras))
@@ -163,20 +161,7 @@ def jobs_of(peer, cases):
 
 def faults_of(peer, cases, folder):
     names, jobs = zip(*jobs_of(peer, cases), strict=True)
-    if peer.python or isinstance(peer, Skglm):
-        answers = solve_elsewhere(peer.python or sys.executable, jobs, folder)
-    else:
-        with threadpool_limits(1):
-            answers = [batch.solve(outside.__name__, *job) for job in jobs]
-    faults = []
-    for (case, *variant), found in zip(names, answers, strict=True):
-        if isinstance(found, str):
-            faults.append(f"{case} {variant}: {found}")
-            continue
-        problem = make_problem(*case)
-        errors = {way: problem.objective(x) / f_star(*case) - 1 for way, x in found.items()}
-        if wrong := {way: f"{e:.1g}" for way, e in errors.items() if not abs(e) < 1e-8}:
-            faults.append(f"{case} {variant}: {wrong}")
+    faults = faults_among(names, answers_of(peer, jobs, folder), make_problem, f_star)
     return faults, {case[:2] for case, *_ in names}
 
 
@@ -219,7 +204,7 @@ def test_minimises_our_objective(kind, tmp_path, interpreted):
                 (Adelie, "outputs/classes.npz", "multinomial", "group"),
                 (Glmnet, "outputs/classes.npz", "multinomial", "group"),
                 (Glmnet, "outputs/classes.npz", "multinomial", "l1"),
-                (Cyanure, "outputs/classes.npz", "squared_hinge", "group"),
+                (Cyanure, "outputs/classes.npz", "multinomial", "group"),
             ]
         ),
     ],
@@ -264,7 +249,7 @@ MULTI_LABEL = np.sign(make_data("squared")[1])
         (Skglm, {"penalty_weights": FEATURE_WEIGHTS}, "several outputs with weights"),
         (Skglm, {"loss": "logistic", "b": MULTI_LABEL}, "group penalty on several outputs"),
         (Glmnet, {}, "squared loss with the group penalty on several outputs"),
-        (Cyanure, {"loss": "logistic", "b": MULTI_LABEL}, "multi-label"),
+        (Cyanure, {"loss": "logistic", "b": MULTI_LABEL}, "logistic loss with the group penalty"),
         (Sklearn, {"loss": "multinomial", "penalty": "l1", "b": MULTI_LABEL[:, 0]}, "two classes"),
         (Liblinear, {"loss": "logistic", "b": MULTI_LABEL ** [1, 2, 1]}, "for every output"),
         (Liblinear, {"loss": "hinge", "b": MULTI_LABEL, "penalty": "elastic_net"}, "intercept"),
