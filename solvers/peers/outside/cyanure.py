@@ -1,14 +1,25 @@
 """Calls into Cyanure."""
 
+import logging
+
 import numpy as np
 
+from .outputs import outputs_in_turn
 from .task import MAX_CLASSIFIER_PASSES, Fit, Floats, Library, Options, Task, until_warned
+
+_PENALTIES = {"elastic_net": "elasticnet", "group": "l1l2"}
+_LOSSES = {"squared_hinge": "sqhinge", "logistic": "logistic", "multinomial": "logistic"}
 
 
 class _Cyanure(Library):
     def __init__(self, task: Task, options: Options) -> None:
+        import cyanure.estimators
+
         super().__init__(task, options)
+        logging.getLogger(cyanure.estimators.logger.name).setLevel(logging.WARNING)
         self.A, self.b = task.rows(), np.array(task.b)
+        if task.loss == "multinomial":
+            self.b = task.b.argmax(axis=1)
 
     def fit(self, C: float, tolerance: float) -> Fit:
         from cyanure.estimators import Classifier, Regression
@@ -18,7 +29,7 @@ class _Cyanure(Library):
         strength = 1.0 / (C * task.n_rows * (2 if task.loss == "squared_hinge" else 1))
         mixed = task.penalty == "elastic_net"
         settings = {
-            "penalty": "elasticnet" if mixed else task.penalty,
+            "penalty": _PENALTIES.get(task.penalty, task.penalty),
             "lambda_1": strength * (task.l1_ratio if mixed else 1),
             "lambda_2": strength * (1 - task.l1_ratio) * mixed,
             "fit_intercept": task.intercept,
@@ -35,9 +46,9 @@ class _Cyanure(Library):
         if task.loss == "squared":
             model = Regression(**settings)
         else:
-            model = Classifier(loss=task.loss.replace("squared_", "sq"), **settings)
+            model = Classifier(loss=_LOSSES[task.loss], **settings)
         if self.start is not None:
-            model.coef_, model.intercept_ = np.split(self.start.copy(), [task.n_features])
+            model.coef_, model.intercept_ = task.split(self.start)
 
         def solve() -> Floats:
             model.fit(self.A, self.b)
@@ -46,5 +57,6 @@ class _Cyanure(Library):
         return until_warned(solve)
 
 
+@outputs_in_turn
 def open_library(task: Task, options: Options) -> Library:
     return _Cyanure(task, options)
