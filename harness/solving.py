@@ -76,7 +76,9 @@ def solve(
     try:
         problem, test_rows = pose(A, b, test, {key: config[key] for key in keys_for("problem")})
         parts = [value for value in solver.settings().values() if isinstance(value, solvers.Part)]
-        solvers.try_parts(problem, problem.loss_part, problem.penalty_part, *parts)
+        solvers.try_parts(
+            problem, problem.loss_part, problem.penalty_part, *parts, method=solver.settings()
+        )
         problems = _along_path(problem, config["path"]) if config["path"] else [problem]
         measures = [_measures(config["measures"], each, test_rows) for each in problems]
     except solvers.NotApplicable as error:

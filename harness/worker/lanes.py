@@ -83,8 +83,8 @@ class LaneWork:
             problems[0] = problems[0].starting_at(_point(problems[0], runs[0], start))
         self._problems = problems
         self.watcher.warming_up()
-        parts = assembly.make_parts(runs[0].method)
-        solvers.try_parts(problems[0], *parts, setup_seconds=hard_limit(runs[0]))
+        parts, method = assembly.make_parts(runs[0].method), runs[0].method.arguments
+        solvers.try_parts(problems[0], *parts, method=method, setup_seconds=hard_limit(runs[0]))
 
     def _follow(self) -> Progress:
         """Each lap has a new solver, or one that keeps its set-up would pay for it only once."""

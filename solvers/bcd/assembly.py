@@ -13,7 +13,7 @@ from ..numerics.parts import compiled
 from ..numerics.randomness import make_random
 from ..problem.problem import Problem
 from .block_diagonal import BlockByBlock, BlockDiagonal
-from .design import Design, as_metric_sees, widest_update
+from .design import Design, as_metric_sees, widened, widest_update
 from .directions import Direction, closed_form, has_closed_form, iterative
 from .draws import make_draws
 from .epoch import Method, Workspace
@@ -66,7 +66,7 @@ class Assembly:
         if design.updates == "block_by_block":
             in_epoch = cast(Metric, BlockDiagonal(in_epoch))
         if metric.line_search:
-            parts.step_rule.setup(problem)
+            parts.step_rule.setup(problem if is_single else widened(self.as_drawn, design.size))
         stepper = make_stepper(parts.step_rule if metric.line_search else None, width)
         self.method = Method(self._make_selection(width), in_epoch, direction, stepper)
         g, y, d = np.empty((3, width))

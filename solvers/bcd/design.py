@@ -38,9 +38,7 @@ def design_for(
     else:
         is_hessian = isinstance(metric, Variable)  # the one metric that knows how blocks interact
         design = Design("union" if is_hessian else "block_by_block", int(blocks_per_update), t, eta)
-    if design.updates == "single" and problem.block_size <= ALWAYS_FORMED:
-        return design
-    if _why_no_products(metric, problem, design):
+    if _is_always_formed(problem, design) or _why_no_products(metric, problem, design):
         return design
     seen = as_metric_sees(problem, design)
     does_not_fit = metric.skip_reason(seen) is not None
@@ -56,10 +54,14 @@ def as_metric_sees(problem: Problem, design: Design) -> Problem:
     """The problem, with `block_size` the widest H that the metric is asked for."""
     if design.updates == "whole":
         return problem.as_one_block(whole_penalty(problem))
-    if design.updates == "union":
-        problem, width = copy.copy(problem), widest_update(problem, design.size)
-        problem.block_size = width
-    return problem
+    return widened(problem, design.size) if design.updates == "union" else problem
+
+
+def widened(problem: Problem, size: int) -> Problem:
+    """The problem, with `block_size` the most coefficients in that many blocks."""
+    other = copy.copy(problem)
+    other.block_size = widest_update(problem, size)
+    return other
 
 
 def why_not(metric: Metric, problem: Problem, design: Design) -> str | None:
@@ -72,9 +74,13 @@ def why_not(metric: Metric, problem: Problem, design: Design) -> str | None:
         return reason
     if design.uses_products or not (reason := metric.skip_reason(as_metric_sees(problem, design))):
         return None
-    if isinstance(metric, Variable | Fixed):
+    if isinstance(metric, Variable | Fixed) and not _is_always_formed(problem, design):
         return f"{reason}. {_why_no_products(metric, problem, design)}"
     return reason
+
+
+def _is_always_formed(problem: Problem, design: Design) -> bool:
+    return design.updates == "single" and problem.block_size <= ALWAYS_FORMED
 
 
 def _why_no_products(metric: Metric, problem: Problem, design: Design) -> str | None:

@@ -3,6 +3,7 @@
 import copy
 import math
 from collections.abc import Iterator
+from contextlib import suppress
 from dataclasses import dataclass
 from functools import partial
 from itertools import count, islice
@@ -10,6 +11,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from ..errors import NotApplicable
 from ..inner.solver import InnerSolver
 from ..inner.solvers import INNER_SOLVERS
 from ..keys import COUNT, FRACTION, NOT_NEGATIVE, POSITIVE, Bounds, check_keys, key, seed_key
@@ -146,8 +148,9 @@ class BCD(Solver):
         tiny = tiny.starting_at(tiny.prox(np.full(tiny.n_features, 0.01), 1e-3))
         twin = copy.copy(self)
         vars(twin)["_design"] = self._design_for(problem, self._parts().metric)
-        for _ in islice(twin.iterate(tiny), 3 + self.anderson):
-            pass
+        with suppress(NotApplicable):  # a rule may repeat a block only where there are so few
+            for _ in islice(twin.iterate(tiny), 3 + self.anderson):
+                pass
 
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
         problem, x = problem.for_one_run(), problem.start()
