@@ -3,11 +3,11 @@
 import math
 from typing import NamedTuple
 
+from ..matrix.blocks import Blocks
 from ..matrix.ray import Ray, rounding_error
 from ..numerics.arrays import NEGLIGIBLE, Floats
 from ..numerics.jit import compiled_methods, inlined
 from ..terms.sums import Terms
-from .block import Block
 
 SHORTEST_STEP = 1e-40  # Lemma 1 bounds steps far above this, so only rounding gets here
 # What is kept of the latest trial. Its change is NaN if the search has been given up there.
@@ -26,6 +26,14 @@ def interpolate(x: Floats, y: Floats, alpha: float, out: Floats, d: Floats) -> b
     return moved
 
 
+class Origin(NamedTuple):
+    """Where a line starts. It is no `Block`, whose methods must not be called during a search."""
+
+    i: int
+    x: Floats
+    gradient: Floats
+
+
 @compiled_methods
 class Line(NamedTuple):
     """The points x + alpha (y - x), where y is the subproblem's solution.
@@ -34,14 +42,16 @@ class Line(NamedTuple):
 
     Attributes:
         delta: The paper's Delta, g.(y - x) + psi(y) - psi(x). It is below 0.
-        block: What is being updated, with its `x` and `gradient`.
+        block: What is being updated: its `x`, its `gradient` and its number `i`. An update of
+            several blocks has the number 0.
         y: The subproblem's solution. Do not change it.
     """
 
     delta: float
-    block: Block
+    block: Origin
     y: Floats
     psi: Terms
+    smooth: Blocks
     ray: Ray
     point: Floats  # at the latest alpha
     d: Floats  # that, less x
@@ -53,7 +63,7 @@ class Line(NamedTuple):
         It is also False once rounding leaves no hope for a shorter step, and that alpha then takes
         no step. So a loop on it ends. It is cheaper than `change`, since a bound may settle it.
         """
-        latest, smooth = self.latest, self.block.smooth
+        latest, smooth = self.latest, self.smooth
         if not self.aim(alpha):
             return False
         if alpha == 1.0:
@@ -78,14 +88,16 @@ class Line(NamedTuple):
         """Set `point` and `d`. Returns whether that is a step."""
         latest, x = self.latest, self.block.x
         moves = alpha > SHORTEST_STEP and interpolate(x, self.y, alpha, self.point, self.d)
+        if not moves and not alpha >= 0.0:
+            raise ValueError("the step rule tried a step that is negative or NaN")
         latest[TRIALS] += alpha != latest[ALPHA]
         latest[ALPHA], latest[IS_EXACT] = alpha, not moves
         latest[CHANGE] = math.inf if moves else math.nan
         return moves
 
     def evaluate(self, alpha: float) -> None:
-        block, psi = self.block, self.psi
-        change = block.smooth.trial(self.ray, alpha) + psi.change(block.x, self.point)
+        x, psi = self.block.x, self.psi
+        change = self.smooth.trial(self.ray, alpha) + psi.change(x, self.point)
         if not math.isfinite(change) or (alpha > 1.0 and psi.value(self.point) == math.inf):
             change = math.inf
         self.latest[CHANGE], self.latest[IS_EXACT] = change, True

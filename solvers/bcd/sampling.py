@@ -16,7 +16,7 @@ class Sampling(Part):
     read every attribute, and change the entries of arrays. Each run has a copy of its own.
 
     Under `blocks_per_update`, a rule that repeats a block of the update is asked again, with the
-    same k. `observe` is then called for each of the update's blocks.
+    same k. `observe` is then called for each of the update's blocks, first for those that stayed.
 
     Attributes:
         randomised: Set it to False if the rule takes no random numbers. Seeds then share one run.

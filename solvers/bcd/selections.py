@@ -15,6 +15,7 @@ from ..numerics.jit import compiled_methods
 from ..numerics.vectors import any_nonzero, copy, short_dot
 from ..problem.problem import Problem
 from ..terms.partition import Partition
+from ..terms.penalties import PENALTIES
 from ..terms.penalty import Penalty
 from ..terms.sums import Terms, one_term, several_terms
 from .block import Block, Update
@@ -81,24 +82,25 @@ class Unions(NamedTuple):
         return True  # all of a union is seldom at rest, so that is not looked for
 
     def finish(self, block: Block, psi: Terms, update: Update) -> None:
-        """The rule is told of each block. They share the decrease as |d|^2, and the work evenly."""
-        squares = short_dot(update.d, update.d)
-        for m in range(psi.n_blocks):
-            i, (start, stop) = psi.members[m], psi.span(m)
-            g, d, work = (
-                block.gradient[start:stop],
-                update.d[start:stop],
-                update.work // psi.n_blocks,
-            )
-            norm = math.sqrt(short_dot(g, g))
-            if any_nonzero(d):
-                first, last = self.partition.span(i)
-                copy(block.x[start:stop], self.x[first:last])
-                share = short_dot(d, d) / squares if 0.0 < squares < math.inf else 0.0
-                own = Update(i, share * update.decrease, norm, work, update.step_size, d)
-            else:
+        """The rule is told of each block. They share the decrease as |d|^2, and the work evenly.
+
+        Those that stayed come first, since they did so at the x from before the others moved.
+        """
+        squares, work = short_dot(update.d, update.d), update.work // psi.n_blocks
+        for have_moved in False, True:
+            for m in range(psi.n_blocks):
+                i, (start, stop) = psi.members[m], psi.span(m)
+                g, d = block.gradient[start:stop], update.d[start:stop]
+                if any_nonzero(d) != have_moved:
+                    continue
+                norm = math.sqrt(short_dot(g, g))
                 own = Update(i, 0.0, norm, work, 0.0, d[:0])
-            self.schedule.observe(own)
+                if have_moved:
+                    first, last = self.partition.span(i)
+                    copy(block.x[start:stop], self.x[first:last])
+                    share = short_dot(d, d) / squares if 0.0 < squares < math.inf else 0.0
+                    own = Update(i, share * update.decrease, norm, work, update.step_size, d)
+                self.schedule.observe(own)
 
 
 @compiled_methods
@@ -128,7 +130,8 @@ def make_unions(problem: Problem, schedule: Schedule, x: Floats, size: int, widt
 
 
 def whole_penalty(problem: Problem) -> Terms:
-    if problem.penalty.separable and problem.block_weights is None:
+    is_ours = problem.penalty_name in PENALTIES  # a user's may have room for one block alone
+    if is_ours and problem.penalty.separable and problem.block_weights is None:
         return one_term(problem.penalty, problem.n_features)
     members, starts = np.arange(problem.n_blocks), problem.block_starts
     return several_terms(problem.penalty, problem.partition, members, starts)

@@ -22,7 +22,10 @@ class StepRule(Part):
         return None
 
     def setup(self, problem: Problem) -> None:
-        """Set the attributes that a run needs. It is on the run's clock."""
+        """Set the attributes that a run needs. It is on the run's clock.
+
+        `problem.block_size` is the most coefficients of an update, which may take several blocks.
+        """
 
     @optional
     def step_size(self, line: Line) -> float:

@@ -12,7 +12,7 @@ from ..numerics.vectors import copy, short_dot
 from ..terms.sums import Terms
 from .block import Block
 from .directions import Solved
-from .line import ALPHA, CHANGE, TRIALS, Line, interpolate
+from .line import ALPHA, CHANGE, TRIALS, Line, Origin, interpolate
 from .step_rule import StepRule
 
 
@@ -58,7 +58,9 @@ class SearchedStep(NamedTuple):
         ray = smooth.ray(block.i, block.first, d)
         block.work[0] += ray.entries_read
         latest[ALPHA], latest[TRIALS] = math.nan, 0
-        line = Line(delta, block, y, psi, ray, point, d, latest)
+        line = Line(
+            delta, Origin(block.i, x, block.gradient), y, psi, smooth, ray, point, d, latest
+        )
         alpha = float(self.rule.step_size(line))
         if not 0.0 <= alpha < math.inf:
             raise ValueError("the step rule gave a step that is negative, infinite or NaN")

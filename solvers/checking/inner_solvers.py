@@ -27,6 +27,25 @@ class _Outcome(NamedTuple):
     iterations: int
 
 
+class _OfOneLength:
+    """A penalty that refuses a longer array. In a run it would take all of that for the block."""
+
+    def __init__(self, psi: Terms, length: int) -> None:
+        self._psi, self._length = psi, length
+
+    def __getattr__(self, name: str) -> object:
+        member = getattr(self._psi, name)
+
+        def checked(*arguments: object) -> object:
+            require(
+                all(len(v) == self._length for v in arguments if isinstance(v, np.ndarray)),
+                f"an array that reaches psi.{name} is not as long as y: cut it, as in v[: len(y)]",
+            )
+            return member(*arguments)
+
+        return checked if name in ("value", "change", "prox") else member
+
+
 def check_inner_solver(inner: InnerSolver) -> None:
     require_methods(inner, "solve")
     if (problem := small_problem(inner)) is None:
@@ -75,7 +94,10 @@ def _solve(
     H = problem.A[:, :n].T @ problem.A[:, :n] + 10 * np.eye(n)
     x, g, y = np.linspace(0.1, 1.0, n), 20 * np.cos(np.arange(n) ** 2.0), np.empty(n)
     form, before = StoredMatrix(H, np.empty(n), np.empty(n * n)), np.stack([x, g])
-    count = (_call if compile_ else as_plain(_call))(iterations, form, psi, x, g, y)
+    if compile_:
+        count = _call(iterations, form, psi, x, g, y)
+    else:
+        count = as_plain(_call)(iterations, form, _OfOneLength(psi, n), x, g, y)
     require(np.array_equal(before, [x, g]), "it changes Q.x or Q.g")
     require(isinstance(count, Integral) and count >= 0, "solve must return its iterations")
     require(np.isfinite(y).all(), "its y is not finite")

@@ -7,9 +7,10 @@ methods first run briefly as plain Python, which needs no compiling and knows th
 import copy
 import math
 from collections import Counter
-from collections.abc import Callable, Iterator
+from collections.abc import Callable, Iterator, Mapping
 from contextlib import contextmanager, suppress
 from functools import partial
+from numbers import Integral
 from types import FunctionType, ModuleType
 from typing import NamedTuple, cast
 
@@ -17,26 +18,29 @@ import numpy as np
 from numba.core.dispatcher import Dispatcher
 
 from ..bcd.block import Block, Update
+from ..bcd.design import ALL, widened, widest_update
 from ..bcd.draws import SingleDraws
-from ..bcd.line import SHORTEST_STEP, Line
+from ..bcd.line import SHORTEST_STEP, Line, Origin
 from ..bcd.metric import Metric
+from ..bcd.metrics import Variable
 from ..bcd.oracle import make_oracle
 from ..bcd.sampling import Sampling
 from ..bcd.schedule import Choosing, Drawing, consults_oracle
+from ..bcd.selections import whole_penalty
 from ..bcd.step_rule import StepRule
 from ..errors import PartError
 from ..inner.forms import StoredDiagonal
 from ..inner.solver import InnerSolver, make_iterations
 from ..matrix.blocks import Blocks, make_wide_blocks
 from ..numerics.adoption import is_foreign
-from ..numerics.arrays import Floats
+from ..numerics.arrays import Floats, Integers
 from ..numerics.parts import Part, parameters, provides
 from ..numerics.randomness import make_random
 from ..numerics.sources import PACKAGE
 from ..problem.problem import Problem
 from ..terms.loss import Loss
 from ..terms.penalty import Penalty
-from ..terms.sums import one_term
+from ..terms.sums import several_terms
 from .faults import place_of
 from .patience import OutOfPatience, patience
 
@@ -46,35 +50,58 @@ _passed: set[object] = set()
 Stage = Callable[[], None]
 
 
-def try_parts(problem: Problem, *parts: Part, setup_seconds: float = math.inf) -> None:
+def try_parts(
+    problem: Problem,
+    *parts: Part,
+    method: Mapping[str, object] | None = None,
+    setup_seconds: float = math.inf,
+) -> None:
     """Raise PartError if one indexes out of bounds. Each is tried once on problems of one size.
 
-    One whose set-up takes longer than `setup_seconds` is left for the run's own limit to end.
+    `method` has the solver's settings, which say how wide an update is. A part whose set-up takes
+    longer than `setup_seconds` is left for the run's own limit to end.
     """
     for part in parts:
         if type(part).__module__.startswith(PACKAGE):
             continue
-        sizes = problem.data.shape, problem.n_entries, problem.n_blocks, problem.block_size
+        seen, size = _as_seen_by(part, problem, method or {})
+        sizes = problem.data.shape, problem.n_entries, seen.n_blocks, seen.block_size, size
         settings = repr([getattr(part, name) for name in parameters(part)])
         trial = type(part), settings, sizes, problem.b.min(), problem.b.max()
         if trial not in _passed:
             with suppress(OutOfPatience):
-                _try(copy.deepcopy(part), problem, setup_seconds)
+                _try(copy.deepcopy(part), seen, size, setup_seconds)
                 _passed.add(trial)
 
 
-def _try(part: Part, problem: Problem, setup_seconds: float) -> None:
+def _as_seen_by(part: Part, problem: Problem, method: Mapping[str, object]) -> tuple[Problem, int]:
+    """The problem that the part is set up on, and how many of its blocks it meets at once."""
+    size, metric = method.get("blocks_per_update"), method.get("metric", "variable")
+    if size == ALL and isinstance(part, Metric | StepRule):
+        return problem.as_one_block(whole_penalty(problem)), 1
+    if size == ALL and isinstance(part, InnerSolver):
+        return problem, problem.n_blocks
+    if isinstance(size, Integral):
+        if isinstance(part, StepRule):
+            return widened(problem, int(size)), int(size)
+        if isinstance(part, InnerSolver) and (metric == "variable" or isinstance(metric, Variable)):
+            return problem, int(size)
+    return problem, 1
+
+
+def _try(part: Part, problem: Problem, size: int, setup_seconds: float) -> None:
     """Any other exception is left for the run to show: compiled arithmetic raises none."""
     with np.errstate(all="ignore"):
-        for stage in _stages(part, problem, setup_seconds):
+        for stage in _stages(part, problem, size, setup_seconds):
             try:
                 with _helpers_in_plain_python(part), suppress(OutOfPatience), patience(_SECONDS):
                     stage()
             except IndexError as error:
+                updates = f", and updates of {size:,} blocks" if size > 1 else ""
                 raise PartError(
                     f"{type(part).__name__} indexes past the end of an array on this problem, "
                     f"which has {problem.n_blocks:,} blocks of up to {problem.block_size:,} "
-                    f"columns: {error}\n  {place_of(error, part)}"
+                    f"columns{updates}: {error}\n  {place_of(error, part)}"
                 ) from None
             except Exception:
                 continue
@@ -110,7 +137,7 @@ def _helpers_in_plain_python(part: Part) -> Iterator[bool]:
             scope[name] = helper
 
 
-def _stages(part: Part, problem: Problem, setup_seconds: float) -> Iterator[Stage]:
+def _stages(part: Part, problem: Problem, size: int, setup_seconds: float) -> Iterator[Stage]:
     """A large problem is not got through in time, so the far end of it has a stage of its own."""
     widths = np.diff(problem.block_starts)
     if isinstance(part, Loss):
@@ -125,7 +152,7 @@ def _stages(part: Part, problem: Problem, setup_seconds: float) -> Iterator[Stag
         try:
             with patience(setup_seconds):
                 if isinstance(part, InnerSolver):
-                    part.setup(problem.for_one_run(), problem.block_size)
+                    part.setup(problem.for_one_run(), widest_update(problem, size))
                 else:
                     part.setup(problem.for_one_run())
         except Exception:  # it is plain Python in the run too, which will report it
@@ -133,9 +160,10 @@ def _stages(part: Part, problem: Problem, setup_seconds: float) -> Iterator[Stag
         if isinstance(part, Sampling):
             yield from _draws(part, problem)
         elif isinstance(part, InnerSolver):
-            yield partial(_try_inner_solver, part, problem, np.unique(widths)[::-1].tolist())
+            yield partial(_try_inner_solver, part, problem, np.argsort(widths)[-size:])
+            yield partial(_try_inner_solver, part, problem, np.argsort(widths)[:size])
         elif isinstance(part, StepRule):
-            yield partial(_try_step_rule, part, problem)
+            yield partial(_try_step_rule, part, problem, size > 1)
         else:
             order = [int(widths.argmax()), *range(problem.n_blocks - 1, -1, -1)]
             for moved in True, True, False:  # a second visit may use what the first has kept
@@ -211,25 +239,25 @@ def _try_metric(metric: Metric, problem: Problem, order: list[int], moved: bool)
         metric.observe(block, _update(i, width, moved))
 
 
-def _try_inner_solver(inner: InnerSolver, problem: Problem, widths: list[int]) -> None:
-    iterations = make_iterations(inner, problem.block_size, 3, None)._replace(solver=inner)
-    for width in widths:
-        H = StoredDiagonal(np.linspace(1.0, 2.0, width), np.empty(width))
-        iterations.solve(H, one_term(problem.penalty, width), *np.ones((3, width)))
+def _try_inner_solver(inner: InnerSolver, problem: Problem, members: Integers) -> None:
+    starts = np.append(0, np.cumsum(np.diff(problem.block_starts)[members]))
+    psi, width = several_terms(problem.penalty, problem.partition, members, starts), int(starts[-1])
+    iterations = make_iterations(inner, width, 3, None)._replace(solver=inner)
+    H = StoredDiagonal(np.linspace(1.0, 2.0, width), np.empty(width))
+    iterations.solve(H, psi, *np.ones((3, width)))
 
 
-def _try_step_rule(rule: StepRule, problem: Problem) -> None:
-    for i in range(problem.n_blocks - 1, -1, -1):
-        first, last = (int(start) for start in problem.block_starts[i : i + 2])
-        x, gradient, y = np.ones((3, last - first))
-        block = Block(i, first, x, gradient, cast(Blocks, _UnitCurvature()), np.zeros(1, np.int64))
-        rule.step_size(cast(Line, _Parabola(block, 0.5 * y)))
+def _try_step_rule(rule: StepRule, problem: Problem, on_unions: bool) -> None:
+    widths = [problem.block_size] if on_unions else np.diff(problem.block_starts)
+    for i in range(len(widths) - 1, -1, -1):
+        x, gradient, y = np.ones((3, widths[i]))
+        rule.step_size(cast(Line, _Parabola(Origin(i, x, gradient), 0.5 * y)))
 
 
 class _Parabola(NamedTuple):
     """Stands in for a line along which F falls until alpha is 0.3."""
 
-    block: Block
+    block: Origin
     y: Floats
     delta: float = -0.6
 

@@ -9,6 +9,7 @@ from ..numerics.jit import compiled_methods
 from ..numerics.parts import Part, compiled, optional
 from ..numerics.vectors import fill
 from ..problem.problem import Problem
+from ..terms.penalty import minimise_model
 from ..terms.sums import Terms
 from .forms import Form
 from .subproblem import MOST_ITERATIONS, Criterion, Subproblem, make_criterion
@@ -21,8 +22,8 @@ class InnerSolver(Part):
     `solve` is compiled. It can read every attribute, and change the entries of arrays. Each run has
     a copy of its own.
 
-    It is not called where the solution has a closed form: for H = h I, or for a diagonal H with a
-    separable penalty.
+    It is not called where the solution has a closed form: for a single coefficient, for H = h I, or
+    for a diagonal H with a separable penalty.
     """
 
     kind = "inner"
@@ -63,9 +64,11 @@ class Iterations(NamedTuple):
         if largest == 0.0:  # f does not depend on the block, and psi is least at 0
             fill(y, 0.0)
             return 0
+        if n == 1:  # a step of length 1 / H is exact
+            minimise_model(psi, x, g, largest, y)
+            return int(y[0] != x[0])
         self.criterion.prepare(H)
-        t = self.t if n > 1 else 1  # on one coordinate, a step of length 1 / H is exact
-        Q = Subproblem(x, g, H, psi, t, largest, self.criterion, self.difference[:n])
+        Q = Subproblem(x, g, H, psi, self.t, largest, self.criterion, self.difference[:n])
         return self.solver.solve(Q, y)
 
 

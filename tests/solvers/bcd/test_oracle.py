@@ -6,6 +6,7 @@ from itertools import permutations
 
 import numpy as np
 import pytest
+import scipy.linalg
 import scipy.sparse
 from numpy.testing import assert_allclose
 from scipy.stats import chisquare
@@ -155,6 +156,29 @@ def test_greedy_takes_the_blocks_with_the_longest_steps(interpreted):
         expected.append(x)
     solver = BCD("scalar", sampling="greedy", blocks_per_update=2)
     assert_allclose(points(solver, problem, 4), expected, atol=1e-10)
+
+
+def test_greedy_takes_a_block_that_stayed_once_another_has_given_it_cause(interpreted):
+    A = scipy.linalg.block_diag([[1.0, -1], [0, 1]], np.eye(2))
+    problem = Problem(A, [10.0, 10, 0, 0], "squared", "l1")
+    x = points(BCD("scalar", sampling="greedy", blocks_per_update=2), problem, 1)[-1]
+    assert_allclose(x, [9, 2, 0, 0])  # the first update moved x[0] alone, and the second has w = 2
+
+
+class Striding(Sampling):
+    randomised = False
+
+    def setup(self, problem):
+        self.n_blocks = problem.n_blocks
+
+    def draw(self, k, random):
+        return 7 * k % self.n_blocks
+
+
+def test_a_rule_is_not_skipped_for_what_it_draws_in_the_warm_up(interpreted):
+    problem = make("squared", "l1", block_size=1)
+    assert problem.miniature().n_blocks == 7
+    assert run(BCD(sampling=Striding(), blocks_per_update=2), problem, max_epochs=2).epochs == 2
 
 
 class Logging(MyUniform):

@@ -10,6 +10,7 @@ from hypothesis import HealthCheck, assume, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose, assert_array_equal
 
+from examples.box import Box
 from examples.my_armijo import MyArmijo
 from examples.my_gradient import MyGradient
 from examples.my_scalar import MyScalar
@@ -267,6 +268,23 @@ def test_a_wide_matrix_is_formed_only_where_that_costs_less():
 def test_what_would_not_fit_is_skipped_with_the_remedy(loss, keys, remedy):
     problem = Problem(scipy.sparse.eye_array(40_000), np.ones(40_000), loss)
     assert remedy in BCD(blocks_per_update="all", **keys).skip_reason(problem)
+
+
+def test_many_blocks_that_would_not_fit_are_skipped_with_the_remedy():
+    problem = Problem(scipy.sparse.eye_array(600_000), np.ones(600_000), "squared", "group", 1000)
+    assert BCD("fixed").skip_reason(problem).endswith("use a smaller one, or metric=scalar")
+
+
+class RoomForThree(Box):
+    def prox(self, v, step):
+        assert len(v) <= 3
+        Box.prox(self, v, step)
+
+
+def test_a_users_penalty_is_only_ever_given_one_block(interpreted):
+    solver = BCD(blocks_per_update="all")
+    own, expected = (points(solver, make(penalty=psi), 2) for psi in (RoomForThree(), Box()))
+    assert_array_equal(own, expected)
 
 
 @pytest.mark.parametrize("size", [0, -1, 1.5, "some", True, None])

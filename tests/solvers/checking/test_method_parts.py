@@ -11,7 +11,7 @@ import harness
 from examples.my_armijo import MyArmijo
 from examples.my_gradient import MyGradient
 from examples.subset_greedy import SubsetGreedy
-from harness import InnerSolver, PartError, Sampling, StepRule, check_part
+from harness import InnerSolver, Metric, PartError, Sampling, StepRule, check_part
 from harness.solvers import BCD, Problem, try_parts
 from harness.solvers.bcd import design
 from harness.solvers.bcd.step_rules import STEP_RULES
@@ -67,6 +67,25 @@ class RoomForOneBlock(MyGradient):
         MyGradient.setup(self, problem, problem.block_size)
 
 
+class Uncut(MyGradient):
+    def solve(self, Q, y):
+        self.trial[: len(y)] = y - Q.g / (len(y) * Q.largest_diagonal)
+        Q.psi.prox(self.trial, 1 / (len(y) * Q.largest_diagonal))
+        y[:] = self.trial[: len(y)]
+        return 1
+
+
+class AsksForTheHessian(StepRule):
+    def step_size(self, line):
+        line.block.hessian(np.empty((len(line.y), len(line.y))), False)
+        return 1.0
+
+
+class LooksBack(StepRule):
+    def step_size(self, line):
+        return 1.0 if line.change(1.0) < line.change(-1.0) else 0.5
+
+
 @dataclass
 class Constant(StepRule):
     alpha: float = 1.0
@@ -90,6 +109,9 @@ class Endless(Sampling):
         (StopsEarly(), "stops before y is eta-approximate"),
         (Uncounted(), "must return its iterations"),
         (RoomForOneBlock(), r"(?s)IndexError.*my_gradient.py, line"),
+        (Uncut(), "reaches psi.prox is not as long as y"),
+        (AsksForTheHessian(), "no attribute 'hessian'"),
+        (LooksBack(), "tried a step that is negative"),
         (StepRule(), "a step rule must define step_size"),
         (Constant(0.0), "never takes a step"),
         (Constant(-1.0), "negative, infinite or NaN"),
@@ -122,6 +144,63 @@ def test_an_index_that_only_the_real_problem_reaches(interpreted, part, size):
     check_part(part)
     with pytest.raises(PartError, match="indexes past the end"):
         try_parts(make(n_features=60, block_size=size), part)
+
+
+class TwentyWide(MyArmijo):
+    def setup(self, problem):
+        self.d = np.empty(20)
+
+    def step_size(self, line):
+        for j in range(len(line.y)):
+            self.d[j] = line.y[j] - line.block.x[j]
+        return MyArmijo.step_size(self, line)
+
+
+class TwentyDiagonal(Metric):
+    def setup(self, problem):
+        self.h = np.full(20, 50.0)
+
+    def diagonal(self, block, h):
+        for j in range(len(h)):
+            h[j] = self.h[j]
+
+
+@pytest.mark.parametrize(
+    ("part", "fits", "overflows"),
+    [(RoomForTwenty(), 6, 7), (TwentyWide(), 6, 7), (TwentyDiagonal(), 7, "all")]
+    + [(part, 1, "all") for part in (RoomForTwenty(), TwentyWide())],
+)
+def test_an_index_that_only_a_wide_update_reaches(interpreted, part, fits, overflows):
+    arrays, keys = data(n_features=60), {part.kind: part, "block_size": 3, "max_epochs": 1}
+    assert harness.solve(*arrays, **keys, blocks_per_update=fits).epochs == 1
+    with pytest.raises(PartError, match="indexes past the end"):
+        harness.solve(*arrays, **keys, blocks_per_update=overflows)
+
+
+class OneUpdateWide(TwentyWide):
+    def setup(self, problem):
+        self.d = np.empty(problem.block_size)
+
+
+@pytest.mark.parametrize(("metric", "size"), [("variable", 3), ("diagonal", 3), ("lbfgs", "all")])
+def test_a_step_rule_is_told_the_width_of_an_update(interpreted, metric, size):
+    own = BCD(metric, step_rule=OneUpdateWide(), blocks_per_update=size)
+    assert_allclose(points(own, make(), 2), points(BCD(metric, blocks_per_update=size), make(), 2))
+
+
+class Timid(InnerSolver):
+    def solve(self, Q, y):
+        for _ in range(Q.t):
+            Q.gradient(y, gradient := np.empty(len(y)))
+            y -= 0.1 * gradient / Q.largest_diagonal
+            Q.psi.prox(y, 0.1 / Q.largest_diagonal)
+        return Q.t
+
+
+def test_a_single_coefficient_is_solved_exactly_whatever_the_inner_solver(interpreted):
+    problem, solver = make("squared", "l1", block_size=1), BCD(sampling="cyclic", inner=Timid())
+    expected = Reference(problem).cyclic(BCD("scalar"), 2)
+    assert_allclose(points(solver, problem, 2), expected, atol=1e-8)
 
 
 class ByEntries(InnerSolver):
