@@ -61,7 +61,7 @@ def problem_settings(several_outputs: bool = False, **keys: object) -> dict[str,
     The loss and the penalty are names or instances. An instance carries its own parameters.
     """
     values = {name: declared.default for name, declared in PROBLEM_KEYS.items()} | keys
-    loss, penalty, ignored = values["loss"], values["penalty"], {*_PARAMETERS, "quantile"}
+    loss, penalty, ignored = values["loss"], values["penalty"], {*_PARAMETERS}
     if not isinstance(loss, Loss):
         loss = LOSSES[str(loss)]()
         ignored -= set(parameters(loss))

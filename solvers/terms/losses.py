@@ -192,6 +192,55 @@ class Poisson(Loss):
         return mean * log1p(u / b) + u * (log(b) - 1.0)
 
 
+class Kinked(Loss):
+    """Two straight pieces that meet at z = b, where the loss is 0."""
+
+    smooth = False
+
+    def slopes(self, b: float) -> tuple[float, float]:
+        """Those of the left piece and of the right one."""
+        raise NotImplementedError
+
+    def value(self, z: float, b: float) -> float:
+        return self.derivative(z, b) * (z - b)
+
+    def derivative(self, z: float, b: float) -> float:
+        """A subgradient."""
+        left, right = self.slopes(b)
+        return left if z < b else right if z > b else 0.0
+
+    def curvature(self, z: float, b: float) -> float:
+        return 0.0
+
+    def change(self, z: float, dz: float, b: float) -> float:
+        before, after = self.derivative(z, b), self.derivative(z + dz, b)
+        return after * dz + (after - before) * (z - b)
+
+    def conjugate(self, u: float, b: float) -> float:
+        left, right = self.slopes(b)
+        return u * b if left <= u <= right else math.inf
+
+
+@dataclass
+class Hinge(Kinked):
+    """max(1 - bz, 0)"""
+
+    classification = True
+
+    def slopes(self, b: float) -> tuple[float, float]:
+        return min(-b, 0.0), max(-b, 0.0)
+
+
+@dataclass
+class Quantile(Kinked):
+    """max(q (b - z), (q - 1)(b - z))"""
+
+    quantile: float = 0.5
+
+    def slopes(self, b: float) -> tuple[float, float]:
+        return -self.quantile, 1.0 - self.quantile
+
+
 LOSSES: dict[str, type[Loss]] = {
     "squared": Squared,
     "squared_hinge": SquaredHinge,
@@ -200,4 +249,6 @@ LOSSES: dict[str, type[Loss]] = {
     "huber": Huber,
     "poisson": Poisson,
     "multinomial": Multinomial,
+    "hinge": Hinge,
+    "quantile": Quantile,
 }
