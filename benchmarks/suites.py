@@ -99,6 +99,7 @@ SUITES = {
     ],
     "outputs": [
         Case("tasks_tall", "squared", "group", C_ratio=100.0),
+        Case("tasks_tall", "squared", "l1", intercept=True, C_ratio=100.0),
         Case("tasks_wide", "squared", "group", intercept=True, C_ratio=20.0),
         Case("tasks_wide", "squared", "l1", C_ratio=20.0),
         Case("tasks_sparse", "squared", "group", intercept=True, C_ratio=20.0),

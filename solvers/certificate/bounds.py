@@ -13,12 +13,13 @@ import numpy as np
 from ..matrix.products import squared_norms
 from ..newton.face import Face, flat_face
 from ..newton.regulariser import Regulariser
-from ..newton.systems import can_factorise, newton_system
+from ..newton.systems import can_factorise
 from ..numerics.arrays import Floats, Integers
-from ..numerics.compensated import DATA_ROUNDING, EPSILON
+from ..numerics.compensated import EPSILON
 from ..problem.objective import Objective
 from ..terms.evaluation import total_loss
 from .checker import NEXT_TO_NOTHING, vanishes
+from .joint import dual_point
 from .point import DualPoint
 
 _SUM_ROUNDING = 32.0 * EPSILON  # of the sizes of its terms, in a plain entry of A^T u
@@ -81,7 +82,7 @@ class Bounds:
 
     def quick(self, x: Floats, Ax: Floats, gradient: Floats) -> tuple[float, float]:
         """This point's bound, and the part of the gap that rounding could explain."""
-        point = DualPoint(self.problem, x, False, Ax)
+        point = dual_point(self.problem, x, False, Ax)
         objective = point.objective()
         rounding = self._constants.rounding(
             x, point.size(), float(point.curvatures.max()), objective
@@ -96,22 +97,22 @@ class Bounds:
 
     def precise(self, x: Floats) -> float:
         """Returns F(x), and improves the bound."""
-        point = DualPoint(self.problem, x, True)
+        point = dual_point(self.problem, x, True)
         objective = point.objective()
         self._notice_vanishing(point, objective)
         self._keep(self._after_steps(point, flat_face(self._free), False))
         return objective
 
     def corrected(self, x: Floats, gradient: Floats | None = None) -> None:
-        point = DualPoint(self.problem, x, True)
+        point = dual_point(self.problem, x, True)
         gradient = point.gradient() if gradient is None else gradient
         curvatures = squared_norms(self.problem.matrix, self._everything, point.curvatures)
         self._keep(self._after_steps(point, self.regulariser.face(x, gradient, curvatures), True))
 
     def nudge(self, x: Floats) -> Floats:
         """The Newton step in the free coefficients, which may be too small for x to take."""
-        point, face, step = DualPoint(self.problem, x, True), flat_face(self._free), 0.0 * x
-        system = newton_system(self.problem, face, point.curvatures, self._most_gradient_steps)
+        point, face, step = dual_point(self.problem, x, True), flat_face(self._free), 0.0 * x
+        system = point.system(face, self._most_gradient_steps)
         step[self._free] = point.correct(face, system)
         return step
 
@@ -133,7 +134,7 @@ class Bounds:
             return self._value(point, point.gradient(), 0.0)
         problem, best, objective = self.problem, -math.inf, point.objective()
         for _ in range(_MOST_ROUNDS):
-            system = newton_system(problem, face, point.curvatures, self._most_gradient_steps)
+            system = point.system(face, self._most_gradient_steps)
             step = point.correct(face, system)
             released = point.release_separated_rows()
             gradient, tolerances = point.gradient(), self._tolerances(point, face)
@@ -152,10 +153,10 @@ class Bounds:
             face = face._replace(slopes=face.slopes + face.hessian_times(step))
             if may_grow and len(broken := self._broken(gradient, face)):
                 face = flat_face(np.union1d(face.variables, broken))
-            elif (point.curvatures * image) @ image > _SETTLED * objective or self._bends(image):
+            elif point.response(image) @ image > _SETTLED * objective or self._bends(image):
                 x = point.x.copy()
                 x[face.variables] += self._step_length(point, image) * step
-                point = DualPoint(problem, x, point.precise)
+                point = dual_point(problem, x, point.precise)
             elif not (point.hold_stray_rows() or released):
                 break
         return best
@@ -172,7 +173,7 @@ class Bounds:
         # Under x >= 0, scaling is of no use. But to raise every coordinate raises the whole
         # gradient, unless columns work against each other.
         image = point.image(self._everything, 1.0 / np.where(self._norms > 0, self._norms, np.inf))
-        image *= point.size() / (np.linalg.norm(point.curvatures * image) or 1.0)
+        image *= point.size() / (np.linalg.norm(point.response(image)) or 1.0)
         rise = (point.moved(image).gradient() - gradient)[wrong]
         if not (rise > 0.0).all():
             return value
@@ -188,7 +189,7 @@ class Bounds:
     def _tolerances(self, point: DualPoint, face: Face) -> Floats:
         """Only variables that the step has dealt with get one, and only where psi has no slope."""
         flat, tolerances = face.variables[face.slopes == 0.0], np.zeros(len(self._norms))
-        share = 0.9 * DATA_ROUNDING if point.precise else _SUM_ROUNDING
+        share = 0.9 * point.zero_within if point.precise else _SUM_ROUNDING
         tolerances[flat] = share * point.term_sizes(flat)
         return tolerances
 
@@ -212,7 +213,7 @@ class Bounds:
         if not face.slopes.any():
             end = x.copy()
             end[face.variables] += step
-            point = DualPoint(self.problem, self.regulariser.project(end), True)
+            point = dual_point(self.problem, self.regulariser.project(end), True)
             self._notice_vanishing(point, point.objective())
 
     def _notice_vanishing(self, point: DualPoint, objective: float) -> None:

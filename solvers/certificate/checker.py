@@ -10,15 +10,17 @@ an audit has to read `conjugates` and `numerics/compensated`.
 """
 
 import math
+from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
 
-from ..matrix.products import as_flat_columns, row_of
+from ..matrix.products import by_output, row_of
 from ..numerics.arrays import Floats, Integers, Mask
 from ..numerics.compensated import DATA_ROUNDING, EPSILON, two_product, two_sum
 from ..numerics.jit import inlined, kernel
 from ..problem.objective import Objective
+from ..terms.evaluation import loss_values
 from ..terms.loss import Loss
 from ..terms.partition import Partition
 from ..terms.penalty import Penalty
@@ -28,13 +30,17 @@ CERTIFIED_GAP = 1e-10
 NEXT_TO_NOTHING = 1e-16  # of F(0)
 _TAIL = 1e-20  # of a row's own loss at x = 0
 _SHARED = 1e3
+_SIDES = -math.inf, math.inf
 _TERM = 8 * EPSILON  # relative, in one value or derivative
 _SUM = 32 * EPSILON  # relative to the sum of magnitudes, in NumPy's pairwise sum of such terms
+GRADIENT_ROUNDING = 32 * EPSILON  # relative, in each entry of a joint loss's gradient
 
 
 class Certificate(NamedTuple):
     x: Floats
-    u: Floats | None = None  # the exact sum of its two rows, which gives it twice the precision
+    # The exact sum of its two rows, which gives it twice the precision. For a joint loss, the
+    # first row holds the predictions at which the gradient is u.
+    u: Floats | None = None
     nudge: Floats | None = None  # added exactly to x's free entries, where floats are too coarse
 
 
@@ -63,8 +69,11 @@ def check(problem: Objective, certificate: Certificate) -> Bracket:
     c = problem.C * (1.0 if problem.row_weights is None else problem.row_weights[rows])
     nudge = 0.0 if certificate.nudge is None else certificate.nudge
     x, x_low = two_sum(x, np.where(problem.free, nudge, 0.0))
-    z = _Product(*(part[rows] for part in _multiply(problem, x, x_low, transposed=False)))
+    z = _multiply(problem, x, x_low, transposed=False)
     rounding = _SUM + problem.block_size * EPSILON  # a block's own sums are plain ones
+    if problem.loss.joint:
+        return _check_joint(problem, x, z, certificate.u, rounding)
+    z = _Product(*(part[rows] for part in z))
 
     losses = np.empty(len(rows))
     _losses_from_above(problem.loss, z.high, z.low, z.error, problem.b[rows], losses)
@@ -77,7 +86,7 @@ def check(problem: Objective, certificate: Certificate) -> Bracket:
     u = np.zeros((2, problem.n_rows))
     u[:, rows] = two_sum(*certificate.u[:, rows])
     g = _multiply(problem, u[0], u[1], transposed=True)
-    scale, conjugate, waived = _conjugate_from_above(problem, g)
+    scale, conjugate, waived = _conjugate_from_above(problem, g, DATA_ROUNDING)
     scale *= 1.0 + rounding  # a greater scale only lowers the conjugate
     u = u[0, rows] / scale
 
@@ -86,19 +95,51 @@ def check(problem: Objective, certificate: Certificate) -> Bracket:
     _gaps_from_above(problem.loss, z.high, problem.b[rows], u / c, losses, gaps)
     linear = np.where(waived, np.abs(g.high * x), g.high * x) + g.error * np.abs(x)
     terms = c * losses, -c * gaps, u * z.low, -np.abs(u) * z.error, -linear / scale, -conjugate
+    return _bracket(terms, rounding, upper)
+
+
+def _check_joint(
+    problem: Objective, x: Floats, z: _Product, dual: Floats | None, rounding: float
+) -> Bracket:
+    """With u = c gradient(t), a row's minimum is at t.
+
+    To divide u by s divides that minimum by s at most, since the loss is also above 0.
+    """
+    offsets = np.abs(z.low) + z.error
+    slopes = [np.abs(problem.slopes_at(np.nextafter(z.high, side))) for side in _SIDES]
+    rise = 2.0 * float(np.sum(np.maximum(*slopes) * offsets))  # from z.high to the true Ax
+    upper = (problem.smooth_at(z.high) + rise + _penalty(problem, x)) * (1.0 + rounding)
+    if not upper < math.inf or dual is None:
+        return Bracket(0.0, upper if upper < math.inf else math.inf)
+
+    u = problem.slopes_at(t := dual[0])
+    g = _multiply(problem, u, 0.0 * u, transposed=True)
+    g = g._replace(error=g.error + GRADIENT_ROUNDING * g.size)
+    scale, conjugate, waived = _conjugate_from_above(problem, g, 2.0 * GRADIENT_ROUNDING)
+    scale *= 1.0 + rounding
+    shift = np.where(u != 0.0, (t - z.high) - z.low, 0.0)
+    unsure = np.abs(u) * (z.error + GRADIENT_ROUNDING * (np.abs(shift) + np.abs(z.low)))
+    linear = np.where(waived, np.abs(g.high * x), g.high * x) + g.error * np.abs(x)
+    tangents = np.array(problem.smooth_at(t)), -u * shift, -unsure, -linear
+    return _bracket((*(term / scale for term in tangents), -conjugate), rounding, upper)
+
+
+def _bracket(terms: Iterable[Floats | float], rounding: float, upper: float) -> Bracket:
     lower = sum(float(np.sum(term) - rounding * np.sum(np.abs(term))) for term in terms)
     return Bracket(float(lower) if 0.0 < lower <= upper else 0.0, upper)
 
 
-def _conjugate_from_above(problem: Objective, g: _Product) -> tuple[float, float, Mask]:
+def _conjugate_from_above(
+    problem: Objective, g: _Product, data_rounding: float
+) -> tuple[float, float, Mask]:
     """A scale s, a bound on Psi*(-g / s), and which entries of g were taken as 0 for it.
 
     A free or constrained coefficient needs an exact 0, which no s gives. An entry is waived if
-    changing its column's entries by `DATA_ROUNDING` would make it 0. D then bounds F* for that
+    changing its column's entries by `data_rounding` would make it 0. D then bounds F* for that
     data, and for ours over all the points whose waived coefficients are within 100% of x's.
     """
     outward = g.high + np.copysign(g.error + _TERM * np.abs(g.high), g.high)
-    may_be_zero = np.abs(g.high) + g.error <= DATA_ROUNDING * g.size
+    may_be_zero = np.abs(g.high) + g.error <= data_rounding * g.size
     for waived in may_be_zero & problem.free, may_be_zero:
         scale, conjugate = penalty_conjugate(problem, np.where(waived, 0.0, outward))
         if conjugate < math.inf:
@@ -118,12 +159,20 @@ def vanishes(problem: Objective, x: Floats) -> bool:
     most = NEXT_TO_NOTHING * problem.smooth_at(np.zeros(problem.n_rows))
     if not (problem.smooth_at(product.high) <= most and _penalty(problem, x) == 0.0):
         return False
+    if problem.loss.joint:
+        at_x, at_zero = (_joint_losses(problem, Ax) for Ax in (product.high, 0.0 * problem.b))
+        return bool((at_x <= _TAIL * at_zero).all())
     z, terms = product.high[rows], product.size[rows]
     clear = np.abs(z)[np.abs(z) > _SHARED * EPSILON * terms]  # the others may be rounded zeros
     typical = np.quantile(clear, 0.5, method="lower") if len(clear) else 0.0
     sizes = np.maximum(np.abs(z), np.minimum(_SHARED * terms, typical))
     share = (16.0 + 2.0 * math.sqrt(np.count_nonzero(x))) * EPSILON
     return _each_loss_vanishes(problem.loss, z, problem.b[rows], sizes, share)
+
+
+def _joint_losses(problem: Objective, Ax: Floats) -> Floats:
+    loss_values(problem.loss, Ax, problem.b, problem.row_weights, values := np.empty(len(Ax)))
+    return values
 
 
 @kernel
@@ -195,9 +244,11 @@ def _multiply(problem: Objective, high: Floats, low: Floats, transposed: bool) -
     products with `low` 2 eps^2 (compare SumK of Ogita, Rump and Oishi).
     """
     n, length = (problem.n_rows, problem.n_features)[:: 1 if transposed else -1]
-    sums = np.zeros((length, 4))
-    _add_products(*as_flat_columns(problem.matrix), high, low, transposed, sums)
-    first, second, third, size = sums.T
+    columns, K = by_output(problem.matrix)
+    sums = np.zeros((K, length // K, 4))
+    for k in range(K):
+        _add_products(*columns, high[k::K].copy(), low[k::K].copy(), transposed, sums[k])
+    first, second, third, size = sums.transpose(2, 1, 0).reshape(4, length)
     first, second = two_sum(first, second)
     error = (2.0 * EPSILON**2 + ((n + 2) * EPSILON) ** 3) * size
     return _Product(*two_sum(first, second + third), error, size.copy())

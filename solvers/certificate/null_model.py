@@ -11,7 +11,6 @@ from ..errors import NotApplicable
 from ..matrix.products import absolute_correlations
 from ..newton.face import flat_face
 from ..newton.linearisation import Linearisation
-from ..newton.systems import newton_system
 from ..numerics.arrays import Floats, Integers
 from ..numerics.compensated import DATA_ROUNDING
 from ..problem.objective import Objective
@@ -90,7 +89,7 @@ def _fit(point: Linearisation, free: Integers) -> Linearisation:
             point.curvatures[is_done] = (
                 1e-8 * point.curvatures[~is_flat].min() * (weights > 0)[is_done]
             )
-        system = newton_system(problem, face, point.curvatures, _MOST_GRADIENT_STEPS)
+        system = point.system(face, _MOST_GRADIENT_STEPS)
         value, gradient = point.objective(), point.gradient(free)
         d = point.correct(face, system)
         decrement = -float(gradient @ d)

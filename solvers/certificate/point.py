@@ -6,7 +6,7 @@ import numpy as np
 
 from ..newton.linearisation import Linearisation
 from ..numerics.arrays import Floats, Integers, Mask
-from ..numerics.compensated import EPSILON
+from ..numerics.compensated import DATA_ROUNDING, EPSILON
 from ..numerics.jit import kernel
 from ..terms import evaluation
 from ..terms.loss import Loss
@@ -17,6 +17,8 @@ _FAINT = 1e-13  # of |u|: an entry so small may be what rounding has left of a z
 
 class DualPoint(Linearisation):
     """The linearised derivatives, taken as the dual point u."""
+
+    zero_within = DATA_ROUNDING  # of its terms' sizes: an entry of A^T u that the checker waives
 
     def value(self, gradient: Floats, tolerances: Floats | float) -> float:
         """An estimate of D(u / s) for the least s that makes it finite, or else minus infinity.

@@ -29,6 +29,26 @@ def add_run(scale: float, source: Floats, at: int, target: Floats, to: int, leng
         k += _ONE
 
 
+@inlined
+def _add_four_runs(
+    scales: Floats, source: Floats, runs: tuple[int, ...], target: Floats, length: int
+) -> None:
+    """`add_run` to the target's start, for the four runs with these numbers."""
+    a, b, c, d = scales[0], scales[1], scales[2], scales[3]
+    p, q = unsigned(runs[0] * length), unsigned(runs[1] * length)
+    r, s = unsigned(runs[2] * length), unsigned(runs[3] * length)
+    length, k = unsigned(length), unsigned(0)
+    while k + _FOUR <= length:
+        left = a * gather(source, four_from(p + k)) + b * gather(source, four_from(q + k))
+        right = c * gather(source, four_from(r + k)) + d * gather(source, four_from(s + k))
+        scatter(target, four_from(k), gather(target, four_from(k)) + (left + right))
+        k += _FOUR
+    while k < length:
+        left, right = a * source[p + k] + b * source[q + k], c * source[r + k] + d * source[s + k]
+        target[k] += left + right
+        k += _ONE
+
+
 @compiled_methods
 class Kronecker(NamedTuple):
     """It has the methods of the other layouts, and some on whole features."""
@@ -40,14 +60,27 @@ class Kronecker(NamedTuple):
         """That of entry p, in the feature whose entries begin at `start`."""
         return signed(self.A.indices[p]) if len(self.A.indices) else signed(p - start)
 
+    def as_table(self) -> Floats | None:
+        """Dense data, with a row for each feature. It is not compiled."""
+        is_dense = len(self.A.data) and not len(self.A.indices)
+        return self.A.data.reshape(len(self.A.indptr) - 1, -1) if is_dense else None
+
     def entries(self, first: int, last: int) -> int:
         return self.A.entries(first // self.n_outputs, -(-last // self.n_outputs))
 
     def dot_feature(self, f: int, v: Floats, out: Floats) -> None:
         (start, stop), K = self.A.span(f), self.n_outputs
         fill(out[:K], 0.0)
-        for p in range(start, stop):
+        p = start
+        while p + _FOUR <= stop:  # four entries to each load and store of `out`
+            a, b, c, d = four_from(p)
+            samples = self.sample(start, a), self.sample(start, b)
+            samples_after = self.sample(start, c), self.sample(start, d)
+            _add_four_runs(self.A.data[p:], v, samples + samples_after, out, K)
+            p += _FOUR
+        while p < stop:
             add_run(self.A.data[p], v, self.sample(start, p) * K, out, 0, K)
+            p += _ONE
 
     def add_feature(self, f: int, d: Floats, out: Floats) -> int:
         """Returns the entries read, which are none if the first K entries of d are 0."""

@@ -24,13 +24,13 @@ class OutputProducts(NamedTuple):
     work: Integers  # one counter of the entries read
 
     def product(self, v: Floats, out: Floats) -> None:
-        space, K = self.space, self.space.A.n_outputs
+        space, form, K = self.space, self.curvatures.form, self.space.A.n_outputs
         self.clear(space.Bv)
         self.clear(space.curved_Bv)
         self.work[0] += space.A.add_listed(self.columns, v, space.Bv)
         for r in self.samples:
-            top = signed(r) * K
-            self.curvatures.form.add_product(r, 1.0, space.Bv[top:], space.curved_Bv[top:])
+            Bv, curved = space.Bv[signed(r) * K :], space.curved_Bv[signed(r) * K :]
+            form.add_product(r, 1.0, Bv, form.mean(r, Bv), curved)
         self.work[0] += space.A.dot_listed(self.columns, space.curved_Bv, out)
         add_multiple(self.damping, v, out[: len(self.columns)])
 
@@ -44,8 +44,8 @@ class OutputProducts(NamedTuple):
         A, unit, K = self.space.A, self.space.unit, self.space.A.n_outputs
         (start, stop), unit[j % K] = A.A.span(self.columns[j] // K), step
         for p in range(start, stop):
-            r = A.sample(start, p)
-            self.curvatures.form.add_product(r, A.A.data[p], unit, image[r * K :])
+            r, form = A.sample(start, p), self.curvatures.form
+            form.add_product(r, A.A.data[p], unit, form.mean(r, unit), image[r * K :])
         unit[j % K] = 0.0
         self.work[0] += signed(stop - start)
 

@@ -11,9 +11,11 @@ import numpy as np
 from ..numerics.arrays import Floats, Integers, unsigned
 from ..numerics.compensated import two_product, two_sum
 from ..numerics.jit import inlined, kernel
-from .columns import Matrix, as_flat_columns
+from .columns import Matrix, as_flat_columns, multiply_transposed
 from .dense import Dense
 from .kronecker import Kronecker
+
+_COPIED_AT_A_TIME = 2**17  # entries of dense features, for BLAS
 
 
 def combine(A: Matrix, columns: Integers, steps: Floats, n_rows: int) -> Floats:
@@ -26,11 +28,38 @@ def combine(A: Matrix, columns: Integers, steps: Floats, n_rows: int) -> Floats:
 def correlate(A: Matrix, columns: Integers, v: Floats) -> Floats:
     """A[:, columns].T @ v."""
     out = np.empty(len(columns))
-    if isinstance(A, Kronecker):
+    if not isinstance(A, Kronecker):
+        _dot_columns(A, columns, v, out)
+    elif (table := A.as_table()) is None:
         _dot_listed(A, columns, v, out)
     else:
-        _dot_columns(A, columns, v, out)
+        features, places = features_of(columns, A.n_outputs)
+        V = v[: table.shape[1] * A.n_outputs].reshape(-1, A.n_outputs)
+        products = np.empty((len(features), A.n_outputs))
+        for some in _batches(table, features):
+            products[some] = table[features[some]] @ V
+        out = products.ravel()[places]
     return out
+
+
+def correlate_all(A: Matrix, v: Floats, out: Floats) -> None:
+    """`multiply_transposed`, by BLAS where that is quicker."""
+    if isinstance(A, Kronecker) and (table := A.as_table()) is not None:
+        np.matmul(table, v.reshape(-1, A.n_outputs), out=out.reshape(-1, A.n_outputs))
+    else:
+        multiply_transposed(A, v, out)
+
+
+def features_of(columns: Integers, n_outputs: int) -> tuple[Integers, Integers]:
+    """The distinct features, rising, and the columns' numbers in a matrix of those alone."""
+    features, outputs = np.divmod(columns, n_outputs)
+    distinct, places = np.unique(features, return_inverse=True)
+    return distinct, places * n_outputs + outputs
+
+
+def _batches(table: Floats, features: Integers) -> list[slice]:
+    size = max(_COPIED_AT_A_TIME // table.shape[1], 16)
+    return [slice(first, first + size) for first in range(0, len(features), size)]
 
 
 def squared_norms(A: Matrix, columns: Integers, weights: Floats | None) -> Floats:
@@ -94,9 +123,16 @@ def row_of(indices: Integers, start: int, p: int) -> int:
 
 def add_columns(A: Matrix, columns: Integers, steps: Floats, out: Floats) -> int:
     """out += A[:, columns] @ steps. Returns the number of entries read."""
-    if isinstance(A, Kronecker):
+    if not isinstance(A, Kronecker):
+        return _add_columns(A, columns, steps, out)
+    if (table := A.as_table()) is None:
         return _add_listed(A, columns, steps, out)
-    return _add_columns(A, columns, steps, out)
+    features, places = features_of(columns[steps != 0.0], A.n_outputs)
+    D, by_sample = np.zeros((len(features), A.n_outputs)), out.reshape(-1, A.n_outputs)
+    D.ravel()[places] = steps[steps != 0.0]
+    for some in _batches(table, features):
+        by_sample += table[features[some]].T @ D[some]
+    return len(features) * int(table.shape[1])
 
 
 @kernel

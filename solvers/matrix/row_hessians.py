@@ -1,7 +1,11 @@
 """The K x K Hessian of each sample's loss. Each form keeps no more numbers than it needs.
 
-A form's `refresh` takes one sample's predictions z, targets b, slopes c loss'(z) and weight c. Its
-other methods add a multiple of that sample's Hessian H: times a vector, whole, or its diagonal.
+A form's `refresh` takes one sample's predictions z, targets b, slopes c loss'(z) and weight c. The
+methods `add_...` add a multiple of that sample's Hessian H: times a vector v, whole, its diagonal,
+or a diagonal of more than H / 2, which is the metric of a step that descends.
+
+The softmax's Hv depends on a weighted `mean` of v, in which entry k has a `share`. A caller that
+keeps the mean gets one `entry` of Hv without reading the others. The other forms ignore it.
 """
 
 from typing import Any, NamedTuple
@@ -24,6 +28,7 @@ class DiagonalHessians(NamedTuple):
     """For a loss of one prediction, summed over the outputs."""
 
     values: Floats
+    has_mean = False
 
     def refresh(self, r: int, loss: Loss, z: Floats, b: Floats, slopes: Floats, c: float) -> None:
         for k in range(len(z)):
@@ -33,7 +38,16 @@ class DiagonalHessians(NamedTuple):
         for k in range(self.values.shape[1]):
             self.values[r, k] = max(self.values[r, k], 0.0)
 
-    def add_product(self, r: int, scale: float, v: Floats, out: Floats) -> None:
+    def mean(self, r: int, v: Floats) -> float:
+        return 0.0
+
+    def share(self, r: int, k: int) -> float:
+        return 0.0
+
+    def entry(self, r: int, k: int, v: Floats, mean: float) -> float:
+        return float(self.values[unsigned(r), unsigned(k)] * v[unsigned(k)])
+
+    def add_product(self, r: int, scale: float, v: Floats, mean: float, out: Floats) -> None:
         _add_shifted_product(self.values[r], scale, v, 0.0, out)
 
     def add_matrix(self, r: int, scale: float, H: Floats, top: int, left: int) -> None:
@@ -43,6 +57,9 @@ class DiagonalHessians(NamedTuple):
     def add_diagonal(self, r: int, scale: float, out: Floats) -> None:
         add_run(scale, self.values[r], 0, out, 0, self.values.shape[1])
 
+    def add_bound(self, r: int, scale: float, out: Floats) -> None:
+        self.add_diagonal(r, scale, out)
+
 
 @compiled_methods
 class SoftmaxHessians(NamedTuple):
@@ -50,6 +67,7 @@ class SoftmaxHessians(NamedTuple):
 
     q: Floats
     inverse_c: Floats
+    has_mean = True
 
     def refresh(self, r: int, loss: Loss, z: Floats, b: Floats, slopes: Floats, c: float) -> None:
         for k in range(len(z)):
@@ -59,8 +77,17 @@ class SoftmaxHessians(NamedTuple):
     def drop_negative(self, r: int) -> None:
         pass
 
-    def add_product(self, r: int, scale: float, v: Floats, out: Floats) -> None:
-        _add_shifted_product(self.q[r], scale, v, self.inverse_c[r] * dot(self.q[r], v), out)
+    def mean(self, r: int, v: Floats) -> float:
+        return float(self.inverse_c[unsigned(r)] * dot(self.q[unsigned(r)], v))
+
+    def share(self, r: int, k: int) -> float:
+        return float(self.inverse_c[unsigned(r)] * self.q[unsigned(r), unsigned(k)])
+
+    def entry(self, r: int, k: int, v: Floats, mean: float) -> float:
+        return float(self.q[unsigned(r), unsigned(k)] * (v[unsigned(k)] - mean))
+
+    def add_product(self, r: int, scale: float, v: Floats, mean: float, out: Floats) -> None:
+        _add_shifted_product(self.q[unsigned(r)], scale, v, mean, out)
 
     def add_matrix(self, r: int, scale: float, H: Floats, top: int, left: int) -> None:
         q = self.q[r]
@@ -73,10 +100,17 @@ class SoftmaxHessians(NamedTuple):
         for k in range(len(q)):
             out[k] += scale * q[k] * max(1.0 - self.inverse_c[r] * q[k], 0.0)
 
+    def add_bound(self, r: int, scale: float, out: Floats) -> None:
+        """H is at most diag(q), and at most twice its own diagonal."""
+        q = self.q[r]
+        for k in range(len(q)):
+            out[k] += scale * q[k] * min(2.0 * max(1.0 - self.inverse_c[r] * q[k], 0.0), 1.0)
+
 
 @compiled_methods
 class FullHessians(NamedTuple):
     values: Floats
+    has_mean = False
 
     def refresh(self, r: int, loss: Any, z: Floats, b: Floats, slopes: Floats, c: float) -> None:
         H = self.values[r]
@@ -88,7 +122,16 @@ class FullHessians(NamedTuple):
     def drop_negative(self, r: int) -> None:
         pass  # a joint loss is convex
 
-    def add_product(self, r: int, scale: float, v: Floats, out: Floats) -> None:
+    def mean(self, r: int, v: Floats) -> float:
+        return 0.0
+
+    def share(self, r: int, k: int) -> float:
+        return 0.0
+
+    def entry(self, r: int, k: int, v: Floats, mean: float) -> float:
+        return short_dot(self.values[r, k], v)
+
+    def add_product(self, r: int, scale: float, v: Floats, mean: float, out: Floats) -> None:
         H = self.values[r]
         for k in range(len(H)):
             out[k] += scale * short_dot(H[k], v)
@@ -101,6 +144,13 @@ class FullHessians(NamedTuple):
     def add_diagonal(self, r: int, scale: float, out: Floats) -> None:
         for k in range(self.values.shape[1]):
             out[k] += scale * self.values[r, k, k]
+
+    def add_bound(self, r: int, scale: float, out: Floats) -> None:
+        """By Gershgorin's theorem."""
+        H = self.values[r]
+        for k in range(len(H)):
+            for entry in H[k]:
+                out[k] += scale * abs(entry)
 
 
 @inlined
@@ -159,14 +209,50 @@ def make_row_hessians(
     return RowHessians(form, n_outputs, loss, C, b, weights, Ax, slopes)
 
 
+def hessians_at(
+    n_outputs: int,
+    loss: Loss,
+    C: float,
+    b: Floats,
+    weights: Floats | None,
+    Ax: Floats,
+    slopes: Floats,
+) -> HessianForm:
+    _refresh_all(hessians := make_row_hessians(n_outputs, loss, C, b, weights, Ax, slopes))
+    return hessians.form
+
+
+def form_of(loss: Loss, numbers: Floats, n_samples: int, n_outputs: int) -> HessianForm:
+    """From a form's first array, flat. To scale a sample's numbers scales its Hessian."""
+    if loss.is_softmax:
+        c = (q := numbers.reshape(n_samples, n_outputs)) @ np.ones(n_outputs)
+        return SoftmaxHessians(q, 1.0 / np.where(c > 0.0, c, np.inf))
+    if loss.joint:
+        return FullHessians(numbers.reshape(n_samples, n_outputs, n_outputs))
+    return DiagonalHessians(numbers.reshape(n_samples, n_outputs))
+
+
+def diagonals(form: HessianForm) -> Floats:
+    """A row for each sample."""
+    if isinstance(form, SoftmaxHessians):
+        return form.q * np.maximum(1.0 - form.inverse_c[:, None] * form.q, 0.0)
+    return form.values.diagonal(0, 1, 2).copy() if isinstance(form, FullHessians) else form.values
+
+
+def times_hessians(form: HessianForm, v: Floats) -> Floats:
+    """Hv, sample by sample."""
+    _add_products(form, form[0].shape[1], v, out := np.zeros(form[0].shape[0] * form[0].shape[1]))
+    return out
+
+
 @kernel
-def refresh_all(hessians: RowHessians) -> None:
+def _refresh_all(hessians: RowHessians) -> None:
     for r in range(len(hessians.b) // hessians.n_outputs):
         hessians.refresh(r, False)
 
 
 @kernel
-def add_products(form: HessianForm, n_outputs: int, v: Floats, out: Floats) -> None:
-    """out += Hv, sample by sample."""
-    for r in range(len(v) // n_outputs):
-        form.add_product(r, 1.0, v[r * n_outputs :], out[r * n_outputs :])
+def _add_products(form: HessianForm, n_outputs: int, v: Floats, out: Floats) -> None:
+    for r in range(len(out) // n_outputs):
+        own = v[r * n_outputs :]
+        form.add_product(r, 1.0, own, form.mean(r, own), out[r * n_outputs :])

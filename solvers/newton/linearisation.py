@@ -13,12 +13,13 @@ from ..matrix.products import (
     combine,
     correlate,
 )
+from ..matrix.row_hessians import HessianForm, hessians_at, times_hessians
 from ..numerics.arrays import Floats, Integers
 from ..numerics.compensated import two_sum
 from ..problem.objective import Objective
 from ..terms import evaluation
 from .face import Face
-from .systems import System
+from .systems import System, newton_system
 
 _MOST_REFINEMENTS = 12
 
@@ -48,9 +49,22 @@ class Linearisation:
         rows = problem.loss, self.Ax, problem.b, problem.row_weights, problem.C
         evaluation.loss_derivatives(*rows, self.derivatives)
         evaluation.loss_curvatures(*rows, self.curvatures)
+        self._hessians: HessianForm | None = None  # a joint loss has more than its `curvatures`
+        if problem.loss.joint:
+            term = problem.loss, problem.C, problem.b, problem.row_weights
+            self._hessians = hessians_at(problem.n_outputs, *term, self.Ax, self.derivatives)
         self._high, self._low = self.derivatives, np.zeros(problem.n_rows)
         if precise:
-            self._high, self._low = two_sum(self.derivatives, self.curvatures * self._Ax_low)
+            self._high, self._low = two_sum(self.derivatives, self.response(self._Ax_low))
+
+    def response(self, image: Floats) -> Floats:
+        """The change in u for a change in Ax."""
+        if self._hessians is None:
+            return self.curvatures * image
+        return times_hessians(self._hessians, image)
+
+    def system(self, face: Face, most_iterations: int) -> System:
+        return newton_system(self.problem, face, self.curvatures, self.response, most_iterations)
 
     def objective(self) -> float:
         """F(x)."""
@@ -83,7 +97,7 @@ class Linearisation:
 
     def move(self, image: Floats) -> None:
         """Follow a change in Ax."""
-        high, error = two_sum(self._high, self.curvatures * image)
+        high, error = two_sum(self._high, self.response(image))
         self._high, self._low = two_sum(high, self._low + error)
 
     def moved(self, image: Floats) -> Self:

@@ -17,6 +17,9 @@ _ENTRIES_AT_A_TIME = 2**20
 _DEPENDENT = 64 * EPSILON  # the sine of a column's angle to the others, at most
 _NULL_CURVATURE = 1e-14
 _GRADIENT_TOLERANCE = 1e-12  # on the squared residual
+_JOINT_RIDGE = 1e-9  # of the diagonal: the softmax, for one, is flat along the sum of its outputs
+
+Product = Callable[[Floats], Floats]
 
 
 def can_factorise(problem: Objective, n_variables: int) -> bool:
@@ -24,12 +27,13 @@ def can_factorise(problem: Objective, n_variables: int) -> bool:
 
 
 def newton_system(
-    problem: Objective, face: Face, curvatures: Floats, most_iterations: int
+    problem: Objective, face: Face, curvatures: Floats, times_W: Product, most_iterations: int
 ) -> "System":
-    """One variable, such as an intercept alone, takes one step of conjugate gradients."""
-    if len(face.variables) != 1 and can_factorise(problem, len(face.variables)):
+    """`curvatures` is W's diagonal. One variable takes one step of conjugate gradients."""
+    n = len(face.variables)
+    if n != 1 and can_factorise(problem, n) and not problem.loss.joint:
         return Factorised(problem, face, curvatures)
-    return Iterative(problem, face, curvatures, most_iterations)
+    return Iterative(problem, face, curvatures, times_W, most_iterations)
 
 
 class Factorised:
@@ -38,15 +42,18 @@ class Factorised:
     def __init__(self, problem: Objective, face: Face, curvatures: Floats) -> None:
         n, rows = len(face.variables), np.flatnonzero(curvatures)
         self.work = int(count_entries(problem.matrix, face.variables).sum())
-        sparse = scipy.sparse.issparse(problem.A)
-        by_rows = problem.A[:, face.variables].tocsr() if sparse else None
+        data, (features, outputs) = problem.data, np.divmod(face.variables, problem.n_outputs)
+        by_rows = data[:, features].tocsr() if scipy.sparse.issparse(data) else None
         R, height = _square_root(face), max(_ENTRIES_AT_A_TIME // max(n, 1), 4 * n)
         for top in range(0, len(rows) if n else 0, height):
             some = rows[top : top + height]
+            samples, own_outputs = np.divmod(some, problem.n_outputs)
             if by_rows is None:
-                block = problem.A.T[np.ix_(face.variables, some)].T
+                block = data.T[np.ix_(features, samples)].T
             else:
-                block = by_rows[some].toarray()
+                block = by_rows[samples].toarray()
+            if problem.n_outputs > 1:
+                block *= own_outputs[:, None] == outputs
             stacked = np.vstack((np.sqrt(curvatures[some, None]) * block, R))
             R = np.asarray(np.linalg.qr(stacked, mode="r"))
         lengths = np.linalg.norm(R, axis=0)
@@ -78,10 +85,16 @@ class Iterative:
     """By conjugate gradients, for faces too large to factorise."""
 
     def __init__(
-        self, problem: Objective, face: Face, curvatures: Floats, most_iterations: int
+        self,
+        problem: Objective,
+        face: Face,
+        curvatures: Floats,
+        times_W: Product,
+        most_iterations: int,
     ) -> None:
-        self._problem, self._face, self._curvatures = problem, face, curvatures
+        self._problem, self._face, self._times_W = problem, face, times_W
         diagonal = squared_norms(problem.matrix, face.variables, curvatures) + face.diagonal()
+        self._ridge = _JOINT_RIDGE * diagonal if problem.loss.joint else 0.0
         self._diagonal = np.where(diagonal > 0.0, diagonal, np.inf)
         self._most_iterations = most_iterations
         self.work = self._entries = int(count_entries(problem.matrix, face.variables).sum())
@@ -94,15 +107,15 @@ class Iterative:
     def _times(self, v: Floats) -> Floats:
         A, variables = self._problem.matrix, self._face.variables
         self.work += 2 * self._entries
-        image = self._curvatures * combine(A, variables, v, self._problem.n_rows)
-        return correlate(A, variables, image) + self._face.hessian_times(v)
+        image = self._times_W(combine(A, variables, v, self._problem.n_rows))
+        return correlate(A, variables, image) + self._face.hessian_times(v) + self._ridge * v
 
 
 System = Factorised | Iterative
 
 
 def conjugate_gradients(
-    times: Callable[[Floats], Floats], diagonal: Floats, right: Floats, tolerance: float, limit: int
+    times: Product, diagonal: Floats, right: Floats, tolerance: float, limit: int
 ) -> tuple[Floats, bool]:
     """Preconditioned by the diagonal. Returns the solution, and whether it met the tolerance."""
     solution, residual = np.zeros(len(right)), right.copy()

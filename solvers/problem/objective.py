@@ -130,11 +130,15 @@ class Objective:
 
     def gradient_at(self, Ax: Floats, C: float | None = None) -> Floats:
         """The gradient of f, given Ax."""
-        Ax = as_vector("Ax", Ax, self.n_rows)
-        slopes, gradient = np.empty(self.n_rows), np.empty(self.n_features)
-        evaluation.loss_derivatives(self.loss, Ax, self.b, self.row_weights, C or self.C, slopes)
-        multiply_transposed(self.matrix, slopes, gradient)
+        gradient = np.empty(self.n_features)
+        multiply_transposed(self.matrix, self.slopes_at(Ax, C), gradient)
         return gradient
+
+    def slopes_at(self, Ax: Floats, C: float | None = None) -> Floats:
+        """The derivatives of f in the predictions."""
+        Ax, slopes = as_vector("Ax", Ax, self.n_rows), np.empty(self.n_rows)
+        evaluation.loss_derivatives(self.loss, Ax, self.b, self.row_weights, C or self.C, slopes)
+        return slopes
 
     def as_point(self, x: ArrayLike) -> Floats:
         """x as the kernels need it."""

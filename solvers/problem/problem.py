@@ -193,6 +193,13 @@ class Problem(Objective):
         other._memory = _Memory()
         return other
 
+    def one_output(self, k: int) -> Self:
+        """The problem of output k alone, if neither the loss nor the penalty joins the outputs."""
+        one, K = self.per_output(), self.n_outputs
+        one.b, one.classes, one._memory = read_only(self.b[k::K].copy()), None, None
+        one._start = None if self._start is None else self._start[k::K].copy()
+        return one
+
     def as_one_block(self, penalty: Penalty) -> Self:
         """The same F with all of x in one block, given the sum of the blocks' penalties."""
         other, n = copy.copy(self), self.n_features

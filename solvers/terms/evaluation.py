@@ -26,6 +26,11 @@ def _total_loss(loss: Loss, Ax: Floats, b: Floats, weights: Floats | None, terms
 
 
 @kernel
+def loss_values(loss: Loss, Ax: Floats, b: Floats, weights: Floats | None, out: Floats) -> None:
+    loss.each_value(Ax, b, weights, out)
+
+
+@kernel
 def loss_derivatives(
     loss: Loss, Ax: Floats, b: Floats, weights: Floats | None, C: float, out: Floats
 ) -> None:

@@ -15,6 +15,7 @@ class Care:
     def begin_run(self, points_ahead: int) -> None:
         self.points_ahead, self.iterations = points_ahead, 0
         self.is_on_path |= points_ahead > 0
+        self.has_backtracked = False
         self.allows_rough_gram = True  # whose weights lag, or that has more rounding than need be
         # A Gram matrix that serves many models is better made from all the rows.
         self.allows_sampling = not (self._is_quadratic or self.is_on_path)
@@ -26,6 +27,7 @@ class Care:
 
     def count_iteration(self, backtracks: int) -> None:
         tuning, self.iterations = self._tuning, self.iterations + 1
+        self.has_backtracked = backtracks > 0
         self.allows_sampling &= not backtracks  # a sample may have missed a column's few rows
         most = tuning.exact_gram_after if self._is_quadratic else tuning.exact_weights_after
         if self.iterations >= most:

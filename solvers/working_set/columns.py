@@ -21,20 +21,31 @@ class Columns:
     """Where all weights stay 1, it reads each block's means and metric only once."""
 
     def __init__(
-        self, problem: Objective, regulariser: Regulariser, widest: int, work: Integers
+        self,
+        problem: Objective,
+        regulariser: Regulariser,
+        widest: int,
+        remembers: bool,
+        work: Integers,
     ) -> None:
-        self._problem, self._regulariser, self._widest, self._work = (
-            problem,
-            regulariser,
-            widest,
-            work,
-        )
+        self._problem, self._regulariser, self._widest = problem, regulariser, widest
+        self._remembers, self._work = remembers, work
         n, side = problem.n_features, min(widest, WIDEST_FULL_METRIC)
         self._known = np.zeros(regulariser.blocks.n_blocks, bool)
         self._means, self._metrics = np.empty(n), BlockMetrics(np.empty(n), np.empty((n, side)))
 
-    def weighted(self, subset: Subset, weights: Floats) -> tuple[Hessian, BlockMetrics, Floats]:
+    def describe(self, subset: Subset, weights: Floats) -> tuple[Hessian, BlockMetrics, Floats]:
         """Also returns the columns' means, which are 0 without an intercept."""
+        return (self._unweighted if self._is_plain(weights) else self._weighted)(subset, weights)
+
+    def change_in_Ax(self, weights: Floats, image: Floats) -> Floats | None:
+        """If a step's image holds it."""
+        return image[:-1] if self._is_plain(weights) else None
+
+    def _is_plain(self, weights: Floats) -> bool:
+        return self._remembers and bool((weights == 1.0).all())
+
+    def _weighted(self, subset: Subset, weights: Floats) -> tuple[Hessian, BlockMetrics, Floats]:
         means = self._means_of(subset.columns, weights)
         hessian = weighted(self._in_place(subset.columns, means, weights), weights)
         return (
@@ -43,7 +54,7 @@ class Columns:
             means,
         )
 
-    def unweighted(self, subset: Subset, ones: Floats) -> tuple[Hessian, BlockMetrics, Floats]:
+    def _unweighted(self, subset: Subset, ones: Floats) -> tuple[Hessian, BlockMetrics, Floats]:
         diagonal, blocks = self._metrics
         if len(new := subset.blocks[~self._known[subset.blocks]]):
             columns, regulariser = self._regulariser.restricted(new)

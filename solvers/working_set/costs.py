@@ -19,6 +19,21 @@ def pass_over_gram(n: int, moving: float) -> float:
     return n * (0.25 * moving + COLUMN)
 
 
+def pass_over_outputs(
+    n_outputs: int, n: int, entries: float, are_single: bool, per_feature: float | None = None
+) -> float:
+    """Over n variables, whose features have these entries. They go singly, or by features."""
+    if are_single:
+        return 3.0 * entries * (per_feature or n_outputs) + COLUMN * n
+    return (3.0 + 0.25 * n_outputs) * entries + 5.0 * n
+
+
+def output_gram(n_outputs: int, n: int, n_samples: float, is_joint: bool) -> float:
+    """Only a joint loss has entries between the variables of two outputs."""
+    pairs, scaled = (n * n / 2, n * n_outputs / 2) if is_joint else (n * n / n_outputs, n)
+    return n_samples * (0.03 * pairs + 0.7 * scaled + n_outputs**2) + 10.0 * n * n + 1e5
+
+
 def gram(A: Matrix, n: int, entries: float, pairs: float) -> float:
     """`pairs` counts the products of two entries of a row, as if all rows were equally long."""
     if isinstance(A, Dense):

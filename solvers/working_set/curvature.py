@@ -2,6 +2,7 @@
 
 import numpy as np
 
+from ..matrix.row_hessians import hessians_at
 from ..numerics.arrays import Floats
 from ..numerics.jit import kernel
 from ..numerics.vectors import weigh
@@ -32,6 +33,9 @@ class Curvature:
         if self._constant is not None:
             return self._constant
         problem, weights = self._problem, np.empty(self._problem.n_rows)
+        if problem.loss.joint:
+            term = problem.n_outputs, problem.loss, 1.0, problem.b, problem.row_weights
+            return hessians_at(*term, position.predictions(), position.slopes())[0].ravel()
         rows = problem.loss, position.predictions(), problem.b, problem.row_weights
         straight = self._tuning.nearly_straight
         _fill_weights(*rows, position.slopes(), straight, self._caution, weights)

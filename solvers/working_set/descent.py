@@ -19,6 +19,7 @@ from .dual_ascent import DualAscent, suits
 from .gains import Gains
 from .history import PathHistory
 from .line_search import LineSearch
+from .output_subproblem import OutputSubproblems, with_free_intercept
 from .phases import Phases
 from .polish import polish
 from .position import Expansion, Position
@@ -37,6 +38,7 @@ class Descent:
         self._problem, self._seed, self._tuning = problem, seed, tuning
         self._work = work = np.zeros(1, np.int64)  # the entries read in this run
         self._regulariser = regulariser = Regulariser.of(problem)
+        posed, problem = problem, with_free_intercept(problem)
         self.phases, self.position = Phases.new(), Position(problem, work)
         self._history = PathHistory(regulariser, tuning)
         self._screen = Screen(problem, regulariser, tuning, work)
@@ -44,8 +46,8 @@ class Descent:
         self._curvature = Curvature(problem, tuning)
         is_quadratic = self._curvature.is_constant
         self._care = Care(is_quadratic, tuning)
-        self._subproblems = Subproblems(
-            problem, regulariser, is_quadratic, seed, tuning, self.phases, work
+        self._subproblems = (Subproblems if problem.n_outputs == 1 else OutputSubproblems)(
+            posed, regulariser, is_quadratic, seed, tuning, self.phases, work
         )
         self._search = LineSearch(problem, self.position, self._curvature, tuning)
 
@@ -92,7 +94,7 @@ class Descent:
         yield None
         if solved is not problem:
             with self.phases.start:
-                self._history.extrapolate(self.position, solved.C, problem)
+                self._history.extrapolate(self.position, solved.C, with_free_intercept(problem))
         elif from_zero and not points_ahead and suits(problem, self._regulariser, self._tuning):
             yield from self._ascend_dual()
         elif from_zero and problem.intercept:
@@ -112,13 +114,13 @@ class Descent:
     def _fit_intercept(self) -> None:
         """First, or its gradient would swamp all the others."""
         position, tuning = self.position, self._tuning
-        nothing, previous = np.empty(0, np.int64), 0.0
+        blocks, previous = self._subproblems.intercept_blocks, 0.0
         for _ in range(tuning.most_intercept_steps):
             with self.phases.start:
                 gradient = self._screen.look_at_intercept(position)
                 weights = self._curvature.weights(position)
                 at = Expansion(position.x, gradient, weights, self._problem.C)
-                gain = self._move(at, self._subproblems.solve(at, nothing, self._care))
+                gain = self._move(at, self._subproblems.solve(at, blocks, self._care))
             if self._curvature.is_constant or gain <= tuning.intercept_settled * previous:
                 break
             previous = gain

@@ -30,6 +30,7 @@ _AHEAD = 4  # rows
 
 def applies(problem: Objective, regulariser: Regulariser) -> bool:
     is_ridge = regulariser.norms == Norms(0.0, 0.0, 1.0) and problem.block_weights is None
+    is_ridge &= problem.n_outputs == 1
     return is_ridge and problem.convex and problem.loss.max_curvature < math.inf
 
 

@@ -27,7 +27,7 @@ class Gains:
             self._objective = self._computed_objective = self._problem.objective_at(x, Ax)
         if gain > 1e-6 * self._objective:
             return False
-        squares = at.C * float(at.weights @ Ax**2)
+        squares = at.C * float(np.abs(at.weights).reshape(len(Ax), -1).sum(axis=1) @ Ax**2)
         is_visible = gain > EPSILON * (self._objective + 4.0 * EPSILON * squares)
         self._idle = 0 if is_visible or gain < 0.9 * self._least_gain else self._idle + 1
         self._least_gain = min(self._least_gain, gain)

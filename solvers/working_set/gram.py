@@ -15,7 +15,7 @@ from .rows import MOST_VARIABLES, add_row_products, append_columns, empty_rows
 
 _ENTRIES_AT_A_TIME, _LEAST_HEIGHT = 2**20, 2048  # of the dense rows that are multiplied together
 _CONSTANT = 1e-26  # the variance of a column, over the square of its mean
-_SINGLE_RIDGE = 1e-6  # relative to the diagonal: it outweighs single precision's errors
+SINGLE_RIDGE = 1e-6  # relative to the diagonal: it outweighs single precision's errors
 _TILE = 8  # rows, which are mirrored together into one cache line
 
 
@@ -95,7 +95,7 @@ class _DenseGram(Gram):
         block = self._multiply(known, self.weights, single)
         self.products[known:n, :n], self.is_rough = block, self.is_rough or single
         total = float(self.weights.sum()) if self._centred else 0.0
-        _guard_and_mirror(self.products, self.means, total, _SINGLE_RIDGE * single, known)
+        guard_and_mirror(self.products, self.means, total, SINGLE_RIDGE * single, known)
 
     def _means_of(self, columns: Integers) -> Floats:
         if not self._centred:
@@ -149,7 +149,7 @@ class _SparseGram(Gram):
 
 
 @kernel
-def _guard_and_mirror(
+def guard_and_mirror(
     G: Floats, means: Floats, total_weight: float, ridge: float, known: int
 ) -> None:
     """Centring leaves only rounding of a constant column, by which no step may be divided."""

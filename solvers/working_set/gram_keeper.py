@@ -7,7 +7,7 @@ import numpy as np
 from ..matrix.dense import Dense
 from ..matrix.products import count_entries
 from ..newton.regulariser import Regulariser
-from ..numerics.arrays import Integers
+from ..numerics.arrays import Floats, Integers
 from ..numerics.randomness import Random
 from ..problem.objective import Objective
 from . import costs
@@ -88,13 +88,13 @@ class GramKeeper:
 
     def covering(self, blocks: Integers, at: Expansion, care: Care) -> tuple[Subset, Gram]:
         """A Gram matrix with at least these blocks. Returns all of its blocks, in its order."""
-        problem, gram, new = self._problem, self._gram, blocks[~self._known[blocks]]
+        gram, new = self._gram, blocks[~self._known[blocks]]
         weights = at.weights
         if gram is None or (len(new) and self._is_cluttered(blocks, new)):
             takes_all = not at.is_partial and self._should_take_all(blocks, care)
             new = np.arange(self._n_blocks) if takes_all else blocks
             held = self._weights.for_new(weights, len(self._regulariser.variables_of(new)), care)
-            gram = self._gram = make_gram(problem.matrix, held, problem.intercept, self._work)
+            gram = self._gram = self._make_gram(held)
             self._subset, self._known[:] = Subset.of(self._regulariser, new[:0]), False
             forget(self.factor)
         elif gram.weights is not weights or (gram.is_rough and not care.allows_rough_gram):
@@ -109,6 +109,9 @@ class GramKeeper:
             gram.extend(columns[known:], self._is_single(len(columns) - known, len(columns), care))
             self.factor = with_room_for(self.factor, len(columns))
         return self._subset, gram
+
+    def _make_gram(self, weights: Floats) -> Gram:
+        return make_gram(self._problem.matrix, weights, self._problem.intercept, self._work)
 
     def _is_single(self, n_new: int, n: int, care: Care) -> bool:
         products = self._problem.n_rows * n_new * n

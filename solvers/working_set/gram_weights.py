@@ -2,7 +2,6 @@
 
 import numpy as np
 
-from ..matrix.dense import Dense
 from ..numerics.arrays import Floats
 from ..numerics.jit import kernel
 from ..numerics.randomness import Random
@@ -15,7 +14,7 @@ from .tuning import Tuning
 class GramWeights:
     def __init__(self, problem: Objective, random: Random, tuning: Tuning) -> None:
         self._n_rows, self._random, self._tuning = problem.n_rows, random, tuning
-        self._is_dense = isinstance(problem.matrix, Dense)
+        self._is_dense = isinstance(problem.data, np.ndarray)
         self._sampled_from: Floats | None = None  # the weights, if the Gram matrix has a sample
 
     def share_of_rows(self, n_columns: int, care: Care) -> float:

@@ -15,6 +15,7 @@ from ..matrix.sparse import Sparse
 from ..newton.face import sizes_of
 from ..numerics.arrays import Floats, Integers, read_only, unsigned
 from ..numerics.jit import compiled_methods, kernel
+from ..numerics.lanes import dot
 
 WIDEST_FULL_METRIC = 32  # a wider block's Hessian would cost more than many passes
 _POWER_ITERATIONS = 8
@@ -51,6 +52,45 @@ class Hessian(NamedTuple):
         self.work[0] += self.entries(j)
         centring = self.offsets[j] * image[unsigned(self.length)]
         return float(self.matrix.dot_column(self.columns[j], image) - centring)
+
+    def move(self, first: int, size: int, old: Floats, new: Floats, image: Floats) -> None:
+        """So many variables from `first` on go from `old` to `new`."""
+        for j in range(size):
+            if new[j] != old[j]:
+                self.add(first + j, new[j] - old[j], image)
+
+    def block_product(self, first: int, size: int, image: Floats, out: Floats) -> None:
+        """Those variables' entries of Hd."""
+        for j in range(size):
+            out[j] = self.product(first + j, image)
+
+    def square(self, x: Floats, y: Floats, image: Floats) -> float:
+        """d^T H d, for d = y - x."""
+        if not self.is_gram:
+            return dot(image[:-1], image) - float(image[-1]) ** 2
+        total = 0.0
+        for j in range(len(x)):
+            total += image[j] * (y[j] - x[j])
+        return total
+
+    # Kernels do not call the other methods.
+
+    def image_of(self, variables: Integers, steps: Floats) -> Floats:
+        image = np.zeros(self.length + 1)
+        self.work[0] += add_columns(self.matrix, self.columns[variables], steps, image[:-1])
+        image[-1] = self.offsets[variables] @ steps
+        return image
+
+    def products(self, variables: Integers, image: Floats) -> Floats:
+        """The given entries of Hd, from d's image."""
+        if self.is_gram:
+            return image[variables]
+        self.work[0] += count_entries(self.matrix, columns := self.columns[variables]).sum()
+        return correlate(self.matrix, columns, image) - self.offsets[variables] * float(image[-1])
+
+    def times(self, variables: Integers, v: Floats) -> Floats:
+        """H's principal submatrix on the variables, times v."""
+        return self.products(variables, self.image_of(variables, v))
 
 
 def weighted_means(A: Matrix, columns: Integers, weights: Floats) -> Floats:
@@ -151,7 +191,7 @@ def _norm(hessian: Hessian, variables: Integers) -> float:
     """An estimate. A proximal step descends as long as it is over half of the true norm."""
     v, length = 0.5 + np.cos(np.arange(len(variables)) ** 2.0), 1.0
     for _ in range(_POWER_ITERATIONS):
-        v = times(hessian, variables, v / (length or 1.0))
+        v = hessian.times(variables, v / (length or 1.0))
         length = float(np.linalg.norm(v))
     return 1.1 * length
 
@@ -182,23 +222,3 @@ def _fill_blocks(hessian: Hessian, starts: Integers, image: Floats, metrics: Blo
                 for k in range(j):
                     blocks[first + j, k] = blocks[first + k, j] = hessian.product(first + k, image)
                 hessian.add(first + j, -1.0, image)
-
-
-def image_of(hessian: Hessian, variables: Integers, steps: Floats) -> Floats:
-    image = np.zeros(hessian.length + 1)
-    hessian.work[0] += add_columns(hessian.matrix, hessian.columns[variables], steps, image[:-1])
-    image[-1] = hessian.offsets[variables] @ steps
-    return image
-
-
-def products(hessian: Hessian, variables: Integers, image: Floats) -> Floats:
-    """The given entries of Hd, from d's image."""
-    if hessian.is_gram:
-        return image[variables]
-    hessian.work[0] += count_entries(hessian.matrix, columns := hessian.columns[variables]).sum()
-    return correlate(hessian.matrix, columns, image) - hessian.offsets[variables] * float(image[-1])
-
-
-def times(hessian: Hessian, variables: Integers, v: Floats) -> Floats:
-    """H's principal submatrix on the variables, times v."""
-    return products(hessian, variables, image_of(hessian, variables, v))

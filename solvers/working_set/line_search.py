@@ -71,12 +71,13 @@ class LineSearch:
         """Of F. The gradient gives its linear part, which would magnify the image's rounding."""
         problem, position = self._problem, self._position
         Ax, Ad = position.predictions(), position.image_of(step)
-        if loss is None:
-            rest = total_remainder(
-                problem.loss, Ax, Ad, problem.b, problem.row_weights, self._terms
-            )
-        else:
+        rows = problem.loss, Ax, Ad, problem.b, problem.row_weights
+        if loss is not None:
             rest = self._loss_at(Ax + Ad) - loss - float(position.slopes().dot(Ad))
+        elif problem.loss.joint:
+            rest = joint_remainder(*rows, position.slopes(), self._terms)
+        else:
+            rest = total_remainder(*rows, self._terms)
         return step.linear_change(at) + at.C * rest
 
     def _loss_to_subtract(self, at: Expansion, predicted: float) -> float | None:
@@ -95,8 +96,23 @@ class LineSearch:
 def plain_total_loss(
     loss: Loss, Ax: Floats, b: Floats, row_weights: Floats | None, terms: Floats
 ) -> float:
+    loss.each_value(Ax, b, row_weights, terms)
+    return total(terms)
+
+
+@kernel
+def joint_remainder(
+    loss: Loss,
+    Ax: Floats,
+    Ad: Floats,
+    b: Floats,
+    row_weights: Floats | None,
+    slopes: Floats,
+    terms: Floats,
+) -> float:
+    loss.each_change(Ax, Ad, b, row_weights, 1.0, terms)
     for r in range(len(b)):
-        terms[r] = weigh(row_weights, r, loss.value(Ax[r], b[r]))
+        terms[r] -= slopes[r] * Ad[r]
     return total(terms)
 
 

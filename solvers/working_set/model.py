@@ -10,8 +10,8 @@ import numpy as np
 from ..newton.regulariser import Regulariser, linear_change
 from ..numerics.arrays import Floats, Integers
 from ..numerics.jit import helper, kernel
-from ..numerics.lanes import dot
-from .hessian import LEAST_DIAGONAL, BlockMetrics, Hessian, image_of
+from .hessian import LEAST_DIAGONAL, BlockMetrics, Hessian
+from .output_hessian import OutputHessian
 from .position import Expansion, Subset
 
 
@@ -20,7 +20,7 @@ class Model(NamedTuple):
 
     x: Floats
     gradient: Floats
-    hessian: Hessian
+    hessian: Hessian | OutputHessian
     C: float
     diagonal: Floats  # of H
     metrics: Floats  # its diagonal blocks, as in `BlockMetrics`
@@ -35,7 +35,11 @@ class Trial(NamedTuple):
 
 
 def make_model(
-    at: Expansion, subset: Subset, hessian: Hessian, metrics: BlockMetrics, means: Floats
+    at: Expansion,
+    subset: Subset,
+    hessian: Hessian | OutputHessian,
+    metrics: BlockMetrics,
+    means: Floats,
 ) -> Model:
     """The columns' means eliminate the intercept. Without one they are 0."""
     x, gradient, starts = (
@@ -49,7 +53,7 @@ def make_model(
 
 
 def trial_at(model: Model, y: Floats) -> Trial:
-    return Trial(y, image_of(model.hessian, np.arange(len(y)), y - model.x))
+    return Trial(y, model.hessian.image_of(np.arange(len(y)), y - model.x))
 
 
 def trial_at_x(model: Model) -> Trial:
@@ -86,11 +90,6 @@ def _scale(
 @helper
 def model_value(model: Model, trial: Trial) -> float:
     """Q(y)."""
-    x, y, image = model.x, trial.y, trial.image
-    if model.hessian.is_gram:
-        square = 0.0
-        for j in range(len(x)):
-            square += image[j] * (y[j] - x[j])
-    else:
-        square = dot(image[:-1], image) - image[-1] ** 2
+    x, y = model.x, trial.y
+    square = model.hessian.square(x, y, trial.image)
     return linear_change(model.regulariser, x, model.gradient, y) + 0.5 * model.C * square

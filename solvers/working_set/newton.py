@@ -13,7 +13,6 @@ from ..numerics.vectors import copy, short_dot
 from ..terms.partition import ListedBlocks
 from . import factor as cholesky
 from .factor import LEAST_RIDGE, Factor
-from .hessian import products, times
 from .model import Model, Trial, model_value
 from .tuning import Tuning
 
@@ -58,12 +57,12 @@ class Newton:
         self, model: Model, trial: Trial, value: float, is_thorough: bool
     ) -> float:
         hessian, n, tuning = model.hessian, len(model.x), self._tuning
-        gradient = model.gradient + model.C * products(hessian, np.arange(n), trial.image)
+        gradient = model.gradient + model.C * hessian.products(np.arange(n), trial.image)
         face = model.regulariser.compact(self._face(model, trial.y, gradient))
         variables, diagonal = face.variables, model.diagonal[face.variables]
 
         def multiply(v: Floats) -> Floats:
-            smooth = model.C * times(hessian, variables, v)
+            smooth = model.C * hessian.times(variables, v)
             return smooth + face.hessian_times(v) + LEAST_RIDGE * diagonal * v
 
         right, step = -(gradient[variables] + face.slopes), np.zeros(n)
@@ -199,9 +198,7 @@ def _search_along(
         if not swings:
             stop_at_edges(model.regulariser, y, candidate.y)
         copy(trial.image, candidate.image)
-        for j in range(len(y)):
-            if candidate.y[j] != y[j]:
-                model.hessian.add(j, candidate.y[j] - y[j], candidate.image)
+        model.hessian.move(0, len(y), y, candidate.y, candidate.image)
         lower = model_value(model, candidate)
         if lower < value:
             copy(candidate.y, y)

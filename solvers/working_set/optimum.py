@@ -20,6 +20,7 @@ from ..numerics.arrays import Floats
 from ..problem.problem import Problem
 from ..running.clock import Clock
 from ..running.scoring import Scorer
+from .apart import OutputsApart, make_descent
 from .descent import Descent
 from .solver import WorkingSet
 
@@ -54,11 +55,11 @@ def find_optimum(problem: Problem, max_seconds: float | None = 600.0) -> Optimum
     """
     if not problem.convex:
         raise ValueError(f"the {problem.loss_name} loss is not convex, so F* cannot be certified")
-    descent, proof = Descent(problem, 0, WorkingSet.tuning), _Proof(problem)
+    descent, proof = make_descent(problem, 0, WorkingSet.tuning), _Proof(problem)
     clock, steps = Clock(counts_helpers=False, owns_process=False), _steps(problem, descent, proof)
     while clock.advance(steps) is not None:
         if max_seconds is not None and clock.total.wall >= max_seconds:
-            proof.examine(descent.position.x, at_rest=False, is_last=True)
+            proof.examine(descent.state().x, at_rest=False, is_last=True)
             return proof.outcome("time")
     return proof.outcome("no conjugate" if proof.lacks_only_a_conjugate() else "rounding")
 
@@ -75,23 +76,24 @@ def recheck(problem: Problem, certificate: Certificate) -> Optimum:
     return proof.outcome("rounding")
 
 
-def _steps(problem: Problem, descent: Descent, proof: "_Proof") -> Iterator[Floats]:
-    position, lowest = descent.position, math.inf
+def _steps(problem: Problem, descent: Descent | OutputsApart, proof: "_Proof") -> Iterator[Floats]:
+    lowest = math.inf
     for count, gain in enumerate(descent.run(problem)):
+        x, Ax, *_ = descent.state()
         if gain is not None:
-            objective = problem.objective_at(position.x, position.predictions())
+            objective = problem.objective(x) if Ax is None else problem.objective_at(x, Ax)
             # An F that only tends to zero never settles.
             is_settling = (
                 objective <= NEXT_TO_NOTHING * proof.at_zero or gain <= _SETTLING * objective
             )
-            if is_settling and proof.examine(position.x, at_rest=False, is_last=False):
+            if is_settling and proof.examine(x, at_rest=False, is_last=False):
                 return
         if count and count % _STEPS_TO_GAIN == 0:  # its gains may be rounding errors
-            if not (objective := accurate_objective(problem, position.x)) < lowest:
+            if not (objective := accurate_objective(problem, x)) < lowest:
                 break
             lowest = objective
-        yield position.x
-    proof.examine(position.x, at_rest=True, is_last=True)
+        yield x
+    proof.examine(descent.state().x, at_rest=True, is_last=True)
 
 
 class _Proof:

@@ -16,7 +16,6 @@ from ..numerics.randomness import Random
 from ..numerics.vectors import copy
 from ..terms.penalty import stays_at_zero
 from ..terms.sums import one_term
-from .hessian import WIDEST_FULL_METRIC
 from .model import Model, Trial, model_value
 from .tuning import Tuning
 
@@ -86,14 +85,14 @@ def _visit(model: Model, trial: Trial, order: Integers, space: PassSpace) -> Non
         size = 1 if penalty.separable else last - first  # a constant lets the loops below fold away
         term = blocks.term(penalty, i)
         block, gradient, new = y[first:last], space.gradient[:size], space.new[:size]
+        hessian.block_product(first, size, trial.image, gradient)
         at_zero = True
         for j in range(size):
-            change = hessian.product(first + j, trial.image)
-            gradient[j] = model.gradient[first + j] + model.C * change
+            gradient[j] = model.gradient[first + j] + model.C * gradient[j]
             at_zero &= block[j] == 0.0
         if at_zero and stays_at_zero(term, gradient, new):
             continue
-        if size == 1 or size > WIDEST_FULL_METRIC:
+        if size == 1 or size > model.metrics.shape[1]:
             length = 1.0 / model.metrics[first, 0]
             for j in range(size):
                 new[j] = block[j] - length * gradient[j]
@@ -101,10 +100,9 @@ def _visit(model: Model, trial: Trial, order: Integers, space: PassSpace) -> Non
         else:
             H = StoredMatrix(model.metrics[first:last], new[:0], new[:0])  # SpaRSA needs no room
             space.sparsa.solve(H, one_term(term, size), block, gradient, new)
+        hessian.move(first, size, block, new, trial.image)
         for j in range(size):
-            if new[j] != block[j]:
-                hessian.add(first + j, new[j] - block[j], trial.image)
-                block[j] = new[j]
+            block[j] = new[j]
 
 
 @inlined

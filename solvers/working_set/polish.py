@@ -11,7 +11,7 @@ from ..matrix.products import squared_norms
 from ..newton.face import Face, spread
 from ..newton.linearisation import Linearisation
 from ..newton.regulariser import Regulariser, linear_change
-from ..newton.systems import System, newton_system
+from ..newton.systems import System
 from ..numerics.arrays import Floats
 from ..numerics.compensated import DATA_ROUNDING, EPSILON
 from ..problem.objective import Objective
@@ -72,7 +72,7 @@ class _ActiveSet:
         if self._settled or not len(face.variables):
             self._settled = False
             return self._enter(face, gradient)
-        system = newton_system(point.problem, face, point.curvatures, _MOST_GRADIENT_STEPS)
+        system = point.system(face, _MOST_GRADIENT_STEPS)
         residual = gradient[face.variables] + face.slopes
         step = system.solve(-residual, DATA_ROUNDING * point.term_sizes(face.variables))
         self.work += system.work
@@ -112,7 +112,7 @@ class _ActiveSet:
         held_back = (projected := regulariser.project(end)) - end
         step, slopes[variables] = step + held_back[variables], -face.slopes
         image = point.image(variables, step)
-        change = residual @ step + 0.5 * (point.curvatures * image) @ image
+        change = residual @ step + 0.5 * point.response(image) @ image
         if face.across.any() or regulariser.norms is None:
             change += linear_change(regulariser, self.y, slopes, projected)
         if not change < 0.0:

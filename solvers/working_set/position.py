@@ -9,7 +9,6 @@ from ..matrix.products import add_columns
 from ..newton.regulariser import Regulariser, linear_change, stop_at_edges
 from ..numerics.arrays import Floats, Integers
 from ..problem.problem import Problem
-from ..terms.evaluation import loss_derivatives
 
 
 class Subset(NamedTuple):
@@ -25,7 +24,10 @@ class Subset(NamedTuple):
 
 
 class Expansion(NamedTuple):
-    """The smooth term near x: its gradient is C `gradient`, and its Hessian C A^T `weights` A."""
+    """The smooth term near x: its gradient is C `gradient`, and its Hessian C A^T `weights` A.
+
+    For a joint loss, `weights` holds the samples' Hessians, as `row_hessians.form_of` takes them.
+    """
 
     x: Floats
     gradient: Floats
@@ -73,9 +75,7 @@ class Position:
         return self._slopes
 
     def slopes_at(self, Ax: Floats) -> Floats:
-        problem, slopes = self._problem, np.empty(len(Ax))
-        loss_derivatives(problem.loss, Ax, problem.b, problem.row_weights, 1.0, slopes)
-        return slopes
+        return self._problem.slopes_at(Ax, 1.0)
 
     def image_of(self, step: Step) -> Floats:
         if step.image is not None:

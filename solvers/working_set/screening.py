@@ -8,8 +8,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..matrix.columns import multiply_transposed
-from ..matrix.products import correlate, count_entries
+from ..matrix.products import correlate, correlate_all, count_entries
 from ..newton.regulariser import Regulariser
 from ..numerics.arrays import Floats, Integers, Mask
 from ..problem.objective import Objective
@@ -58,8 +57,9 @@ class Screen:
         return self._gradient, watched.blocks if watched else None
 
     def look_at_intercept(self, position: Position) -> Floats:
-        """A gradient in which only the intercept's entry is right."""
-        self._gradient[-1] = position.slopes().sum()
+        """A gradient in which only the intercept's entries are right."""
+        K = self._problem.n_outputs
+        self._gradient[-K:] = [position.slopes()[k::K].sum() for k in range(K)]
         return self._gradient
 
     def accept(self, position: Position, gradient: Floats, subset: Subset) -> None:
@@ -84,7 +84,7 @@ class Screen:
         self._partial_looks += 1
 
     def _look_at_all(self, position: Position) -> None:
-        multiply_transposed(self._problem.matrix, position.slopes(), self._gradient)
+        correlate_all(self._problem.matrix, position.slopes(), self._gradient)
         self._work[0] += self._problem.n_entries
         self._known_at, self._partial_looks = position.moves, 0
 

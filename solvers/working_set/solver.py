@@ -7,6 +7,7 @@ from typing import ClassVar
 from ..keys import check_keys, seed_key
 from ..problem.problem import Problem
 from ..running.solver import Iterate, Solver
+from .apart import OutputsApart, make_descent
 from .descent import Descent
 from .tuning import Tuning
 from .warm_up import reach_every_kernel
@@ -27,11 +28,11 @@ class WorkingSet(Solver):
         check_keys(self)
 
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
-        yield from _iterates(Descent(problem, self.seed, self.tuning), problem, 0)
+        yield from _iterates(make_descent(problem, self.seed, self.tuning), problem, 0)
 
     def follow_path(self, problems: Sequence[Problem]) -> Iterator[Iterator[Iterate]]:
         """The Gram matrix, its factor and the last two solutions pass from point to point."""
-        descent = Descent(problems[0], self.seed, self.tuning)
+        descent = make_descent(problems[0], self.seed, self.tuning)
         for number, problem in enumerate(problems, start=1):
             yield _iterates(descent, problem, len(problems) - number)
 
@@ -39,7 +40,9 @@ class WorkingSet(Solver):
         reach_every_kernel(problem.miniature())
 
 
-def _iterates(descent: Descent, problem: Problem, points_ahead: int) -> Iterator[Iterate]:
+def _iterates(
+    descent: Descent | OutputsApart, problem: Problem, points_ahead: int
+) -> Iterator[Iterate]:
     for _ in descent.run(problem, points_ahead):
         yield descent.state()
     while True:

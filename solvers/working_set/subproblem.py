@@ -15,6 +15,7 @@ from .gram_keeper import GramKeeper
 from .model import make_model, trial_at, trial_at_x
 from .newton import Newton
 from .on_gram import OnGram
+from .output_columns import OutputColumns
 from .passes import make_pass_space, take_passes
 from .phases import Phases
 from .position import Expansion, Step, Subset
@@ -45,16 +46,28 @@ class Subproblems:
         self._problem, self._is_quadratic, self._tuning = problem, is_quadratic, tuning
         self._regulariser, self._random, self._phases = regulariser, make_random(seed), phases
         self._widest = widest = 1 if regulariser.penalty.separable else problem.block_size
-        self._grams = GramKeeper(problem, regulariser, is_quadratic, self._random, tuning, work)
-        self._columns, self._newton = Columns(problem, regulariser, widest, work), Newton(tuning)
+        (self._columns, self._grams), self._newton = self._make_hessians(work), Newton(tuning)
         self._gram_solver = OnGram(is_quadratic, widest, self._newton, self._random, tuning)
         self._expected_passes = tuning.first_expected_passes
         self.begin_run()
+
+    def _make_hessians(self, work: Integers) -> tuple[Columns | OutputColumns, GramKeeper]:
+        problem, regulariser, tuning = self._problem, self._regulariser, self._tuning
+        remembers = self._is_quadratic and tuning.remembers_columns
+        return (
+            Columns(problem, regulariser, self._widest, remembers, work),
+            GramKeeper(problem, regulariser, self._is_quadratic, self._random, tuning, work),
+        )
 
     def begin_run(self) -> None:
         self.passes = 0
         self._recent_values: deque[float] = deque(maxlen=self._tuning.crawl)
         self.was_rough = False  # whether the latest model's Gram matrix took a shortcut
+
+    @property
+    def intercept_blocks(self) -> Integers:
+        """For a model of the intercept alone. It is eliminated, so there are none."""
+        return np.empty(0, np.int64)
 
     @property
     def held_columns(self) -> Integers:
@@ -85,15 +98,16 @@ class Subproblems:
     ) -> tuple[Proposal, bool]:
         tuning, recent = self._tuning, self._recent_values
         with self._phases.model:
-            is_plain = self._is_quadratic and tuning.remembers_columns and (at.weights == 1.0).all()
-            describe = self._columns.unweighted if is_plain else self._columns.weighted
-            hessian, metrics, means = describe(subset, at.weights)
+            hessian, metrics, means = self._columns.describe(subset, at.weights)
             model = make_model(at, subset, hessian, metrics, means)
         with self._phases.solve:
             # In a flat valley, the passes seem to settle and yet gain the same on every model.
             is_crawling = len(recent) == tuning.crawl and recent[-1] < 0.5 * recent[0]
-            accuracy = 0.0 if is_crawling else tuning.accuracy_on_columns
-            limit, trial = int(max(2, min(tuning.most_passes, break_even))), trial_at_x(model)
+            accuracy, most = tuning.accuracy_on_columns, tuning.most_passes
+            if hessian.is_gram:  # the outputs share one
+                accuracy, most = tuning.accuracy_on_shared_gram, tuning.most_shared_passes
+            accuracy = 0.0 if is_crawling else accuracy
+            limit, trial = int(max(2, min(most, break_even))), trial_at_x(model)
             sizes, order = (len(model.x), hessian.length), np.arange(len(subset.blocks))
             space = make_pass_space(*sizes, order, self._random, self._widest, tuning)
             value, spent, is_done = take_passes(model, trial, accuracy, limit, space)
@@ -104,7 +118,8 @@ class Subproblems:
                 if not (care.is_first_on_path and tuning.defers_gradient_steps):
                     value = self._newton.step_by_gradients(model, trial, value, is_crawling)
         self._expected_passes = max(self._expected_passes, 1.5 * spent)
-        step = Step(subset, model.x, trial.y, 0.0, trial.image[:-1] if is_plain else None)
+        image = self._columns.change_in_Ax(at.weights, trial.image)
+        step = Step(subset, model.x, trial.y, 0.0, image)
         return self._with_intercept(at, step, value, means), is_done
 
     def _on_gram(

@@ -55,6 +55,8 @@ class Tuning:
     accuracy_on_exact_gram: float = 1e-7  # for a quadratic loss, whose model is F itself
     defers_gradient_steps: bool = True  # from a start on a path, passes alone mostly do
     most_passes: int = 30  # on columns, before a Newton step
+    accuracy_on_shared_gram: float = 1e-3  # one that all the outputs have in common ...
+    most_shared_passes: int = 200  # ... before a Newton step
     has_momentum: bool = True
     sparsa_iterations: int = 5  # on a group
     crawl: int = 5  # models in a row whose decrease has not halved
@@ -79,6 +81,9 @@ class Tuning:
     first_caution: float = 0.5
     caution_after_good: float = 0.2  # times what it was
     caution_after_poor: float = 8.0
+
+    # Outputs that are solved apart share this many bytes for Gram matrices and copies of the data.
+    memory_for_outputs: float = 2.0**30
 
     # After so many iterations at one C, the problem counts as ill-conditioned, in rising degree.
     exact_gram_after: int = 3  # for a quadratic loss

@@ -4,6 +4,7 @@ from dataclasses import replace
 from itertools import islice
 
 import numpy as np
+import scipy.sparse
 
 from ..matrix.dense import Dense
 from ..newton.face import make_full_face
@@ -11,11 +12,13 @@ from ..newton.regulariser import Regulariser, stop_at_edges
 from ..numerics.arrays import Floats
 from ..numerics.randomness import make_random
 from ..problem.problem import Problem
+from ..terms.loss import is_quadratic
+from .apart import are_independent
 from .descent import Descent
 from .dual_ascent import DualAscent, applies
 from .gram_weights import amend_weights, sample
-from .hessian import copy_dense, image_of, of_gram
-from .line_search import total_remainder
+from .hessian import copy_dense, of_gram
+from .line_search import joint_remainder, total_remainder
 from .newton import damp
 from .polish import polish
 from .tuning import Tuning
@@ -26,6 +29,10 @@ _ON_COLUMNS = replace(_ON_GRAM, most_gram_columns=0, accuracy_on_columns=0.0, mo
 
 def reach_every_kernel(problem: Problem) -> None:
     """The problem should be tiny."""
+    if are_independent(problem):
+        reach_every_kernel(problem.one_output(0))
+        if not is_quadratic(problem.loss_part):
+            return
     A, n, n_rows = problem.matrix, problem.n_features, problem.n_rows
     regulariser, ones, work = Regulariser.of(problem), np.ones(n_rows), np.zeros(1, np.int64)
     for tuning in _ON_GRAM, _ON_COLUMNS, replace(_ON_COLUMNS, remembers_columns=False):
@@ -36,14 +43,18 @@ def reach_every_kernel(problem: Problem) -> None:
         DualAscent(problem, 0, Tuning(), work).take_pass(np.zeros(n))
     if problem.convex:
         polish(problem, regulariser, descent.position.x)
-    image_of(of_gram(np.eye(n), n, work), np.arange(n), np.ones(n))
+    of_gram(np.eye(n), n, work).image_of(np.arange(n), np.ones(n))
     stop_at_edges(regulariser, np.ones(n), np.ones(n))
     regulariser.describe_face(x := np.ones(n), x, x, face := make_full_face(n))
     damp(face, 1.0, regulariser.blocks.starts, x, x)
     rows = problem.loss, ones, ones, problem.b, problem.row_weights
-    total_remainder(*rows, ones.copy())
+    if problem.loss.joint:
+        joint_remainder(*rows, ones, ones.copy())
+    else:
+        total_remainder(*rows, ones.copy())
     amend_weights(ones, ones, 0.0, ones.copy())
-    if isinstance(A, Dense):
+    if not scipy.sparse.issparse(problem.data):
         sample(ones, 1.0, make_random(0), ones.copy())
+    if isinstance(A, Dense):
         single: Floats = np.empty((n, n_rows), np.dtype("f4"))
         copy_dense(A, np.arange(n), np.ones(n), np.arange(n_rows), ones, single)

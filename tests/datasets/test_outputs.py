@@ -150,7 +150,7 @@ def test_a_second_file_or_pair_has_the_same_outputs(desk):
     assert np.array_equal(datasets.checked_split(A, b, (A, b[["q", "p"]]), *REAL)[2][1], B)
     with pytest.raises(DataError, match="its labels are p, r, but the training data's are p, q"):
         datasets.checked_split(A, b, (A, b.rename(columns={"q": "r"})), *REAL)
-    with pytest.raises(DataError, match="test: it has 1 label for each row, but .* has 2"):
+    with pytest.raises(DataError, match=r"test: it has 1 label for each row, but .* has 2"):
         datasets.checked_split(A, B, (A, B[:, 0]), *REAL)
 
 
