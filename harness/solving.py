@@ -160,6 +160,8 @@ def _chosen(
             raise ConfigError(f"Give {', '.join(misplaced)} to the solver's own constructor.")
         return solver
     cls, taken = _built_in(solver)
+    if config["form"] == solvers.DUAL and "form" not in taken:
+        return solvers.WithoutDual(solver)
     return cls(**{key: config[key] for key in taken})
 
 

@@ -18,6 +18,7 @@ from .checking.parts import PART_BASES, check_part
 from .checking.samplings import uncounted_reads
 from .checking.solvers import check_solver
 from .checking.trial import try_parts
+from .dual.form import DUAL, WithoutDual, takes_form
 from .errors import NotApplicable, PartError
 from .fista import FISTA
 from .inner.forms import Form
@@ -45,8 +46,14 @@ from .terms.loss import Loss
 from .terms.losses import LOSSES
 from .terms.penalties import PENALTIES
 from .terms.penalty import Penalty
+from .working_set.kinked import KinkedGaps
 
-Problem.duality = Duality(GapTracker, smallest_C)
+
+def _gaps(problem: Problem, tol: float) -> GapTracker | KinkedGaps:
+    return (GapTracker if problem.loss_part.smooth else KinkedGaps)(problem, tol)
+
+
+Problem.duality = Duality(_gaps, smallest_C)
 
 METRICS, SAMPLINGS = tuple(_METRICS), tuple(_SAMPLINGS)  # the built-in ones' names
 KEYS = keys_of(ProblemKeys, BCD, FISTA, APPROX, RunKeys)
@@ -55,6 +62,7 @@ __all__ = [
     "APPROX",
     "BCD",
     "CERTIFIED_GAP",
+    "DUAL",
     "FISTA",
     "KEYS",
     "LOSSES",
@@ -92,6 +100,7 @@ __all__ = [
     "StepRule",
     "Subproblem",
     "Update",
+    "WithoutDual",
     "alias_table",
     "check_part",
     "check_solver",
@@ -107,6 +116,7 @@ __all__ = [
     "run_path",
     "sampling_theory",
     "source_digest",
+    "takes_form",
     "try_parts",
     "uncounted_reads",
     "warm_up",

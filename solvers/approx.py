@@ -8,12 +8,13 @@ import math
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import count
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
 from .bcd.samplings import Uniform
 from .bcd.schedule import Schedule, Scheduler
+from .dual.form import EitherForm
 from .keys import check_keys, restart_key, seed_key
 from .matrix.blocks import Smooth
 from .matrix.columns import block_entries
@@ -27,7 +28,7 @@ from .numerics.randomness import make_random
 from .numerics.vectors import any_nonzero, fill, weigh
 from .problem.lipschitz import why_no_constants
 from .problem.problem import Problem
-from .running.solver import Iterate, Solver
+from .running.solver import Iterate
 from .terms.partition import Partition
 from .terms.penalty import Penalty
 
@@ -37,7 +38,7 @@ _U, _Z, _B, _WEIGHT = range(4)  # what is kept for each row
 
 
 @dataclass
-class APPROX(Solver):
+class APPROX(EitherForm):
     """An epoch is as many updates as there are blocks.
 
     With `restart` the momentum is dropped after 1, 2, 1, 4, 1, 2, 1, 8... periods, which converges
@@ -47,17 +48,15 @@ class APPROX(Solver):
     seed: int = seed_key()
     restart: bool = restart_key()
 
-    warm_starts: ClassVar[bool] = True
-
     def __post_init__(self) -> None:
         check_keys(self)
 
-    def skip_reason(self, problem: Problem) -> str | None:
+    def _why_not(self, problem: Problem) -> str | None:
         if not problem.convex:
             return f"APPROX needs a convex loss, and {problem.loss_name} is not convex"
         return (reason := why_no_constants(problem)) and f"solver=approx: {reason}"
 
-    def iterate(self, problem: Problem) -> Iterator[Iterate]:
+    def _iterate(self, problem: Problem) -> Iterator[Iterate]:
         (sampling := Uniform()).setup(problem)
         scheduler = Scheduler(sampling, problem.n_blocks, make_random(self.seed))
         x, epochs, work = problem.start(), count(), 0

@@ -5,10 +5,11 @@ import sys
 from collections.abc import Iterator
 from dataclasses import dataclass
 from itertools import count
-from typing import ClassVar, NamedTuple
+from typing import NamedTuple
 
 import numpy as np
 
+from .dual.form import EitherForm
 from .keys import check_keys, key, restart_key
 from .matrix.blocks import Smooth
 from .numerics.arrays import NEGLIGIBLE, Floats, unsigned
@@ -16,7 +17,7 @@ from .numerics.jit import kernel
 from .numerics.lanes import total
 from .problem.lipschitz import column_curvatures, lipschitz, why_no_constants
 from .problem.problem import Problem
-from .running.solver import Iterate, Solver
+from .running.solver import Iterate
 from .terms.partition import Partition
 from .terms.penalty import Penalty
 
@@ -48,7 +49,7 @@ class _Step(NamedTuple):
 
 
 @dataclass
-class FISTA(Solver):
+class FISTA(EitherForm):
     """One iteration is an epoch.
 
     `restart` drops the momentum when it points uphill (O'Donoghue and Candes). `backtracking`
@@ -60,19 +61,17 @@ class FISTA(Solver):
         False, "fista: search for the step, in place of 1/L", role="method", released=True
     )
 
-    warm_starts: ClassVar[bool] = True
-
     def __post_init__(self) -> None:
         check_keys(self)
 
-    def skip_reason(self, problem: Problem) -> str | None:
+    def _why_not(self, problem: Problem) -> str | None:
         if not problem.convex:
             return f"FISTA needs a convex loss, and {problem.loss_name} is not convex"
         if not self.backtracking and (reason := why_no_constants(problem)):
             return f"solver=fista: {reason}; use backtracking=true"
         return None
 
-    def iterate(self, problem: Problem) -> Iterator[Iterate]:
+    def _iterate(self, problem: Problem) -> Iterator[Iterate]:
         x, smooth = problem.start(), problem.smooth_term
         now = _Point(x, problem.predictions(x))
         before, following = (_Point(x.copy(), now.Ax.copy()) for _ in range(2))

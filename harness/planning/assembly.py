@@ -46,6 +46,8 @@ def C_on_path(smallest: float, last: float, point: PathPoint) -> float:
 def make_solver(method: MethodSpec) -> solvers.Solver:
     arguments = _made(method.arguments)
     solver: solvers.Solver = load_on_worker(method.code)(**arguments)
+    if method.settings.get("form") == solvers.DUAL and not solvers.takes_form(type(solver)):
+        return solvers.WithoutDual(method.name)
     return solver
 
 

@@ -92,6 +92,8 @@ class Methods:
                 settings[name] = value
             else:
                 settings[f"solver_{name}"] = as_cell(value)
+        if values["form"] == solvers.DUAL and not solvers.takes_form(cls):
+            settings["form"] = solvers.DUAL  # a run of its own, which is skipped
         if (code.target, version) not in self._digests:
             self._digests[code.target, version] = class_digest(cls, code, version)
         digests = [self._digests[code.target, version], *(specs[kind].digest for kind in specs)]

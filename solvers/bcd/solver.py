@@ -11,6 +11,7 @@ from typing import Any, ClassVar
 
 import numpy as np
 
+from ..dual.form import EitherForm
 from ..errors import NotApplicable
 from ..inner.solver import InnerSolver
 from ..inner.solvers import INNER_SOLVERS
@@ -19,7 +20,7 @@ from ..numerics.arrays import Floats, Integers
 from ..numerics.jit import bound
 from ..numerics.parts import Part, chosen, name_of, parameters, provides
 from ..problem.problem import Problem
-from ..running.solver import Iterate, Settings, Solver
+from ..running.solver import Iterate, Settings
 from .anderson import Anderson
 from .assembly import Assembly, Parts
 from .design import ALL, Design, design_for, why_not
@@ -49,7 +50,7 @@ _UPDATE_SIZE = Bounds(f"a whole number from 1, or {ALL}", COUNT.holds, words=(AL
 
 
 @dataclass
-class BCD(Solver):
+class BCD(EitherForm):
     """Updates some sampled blocks at a time. An epoch is as many draws as there are blocks."""
 
     metric: str | Metric = _released_key("variable", "bcd: the quadratic term", METRICS, type=str)
@@ -89,7 +90,6 @@ class BCD(Solver):
     )
     lbfgs_memory: int = key(10, "metric=lbfgs: the steps that it keeps", _MEMORY, role="method")
 
-    warm_starts: ClassVar[bool] = True
     _design: ClassVar[Design | None] = None  # set on the copy that warms up for another problem
 
     def __post_init__(self) -> None:
@@ -122,7 +122,7 @@ class BCD(Solver):
             ignored.remove("seed")
         return {name: value for name, value in super().settings().items() if name not in ignored}
 
-    def skip_reason(self, problem: Problem) -> str | None:
+    def _why_not(self, problem: Problem) -> str | None:
         if self.anderson == 1:
             return "anderson=1 has nothing to combine: use 2 or more, or 0 for none"
         parts = self._parts()
@@ -140,19 +140,19 @@ class BCD(Solver):
         return self._design or design_for(problem, metric, self.blocks_per_update, self.t, self.eta)
 
     def kernel_key(self, problem: Problem) -> object:
-        design = self._design_for(problem, self._parts().metric)
+        design = self._design_for(self._posed(problem), self._parts().metric)
         return super().kernel_key(problem), design.updates, design.uses_products
 
     def warm_up(self, problem: Problem) -> None:
         tiny = problem.miniature()
         tiny = tiny.starting_at(tiny.prox(np.full(tiny.n_features, 0.01), 1e-3))
         twin = copy.copy(self)
-        vars(twin)["_design"] = self._design_for(problem, self._parts().metric)
+        vars(twin)["_design"] = self._design_for(self._posed(problem), self._parts().metric)
         with suppress(NotApplicable):  # a rule may repeat a block only where there are so few
             for _ in islice(twin.iterate(tiny), 3 + self.anderson):
                 pass
 
-    def iterate(self, problem: Problem) -> Iterator[Iterate]:
+    def _iterate(self, problem: Problem) -> Iterator[Iterate]:
         problem, x = problem.for_one_run(), problem.start()
         # A user's part may be one that other runs share. Ours have just been made.
         parts = Parts._make(

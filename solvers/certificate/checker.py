@@ -6,7 +6,7 @@ With c = C w, and Psi for the penalty term, weak duality says that
 
 `check` rounds the left side up and the right side down. It assumes only that the loss and the
 penalty are convex and not negative, and that their methods are right to `_TERM`. Beside this file,
-an audit has to read `conjugates` and `numerics/compensated`.
+an audit has to read `conjugates`, `kinks` and `numerics/compensated`.
 """
 
 import math
@@ -25,6 +25,7 @@ from ..terms.loss import Loss
 from ..terms.partition import Partition
 from ..terms.penalty import Penalty
 from .conjugates import gap_by_slopes, penalty_conjugate
+from .kinks import gaps_at_kinks
 
 CERTIFIED_GAP = 1e-10
 NEXT_TO_NOTHING = 1e-16  # of F(0)
@@ -92,7 +93,8 @@ def check(problem: Objective, certificate: Certificate) -> Bracket:
 
     # Row r's minimum is c_r (loss(z_r) - gap_r) - u_r z_r, and the u_r z_r add up to g.x.
     gaps = np.empty(len(rows))
-    _gaps_from_above(problem.loss, z.high, problem.b[rows], u / c, losses, gaps)
+    from_above = _gaps_from_above if problem.loss_part.smooth else gaps_at_kinks
+    from_above(problem.loss, z.high, problem.b[rows], u / c, losses, gaps)
     linear = np.where(waived, np.abs(g.high * x), g.high * x) + g.error * np.abs(x)
     terms = c * losses, -c * gaps, u * z.low, -np.abs(u) * z.error, -linear / scale, -conjugate
     return _bracket(terms, rounding, upper)

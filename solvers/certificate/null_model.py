@@ -16,6 +16,7 @@ from ..numerics.compensated import DATA_ROUNDING
 from ..problem.objective import Objective
 from ..terms.evaluation import largest_dual_norm
 from .checker import vanishes
+from .kinks import require_slopes_at_zero
 
 _MOST_NEWTON_STEPS, _MOST_GRADIENT_STEPS = 200, 500
 _SETTLED = 1e-22  # of the loss: the decrement of a last Newton step
@@ -26,6 +27,8 @@ _DIGITS = 13  # the fit uses LAPACK, so any further ones would depend on the mac
 
 def smallest_C(problem: Objective) -> float:
     """The C above which the null model is not stationary: 0 if it never is, inf if always."""
+    if not problem.loss_part.smooth:
+        require_slopes_at_zero(problem)
     problem, free = copy.copy(problem), np.flatnonzero(problem.free)
     problem.C, everything = 1.0, np.arange(problem.n_features)
     point = Linearisation(problem, np.zeros(problem.n_features), precise=bool(len(free)))

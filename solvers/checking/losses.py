@@ -9,6 +9,7 @@ from ..numerics.arrays import Floats
 from ..numerics.jit import kernel
 from ..numerics.parts import compiled, provides
 from ..terms.loss import Loss
+from ..terms.losses import Kinked
 from .faults import require, require_methods
 from .trial import rehearse
 
@@ -19,6 +20,7 @@ _TOLERANCE = 1e-4
 def check_loss(loss: Loss) -> None:
     require_methods(loss, "value", "derivative", "curvature")
     require(loss.max_curvature > 0, "max_curvature must be above 0")
+    require(loss.smooth or isinstance(loss, Kinked), "a loss of your own must be smooth")
     generator = np.random.default_rng(0)
     predictions = [float(z) for scale in _SCALES for z in scale * generator.uniform(-1, 1, 12)]
     points = list(product(predictions, loss.sample_targets()))
@@ -86,7 +88,8 @@ def _check_extras(loss: Loss, z: float, b: float) -> None:
             rise * dz >= -slack or not loss.convex,
             f"derivative falls near z={z:.4g}, b={b:g}, so it is not convex: set convex = False",
         )
-        _check_continuity(loss, z, z + dz, b)
+        if not isinstance(loss, Kinked):
+            _check_continuity(loss, z, z + dz, b)
         if (M := loss.self_concordance) < math.inf:
             allowed = loss.curvature(z, b) * math.exp(M * abs(dz)) * (1 + 1e-6) + 1e-14
             require(

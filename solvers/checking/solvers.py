@@ -9,7 +9,7 @@ import scipy.sparse
 from ..numerics.arrays import Floats
 from ..numerics.parts import Part
 from ..problem.problem import Problem
-from ..running.solver import Iterate, Solver
+from ..running.solver import Iterate, Solver, why_skipped
 
 _EPOCHS = 30
 _LEAST_SHARE = 0.1  # of what as many proximal gradient steps gain
@@ -36,7 +36,7 @@ def check_solver(
             for layout, matrix in (("sparse", scipy.sparse.csc_array(A)), ("dense", A.copy("F"))):
                 b = signs + 1 if loss == "poisson" else signs
                 problem = Problem(matrix, b, loss, penalty, C=2.0)
-                reasons.append(solver.skip_reason(problem))
+                reasons.append(why_skipped(solver, problem))
                 if reasons[-1] is not None:
                     continue
                 try:

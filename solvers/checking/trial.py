@@ -28,6 +28,8 @@ from ..bcd.sampling import Sampling
 from ..bcd.schedule import Choosing, Drawing, consults_oracle
 from ..bcd.selections import whole_penalty
 from ..bcd.step_rule import StepRule
+from ..dual.form import DUAL
+from ..dual.problem import DualProblem, why_no_dual
 from ..errors import PartError
 from ..inner.forms import StoredDiagonal
 from ..inner.solver import InnerSolver, make_iterations
@@ -76,6 +78,9 @@ def try_parts(
 
 def _as_seen_by(part: Part, problem: Problem, method: Mapping[str, object]) -> tuple[Problem, int]:
     """The problem that the part is set up on, and how many of its blocks it meets at once."""
+    is_of_method = not isinstance(part, Loss | Penalty)
+    if is_of_method and method.get("form") == DUAL and not why_no_dual(problem):
+        problem = DualProblem(problem)
     size, metric = method.get("blocks_per_update"), method.get("metric", "variable")
     if size == ALL and isinstance(part, Metric | StepRule):
         return problem.as_one_block(whole_penalty(problem)), 1

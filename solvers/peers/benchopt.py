@@ -49,6 +49,7 @@ class Benchopt(Solver):
     """
 
     counts_epochs: ClassVar[bool] = False
+    needs_smooth_loss: ClassVar[bool] = False
     open_parameters: ClassVar[bool] = True
 
     path: str

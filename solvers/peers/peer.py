@@ -33,6 +33,7 @@ class Peer(Solver):
     """
 
     counts_epochs: ClassVar[bool] = False
+    needs_smooth_loss: ClassVar[bool] = False
     warm_starts: ClassVar[bool] = True
     package: ClassVar[str]
     in_peers_extra: ClassVar[bool] = True

@@ -1,6 +1,7 @@
 """Further traces of a run. A measure is a function of the problem and an iterate."""
 
 from collections.abc import Callable
+from functools import cache
 from typing import TypeAlias
 
 import numpy as np
@@ -38,13 +39,24 @@ def make_measure(
     if not problem.convex and (minimiser is None or name not in NEED_MINIMISER):
         raise NotApplicable(f"{name} needs a convex loss")
     if name == "duality_gap":
-        return Problem.duality_gap
+        return Problem.duality_gap if problem.loss_part.smooth else _gap_at_kinks(problem)
     if minimiser is None:
         raise NotApplicable(f"{name} needs a minimiser")
     if name == "distance":
         return lambda problem, x: float(np.linalg.norm(x - minimiser))
     support = problem.split(minimiser)[0] != 0
     return lambda problem, x: float(np.count_nonzero((problem.split(x)[0] != 0) != support))
+
+
+def _gap_at_kinks(problem: Problem) -> Measure:
+    """Its dual point takes a whole solve, so all the iterates share one."""
+    gaps = cache(lambda: problem.duality.gaps(problem, 0.0))
+
+    def measure(problem: Problem, x: Floats) -> float:
+        Ax = problem.predictions(x)
+        return gaps().relative_gap(x, Ax, problem.gradient_at(Ax), problem.objective_at(x, Ax))
+
+    return measure
 
 
 def _test_targets(problem: Problem, b: ArrayLike) -> Floats:

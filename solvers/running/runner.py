@@ -18,7 +18,7 @@ from .measures import MEASURES, Measure
 from .repeats import is_worth_repeating, median_of
 from .result import Point, Result
 from .scoring import ScoringMemory
-from .solver import Solver, Step
+from .solver import Solver, Step, why_skipped
 from .warming import warm_up
 
 # The seconds of each epoch, after which the work may be set aside, and each Result as it comes.
@@ -143,7 +143,7 @@ def _run_once(
     continues_path: bool = False,
     memory: ScoringMemory | None = None,
 ) -> Pausable[Result]:
-    if (reason := solver.skip_reason(problem)) is not None:
+    if (reason := why_skipped(solver, problem)) is not None:
         return _skipped(problem, reason)
     restarts = 0
     try:
@@ -175,7 +175,7 @@ def follow_warm_path(
             is_warm = (k > 0 or resumed) and starts_warm(solver)
             if is_warm:
                 problem = problem.continuing_from(start)
-            if not _carries_state(solver) or solver.skip_reason(problem) is not None:
+            if not solver.carries_state() or why_skipped(solver, problem) is not None:
                 result = yield from _run_once(
                     solver, problem, own, watcher, continues_path=is_warm, memory=memory
                 )
@@ -210,11 +210,7 @@ def _next_point(points: Iterator[Iterator[Step]], attempt: Attempt) -> Pausable[
 
 def starts_warm(solver: Solver) -> bool:
     """Whether a point of a path depends on the one before."""
-    return solver.warm_starts or _carries_state(solver)
-
-
-def _carries_state(solver: Solver) -> bool:
-    return type(solver).follow_path is not Solver.follow_path
+    return solver.warm_starts or solver.carries_state()
 
 
 def _steps_of(solver: Solver, problem: Problem) -> Generator[Step, None, None]:

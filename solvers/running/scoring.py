@@ -85,6 +85,8 @@ class Scorer:
         change, memory.objective = abs(objective - memory.objective), objective
         self._least_residual = min(self._least_residual, self._residual(at))
         stationarity = self._least_residual / self._at_zero[1] if self._at_zero[1] else 0.0
+        if not problem.loss_part.smooth:  # at a kink, one subgradient says nothing of the optimum
+            stationarity = math.nan
         if self._f_star is not None:
             progress = self._suboptimality(objective)
         elif self._gaps is not None:

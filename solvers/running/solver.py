@@ -34,6 +34,7 @@ class Solver:
 
     counts_epochs: ClassVar[bool] = True
     warm_starts: ClassVar[bool] = False  # if true, `iterate` begins at problem.start(), not at 0
+    needs_smooth_loss: ClassVar[bool] = True  # if true, it is skipped for a loss with a kink
 
     def iterate(self, problem: Problem) -> Iterator[Step]:
         """Set up, yield the start, then yield after each epoch. Return if there is no way on."""
@@ -48,6 +49,10 @@ class Solver:
         later problem. Without this method, `iterate` is called for each problem.
         """
         raise NotImplementedError
+
+    def carries_state(self) -> bool:
+        """Whether a path is run by `follow_path`."""
+        return type(self).follow_path is not Solver.follow_path
 
     def settings(self) -> Settings:
         """The fields that affect this run."""
@@ -71,6 +76,19 @@ class Solver:
         """Compile and import whatever `iterate` needs, so that no clock sees it."""
         for _ in islice(self.iterate(problem.miniature()), 4):
             pass
+
+
+def why_not_smooth(problem: Problem) -> str | None:
+    if problem.loss_part.smooth:
+        return None
+    return (
+        f"the {problem.loss_name} loss has a kink, and this method needs a gradient: use "
+        "solver=working_set, or form=dual with bcd, approx or fista"
+    )
+
+
+def why_skipped(solver: Solver, problem: Problem) -> str | None:
+    return (solver.needs_smooth_loss and why_not_smooth(problem)) or solver.skip_reason(problem)
 
 
 def _kind_of_setting(value: object) -> object:

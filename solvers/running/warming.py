@@ -8,7 +8,7 @@ import numpy as np
 from ..problem.problem import Problem
 from .family import Family
 from .scoring import Scorer
-from .solver import Solver
+from .solver import Solver, why_skipped
 
 _LARGEST_HEAP_BLOCK = 32 * 2**20 - 2**16  # glibc's limit, less room for its own records
 _warmed: set[object] = set()
@@ -18,7 +18,7 @@ def warm_up(solver: Solver, problem: Problem, *, path: bool = False) -> None:
     """Compile or load all that a run, or a path, needs: once for each process and kind of run."""
     _settle_allocator()
     kind = (type(solver), solver.kernel_key(problem), problem.kernel_key(), path)
-    if kind in _warmed or solver.skip_reason(problem) is not None:
+    if kind in _warmed or why_skipped(solver, problem) is not None:
         return
     solver.warm_up(problem)
     tiny = problem.miniature()

@@ -115,8 +115,8 @@ class Logistic(Loss):
         low, high, width = min(-b * z, -b * (z + dz)), max(-b * z, -b * (z + dz)), abs(dz)
         straight = min(width, max(high - _FAR, 0.0))
         if low < -_FAR or high > _FAR:
-            width = _clip(high, -_FAR, _FAR) - _clip(low, -_FAR, _FAR)
-        rise = log1p(expm1(width) / (1.0 + exp(-_clip(low, -_FAR, _FAR)))) + straight
+            width = clip(high, -_FAR, _FAR) - clip(low, -_FAR, _FAR)
+        rise = log1p(expm1(width) / (1.0 + exp(-clip(low, -_FAR, _FAR)))) + straight
         return math.copysign(rise, -b * dz)
 
     def conjugate(self, u: float, b: float) -> float:
@@ -127,7 +127,7 @@ class Logistic(Loss):
 
 
 @inlined
-def _clip(value: float, low: float, high: float) -> float:
+def clip(value: float, low: float, high: float) -> float:
     return if_less(value, low, low, if_less(high, value, high, value))
 
 
@@ -145,7 +145,7 @@ class Huber(Loss):
         return slope * (z - b - 0.5 * slope)
 
     def derivative(self, z: float, b: float) -> float:
-        return _clip(z - b, -self.huber_delta, self.huber_delta)
+        return clip(z - b, -self.huber_delta, self.huber_delta)
 
     def curvature(self, z: float, b: float) -> float:
         return 1.0 if abs(z - b) <= self.huber_delta else 0.0
@@ -154,7 +154,7 @@ class Huber(Loss):
         slope = self.derivative(z, b)
         # The step as the quadratic piece sees it, and the part of that within the piece.
         reach = (z - b - slope) + dz
-        growth = _clip(reach, -self.huber_delta - slope, self.huber_delta - slope)
+        growth = clip(reach, -self.huber_delta - slope, self.huber_delta - slope)
         return slope * dz + growth * (reach - 0.5 * growth)
 
     def conjugate(self, u: float, b: float) -> float:

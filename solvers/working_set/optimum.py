@@ -22,6 +22,7 @@ from ..running.clock import Clock
 from ..running.scoring import Scorer
 from .apart import OutputsApart, make_descent
 from .descent import Descent
+from .kinked import KinkedDescent
 from .solver import WorkingSet
 
 __all__ = ["Optimum", "find_optimum", "recheck"]
@@ -55,6 +56,8 @@ def find_optimum(problem: Problem, max_seconds: float | None = 600.0) -> Optimum
     """
     if not problem.convex:
         raise ValueError(f"the {problem.loss_name} loss is not convex, so F* cannot be certified")
+    if not problem.loss_part.smooth:
+        return _optimum_at_kinks(problem, math.inf if max_seconds is None else max_seconds)
     descent, proof = make_descent(problem, 0, WorkingSet.tuning), _Proof(problem)
     clock, steps = Clock(counts_helpers=False, owns_process=False), _steps(problem, descent, proof)
     while clock.advance(steps) is not None:
@@ -64,6 +67,20 @@ def find_optimum(problem: Problem, max_seconds: float | None = 600.0) -> Optimum
     return proof.outcome("no conjugate" if proof.lacks_only_a_conjugate() else "rounding")
 
 
+def _optimum_at_kinks(problem: Problem, max_seconds: float) -> Optimum:
+    """The solver has a dual point of its own, so there is none to look for."""
+    descent, clock = KinkedDescent(problem, 0), Clock(counts_helpers=False, owns_process=False)
+    steps = (descent.x for _ in descent.run(problem))
+    while (is_going := clock.advance(steps) is not None) and clock.total.wall < max_seconds:
+        pass
+    x, u = descent.x, np.array([descent.u, np.zeros(problem.n_rows)])
+    optimum = recheck(problem, Certificate(x, u))
+    if not optimum.certified:  # under a large C, a margin that rounding leaves short costs too much
+        stretched = recheck(problem, Certificate((1.0 + _AIM) * x, u))
+        optimum = min(optimum, stretched, key=lambda own: own.gap)
+    return optimum._replace(limit="time") if is_going and not optimum.certified else optimum
+
+
 def recheck(problem: Problem, certificate: Certificate) -> Optimum:
     """What kept points prove of this problem. What was not kept is made from x again."""
     proof = _Proof(problem)
@@ -71,7 +88,7 @@ def recheck(problem: Problem, certificate: Certificate) -> Optimum:
         proof.bounds.zero_at = certificate.x
     else:
         proof.submit(certificate)
-    if not proof.outcome("").certified:
+    if problem.loss_part.smooth and not proof.outcome("").certified:
         proof.examine(certificate.x, at_rest=True, is_last=True)
     return proof.outcome("rounding")
 

@@ -1,0 +1,1 @@
+"""The Lagrange dual, posed as an ordinary problem for the same solvers."""

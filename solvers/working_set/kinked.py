@@ -1,0 +1,132 @@
+"""For a loss with a kink, the working set is one of rows, and the solver works on the dual.
+
+Coordinate ascent on ever fewer rows comes first. If that is slow, the method of multipliers ends.
+"""
+
+import math
+from collections.abc import Iterator
+
+import numpy as np
+
+from ..dual.ascent import Ascent, Passes
+from ..dual.penalty_conjugates import ByProx
+from ..dual.problem import DualProblem, require_dual
+from ..numerics.arrays import Floats
+from ..problem.problem import Problem
+from ..running.solver import Iterate
+from .multipliers import Multipliers, bounds_of, cost_of_step
+
+_LEAST_EPOCH = 50_000  # entries read, beside which Python's overhead is small
+_EPOCH_SHARE = 0.1  # of the work so far: how far a run may go beyond its tolerance
+_NARROWING = 0.1  # all the rows are visited again once the violation has fallen to this share ...
+_MOST_NARROW_WORK = 5.0  # ... or after this many times the work of such a visit
+_PER_VISIT = 15.0  # a row's cost beyond its entries, in entries
+_NEWTON_STEPS = 5.0  # ascent goes on until it has cost as much as so many
+_ROUNDING = 2.0**-48
+_PATIENCE = 20  # visits to all the rows that find no lower violation, once that is ...
+_NEAR_ROUNDING = 1e4  # ... within this factor of rounding
+_MOST_WORK_FOR_GAP = 1e11
+
+
+class KinkedDescent:
+    """The state of a run, or of the runs along a path. Each output is solved on its own.
+
+    Attributes:
+        x, u: The primal and the dual point.
+    """
+
+    def __init__(self, problem: Problem, seed: int) -> None:
+        require_dual(problem)
+        self.dual, self._seed = DualProblem(problem).started(), seed
+        self.x, self.u = problem.start(), self.dual.start()
+        self._work = np.zeros(1, np.int64)
+
+    def run(self, problem: Problem, points_ahead: int = 0) -> Iterator[None]:
+        """Yield at the start and after each epoch, until x is as near as rounding allows."""
+        if problem is not self.dual.primal:
+            self.dual = self.dual.following(problem, self.u)
+        self._work[0], K = 0, problem.n_outputs
+        yield
+        unsolved = [self._solve(self.dual.output(k), self.x[k::K], self.u[k::K]) for k in range(K)]
+        while unsolved := [steps for steps in unsolved if next(steps, False)]:
+            yield
+
+    def state(self) -> Iterate:
+        return Iterate(self.x, work=int(self._work[0]))
+
+    def _solve(self, dual: DualProblem, x: Floats, u: Floats) -> Iterator[bool]:
+        ascent, spent = Ascent(dual, self._seed), 0.0
+        for done in _epochs_of_ascent(ascent, float(np.abs(dual.rows.b).max())):
+            x[:], u[:] = ascent.x, ascent.u
+            self._work[0] += done.read
+            spent += done.read + _PER_VISIT * done.visits
+            yield True
+            if done.violation and _is_newton_due(dual, u, spent):
+                yield from (True for _ in Multipliers(dual, x, u, self._work).run(done.violation))
+                return
+
+
+def _epochs_of_ascent(ascent: Ascent, largest_target: float) -> Iterator[Passes]:
+    """A pass over all the rows, then passes over ever fewer, and so on again."""
+    floor, violation, least = _ROUNDING * largest_target, math.inf, math.inf
+    idle = total = 0
+    while idle < _PATIENCE and least > floor:
+        ascent.restore_rows()
+        yield (done := ascent.take_passes(violation))
+        idle = idle + 1 if least <= done.violation < _NEAR_ROUNDING * floor else 0
+        least, goal = min(least, done.violation), max(_NARROWING * done.violation, floor)
+        total += done.read + done.visits
+        end = total + max(_MOST_NARROW_WORK * (done.read + done.visits), _EPOCH_SHARE * total)
+        while done.violation > goal and total < end:
+            most_read = int(max(_LEAST_EPOCH, _EPOCH_SHARE * total))
+            yield (done := ascent.take_passes(done.violation, goal, most_read))
+            total += done.read + done.visits
+        violation = done.violation
+
+
+def _is_newton_due(dual: DualProblem, u: Floats, spent: float) -> bool:
+    """Never for a user's penalty, whose kinks and constraints are unknown."""
+    if isinstance(dual.loss_part, ByProx) or spent < _NEWTON_STEPS * cost_of_step(dual, 0):
+        return False
+    low, high = bounds_of(dual)
+    return spent >= _NEWTON_STEPS * cost_of_step(dual, np.count_nonzero((low < u) & (u < high)))
+
+
+def rehearse(problem: Problem) -> None:
+    """Compile all that a run may need. The problem should be tiny."""
+    descent = KinkedDescent(problem.starting_at(problem.prox(np.ones(problem.n_features), 0.1)), 0)
+    dual = descent.dual.output(0)
+    (ascent := Ascent(dual, 0)).take_passes()
+    next(Multipliers(dual, ascent.x, ascent.u, np.zeros(1, np.int64)).run(1.0))
+
+
+class KinkedGaps:
+    """Duality gaps of points that come without a dual point. It finds its own, as they need one."""
+
+    def __init__(self, problem: Problem, tol: float) -> None:
+        self._descent = KinkedDescent(problem, 0)
+        self._steps, self._tol = self._descent.run(problem), tol
+        self._lower, self._upper = 0.0, math.inf
+
+    def following(self, problem: Problem, tol: float) -> "KinkedGaps":
+        self._steps, self._tol = self._descent.run(problem), tol
+        self._lower, self._upper = 0.0, math.inf
+        return self
+
+    def relative_gap(
+        self, x: Floats, Ax: Floats, gradient: Floats, objective: float, is_moving: bool = False
+    ) -> float:
+        if objective == 0.0 or not math.isfinite(objective):
+            return 0.0 if objective == 0.0 else math.inf
+        descent = self._descent
+        while not self._is_decided(objective) and descent.state().work < _MOST_WORK_FOR_GAP:
+            if next(self._steps, False) is False:
+                break
+            self._lower = max(self._lower, -descent.dual.objective(descent.u))
+            self._upper = min(self._upper, descent.dual.primal.objective(descent.x))
+        return abs(objective - self._lower) / objective
+
+    def _is_decided(self, objective: float) -> bool:
+        """Whether the bounds on F* say on which side of the tolerance this value is."""
+        threshold = (1.0 - self._tol) * objective
+        return self._tol > 0 and not self._lower < threshold <= self._upper
