@@ -1,7 +1,7 @@
 """Dual coordinate ascent (Shalev-Shwartz and Zhang), with the shrinking of Hsieh et al. (2008).
 
 Its steps are those of `form=dual metric=scalar sampling=permutation`. Unlike an epoch of BCD, a
-pass may leave rows out, and that is where the time goes for a loss with a kink.
+pass may leave rows out and return to others, which is what makes it quick for a loss with a kink.
 """
 
 import math
@@ -23,6 +23,9 @@ from .loss_conjugates import LONGEST_STEP, LossConjugate
 from .problem import DualProblem
 
 _AHEAD = 4  # rows
+# Of the violation of the pass before: a row at rest with a larger |z - b| is left out, and a row
+# that moves with a larger one is visited again.
+_MARGIN = _RESTLESS = 0.25
 _B, _C, _U, _LENGTH = range(4)  # what is kept for each row, in one cache line
 
 
@@ -76,6 +79,14 @@ def _squared_norm(A: Layout, r: int, weights: Floats | None) -> float:
     return A.weighted_squared_norm(r, weights)
 
 
+class _State(NamedTuple):
+    point: _Ridge | _AnyPenalty
+    conjugate: LossConjugate
+    kept: Floats
+    restless: Integers  # room for the rows whose steps were the longest of a pass
+    random: Random
+
+
 class Ascent:
     """On the dual of one output, from its start.
 
@@ -87,26 +98,28 @@ class Ascent:
         A, u = cast(Layout, dual.matrix), dual.start()
         image = dual.predictions(u) if u.any() else np.zeros(dual.n_rows)
         self.x = dual.primal_point(image) if u.any() else np.zeros(dual.n_rows)
-        self._point: _Ridge | _AnyPenalty = _Ridge(A, self.x)
+        point: _Ridge | _AnyPenalty = _Ridge(A, self.x)
         if not (type(dual.loss_part) is Squared and dual.row_weights is None):
-            flat = Sparse(*as_flat_columns(A))
-            self._point = _AnyPenalty(A, self.x, dual.smooth_term, flat, image)
-        self._kept = kept = np.zeros((len(u), 4))
+            point = _AnyPenalty(A, self.x, dual.smooth_term, Sparse(*as_flat_columns(A)), image)
+        kept = np.zeros((len(u), 4))
         kept[:, _B], kept[:, _C], kept[:, _U] = dual.rows.b, dual.rows.c, u
-        self.u, self._conjugate = kept[:, _U], cast(LossConjugate, dual.penalty)
-        self.active = self._order = np.arange(len(u))
-        self._random = make_random(seed)
+        self.u, self._order = kept[:, _U], np.arange(len(u))
+        self.active, restless = self._order, np.empty(len(u), np.int64)
+        self._state = _State(
+            point, cast(LossConjugate, dual.penalty), kept, restless, make_random(seed)
+        )
 
-    def take_passes(
-        self, margin: float = math.inf, goal: float = 0.0, most_read: int = 0
-    ) -> Passes:
+    def take_pass(self) -> Passes:
+        """A plain one, over the active rows."""
+        return self.take_passes(math.inf, 0.0, 0)
+
+    def take_passes(self, violation: float, goal: float, most_read: int) -> Passes:
         """One pass, and more until the violation is down to `goal` or `most_read` entries are read.
 
-        A row that stays at its bound is left out from then on if |z - b| exceeds the `margin`. After
-        the first pass, that is the violation of the pass before.
+        `violation` is that of the pass before. A row that rests at its bound is left out from then
+        on if its |z - b| is large beside it.
         """
-        state = self._point, self._conjugate, self._kept, self.active, self._random
-        done = _take_passes(*state, margin, goal, most_read)
+        done = _take_passes(self._state, self.active, (violation, goal, most_read))
         self.active = self._order[: done.n_active]
         return done
 
@@ -115,41 +128,50 @@ class Ascent:
 
 
 @kernel
-def _take_passes(
-    point: _Ridge | _AnyPenalty,
-    conjugate: LossConjugate,
-    kept: Floats,
-    order: Integers,
-    random: Random,
-    margin: float,
-    goal: float,
-    most_read: int,
-) -> Passes:
+def _take_passes(state: _State, order: Integers, limits: tuple[float, float, int]) -> Passes:
     """Rows that are left out go to the end of `order`."""
-    A, n_active, read, visits = point.A, len(order), 0, 0
+    (before, goal, most_read), A, restless = limits, state.point.A, state.restless
+    n_active, read, visits = len(order), 0, 0
     while True:
-        random.shuffle(order[:n_active])
-        last, n_active, violation, movement = n_active - 1, 0, 0.0, 0.0
+        state.random.shuffle(order[:n_active])
+        last, n_active, n_restless, violation, movement = n_active - 1, 0, 0, 0.0, 0.0
         for k in range(last + 1):
-            far, near = order[min(k + 2 * _AHEAD, last)], order[min(k + _AHEAD, last)]
+            far, near, r = order[min(k + 2 * _AHEAD, last)], order[min(k + _AHEAD, last)], order[k]
             A.prefetch_pointers(far, far + 1)
             A.prefetch_entries(near, near + 1)
-            prefetch(kept[unsigned(near)], 0)
-            r = order[k]
-            row = kept[unsigned(r)]
-            if row[_LENGTH] == 0.0:  # found now, while the row is in cache
-                row[_LENGTH] = 1.0 / max(point.squared_norm(r), 1.0 / LONGEST_STEP)
-            z, u = A.dot_column(r, point.x), row[_U]
-            new = conjugate.step(u, z, row[_LENGTH], row[_B], row[_C], z)[0]
-            read += A.entries(r, r + 1)
-            if new != u:
-                point.move(r, new - u)
-                row[_U], read = new, read + A.entries(r, r + 1)
-                violation = max(violation, abs(z - row[_B]))
-                movement += (new - u) * (new - u) / row[_LENGTH]
-            if new != u or abs(z - row[_B]) <= margin:
+            prefetch(state.kept[unsigned(near)], 0)
+            residual, squared_step, entries = _visit(state, r)
+            read += entries
+            if squared_step:
+                violation, movement = max(violation, residual), movement + squared_step
+                restless[unsigned(n_restless)] = r
+                n_restless += residual > _RESTLESS * before
+            if squared_step or residual <= _MARGIN * before:
                 order[k], order[unsigned(n_active)] = order[unsigned(n_active)], r
                 n_active += 1
-        margin, visits = violation, visits + last + 1
+        # Rows that are nearly parallel undo each other's steps, and need far more of them.
+        for _ in range(n_active // n_restless if n_restless else 0):
+            largest = 0.0
+            for r in restless[:n_restless]:
+                residual, squared_step, entries = _visit(state, r)
+                read, largest = read + entries, max(largest, residual if squared_step else 0.0)
+            visits += n_restless
+            if largest <= _RESTLESS * _RESTLESS * before:
+                break
+        before, visits = violation, visits + last + 1
         if violation <= goal or read + visits >= most_read:
             return Passes(n_active, violation, movement, read, visits)
+
+
+@inlined
+def _visit(state: _State, r: int) -> tuple[float, float, int]:
+    """Returns |z - b| before the step, the step's squared length, and the entries read."""
+    point, row = state.point, state.kept[unsigned(r)]
+    if row[_LENGTH] == 0.0:  # found now, while the row is in cache
+        row[_LENGTH] = 1.0 / max(point.squared_norm(r), 1.0 / LONGEST_STEP)
+    z, u, entries = point.A.dot_column(r, point.x), row[_U], point.A.entries(r, r + 1)
+    new = row[_U] = state.conjugate.step(u, z, row[_LENGTH], row[_B], row[_C], z)[0]
+    if new == u:
+        return abs(z - row[_B]), 0.0, entries
+    point.move(r, new - u)
+    return abs(z - row[_B]), (new - u) * (new - u) / row[_LENGTH], 2 * entries

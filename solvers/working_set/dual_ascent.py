@@ -52,7 +52,7 @@ class DualAscent:
 
     def take_pass(self, x: Floats) -> bool:
         """Overwrites x. Returns whether another pass is worth its cost."""
-        done = self._ascent.take_passes()
+        done = self._ascent.take_pass()
         x[:] = self._ascent.x
         self._work[0] += done.read
         self._movements.append(done.movement)

@@ -21,7 +21,7 @@ _EPOCH_SHARE = 0.1  # of the work so far: how far a run may go beyond its tolera
 _NARROWING = 0.1  # all the rows are visited again once the violation has fallen to this share ...
 _MOST_NARROW_WORK = 5.0  # ... or after this many times the work of such a visit
 _PER_VISIT = 15.0  # a row's cost beyond its entries, in entries
-_NEWTON_STEPS = 5.0  # ascent goes on until it has cost as much as so many
+_NEWTON_STEPS = 30.0  # ascent goes on until it has cost as much as so many
 _ROUNDING = 2.0**-48
 _PATIENCE = 20  # visits to all the rows that find no lower violation, once that is ...
 _NEAR_ROUNDING = 1e4  # ... within this factor of rounding
@@ -72,7 +72,7 @@ def _epochs_of_ascent(ascent: Ascent, largest_target: float) -> Iterator[Passes]
     idle = total = 0
     while idle < _PATIENCE and least > floor:
         ascent.restore_rows()
-        yield (done := ascent.take_passes(violation))
+        yield (done := ascent.take_passes(violation, 0.0, 0))
         idle = idle + 1 if least <= done.violation < _NEAR_ROUNDING * floor else 0
         least, goal = min(least, done.violation), max(_NARROWING * done.violation, floor)
         total += done.read + done.visits
@@ -96,7 +96,7 @@ def rehearse(problem: Problem) -> None:
     """Compile all that a run may need. The problem should be tiny."""
     descent = KinkedDescent(problem.starting_at(problem.prox(np.ones(problem.n_features), 0.1)), 0)
     dual = descent.dual.output(0)
-    (ascent := Ascent(dual, 0)).take_passes()
+    (ascent := Ascent(dual, 0)).take_pass()
     next(Multipliers(dual, ascent.x, ascent.u, np.zeros(1, np.int64)).run(1.0))
 
 

@@ -6,32 +6,37 @@ spoil. For multipliers u and a stiffness s, it minimises the function whose grad
     D x + A^T clip(u + s (Ax - b)),
 
 and takes the clipped values as the next u. D is the ridge. A row is *free* if it is not clipped,
-and only the free rows are in the Hessian. An elastic net's |x_j| counts as one more row with a kink.
+and only the free rows are in the Hessian. An elastic net's |x_j| is one more row with a kink.
 """
 
 import math
-from collections.abc import Callable, Iterator
+from collections.abc import Iterator
+from typing import cast
 
 import numpy as np
-import scipy.linalg
 import scipy.sparse
+from scipy.linalg import lapack
 
 from ..dual.problem import DualProblem
 from ..matrix.columns import multiply, multiply_transposed
 from ..matrix.products import count_entries
+from ..matrix.sparse import Sparse
 from ..newton.systems import conjugate_gradients
-from ..numerics.arrays import DataMatrix, Floats, Integers
+from ..numerics.arrays import DataMatrix, Floats, Integers, unsigned
+from ..numerics.jit import kernel
 from ..terms.losses import Kinked
 
 _MOST_FACTORISED = 3000  # the order of a system; a larger one gets conjugate gradients
-_ALWAYS_BY_COLUMNS = 64  # the system in the rows is less accurate, and saves nothing below this
+_ALWAYS_BY_COLUMNS = 150  # the system in the rows is less accurate, and saves nothing below this
 _GRADIENT_STEPS, _GRADIENT_TOLERANCE = 500, 1e-8
 _MOST_NEWTON_STEPS = 50  # for one u
 _FEW_NEWTON_STEPS = 4  # after which the stiffness grows fast
 _FAST_GROWTH, _SLOW_GROWTH = 10.0, 3.0
 _INEXACTNESS = 0.1  # the squared gradient at which u moves on, over the squared length of its move
-_CLOSED_GAP = 1e-14
-_PATIENCE = 8  # moves of u that do not halve the least gap
+_CLOSED_GAP, _NEARLY_CLOSED = 1e-14, 1e-10
+_ROUNDING = 1e-13  # of the largest target
+_MOST_MOVES = 60  # of u
+_PATIENCE = 4  # moves that do not halve the gap, once little but rounding is left
 # Costs, in units of an entry that a sparse product reads.
 _OVERHEAD, _PER_ROW, _SPARSE_PAIR, _DENSE_OPERATION = 3e5, 15.0, 4.0, 0.05
 
@@ -81,26 +86,26 @@ class Multipliers:
         scale = float(np.abs(u).sum()) / max(np.count_nonzero(u), 1) or float(self._high.max())
         if self._has_l1:
             u = np.append(u, np.clip(-self._dual.predictions(u), self._low[m:], self._high[m:]))
-        stiffness, idle = scale / violation, 0
+        stiffness, floor, idle = scale / violation, _ROUNDING * np.abs(self._b).max(), 0
         least, best = math.inf, (self._x.copy(), self._u.copy())
         residuals = self._times(x) - self._b
-        while idle < _PATIENCE:
+        for _ in range(_MOST_MOVES):
             steps = 0
             for following in self._minimise(x, u, stiffness * self._shares, residuals):
                 self._show(x, following)
                 steps += 1
                 yield
+            # Under a large C, the rounding of the free rows' predictions keeps the gap open.
+            is_lost = (np.abs(following - u)[:m] <= floor * stiffness * self._shares[:m]).all()
             u, residuals = following, self._times(x) - self._b
             gap = self._relative_gap(x, u, residuals)
-            idle = 0 if gap < 0.5 * least else idle + (steps <= _FEW_NEWTON_STEPS or gap < 1e-9)
+            idle = 0 if gap < 0.5 * least else idle + (least < _NEARLY_CLOSED or is_lost)
             if gap < least:
                 least, best = gap, (self._x.copy(), self._u.copy())
-            if not gap > _CLOSED_GAP:
+            if not gap > _CLOSED_GAP or idle == _PATIENCE:
                 break
             if steps < _MOST_NEWTON_STEPS:
                 stiffness *= _FAST_GROWTH if steps <= _FEW_NEWTON_STEPS else _SLOW_GROWTH
-            else:
-                idle += 1
         self._x[:], self._u[:] = best
         yield
 
@@ -116,6 +121,12 @@ class Multipliers:
         """Newton's method, which moves x. After each step it yields what the next u would be."""
         # This follows the steps, since the stiffness would magnify the rounding of a new Ax.
         unclipped = u + stiffness * residuals
+        # A greater stiffness throws many free rows out, and a line search would fetch them back one
+        # by one. So a first step keeps those free that were.
+        is_free = (self._low < u) & (u < self._high)
+        gradient = self._gradient(x, np.where(is_free, unclipped, u))
+        x += (d := self._solve(np.flatnonzero(is_free), stiffness, -gradient))
+        unclipped += stiffness * self._times(d)
         following = self._clipped(unclipped)
         gradient, exact_steps = self._gradient(x, following), 0
         for _ in range(_MOST_NEWTON_STEPS):
@@ -156,6 +167,11 @@ class Multipliers:
         diagonal[zeros - m] += stiffness[zeros]
         entries = int(count_entries(dual.matrix, rows).sum())
         self._work[0] += entries
+        is_sparse, n = scipy.sparse.issparse(dual.data), len(right)
+        is_by_columns = n <= max(len(rows), _ALWAYS_BY_COLUMNS)
+        if is_sparse and is_by_columns and n <= _MOST_FACTORISED:
+            _add_outer_products(cast(Sparse, dual.matrix), rows, stiffness, H := np.zeros((n, n)))
+            return _solve_positive(H, diagonal, right)
         # In these units the matrix is I + B B^T.
         unit = diagonal**-0.5
         B, right = _scaled(dual.data[:, rows], unit, np.sqrt(stiffness[rows])), unit * right
@@ -166,12 +182,13 @@ class Multipliers:
                 return np.asarray(v + B @ (B.T @ v))
 
             limits = _GRADIENT_TOLERANCE, _GRADIENT_STEPS
-            return unit * conjugate_gradients(times, np.ones(len(right)), right, *limits)[0]
+            return unit * conjugate_gradients(times, np.ones(n), right, *limits)[0]
+        if is_by_columns:
+            return unit * _solve_positive(B @ B.T, 1.0, right)
         if not len(rows):
             return unit * right
-        if len(right) <= max(len(rows), _ALWAYS_BY_COLUMNS):
-            return unit * _inverse_of_identity_plus(B @ B.T)(right)
-        return np.asarray(unit * (right - B @ _inverse_of_identity_plus(B.T @ B)(B.T @ right)))
+        gram = (B.T @ B).toarray() if is_sparse else B.T @ B
+        return np.asarray(unit * (right - B @ _solve_positive(gram, 1.0, B.T @ right)))
 
     def _relative_gap(self, x: Floats, u: Floats, residuals: Floats) -> float:
         slopes, gradient = np.where(residuals > 0.0, self._high, self._low), self._gradient(x, u)
@@ -199,13 +216,23 @@ def _scaled(B: DataMatrix, of_rows: Floats, of_columns: Floats) -> DataMatrix:
     return B
 
 
-def _inverse_of_identity_plus(gram: DataMatrix) -> Callable[[Floats], Floats]:
-    """Where rounding has swamped the identity, the diagonal is raised until there is a factor."""
-    H = gram.toarray() if scipy.sparse.issparse(gram) else gram
-    diagonal = 1.0 + H.diagonal()
-    for share in np.logspace(-15, 1, 9):
-        np.fill_diagonal(H, (1.0 + share) * diagonal)
-        factor, failure = scipy.linalg.lapack.dpotrf(H if H.flags.f_contiguous else H.T, clean=0)
+@kernel
+def _add_outer_products(A: Sparse, chosen: Integers, weights: Floats, H: Floats) -> None:
+    """Of A's chosen columns, to H's lower triangle. SciPy takes longer to set about it."""
+    for r in chosen:
+        start, stop = A.span(r)
+        for p in range(start, stop):
+            row, scale = H[A.indices[p]], weights[r] * A.data[p]
+            for q in range(start, p + unsigned(1)):
+                row[A.indices[q]] += scale * A.data[q]
+
+
+def _solve_positive(gram: Floats, ridge: Floats | float, right: Floats) -> Floats:
+    """With a Gram matrix's lower triangle. If rounding swamps the ridge, it is raised."""
+    diagonal = ridge + gram.diagonal()
+    for power in range(-15, 2, 2):
+        np.fill_diagonal(gram, (1.0 + 10.0**power) * diagonal)
+        factor, failure = lapack.dpotrf(gram.T, clean=0)
         if not failure:
             break
-    return lambda right: scipy.linalg.lapack.dpotrs(factor, right)[0]
+    return np.asarray(lapack.dpotrs(factor, right)[0])
