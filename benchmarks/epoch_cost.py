@@ -1,11 +1,12 @@
 """The cost of an epoch, in units of one product A.T @ v.
 
-    python -m benchmarks.epoch_cost [--data FOLDER] [--only hinge|smooth|twins|methods|updates]
+    python -m benchmarks.epoch_cost [--data FOLDER] [--only PART ...]
 
 C is 1 and sampling is uniform, unless a method's name says otherwise. The unit is SciPy's product
 for sparse data and BLAS gemv for dense data, on the same memory-mapped matrix and one thread. It is
 timed between the epochs, so that both meet the same machine. Without the folder, generated text
-stands in for the files. It exits with status 1 if a target is missed.
+stands in for the files. With K outputs, v has K columns. It exits with status 1 if a target is
+missed.
 """
 
 import argparse
@@ -85,6 +86,11 @@ def tables(part: str) -> Iterator[Table]:
             yield Table((name,), "squared_hinge", "group", {ours: solver, **twins}, targets, ours)
     elif part == "updates":
         yield Table(texts, "squared_hinge", "group", UPDATES, {})
+    elif part == "outputs":
+        for name, most in ("squared", 3.0), ("multinomial", 8.0):
+            several: dict[str, Solver] = {"RCD": RCD, "VM-10": VM, "FISTA": FISTA()}
+            for sets in ("news20_classes", "tasks_sparse"), ("fashion_5000", "tasks_tall"):
+                yield Table(sets, name, "group", several, {"RCD": most})
     else:
         yield Table(texts[:2], "squared_hinge", "group", OTHERS, {})
 
@@ -97,7 +103,8 @@ def seconds(action: Callable[[], object]) -> float:
 
 def epoch_cost(solver: Solver, problem: Problem, epochs: int) -> tuple[float, float]:
     """The mean epoch of one run from x = 0, and the unit, in seconds."""
-    transposed, v, steps = problem.A.T, np.array(problem.b), solver.iterate(problem)
+    transposed, steps = problem.data.T, solver.iterate(problem)
+    v = np.array(problem.b).reshape(problem.n_samples, -1).squeeze()
     next(steps)
     units, total = [], 0.0
     for epoch in range(epochs):
@@ -107,10 +114,16 @@ def epoch_cost(solver: Solver, problem: Problem, epochs: int) -> tuple[float, fl
     return total / epochs, median(units)
 
 
+def pose(table: Table, name: str, folder: Path | None) -> Problem:
+    A, b = data.load(name, folder, classification=table.loss != "squared")
+    if table.loss == "multinomial" and b.ndim > 1:
+        b = b.argmax(axis=1)
+    return Problem(A, b + 1 if table.loss == "poisson" else b, table.loss, table.penalty)
+
+
 def costs(table: Table, name: str, options: argparse.Namespace) -> dict[str, float]:
     """Medians over the repeats, in which the methods take turns."""
-    A, b = data.load(name, options.data, classification=True)
-    problem = Problem(A, b + 1 if table.loss == "poisson" else b, table.loss, table.penalty)
+    problem = pose(table, name, options.data)
     for solver in table.methods.values():
         warm_up(solver, problem)
     ratios: dict[str, list[float]] = {method: [] for method in table.methods}
@@ -132,6 +145,8 @@ def print_table(table: Table, options: argparse.Namespace) -> bool:
     row("---", *["--:"] * len(table.methods))
     found = []
     for name in table.names if options.data else (_STAND_INS.get(n, n) for n in table.names):
+        if name in data.CLASSES and not options.data:
+            continue
         found.append(costs(table, name, options))
         row(name, *(f"{cost:.2f}" for cost in found[-1].values()))
     means = {method: geometric_mean(own[method] for own in found) for method in table.methods}
@@ -160,7 +175,7 @@ def vector_instructions() -> dict[str, int]:
 
 
 def main() -> int:
-    parts = "hinge", "smooth", "twins", "methods", "updates"
+    parts = "hinge", "smooth", "twins", "methods", "updates", "outputs"
     parser = argparse.ArgumentParser(description=__doc__.splitlines()[0])
     parser.add_argument("--data", type=Path, help="a folder with w8a and the two text files")
     parser.add_argument("--only", nargs="+", choices=parts, default=parts)

@@ -40,7 +40,7 @@ class SingleBlocks(NamedTuple):
         (first, last), psi = self.partition.span(i), self.partition.term(self.penalty, i)
         return i, first, self.x[first:last], one_term(psi, last - first)
 
-    def may_be_nonzero(self, i: int) -> bool:
+    def may_be_nonzero(self, i: int, x: Floats) -> bool:
         return self.support.holds(i)
 
     def finish(self, block: Block, psi: Terms, update: Update) -> None:
@@ -78,8 +78,8 @@ class Unions(NamedTuple):
         psi = several_terms(self.penalty, self.partition, members, self.starts)
         return 0, 0, self.coefficients[:width], psi
 
-    def may_be_nonzero(self, i: int) -> bool:
-        return True  # all of a union is seldom at rest, so that is not looked for
+    def may_be_nonzero(self, i: int, x: Floats) -> bool:
+        return any_nonzero(x)
 
     def finish(self, block: Block, psi: Terms, update: Update) -> None:
         """The rule is told of each block. They share the decrease as |d|^2, and the work evenly.
@@ -112,7 +112,7 @@ class WholeOfX(NamedTuple):
     def pick(self, k: int) -> Picked:
         return 0, 0, self.x, self.psi
 
-    def may_be_nonzero(self, i: int) -> bool:
+    def may_be_nonzero(self, i: int, x: Floats) -> bool:
         return True
 
     def finish(self, block: Block, psi: Terms, update: Update) -> None:

@@ -8,10 +8,12 @@ import numpy as np
 
 from ..numerics.arrays import Floats, unsigned
 from ..numerics.elementary import exp, expm1, log1p
-from ..numerics.lanes import square
+from ..numerics.lanes import dot, square, total
 from ..numerics.parts import optional
 from ..numerics.vectors import fill, short_dot, weigh
 from .loss import Loss
+
+_TILE = 512
 
 
 class JointLoss(Loss):
@@ -73,6 +75,7 @@ class JointLoss(Loss):
         other = copy.copy(self)
         point, slopes = np.empty((2, n_outputs))
         room = {"row_point": point, "row_slopes": slopes, "row_hessian": np.empty(n_outputs**2)}
+        room["row_tile"] = np.empty(n_outputs * (_TILE // n_outputs + 1))
         vars(other).update(room, n_outputs=n_outputs)
         return other
 
@@ -80,6 +83,7 @@ class JointLoss(Loss):
     row_point: Floats
     row_slopes: Floats
     row_hessian: Floats
+    row_tile: Floats  # for several rows
 
     def each_value(self, z: Floats, b: Floats, weights: Floats | None, out: Floats) -> None:
         fill(out[: len(z)], 0.0)
@@ -115,12 +119,12 @@ class JointLoss(Loss):
             out[first] = weigh(weights, first, C * change)
 
     def absolute_slope(self, z: Floats, dz: Floats, b: Floats, weights: Floats | None) -> float:
-        total, slopes = 0.0, self.row_slopes
+        summed, slopes = 0.0, self.row_slopes
         for first in range(0, len(z), len(slopes)):
             self.gradient(z[first : first + len(slopes)], b[first : first + len(slopes)], slopes)
             for k in range(len(slopes)):
-                total += weigh(weights, first, abs(slopes[k] * dz[first + k]))
-        return total
+                summed += weigh(weights, first, abs(slopes[k] * dz[first + k]))
+        return summed
 
 
 @dataclass
@@ -138,48 +142,41 @@ class Multinomial(JointLoss):
         return float(largest)
 
     def value(self, z: Floats, b: Floats) -> float:  # type: ignore[override]
-        largest, below, at_largest = self.largest(z), 0.0, 0
-        for k in range(len(z)):  # the largest term is exactly 1, and would drown a small loss
-            below += 0.0 if z[k] == largest else exp(z[k] - largest)
-            at_largest += z[k] == largest
-        return log1p(below + (at_largest - 1)) + (largest - short_dot(z, b))
+        self.exponentials(z, self.row_slopes)
+        return self.value_from(z, b, self.row_slopes)
+
+    def value_from(self, z: Floats, b: Floats, exponentials: Floats) -> float:
+        below, ones = 0.0, 0
+        for term in exponentials:  # a term of 1 would drown a small loss
+            below += 0.0 if term == 1.0 else term
+            ones += term == 1.0
+        return log1p(below + (ones - 1)) + (self.largest(z) - dot(z, b))
 
     def gradient(self, z: Floats, b: Floats, out: Floats) -> None:
         self.each_derivative(z, b, None, 1.0, out)
 
-    def probabilities(self, z: Floats, p: Floats) -> None:
-        largest, total = self.largest(z), 0.0
-        for k in range(len(z)):
-            p[k] = exp(z[k] - largest)
-        for k in range(len(z)):
-            total += p[k]
-        for k in range(len(z)):
-            p[k] /= total
-
     def hessian(self, z: Floats, b: Floats, H: Floats) -> None:
-        p = self.row_point
-        self.probabilities(z, p)
+        self.exponentials(z, self.row_point)
+        terms, scale = self.row_point, 1.0 / total(self.row_point)
         for j in range(len(z)):
             for k in range(len(z)):
-                H[j, k] = p[j] * ((j == k) - p[k])
+                H[j, k] = scale * terms[j] * ((j == k) - scale * terms[k])
 
     def change(self, z: Floats, dz: Floats, b: Floats) -> float:  # type: ignore[override]
-        p, terms, own, longest = self.row_point, self.row_slopes, short_dot(dz, b), 0.0
-        for k in range(len(z)):
-            longest = max(longest, abs(dz[k] - own))
-        if not longest <= 1.0:  # then a difference of values cancels no more than this would
-            for k in range(len(z)):
-                p[k] = z[k] + dz[k]
-            return self.value(p, b) - self.value(z, b)
-        self.probabilities(z, p)
-        for k in range(len(z)):
-            terms[k] = expm1(dz[k] - own)
-        return log1p(short_dot(p, terms))
+        self.each_change(z, dz, b, None, 1.0, self.row_hessian[: len(z)])
+        return float(self.row_hessian[0])
 
-    def each_derivative(
-        self, z: Floats, b: Floats, weights: Floats | None, C: float, out: Floats
-    ) -> None:
-        """The exponentials have one long loop to themselves, which is vectorised."""
+    def long_change(self, z: Floats, dz: Floats, b: Floats) -> float:
+        """So large that a difference of values loses little."""
+        end = self.row_point
+        for k in range(len(z)):
+            end[k] = z[k] + dz[k]
+        return self.value(end, b) - self.value(z, b)
+
+    # For many rows, the exponentials have one long loop to themselves, which is vectorised.
+
+    def exponentials(self, z: Floats, out: Floats) -> None:
+        """Each row's largest is 1."""
         K = self.n_outputs
         for first in range(0, len(z), K):
             largest = self.largest(z[first : first + K])
@@ -187,6 +184,43 @@ class Multinomial(JointLoss):
                 out[r] = z[r] - largest
         for r in range(len(z)):
             out[r] = exp(out[r])
+
+    def each_value(self, z: Floats, b: Floats, weights: Floats | None, out: Floats) -> None:
+        K = self.n_outputs
+        self.exponentials(z, out)
+        for first in range(0, len(z), K):
+            value = self.value_from(z[first : first + K], b[first:], out[first : first + K])
+            fill(out[first : first + K], 0.0)
+            out[first] = weigh(weights, first, value)
+
+    def each_change(
+        self, z: Floats, dz: Floats, b: Floats, weights: Floats | None, C: float, out: Floats
+    ) -> None:
+        K, factors = self.n_outputs, self.row_tile
+        self.exponentials(z, out)
+        for top in range(0, len(z), len(factors)):
+            bottom = min(top + len(factors), len(z))
+            for first in range(top, bottom, K):
+                own = dot(dz[first : first + K], b[first:])
+                for r in range(unsigned(first), unsigned(first + K)):
+                    factors[r - unsigned(top)] = dz[r] - own
+            for r in range(bottom - top):
+                factors[r] = expm1(factors[r])
+            for first in range(top, bottom, K):
+                row, last = out[first : first + K], first + K
+                growth = dot(row, factors[first - top :]) / total(row)
+                if -0.5 < growth < 1.0:
+                    change = log1p(growth)
+                else:
+                    change = self.long_change(z[first:last], dz[first:last], b[first:last])
+                fill(row, 0.0)
+                row[0] = weigh(weights, first, C * change)
+
+    def each_derivative(
+        self, z: Floats, b: Floats, weights: Floats | None, C: float, out: Floats
+    ) -> None:
+        K = self.n_outputs
+        self.exponentials(z, out)
         for first in range(0, len(z), K):
             row, targets, others, own = out[first : first + K], b[first : first + K], 0.0, 0
             for k in range(K):

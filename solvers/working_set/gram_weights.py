@@ -15,12 +15,14 @@ class GramWeights:
     def __init__(self, problem: Objective, random: Random, tuning: Tuning) -> None:
         self._n_rows, self._random, self._tuning = problem.n_rows, random, tuning
         self._is_dense = isinstance(problem.data, np.ndarray)
+        is_single = problem.n_outputs == 1
+        self._sampled_rows = tuning.sampled_rows if is_single else tuning.sampled_output_rows
         self._sampled_from: Floats | None = None  # the weights, if the Gram matrix has a sample
 
     def share_of_rows(self, n_columns: int, care: Care) -> float:
         """What a new Gram matrix reads. A sample of sparse data would lose its rare columns."""
         is_large = self._is_large(n_columns)
-        share = self._tuning.sampled_rows * n_columns / self._n_rows
+        share = self._sampled_rows * n_columns / self._n_rows
         return (
             share if self._is_dense and is_large and care.allows_sampling and share < 0.5 else 1.0
         )

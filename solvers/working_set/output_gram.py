@@ -93,7 +93,7 @@ class OutputGramWeights(GramWeights):
 
     def refresh(self, gram: Gram, weights: Floats, single: bool, care: Care) -> None:
         drift = np.abs(diagonals(_form(self._problem, weights)) - self._source).sum()
-        is_near = drift <= self._tuning.curvature_lag * self._source.sum()
+        is_near = drift <= self._tuning.output_lag * self._source.sum()
         if not (is_near and care.allows_rough_gram and not care.has_backtracked):
             gram.reweigh(self.for_new(weights, len(gram.columns), care), single)
 

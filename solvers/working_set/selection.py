@@ -56,7 +56,12 @@ class Selection:
         self._regulariser, self._tuning = regulariser, tuning
         self._sieve = Sieve(problem, regulariser)
         width = problem.n_features / regulariser.blocks.n_blocks
-        self._least_room = max(int(tuning.room_per_row * problem.n_rows / width), tuning.least_room)
+        room = tuning.room_per_row * problem.n_rows / width
+        if problem.n_outputs > 1:
+            is_dense = isinstance(problem.data, np.ndarray)
+            per_row = tuning.room_per_dense_row if is_dense else tuning.room_per_row
+            room = per_row * problem.n_samples / max(width / problem.n_outputs, 1.0)
+        self._least_room = max(int(room), tuning.least_room)
         self._divisor, self._is_at_zero = 1.0, False
 
     def begin_run(self, from_zero: bool) -> None:

@@ -28,6 +28,7 @@ class Tuning:
     candidate_within: float = 0.9  # as `watched_within`, for the working set
     least_room: int = 30  # for zero blocks in a working set
     room_per_row: float = 0.15  # the same, in columns for each row
+    room_per_dense_row: float = 0.02  # with several outputs, where a dense feature costs much
     first_divisor: float = 0.1  # of the largest gradient left out; the first step aims at C / that
     divisor_step: float = 0.3
 
@@ -45,6 +46,8 @@ class Tuning:
     curvature_lag: float = 0.3  # a row's weight in the Gram matrix may be off by this share
     most_amended: float = 0.7  # of the rows; with more that are off, it is formed anew
     sampled_rows: float = 12.0  # for each column of a dense Gram matrix whose weights change
+    output_lag: float = 0.1  # with several outputs: `curvature_lag`, of all the weights together
+    sampled_output_rows: float = 40.0  # and `sampled_rows`
     worth_sparing: float = 1e7  # rows times columns squared; under it, neither samples nor amends
     worth_single_precision: float = 2e7
     remembers_columns: bool = True  # their norms and means, where the weights are all 1

@@ -7,6 +7,7 @@ import numpy as np
 import scipy.sparse
 from scipy.special import expit, huber, xlogy
 
+from harness import solvers
 from harness.solvers import Problem
 
 # value, derivative, second derivative, largest curvature
@@ -67,6 +68,11 @@ PENALTIES = {
         lambda v, s: shrink(soft(v, s / 2), s / 2),
     ),
 }
+
+
+# The package's own classes for these. The others have test files to themselves.
+SMOOTH_LOSSES = {name: solvers.LOSSES[name] for name in solvers.LOSSES if name in LOSSES}
+PROPER_PENALTIES = {name: solvers.PENALTIES[name] for name in solvers.PENALTIES if name != "none"}
 
 
 class Reference:

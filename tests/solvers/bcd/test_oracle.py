@@ -16,7 +16,7 @@ from examples.box import Box
 from examples.my_uniform import MyUniform
 from examples.subset_greedy import SubsetGreedy
 from harness import Penalty, Sampling
-from harness.solvers import BCD, PENALTIES, Problem, run, uncounted_reads
+from harness.solvers import BCD, Problem, run, uncounted_reads
 from harness.solvers.bcd.draws import SingleDraws, make_draws
 from harness.solvers.bcd.oracle import make_oracle
 from harness.solvers.bcd.samplings import SAMPLINGS
@@ -24,7 +24,14 @@ from harness.solvers.bcd.schedule import Scheduler
 from harness.solvers.matrix.blocks import make_blocks
 from harness.solvers.numerics.randomness import make_random
 from tests.solvers.bcd.reference import Method
-from tests.solvers.reference import Reference, data, make, points, state_after
+from tests.solvers.reference import (
+    PROPER_PENALTIES,
+    Reference,
+    data,
+    make,
+    points,
+    state_after,
+)
 
 
 def oracle_at(problem, x):
@@ -33,7 +40,7 @@ def oracle_at(problem, x):
 
 
 @pytest.mark.parametrize("general", [False, True])
-@pytest.mark.parametrize("penalty", PENALTIES)
+@pytest.mark.parametrize("penalty", PROPER_PENALTIES)
 def test_the_answers_and_what_they_cost(interpreted, penalty, general):
     problem = make("logistic", penalty, general=general)
     reference = Reference(problem)

@@ -8,16 +8,24 @@ from hypothesis import HealthCheck, assume, given, settings
 from hypothesis import strategies as st
 from numpy.testing import assert_allclose
 
-from harness.solvers import BCD, FISTA, LOSSES, METRICS, PENALTIES, SAMPLINGS, Problem, run
+from harness.solvers import BCD, FISTA, METRICS, SAMPLINGS, Problem, run
 from harness.solvers.bcd import epoch, line
 from harness.solvers.bcd.modifications import MODIFICATIONS
 from harness.solvers.numerics.arrays import NEGLIGIBLE
-from tests.solvers.reference import LAYOUTS, Reference, make, points, state_after
+from tests.solvers.reference import (
+    LAYOUTS,
+    PROPER_PENALTIES,
+    SMOOTH_LOSSES,
+    Reference,
+    make,
+    points,
+    state_after,
+)
 
 pytestmark = pytest.mark.usefixtures("interpreted")
 shares_fixtures = settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
 BLOCK_METRICS = [name for name in METRICS if name != "lbfgs"]
-CONVEX = [name for name, loss in LOSSES.items() if loss.convex and name != "poisson"]
+CONVEX = [name for name, loss in SMOOTH_LOSSES.items() if loss.convex and name != "poisson"]
 
 
 def assert_follows_the_reference(solver, *kind, **options):
@@ -32,8 +40,8 @@ def assert_follows_the_reference(solver, *kind, **options):
 
 @pytest.mark.parametrize("general", [False, True])
 @pytest.mark.parametrize("metric", BLOCK_METRICS)
-@pytest.mark.parametrize("loss", LOSSES)
-@pytest.mark.parametrize("penalty", PENALTIES)
+@pytest.mark.parametrize("loss", SMOOTH_LOSSES)
+@pytest.mark.parametrize("penalty", PROPER_PENALTIES)
 def test_bcd_follows_the_paper_step_for_step(metric, loss, penalty, general):
     # Where H is singular, a damping of 1e-10 would magnify its last digit into the step.
     damping = 1e-2 if loss in ("biweight", "huber") or general else 1e-10
@@ -93,7 +101,7 @@ def test_anderson_combines_the_epochs_iterates_and_keeps_only_a_better_point(los
 @pytest.mark.parametrize("general", [False, True])
 @pytest.mark.parametrize("restart", [False, True])
 @pytest.mark.parametrize("loss", CONVEX)
-@pytest.mark.parametrize("penalty", PENALTIES)
+@pytest.mark.parametrize("penalty", PROPER_PENALTIES)
 def test_fista_follows_beck_and_teboulle(restart, loss, penalty, general):
     expected = Reference(make(loss, penalty, general=general)).fista(60, restart)
     for layout in ("sparse", "dense"):
@@ -135,8 +143,8 @@ def test_work_counts_the_passes_over_a_block(solver, passes, layout):
 
 problems = st.builds(
     make,
-    loss=st.sampled_from(list(LOSSES)),
-    penalty=st.sampled_from(list(PENALTIES)),
+    loss=st.sampled_from(list(SMOOTH_LOSSES)),
+    penalty=st.sampled_from(list(PROPER_PENALTIES)),
     layout=st.sampled_from(list(LAYOUTS)),
     block_size=st.integers(1, 14),
     C=st.sampled_from([0.05, 1.0, 300.0]),

@@ -14,12 +14,20 @@ from examples.box import Box
 from examples.my_armijo import MyArmijo
 from examples.my_gradient import MyGradient
 from examples.my_scalar import MyScalar
-from harness.solvers import BCD, LOSSES, METRICS, PENALTIES, SAMPLINGS, Problem, run
+from harness.solvers import BCD, METRICS, SAMPLINGS, Problem, run
 from harness.solvers.bcd import design, epoch
 from harness.solvers.bcd.assembly import Assembly
 from harness.solvers.inner.solvers import INNER_SOLVERS
 from tests.solvers.bcd.reference import Method
-from tests.solvers.reference import LAYOUTS, Reference, make, points, state_after
+from tests.solvers.reference import (
+    LAYOUTS,
+    PROPER_PENALTIES,
+    SMOOTH_LOSSES,
+    Reference,
+    make,
+    points,
+    state_after,
+)
 
 shares_fixtures = settings(suppress_health_check=[HealthCheck.function_scoped_fixture])
 SIZES = 1, 2, "all"
@@ -62,7 +70,9 @@ def rotating(*choices):
 @pytest.mark.parametrize("inner", INNER_SOLVERS)
 @pytest.mark.parametrize(
     ("loss", "penalty", "layout", "general"),
-    rotating(list(LOSSES), list(PENALTIES), ["sparse", "dense"], [False, False, True]),
+    rotating(
+        list(SMOOTH_LOSSES), list(PROPER_PENALTIES), ["sparse", "dense"], [False, False, True]
+    ),
 )
 def test_each_inner_solver_on_each_problem(
     interpreted, loss, penalty, layout, general, inner, size
@@ -168,8 +178,8 @@ def test_all_of_x_gives_the_methods_that_go_by_other_names(interpreted):
 
 problems = st.builds(
     make,
-    loss=st.sampled_from(list(LOSSES)),
-    penalty=st.sampled_from(list(PENALTIES)),
+    loss=st.sampled_from(list(SMOOTH_LOSSES)),
+    penalty=st.sampled_from(list(PROPER_PENALTIES)),
     layout=st.sampled_from(list(LAYOUTS)),
     block_size=st.integers(1, 5),
     C=st.sampled_from([0.05, 1.0, 300.0]),

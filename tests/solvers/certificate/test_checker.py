@@ -6,15 +6,15 @@ import numpy as np
 import pytest
 import scipy.sparse
 
-from harness.solvers import LOSSES, PENALTIES, Problem
+from harness.solvers import Problem
 from harness.solvers.certificate.checker import Certificate, _multiply, check, vanishes
 from harness.solvers.working_set.optimum import find_optimum, recheck
-from tests.solvers.reference import Reference, make
+from tests.solvers.reference import PROPER_PENALTIES, SMOOTH_LOSSES, Reference, make
 
-CONVEX = [name for name, loss in LOSSES.items() if loss.convex]
+CONVEX = [name for name, loss in SMOOTH_LOSSES.items() if loss.convex]
 
 
-@pytest.mark.parametrize("penalty", PENALTIES)
+@pytest.mark.parametrize("penalty", PROPER_PENALTIES)
 @pytest.mark.parametrize("loss", CONVEX)
 def test_no_points_prove_too_much_and_poor_ones_prove_little(interpreted, loss, penalty):
     problem, rng = make(loss, penalty, general=loss != "huber", n_rows=30), np.random.default_rng(0)

@@ -7,13 +7,13 @@ from sklearn.linear_model import Lasso, PoissonRegressor
 
 import harness
 from examples.heavy_ball import HeavyBall
-from harness.solvers import APPROX, BCD, FISTA, LOSSES, METRICS, PENALTIES, SAMPLINGS, Problem, run
+from harness.solvers import APPROX, BCD, FISTA, METRICS, SAMPLINGS, Problem, run
 from harness.solvers.working_set import WorkingSet
 from harness.solvers.working_set.optimum import find_optimum
-from tests.solvers.reference import Reference, data, make, points
+from tests.solvers.reference import PROPER_PENALTIES, SMOOTH_LOSSES, Reference, data, make, points
 
 A, B = data(n_rows=60)
-CONVEX = [name for name, loss in LOSSES.items() if loss.convex]
+CONVEX = [name for name, loss in SMOOTH_LOSSES.items() if loss.convex]
 METHODS = [
     *(BCD(metric) for metric in METRICS),
     *(BCD(sampling=sampling) for sampling in SAMPLINGS if sampling != "uniform"),
@@ -21,7 +21,7 @@ METHODS = [
 ]
 
 
-@pytest.mark.parametrize("penalty", PENALTIES)
+@pytest.mark.parametrize("penalty", PROPER_PENALTIES)
 @pytest.mark.parametrize("loss", CONVEX)
 def test_every_general_problem_has_a_certified_optimum(interpreted, loss, penalty):
     problem = make(loss, penalty, general=True, n_rows=80)

@@ -5,15 +5,23 @@ from numba import typeof
 from numpy.testing import assert_allclose, assert_array_equal
 from sklearn.datasets import load_svmlight_file
 
-from harness.solvers import BCD, LOSSES, PENALTIES, Problem, run, sampling_theory
+from harness.solvers import BCD, Problem, run, sampling_theory
 from harness.solvers.problem.lipschitz import block_grams, lipschitz
-from tests.solvers.reference import LAYOUTS, Reference, data, make, points
+from tests.solvers.reference import (
+    LAYOUTS,
+    PROPER_PENALTIES,
+    SMOOTH_LOSSES,
+    Reference,
+    data,
+    make,
+    points,
+)
 
 A, B = data()
 
 
-@pytest.mark.parametrize("loss", LOSSES)
-@pytest.mark.parametrize("penalty", PENALTIES)
+@pytest.mark.parametrize("loss", SMOOTH_LOSSES)
+@pytest.mark.parametrize("penalty", PROPER_PENALTIES)
 @pytest.mark.parametrize("layout", ["sparse", "dense"])
 def test_objective_gradient_and_prox(interpreted, loss, penalty, layout):
     problem = make(loss, penalty, layout)
@@ -26,7 +34,7 @@ def test_objective_gradient_and_prox(interpreted, loss, penalty, layout):
     assert_array_equal(v, np.sin(np.arange(13.0)))
 
 
-@pytest.mark.parametrize("loss", LOSSES)
+@pytest.mark.parametrize("loss", SMOOTH_LOSSES)
 @pytest.mark.parametrize("penalty", ["l1", "group", "elastic_net"])
 def test_smallest_C_is_where_zero_stops_being_optimal(interpreted, loss, penalty):
     C = make(loss, penalty).smallest_C()

@@ -9,17 +9,17 @@ import scipy.optimize
 import scipy.sparse
 
 import harness
-from harness.solvers import LOSSES, PENALTIES, NotApplicable, Problem
+from harness.solvers import NotApplicable, Problem
 from harness.solvers.working_set.optimum import find_optimum
-from tests.solvers.reference import Reference
+from tests.solvers.reference import PROPER_PENALTIES, SMOOTH_LOSSES, Reference
 
-CONVEX = [name for name, loss in LOSSES.items() if loss.convex]
+CONVEX = [name for name, loss in SMOOTH_LOSSES.items() if loss.convex]
 SEEDS = range(int(os.environ.get("DEGENERATE_SEEDS", 1)))
 
 
 def degenerate(loss, penalty, seed):
     """The arguments of a Problem with an intercept, and each degeneracy now and then."""
-    rng = np.random.default_rng([seed, CONVEX.index(loss), list(PENALTIES).index(penalty)])
+    rng = np.random.default_rng([seed, CONVEX.index(loss), list(PROPER_PENALTIES).index(penalty)])
     n_rows = rng.choice([3, 8, 14, 14])
     A, weights = rng.normal(size=(n_rows, 6)).round(2), np.ones(n_rows)
     z = A[:, :3].sum(axis=1) + rng.choice([0.0, 1.0, 1.0]) * rng.normal(size=n_rows)
@@ -75,7 +75,7 @@ def lowest_by_scipy(problem, start):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.parametrize("penalty", PENALTIES)
+@pytest.mark.parametrize("penalty", PROPER_PENALTIES)
 @pytest.mark.parametrize("loss", CONVEX)
 def test_equivalent_problems_have_one_optimum(interpreted, loss, penalty, seed):
     keys = degenerate(loss, penalty, seed)
@@ -92,7 +92,7 @@ def test_equivalent_problems_have_one_optimum(interpreted, loss, penalty, seed):
 
 
 @pytest.mark.parametrize("seed", SEEDS)
-@pytest.mark.parametrize("penalty", PENALTIES)
+@pytest.mark.parametrize("penalty", PROPER_PENALTIES)
 @pytest.mark.parametrize("loss", CONVEX)
 def test_equivalent_problems_have_one_smallest_C(interpreted, loss, penalty, seed):
     keys = degenerate(loss, penalty, seed)
