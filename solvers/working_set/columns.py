@@ -6,6 +6,7 @@ from ..matrix.products import count_entries
 from ..newton.regulariser import Regulariser
 from ..numerics.arrays import Floats, Integers
 from ..problem.objective import Objective
+from .care import Care
 from .hessian import (
     WIDEST_FULL_METRIC,
     BlockMetrics,
@@ -19,6 +20,8 @@ from .position import Subset
 
 class Columns:
     """Where all weights stay 1, it reads each block's means and metric only once."""
+
+    was_rough = False  # as a Gram matrix may be
 
     def __init__(
         self,
@@ -34,7 +37,9 @@ class Columns:
         self._known = np.zeros(regulariser.blocks.n_blocks, bool)
         self._means, self._metrics = np.empty(n), BlockMetrics(np.empty(n), np.empty((n, side)))
 
-    def describe(self, subset: Subset, weights: Floats) -> tuple[Hessian, BlockMetrics, Floats]:
+    def describe(
+        self, subset: Subset, weights: Floats, care: Care
+    ) -> tuple[Hessian, BlockMetrics, Floats]:
         """Also returns the columns' means, which are 0 without an intercept."""
         return (self._unweighted if self._is_plain(weights) else self._weighted)(subset, weights)
 

@@ -19,12 +19,8 @@ def pass_over_gram(n: int, moving: float) -> float:
     return n * (0.25 * moving + COLUMN)
 
 
-def pass_over_outputs(
-    n_outputs: int, n: int, entries: float, are_single: bool, per_feature: float | None = None
-) -> float:
-    """Over n variables, whose features have these entries. They go singly, or by features."""
-    if are_single:
-        return 3.0 * entries * (per_feature or n_outputs) + COLUMN * n
+def pass_over_outputs(n_outputs: int, n: int, entries: float) -> float:
+    """Over n variables, with so many outputs to each entry that is read."""
     return (3.0 + 0.25 * n_outputs) * entries + 5.0 * n
 
 

@@ -13,6 +13,9 @@ from ..numerics.jit import helper, kernel
 from .hessian import LEAST_DIAGONAL, BlockMetrics, Hessian
 from .output_hessian import OutputHessian
 from .position import Expansion, Subset
+from .shared_gram import SharedHessian
+
+AnyHessian = Hessian | OutputHessian | SharedHessian
 
 
 class Model(NamedTuple):
@@ -20,7 +23,7 @@ class Model(NamedTuple):
 
     x: Floats
     gradient: Floats
-    hessian: Hessian | OutputHessian
+    hessian: AnyHessian
     C: float
     diagonal: Floats  # of H
     metrics: Floats  # its diagonal blocks, as in `BlockMetrics`
@@ -37,7 +40,7 @@ class Trial(NamedTuple):
 def make_model(
     at: Expansion,
     subset: Subset,
-    hessian: Hessian | OutputHessian,
+    hessian: AnyHessian,
     metrics: BlockMetrics,
     means: Floats,
 ) -> Model:
@@ -53,6 +56,7 @@ def make_model(
 
 
 def trial_at(model: Model, y: Floats) -> Trial:
+    assert isinstance(model.hessian, Hessian)
     return Trial(y, model.hessian.image_of(np.arange(len(y)), y - model.x))
 
 

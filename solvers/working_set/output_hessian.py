@@ -17,19 +17,18 @@ from ..numerics.vectors import any_nonzero, fill
 class OutputHessian(NamedTuple):
     """It has the methods of a `Hessian`, and reads a feature once for all its variables.
 
-    A step's image is Bd, followed by each sample's `mean` of it. If H is G (x) I for a Gram
-    matrix G, then that is the `matrix`, and the image is Hd.
+    A step's image is Bd, followed by each sample's `mean` of it.
     """
 
     matrix: Kronecker
     columns: Integers  # the matrix's column for each of the model's variables; they rise
     form: HessianForm
     is_unit: bool  # whether D is the identity
-    is_gram: bool
     n_rows: int  # of the matrix
     length: int  # of an image, less its last entry, which stays 0
     step: Floats  # of one feature
     work: Integers
+    is_gram = False
 
     def add(self, j: int, step: float, image: Floats) -> None:
         A, K, means = self.matrix, self.matrix.n_outputs, image[self.n_rows :]
@@ -42,8 +41,6 @@ class OutputHessian(NamedTuple):
                 means[unsigned(r)] += step * A.A.data[p] * self.form.share(r, k)
 
     def product(self, j: int, image: Floats) -> float:
-        if self.is_gram:
-            return float(image[self.columns[j]])
         A, K, means, total = self.matrix, self.matrix.n_outputs, image[self.n_rows :], 0.0
         (start, stop), k = A.A.span(self.columns[j] // K), self.columns[j] % K
         self.work[0] += signed(stop - start)
@@ -69,7 +66,7 @@ class OutputHessian(NamedTuple):
     def block_product(self, first: int, size: int, image: Floats, out: Floats) -> None:
         K, j = self.matrix.n_outputs, 0
         while j < size:
-            if not self.is_gram and self.starts_feature(first + j, size - j):
+            if self.starts_feature(first + j, size - j):
                 self.feature_product(self.columns[first + j] // K, image, out[j : j + K])
                 j += K
             else:
@@ -106,10 +103,7 @@ class OutputHessian(NamedTuple):
 
     def square(self, x: Floats, y: Floats, image: Floats) -> float:
         K, total = self.matrix.n_outputs, 0.0
-        if self.is_gram:
-            for j in range(len(x)):
-                total += image[self.columns[j]] * (y[j] - x[j])
-        elif self.is_unit:
+        if self.is_unit:
             total = dot(image[: self.n_rows], image)
         else:
             for r in range(self.n_rows // K):
@@ -128,8 +122,6 @@ class OutputHessian(NamedTuple):
 
     def products(self, variables: Integers, image: Floats) -> Floats:
         columns = self.columns[variables]
-        if self.is_gram:
-            return image[columns]
         self.work[0] += count_entries(self.matrix, columns).sum()
         curved = image if self.is_unit else times_hessians(self.form, image)
         return correlate(self.matrix, columns, curved)

@@ -33,7 +33,7 @@ def with_free_intercept(problem: P) -> P:
 class OutputSubproblems(Subproblems):
     def _make_hessians(self, work: Integers) -> tuple[OutputColumns, GramKeeper]:
         source = OutputColumns(self._problem, self._is_quadratic, self._tuning, work)
-        self._means = source.means
+        self._source = source
         shared = self._regulariser, self._is_quadratic, self._random, self._tuning, work
         return source, OutputGramKeeper(with_free_intercept(self._problem), *shared, source)
 
@@ -43,7 +43,10 @@ class OutputSubproblems(Subproblems):
         return np.arange(n_blocks - self._problem.n_outputs, n_blocks)
 
     def solve(self, at: Expansion, blocks: Integers, care: Care) -> Proposal:
-        K, means = self._problem.n_outputs, self._means
+        K, means = self._problem.n_outputs, self._source.means
+        if self._is_quadratic and not at.is_partial:
+            if self._source.wants_all(self._regulariser.variables_of(blocks), at.weights):
+                blocks = np.arange(self._regulariser.blocks.n_blocks)
         if means is not None:
             at = at._replace(gradient=at.gradient - np.outer(means, at.gradient[-K:]).ravel())
         step, predicted, _ = super().solve(at, blocks, care)

@@ -9,6 +9,7 @@ from ..newton.regulariser import Regulariser
 from ..numerics.arrays import Floats, Integers, unsigned
 from ..numerics.jit import kernel, of_fixed_types
 from ..problem.objective import Objective
+from ..terms.loss import is_quadratic
 from ..terms.penalty import stays_at_zero
 from .tuning import Tuning
 
@@ -58,9 +59,7 @@ class Selection:
         width = problem.n_features / regulariser.blocks.n_blocks
         room = tuning.room_per_row * problem.n_rows / width
         if problem.n_outputs > 1:
-            is_dense = isinstance(problem.data, np.ndarray)
-            per_row = tuning.room_per_dense_row if is_dense else tuning.room_per_row
-            room = per_row * problem.n_samples / max(width / problem.n_outputs, 1.0)
+            room = _room_with_outputs(problem, width, tuning)
         self._least_room = max(int(room), tuning.least_room)
         self._divisor, self._is_at_zero = 1.0, False
 
@@ -91,6 +90,17 @@ class Selection:
 
     def _lowered_divisor(self) -> float:
         return max(self._tuning.divisor_step * self._divisor, 1.0)
+
+
+def _room_with_outputs(problem: Objective, width: float, tuning: Tuning) -> float:
+    """For zero blocks of this mean width."""
+    features_per_block = max(width / problem.n_outputs, 1.0)
+    if not isinstance(problem.data, np.ndarray):
+        return tuning.room_per_row * problem.n_samples / features_per_block
+    if not is_quadratic(problem.loss_part):
+        return tuning.room_per_dense_row * problem.n_samples / features_per_block
+    # The shared Gram matrix of so many features costs a few gradients.
+    return math.sqrt(tuning.gram_per_gradient * problem.n_features) * problem.n_outputs / width
 
 
 @kernel

@@ -98,7 +98,8 @@ class Subproblems:
     ) -> tuple[Proposal, bool]:
         tuning, recent = self._tuning, self._recent_values
         with self._phases.model:
-            hessian, metrics, means = self._columns.describe(subset, at.weights)
+            hessian, metrics, means = self._columns.describe(subset, at.weights, care)
+            self.was_rough = self._columns.was_rough
             model = make_model(at, subset, hessian, metrics, means)
         with self._phases.solve:
             # In a flat valley, the passes seem to settle and yet gain the same on every model.

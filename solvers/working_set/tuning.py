@@ -29,6 +29,9 @@ class Tuning:
     least_room: int = 30  # for zero blocks in a working set
     room_per_row: float = 0.15  # the same, in columns for each row
     room_per_dense_row: float = 0.02  # with several outputs, where a dense feature costs much
+    gram_per_gradient: float = (
+        25.0  # there, for a quadratic loss: the room squared, over x's length
+    )
     first_divisor: float = 0.1  # of the largest gradient left out; the first step aims at C / that
     divisor_step: float = 0.3
 
@@ -58,7 +61,7 @@ class Tuning:
     accuracy_on_exact_gram: float = 1e-7  # for a quadratic loss, whose model is F itself
     defers_gradient_steps: bool = True  # from a start on a path, passes alone mostly do
     most_passes: int = 30  # on columns, before a Newton step
-    accuracy_on_shared_gram: float = 1e-3  # one that all the outputs have in common ...
+    accuracy_on_shared_gram: float = 1e-5  # one that all the outputs have in common ...
     most_shared_passes: int = 200  # ... before a Newton step
     has_momentum: bool = True
     sparsa_iterations: int = 5  # on a group

@@ -17,10 +17,14 @@ from .apart import are_independent
 from .descent import Descent
 from .dual_ascent import DualAscent, applies
 from .gram_weights import amend_weights, sample
-from .hessian import copy_dense, of_gram
+from .hessian import BlockMetrics, copy_dense, of_gram
 from .line_search import joint_remainder, total_remainder
-from .newton import damp
+from .model import make_model, trial_at_x
+from .newton import Newton, damp
+from .passes import make_pass_space, take_passes
 from .polish import polish
+from .position import Expansion, Subset
+from .shared_gram import SharedGram
 from .tuning import Tuning
 
 _ON_GRAM = Tuning(first_expected_passes=1e9, ascends_dual=False, trusts_passes=False)
@@ -33,12 +37,14 @@ def reach_every_kernel(problem: Problem) -> None:
         reach_every_kernel(problem.one_output(0))
         if not is_quadratic(problem.loss_part):
             return
-    A, n, n_rows = problem.matrix, problem.n_features, problem.n_rows
+    n, n_rows = problem.n_features, problem.n_rows
     regulariser, ones, work = Regulariser.of(problem), np.ones(n_rows), np.zeros(1, np.int64)
     for tuning in _ON_GRAM, _ON_COLUMNS, replace(_ON_COLUMNS, remembers_columns=False):
         descent = Descent(problem, 0, tuning)
         for _ in islice(descent.run(problem), 4):
             pass
+    if problem.n_outputs > 1 and is_quadratic(problem.loss_part):
+        _reach_shared_gram(problem, regulariser)
     if applies(problem, regulariser):
         DualAscent(problem, 0, Tuning(), work).take_pass(np.zeros(n))
     if problem.convex:
@@ -55,6 +61,19 @@ def reach_every_kernel(problem: Problem) -> None:
     amend_weights(ones, ones, 0.0, ones.copy())
     if not scipy.sparse.issparse(problem.data):
         sample(ones, 1.0, make_random(0), ones.copy())
-    if isinstance(A, Dense):
-        single: Floats = np.empty((n, n_rows), np.dtype("f4"))
-        copy_dense(A, np.arange(n), np.ones(n), np.arange(n_rows), ones, single)
+    if isinstance(data := problem.per_output().matrix, Dense):
+        single: Floats = np.empty((1, 1), np.dtype("f4"))
+        copy_dense(data, np.arange(1), ones, np.arange(1), ones, single)
+
+
+def _reach_shared_gram(problem: Problem, regulariser: Regulariser) -> None:
+    """No tuning makes it pay on a problem so small."""
+    one, n, tuning, work = problem.per_output(), problem.n_features, Tuning(), np.zeros(1, np.int64)
+    shared = SharedGram(one, np.ones(one.n_rows), False, tuning, work)
+    hessian = shared.hessian(np.arange(one.n_features), np.arange(n), problem.n_outputs, False)
+    subset = Subset.of(regulariser, order := np.arange(regulariser.blocks.n_blocks))
+    at, metrics = Expansion(np.ones(n), np.ones(n), np.ones(1), 1.0), np.ones((n, 1))
+    model = make_model(at, subset, hessian, BlockMetrics(np.ones(n), metrics), np.zeros(n))
+    space = make_pass_space(n, n, order.copy(), make_random(0), problem.block_size, tuning)
+    take_passes(model, trial := trial_at_x(model), 0.0, 1, space)
+    Newton(tuning).step_by_gradients(model, trial, 0.0, False)

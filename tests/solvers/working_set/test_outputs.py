@@ -12,11 +12,13 @@ from harness.solvers.certificate.checker import Certificate, check
 from harness.solvers.newton.regulariser import Regulariser
 from harness.solvers.working_set import WorkingSet
 from harness.solvers.working_set.apart import OutputsApart, make_descent
+from harness.solvers.working_set.care import Care
 from harness.solvers.working_set.curvature import Curvature
 from harness.solvers.working_set.optimum import find_optimum
 from harness.solvers.working_set.output_columns import OutputColumns
 from harness.solvers.working_set.output_gram import OutputGram
 from harness.solvers.working_set.position import Position, Subset
+from harness.solvers.working_set.shared_gram import SharedGram
 from harness.solvers.working_set.tuning import Tuning
 from tests.solvers.outputs import make_outputs, plain, residual
 from tests.solvers.reference import PROPER_PENALTIES
@@ -24,7 +26,7 @@ from tests.solvers.reference import PROPER_PENALTIES
 ROUTES = {
     "gram": Tuning(first_expected_passes=1e9),
     "columns": Tuning(most_gram_columns=0),
-    "shared": Tuning(first_expected_passes=0.5),
+    "shared": Tuning(first_expected_passes=0.0, worth_single_precision=0),
 }
 
 
@@ -33,8 +35,12 @@ def small(*kind, **options):
 
 
 @pytest.mark.parametrize("layout", ["sparse", "dense"])
-@pytest.mark.parametrize("loss", ["squared", "logistic", "multinomial"])
-def test_each_form_of_a_model_s_hessian(interpreted, loss, layout):
+@pytest.mark.parametrize(
+    ("loss", "shares"),
+    [("squared", True), ("squared", False), ("logistic", True), ("multinomial", True)],
+)
+def test_each_form_of_a_model_s_hessian(interpreted, monkeypatch, loss, shares, layout):
+    monkeypatch.setattr(SharedGram, "pays", lambda *_: shares)
     problem, work = small(loss, "l1", layout, general=True), np.zeros(1, np.int64)
     x = np.random.default_rng(0).normal(0, 0.3, problem.n_features)
     weights = Curvature(problem, Tuning(nearly_straight=0.0)).weights(
@@ -52,7 +58,9 @@ def test_each_form_of_a_model_s_hessian(interpreted, loss, layout):
     gram.extend(columns[5:], single=False)
     assert_allclose(gram.products[:12, :12], expected, atol=1e-12)
 
-    hessian, metrics, _ = source.describe(Subset.of(Regulariser.of(problem), columns), weights)
+    subset = Subset.of(Regulariser.of(problem), columns)
+    hessian, metrics, _ = source.describe(subset, weights, Care(False, Tuning()))
+    assert hessian.is_gram == (loss == "squared" and shares)
     d, image, Hd = np.arange(12.0) - 4, np.zeros(hessian.length + 1), np.empty(12)
     hessian.move(0, 12, 0 * d, d, image)
     hessian.block_product(0, 12, image, Hd)
@@ -74,7 +82,10 @@ def test_each_form_of_a_model_s_hessian(interpreted, loss, layout):
         ("multinomial", "l1", "dense", True),
     ],
 )
-def test_each_route_ends_at_the_optimum(interpreted, route, loss, penalty, layout, general):
+def test_each_route_ends_at_the_optimum(
+    interpreted, monkeypatch, route, loss, penalty, layout, general
+):
+    monkeypatch.setattr(SharedGram, "pays", lambda *_: route == "shared")
     problem = small(loss, penalty, layout, general=general, offset=5.0 * general)
     descent = make_descent(problem, 0, ROUTES[route])
     for _ in descent.run(problem):
