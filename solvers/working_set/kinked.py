@@ -45,6 +45,7 @@ class KinkedDescent:
         """Yield at the start and after each epoch, until x is as near as rounding allows."""
         if problem is not self.dual.primal:
             self.dual = self.dual.following(problem, self.u)
+            self.u = self.dual.start()
         self._work[0], K = 0, problem.n_outputs
         yield
         unsolved = [self._solve(self.dual.output(k), self.x[k::K], self.u[k::K]) for k in range(K)]

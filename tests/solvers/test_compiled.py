@@ -148,6 +148,10 @@ def further_runs():
         A, b = data(n_rows=9, n_features=70)
         ridge = Problem(layout(A), b, "squared", "elastic_net", l1_ratio=0)
         assert run(WorkingSet(), ridge).status == "converged"
+    for l1_ratio in 0.0, 0.5:  # so large a C leaves the end to Newton's method
+        hinge = Problem(make().A, make().b, "hinge", "elastic_net", C=1e4, l1_ratio=l1_ratio)
+        assert find_optimum(hinge).certified
+    points(BCD("scalar", form="dual"), hinge, 4)
     boxed = Problem(*data(n_rows=31, n_features=13), "squared_hinge", Box(), 3)
     assert find_optimum(boxed).certified  # its faces come from differences of the prox
     for part in (
