@@ -86,3 +86,9 @@ def test_the_quick_experiment_has_all_three_studies_and_needs_no_download():
     found = contents("+experiment=quick")
     assert {problem[0] for problem, *_ in found} == {"squared", "squared_hinge", "biweight"}
     assert {data for _, data, *_ in found} <= {"digits", "synthetic"}
+
+
+def test_the_experiment_on_duals_has_each_method_in_both_forms():
+    points = list(expand(Composer.create(), ["+experiment=duals", "seed=0"]))
+    forms = [point.config["form"] for point in points]
+    assert forms.count("primal") == forms.count("dual") == 9 * 3
