@@ -24,7 +24,7 @@ from .config.schema import (
     keys_for,
 )
 from .errors import ConfigError, first_line, offer_choices
-from .planning.assembly import C_on_path
+from .planning.assembly import C_on_path, start_of_path
 from .planning.classes import parameters_of
 from .planning.methods import keys_taken
 from .planning.sources import Code
@@ -189,7 +189,7 @@ def _start(problem: Problem, x0: ArrayLike | Result, names: Sequence[str]) -> so
 
 
 def _along_path(last: Problem, length: int) -> list[Problem]:
-    smallest = last.smallest_C()
+    smallest = start_of_path(last)
     points = (PathPoint("", number, length) for number in range(1, length + 1))
     return [last.with_C(C_on_path(smallest, last.C, point)) for point in points]
 

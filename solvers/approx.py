@@ -1,4 +1,4 @@
-"""APPROX (Fercoq and Richtarik): accelerated proximal block-coordinate descent, for a convex loss.
+"""APPROX (Fercoq and Richtarik): accelerated proximal block-coordinate descent, for a convex F.
 
 This is their Algorithm 2, one uniformly drawn block at a time. It keeps z and u, with the iterate
 at theta^2 u + z, so that an update touches one block of each and no whole vector.
@@ -25,6 +25,7 @@ from .numerics.jit import compiled_methods, inlined, kernel
 from .numerics.lanes import dot
 from .numerics.randomness import make_random
 from .numerics.vectors import any_nonzero, fill, weigh
+from .problem.convexity import why_not_convex
 from .problem.lipschitz import why_no_constants
 from .problem.problem import Problem
 from .running.solver import Iterate, Solver
@@ -53,8 +54,8 @@ class APPROX(Solver):
         check_keys(self)
 
     def skip_reason(self, problem: Problem) -> str | None:
-        if not problem.convex:
-            return f"APPROX needs a convex loss, and {problem.loss_name} is not convex"
+        if reason := why_not_convex("APPROX", problem):
+            return reason
         return (reason := why_no_constants(problem)) and f"solver=approx: {reason}"
 
     def iterate(self, problem: Problem) -> Iterator[Iterate]:

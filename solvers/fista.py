@@ -1,4 +1,4 @@
-"""FISTA (Beck and Teboulle): accelerated proximal gradient steps on all of x, for a convex loss."""
+"""FISTA (Beck and Teboulle): accelerated proximal gradient steps on all of x, for a convex F."""
 
 import math
 import sys
@@ -14,6 +14,7 @@ from .matrix.blocks import Smooth
 from .numerics.arrays import NEGLIGIBLE, Floats, unsigned
 from .numerics.jit import kernel
 from .numerics.lanes import total
+from .problem.convexity import why_not_convex
 from .problem.lipschitz import column_curvatures, lipschitz, why_no_constants
 from .problem.problem import Problem
 from .running.solver import Iterate, Solver
@@ -66,8 +67,8 @@ class FISTA(Solver):
         check_keys(self)
 
     def skip_reason(self, problem: Problem) -> str | None:
-        if not problem.convex:
-            return f"FISTA needs a convex loss, and {problem.loss_name} is not convex"
+        if reason := why_not_convex("FISTA", problem):
+            return reason
         if not self.backtracking and (reason := why_no_constants(problem)):
             return f"solver=fista: {reason}; use backtracking=true"
         return None

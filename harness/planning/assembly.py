@@ -26,13 +26,19 @@ def open_problem(spec: ProblemSpec, C: float | None = None) -> solvers.Problem:
     problem = solvers.Problem(A, b, **arguments, arranged=True)
     solvers.try_parts(problem, problem.loss_part, problem.penalty_part)
     if C is None and spec.path:
-        return problem.with_C(C_on_path(problem.smallest_C(), problem.C, spec.path))
+        return problem.with_C(C_on_path(start_of_path(problem), problem.C, spec.path))
     return problem
 
 
-def C_on_path(smallest: float, last: float, point: PathPoint) -> float:
-    if smallest == 0:
+def start_of_path(problem: solvers.Problem) -> float:
+    if problem.free.all():
+        raise solvers.NotApplicable("a path has no start here: no block has a penalty")
+    if (smallest := problem.smallest_C()) == 0:
         raise solvers.NotApplicable("a path has no start here: every C has a nonzero solution")
+    return smallest
+
+
+def C_on_path(smallest: float, last: float, point: PathPoint) -> float:
     if not smallest < last:
         raise solvers.NotApplicable(
             f"a path starts at the smallest C with a nonzero solution, {smallest:.6g}, "

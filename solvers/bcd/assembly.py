@@ -47,9 +47,11 @@ class Assembly:
     def __init__(
         self, problem: Problem, x: Floats, parts: Parts, design: Design, seed: int
     ) -> None:
-        design = design._replace(size=min(design.size, problem.n_blocks))
-        self._problem, self._x, self._design = problem, x, design
         is_whole, is_single = design.updates == "whole", design.updates == "single"
+        # A warm-up has the design of another problem, which may have more blocks or fewer.
+        size = problem.n_blocks if is_whole else min(design.size, problem.n_blocks)
+        design = design._replace(size=size)
+        self._problem, self._x, self._design = problem, x, design
         seen = as_metric_sees(problem, design)
         self.as_drawn = seen if is_whole else problem
         width = problem.block_size if is_single else widest_update(problem, design.size)
@@ -67,7 +69,8 @@ class Assembly:
             in_epoch = cast(Metric, BlockDiagonal(in_epoch))
         if metric.line_search:
             parts.step_rule.setup(problem if is_single else widened(self.as_drawn, design.size))
-        stepper = make_stepper(parts.step_rule if metric.line_search else None, width)
+        rule = parts.step_rule if metric.line_search else None
+        stepper = make_stepper(rule, width, problem.penalty)
         self.method = Method(self._make_selection(width), in_epoch, direction, stepper)
         g, y, d = np.empty((3, width))
         self.space = Workspace(g, y, d, np.zeros(1, np.int64))

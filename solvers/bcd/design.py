@@ -70,6 +70,8 @@ def why_not(metric: Metric, problem: Problem, design: Design) -> str | None:
         return f"it learns from steps in all of x, so it needs blocks_per_update={ALL}"
     if design.updates == "block_by_block" and provides(metric, "observe"):
         return f"it learns from the step of one block alone: use blocks_per_update=1 or {ALL}"
+    if provides(metric, "step_size") and not problem.penalty.convex:
+        return f"it goes part of the way unchecked, and {problem.penalty_name} is not convex"
     if isinstance(metric, Fixed) and (reason := why_no_constants(problem)):
         return reason
     if design.uses_products or not (reason := metric.skip_reason(as_metric_sees(problem, design))):
@@ -90,7 +92,7 @@ def _why_no_products(metric: Metric, problem: Problem, design: Design) -> str | 
         return "With t in place of eta, H need not be formed"
     if (
         isinstance(metric, Variable)
-        and not problem.convex
+        and not problem.loss.convex
         and metric.modification != "gauss_newton"
     ):
         return "With modification=gauss_newton, H need not be formed"

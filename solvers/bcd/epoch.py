@@ -52,7 +52,7 @@ def run_epoch(method: Method, smooth: Blocks, space: Workspace) -> Totals:
         i, first, x, psi = selection.pick(k)
         g, y, d = space.gradient[: len(x)], space.y[: len(x)], space.d[: len(x)]
         block = Block(i, first, x, g, smooth, space.work)
-        if selection.may_be_nonzero(i):
+        if selection.may_be_nonzero(i) or not psi.convex:
             _announce(block, metric)
             read = smooth.gather_with_gradient(i, first, g)
         else:

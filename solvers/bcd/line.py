@@ -7,6 +7,7 @@ from ..matrix.blocks import Blocks
 from ..matrix.ray import Ray, rounding_error
 from ..numerics.arrays import NEGLIGIBLE, Floats
 from ..numerics.jit import compiled_methods, inlined
+from ..numerics.vectors import short_dot
 from ..terms.sums import Terms
 
 SHORTEST_STEP = 1e-40  # Lemma 1 bounds steps far above this, so only rounding gets here
@@ -60,8 +61,9 @@ class Line(NamedTuple):
     def rejects(self, alpha: float, limit: float) -> bool:
         """Whether F changes by more than `limit` at alpha, or overflows there.
 
-        It is also False once rounding leaves no hope for a shorter step, and that alpha then takes
-        no step. So a loop on it ends. It is cheaper than `change`, since a bound may settle it.
+        It is also False once rounding, or a penalty that is not convex, leaves no hope for a
+        shorter step, and that alpha then takes no step. So a loop on it ends. It is cheaper than
+        `change`, since a bound may settle it.
         """
         latest, smooth = self.latest, self.smooth
         if not self.aim(alpha):
@@ -75,7 +77,15 @@ class Line(NamedTuple):
         if latest[TRIALS] == 1 and -self.delta <= rounding_error(smooth.loss, smooth.C, self.ray):
             latest[CHANGE] = math.nan
             return False
+        if not self.psi.convex and alpha < 1.0 and self.bulges(0.5 * (alpha * self.delta + limit)):
+            latest[CHANGE] = math.nan
+            return False
         return True
+
+    def bulges(self, allowed: float) -> bool:
+        """Whether Delta at `point` exceeds this. For a convex psi it is at most alpha Delta."""
+        delta = short_dot(self.block.gradient, self.d) + self.psi.change(self.block.x, self.point)
+        return not delta <= allowed or self.psi.value(self.point) == math.inf
 
     def change(self, alpha: float) -> float:
         """F at alpha, less F(x). It is infinite where F overflows, or a constraint is broken."""
@@ -98,6 +108,7 @@ class Line(NamedTuple):
     def evaluate(self, alpha: float) -> None:
         x, psi = self.block.x, self.psi
         change = self.smooth.trial(self.ray, alpha) + psi.change(x, self.point)
-        if not math.isfinite(change) or (alpha > 1.0 and psi.value(self.point) == math.inf):
+        may_be_infeasible = alpha > 1.0 or not psi.convex
+        if not math.isfinite(change) or (may_be_infeasible and psi.value(self.point) == math.inf):
             change = math.inf
         self.latest[CHANGE], self.latest[IS_EXACT] = change, True

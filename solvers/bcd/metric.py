@@ -15,10 +15,10 @@ class Metric(Part):
     plain Python; the methods that follow it are compiled. They can read every attribute, and change
     the entries of arrays. Each run has a copy of its own.
 
-    A block at zero that would stay there is passed over, and the metric does not see it. Under
-    `blocks_per_update` it still sees one block at a time, and H has their matrices on its diagonal;
-    a metric that defines `observe` is then skipped. With `all`, it is set up on a problem that has
-    one block.
+    A block at zero that would stay there is passed over if the penalty is convex, and the metric
+    does not see it. Under `blocks_per_update` it still sees one block at a time, and H has their
+    matrices on its diagonal; a metric that defines `observe` is then skipped. With `all`, it is set
+    up on a problem that has one block.
 
     Attributes:
         line_search: Whether the step rule chooses the step. Set it to False if H / `step_size`
@@ -52,7 +52,10 @@ class Metric(Part):
 
     @optional
     def step_size(self, block: Block) -> float:
-        """The step, above 0 and at most 1, if there is no line search."""
+        """The step, above 0 and at most 1, if there is no line search.
+
+        A metric that defines it is skipped if the penalty is not convex.
+        """
         return 1.0
 
     @optional

@@ -35,7 +35,7 @@ class Variable(Metric):
     modification: str = "shift"
 
     def skip_reason(self, problem: Problem) -> str | None:
-        return _why_too_wide(problem, (1 if problem.convex else 2) * problem.block_size**2)
+        return _why_too_wide(problem, (1 if problem.loss.convex else 2) * problem.block_size**2)
 
     def setup(self, problem: Problem) -> None:
         self.modify = make_modification(

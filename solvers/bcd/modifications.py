@@ -90,8 +90,8 @@ def make_modification(
     name: str, damping: float, problem: Problem, width: int
 ) -> Damp | Shift | Spectral:
     """For matrices up to that width. A convex loss has no indefinite block, so all are `Damp`."""
-    if problem.convex or name == "gauss_newton":
-        return Damp(float(damping), not problem.convex)
+    if problem.loss.convex or name == "gauss_newton":
+        return Damp(float(damping), not problem.loss.convex)
     space = np.empty((width + 3, width))
     if name == "shift":
         return Shift(float(damping), space)

@@ -81,8 +81,10 @@ class Oracle(NamedTuple):
         For a convex loss the shares add up to at least F(x) - F*. A norm's conjugate psi* is
         infinite for large g, so x_i is held to where psi is below F at the start, as in Dunner et
         al. (2016). The share can still be infinite for a block that is free or only constrained.
-        The run is skipped if the penalty has no `conjugate`.
+        The run is skipped if the penalty is not convex, or has no `conjugate`.
         """
+        if not self.penalty.convex:
+            raise NotApplicable("the sampling rule asks for gaps, and the penalty is not convex")
         if not self.penalty.has_conjugate:
             raise NotApplicable("the sampling rule asks for gaps, and the penalty has no conjugate")
         first, last = self.span(i)

@@ -134,6 +134,8 @@ class BCD(Solver):
                 reason = part.skip_reason(problem)
             if reason:
                 return f"{kind}={name_of(part, BUILT_IN[kind])}: {reason}"
+        if not problem.penalty.convex and self.settings().get("eta") is not None:
+            return f"eta needs a convex penalty, and {problem.penalty_name} is not convex: use t"
         return None
 
     def _design_for(self, problem: Problem, metric: Metric) -> Design:

@@ -12,7 +12,8 @@ class StepRule(Part):
     `step_size` is compiled. It can read every attribute, and change the entries of arrays. Each run
     has a copy of its own.
 
-    It is not called unless the direction descends.
+    It is not called unless the line's `delta` is below 0. With a penalty that is not convex, it may
+    be called on several lines in one update.
     """
 
     kind = "step_rule"

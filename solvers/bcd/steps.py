@@ -9,10 +9,11 @@ from ..numerics.arrays import Floats
 from ..numerics.jit import compiled_methods
 from ..numerics.parts import compiled
 from ..numerics.vectors import copy, short_dot
+from ..terms.penalty import Penalty, minimise_model
 from ..terms.sums import Terms
 from .block import Block
 from .directions import Solved
-from .line import ALPHA, CHANGE, TRIALS, Line, Origin, interpolate
+from .line import ALPHA, CHANGE, SHORTEST_STEP, TRIALS, Line, Origin, interpolate
 from .step_rule import StepRule
 
 
@@ -74,11 +75,40 @@ class SearchedStep(NamedTuple):
         return Step(alpha, max(-latest[CHANGE], 0.0) if alpha else 0.0, int(latest[TRIALS]) - 1)
 
 
-Stepper = GivenStep | SearchedStep
+@compiled_methods
+class RedirectedStep(NamedTuple):
+    """For a penalty that is not convex, which may rise between x and y.
+
+    Shorter steps along that line then do not help. Where the search gives up, y is replaced by a
+    proximal gradient step that is about as long, and it starts again. A short enough one descends.
+    """
+
+    search: SearchedStep
+
+    def take(self, psi: Terms, block: Block, y: Floats, solved: Solved, d: Floats) -> Step:
+        x, g, latest = block.x, block.gradient, self.search.latest
+        h, share, backtracks = 0.0, 1.0, 0
+        while True:
+            latest[ALPHA] = math.nan
+            step = self.search.take(psi, block, y, solved, d)
+            alpha, backtracks = latest[ALPHA], backtracks + step.backtracks
+            if step.size > 0.0 or not (alpha < 1.0 and share * alpha > SHORTEST_STEP):
+                return Step(share * step.size, step.decrease, backtracks)
+            if share == 1.0:  # for a smooth psi, this is H's curvature along the first line
+                interpolate(x, y, 1.0, y, d)
+                h = -(short_dot(g, d) + psi.change(x, y)) / short_dot(d, d)
+            share *= alpha
+            if not 0.0 < h / share < math.inf:
+                return Step(0.0, 0.0, backtracks)
+            minimise_model(psi, x, g, h / share, y)
 
 
-def make_stepper(rule: StepRule | None, width: int) -> Stepper:
+Stepper = GivenStep | SearchedStep | RedirectedStep
+
+
+def make_stepper(rule: StepRule | None, width: int, penalty: Penalty) -> Stepper:
     """For a rule that has been set up, or for a metric that needs none."""
     if rule is None:
         return GivenStep(np.empty(width))
-    return SearchedStep(compiled(rule), np.empty(width), np.empty(4))
+    search = SearchedStep(compiled(rule), np.empty(width), np.empty(4))
+    return search if penalty.convex else RedirectedStep(search)

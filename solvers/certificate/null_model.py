@@ -14,6 +14,7 @@ from ..newton.linearisation import Linearisation
 from ..newton.systems import newton_system
 from ..numerics.arrays import Floats, Integers
 from ..numerics.compensated import DATA_ROUNDING
+from ..problem.convexity import stationarity_steps
 from ..problem.objective import Objective
 from ..terms.evaluation import largest_dual_norm
 from .checker import vanishes
@@ -53,8 +54,9 @@ def smallest_C(problem: Objective) -> float:
 
 
 def _where_zero_ends(problem: Objective, gradient: Floats) -> float:
-    if not problem.penalty.has_dual_norm:
-        return _threshold(lambda C: bool(problem.prox(-C * gradient, 1.0).any()))
+    if not (problem.penalty.has_dual_norm and problem.penalty.convex):
+        step = stationarity_steps(problem)
+        return _threshold(lambda C: bool(problem.prox(-step(C) * (C * gradient), step(C)).any()))
     norm = largest_dual_norm(problem.penalty, gradient, problem.partition)
     return 1.0 / norm if norm else math.inf
 
@@ -83,7 +85,7 @@ def _fit(point: Linearisation, free: Integers) -> Linearisation:
     for _ in range(_MOST_NEWTON_STEPS):
         # A floor keeps the step finite and downhill where the loss is flat or bends down.
         own = np.abs(point.curvatures) / np.where(weights > 0.0, weights, 1.0)
-        is_flat = (own <= 0.0) | (not problem.convex)
+        is_flat = (own <= 0.0) | (not problem.loss.convex)
         point.curvatures = weights * np.maximum(own, is_flat * 1e-8 * (own.max() or 1.0))
         if (is_done := is_flat & (point.derivatives == 0.0)).any() and not is_flat.all():
             # Such a row must not hold back even the lightest of those that have yet to be fitted.

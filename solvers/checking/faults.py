@@ -15,8 +15,10 @@ import numpy as np
 from numba.core.errors import NumbaError, UnsupportedBytecodeError
 
 from ..errors import PartError
+from ..numerics.arrays import Floats
 from ..numerics.parts import Part, provides
 
+_SHOWN = 8
 _NOUNS = {"inner": "an inner solver", "step_rule": "a step rule"}
 _PLACE = re.compile(r'File "([^"]+)", line (\d+):')
 _COLOUR = re.compile(r"\x1b\[[0-9;]*m")
@@ -42,6 +44,11 @@ _CAUSES = (
 def require(condition: object, complaint: str) -> None:
     if not condition:
         raise PartError(complaint)
+
+
+def show(x: Floats) -> str:
+    """Its first few entries."""
+    return f"[{', '.join(f'{value:.4g}' for value in x[:_SHOWN])}{', ...' * (len(x) > _SHOWN)}]"
 
 
 def require_methods(part: Part, *names: str) -> None:

@@ -1,6 +1,7 @@
 """Checks a loss against finite differences, and against what it says of itself."""
 
 import math
+from collections.abc import Callable
 from itertools import product
 
 import numpy as np
@@ -12,15 +13,15 @@ from ..terms.loss import Loss
 from .faults import require, require_methods
 from .trial import rehearse
 
-_SCALES = 0.01, 0.3, 2.0, 12.0
-_TOLERANCE = 1e-4
+SCALES = 0.01, 0.3, 2.0, 12.0
+TOLERANCE = 1e-4
 
 
 def check_loss(loss: Loss) -> None:
     require_methods(loss, "value", "derivative", "curvature")
     require(loss.max_curvature > 0, "max_curvature must be above 0")
     generator = np.random.default_rng(0)
-    predictions = [float(z) for scale in _SCALES for z in scale * generator.uniform(-1, 1, 12)]
+    predictions = [float(z) for scale in SCALES for z in scale * generator.uniform(-1, 1, 12)]
     points = list(product(predictions, loss.sample_targets()))
     results, plainly = np.empty((len(points), 4)), getattr(_evaluate, "py_func", _evaluate)
     rehearse(loss, lambda: plainly(loss, np.array(points, dtype=float), results))
@@ -32,14 +33,18 @@ def check_loss(loss: Loss) -> None:
     require(np.allclose(results[:, :3], plain, 1e-7, 1e-9), "compiled, it gives other values")
 
 
-def _check_derivatives(loss: Loss, z: float, b: float) -> None:
-    at, value, curvature = f"at z={z:.4g}, b={b:g}", loss.value(z, b), loss.curvature(z, b)
+def require_value(value: float, at: str) -> None:
     require(math.isfinite(value), f"value is {value} {at}")
     require(
         value >= -1e-12,
         f"value is {value:.4g} {at}. Errors are relative to F*, so a loss must not be negative: "
         "add a term in b alone",
     )
+
+
+def _check_derivatives(loss: Loss, z: float, b: float) -> None:
+    at, curvature = f"at z={z:.4g}, b={b:g}", loss.curvature(z, b)
+    require_value(loss.value(z, b), at)
     pairs = (
         ("derivative", loss.derivative, loss.value),
         ("curvature", loss.curvature, loss.derivative),
@@ -52,7 +57,7 @@ def _check_derivatives(loss: Loss, z: float, b: float) -> None:
             (right - here) / h,
             (here - left) / h,
         )  # a kink is near
-        slack = _TOLERANCE * abs(slope) + 1e-15 * (abs(here) + 10.0) / h
+        slack = TOLERANCE * abs(slope) + 1e-15 * (abs(here) + 10.0) / h
         require(
             any(abs(estimate - slope) <= slack for estimate in estimates),
             f"{name} is {slope:.6g} {at}, but finite differences give {estimates[0]:.6g}",
@@ -102,20 +107,25 @@ def _check_extras(loss: Loss, z: float, b: float) -> None:
 
 
 def _check_continuity(loss: Loss, low: float, high: float, b: float) -> None:
-    """Follow the half in which the derivative changes more: a jump stays as that shrinks."""
-    at_low, at_high = loss.derivative(low, b), loss.derivative(high, b)
+    if (z := find_jump(lambda z: loss.derivative(z, b), low, high)) is not None:
+        require(
+            False, f"derivative jumps at z={z:.4g}, b={b:g}, and these methods need a smooth loss"
+        )
+
+
+def find_jump(slope: Callable[[float], float], low: float, high: float) -> float | None:
+    """Follow the half in which the slope changes more: a jump stays as that shrinks."""
+    at_low, at_high = slope(low), slope(high)
     visible = 0.1 * abs(at_high - at_low) + 1e-9 * (1 + abs(at_low))
     for _ in range(40):
-        at_middle = loss.derivative(middle := 0.5 * (low + high), b)
+        at_middle = slope(middle := 0.5 * (low + high))
         if abs(at_middle - at_low) > abs(at_high - at_middle):
             high, at_high = middle, at_middle
         else:
             low, at_low = middle, at_middle
         if abs(at_high - at_low) <= visible:
-            return
-    require(
-        False, f"derivative jumps at z={low:.4g}, b={b:g}, and these methods need a smooth loss"
-    )
+            return None
+    return low
 
 
 @kernel

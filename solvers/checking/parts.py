@@ -9,10 +9,12 @@ from ..bcd.step_rule import StepRule
 from ..errors import PartError
 from ..inner.solver import InnerSolver
 from ..numerics.parts import Part
+from ..terms.joint import JointLoss
 from ..terms.loss import Loss
 from ..terms.penalty import Penalty
 from .faults import blamed_on, place_of
 from .inner_solvers import check_inner_solver
+from .joint_losses import check_joint_loss
 from .losses import check_loss
 from .metrics import check_metric
 from .patience import OutOfPatience, patience
@@ -22,6 +24,7 @@ from .step_rules import check_step_rule
 
 PATIENCE_SECONDS = 10.0
 _CHECKS: dict[type[Part], Callable[[Any], None]] = {
+    JointLoss: check_joint_loss,  # it is a Loss too, so it comes first
     Loss: check_loss,
     Penalty: check_penalty,
     Metric: check_metric,
@@ -39,7 +42,7 @@ def check_part(part: Part) -> None:
     """
     check = next((check for base, check in _CHECKS.items() if isinstance(part, base)), None)
     if check is None:
-        *others, last = (base.__name__ for base in _CHECKS)
+        *others, last = (base.__name__ for base in PART_BASES.values())
         raise PartError(f"{part!r} is not an instance of a {', '.join(others)} or {last}")
     try:
         with blamed_on(part), patience(PATIENCE_SECONDS):

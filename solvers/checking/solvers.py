@@ -66,7 +66,7 @@ def _check_on(solver: Solver, problem: Problem, A: Floats) -> None:
     first = _follow(solver, problem)
     _require(first, "iterate must yield x = 0 before anything else")
     _require(not first[0].any(), "the first x, yielded after the set-up, must be 0")
-    now = problem.A.toarray() if scipy.sparse.issparse(problem.A) else problem.A
+    now = problem.data.toarray() if scipy.sparse.issparse(problem.data) else problem.data
     _require(np.array_equal(now, A), "it changed problem.A, which other runs share")
     _require(
         np.array_equal(first, _follow(solver, problem)),

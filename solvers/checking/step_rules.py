@@ -38,7 +38,8 @@ def _step_sizes(rule: StepRule, problem: Problem, compile_: bool) -> list[float]
     """Along some epochs of cyclic proximal gradient steps."""
     rule, x, sizes = copy.deepcopy(rule), problem.start(), []
     rule.setup(problem.for_one_run())
-    stepper, take = cast(SearchedStep, make_stepper(rule, problem.block_size)), _take
+    stepper = cast(SearchedStep, make_stepper(rule, problem.block_size, problem.penalty))
+    take = _take
     if not compile_:
         stepper, take = stepper._replace(rule=rule), as_plain(_take)
     smooth, _ = make_blocks(problem.smooth_term, problem.block_starts, problem.predictions(x), True)

@@ -38,6 +38,7 @@ from ..numerics.parts import Part, parameters, provides
 from ..numerics.randomness import make_random
 from ..numerics.sources import PACKAGE
 from ..problem.problem import Problem
+from ..terms.joint import JointLoss
 from ..terms.loss import Loss
 from ..terms.penalty import Penalty
 from ..terms.sums import several_terms
@@ -67,7 +68,7 @@ def try_parts(
         seen, size = _as_seen_by(part, problem, method or {})
         sizes = problem.data.shape, problem.n_entries, seen.n_blocks, seen.block_size, size
         settings = repr([getattr(part, name) for name in parameters(part)])
-        trial = type(part), settings, sizes, problem.b.min(), problem.b.max()
+        trial = type(part), settings, sizes, problem.n_outputs, problem.b.min(), problem.b.max()
         if trial not in _passed:
             with suppress(OutOfPatience):
                 _try(copy.deepcopy(part), seen, size, setup_seconds)
@@ -98,10 +99,14 @@ def _try(part: Part, problem: Problem, size: int, setup_seconds: float) -> None:
                     stage()
             except IndexError as error:
                 updates = f", and updates of {size:,} blocks" if size > 1 else ""
+                K = problem.n_outputs
+                outputs, unit = (
+                    (f"{K:,} outputs and ", "coefficients") if K > 1 else ("", "columns")
+                )
                 raise PartError(
                     f"{type(part).__name__} indexes past the end of an array on this problem, "
-                    f"which has {problem.n_blocks:,} blocks of up to {problem.block_size:,} "
-                    f"columns{updates}: {error}\n  {place_of(error, part)}"
+                    f"which has {outputs}{problem.n_blocks:,} blocks of up to "
+                    f"{problem.block_size:,} {unit}{updates}: {error}\n  {place_of(error, part)}"
                 ) from None
             except Exception:
                 continue
@@ -140,7 +145,11 @@ def _helpers_in_plain_python(part: Part) -> Iterator[bool]:
 def _stages(part: Part, problem: Problem, size: int, setup_seconds: float) -> Iterator[Stage]:
     """A large problem is not got through in time, so the far end of it has a stage of its own."""
     widths = np.diff(problem.block_starts)
-    if isinstance(part, Loss):
+    if isinstance(part, JointLoss):
+        targets = problem.b.reshape(-1, problem.n_outputs)
+        extremes = np.union1d(targets.argmax(axis=0), targets.argmin(axis=0))  # every class
+        yield partial(_try_joint_loss, part.for_outputs(problem.n_outputs), targets[extremes[::-1]])
+    elif isinstance(part, Loss):
         yield partial(_try_loss, part, np.unique(problem.b))
         yield partial(_try_loss, part, np.array([problem.b.max()]))
     elif isinstance(part, Penalty):
@@ -175,6 +184,15 @@ def _try_loss(loss: Loss, targets: Floats) -> None:
         for method in loss.value, loss.derivative, loss.curvature:
             method(0.0, b)
         loss.change(0.0, 0.1, b)
+
+
+def _try_joint_loss(loss: JointLoss, targets: Floats) -> None:
+    K = loss.n_outputs
+    for b in targets:
+        loss.value(np.zeros(K), b)
+        loss.gradient(np.zeros(K), b, np.empty(K))
+        loss.hessian(np.zeros(K), b, np.empty((K, K)))
+        loss.change(np.zeros(K), np.full(K, 0.1), b)
 
 
 def _try_penalty(penalty: Penalty, widths: list[int]) -> None:

@@ -55,6 +55,11 @@ class Accelerated(InnerSolver):
     gives a direction of descent after any number of iterations.
     """
 
+    def skip_reason(self, problem: Problem) -> str | None:
+        if not problem.penalty.convex:
+            return f"its momentum needs a convex penalty, and {problem.penalty_name} is not convex"
+        return None
+
     def setup(self, problem: Problem, width: int) -> None:
         self.z, self.at_y, self.at_z, self.trial, self.Hs = np.empty((5, width))
 

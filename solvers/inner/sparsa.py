@@ -36,7 +36,8 @@ class Sparsa(InnerSolver):
             if ss == 0.0:
                 break
             # A proximal step lowers Q by at least a ss - sHs / 2, which mostly settles the test.
-            is_in_doubt = length * sHs > (2.0 - SUFFICIENT_DECREASE) * ss
+            # If psi is not convex, only half of a ss is sure.
+            is_in_doubt = length * sHs > ((2.0 if Q.psi.convex else 1.0) - SUFFICIENT_DECREASE) * ss
             if is_in_doubt or criterion.applies():
                 slope = 0.0
                 for j in range(n):

@@ -27,6 +27,7 @@ class Subproblem(NamedTuple):
         psi: The penalty, with `value`, `change` and `prox` as in a `Penalty`. It is a sum over
             `psi.n_blocks` blocks: the m-th is `y[first:last]` for `first, last = psi.span(m)`, and
             has the penalty `psi.term(m)`. If `psi.separable`, that applies to single coordinates.
+            Unless `psi.convex`, Q is not convex either.
         t: The most iterations that may be taken.
         largest_diagonal: H's largest diagonal entry, which is above 0.
     """

@@ -40,6 +40,7 @@ class Blocks(Protocol):
     1. `gather_with_gradient`, or `gradient` and then `gather`.
     2. `hessian` and `hessian_diagonal`, as often as the metric likes.
     3. `move`; or else `ray`, then `excess_bound` and `trial` as often as needed, then `settle`.
+       After `settle` with 0, another `ray` may follow.
 
     It may end after any `gradient`, and before step 3. `gradient` changes nothing, and may be
     called for any block at any time, except between `ray` and `settle`.

@@ -20,6 +20,7 @@ from ..terms.partition import EqualBlocks, partition_of
 from ..terms.penalties import PENALTIES, Unpenalised
 from ..terms.penalty import Penalty
 from . import inputs, lipschitz
+from .convexity import nonconvex_term
 from .duality import Duality
 from .objective import Objective
 from .settings import PROBLEM_KEYS, problem_settings
@@ -223,9 +224,10 @@ class Problem(Objective):
         return np.flatnonzero([] if known is None else known == 0)
 
     def duality_gap(self, x: ArrayLike) -> float:
-        """An upper bound on (F(x) - F*) / F(x), for a convex loss."""
+        """An upper bound on (F(x) - F*) / F(x), for a convex problem."""
         if not self.convex:
-            raise ValueError(f"the {self.loss_name} loss is not convex, so it has no duality gap")
+            kind, name = nonconvex_term(self)
+            raise ValueError(f"the {name} {kind} is not convex, so it has no duality gap")
         x = self.as_point(x)
         Ax = self.predictions(x)
         gaps = self.duality.gaps(self, 0.0)
@@ -237,6 +239,8 @@ class Problem(Objective):
 
     def reference_C(self, key: str) -> float:
         """`smallest_C`, for a key that is relative to it."""
+        if self.free.all():
+            raise NotApplicable(f"{key} has no meaning here: no block has a penalty")
         if 0 < (smallest := self.smallest_C()) < math.inf:
             return smallest
         which = "every" if smallest == 0 else "no"

@@ -8,6 +8,7 @@ from numpy.typing import ArrayLike
 
 from ..errors import NotApplicable
 from ..numerics.arrays import DataMatrix, Floats
+from ..problem.convexity import why_not_convex
 from ..problem.problem import Problem
 from ..problem.targets import indicators
 from ..terms.evaluation import total_loss
@@ -35,8 +36,9 @@ def make_measure(
         if test is None:
             raise NotApplicable(f"{name} needs test rows")
         return _on_test_rows(name, test[0], _test_targets(problem, test[1]))
-    if not problem.convex and (minimiser is None or name not in NEED_MINIMISER):
-        raise NotApplicable(f"{name} needs a convex loss")
+    reason = why_not_convex(name, problem)
+    if reason and (minimiser is None or name not in NEED_MINIMISER):
+        raise NotApplicable(reason)
     if name == "duality_gap":
         return Problem.duality_gap
     if minimiser is None:

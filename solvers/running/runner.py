@@ -62,8 +62,8 @@ def run(
 ) -> Result:
     """Run until progress reaches `tol`, or to a limit; tol=0 always runs to a limit.
 
-    Progress is (F - f_star) / f_star for a convex loss, or the relative duality gap if no `f_star`
-    is given. With neither, as for a nonconvex loss, it is the least |G_k|^2 / |G_0|^2 so far.
+    Progress is (F - f_star) / f_star for a convex problem, or the relative duality gap if no
+    `f_star` is given. For a nonconvex one it is the least |G_k|^2 / |G_0|^2 so far.
     `on_epoch` is called after each epoch, and each of `measures` at each recorded one, off the
     clock. With `repeats`, the times are medians.
     """

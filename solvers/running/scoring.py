@@ -6,6 +6,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..numerics.arrays import Floats
+from ..problem.convexity import stationarity_steps
 from ..problem.duality import Gaps
 from ..problem.problem import Problem
 from ..terms.evaluation import squared_prox_residual, total_loss, total_penalty
@@ -32,6 +33,7 @@ class ScoringMemory:
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem
+        self.step_at = stationarity_steps(problem)
         self.at_zero: _Evaluation | None = None
         self.latest: _Evaluation | None = None
         self.objective = math.inf  # at the latest, with its own C
@@ -44,7 +46,7 @@ class ScoringMemory:
 
 
 class Scorer:
-    """Progress is (F - F*)/F*; without F* the duality gap; for a nonconvex loss, stationarity."""
+    """Progress is (F - F*)/F*; without F* the duality gap; if not convex, stationarity."""
 
     def __init__(
         self,
@@ -102,9 +104,9 @@ class Scorer:
         return _Evaluation(x, Ax, loss, problem.gradient_at(Ax, 1.0))
 
     def _residual(self, at: _Evaluation) -> float:
-        problem = self._problem
+        problem, step = self._problem, self._memory.step_at(self._problem.C)
         return squared_prox_residual(
-            problem.penalty, at.x, problem.C * at.gradient, problem.partition
+            problem.penalty, at.x, problem.C * at.gradient, step, problem.partition
         )
 
     def may_stop(self, x: Floats, Ax: Floats | None) -> bool:

@@ -68,12 +68,12 @@ def largest_dual_norm(penalty: Penalty, gradient: Floats, partition: Partition) 
 
 @kernel
 def squared_prox_residual(
-    penalty: Penalty, x: Floats, gradient: Floats, partition: Partition
+    penalty: Penalty, x: Floats, gradient: Floats, step: float, partition: Partition
 ) -> float:
-    """|G|^2, G = prox(x - gradient) - x. Overwrites the gradient."""
+    """|G|^2, G = prox(x - step * gradient, step) - x. Overwrites the gradient."""
     for j in range(len(x)):
-        gradient[j] = x[j] - gradient[j]
-    apply_prox(penalty, gradient, 1.0, partition)
+        gradient[j] = x[j] - step * gradient[j]
+    apply_prox(penalty, gradient, step, partition)
     total = 0.0
     for j in range(len(x)):
         total += (gradient[j] - x[j]) * (gradient[j] - x[j])

@@ -66,8 +66,8 @@ def partition_of(starts: Integers, weights: Floats | None) -> Partition:
 
 
 @inlined
-def _traits(penalty: Penalty) -> tuple[bool, bool, bool]:
-    return penalty.separable, penalty.has_dual_norm, penalty.has_conjugate
+def _traits(penalty: Penalty) -> tuple[bool, bool, bool, bool]:
+    return penalty.convex, penalty.separable, penalty.has_dual_norm, penalty.has_conjugate
 
 
 @compiled_methods
@@ -76,6 +76,7 @@ class Weighted(NamedTuple):
 
     psi: Penalty
     weight: float
+    convex: bool
     separable: bool
     has_dual_norm: bool
     has_conjugate: bool

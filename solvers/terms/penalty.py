@@ -9,12 +9,14 @@ from ..numerics.vectors import fill
 
 
 class Penalty(Part):
-    """The penalty psi of one block of x. It is convex, and least at psi(0) = 0, where runs start.
+    """The penalty psi of one block of x. It is least at psi(0) = 0, where runs start.
 
     Define `value` and `prox`, on arrays that hold one block, in Python that Numba can compile.
     Dataclass fields are the penalty's parameters. All else is optional.
 
     Attributes:
+        convex: Set it to False if psi is not. Then there is no F*, and `tol` applies to
+            stationarity. Of the methods, only `value`, `prox` and `change` then apply.
         default_block_size: The `block_size` of a problem that sets none.
         separable: Whether psi is a sum over single coordinates. Solvers may then split a block.
     """
@@ -33,7 +35,11 @@ class Penalty(Part):
 
     @optional
     def prox(self, v: Floats, step: float) -> None:
-        """Overwrite v with argmin_y step * psi(y) + |y - v|^2 / 2."""
+        """Overwrite v with argmin_y step * psi(y) + |y - v|^2 / 2.
+
+        If psi is not convex, that must be a global minimiser, however long the step. Where there
+        are several, any will do.
+        """
         raise NotImplementedError
 
     @optional
@@ -76,7 +82,12 @@ class Penalty(Part):
 
 @inlined
 def stays_at_zero(penalty: Penalty, gradient: Floats, scratch: Floats) -> bool:
-    """Whether a block at zero is optimal with this gradient, and so stays there in any metric."""
+    """Whether a block at zero is optimal with this gradient, and so stays there in any metric.
+
+    That takes convexity. Without it, a long step may find a lower point beyond a rise of psi.
+    """
+    if not penalty.convex:
+        return False
     if penalty.has_dual_norm:
         return penalty.dual_norm(gradient) <= 1.0
     v, moved = scratch[: len(gradient)], False

@@ -18,6 +18,7 @@ Terms: TypeAlias = Any  # one of the two classes, which kernels also take for a 
 class OneTerm(NamedTuple):
     psi: Penalty
     width: int
+    convex: bool
     separable: bool
     has_dual_norm: bool
     n_blocks: int
@@ -43,7 +44,7 @@ class OneTerm(NamedTuple):
 
 @inlined
 def one_term(psi: Penalty, width: int) -> Terms:
-    return OneTerm(psi, width, psi.separable, psi.has_dual_norm, 1)
+    return OneTerm(psi, width, psi.convex, psi.separable, psi.has_dual_norm, 1)
 
 
 @compiled_methods
@@ -52,6 +53,7 @@ class SeveralTerms(NamedTuple):
     partition: Partition
     members: Integers  # the blocks' numbers in the partition
     starts: Integers
+    convex: bool
     separable: bool
     has_dual_norm: bool
     n_blocks: int
@@ -93,5 +95,7 @@ class SeveralTerms(NamedTuple):
 def several_terms(
     penalty: Penalty, partition: Partition, members: Integers, starts: Integers
 ) -> Terms:
-    separable, has_dual_norm = penalty.separable, penalty.has_dual_norm
-    return SeveralTerms(penalty, partition, members, starts, separable, has_dual_norm, len(members))
+    convex, separable, has_dual_norm = penalty.convex, penalty.separable, penalty.has_dual_norm
+    return SeveralTerms(
+        penalty, partition, members, starts, convex, separable, has_dual_norm, len(members)
+    )

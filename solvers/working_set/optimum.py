@@ -17,6 +17,7 @@ from ..certificate.checker import (
 )
 from ..newton.linearisation import accurate_objective
 from ..numerics.arrays import Floats
+from ..problem.convexity import nonconvex_term
 from ..problem.problem import Problem
 from ..running.clock import Clock
 from ..running.scoring import Scorer
@@ -53,7 +54,8 @@ def find_optimum(problem: Problem, max_seconds: float | None = 600.0) -> Optimum
     The time does not include compilation, and is checked between outer iterations.
     """
     if not problem.convex:
-        raise ValueError(f"the {problem.loss_name} loss is not convex, so F* cannot be certified")
+        kind, name = nonconvex_term(problem)
+        raise ValueError(f"the {name} {kind} is not convex, so F* cannot be certified")
     descent, proof = Descent(problem, 0, WorkingSet.tuning), _Proof(problem)
     clock, steps = Clock(counts_helpers=False, owns_process=False), _steps(problem, descent, proof)
     while clock.advance(steps) is not None:

@@ -16,7 +16,7 @@ __all__ = ["WorkingSet"]
 
 @dataclass
 class WorkingSet(Solver):
-    """Serves every loss and penalty. An epoch is an outer iteration."""
+    """Serves every loss and convex penalty. An epoch is an outer iteration."""
 
     seed: int = seed_key()
 
@@ -25,6 +25,11 @@ class WorkingSet(Solver):
 
     def __post_init__(self) -> None:
         check_keys(self)
+
+    def skip_reason(self, problem: Problem) -> str | None:
+        if not problem.penalty.convex:  # its screening, faces and line search all rest on that
+            return f"working_set needs a convex penalty, and {problem.penalty_name} is not convex"
+        return None
 
     def iterate(self, problem: Problem) -> Iterator[Iterate]:
         yield from _iterates(Descent(problem, self.seed, self.tuning), problem, 0)

@@ -182,7 +182,7 @@ class Constant(Metric):
         (WrongSlope(), "derivative is .* finite differences give"),
         (Absolute(), "derivative jumps"),
         (Untypable(), r"(?s)does not compile.*test_parts.py, line \d+: return \(1 \+ scipy"),
-        (Capped(), "not convex.*rest on a convex penalty"),
+        (Capped(), "not convex.*Set convex = False"),
         (WrongProx(), "does not minimise"),
         (OffByOne(), "from 0 to n_blocks - 1"),
         (Counting(), r"(?s)keep state in an array.*line \d+: self.count \+= 1"),

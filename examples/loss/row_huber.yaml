@@ -1,0 +1,1 @@
+_target_: row_huber.RowHuber

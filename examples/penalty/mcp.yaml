@@ -1,0 +1,2 @@
+_target_: minimax_concave.MCP
+gamma: 3.0
