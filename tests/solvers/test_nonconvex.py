@@ -143,18 +143,25 @@ def test_with_an_intercept_groups_and_weights(interpreted, loss):
     assert violation(problem, problem.join(result.x, result.intercept), 2.0) < 1e-3
 
 
-@pytest.mark.parametrize(
-    "penalty", [Count(), OneOfEach(), MCP(0.05)], ids=lambda p: type(p).__name__
-)
+@pytest.mark.parametrize("penalty", [Count(), MCP(2.0)], ids=["count", "mcp"])
 @pytest.mark.parametrize("layout", ["sparse", "dense"])
-def test_a_search_goes_on_where_the_penalty_rises_along_its_line(interpreted, layout, penalty):
-    """Far from its centre the Huber loss has no curvature, so unit steps fail."""
-    A, b = data(seed=3, **SMALL)
-    problem = Problem(LAYOUTS[layout](A), 4 * b, "huber", penalty, 3, 20.0)
-    result = run(BCD(sampling="cyclic"), problem, tol=1e-8)
-    assert result.status == "converged" and result.backtracks > 0
-    assert (np.diff(result.trace["objective"]) < 1e-12).all()
-    assert abs(Reference(problem).gradient(result.x)[abs(result.x) > 0.05]).max() < 0.05
+@pytest.mark.parametrize("rule", ["armijo", "nonmonotone", MyArmijo(0.5, 0.9)], ids=str)
+def test_a_search_that_fails_on_its_line_takes_another(interpreted, rule, layout, penalty):
+    """The loss is so flat at x = 7 that the model prefers 0. But F rises all the way there."""
+    A = LAYOUTS[layout](np.ones((2, 1)))
+    problem = Problem(A, [1, -1], "logistic", penalty, sample_weights=[20, 0.01])
+    result = run(BCD(step_rule=rule), problem.starting_at([7.0]), tol=1e-18)
+    assert result.status == "converged" and result.backtracks > 0 and result.mean_step < 1
+    assert result.x[0] == pytest.approx(math.log(20 / 0.01))
+
+
+@pytest.mark.parametrize("layout", ["sparse", "dense"])
+@pytest.mark.parametrize("size", [1, "all"])
+def test_a_search_keeps_a_constraint_that_is_not_convex(interpreted, layout, size):
+    problem = Problem(LAYOUTS[layout](np.eye(2)), [0, 5], "huber", OneOfEach(), 2)
+    result = run(BCD(blocks_per_update=size), problem.starting_at([2.0, 0.0]), tol=1e-14)
+    assert result.status == "converged"
+    assert_allclose(result.x, [0, 5])
 
 
 @pytest.mark.parametrize("inner", ["sparsa", "gradient", "coordinate"])
