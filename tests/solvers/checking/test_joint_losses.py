@@ -24,6 +24,7 @@ from harness import JointLoss, PartError, Problem, check_part
 from harness.solvers import BCD, run, try_parts
 from harness.solvers.checking import trial
 from harness.solvers.terms.joint import Multinomial
+from harness.solvers.working_set.optimum import find_optimum
 from tests.solvers.reference import points
 
 RNG = np.random.default_rng(0)
@@ -51,6 +52,12 @@ def row_huber(Z):
 def test_the_example_agrees_with_scipy(interpreted, keys):
     result = harness.solve(A, B, loss=RowHuber(), **RIDGE, **keys, tol=0, max_epochs=60)
     assert_allclose(result.x, ridge_solution(row_huber), atol=1e-4)
+
+
+def test_its_optimum_is_certified(interpreted):
+    x, optimum = ridge_solution(row_huber), find_optimum(Problem(A, B, RowHuber(), **RIDGE))
+    assert optimum.certified
+    assert optimum.f_star == pytest.approx(row_huber(A @ x) + (x**2).sum() / 2, rel=1e-10)
 
 
 class Scaled(RowHuber):
