@@ -61,7 +61,7 @@ def _check_with(loss: JointLoss) -> None:
 def _targets(loss: JointLoss, generator: np.random.Generator) -> Floats:
     K = loss.n_outputs
     if loss.multiclass:
-        return (np.arange(K) == generator.integers(K)).astype(float)
+        return np.array(np.arange(K) == generator.integers(K), float)
     return generator.choice(np.array(loss.sample_targets(), float), K)
 
 

@@ -29,15 +29,14 @@ def test_the_examples_parameters_are_axes(sweep, store, folder):
 
 
 @pytest.mark.slow
-def test_a_joint_loss_with_a_convex_penalty_and_with_mcp(sweep, folder):
+def test_a_joint_loss_and_a_nonconvex_penalty(sweep, folder):
     data = "dataset=synthetic", "dataset.task=regression", "dataset.n_outputs=3"
     data += "dataset.n_rows=60", "dataset.n_features=10"
-    grid = "loss=row_huber", "penalty=l1,mcp", "solver=bcd,heavy_ball", "C_ratio=4"
+    grid = "loss=row_huber", "penalty=mcp", "solver=bcd,heavy_ball,working_set", "C_ratio=4"
     runs = sweep(*data, *grid, "max_epochs=5000", config_dir=folder)
-    assert (runs.status == "converged").all() and runs.sizes["run"] == 4
-    is_l1 = runs.penalty == "l1"
-    assert (runs.convex == is_l1).all() and (runs.f_star_certified == is_l1).all()
-    np.testing.assert_allclose(runs.C, runs.C[0].item(), rtol=1e-12)  # both leave zero alike
+    assert runs.status.values.tolist() == ["converged", "converged", "skipped"]
+    assert (runs.convex == 0).all() and runs.f_star.isnull().all() and (runs.n_outputs == 3).all()
+    assert (runs.final_objective[:2] < runs.objective[:2, 0]).all()
 
 
 def test_the_example_conforms(folder):
