@@ -27,8 +27,9 @@ def check_not_ragged(b: object) -> None:
 
 
 def _length(row: object) -> int:
-    is_row = isinstance(row, Sized) and not isinstance(row, str | bytes) and getattr(row, "ndim", 1)
-    return len(row) if isinstance(row, Sized) and is_row else 1
+    if isinstance(row, str | bytes) or not isinstance(row, Sized):
+        return 1
+    return len(row) if getattr(row, "shape", None) != () else 1
 
 
 def classes_in(b: Vector, classes: Sequence[str], n_features: int) -> Vector:

@@ -138,7 +138,7 @@ class EtaCriterion(NamedTuple):
         v = self.v[: len(y)]
         for j in range(len(v)):
             v[j] = Hs[j] - (trial[j] - y[j]) / length
-        return 0.5 * H.inverse_square(v)
+        return float(0.5 * H.inverse_square(v))
 
     def allows(self, slack: float, value: float) -> bool:
         """Whether a point is eta-approximate, given its Q and a bound on Q - Q*."""

@@ -170,5 +170,6 @@ def _make_output_blocks(
     rows = loss, C, b, weights, own_Ax, slopes
     curvatures = cast(RowHessians, make_row_hessians(K, *rows) if second_order else None)
     lists = make_touched_rows(A.A, n_samples), np.empty(n_features, np.int64)
-    space = Ad, np.zeros(n_samples), make_output_slots(len(b), weights is not None)
-    return OutputBlocks(A, np.arange(n_features * K), *rows, curvatures, *lists, *space), kept
+    feature, slots = np.zeros(n_samples), make_output_slots(len(b), weights is not None)
+    columns = np.arange(n_features * K)
+    return OutputBlocks(A, columns, *rows, curvatures, *lists, Ad, feature, slots), kept

@@ -28,7 +28,9 @@ class DiagonalHessians(NamedTuple):
     """For a loss of one prediction, summed over the outputs."""
 
     values: Floats
-    has_mean = False
+
+    def has_mean(self) -> bool:
+        return False
 
     def refresh(self, r: int, loss: Loss, z: Floats, b: Floats, slopes: Floats, c: float) -> None:
         for k in range(len(z)):
@@ -67,7 +69,9 @@ class SoftmaxHessians(NamedTuple):
 
     q: Floats
     inverse_c: Floats
-    has_mean = True
+
+    def has_mean(self) -> bool:
+        return True
 
     def refresh(self, r: int, loss: Loss, z: Floats, b: Floats, slopes: Floats, c: float) -> None:
         for k in range(len(z)):
@@ -110,7 +114,9 @@ class SoftmaxHessians(NamedTuple):
 @compiled_methods
 class FullHessians(NamedTuple):
     values: Floats
-    has_mean = False
+
+    def has_mean(self) -> bool:
+        return False
 
     def refresh(self, r: int, loss: Any, z: Floats, b: Floats, slopes: Floats, c: float) -> None:
         H = self.values[r]

@@ -67,6 +67,7 @@ class Gram:
 def make_gram(A: Matrix, weights: Floats, centred: bool, work: Integers) -> Gram:
     if isinstance(A, Dense):
         return _DenseGram(A, weights, centred, work)
+    assert isinstance(A, Sparse)
     return _SparseGram(A, weights, centred, work)
 
 

@@ -114,6 +114,7 @@ def weighted(plain: Hessian, weights: Floats) -> Hessian:
         copy_dense(A, columns, np.zeros(len(columns)), rows, roots, values)
         B = Dense(read_only(values))
     else:
+        assert isinstance(A, Sparse)
         places = np.full(len(weights), len(rows), A.indices.dtype)
         places[rows] = np.arange(len(rows))
         indptr = np.empty(len(columns) + 1, A.indptr.dtype)

@@ -70,9 +70,10 @@ def _couplings(form: HessianForm, samples: Integers, k: int) -> Floats:
     table = np.ascontiguousarray(form[0][samples].T)
     if not isinstance(form, SoftmaxHessians):
         return table  # of which only row k is used
-    probabilities = table * form.inverse_c[samples]
+    probabilities: Floats = table * form.inverse_c[samples]
     probabilities[k] = np.minimum(probabilities[k] - 1.0, 0.0)
-    return -table[k] * probabilities
+    probabilities *= -table[k]
+    return probabilities
 
 
 class OutputGramWeights(GramWeights):

@@ -28,7 +28,7 @@ class OutputHessian(NamedTuple):
     length: int  # of an image, less its last entry, which stays 0
     step: Floats  # of one feature
     work: Integers
-    is_gram = False
+    is_gram: bool = False
 
     def add(self, j: int, step: float, image: Floats) -> None:
         A, K, means = self.matrix, self.matrix.n_outputs, image[self.n_rows :]
@@ -37,7 +37,7 @@ class OutputHessian(NamedTuple):
         for p in range(start, stop):
             r = A.sample(start, p)
             image[unsigned(r * K + k)] += step * A.A.data[p]
-            if self.form.has_mean:
+            if self.form.has_mean():
                 means[unsigned(r)] += step * A.A.data[p] * self.form.share(r, k)
 
     def product(self, j: int, image: Floats) -> float:
@@ -86,7 +86,7 @@ class OutputHessian(NamedTuple):
         for p in range(start, stop):
             r = A.sample(start, p)
             add_run(A.A.data[p], self.step, 0, image, r * K, K)
-            if self.form.has_mean:
+            if self.form.has_mean():
                 means[unsigned(r)] += A.A.data[p] * self.form.mean(r, self.step)
 
     def feature_product(self, f: int, image: Floats, out: Floats) -> None:

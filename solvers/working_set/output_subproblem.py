@@ -44,9 +44,9 @@ class OutputSubproblems(Subproblems):
 
     def solve(self, at: Expansion, blocks: Integers, care: Care) -> Proposal:
         K, means = self._problem.n_outputs, self._source.means
-        if self._is_quadratic and not at.is_partial:
-            if self._source.wants_all(self._regulariser.variables_of(blocks), at.weights):
-                blocks = np.arange(self._regulariser.blocks.n_blocks)
+        columns = self._regulariser.variables_of(blocks)
+        if self._is_quadratic and not at.is_partial and self._source.wants_all(columns, at.weights):
+            blocks = np.arange(self._regulariser.blocks.n_blocks)
         if means is not None:
             at = at._replace(gradient=at.gradient - np.outer(means, at.gradient[-K:]).ravel())
         step, predicted, _ = super().solve(at, blocks, care)

@@ -23,7 +23,7 @@ class SharedHessian(NamedTuple):
     offsets: Integers  # ... and where its output starts in an image
     length: int  # of an image, less its last entry, which stays 0
     work: Integers
-    is_gram = True
+    is_gram: bool = True
 
     def add(self, j: int, step: float, image: Floats) -> None:
         n = len(self.matrix.columns)
@@ -48,7 +48,7 @@ class SharedHessian(NamedTuple):
     # Kernels do not call the other methods.
 
     def products(self, variables: Integers, image: Floats) -> Floats:
-        return image[self.offsets[variables] + self.columns[variables]]
+        return image.take(self.offsets[variables] + self.columns[variables])
 
     def times(self, variables: Integers, v: Floats) -> Floats:
         G, d = self.matrix.columns, np.zeros(self.length)
