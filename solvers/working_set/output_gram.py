@@ -70,9 +70,10 @@ def _couplings(form: HessianForm, samples: Integers, k: int) -> Floats:
     table = np.ascontiguousarray(form[0][samples].T)
     if not isinstance(form, SoftmaxHessians):
         return table  # of which only row k is used
-    probabilities = table * form.inverse_c[samples]
+    probabilities: Floats = table * form.inverse_c[samples]
     probabilities[k] = np.minimum(probabilities[k] - 1.0, 0.0)
-    return -table[k] * probabilities
+    probabilities *= -table[k]
+    return probabilities
 
 
 class OutputGramWeights(GramWeights):
@@ -93,7 +94,7 @@ class OutputGramWeights(GramWeights):
 
     def refresh(self, gram: Gram, weights: Floats, single: bool, care: Care) -> None:
         drift = np.abs(diagonals(_form(self._problem, weights)) - self._source).sum()
-        is_near = drift <= self._tuning.curvature_lag * self._source.sum()
+        is_near = drift <= self._tuning.output_lag * self._source.sum()
         if not (is_near and care.allows_rough_gram and not care.has_backtracked):
             gram.reweigh(self.for_new(weights, len(gram.columns), care), single)
 
