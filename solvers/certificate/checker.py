@@ -6,11 +6,10 @@ With c = C w, and Psi for the penalty term, weak duality says that
 
 `check` rounds the left side up and the right side down. It assumes only that the loss and the
 penalty are convex and not negative, and that their methods are right to `_TERM`. Beside this file,
-an audit has to read `conjugates` and `numerics/compensated`.
+an audit has to read `conjugates`, `softmax` and `numerics/compensated`.
 """
 
 import math
-from collections.abc import Iterable
 from typing import NamedTuple
 
 import numpy as np
@@ -24,6 +23,7 @@ from ..terms.evaluation import loss_values
 from ..terms.loss import Loss
 from ..terms.partition import Partition
 from ..terms.penalty import Penalty
+from . import softmax
 from .conjugates import gap_by_slopes, penalty_conjugate
 
 CERTIFIED_GAP = 1e-10
@@ -34,12 +34,13 @@ _SIDES = -math.inf, math.inf
 _TERM = 8 * EPSILON  # relative, in one value or derivative
 _SUM = 32 * EPSILON  # relative to the sum of magnitudes, in NumPy's pairwise sum of such terms
 GRADIENT_ROUNDING = 32 * EPSILON  # relative, in each entry of a joint loss's gradient
+_Terms = tuple[Floats | float, ...]  # of a dual value
 
 
 class Certificate(NamedTuple):
     x: Floats
-    # The exact sum of its two rows, which gives it twice the precision. For a joint loss, the
-    # first row holds the predictions at which the gradient is u.
+    # The exact sum of its two rows, which gives it twice the precision. For a user's joint
+    # loss, the first row holds the predictions at which the gradient is u.
     u: Floats | None = None
     nudge: Floats | None = None  # added exactly to x's free entries, where floats are too coarse
 
@@ -101,18 +102,34 @@ def check(problem: Objective, certificate: Certificate) -> Bracket:
 def _check_joint(
     problem: Objective, x: Floats, z: _Product, dual: Floats | None, rounding: float
 ) -> Bracket:
-    """With u = c gradient(t), a row's minimum is at t.
-
-    To divide u by s divides that minimum by s at most, since the loss is also above 0.
-    """
     offsets = np.abs(z.low) + z.error
     slopes = [np.abs(problem.slopes_at(np.nextafter(z.high, side))) for side in _SIDES]
     rise = 2.0 * float(np.sum(np.maximum(*slopes) * offsets))  # from z.high to the true Ax
     upper = (problem.smooth_at(z.high) + rise + _penalty(problem, x)) * (1.0 + rounding)
     if not upper < math.inf or dual is None:
         return Bracket(0.0, upper if upper < math.inf else math.inf)
+    if problem.loss.is_softmax:
+        return _bracket(_softmax_terms(problem, x, dual, rounding), rounding, upper)
+    return _bracket(_tangent_terms(problem, x, z, dual[0], rounding), rounding, upper)
 
-    u = problem.slopes_at(t := dual[0])
+
+def _softmax_terms(problem: Objective, x: Floats, dual: Floats, rounding: float) -> _Terms:
+    high, low = softmax.balanced(problem, *two_sum(*dual))
+    g = _multiply(problem, high, low, transposed=True)
+    g = g._replace(error=g.error + (problem.n_outputs * EPSILON) ** 2 * g.size)  # of the balance
+    scale, conjugate, waived = _conjugate_from_above(problem, g, DATA_ROUNDING)
+    entropies = softmax.entropies(problem, high / (scale * (1.0 + rounding)))
+    return entropies, -2.0 * ((np.abs(g.high) + g.error) * np.abs(x))[waived], -conjugate
+
+
+def _tangent_terms(
+    problem: Objective, x: Floats, z: _Product, t: Floats, rounding: float
+) -> _Terms:
+    """With u = c gradient(t), a row's minimum is at t.
+
+    To divide u by s divides that minimum by s at most, since the loss is also above 0.
+    """
+    u = problem.slopes_at(t)
     g = _multiply(problem, u, 0.0 * u, transposed=True)
     g = g._replace(error=g.error + GRADIENT_ROUNDING * g.size)
     scale, conjugate, waived = _conjugate_from_above(problem, g, 2.0 * GRADIENT_ROUNDING)
@@ -121,10 +138,10 @@ def _check_joint(
     unsure = np.abs(u) * (z.error + GRADIENT_ROUNDING * (np.abs(shift) + np.abs(z.low)))
     linear = np.where(waived, np.abs(g.high * x), g.high * x) + g.error * np.abs(x)
     tangents = np.array(problem.smooth_at(t)), -u * shift, -unsure, -linear
-    return _bracket((*(term / scale for term in tangents), -conjugate), rounding, upper)
+    return *(term / scale for term in tangents), -conjugate
 
 
-def _bracket(terms: Iterable[Floats | float], rounding: float, upper: float) -> Bracket:
+def _bracket(terms: _Terms, rounding: float, upper: float) -> Bracket:
     lower = sum(float(np.sum(term) - rounding * np.sum(np.abs(term))) for term in terms)
     return Bracket(float(lower) if 0.0 < lower <= upper else 0.0, upper)
 

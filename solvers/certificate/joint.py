@@ -1,23 +1,24 @@
-"""The dual point of a joint loss, and the rows' terms in its value.
-
-Such a loss's conjugate is out of reach, except at one of its own gradients. So the dual point is
-u = c gradient(t), for predictions t near Ax, and the minimum over a row is at t itself. To divide
-u by s mixes that tangent with 0, which is also below the loss.
-"""
+"""The dual points of joint losses."""
 
 import math
 
 import numpy as np
 
-from ..numerics.arrays import Floats, Integers
+from ..matrix.row_hessians import SoftmaxHessians
+from ..numerics.arrays import Floats, Integers, Mask
+from ..numerics.compensated import EPSILON
 from ..problem.objective import Objective
+from . import softmax
 from .checker import GRADIENT_ROUNDING
 from .conjugates import penalty_conjugate
 from .point import DualPoint
 
 
 class JointDualPoint(DualPoint):
-    """It moves by moving t, so it never leaves the slopes that the loss can have."""
+    """A user's conjugate is out of reach, except at one of the loss's own gradients.
+
+    So u = c gradient(t), for predictions t near Ax, and the point moves by moving t.
+    """
 
     zero_within = GRADIENT_ROUNDING
 
@@ -55,5 +56,52 @@ class JointDualPoint(DualPoint):
         return False
 
 
+class SoftmaxDualPoint(DualPoint):
+    """Its rows stay balanced, so that u is c (p - b) for probabilities p."""
+
+    _hessians: SoftmaxHessians
+
+    def __init__(
+        self, problem: Objective, x: Floats, precise: bool, Ax: Floats | None = None
+    ) -> None:
+        super().__init__(problem, x, precise, Ax)
+        self._balance()
+
+    def _balance(self) -> None:
+        self._high, self._low = softmax.balanced(self.problem, self._high, self._low)
+
+    def move(self, image: Floats) -> None:
+        super().move(image)
+        self._balance()
+
+    def value(self, gradient: Floats, tolerances: Floats | float) -> float:
+        kept = np.where(np.abs(gradient) <= tolerances, 0.0, gradient)
+        scale, conjugate = penalty_conjugate(self.problem, kept)
+        if not conjugate < math.inf:
+            return -math.inf
+        waived = 2.0 * float(np.abs(gradient - kept) @ np.abs(self.x))
+        return float(self._entropies(scale).sum()) - waived - conjugate
+
+    def _entropies(self, scale: float) -> Floats:
+        """The margin keeps an outlier valid, whose own class has a probability below rounding."""
+        return softmax.entropies(self.problem, self._high / (scale * (1.0 + 8 * EPSILON)))
+
+    def hold_stray_rows(self) -> bool:
+        strays = self._entropies(1.0) == -math.inf
+        rows = strays.repeat(self.problem.n_outputs)
+        self._high = np.where(rows, self.derivatives, self._high)
+        self._low[rows] = self.curvatures[rows] = self._hessians.q[strays] = 0.0
+        self._balance()
+        return bool(strays.any())
+
+    def _release(self, rows: Mask) -> bool:
+        rows = rows & (self.problem.b == 0.0)
+        changes, self._hessians.q.ravel()[rows] = super()._release(rows), 0.0
+        self._balance()
+        return changes
+
+
 def dual_point(problem: Objective, x: Floats, precise: bool, Ax: Floats | None = None) -> DualPoint:
+    if problem.loss.is_softmax:
+        return SoftmaxDualPoint(problem, x, precise, Ax)
     return (JointDualPoint if problem.loss.joint else DualPoint)(problem, x, precise, Ax)

@@ -12,7 +12,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..numerics.arrays import Floats, unsigned
+from ..numerics.arrays import Floats, Integers, unsigned
 from ..numerics.jit import compiled_methods, inlined, kernel
 from ..numerics.lanes import dot
 from ..numerics.quads import four_from, gather, scatter
@@ -243,6 +243,25 @@ def diagonals(form: HessianForm) -> Floats:
     if isinstance(form, SoftmaxHessians):
         return form.q * np.maximum(1.0 - form.inverse_c[:, None] * form.q, 0.0)
     return form.values.diagonal(0, 1, 2).copy() if isinstance(form, FullHessians) else form.values
+
+
+def root_entries(form: HessianForm, samples: Integers, rows: Integers, columns: Integers) -> Floats:
+    """For each of these samples, one row of a matrix R with R^T R = H, at the given columns."""
+    is_diagonal = rows[:, None] == columns
+    if isinstance(form, FullHessians):
+        distinct, places = np.unique(samples, return_inverse=True)
+        values, vectors = np.linalg.eigh(form.values[distinct])
+        scales, entries = (
+            np.maximum(values[places, rows], 0.0),
+            vectors[places, :, rows][:, columns],
+        )
+    elif isinstance(form, SoftmaxHessians):
+        probabilities = form.q[samples] * form.inverse_c[samples, None]
+        scales, entries = form.q[samples, rows], is_diagonal - probabilities[:, columns]
+    else:
+        scales, entries = form.values[samples, rows], is_diagonal
+    root: Floats = np.sqrt(scales)[:, None] * entries
+    return root
 
 
 def times_hessians(form: HessianForm, v: Floats) -> Floats:

@@ -13,13 +13,13 @@ from ..matrix.products import (
     combine,
     correlate,
 )
-from ..matrix.row_hessians import HessianForm, hessians_at, times_hessians
+from ..matrix.row_hessians import HessianForm, hessians_at
 from ..numerics.arrays import Floats, Integers
 from ..numerics.compensated import two_sum
 from ..problem.objective import Objective
 from ..terms import evaluation
 from .face import Face
-from .systems import System, newton_system
+from .systems import System, newton_system, times_W
 
 _MOST_REFINEMENTS = 12
 
@@ -59,12 +59,10 @@ class Linearisation:
 
     def response(self, image: Floats) -> Floats:
         """The change in u for a change in Ax."""
-        if self._hessians is None:
-            return self.curvatures * image
-        return times_hessians(self._hessians, image)
+        return times_W(self.curvatures, self._hessians, image)
 
     def system(self, face: Face, most_iterations: int) -> System:
-        return newton_system(self.problem, face, self.curvatures, self.response, most_iterations)
+        return newton_system(self.problem, face, self.curvatures, self._hessians, most_iterations)
 
     def objective(self) -> float:
         """F(x)."""

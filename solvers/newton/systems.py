@@ -7,6 +7,7 @@ import scipy.linalg
 import scipy.sparse
 
 from ..matrix.products import combine, correlate, count_entries, squared_norms
+from ..matrix.row_hessians import DiagonalHessians, HessianForm, root_entries, times_hessians
 from ..numerics.arrays import Floats
 from ..numerics.compensated import EPSILON
 from ..problem.objective import Objective
@@ -19,28 +20,43 @@ _NULL_CURVATURE = 1e-14
 _GRADIENT_TOLERANCE = 1e-12  # on the squared residual
 _JOINT_RIDGE = 1e-9  # of the diagonal: the softmax, for one, is flat along the sum of its outputs
 
-Product = Callable[[Floats], Floats]
-
 
 def can_factorise(problem: Objective, n_variables: int) -> bool:
     return (problem.n_rows + 2 * n_variables) * float(n_variables) ** 2 <= _MOST_OPERATIONS
 
 
 def newton_system(
-    problem: Objective, face: Face, curvatures: Floats, times_W: Product, most_iterations: int
+    problem: Objective,
+    face: Face,
+    curvatures: Floats,
+    hessians: HessianForm | None,
+    most_iterations: int,
 ) -> "System":
-    """`curvatures` is W's diagonal. One variable takes one step of conjugate gradients."""
+    """W is diag(curvatures), unless a joint loss gives its samples' `hessians`.
+
+    So few variables as an intercept has take as few steps of conjugate gradients.
+    """
     n = len(face.variables)
-    if n != 1 and can_factorise(problem, n) and not problem.loss.joint:
-        return Factorised(problem, face, curvatures)
-    return Iterative(problem, face, curvatures, times_W, most_iterations)
+    if not 0 < n <= problem.n_outputs and can_factorise(problem, n):
+        return Factorised(problem, face, curvatures, hessians)
+    return Iterative(problem, face, curvatures, hessians, most_iterations)
+
+
+def times_W(curvatures: Floats, hessians: HessianForm | None, image: Floats) -> Floats:
+    return curvatures * image if hessians is None else times_hessians(hessians, image)
 
 
 class Factorised:
     """By pivoted QR. A Gram matrix would square the condition number, and lose raw tables."""
 
-    def __init__(self, problem: Objective, face: Face, curvatures: Floats) -> None:
+    def __init__(
+        self, problem: Objective, face: Face, curvatures: Floats, hessians: HessianForm | None
+    ) -> None:
         n, rows = len(face.variables), np.flatnonzero(curvatures)
+        if hessians is None:
+            hessians = DiagonalHessians(curvatures.reshape(problem.n_samples, -1))
+        else:
+            rows = np.arange(problem.n_rows)
         self.work = int(count_entries(problem.matrix, face.variables).sum())
         data, (features, outputs) = problem.data, np.divmod(face.variables, problem.n_outputs)
         by_rows = data[:, features].tocsr() if scipy.sparse.issparse(data) else None
@@ -52,9 +68,7 @@ class Factorised:
                 block = data.T[np.ix_(features, samples)].T
             else:
                 block = by_rows[samples].toarray()
-            if problem.n_outputs > 1:
-                block *= own_outputs[:, None] == outputs
-            stacked = np.vstack((np.sqrt(curvatures[some, None]) * block, R))
+            stacked = np.vstack((root_entries(hessians, samples, own_outputs, outputs) * block, R))
             R = np.asarray(np.linalg.qr(stacked, mode="r"))
         lengths = np.linalg.norm(R, axis=0)
         self._lengths = np.where(lengths > 0.0, lengths, 1.0)
@@ -89,10 +103,10 @@ class Iterative:
         problem: Objective,
         face: Face,
         curvatures: Floats,
-        times_W: Product,
+        hessians: HessianForm | None,
         most_iterations: int,
     ) -> None:
-        self._problem, self._face, self._times_W = problem, face, times_W
+        self._problem, self._face, self._W = problem, face, (curvatures, hessians)
         diagonal = squared_norms(problem.matrix, face.variables, curvatures) + face.diagonal()
         self._ridge = _JOINT_RIDGE * diagonal if problem.loss.joint else 0.0
         self._diagonal = np.where(diagonal > 0.0, diagonal, np.inf)
@@ -107,7 +121,7 @@ class Iterative:
     def _times(self, v: Floats) -> Floats:
         A, variables = self._problem.matrix, self._face.variables
         self.work += 2 * self._entries
-        image = self._times_W(combine(A, variables, v, self._problem.n_rows))
+        image = times_W(*self._W, combine(A, variables, v, self._problem.n_rows))
         return correlate(A, variables, image) + self._face.hessian_times(v) + self._ridge * v
 
 
@@ -115,7 +129,7 @@ System = Factorised | Iterative
 
 
 def conjugate_gradients(
-    times: Product, diagonal: Floats, right: Floats, tolerance: float, limit: int
+    times: Callable[[Floats], Floats], diagonal: Floats, right: Floats, tolerance: float, limit: int
 ) -> tuple[Floats, bool]:
     """Preconditioned by the diagonal. Returns the solution, and whether it met the tolerance."""
     solution, residual = np.zeros(len(right)), right.copy()

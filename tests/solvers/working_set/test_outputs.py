@@ -10,6 +10,8 @@ from numpy.testing import assert_allclose
 from harness.solvers import Problem, run_path
 from harness.solvers.certificate.checker import Certificate, check
 from harness.solvers.newton.regulariser import Regulariser
+from harness.solvers.numerics.parts import compiled
+from harness.solvers.terms.joint import Multinomial
 from harness.solvers.working_set import WorkingSet
 from harness.solvers.working_set.apart import OutputsApart, make_descent
 from harness.solvers.working_set.care import Care
@@ -28,6 +30,10 @@ ROUTES = {
     "columns": Tuning(most_gram_columns=0),
     "shared": Tuning(first_expected_passes=0.0, worth_single_precision=0),
 }
+
+
+class UnknownSoftmax(Multinomial):
+    is_softmax = False
 
 
 def small(*kind, **options):
@@ -104,8 +110,11 @@ def test_outputs_go_apart_only_if_nothing_joins_them():
     assert not (is_apart("logistic", "group") or is_apart("multinomial", "l1"))
 
 
-def test_no_points_prove_too_much_of_a_joint_loss(interpreted):
+@pytest.mark.parametrize("as_a_user_s", [False, True])
+def test_no_points_prove_too_much_of_a_joint_loss(interpreted, as_a_user_s):
     problem, rng = small("multinomial", "group", general=True), np.random.default_rng(0)
+    if as_a_user_s:
+        problem.loss = compiled(UnknownSoftmax().for_outputs(3))
     best, own = find_optimum(problem), plain(problem)
     assert best.certified and residual(problem, best.x) < 1e-7
     for size in 1e-13, 1e-9, 1e-2, 1.0, 1e9:
@@ -142,6 +151,29 @@ def test_the_multinomial_is_certified_with_each_penalty(interpreted, penalty):
     problem = make_outputs("multinomial", penalty, "dense", n_rows=60, n_features=5, density=1.0)
     best = find_optimum(problem)
     assert best.certified and residual(problem, best.x) < 1e-7
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("penalty", ["group", "l1"])
+def test_awkward_classes_and_columns_are_certified(penalty):
+    rng = np.random.default_rng(0)
+    A, ones = rng.normal(size=(90, 12)), np.ones(90)
+    b, sizes = (A[:, :4] + rng.normal(size=(90, 4))).argmax(axis=1), 10.0 ** np.arange(-4, 8)
+
+    def f_star(A, b=b, C=1.0, weights=ones):
+        problem = Problem(A, b, "multinomial", penalty, C=C, intercept=True, sample_weights=weights)
+        best = find_optimum(problem)
+        assert best.certified
+        return best.f_star
+
+    usual = f_star(A)
+    for same in A + 1e4, np.column_stack([A, A[:, :3], ones, 0 * ones]):
+        assert f_star(same) == pytest.approx(usual, rel=1e-10)
+    without = f_star(A[b != 2], b[b != 2], weights=ones[b != 2])
+    assert f_star(A, weights=1.0 * (b != 2)) == pytest.approx(without, rel=1e-10)
+    outlier = np.vstack([A, 100 * np.eye(12)[0]]), np.append(b, 1), 1.0, np.append(ones, 1e-4)
+    assert f_star(*outlier) > usual + 40e-4
+    assert f_star((A + 1) * sizes) > 0 and f_star(A, C=1e4) < 1e4 * usual
 
 
 @pytest.mark.slow
