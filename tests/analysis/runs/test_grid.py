@@ -172,4 +172,4 @@ def test_the_size_of_an_update_is_a_number_or_all():
     assert grid.sel(blocks_per_update=16).epochs.item() == 3
     assert select(runs, {"blocks_per_update": [2, "all"]}).epochs.values.tolist() == [4, 5]
     names = leaderboard(runs).algorithm.values.tolist()
-    assert names == ["VM-10", "VM-10 blocks=2", "VM-10 blocks=16", "VM-10 blocks=all"]
+    assert names == ["VM-10 blocks=16", "VM-10 blocks=all", "VM-10 blocks=2", "VM-10"]  # by speed

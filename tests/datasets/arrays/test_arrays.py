@@ -52,7 +52,7 @@ def _claims_petabytes():
         (npz(X=A, y=B)[:50] + npz(X=A, y=B)[60:], "damaged"),
         (npz(X=A), "cannot tell the labels"),
         (npz(X=A, y=B[:2]), "3 rows needs one label"),
-        (npz(X=A, y=np.eye(3)), "3 rows needs one label"),
+        (npz(X=A, y=np.eye(2, 3)), "3 rows needs one label"),
         (npz(X=A * 1j, y=B), "real numbers"),
         (npz(X=np.where(A == 2, np.nan, A), y=B), "entry [2, 1] is nan"),
         (npz(X=A, y=[1, np.inf, 0]), "label [1] is inf"),
