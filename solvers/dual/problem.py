@@ -18,6 +18,7 @@ from ..matrix.columns import Layout, Matrix, kernel_view, transposed
 from ..matrix.dense import Dense
 from ..numerics.arrays import DataMatrix, Floats, read_only
 from ..numerics.parts import compiled
+from ..problem.convexity import nonconvex_term
 from ..problem.inputs import as_vector
 from ..problem.objective import Objective
 from ..problem.problem import Problem
@@ -33,8 +34,7 @@ def why_no_dual(problem: Objective) -> str | None:
     """What the dual needs and the problem lacks, or None if it lacks nothing."""
     penalty, name = problem.penalty_part, problem.penalty_name
     if not problem.convex:
-        which = problem.loss_name if penalty.convex else name
-        return f"needs a convex problem, and {which} is not convex"
+        return "needs a convex {}, and {} is not convex".format(*nonconvex_term(problem))
     if problem.loss_part.joint:
         return f"needs a loss of one prediction, and {problem.loss_name} joins a row's outputs"
     if not strong_convexity(penalty) > 0.0:

@@ -27,6 +27,7 @@ class Subproblem(NamedTuple):
         psi: The penalty, with `value`, `change` and `prox` as in a `Penalty`. It is a sum over
             `psi.n_blocks` blocks: the m-th is `y[first:last]` for `first, last = psi.span(m)`, and
             has the penalty `psi.term(m)`. If `psi.separable`, that applies to single coordinates.
+            Unless `psi.convex`, Q is not convex either.
         t: The most iterations that may be taken.
         largest_diagonal: H's largest diagonal entry, which is above 0.
     """
@@ -138,7 +139,7 @@ class EtaCriterion(NamedTuple):
         v = self.v[: len(y)]
         for j in range(len(v)):
             v[j] = Hs[j] - (trial[j] - y[j]) / length
-        return 0.5 * H.inverse_square(v)
+        return float(0.5 * H.inverse_square(v))
 
     def allows(self, slack: float, value: float) -> bool:
         """Whether a point is eta-approximate, given its Q and a bound on Q - Q*."""

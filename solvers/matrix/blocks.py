@@ -40,6 +40,7 @@ class Blocks(Protocol):
     1. `gather_with_gradient`, or `gradient` and then `gather`.
     2. `hessian` and `hessian_diagonal`, as often as the metric likes.
     3. `move`; or else `ray`, then `excess_bound` and `trial` as often as needed, then `settle`.
+       After `settle` with 0, another `ray` may follow.
 
     It may end after any `gradient`, and before step 3. `gradient` changes nothing, and may be
     called for any block at any time, except between `ray` and `settle`.
@@ -170,5 +171,6 @@ def _make_output_blocks(
     rows = loss, C, b, weights, own_Ax, slopes
     curvatures = cast(RowHessians, make_row_hessians(K, *rows) if second_order else None)
     lists = make_touched_rows(A.A, n_samples), np.empty(n_features, np.int64)
-    space = Ad, np.zeros(n_samples), make_output_slots(len(b), weights is not None)
-    return OutputBlocks(A, np.arange(n_features * K), *rows, curvatures, *lists, *space), kept
+    feature, slots = np.zeros(n_samples), make_output_slots(len(b), weights is not None)
+    columns = np.arange(n_features * K)
+    return OutputBlocks(A, columns, *rows, curvatures, *lists, Ad, feature, slots), kept

@@ -17,6 +17,7 @@ from ..certificate.checker import (
 )
 from ..newton.linearisation import accurate_objective
 from ..numerics.arrays import Floats
+from ..problem.convexity import nonconvex_term
 from ..problem.problem import Problem
 from ..running.clock import Clock
 from ..running.scoring import Scorer
@@ -55,7 +56,8 @@ def find_optimum(problem: Problem, max_seconds: float | None = 600.0) -> Optimum
     The time does not include compilation, and is checked between outer iterations.
     """
     if not problem.convex:
-        raise ValueError(f"the {problem.loss_name} loss is not convex, so F* cannot be certified")
+        kind, name = nonconvex_term(problem)
+        raise ValueError(f"the {name} {kind} is not convex, so F* cannot be certified")
     if not problem.loss_part.smooth:
         return _optimum_at_kinks(problem, math.inf if max_seconds is None else max_seconds)
     descent, proof = make_descent(problem, 0, WorkingSet.tuning), _Proof(problem)

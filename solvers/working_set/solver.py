@@ -19,7 +19,7 @@ __all__ = ["WorkingSet"]
 
 @dataclass
 class WorkingSet(Solver):
-    """Serves every loss and penalty. An epoch is an outer iteration."""
+    """Serves every loss and convex penalty. An epoch is an outer iteration."""
 
     seed: int = seed_key()
 
@@ -31,6 +31,8 @@ class WorkingSet(Solver):
         check_keys(self)
 
     def skip_reason(self, problem: Problem) -> str | None:
+        if not problem.penalty.convex:  # its screening, faces and line search all rest on that
+            return f"working_set needs a convex penalty, and {problem.penalty_name} is not convex"
         return None if problem.loss_part.smooth else why_unsolvable(problem)
 
     def iterate(self, problem: Problem) -> Iterator[Iterate]:

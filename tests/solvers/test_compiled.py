@@ -19,6 +19,7 @@ from examples.box import Box
 from examples.log_cosh import LogCosh
 from examples.my_scalar import MyScalar
 from examples.my_uniform import MyUniform
+from examples.row_huber import RowHuber
 from harness.solvers import APPROX, BCD, FISTA, METRICS, Problem, check_part, kernel_folder, run
 from harness.solvers.bcd.metrics import METRICS as METRIC_CLASSES
 from harness.solvers.working_set import WorkingSet
@@ -157,6 +158,7 @@ def further_runs():
     for part in (
         Box(),
         LogCosh(),
+        RowHuber(),
         MyUniform(),
         MyScalar(),
         METRIC_CLASSES["diagonal"](),
