@@ -12,7 +12,6 @@ from .bcd.samplings import SAMPLINGS as _SAMPLINGS
 from .bcd.solver import BCD
 from .bcd.step_rule import StepRule
 from .certificate.checker import CERTIFIED_GAP
-from .certificate.gaps import GapTracker
 from .certificate.null_model import smallest_C
 from .checking.parts import PART_BASES, check_part
 from .checking.samplings import uncounted_reads
@@ -46,14 +45,9 @@ from .terms.loss import Loss
 from .terms.losses import LOSSES
 from .terms.penalties import PENALTIES
 from .terms.penalty import Penalty
-from .working_set.kinked import KinkedGaps
+from .working_set.gaps import track_gaps
 
-
-def _gaps(problem: Problem, tol: float) -> GapTracker | KinkedGaps:
-    return (GapTracker if problem.loss_part.smooth else KinkedGaps)(problem, tol)
-
-
-Problem.duality = Duality(_gaps, smallest_C)
+Problem.duality = Duality(track_gaps, smallest_C)
 
 METRICS, SAMPLINGS = tuple(_METRICS), tuple(_SAMPLINGS)  # the built-in ones' names
 KEYS = keys_of(ProblemKeys, BCD, FISTA, APPROX, RunKeys)

@@ -10,6 +10,7 @@ an audit has to read `conjugates`, `kinks`, `softmax` and `numerics/compensated`
 """
 
 import math
+from collections.abc import Callable
 from typing import NamedTuple
 
 import numpy as np
@@ -94,7 +95,7 @@ def check(problem: Objective, certificate: Certificate) -> Bracket:
 
     # Row r's minimum is c_r (loss(z_r) - gap_r) - u_r z_r, and the u_r z_r add up to g.x.
     gaps = np.empty(len(rows))
-    from_above = _gaps_from_above if problem.loss_part.smooth else gaps_at_kinks
+    from_above: Callable[..., None] = _gaps_from_above if problem.loss.smooth else gaps_at_kinks
     from_above(problem.loss, z.high, problem.b[rows], u / c, losses, gaps)
     linear = np.where(waived, np.abs(g.high * x), g.high * x) + g.error * np.abs(x)
     terms = c * losses, -c * gaps, u * z.low, -np.abs(u) * z.error, -linear / scale, -conjugate

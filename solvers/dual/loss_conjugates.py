@@ -162,6 +162,7 @@ class RowTerm(NamedTuple):
     b: Floats  # one for each output
     guesses: Floats
     c: float
+    convex: bool
     separable: bool  # never, since a part of the block would not know its own targets
     has_dual_norm: bool
     has_conjugate: bool
@@ -217,7 +218,7 @@ class RowBlocks(NamedTuple):
 
     def term(self, penalty: LossConjugate, i: int) -> Term:
         first, c = unsigned(i * self.size), self.c[unsigned(i)]
-        return RowTerm(penalty, self.b[first:], self.guesses[first:], c, False, False, True)
+        return RowTerm(penalty, self.b[first:], self.guesses[first:], c, True, False, False, True)
 
     def prefetch(self, i: int) -> None:
         prefetch(self.b, i * self.size)

@@ -102,7 +102,7 @@ class DualProblem(Problem):
         self.partition = cast(Partition, self.rows)
 
     @cached_property
-    def data(self) -> DataMatrix:  # type: ignore[override]
+    def data(self) -> DataMatrix:
         rows = transposed(cast(Layout, kernel_view(self.primal.data)), self.n_blocks)
         if isinstance(rows, Dense):
             return rows.columns.T

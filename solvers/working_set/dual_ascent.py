@@ -37,7 +37,7 @@ def suits(problem: Objective, regulariser: Regulariser, tuning: Tuning) -> bool:
     A = problem.matrix
     if is_quadratic(problem.loss_part) or isinstance(A, Dense):  # a Gram matrix is quicker
         return False
-    entries = A.data
+    entries = problem.data.data
     sample = entries[:: len(entries) // 10_000 + 1]
     squares = dot(sample, sample) * len(entries) / max(len(sample), 1) / problem.n_rows
     return bool(problem.C * problem.loss.max_curvature * squares <= tuning.well_conditioned)

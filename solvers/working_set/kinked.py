@@ -25,7 +25,6 @@ _NEWTON_STEPS = 30.0  # ascent goes on until it has cost as much as so many
 _ROUNDING = 2.0**-48
 _PATIENCE = 20  # visits to all the rows that find no lower violation, once that is ...
 _NEAR_ROUNDING = 1e4  # ... within this factor of rounding
-_MOST_WORK_FOR_GAP = 1e11
 
 
 class KinkedDescent:
@@ -90,7 +89,8 @@ def _is_newton_due(dual: DualProblem, u: Floats, spent: float) -> bool:
     if isinstance(dual.loss_part, ByProx) or spent < _NEWTON_STEPS * cost_of_step(dual, 0):
         return False
     low, high = bounds_of(dual)
-    return spent >= _NEWTON_STEPS * cost_of_step(dual, np.count_nonzero((low < u) & (u < high)))
+    n_free = int(np.count_nonzero((low < u) & (u < high)))
+    return spent >= _NEWTON_STEPS * cost_of_step(dual, n_free)
 
 
 def rehearse(problem: Problem) -> None:
@@ -99,35 +99,3 @@ def rehearse(problem: Problem) -> None:
     dual = descent.dual.output(0)
     (ascent := Ascent(dual, 0)).take_pass()
     next(Multipliers(dual, ascent.x, ascent.u, np.zeros(1, np.int64)).run(1.0))
-
-
-class KinkedGaps:
-    """Duality gaps of points that come without a dual point. It finds its own, as they need one."""
-
-    def __init__(self, problem: Problem, tol: float) -> None:
-        self._descent = KinkedDescent(problem, 0)
-        self._steps, self._tol = self._descent.run(problem), tol
-        self._lower, self._upper = 0.0, math.inf
-
-    def following(self, problem: Problem, tol: float) -> "KinkedGaps":
-        self._steps, self._tol = self._descent.run(problem), tol
-        self._lower, self._upper = 0.0, math.inf
-        return self
-
-    def relative_gap(
-        self, x: Floats, Ax: Floats, gradient: Floats, objective: float, is_moving: bool = False
-    ) -> float:
-        if objective == 0.0 or not math.isfinite(objective):
-            return 0.0 if objective == 0.0 else math.inf
-        descent = self._descent
-        while not self._is_decided(objective) and descent.state().work < _MOST_WORK_FOR_GAP:
-            if next(self._steps, False) is False:
-                break
-            self._lower = max(self._lower, -descent.dual.objective(descent.u))
-            self._upper = min(self._upper, descent.dual.primal.objective(descent.x))
-        return abs(objective - self._lower) / objective
-
-    def _is_decided(self, objective: float) -> bool:
-        """Whether the bounds on F* say on which side of the tolerance this value is."""
-        threshold = (1.0 - self._tol) * objective
-        return self._tol > 0 and not self._lower < threshold <= self._upper

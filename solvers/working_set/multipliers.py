@@ -83,7 +83,7 @@ class Multipliers:
     def run(self, violation: float) -> Iterator[None]:
         """Yield after each step. `violation` is a typical error in a free row's prediction."""
         x, u, m = self._x.copy(), self._u.copy(), len(self._u)
-        scale = float(np.abs(u).sum()) / max(np.count_nonzero(u), 1) or float(self._high.max())
+        scale = float(np.abs(u).sum()) / (int(np.count_nonzero(u)) or 1) or float(self._high.max())
         if self._has_l1:
             u = np.append(u, np.clip(-self._dual.predictions(u), self._low[m:], self._high[m:]))
         stiffness, floor, idle = scale / violation, _ROUNDING * np.abs(self._b).max(), 0
