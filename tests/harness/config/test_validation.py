@@ -20,7 +20,7 @@ GLOBAL = "# @package _global_\n"
     [
         ("-m metrc=fixed", "Did you mean metric? Valid keys: dataset, loss"),
         ("metrc=fixed", "Did you mean metric?"),
-        ("loss=hinge", "squared_hinge"),
+        ("loss=square_hinge", "squared_hinge"),
         ("dataset=digit", "Did you mean digits?"),
         ("dataset=my.svm", "dataset=file dataset.path=my.svm"),
         ("solver=saga", "add --config-dir DIR, where DIR holds solver/saga.yaml"),

@@ -38,6 +38,8 @@ def make(loss, l1_ratio=0.0, layout="sparse", weighted=False, outputs=1, C=0.3, 
     b = np.column_stack([np.roll(signs, k) for k in range(outputs)])
     if loss not in ("squared_hinge", "logistic", "hinge"):
         b = (b + 1) * (1 + np.arange(12)[:, None] % 3) / 2
+    if loss == "quantile":
+        b -= 0.7
     if weighted:
         keys |= {"groups": np.arange(10) % 3, "penalty_weights": [0.5, 2.0, 1.0]}
         keys |= {"sample_weights": np.resize([1.0, 0.0, 2.5, 0.7], 12)}

@@ -102,7 +102,7 @@ def test_a_plain_pass_of_the_working_set_is_one_of_sdca(loss, l1_ratio):
 def assert_reaches_optimum(solver, problem, tol=1e-6):
     f_star = optimum(problem)
     result = run(solver, problem, tol=tol, f_star=f_star, max_epochs=3000)
-    assert result.status == "converged", result
+    assert result.status == "converged" and result.x.any(), result
     assert result.final_objective >= f_star * (1 - 1e-9)
 
 

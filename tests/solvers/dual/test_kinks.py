@@ -58,7 +58,7 @@ class TestInterpreted:
         monkeypatch.setattr(multipliers, "_MOST_FACTORISED", 0 if route == "gradients" else 99)
         found = find_optimum(problem := make(loss, *shape))
         assert found.certified and found.f_star == pytest.approx(optimum(problem), rel=1e-9)
-        assert recheck(problem, Certificate(found.x, found.u)).certified
+        assert found.x.any() and recheck(problem, Certificate(found.x, found.u)).certified
         assert not recheck(problem, Certificate(found.x)).certified
 
     def test_a_users_penalty(self):
@@ -104,9 +104,10 @@ class TestInterpreted:
     def test_the_smallest_C(self):
         assert not find_optimum(make("hinge", 0.5, weighted=True, C_ratio=0.999)).x.any()
         assert find_optimum(make("hinge", 0.5, weighted=True, C_ratio=1.001)).x.any()
-        for loss, l1_ratio, words in ("quantile", 0.5, "target is 0"), ("hinge", 0.0, "every C"):
-            with pytest.raises(NotApplicable, match=words):
-                make(loss, l1_ratio, C_ratio=2.0)
+        with pytest.raises(NotApplicable, match="every C"):
+            make("hinge", C_ratio=2.0)
+        with pytest.raises(NotApplicable, match="target is 0"):
+            Problem(np.eye(3), [1.0, 0.0, 2.0], "quantile", "elastic_net", C_ratio=2.0)
 
     @pytest.mark.parametrize("keys", [{"penalty": "l1"}, {"intercept": True}])
     def test_without_a_dual_there_is_no_optimum(self, keys):

@@ -143,7 +143,7 @@ def test_other_inputs_are_converted(convert):
 @pytest.mark.parametrize(
     ("changes", "message"),
     [
-        ({"loss": "hinge"}, "loss must be one of squared, squared_hinge"),
+        ({"loss": "square_hinge"}, "loss must be one of squared, squared_hinge"),
         ({"penalty": "l2"}, "penalty must be one of l1, group"),
         ({"C": 0}, "C must be"),
         ({"C": np.nan}, "C must be"),
