@@ -82,6 +82,7 @@ def optimum(problem):
     options = {"jac": True, "options": {"ftol": 0, "gtol": 1e-13, "maxcor": 40}}
     if problem.loss_name in KINKED:
         bounds = np.transpose(slope_limits(problem.loss_name, b))
-        return -minimize(dual, 0 * b, bounds=bounds, **options).fun
+        rough = minimize(dual, 0 * b, method="SLSQP", jac=True, bounds=bounds, tol=1e-15)
+        return -minimize(dual, rough.x, bounds=bounds, **options).fun  # alone, it may stop short
     bounds = [(0, None)] * n + [(0, 0 if is_nonnegative else None)] * n
     return minimize(primal, np.zeros(2 * n), bounds=bounds, **options).fun

@@ -126,7 +126,7 @@ _METHODS = [
     ids=str,
 )
 def test_every_part_of_bcd_reaches_the_primal_optimum(solver, loss, l1_ratio, layout):
-    assert_reaches_optimum(solver, make(loss, l1_ratio, layout, weighted=layout == "dense", C=0.1))
+    assert_reaches_optimum(solver, make(loss, l1_ratio, layout, weighted=layout == "dense"))
 
 
 @pytest.mark.parametrize("loss", ["logistic", "squared_hinge", *KINKED])
