@@ -17,14 +17,18 @@ from numpy.testing import assert_allclose, assert_array_equal
 import harness.solvers
 from examples.box import Box
 from examples.log_cosh import LogCosh
+from examples.my_armijo import MyArmijo
+from examples.my_gradient import MyGradient
 from examples.my_scalar import MyScalar
 from examples.my_uniform import MyUniform
 from examples.row_huber import RowHuber
 from harness.solvers import APPROX, BCD, FISTA, METRICS, Problem, check_part, kernel_folder, run
 from harness.solvers.bcd.metrics import METRICS as METRIC_CLASSES
+from harness.solvers.certificate.checker import vanishes
 from harness.solvers.working_set import WorkingSet
 from harness.solvers.working_set.optimum import find_optimum
 
+from .outputs import make_outputs
 from .reference import Reference, data, make, points
 
 ROOT = Path(__file__).resolve().parents[2]
@@ -131,7 +135,7 @@ def varied_runs():
 
 
 def further_runs():
-    """With `varied_runs` they reach every kernel. Some use BLAS, so their bits may differ."""
+    """With the others they reach every kernel. Some use BLAS, so their bits may differ."""
     ragged = [(9, 13, 3), (131, 71, 5), (40, 200, 1), (60, 90, 40)]
     for loss, penalty, layout, general in [
         ("squared_hinge", "group", "sparse", False),
@@ -161,10 +165,27 @@ def further_runs():
         RowHuber(),
         MyUniform(),
         MyScalar(),
+        MyGradient(),
+        MyArmijo(),
         METRIC_CLASSES["diagonal"](),
         METRIC_CLASSES["variable"](),
     ):
         check_part(part)
+
+
+def wider_runs():
+    """Updates of several blocks, and problems with several outputs, that fill no vector."""
+    for solver in BCD(blocks_per_update=3), BCD("lbfgs", blocks_per_update="all", lbfgs_memory=2):
+        for shape in {"n_rows": 9, "n_features": 13}, {"n_rows": 131, "n_features": 71}:
+            points(solver, make(**shape), 4)
+    points(BCD(blocks_per_update="all"), make(n_rows=20, n_features=900), 3)
+    for layout, K, n_rows in ("sparse", 3, 13), ("sparse", 7, 131), ("dense", 5, 41):
+        problem = make_outputs("multinomial", "group", layout, K=K, n_rows=n_rows)
+        assert run(WorkingSet(), problem, tol=1e-9).status == "converged"
+        assert find_optimum(problem).certified
+        points(BCD(), problem, 3)
+    assert not vanishes(Problem(np.eye(3), np.arange(3), "multinomial", "none"), np.zeros(9))
+    assert vanishes(Problem(np.eye(3), np.arange(3), "multinomial", "none"), 99 * np.eye(3).ravel())
 
 
 def unreached_kernels():
@@ -187,6 +208,7 @@ def test_every_kernel_passes_bounds_checks_and_another_processor_gives_the_same_
         "from tests.solvers.test_compiled import *\n"
         "numpy.save(sys.argv[1], varied_runs())\n"
         "further_runs()\n"
+        "wider_runs()\n"
         "print(numba.config.BOUNDSCHECK, kernel_folder(), *unreached_kernels(), sep='\\n')"
     )
     # The generic processor has the narrowest vectors and no fused multiply-add.
