@@ -38,4 +38,5 @@ def entropies(problem: Objective, u: Floats) -> Floats:
 
 def _terms(b: Floats, shares: Floats) -> Floats:
     """-p log p, for p = b + shares."""
-    return np.where(b == 1.0, -xlog1py(1.0 + shares, shares), entr(shares))
+    terms: Floats = np.where(b == 1.0, -xlog1py(1.0 + shares, shares), entr(shares))
+    return terms
