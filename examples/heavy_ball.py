@@ -19,7 +19,7 @@ class HeavyBall(Solver):
 
     def iterate(self, problem: Problem) -> Iterator[NDArray[np.float64]]:
         step = 1 / (problem.lipschitz() or 1)
-        x = previous = np.zeros(problem.A.shape[1])
+        x = previous = np.zeros(problem.n_features)
         while True:
             yield x  # the first ends the set-up, and each later one an epoch
             pushed = x - step * problem.gradient(x) + self.momentum * (x - previous)

@@ -37,7 +37,7 @@ from .problem.settings import ProblemKeys, problem_settings
 from .running.identity import code_digest
 from .running.measures import MEASURES, NEED_MINIMISER, NEED_TEST, Measure, make_measure
 from .running.result import Result, recorded_epochs
-from .running.runner import RunKeys, run, run_path
+from .running.runner import RunKeys, run, run_path, starts_warm
 from .running.solver import Iterate, Solver
 from .running.warming import warm_up
 from .terms.joint import JointLoss
@@ -110,6 +110,7 @@ __all__ = [
     "run_path",
     "sampling_theory",
     "source_digest",
+    "starts_warm",
     "takes_form",
     "try_parts",
     "uncounted_reads",

@@ -103,7 +103,7 @@ class Methods:
         for name in shared.keys() - solvers.keys_of(cls).keys():
             if fields[name] not in (MISSING, shared[name]) and shared[name] == KEYS[name].default:
                 self.notices[_capture_notice(point.solver, name, fields[name])] = None
-        warm_starts = solver.warm_starts or cls.follow_path is not solvers.Solver.follow_path
+        warm_starts = solvers.starts_warm(solver)
         arguments = shared | own | specs
         method_id = digest(less_defaults(columns | {"seed": None}))
         facts = solver.counts_epochs, warm_starts, method_id, version

@@ -15,7 +15,17 @@ from ..dual.form import EitherForm
 from ..errors import NotApplicable
 from ..inner.solver import InnerSolver
 from ..inner.solvers import INNER_SOLVERS
-from ..keys import COUNT, FRACTION, NOT_NEGATIVE, POSITIVE, Bounds, check_keys, key, seed_key
+from ..keys import (
+    COUNT,
+    FRACTION,
+    NOT_NEGATIVE,
+    POSITIVE,
+    Bounds,
+    check_keys,
+    key,
+    keys_of,
+    seed_key,
+)
 from ..numerics.arrays import Floats, Integers
 from ..numerics.jit import bound
 from ..numerics.parts import Part, chosen, name_of, parameters, provides
@@ -42,6 +52,8 @@ BUILT_IN: dict[str, dict[str, Any]] = {
 _PARAMETERS = {
     name for parts in BUILT_IN.values() for part in parts.values() for name in parameters(part)
 }
+# Users' subclasses are older than these keys, and may have fields of their own by these names.
+_LATER_KEYS = {"inner", "step_rule", "nonmonotone_memory", "blocks_per_update", "lbfgs_memory"}
 _released_key = partial(key, role="method", released=True)
 _ETA = Bounds("0 or more, and below 1", lambda v: 0 <= v < 1)
 _DEPTH = Bounds("a whole number from 0 to 100", lambda v: 0 <= v <= 100)
@@ -93,11 +105,19 @@ class BCD(EitherForm):
     _design: ClassVar[Design | None] = None  # set on the copy that warms up for another problem
 
     def __post_init__(self) -> None:
-        values = vars(self)
+        values = self._keys()
         check_keys(self, but=[kind for kind in BUILT_IN if _is_part(values[kind], kind)])
 
+    def _own_fields(self) -> set[str]:
+        return _LATER_KEYS - keys_of(type(self)).keys()
+
+    def _keys(self) -> Settings:
+        """A key that a subclass's own field hides has its default."""
+        defaults = {name: declared.default for name, declared in keys_of(BCD).items()}
+        return defaults | vars(self) | {name: defaults[name] for name in self._own_fields()}
+
     def _parts(self) -> Parts:
-        values = vars(self)
+        values = self._keys()
         return Parts(*(chosen(values[kind], BUILT_IN[kind], values) for kind in Parts._fields))
 
     def _kinds_in_use(self, parts: Parts) -> list[str]:
@@ -105,16 +125,16 @@ class BCD(EitherForm):
             "metric": True,
             "inner": not provides(parts.metric, "scalar"),
             "step_rule": parts.metric.line_search,
-            "sampling": self.blocks_per_update != ALL,
+            "sampling": self._keys()["blocks_per_update"] != ALL,
         }
         return [kind for kind in is_used if is_used[kind]]
 
     def settings(self) -> Settings:
         parts = self._parts()
         in_use = self._kinds_in_use(parts)
-        ignored = {*_PARAMETERS, *BUILT_IN, "t", "eta", "seed"} - {*in_use}
+        ignored = {*_PARAMETERS, *BUILT_IN, "t", "eta", "seed"} - {*in_use} - self._own_fields()
         for kind in in_use:
-            if isinstance(getattr(self, kind), str):  # a user's part has parameters of its own
+            if isinstance(self._keys()[kind], str):  # a user's part has parameters of its own
                 ignored -= set(parameters(getattr(parts, kind)))
         if "inner" in in_use:
             ignored.remove("t" if self.eta is None else "eta")
@@ -139,7 +159,8 @@ class BCD(EitherForm):
         return None
 
     def _design_for(self, problem: Problem, metric: Metric) -> Design:
-        return self._design or design_for(problem, metric, self.blocks_per_update, self.t, self.eta)
+        size = self._keys()["blocks_per_update"]
+        return self._design or design_for(problem, metric, size, self.t, self.eta)
 
     def kernel_key(self, problem: Problem) -> object:
         design = self._design_for(self._posed(problem), self._parts().metric)
@@ -158,7 +179,7 @@ class BCD(EitherForm):
         problem, x = problem.for_one_run(), problem.start()
         # A user's part may be one that other runs share. Ours have just been made.
         parts = Parts._make(
-            part if isinstance(getattr(self, kind), str) else copy.deepcopy(part)
+            part if isinstance(self._keys()[kind], str) else copy.deepcopy(part)
             for kind, part in self._parts()._asdict().items()
         )
         run = Assembly(problem, x, parts, self._design_for(problem, parts.metric), self.seed)

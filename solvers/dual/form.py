@@ -56,7 +56,7 @@ class EitherForm(Solver):
         return self._on_duals(problems)
 
     def _on_duals(self, problems: Sequence[Problem]) -> Iterator[Iterator[Iterate]]:
-        dual, x = DualProblem(problems[0]).started(), problems[0].start()
+        dual, x = DualProblem(problems[0]).without_empty_rows().started(), problems[0].start()
         u = dual.start()
 
         def as_primal() -> Iterator[Iterate]:

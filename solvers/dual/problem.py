@@ -16,7 +16,8 @@ import scipy.sparse
 from ..errors import NotApplicable
 from ..matrix.columns import Layout, Matrix, kernel_view, transposed
 from ..matrix.dense import Dense
-from ..numerics.arrays import DataMatrix, Floats, read_only
+from ..matrix.products import squared_norms
+from ..numerics.arrays import DataMatrix, Floats, Mask, read_only
 from ..numerics.parts import compiled
 from ..problem.convexity import nonconvex_term
 from ..problem.inputs import as_vector
@@ -71,6 +72,8 @@ class DualProblem(Problem):
     The rows are copied only once they are needed, so it costs little to ask about its shape.
     """
 
+    _has_entries: Mask | bool = True  # for each row, once `without_empty_rows` has looked
+
     def __init__(self, primal: Problem, accuracy: float = 0.0) -> None:
         """`accuracy` is that of a prox without a formula, as in `AnyConjugate`."""
         self.n_outputs = K = primal.n_outputs
@@ -82,6 +85,7 @@ class DualProblem(Problem):
         )
         self.intercept, self.convex, self.classes = False, True, None
         self._order = self._start = self._memory = None
+        self._written_out, self.reads_of_A = [], [0]
 
         weights, self.row_weights = np.ones(self.n_rows), None
         if primal.block_weights is not None:
@@ -98,16 +102,17 @@ class DualProblem(Problem):
     def _set_rows(self, primal: Problem) -> None:
         self.primal, K, weights = primal, self.n_outputs, primal.row_weights
         c = np.full(self.n_blocks, primal.C) if weights is None else primal.C * weights[::K]
+        c = c * self._has_entries
         self.rows = RowBlocks(self.n_blocks, K, primal.b, c, np.zeros(self.n_features))
         self.partition = cast(Partition, self.rows)
 
     @cached_property
     def data(self) -> DataMatrix:
-        rows = transposed(cast(Layout, kernel_view(self.primal.data)), self.n_blocks)
+        rows = transposed(cast(Layout, kernel_view(self.primal.data)), self.primal.n_samples)
         if isinstance(rows, Dense):
             return rows.columns.T
         arrays = rows.data, rows.indices.view(self.primal.data.indices.dtype), rows.indptr
-        return scipy.sparse.csc_array(arrays, shape=(self.n_samples, self.n_blocks))
+        return scipy.sparse.csc_array(arrays, shape=self.primal.data.shape[::-1])
 
     @cached_property
     def matrix(self) -> Matrix:  # type: ignore[override]
@@ -132,6 +137,16 @@ class DualProblem(Problem):
         loss_derivatives(self.loss, image, self.b, self.row_weights, self.C, slopes)
         return np.subtract(0.0, slopes, out=slopes)
 
+    def without_empty_rows(self) -> Self:
+        """They get the weight 0, which changes F by a constant.
+
+        A method leaves a block without data at 0, which would not be the best u of such a row.
+        """
+        one = self.per_output()
+        self._has_entries = squared_norms(one.matrix, np.arange(one.n_features), None) > 0.0
+        self._set_rows(self.primal)
+        return self
+
     def started(self) -> Self:
         """With its rows copied, at a dual point that stands for the primal's start.
 
@@ -141,8 +156,8 @@ class DualProblem(Problem):
         primal, _ = self.primal, self.matrix
         if not (x := primal.start()).any():
             return self
-        u, z = np.empty(self.n_features), primal.predictions(x)
-        loss_derivatives(primal.loss, z, primal.b, primal.row_weights, primal.C, u)
+        by_row = primal.slopes_at(primal.predictions(x)).reshape(self.n_blocks, -1)
+        u = (by_row.T * self._has_entries).T.ravel()
         image, scale, least = self.predictions(u), 0.0, math.inf
         for trial in 0.5 ** np.arange(_MOST_HALVINGS):
             if (value := self.objective_at(trial * u, trial * image)) < least:

@@ -1,7 +1,6 @@
 """F and its parts, as functions of the solvers' x."""
 
 import copy
-from functools import cached_property
 from typing import Self
 
 import numpy as np
@@ -51,11 +50,25 @@ class Objective:
     penalty: Penalty
     partition: Partition
 
-    @cached_property
+    # With several outputs. Copies of a problem share the first, and its miniatures the second too.
+    _written_out: list[DataMatrix]
+    reads_of_A: list[int]  # one counter
+
+    @property
     def A(self) -> DataMatrix:
         """The data. With several outputs it is A (x) I, which is built for users' solvers alone."""
         if self.n_outputs == 1:
             return self.data
+        self.reads_of_A[0] += 1
+        if not self._written_out:
+            self._written_out.append(self._write_out())
+        return self._written_out[0]
+
+    @A.setter
+    def A(self, data: DataMatrix) -> None:
+        self.data = data
+
+    def _write_out(self) -> DataMatrix:
         if (size := 12 * self.n_entries * self.n_outputs) > _MOST_KRONECKER_BYTES:
             raise NotApplicable(
                 f"with {self.n_outputs} outputs, problem.A would take {size / 2**30:.1f} GiB: let "
@@ -73,8 +86,8 @@ class Objective:
         if (K := self.n_outputs) == 1:
             return self
         one = copy.copy(self)
-        one.A, one.matrix, one.n_outputs, one.b = self.data, kernel_view(self.data), 1, self.b[::K]
-        one.b = read_only(one.b.copy())
+        one.data, one.matrix, one.n_outputs = self.data, kernel_view(self.data), 1
+        one.b = read_only(self.b[::K].copy())
         one.n_rows, one.n_features = self.n_samples, self.n_features // K
         one.block_size, one.block_starts = self.block_size // K, read_only(self.block_starts // K)
         if self.row_weights is not None:

@@ -103,6 +103,7 @@ class Problem(Objective):
 
         self._start: Floats | None = None
         self._memory: _Memory | None = None
+        self._written_out, self.reads_of_A = [], [0]
         if C_ratio is not None:
             self.C = float(C_ratio * self.reference_C("C_ratio"))
 
@@ -257,7 +258,8 @@ class Problem(Objective):
         """Equal for problems that need the same kernels."""
         indices = self.data.indices.itemsize if scipy.sparse.issparse(self.data) else 0
         types = type(self.loss), type(self.penalty), type(self.partition), type(self.row_weights)
-        return *types, indices, self.block_size, self.intercept, self.n_outputs
+        is_ridge = getattr(self.penalty_part, "l1_ratio", None) == 0  # its dual has other terms
+        return *types, is_ridge, indices, self.block_size, self.intercept, self.n_outputs
 
     def miniature(self) -> "Problem":
         """A tiny problem of the same types, on which to compile."""
@@ -275,13 +277,15 @@ class Problem(Objective):
             A = scipy.sparse.csc_array(A)
             A.indices = A.indices.astype(self.data.indices.dtype)
             A.indptr = A.indptr.astype(self.data.indptr.dtype)
-        return Problem(
+        tiny = Problem(
             *(A, b, self.loss_part, self.penalty_part, size, 5.0),
             intercept=self.intercept,
             groups=None if self.block_weights is None else np.arange(width) // size,
             sample_weights=None if self.row_weights is None else np.resize([1.0, 2.0], n_rows),
             arranged=True,
         )
+        tiny.reads_of_A = self.reads_of_A
+        return tiny
 
 
 class _Memory:

@@ -7,7 +7,7 @@ import pytest
 import scipy.sparse
 from numpy.testing import assert_allclose, assert_array_equal
 
-from harness.solvers import APPROX, BCD, FISTA, SAMPLINGS, Problem, run
+from harness.solvers import APPROX, BCD, FISTA, SAMPLINGS, Problem, Solver, run, warm_up
 from harness.solvers.bcd import design
 from harness.solvers.inner.solvers import INNER_SOLVERS
 from harness.solvers.numerics.parts import compiled
@@ -114,7 +114,21 @@ def test_the_data_is_stored_once_and_read_once_for_all_outputs(interpreted):
     solver = BCD("scalar", sampling="cyclic")
     work = [state_after(solver, problem, epochs).work for epochs in (1, 2)]
     assert work[1] - work[0] == 2 * A.nnz  # for the gradient, and for the step
-    assert run(solver, problem, max_epochs=1).x.shape == (13, 6) and "A" not in vars(problem)
+    assert run(solver, problem, max_epochs=1).x.shape == (13, 6) and problem.reads_of_A == [0]
+
+
+def test_a_solver_that_reads_A_finds_it_written_out(interpreted, monkeypatch):
+    class Reader(Solver):
+        def iterate(self, problem):
+            yield np.zeros(problem.A.shape[1])
+
+    for _ in range(2):  # the second problem needs no rehearsal
+        problem = make_outputs("squared", "l1")
+        later = problem.with_C(2.0)
+        warm_up(Reader(), problem)
+        with monkeypatch.context() as patch:
+            patch.delattr(scipy.sparse, "kron")
+            assert later.A.shape == (120, 30)
 
 
 @pytest.mark.parametrize("spread", [1.0, 40.0])

@@ -1,6 +1,7 @@
 """Inner solvers, step rules and the size of an update, step for step and at the default damping."""
 
 import re
+from dataclasses import dataclass
 from itertools import islice, product
 
 import numpy as np
@@ -330,3 +331,14 @@ def test_blocks_are_called_in_the_order_that_they_ask_for(interpreted, metric, s
     update = f"(gradient |(gather_with_gradient |gradient gather )(hessian )*{step})"
     assert {"move", "settle"} & {*calls}
     assert re.fullmatch(f"{update}+", " ".join(calls) + " ")
+
+
+def test_no_key_captures_a_field_of_a_subclass(interpreted):
+    @dataclass
+    class Mine(BCD):
+        inner: int = 3
+        step_rule: str = "bb"
+        blocks_per_update: int = 2
+
+    assert_array_equal(points(Mine(), tall(), 2), points(BCD(), tall(), 2))
+    assert Mine("scalar").settings().items() >= {"inner": 3, "step_rule": "bb"}.items()

@@ -258,3 +258,23 @@ def test_the_rows_are_copied_on_the_clock_and_anew_for_each_run(monkeypatch):
     assert SDCA.skip_reason(problem) is None and not copies
     points(SDCA, problem, 2), points(SDCA, problem, 2)
     assert len(copies) == 2
+
+
+@pytest.mark.parametrize("outputs", [1, 2])
+@pytest.mark.parametrize("metric", ["variable", "fixed"])
+def test_one_update_for_all_the_sparse_rows(metric, outputs):
+    solver = BCD(metric, blocks_per_update="all", form="dual")
+    assert_reaches_optimum(solver, make("squared_hinge", outputs=outputs))
+
+
+class LargestGap(Sampling):
+    def choose(self, k, random, oracle):
+        return np.argmax(np.array([oracle.gap(i) for i in range(12)]))
+
+
+def test_an_empty_row_keeps_no_gap():
+    assert_reaches_optimum(BCD("scalar", sampling=LargestGap(), form="dual"), make("squared"))
+
+
+def test_ridge_is_warmed_up_apart():
+    assert make("hinge", 0.0).kernel_key() != make("hinge", 0.5).kernel_key()
