@@ -13,7 +13,11 @@ from harness.solvers.working_set import WorkingSet
 
 from .reference import Reference, data, make, points
 
-METHODS = [*(BCD(metric, 3) for metric in METRICS), FISTA(), FISTA(restart=True, backtracking=True)]
+METHODS = [
+    *(BCD(metric, 3, blocks_per_update="all" if metric == "lbfgs" else 1) for metric in METRICS),
+    FISTA(),
+    FISTA(restart=True, backtracking=True),
+]
 A, B = data(n_rows=20, n_features=6, density=0.8)
 
 

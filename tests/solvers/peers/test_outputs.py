@@ -58,6 +58,8 @@ def make_data(loss):
     if loss in ("squared", "quantile", "poisson"):
         B = np.round(np.exp(B / 4)) if loss == "poisson" else B
         return A, B, B
+    if loss == "hinge":  # with longer rows, LIBLINEAR's limit of 300 passes would stop it short
+        A *= 0.4
     marks = np.eye(K)[B.argmax(axis=1)]
     return A, 10.0 + 3 * B.argmax(axis=1), marks if loss == "multinomial" else 2 * marks - 1
 

@@ -15,7 +15,7 @@ from tests.solvers.reference import PROPER_PENALTIES, SMOOTH_LOSSES, Reference, 
 A, B = data(n_rows=60)
 CONVEX = [name for name, loss in SMOOTH_LOSSES.items() if loss.convex]
 METHODS = [
-    *(BCD(metric) for metric in METRICS),
+    *(BCD(metric, blocks_per_update="all" if metric == "lbfgs" else 1) for metric in METRICS),
     *(BCD(sampling=sampling) for sampling in SAMPLINGS if sampling != "uniform"),
     *(BCD(eta=0.1), BCD(anderson=4), APPROX(restart=True), FISTA(True, True), HeavyBall(0.8)),
 ]
