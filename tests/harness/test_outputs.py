@@ -97,7 +97,7 @@ def test_coefficients_and_certificates_survive_the_store(
         ("verify", merged),
         ("export", merged, "-o", table),
         ("export", merged, "-o", bundle),
-        ("rerun", bundle, *shared_cluster.overrides),
+        ("rerun", bundle, "-o", tmp_path / "study", *shared_cluster.overrides),
     ):
         assert main(list(map(str, words))) == 0
     assert "2 of 2 certified" in capsys.readouterr().out

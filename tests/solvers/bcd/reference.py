@@ -34,12 +34,16 @@ class Model:
     def is_too_long(self, s, a):
         return s @ self.H @ s > 1.000001 * a * (s @ s) + 1e-28
 
+    def inverse_square(self, v):
+        """`fixed` has a zero on its diagonal for an empty column, where v is zero too."""
+        return v @ np.linalg.solve(self.H + np.diag(self.H.diagonal() == 0), v)
+
     def is_solved(self, y, eta):
         if eta is None:
             return False
         z = self.step(y, a := self.H.diagonal().max())
         v = self.H @ (z - y) - a * (z - y)
-        return self(y) <= (1 - eta) * (self(z) - v @ np.linalg.solve(self.H, v) / 2) + 1e-26
+        return self(y) <= (1 - eta) * (self(z) - self.inverse_square(v) / 2) + 1e-26
 
 
 def sparsa(Q, t, eta):
@@ -51,7 +55,7 @@ def sparsa(Q, t, eta):
             break
         v = Q.H @ s - a * s
         y, a = z, max(s @ Q.H @ s / (s @ s), 1e-12 * Q.H.diagonal().max())
-        if eta is not None and Q(y) <= (1 - eta) * (Q(y) - v @ np.linalg.solve(Q.H, v) / 2):
+        if eta is not None and Q(y) <= (1 - eta) * (Q(y) - Q.inverse_square(v) / 2):
             break
     return y
 

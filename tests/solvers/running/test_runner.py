@@ -98,8 +98,8 @@ def test_fista_skips_a_nonconvex_loss():
 
 def test_metrics_too_large_for_memory_are_skipped():
     problem = Problem(np.zeros((1, 10**5)), [1], block_size=10**5)
-    assert "use smaller blocks" in run(BCD("fixed", eta=0.1), problem).message
-    assert "use smaller blocks" in run(BCD("quasi_newton"), problem).message
+    assert "74.5 GiB" in run(BCD("fixed", eta=0.1), problem).message
+    assert "74.5 GiB" in run(BCD("quasi_newton"), problem).message
     assert BCD("fixed").skip_reason(problem) is None  # it needs only products
     assert BCD("scalar").skip_reason(problem) is None
 
