@@ -26,6 +26,7 @@ from harness.solvers import APPROX, BCD, FISTA, METRICS, Problem, check_part, ke
 from harness.solvers.bcd.metrics import METRICS as METRIC_CLASSES
 from harness.solvers.certificate.checker import vanishes
 from harness.solvers.working_set import WorkingSet
+from harness.solvers.working_set.kinked import rehearse
 from harness.solvers.working_set.optimum import find_optimum
 
 from .outputs import make_outputs
@@ -153,9 +154,10 @@ def further_runs():
         A, b = data(n_rows=9, n_features=70)
         ridge = Problem(layout(A), b, "squared", "elastic_net", l1_ratio=0)
         assert run(WorkingSet(), ridge).status == "converged"
-    for l1_ratio in 0.0, 0.5:  # so large a C leaves the end to Newton's method
+    for l1_ratio in 0.0, 0.5:
         hinge = Problem(make().A, make().b, "hinge", "elastic_net", C=1e4, l1_ratio=l1_ratio)
         assert find_optimum(hinge).certified
+        rehearse(hinge)  # it takes a step of Newton's method, which the passes may not have needed
     points(BCD("scalar", form="dual"), hinge, 4)
     boxed = Problem(*data(n_rows=31, n_features=13), "squared_hinge", Box(), 3)
     assert find_optimum(boxed).certified  # its faces come from differences of the prox
