@@ -172,5 +172,5 @@ def _make_output_blocks(
     curvatures = cast(RowHessians, make_row_hessians(K, *rows) if second_order else None)
     lists = make_touched_rows(A.A, n_samples), np.empty(n_features, np.int64)
     feature, slots = np.zeros(n_samples), make_output_slots(len(b), weights is not None)
-    columns = np.arange(n_features * K)
-    return OutputBlocks(A, columns, *rows, curvatures, *lists, Ad, feature, slots), kept
+    columns, cheap = np.arange(n_features * K), loss if loss.takes_quads else None
+    return OutputBlocks(A, columns, *rows, curvatures, *lists, Ad, feature, slots, cheap), kept

@@ -8,12 +8,15 @@ import numpy as np
 from ..numerics.arrays import Floats, Integers, signed, unsigned
 from ..numerics.jit import compiled_methods, inlined
 from ..numerics.lanes import total
+from ..numerics.quads import four_from, gather, scatter
 from ..numerics.vectors import any_nonzero, fill, weigh
 from ..terms.loss import Loss
-from .kronecker import Kronecker, add_run
+from .kronecker import Kronecker
 from .ray import Ray
 from .row_hessians import RowHessians
 from .row_lists import TouchedRows
+
+_ONE, _FOUR = unsigned(1), unsigned(4)
 
 
 class OutputSlots(NamedTuple):
@@ -49,6 +52,7 @@ class OutputBlocks(NamedTuple):
     Ad: Floats  # all 0 between calls
     feature: Floats  # one, spread over the samples; all 0 between calls
     slots: OutputSlots
+    cheap_loss: Loss | None  # the loss again, if it takes quads. Code for None is not compiled
 
     def feature_at(self, place: int) -> int:
         return signed(self.columns[place] // self.A.n_outputs)
@@ -70,10 +74,8 @@ class OutputBlocks(NamedTuple):
         # A cheap loss is not worth the slots: each sample is finished while it is in cache.
         start, stop = A.A.span(self.feature_at(first))
         for p in range(start, stop):
-            top = A.sample(start, p) * K
-            add_run(A.A.data[p], d, 0, self.Ax, top, K)
-            z, c = self.Ax[top : top + K], weigh(self.weights, top, self.C)
-            self.loss.each_derivative(z, self.b[top:], None, c, self.slopes[top:])
+            top = unsigned(A.sample(start, p) * K)
+            _move_sample(self.cheap_loss, self, top, A.A.data[p], d)
         return signed(stop - start)
 
     def gather(self, first: int, width: int) -> None:
@@ -157,6 +159,23 @@ class OutputBlocks(NamedTuple):
                 for k in range(K):
                     r, own = unsigned(top + k), unsigned(slot * K + k)
                     self.Ax[r], self.slopes[r] = z[own], slopes[own]
+
+
+@inlined
+def _move_sample(loss: Loss | None, rows: OutputBlocks, top: int, entry: float, d: Floats) -> None:
+    """Add entry * d to the predictions from `top` on, and renew their slopes."""
+    if loss is not None:
+        c, k, K = weigh(rows.weights, top, rows.C), unsigned(0), unsigned(len(d))
+        while k + _FOUR <= K:
+            at = four_from(top + k)
+            z = gather(rows.Ax, at) + entry * gather(d, four_from(k))
+            scatter(rows.Ax, at, z)
+            scatter(rows.slopes, at, c * loss.derivative(z, gather(rows.b, at)))
+            k += _FOUR
+        while k < K:
+            rows.Ax[top + k] += entry * d[k]
+            rows.slopes[top + k] = c * loss.derivative(rows.Ax[top + k], rows.b[top + k])
+            k += _ONE
 
 
 @inlined

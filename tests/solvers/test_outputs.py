@@ -87,6 +87,13 @@ def test_the_problem_s_functions_are_those_of_one_vector(interpreted, K):
             assert_allclose(problem.block_lipschitz(), own.L, rtol=1e-9)
 
 
+@pytest.mark.parametrize("K", [4, 7])
+@pytest.mark.parametrize("loss", ["squared", "squared_hinge"])
+def test_a_cheap_loss_is_taken_four_outputs_at_a_time(interpreted, loss, K):
+    problem, solver = make_outputs(loss, "group", K=K, n_rows=20), BCD("scalar", sampling="cyclic")
+    assert_allclose(points(solver, problem, 2), plain(problem).cyclic(solver, 2), atol=1e-10)
+
+
 @pytest.mark.slow
 @pytest.mark.parametrize("loss", ["squared", "multinomial"])
 def test_compiled_steps_with_outputs_that_fill_no_vector(loss):
