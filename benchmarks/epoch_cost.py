@@ -44,7 +44,10 @@ OTHERS: dict[str, Solver] = {
     "APPROX": APPROX(),
 }
 TWINS: dict[str, tuple[Solver, dict[str, Solver]]] = {  # built-in methods, and the examples' copies
-    "RCD": (RCD, {"my_uniform": BCD("scalar", sampling=MyUniform()), "my_scalar": BCD(MyScalar())}),
+    "RCD": (
+        RCD,
+        {"my_uniform": BCD("scalar", sampling=MyUniform()), "my_scalar": BCD(metric=MyScalar())},
+    ),
     "inner=gradient": (BCD(inner="gradient"), {"my_gradient": BCD(inner=MyGradient())}),
     "VM-10": (VM, {"my_armijo": BCD(step_rule=MyArmijo())}),
 }
