@@ -45,9 +45,18 @@ def make_measure(
     if minimiser is None:
         raise NotApplicable(f"{name} needs a minimiser")
     if name == "distance":
-        return lambda problem, x: float(np.linalg.norm(x - minimiser))
+        return lambda problem, x: _distance(problem, x - minimiser)
     support = problem.split(minimiser)[0] != 0
     return lambda problem, x: float(np.count_nonzero((problem.split(x)[0] != 0) != support))
+
+
+def _distance(problem: Problem, difference: Floats) -> float:
+    """Under the softmax, to add one number to a free feature's K coefficients changes nothing."""
+    if problem.loss_part.is_softmax:
+        by_feature = difference.reshape(-1, problem.n_outputs)
+        is_free = problem.free.reshape(by_feature.shape)
+        difference = by_feature - is_free * by_feature.mean(axis=1, keepdims=True)
+    return float(np.linalg.norm(difference))
 
 
 def _gap_at_kinks(problem: Problem) -> Measure:

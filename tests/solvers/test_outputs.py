@@ -11,6 +11,7 @@ from harness.solvers import APPROX, BCD, FISTA, SAMPLINGS, Problem, Solver, run,
 from harness.solvers.bcd import design
 from harness.solvers.inner.solvers import INNER_SOLVERS
 from harness.solvers.numerics.parts import compiled
+from harness.solvers.running.measures import make_measure
 from harness.solvers.terms.joint import Multinomial
 
 from .bcd.reference import Method
@@ -174,3 +175,12 @@ def test_the_softmax_keeps_its_digits(interpreted, spread, length):
 def test_bad_targets_are_refused_with_the_cause(b, loss, cause):
     with pytest.raises(ValueError, match=cause):
         Problem(np.ones((len(b), 2)), b, loss)
+
+
+def test_a_shift_of_all_the_intercepts_is_no_distance():
+    problem = Problem(np.eye(3), np.arange(3), "multinomial", intercept=True)
+    distance = make_measure("distance", problem, minimiser=np.zeros(12))
+    assert distance(problem, problem.join(np.zeros((3, 3)), 5.0)) == 0
+    assert distance(problem, problem.join(np.ones((3, 3)), np.array([7.0, 5, 3]))) == pytest.approx(
+        17**0.5
+    )
