@@ -5,7 +5,7 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import partial
+from functools import cache, partial
 from itertools import count, islice
 from typing import Any, ClassVar
 
@@ -108,13 +108,13 @@ class BCD(EitherForm):
         values = self._keys()
         check_keys(self, but=[kind for kind in BUILT_IN if _is_part(values[kind], kind)])
 
-    def _own_fields(self) -> set[str]:
-        return _LATER_KEYS - keys_of(type(self)).keys()
-
     def _keys(self) -> Settings:
         """A key that a subclass's own field hides has its default."""
-        defaults = {name: declared.default for name, declared in keys_of(BCD).items()}
-        return defaults | vars(self) | {name: defaults[name] for name in self._own_fields()}
+        return _defaults() | vars(self) | self._hidden()
+
+    def _hidden(self) -> Settings:
+        cls: type = type(self)
+        return _hidden_keys(cls)
 
     def _parts(self) -> Parts:
         values = self._keys()
@@ -132,7 +132,8 @@ class BCD(EitherForm):
     def settings(self) -> Settings:
         parts = self._parts()
         in_use = self._kinds_in_use(parts)
-        ignored = {*_PARAMETERS, *BUILT_IN, "t", "eta", "seed"} - {*in_use} - self._own_fields()
+        ignored = {*_PARAMETERS, *BUILT_IN, "t", "eta", "seed"} - {*in_use}
+        ignored -= self._hidden().keys()
         for kind in in_use:
             if isinstance(self._keys()[kind], str):  # a user's part has parameters of its own
                 ignored -= set(parameters(getattr(parts, kind)))
@@ -206,6 +207,17 @@ class BCD(EitherForm):
                 stalled=stall.after(moved, run.scheduler.order),
                 inner_iterations=totals.inner_iterations,
             )
+
+
+@cache  # both are asked for several times in planning a run, and in its timed set-up
+def _defaults() -> Settings:
+    return {name: declared.default for name, declared in keys_of(BCD).items()}
+
+
+@cache
+def _hidden_keys(cls: type) -> Settings:
+    """Those that the class's own fields hide, with their defaults."""
+    return {name: _defaults()[name] for name in _LATER_KEYS - keys_of(cls).keys()}
 
 
 def _is_part(value: object, kind: str) -> bool:
