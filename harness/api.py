@@ -23,4 +23,4 @@ def sweep(overrides: Sequence[str] = (), config_dir: str | Path | None = None) -
         raise ConfigError(f"Give the overrides as a list, such as {shlex.split(overrides)}.")
     flags = ["-m"] if config_dir is None else ["--config-dir", str(config_dir), "-m"]
     command = shlex.join(["python", "-m", "harness", *flags, *overrides])
-    return Sweep(Composer.create(config_dir), list(overrides), command).run()
+    return Sweep(Composer.create(config_dir), list(overrides), command, keeps_workers=True).run()

@@ -28,6 +28,7 @@ from .store.columns import COEFFICIENTS, COLUMNS, own_columns
 from .store.ledger import Ledger
 from .store.records import Reference
 from .store.store import Store
+from .versions import note_versions
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -46,6 +47,7 @@ class Sweep:
     composer: Composer
     overrides: Sequence[str]
     command: str  # what reproduces it, from a shell
+    keeps_workers: bool = False  # for the process's next sweep, if they are local
     failed: int = 0
     display: Display = field(default_factory=Display)
     _interrupts: Interrupts = field(default_factory=Interrupts)
@@ -88,10 +90,8 @@ class Sweep:
         attributes = self._store.attributes
         if self.command not in attributes.setdefault("commands", []):
             attributes["commands"].append(self.command)
-        current = attributes.setdefault("current", {})
-        for run in {(run.problem, run.method): run for run in runs}.values():
-            for kind, name, digest in run.versions:
-                current.setdefault(kind, {})[name] = digest
+        for notice in note_versions(self._store, runs, self._options):
+            self.display.say(notice)
         columns = COLUMNS | own_columns(runs, self._store.dtypes)
         # A warm path keeps each point's x, from which it can be resumed.
         if (

@@ -68,6 +68,12 @@ class SweepKeys:
         role="sweep",
     )
     precision_seconds: float = key(600.0, "the most time to spend on that", POSITIVE, role="sweep")
+    watch: bool = key(
+        False,
+        "stay up, and after each edit of your files compute what is new and refresh the report",
+        role="sweep",
+    )
+    tag: str | None = key(None, "a name for this version of your code", role="sweep")
     cluster: Value = key(MISSING, "where the runs go; its options are cluster.*", role="sweep")
 
 

@@ -11,7 +11,7 @@ from .plan import Plan
 from .sources import Code
 
 MAIN, EXTRA = "config-path", "config-dir"  # the folders that stand for those two flags
-_OF_THE_PLACE = ("store", "cluster", "force", "dry_run", "hydra")
+_OF_THE_PLACE = ("store", "cluster", "force", "dry_run", "watch", "hydra")
 
 
 class Input(NamedTuple):
