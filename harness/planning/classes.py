@@ -11,7 +11,7 @@ from typing import NamedTuple
 from .. import solvers
 from ..config.schema import Node
 from ..errors import ConfigError, offer_choices
-from .identity import digest
+from .identity import class_digest
 from .sources import Code, find_code, own_import_folders
 from .specs import Cell, PartSpec
 from .user_code import Imported, Imports, describe
@@ -87,12 +87,6 @@ def check_arguments(given: Iterable[str], parameters: Iterable[str], choice: str
         if name not in parameters:
             advice = offer_choices(name, parameters, "parameters") if parameters else "It has none."
             raise ConfigError(f"{choice} has no parameter {name}. {advice}")
-
-
-def class_digest(cls: type, code: Code, *more: str) -> str:
-    """Covers the user's files, and whatever of ours the class inherits or they import."""
-    ours = solvers.code_digest(cls), solvers.modules_digest(code.imports_of_ours)
-    return digest(*ours, cls.__qualname__, code.digest, *more)
 
 
 @contextmanager

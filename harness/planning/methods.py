@@ -13,10 +13,9 @@ from .classes import (
     as_cell,
     blamed_on,
     check_arguments,
-    class_digest,
     parameters_of,
 )
-from .identity import digest, less_defaults
+from .identity import class_digest, digest, less_defaults
 from .specs import Cell, Cells, MethodSpec
 
 
