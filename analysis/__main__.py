@@ -17,6 +17,7 @@ from rich.text import Text
 from .output import figures
 from .output.export import TABLE_SUFFIXES, Table, checked_path, save_table
 from .output.naming import Naming
+from .output.page import beside
 from .output.report import REPORT_SUFFIXES, save_report
 from .output.summary import print_ranking, print_summary
 from .runs.errors import AnalysisError, AnalysisWarning
@@ -101,12 +102,6 @@ def _width(text: str) -> str | float:
     return text if text in ("column", "page") else float(text)
 
 
-def _beside(stores: list[Path]) -> Path:
-    first, *others = (store.expanduser() for store in stores)
-    first = first.resolve() if first.name in ("", "..") else first
-    return first.with_name(f"{first.name.removesuffix('.zarr')}{'-combined' * bool(others)}.html")
-
-
 def _runs(options: argparse.Namespace) -> xr.Dataset:
     runs = open_runs(*options.stores, keep_old=options.keep_old)
     if options.select:
@@ -141,7 +136,7 @@ def _analyse(options: argparse.Namespace, console: Console) -> list[Path]:
             print_summary(runs, console)
         else:
             print_ranking(runs, tol, baseline, console)
-        report = options.output or _beside(options.stores)
+        report = options.output or beside(*options.stores)
         written = [save_report(runs, report, tol=tol, baseline=baseline)]
         plots: dict[str, Callable[..., Figure]] = {
             "figure": partial(

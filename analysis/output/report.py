@@ -16,6 +16,7 @@ from ..statistics.caveats import clock_notes, for_readers, tuning_notes
 from ..statistics.ratios import MARGIN
 from ..statistics.samples import Against, Cell, Samples
 from .export import checked_path
+from .page import render, whole_page
 from .panels import Line, Panel, curve_panel, path_panels, paths_of, profile_panel, tuning_panels
 from .styles import styles
 from .tables import (
@@ -34,7 +35,6 @@ REPORT_SUFFIXES = (".html", ".htm")
 MAX_PROBLEMS, MAX_CURVES, MAX_ROWS = 30, 20, 100
 _POINTS, _MOST_TOLERANCES, _MOST_BUDGETS = 60, 6, 5
 _COSTS: tuple[Against, ...] = ("epoch", "time")
-_TEMPLATES = Path(__file__).with_name("templates")
 Chart = list[dict[str, object]]  # panels side by side, as report.js takes them
 
 
@@ -64,10 +64,17 @@ def save_report(
     baseline: str | None = None,
 ) -> Path:
     """Write the interactive report. It opens at `tol`, and all speed-ups are over `baseline`."""
-    import jinja2
-    from plotly.offline import get_plotlyjs
+    target = checked_path(path, REPORT_SUFFIXES)
+    page = whole_page(target.stem, report_body(runs, target.stem, tol, baseline))
+    target.parent.mkdir(parents=True, exist_ok=True)
+    target.write_text(page, encoding="utf-8")
+    return target
 
-    target, samples = checked_path(path, REPORT_SUFFIXES), Samples(runs)
+
+def report_body(
+    runs: xr.Dataset, title: str, tol: float | None = None, baseline: str | None = None
+) -> str:
+    samples = Samples(runs)
     first = _verdict(samples, tol, baseline)
     baseline = next((str(rows[0].values["baseline"]) for rows in first.rankings.values()), None)
     verdicts = [first, *(_verdict(samples, own, baseline) for own in _looser(samples, tol))]
@@ -78,17 +85,10 @@ def save_report(
     tuned = [panel for panel in tuned if panel.lines][:MAX_PROBLEMS]
     set_aside = samples.runs.attrs.get("set_aside")
 
-    environment = jinja2.Environment(
-        loader=jinja2.FileSystemLoader(_TEMPLATES),
-        autoescape=True,
-        undefined=jinja2.StrictUndefined,
-        trim_blocks=True,
-        lstrip_blocks=True,
-    )
-    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
     n_problems = samples.frame.whole[samples.tried].nunique()
-    page = environment.get_template("report.html").render(
-        title=target.stem,
+    return render(
+        "report.html",
+        title=title,
         counts=[
             counted(len(samples.frame), "run"),
             counted(len(samples.wholes), "problem"),
@@ -109,15 +109,11 @@ def save_report(
         mishaps=mishaps(samples),
         machines=_machines(samples),
         commands=samples.runs.attrs.get("commands", []),
-        plotly=get_plotlyjs(),
         text_columns=(*TEXT_COLUMNS, "rank", "host", "CPU", "versions"),
         max_rows=MAX_ROWS,
         max_curves=MAX_CURVES,
         counted=counted,
     )
-    target.parent.mkdir(parents=True, exist_ok=True)
-    target.write_text(page, encoding="utf-8")
-    return target
 
 
 def _looser(samples: Samples, tol: float | None) -> list[float]:

@@ -1,7 +1,7 @@
 "use strict";
-const boxes = [...document.querySelectorAll(".chart")];
-const charts = new Map(boxes.map((box) => [box, JSON.parse(box.textContent)]));
-const logSwitch = document.getElementById("log-x");
+let boxes, charts, logSwitch; // of the report that is shown, which a watch replaces
+let choices = {}; // the controls that the reader has set
+let views = {}; // each chart's hidden lines and zoom, by its key
 const NARROW = 640; // pixels, below which panels are stacked
 
 // Styles arrive in matplotlib's terms.
@@ -91,7 +91,7 @@ function axesOf(panel, isLog, sharing) {
 function draw(box) {
   const panels = charts.get(box);
   const isStacked = box.clientWidth < NARROW;
-  const hidden = new Set((box.data ?? []).filter((t) => t.visible === "legendonly").map((t) => t.name));
+  const view = (views[keyOf(box)] ??= { hidden: [], zoom: {} });
   const [traces, listed, layout] = [[], new Set(), { annotations: [] }];
   // The last panel first: against time every method has a line, so it sets the legend's order.
   for (const [place, panel] of [...panels.entries()].reverse()) {
@@ -110,9 +110,12 @@ function draw(box) {
       const parts = panel.kind === "curves" ? curveTraces(own, panel, isLog) : [baseTrace(own, panel)];
       parts[0].showlegend = panel.kind !== "coefficients" && !listed.has(own.name);
       if (parts[0].showlegend) listed.add(own.name);
-      const visible = hidden.has(parts[0].name) ? "legendonly" : true;
+      const visible = view.hidden.includes(parts[0].name) ? "legendonly" : true;
       traces.push(...parts.map((trace) => ({ ...trace, visible, xaxis: `x${n}`, yaxis: `y${n}` })));
     }
+  }
+  for (const [axis, range] of Object.entries(view.zoom)) {
+    if (layout[axis]) layout[axis] = { ...layout[axis], range: [...range] };
   }
   const below = { orientation: "h", yref: "container", y: 0, yanchor: "bottom", maxheight: 0.45 };
   const height = isStacked ? 270 * panels.length + 30 + 20 * listed.size : 390;
@@ -132,26 +135,92 @@ function draw(box) {
     displayModeBar: isStacked ? false : "hover",
     modeBarButtons: [["zoom2d", "pan2d", "resetScale2d", "toImage"]],
   });
+  box.on("plotly_restyle", () => {
+    view.hidden = box.data.filter((trace) => trace.visible === "legendonly").map((trace) => trace.name);
+  });
+  box.on("plotly_relayout", (change) => {
+    const keys = Object.keys(change);
+    // Plotly's reset would go back to the zoom that the chart was drawn with.
+    if (keys.some((key) => /\.(autorange|range)$/.test(key))) {
+      view.zoom = {};
+      setTimeout(draw, 0, box);
+    }
+    for (const [axis, part] of keys.map((key) => key.split("."))) {
+      if (part === "range[0]") view.zoom[axis] = [...box.layout[axis].range];
+    }
+  });
 }
 
-// The first few charts are drawn at once, and the rest as they come near.
+// A name for a part of the report that stays when problems and sections come and go.
+function keyOf(part) {
+  const section = part.closest("section");
+  const title = section?.querySelector("h3")?.textContent ?? part.id;
+  const place = section && [...section.querySelectorAll(".chart")].indexOf(part);
+  return JSON.stringify([title, part.closest("[data-tol]")?.dataset.tol, place]);
+}
+
+const landmarks = () => [...document.querySelectorAll("h2, section:has(h3), .chart")].filter(isShown);
+const topOf = (part) => part.getBoundingClientRect().top;
+
+function currentPlace() {
+  const [nearest] = landmarks().sort((a, b) => Math.abs(topOf(a)) - Math.abs(topOf(b)));
+  const landmark = scrollY && nearest ? { key: keyOf(nearest), top: topOf(nearest) } : null;
+  return { choices, views, landmark, scroll: scrollY };
+}
+
+function scrollBack({ landmark, scroll }) {
+  const part = landmark && landmarks().find((own) => keyOf(own) === landmark.key);
+  scrollTo(0, part ? scrollY + topOf(part) - landmark.top : scroll);
+}
+
 const isShown = (box) => box.clientWidth > 0;
 const refresh = (box) => isShown(box) && Number(box.dataset.width) !== box.clientWidth && draw(box);
 const observer = new IntersectionObserver(
   (entries) => entries.filter((entry) => entry.isIntersecting).forEach(({ target }) => refresh(target)),
   { rootMargin: "600px" },
 );
-boxes.filter(isShown).slice(0, 3).forEach(refresh);
-boxes.forEach((box) => observer.observe(box));
 addEventListener("beforeprint", () => boxes.forEach(refresh));
 addEventListener("resize", () => boxes.filter((box) => box.data).forEach(refresh));
-logSwitch?.addEventListener("change", () => boxes.filter((box) => box.data && isShown(box)).forEach(draw));
 
-for (const select of document.querySelectorAll("select[data-shows]")) {
-  const key = select.dataset.shows;
-  const show = () => document.querySelectorAll(`[data-${key}]`).forEach((part) => {
-    part.hidden = part.dataset[key] !== select.value;
+function connectControls() {
+  logSwitch = document.getElementById("log-x");
+  if (logSwitch) logSwitch.checked = choices.log ?? logSwitch.checked;
+  logSwitch?.addEventListener("change", () => {
+    choices.log = logSwitch.checked;
+    Object.values(views).forEach((view) => { view.zoom = {}; }); // it was in the other scale
+    boxes.filter((box) => box.data && isShown(box)).forEach(draw);
   });
-  select.addEventListener("change", show);
-  show(); // a browser may have restored an earlier choice
+  for (const select of document.querySelectorAll("select[data-shows]")) {
+    const key = select.dataset.shows;
+    const show = () => document.querySelectorAll(`[data-${key}]`).forEach((part) => {
+      part.hidden = part.dataset[key] !== select.value;
+    });
+    if ([...select.options].some((option) => option.value === choices[key])) select.value = choices[key];
+    select.addEventListener("change", () => {
+      choices[key] = select.value;
+      show();
+    });
+    show(); // a browser may have restored an earlier choice
+  }
+}
+
+// `place` is where the reader was in the report that this one replaces.
+function start(place) {
+  ({ choices, views } = place ?? { choices, views });
+  boxes = [...document.querySelectorAll(".chart")];
+  charts = new Map(boxes.map((box) => [box, JSON.parse(box.textContent)]));
+  connectControls();
+  if (place) scrollBack(place);
+  // The first few charts, or those in sight, are drawn at once, and the rest as they come near.
+  const isInSight = (box) => topOf(box) < innerHeight && topOf(box) > -box.clientHeight;
+  const shown = boxes.filter(isShown);
+  (place ? shown.filter(isInSight) : shown.slice(0, 3)).forEach(refresh);
+  observer.disconnect();
+  boxes.forEach((box) => observer.observe(box));
+}
+
+start(history.state?.place);
+if (history.state?.place) {
+  history.replaceState(null, "");
+  history.scrollRestoration = "auto";
 }

@@ -1,7 +1,6 @@
 import csv
 import html
 import json
-import os
 import re
 import shutil
 import subprocess
@@ -13,6 +12,7 @@ from harness import analysis
 from harness.analysis import AnalysisError
 from harness.analysis.__main__ import main
 from tests.analysis.build import FISTA, NONCONVEX, PEER, RCD, falling, flat, run, write
+from tests.analysis.output.browser import FLAGS
 
 DATA = r"=1+1 <b>&amp;</script> $x_{ 50% | *a* \b"
 SOLVER = "_<i>my</i> $ %{x} $"
@@ -216,10 +216,7 @@ def test_the_report_works_in_a_browser(runs, tmp_path, width):
     narrowed = f"<style>html {{ width: {width}px }}</style>"  # a window has a least width
     page = report.read_text("utf-8").replace("</head>", narrowed + "</head>", 1)
     report.write_text(page + PROBE, "utf-8")
-    flags = "headless disable-gpu disable-quic no-first-run disable-background-networking"
-    flags += " disable-component-update disable-sync dump-dom virtual-time-budget=10000"
-    flags += f" window-size={width + 20},900"
-    flags += " no-sandbox" * (hasattr(os, "geteuid") and os.geteuid() == 0)
+    flags = f"{FLAGS} dump-dom virtual-time-budget=10000 window-size={width + 20},900"
     command = [chromium, *(f"--{flag}" for flag in flags.split()), f"--user-data-dir={tmp_path}/u"]
     dom = subprocess.run([*command, report.as_uri()], capture_output=True, timeout=120).stdout
     found = json.loads(html.unescape(re.search(r"<html[^>]*>(.*)</html>", dom.decode(), re.S)[1]))

@@ -1,0 +1,44 @@
+"""The report's file: where it goes, and the styles and scripts around its body."""
+
+from collections.abc import Mapping
+from functools import cache
+from importlib.resources import files
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    import jinja2
+
+
+def beside(*stores: Path) -> Path:
+    first, *others = (store.expanduser() for store in stores)
+    first = first.resolve() if first.name in ("", "..") else first
+    return first.with_name(f"{first.name.removesuffix('.zarr')}{'-combined' * bool(others)}.html")
+
+
+def whole_page(
+    title: str, body: str, mistake: str = "", live: Mapping[str, str] | None = None
+) -> str:
+    """`live` tells a page under watch its version, and the names of the scripts to ask."""
+    # This is plotly.offline.get_plotlyjs, whose module would import IPython.
+    plotly = files("plotly").joinpath("package_data", "plotly.min.js").read_text("utf-8")
+    return render("page.html", title=title, body=body, mistake=mistake, live=live, plotly=plotly)
+
+
+def render(template: str, **values: object) -> str:
+    return _environment().get_template(template).render(**values)
+
+
+@cache
+def _environment() -> "jinja2.Environment":
+    import jinja2
+
+    environment = jinja2.Environment(
+        loader=jinja2.FileSystemLoader(Path(__file__).with_name("templates")),
+        autoescape=True,
+        undefined=jinja2.StrictUndefined,
+        trim_blocks=True,
+        lstrip_blocks=True,
+    )
+    environment.policies["json.dumps_kwargs"] = {"separators": (",", ":"), "allow_nan": False}
+    return environment
