@@ -3,10 +3,32 @@
 import gc
 import sys
 
+# With one of these, the command probably computes nothing on this machine.
+_IDLE_WORDS = (
+    "-h",
+    "--help",
+    "--hydra-help",
+    "--cfg",
+    "--info",
+    "--version",
+    "dry_run",
+    "cluster=",
+)
+
+
+def _start_a_worker() -> None:
+    """It takes as long to load the solvers as the driver does, so they do that side by side."""
+    if not any(word.startswith(_IDLE_WORDS) for word in sys.argv[1:]):
+        from .worker import standby
+
+        standby.start(1)
+
+
 if __name__ == "__main__":
     # The libraries' objects live to the end. Collecting among them costs a second of each command.
     gc.disable()
     try:
+        _start_a_worker()
         from .cli import main
 
         gc.freeze()

@@ -1,10 +1,11 @@
-"""Writes a file whole or not at all. Readers, and a crash, see the old content or the new."""
+"""Writes a file whole or not at all, and tells whether one has changed."""
 
 import errno
 import os
 import re
 import shutil
 import socket
+import sys
 import time
 import zlib
 from collections.abc import Iterable, Iterator
@@ -60,6 +61,28 @@ def clear_abandoned(folder: Path) -> None:
 def write_file(path: Path, content: bytes, *, flush: bool = True, locked: bool = False) -> None:
     with whole_file(path, flush=flush, locked=locked) as file:
         file.write(content)
+
+
+def changed_since(path: str | Path, moment: float) -> bool:
+    """Whether the file has been written, replaced or removed since that `time.time()`."""
+    try:
+        status = Path(path).stat()
+    except NotADirectoryError:  # a module in a zip file
+        return changed_since(Path(path).parent, moment)
+    except OSError:
+        return True
+    return status.st_ctime >= moment  # an installer may set the time of modification, but not this
+
+
+def imported_files() -> dict[str, str]:
+    """By module. A lazy module is not asked, since that would import it."""
+    found = {}
+    for name, module in list(sys.modules.items()):
+        with suppress(AttributeError):
+            file = object.__getattribute__(module, "__dict__").get("__file__")
+            if isinstance(file, str) and os.path.isabs(file):  # noqa: PTH117 (there are thousands)
+                found[name] = file
+    return found
 
 
 def sync_folders(folders: Iterable[Path]) -> None:

@@ -12,7 +12,6 @@ from typing import NamedTuple, TypeAlias
 
 import dask
 import distributed
-from dask.system import CPU_COUNT
 from distributed.comm.core import connect as connect_to
 from omegaconf import OmegaConf
 from omegaconf.errors import OmegaConfBaseException
@@ -20,9 +19,8 @@ from omegaconf.errors import OmegaConfBaseException
 from ..config.clusters import CLUSTERS, ExistingCluster, LocalCluster, QueueCluster
 from ..config.schema import Node, check_values
 from ..errors import ClusterError, ConfigError, first_line, offer_choices
-from ..machine import physical_cores
 from .dask_settings import NO_RETRIES
-from .local import local_cluster
+from .local import count_workers, local_cluster
 from .queues import QUEUES, Queue, cluster_class
 
 ClusterOptions: TypeAlias = LocalCluster | ExistingCluster | QueueCluster
@@ -31,6 +29,7 @@ ClusterOptions: TypeAlias = LocalCluster | ExistingCluster | QueueCluster
 class Connection(NamedTuple):
     client: distributed.Client
     queue: Queue | None = None
+    is_local: bool = False  # then each thread of its one Dask worker has a core
 
 
 def checked_cluster(given: Node) -> ClusterOptions:
@@ -72,9 +71,8 @@ def connect(
         if isinstance(options, ExistingCluster):
             yield Connection(stack.enter_context(_existing(options, check_interrupts)))
         elif isinstance(options, LocalCluster):
-            cores = min(CPU_COUNT, physical_cores(), n_runs)
-            cluster = stack.enter_context(local_cluster(options.workers or cores))
-            yield Connection(stack.enter_context(_client(cluster)))
+            cluster = stack.enter_context(local_cluster(count_workers(options, n_runs)))
+            yield Connection(stack.enter_context(_client(cluster)), is_local=True)
         else:
             stack.enter_context(dask.config.set(NO_RETRIES))
             queue = stack.enter_context(closing(Queue(options)))

@@ -1,89 +1,74 @@
-"""The cluster on this machine, which a sweep starts and stops."""
+"""The cluster on this machine: Dask inside the driver, and a computing process for each core.
+
+A Dask worker only supervises, so one with a thread for each process serves. It starts in a moment,
+and takes no calls from outside. What is slow to start is the processes, which `standby` can keep.
+"""
 
 import logging
 import os
-import signal
 import sys
 from collections.abc import Iterator
-from contextlib import contextmanager
-from multiprocessing import resource_tracker
+from contextlib import contextmanager, suppress
 
 import dask
 import distributed
+from dask.system import CPU_COUNT
 
-from ..child import kill_family
-from ..worker.dask_internals import stop_restarts
+from ..config.clusters import LocalCluster
+from ..errors import ClusterError
+from ..machine import physical_cores
+from ..worker import standby
+from ..worker.dask_internals import skip_address_lookup
 from .dask_settings import CALM_WORKERS, NO_RETRIES
 
-# Ctrl-C reaches the whole process group; the driver alone must answer it.
-_IGNORE_CTRL_C = "import signal\nsignal.signal(signal.SIGINT, signal.SIG_IGN)"
-_MAIN_ORIGIN = ("__file__", "__spec__")
+_MOST_AHEAD = 4  # before the plan shows how many are needed
+
+
+def count_workers(options: LocalCluster, n_runs: int) -> int:
+    return options.workers or min(CPU_COUNT, physical_cores(), n_runs)
+
+
+def start_ahead(options: LocalCluster) -> None:
+    """Start some of the processes while the driver plans, and leave it a core for that."""
+    with suppress(ImportError):  # it is raised again if anything is to be computed
+        standby.start(max(min(count_workers(options, sys.maxsize) - 1, _MOST_AHEAD), 1))
 
 
 @contextmanager
-def local_cluster(workers: int) -> Iterator[distributed.LocalCluster]:
+def local_cluster(workers: int) -> Iterator[distributed.SpecCluster]:
+    try:
+        standby.start(workers)
+    except ImportError as error:
+        raise ClusterError(f"{error}.") from None
     settings = {
         **CALM_WORKERS,
         **NO_RETRIES,
         "distributed.scheduler.worker-ttl": None,  # a laptop may sleep
-        "distributed.nanny.pre-spawn-environ": {},  # nannies would set it in this process too
         "distributed.scheduler.http.routes": [],
         "distributed.worker.http.routes": [],
     }
-    with dask.config.set(settings), _main_module_hidden(), _environment_kept():
-        with _ctrl_c_held_back():
-            cluster = distributed.LocalCluster(
-                n_workers=workers,
-                threads_per_worker=1,
-                processes=True,
-                host="127.0.0.1",
-                dashboard_address=None,
-                scheduler_kwargs={"dashboard": False, "dashboard_address": "127.0.0.1:0"},
-                memory_limit=0,  # Dask would count memory-mapped data against each worker
+    # Each opens a port for its dashboard even if it has none. That port has no routes.
+    shared = {"protocol": "inproc://", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
+    worker = {"nthreads": workers, "memory_limit": 0}  # a limit would be one on the caller
+    with dask.config.set(settings):
+        with _surroundings_kept():
+            skip_address_lookup()
+            cluster = distributed.SpecCluster(
+                scheduler={"cls": distributed.Scheduler, "options": shared},
+                workers={"local": {"cls": distributed.Worker, "options": shared | worker}},
                 silence_logs=logging.CRITICAL,
-                preload=[_IGNORE_CTRL_C],
             )
-        try:
+        with cluster:
             yield cluster
-        finally:
-            # They hold nothing that is wanted, and a polite stop takes seconds.
-            for pid in stop_restarts(cluster):
-                kill_family(pid)
-            cluster.close()
 
 
 @contextmanager
-def _environment_kept() -> Iterator[None]:
-    """Dask passes settings to its workers by adding them to this process's environment."""
-    before = set(os.environ)
+def _surroundings_kept() -> Iterator[None]:
+    """Dask adds to this process's environment, and puts its scratch folders on the import path."""
+    variables, path = set(os.environ), list(sys.path)
     try:
         yield
     finally:
-        for name in set(os.environ) - before:
+        sys.path[:] = path
+        for name in set(os.environ) - variables:
             del os.environ[name]
-
-
-@contextmanager
-def _main_module_hidden() -> Iterator[None]:
-    """Or each new process would run the caller's script again, unless it has a __main__ guard."""
-    main = vars(sys.modules["__main__"])
-    hidden = {name: main.pop(name) for name in _MAIN_ORIGIN if name in main}
-    main["__spec__"] = None
-    try:
-        yield
-    finally:
-        main.update(hidden)
-
-
-@contextmanager
-def _ctrl_c_held_back() -> Iterator[None]:
-    """Processes started meanwhile inherit the mask, so Ctrl-C cannot strike as they import."""
-    if not hasattr(signal, "pthread_sigmask"):
-        yield
-        return
-    resource_tracker.ensure_running()  # starting it would lift the mask
-    outer = signal.pthread_sigmask(signal.SIG_BLOCK, {signal.SIGINT})
-    try:
-        yield
-    finally:
-        signal.pthread_sigmask(signal.SIG_SETMASK, outer)

@@ -32,7 +32,7 @@ _REMEDY = "Install this same version of bcd-harness for every worker, and restar
 class Pool:
     def __init__(self, connection: Connection, say: Callable[[str], None]) -> None:
         self._topic = f"harness-{uuid.uuid4().hex}"
-        self._client, self._queue = connection
+        self._client, self._queue, self._is_local = connection
         self.walltime = self._queue.walltime if self._queue else None
         self._say = say
         self._opener = make_opener()
@@ -52,7 +52,7 @@ class Pool:
 
     @property
     def size(self) -> int:
-        return len(self._threads)
+        return self.slots if self._is_local else len(self._threads)
 
     @property
     def slots(self) -> int:
@@ -79,7 +79,8 @@ class Pool:
         self._polled = time.monotonic()
         self._joined = dict.fromkeys(found, self._polled) | self._joined
         threads = {address: n for address, n in found.items() if address not in self._unfit}
-        if max(threads.values(), default=1) > 1 >= max(self._threads.values(), default=1):
+        is_news = max(threads.values(), default=1) > 1 >= max(self._threads.values(), default=1)
+        if is_news and not self._is_local:
             self._say("Some workers have several threads, which may share cores: use --nthreads 1.")
         self._threads = threads
 

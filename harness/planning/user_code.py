@@ -89,6 +89,12 @@ class WorkerImports(Imports):
         self._check_unsent(code)
         return super().load(code)
 
+    def forget(self) -> None:
+        """The next sweep imports the files again, as a new process would."""
+        with self.temporary():
+            pass
+        self._set_aside.clear()
+
     def _folder(self, code: Code) -> Path:
         return write_files(code.files)
 
@@ -103,6 +109,7 @@ class WorkerImports(Imports):
 
 _on_worker = WorkerImports()
 load_on_worker, use_on_worker = _on_worker.load, _on_worker.use
+forget_on_worker = _on_worker.forget
 as_a_worker = _on_worker.temporary  # for a process that is something else afterwards
 
 
@@ -122,14 +129,14 @@ def describe(error: BaseException) -> str:
     """
     frames = [(f.f_code.co_filename, line) for f, line in traceback.walk_tb(error.__traceback__)]
     places = [place for place in frames if not place[0].startswith("<")]
-    places = [place for place in places if _is_users(place[0])] or places
+    places = [place for place in places if is_users(place[0])] or places
     if isinstance(error, SyntaxError | PartError) or not places:  # they name their own
         return f"{type(error).__name__}: {error}"
     file, line = places[-1]
     return f"{type(error).__name__}: {error} ({Path(file).name}, line {line})"
 
 
-def _is_users(file: str) -> bool:
+def is_users(file: str) -> bool:
     package = Path(__file__).parents[1]
     ours = [package, *(package / name for name in ("solvers", "datasets", "analysis"))]
     libraries = [Path(sysconfig.get_path(name)) for name in ("stdlib", "purelib", "platlib")]

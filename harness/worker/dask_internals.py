@@ -4,6 +4,7 @@ import asyncio
 from collections.abc import Callable
 
 import distributed
+from distributed.comm import inproc
 
 
 def abandonment_check() -> Callable[[], bool]:
@@ -14,15 +15,9 @@ def abandonment_check() -> Callable[[], bool]:
     return lambda: task.state == "cancelled" or worker.status in ended
 
 
-def stop_restarts(cluster: distributed.LocalCluster) -> list[int]:
-    """Keep the nannies from replacing dead workers. Returns the workers' process ids."""
-
-    async def stop() -> list[int]:
-        for nanny in cluster.workers.values():
-            nanny.status = distributed.Status.closing_gracefully
-        return [nanny.pid for nanny in cluster.workers.values() if nanny.pid is not None]
-
-    return list(cluster.sync(stop))
+def skip_address_lookup() -> None:
+    """Dask would name a cluster inside this process by its outward route, and warn if offline."""
+    inproc.global_manager._ip = inproc.global_manager._ip or "127.0.0.1"
 
 
 def event_loop(client: distributed.Client) -> asyncio.AbstractEventLoop:

@@ -38,6 +38,10 @@ def problem_at(spec: ProblemSpec, C: float) -> Problem:
     return problem if problem.C == C else problem.with_C(C)
 
 
+def forget_problems() -> None:
+    _problems.clear()
+
+
 class LaneWork:
     """`events` yields the solver's seconds after each epoch, and each run's outcome at its end.
 

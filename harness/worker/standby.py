@@ -1,0 +1,80 @@
+"""The computing processes that wait for work: between tasks, and between sweeps."""
+
+import atexit
+import os
+import sys
+import threading
+from pathlib import Path
+
+from .computing import Process
+
+_lock = threading.RLock()
+_idle: list[Process] = []
+_kept: dict[Process, object] = {}  # those that an earlier sweep has left, and in what surroundings
+_timer: threading.Timer | None = None
+
+
+def start(count: int) -> None:
+    """See that this many are waiting. They load the solvers while the caller goes on."""
+    with _lock:
+        _stop_timer()
+        for process in list(_idle):
+            if process in _kept or process.child.exit_status is not None:
+                _renew_or_end(process)
+        while len(_idle) < count:
+            _idle.append(Process())
+
+
+def _renew_or_end(process: Process) -> None:
+    is_at_home = _kept.pop(process, None) == _surroundings()
+    _idle.remove(process)
+    is_fit = False
+    try:
+        is_fit = is_at_home and process.child.exit_status is None and process.renew()
+    finally:  # after Ctrl-C, its reply would be taken for that of the next call
+        give_back(process) if is_fit else process.close()
+
+
+def take() -> Process:
+    """The oldest, which has most in its memory of what was compiled before."""
+    with _lock:
+        start(1)
+        _idle.remove(oldest := min(_idle, key=lambda process: process.started))
+        return oldest
+
+
+def give_back(process: Process) -> None:
+    with _lock:
+        _idle.append(process)
+
+
+def keep(seconds: float | None) -> None:
+    """Leave them for the next sweep, if that begins within this long. None sets no limit."""
+    global _timer
+    with _lock:
+        _stop_timer()
+        for process in _idle:
+            _kept.setdefault(process, _surroundings())
+        if _idle and seconds is not None:
+            _timer = threading.Timer(seconds, dismiss)
+            _timer.daemon = True
+            _timer.start()
+
+
+@atexit.register
+def dismiss() -> None:
+    with _lock:
+        _stop_timer()
+        _kept.clear()
+        while _idle:
+            _idle.pop().close()
+
+
+def _surroundings() -> object:
+    """What a new process would inherit, and a notebook may change between two sweeps."""
+    return Path.cwd(), list(sys.path), dict(os.environ)
+
+
+def _stop_timer() -> None:
+    if _timer is not None:
+        _timer.cancel()
