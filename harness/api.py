@@ -18,9 +18,11 @@ def sweep(overrides: Sequence[str] = (), config_dir: str | Path | None = None) -
     """
     from .config.composer import Composer
     from .sweeping import Sweep
+    from .watch import run_or_watch
 
     if isinstance(overrides, str):
         raise ConfigError(f"Give the overrides as a list, such as {shlex.split(overrides)}.")
     flags = ["-m"] if config_dir is None else ["--config-dir", str(config_dir), "-m"]
     command = shlex.join(["python", "-m", "harness", *flags, *overrides])
-    return Sweep(Composer.create(config_dir), list(overrides), command, keeps_workers=True).run()
+    composer = Composer.create(config_dir)
+    return run_or_watch(Sweep(composer, list(overrides), command, keeps_workers=True))

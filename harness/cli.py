@@ -24,7 +24,6 @@ from .config.help import help_text
 from .config.hydra_internals import command_parser, parsing_as
 from .config.schema import PARTS, top_key
 from .errors import ConfigError, HarnessError
-from .sweeping import Sweep
 
 FAILED_RUNS, CANNOT_RUN = 1, 2
 
@@ -65,6 +64,9 @@ def _run_hydra(arguments: Namespace) -> None:
 
     @hydra.main(config_path=BUILT_IN, config_name="config", version_base="1.3")
     def run(config: DictConfig) -> None:
+        from .sweeping import Sweep  # --help needs neither Dask nor Zarr
+        from .watch import run_or_watch
+
         with _exit_on_error():  # before Hydra adds its own account
             loader = GlobalHydra.instance().config_loader()
             composer = Composer(loader, arguments.config_name or "config")
@@ -77,7 +79,7 @@ def _run_hydra(arguments: Namespace) -> None:
                     withheld = [word for word in overrides if word not in reduced.overrides]
                     overrides = [*job.overrides.task, *withheld]
             sweep = Sweep(composer, overrides, command)
-            sweep.run()
+            run_or_watch(sweep)
         if sweep.failed:
             sys.exit(FAILED_RUNS)
 

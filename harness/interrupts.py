@@ -13,6 +13,10 @@ class Interrupted(KeyboardInterrupt):
         self.exit_status = 128 + number
 
 
+class Superseded(KeyboardInterrupt):
+    """Under watch, an edit stops the sweep as cleanly as Ctrl-C does."""
+
+
 class Interrupts:
     def __init__(self) -> None:
         self._received: list[int] = []

@@ -6,18 +6,22 @@ import time
 from collections.abc import Callable, Container, Iterator, Sequence
 from contextlib import ExitStack, closing, contextmanager, suppress
 from dataclasses import dataclass, field
+from functools import cached_property
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Protocol
 
 from . import advice
 from .bookkeeping import Bookkeeper
 from .cluster.connection import checked_cluster, connect
 from .cluster.dispatch import Dispatcher
+from .cluster.local import start_ahead
 from .cluster.pool import Pool
+from .config.clusters import LocalCluster
 from .config.composer import Composer
 from .config.grid import expand
+from .config.schema import Node, SweepKeys
 from .display import Display, name_run
-from .interrupts import Interrupts
+from .interrupts import Interrupts, Superseded
 from .planning.plan import Plan
 from .planning.specs import Run
 from .planning.study import record_study
@@ -29,10 +33,12 @@ from .store.ledger import Ledger
 from .store.records import Reference
 from .store.store import Store
 from .versions import note_versions
+from .worker import standby
 
 if TYPE_CHECKING:
     import xarray as xr
 
+IDLE_SECONDS = 300.0  # for which a Python caller's local workers wait for its next sweep
 _LISTED_RUNS = 40
 # The pace is the seconds that pass for each of the solvers'. A short step overstates it.
 _SLOWEST_PACE = 3.0
@@ -42,29 +48,53 @@ class _OutOfTime(Exception):
     """`precision_seconds` are over."""
 
 
+class Watcher(Protocol):
+    """What `watch=true` adds to a sweep."""
+
+    def planned(self, plan: Plan) -> SweepKeys:
+        """Returns the options to go on with."""
+
+    def check(self) -> None:
+        """Called often while runs are computed. It stops them by raising Superseded."""
+
+
 @dataclass
 class Sweep:
     composer: Composer
     overrides: Sequence[str]
     command: str  # what reproduces it, from a shell
     keeps_workers: bool = False  # for the process's next sweep, if they are local
-    failed: int = 0
+    watcher: Watcher | None = None
     display: Display = field(default_factory=Display)
-    _interrupts: Interrupts = field(default_factory=Interrupts)
-    _stack: ExitStack = field(default_factory=ExitStack)
-    _pool: Pool | None = None
-    _references: dict[str, Reference] = field(default_factory=dict)  # checked in this sweep
+    interrupts: Interrupts = field(default_factory=Interrupts)
+
+    def __post_init__(self) -> None:
+        self.failed = 0
+        self._stack = ExitStack()
+        self._pool: Pool | None = None
+        self._references: dict[str, Reference] = {}  # checked in this sweep
+
+    @cached_property
+    def first_config(self) -> Node:
+        """That of the grid's first point, which has the keys of the whole sweep, unchecked."""
+        return next(expand(self.composer, self.overrides)).config
 
     def run(self) -> "xr.Dataset":
         """The grid's runs, as the store holds them at the end."""
-        with self._interrupts.caught():
+        results = self.compute()
+        if not self.options.dry_run:
+            self.summarise(results)
+        return results
+
+    def compute(self) -> "xr.Dataset":
+        with self.interrupts.caught(), self._local_workers():
             plan = Plan(expand(self.composer, self.overrides), self.composer.folders())
-            self._options = plan.options
-            self._cluster = checked_cluster(self._options.cluster)
-            self._store = Store(Path(self._options.store))
-            if self._options.dry_run:
+            self.options = self.watcher.planned(plan) if self.watcher else plan.options
+            self._cluster = checked_cluster(self.options.cluster)
+            self._store = Store(Path(self.options.store))
+            if self.options.dry_run:
                 runs = self._runs_of(plan)
-                self._list(runs, self._ledger(runs, self._options.force).missing)
+                self._list(runs, self._ledger(runs, self.options.force).missing)
                 return self._results(runs)
             with self._store.locked():
                 runs = self._runs_of(plan)
@@ -73,29 +103,49 @@ class Sweep:
                 self._declare(runs)
                 with self._stopping_cleanly():
                     self._complete(runs)
-                    if self._options.precision is not None:
-                        runs = self._refine(runs, self._options.precision)
-        results = self._results(runs)
-        self._summarise(results)
-        return results
+                    if self.options.precision is not None:
+                        runs = self._refine(runs, self.options.precision)
+        return self._results(runs)
+
+    @contextmanager
+    def _local_workers(self) -> Iterator[None]:
+        """They load the solvers while the driver plans, and may stay for its next sweep."""
+        config = self.first_config
+        try:
+            cluster = checked_cluster(config["cluster"])
+            if isinstance(cluster, LocalCluster) and not config.get("dry_run"):
+                start_ahead(cluster)
+            yield
+        finally:
+            if self.watcher:
+                standby.keep(None)
+            elif self.keeps_workers:
+                standby.keep(IDLE_SECONDS)
+            else:
+                standby.dismiss()
+
+    def _check(self) -> None:
+        self.interrupts.check()
+        if self.watcher:
+            self.watcher.check()
 
     def _runs_of(self, plan: Plan) -> list[Run]:
         runs = plan.runs(lambda name: self._store.read(name).tolist(), self.display.say)
         return runs if plan.options.precision is None else with_stored_seeds(runs, self._store.rows)
 
     def _ledger(self, runs: list[Run], force: bool, grid: Sequence[Run] = ()) -> Ledger:
-        return Ledger(self._store, runs, force=force, save_x=self._options.save_x, grid=grid)
+        return Ledger(self._store, runs, force=force, save_x=self.options.save_x, grid=grid)
 
     def _declare(self, runs: list[Run]) -> None:
         attributes = self._store.attributes
         if self.command not in attributes.setdefault("commands", []):
             attributes["commands"].append(self.command)
-        for notice in note_versions(self._store, runs, self._options):
+        for notice in note_versions(self._store, runs, self.options):
             self.display.say(notice)
         columns = COLUMNS | own_columns(runs, self._store.dtypes)
         # A warm path keeps each point's x, from which it can be resumed.
         if (
-            self._options.save_x
+            self.options.save_x
             or "x_index" in self._store.dtypes
             or any(r.warm_start for r in runs)
         ):
@@ -104,28 +154,28 @@ class Sweep:
         self._store.declare(columns, recorded_epochs(max(1000, longest)))
 
     def _complete(self, runs: list[Run]) -> None:
-        ledger = self._ledger(runs, self._options.force)
+        ledger = self._ledger(runs, self.options.force)
         if reused := len(ledger.reused):
             self._store.save(ledger.reused)
-            ledger = self._ledger(runs, self._options.force)  # the copies can serve as anchors
+            ledger = self._ledger(runs, self.options.force)  # the copies can serve as anchors
         self.display.say(_tally(runs, ledger, reused))
         for notice in advice.on_runs(ledger.missing):
             self.display.say(notice)
-        if ledger.missing and self._compute(ledger, self._interrupts.check):
+        if ledger.missing and self._compute(ledger, self._check):
             overtaken = {run.chain or run.id for run in self._ledger(runs, force=False).overtaken}
             if overtaken:
                 self.display.say(
                     "A lower F* was found, so the runs that stopped short of it go again."
                 )
                 again = [run for run in runs if (run.chain or run.id) in overtaken]
-                self._compute(self._ledger(again, force=False, grid=runs), self._interrupts.check)
+                self._compute(self._ledger(again, force=False, grid=runs), self._check)
 
     def _refine(self, runs: list[Run], precision: float) -> list[Run]:
         """Go on measuring while any comparison is open. Returns the runs with their new seeds."""
-        deadline, pace = time.monotonic() + self._options.precision_seconds, 1.0
+        deadline, pace = time.monotonic() + self.options.precision_seconds, 1.0
 
         def check() -> None:
-            self._interrupts.check()
+            self._check()
             if time.monotonic() > deadline:
                 raise _OutOfTime
 
@@ -155,12 +205,10 @@ class Sweep:
 
     def _compute(self, ledger: Ledger, check: Callable[[], None]) -> bool:
         """Returns whether any F* has changed."""
-        books = Bookkeeper(
-            self._store, ledger, self._references, self._options, self.display, check
-        )
+        books = Bookkeeper(self._store, ledger, self._references, self.options, self.display, check)
         remember_methods(ledger.missing)
         try:
-            with self._interrupts.deferred(), self.display.live(books.progress, self._store.path):
+            with self.interrupts.deferred(), self.display.live(books.progress, self._store.path):
                 pool = self._workers(sum(ledger.owed.values()))
                 with books.recorder:
                     Dispatcher(pool, books).run()
@@ -171,10 +219,8 @@ class Sweep:
     def _workers(self, executions: int) -> Pool:
         """The cluster starts when it is first needed, and stays up to the end of the sweep."""
         if self._pool is None:
-            most = executions if self._options.precision is None else sys.maxsize
-            connection = self._stack.enter_context(
-                connect(self._cluster, most, self._interrupts.check)
-            )
+            most = executions if self.options.precision is None else sys.maxsize
+            connection = self._stack.enter_context(connect(self._cluster, most, self._check))
             self._pool = self._stack.enter_context(closing(Pool(connection, self.display.say)))
         return self._pool
 
@@ -182,15 +228,17 @@ class Sweep:
     def _stopping_cleanly(self) -> Iterator[None]:
         try:
             yield
+        except Superseded:
+            raise
         except KeyboardInterrupt:
-            rest = "Drop force=true to keep them" if self._options.force else "To resume"
+            rest = "Drop force=true to keep them" if self.options.force else "To resume"
             self.display.say(
                 f"Stopped. The runs that finished are saved in {self._store.path}.\n"
                 f"{rest}: {self.command}"
             )
             raise
         finally:
-            with self._interrupts.deferred():
+            with self.interrupts.deferred():
                 self._stack.close()
 
     def _results(self, runs: list[Run]) -> "xr.Dataset":
@@ -216,15 +264,16 @@ class Sweep:
             if len(group) > _LISTED_RUNS:
                 self.display.console.print(f"  and {len(group) - _LISTED_RUNS:,} more")
 
-    def _summarise(self, results: "xr.Dataset") -> None:
+    def summarise(self, results: "xr.Dataset", report: Path | None = None) -> None:
         from .analysis import print_summary
 
-        console, path = self.display.console, self._options.store
+        console, path = self.display.console, self.options.store
         print_summary(results, console)
         if self.failed:
             console.print(f"{self.failed:,} failed; the same command tries them again.")
         console.print(f"Results: {path}")
-        console.print(f"Report:  python -m harness.analysis {shlex.quote(path)}")
+        command = f"python -m harness.analysis {shlex.quote(path)}"
+        console.print(f"Report:  {report.absolute().as_uri() if report else command}")
 
 
 def _tally(runs: list[Run], ledger: Ledger, reused: int) -> str:

@@ -82,6 +82,10 @@ class Composer:
         extra = None if config_dir is None else f"file://{Path(config_dir).resolve()}"
         return cls(make_loader(config_path or BUILT_IN, extra), config_name or "config")
 
+    def afresh(self) -> "Composer":
+        """The same, but it reads the files again."""
+        return Composer(self._loader, self.config_name)
+
     def folders(self) -> list[Path]:
         """The user's own config folders."""
         return [Path(s.path) for s in self._loader.get_sources() if s.scheme() == "file"]

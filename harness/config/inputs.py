@@ -19,6 +19,11 @@ class Inputs:
     def files(self) -> dict[str, Path]:
         return {name: path for name, path in self._found.items() if path}
 
+    @property
+    def names(self) -> list[str]:
+        """All that may name a file, whether or not there is one."""
+        return list(self._found)
+
     def located(self, config: Node) -> Node:
         """The config, with any moved file under its new name."""
         for key, rules in VECTOR_RULES.items():
