@@ -2,10 +2,11 @@
 
 import hashlib
 import json
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 from .. import solvers
 from ..config.schema import KEYS
+from ..solvers.running.identity import UsersCode, part_digest
 from .sources import Code
 
 
@@ -22,7 +23,19 @@ def less_defaults(settings: Mapping[str, object]) -> dict[str, object]:
     }
 
 
-def class_digest(cls: type, code: Code, *more: str) -> str:
-    """Covers the user's files, and whatever of ours the class inherits or they import."""
-    ours = solvers.code_digest(cls), solvers.modules_digest(code.imports_of_ours)
-    return digest(*ours, cls.__qualname__, code.digest, *more)
+def class_digest(cls: type, code: Code) -> str:
+    """Of a user's part: their files, and whatever of ours it inherits or they name."""
+    return digest(part_digest(cls, _users_code([code])), cls.__qualname__, code.digest)
+
+
+def method_digest(classes: Sequence[tuple[type, Code]], version: str) -> str:
+    """Of a solver and the user's parts in it: their files, and whatever of ours they can run."""
+    users = _users_code([code for _, code in classes])
+    ours = solvers.code_digest(*(cls for cls, _ in classes), users=users)
+    return digest(ours, [(cls.__qualname__, code.digest) for cls, code in classes], version)
+
+
+def _users_code(codes: Sequence[Code]) -> UsersCode:
+    sources = tuple(source for code in codes for _, source in code.files)
+    is_complete = not any(code.unsent or (code.digest and not code.files) for code in codes)
+    return UsersCode(sources, is_complete)

@@ -1,7 +1,8 @@
 """A point's method: its solver, given the keys that are meant for it."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Callable, Iterable, Mapping
 from dataclasses import MISSING
+from functools import cache
 from pathlib import Path
 
 from .. import solvers
@@ -15,7 +16,7 @@ from .classes import (
     check_arguments,
     parameters_of,
 )
-from .identity import class_digest, digest, less_defaults
+from .identity import digest, less_defaults, method_digest
 from .specs import Cell, Cells, MethodSpec
 
 
@@ -28,7 +29,7 @@ class Methods:
         self._by_config: dict[tuple[str, int], list[MethodSpec]] = {}
         self._examples: dict[str, list[MethodSpec]] = {}  # by their config, less its seed
         self._distinct: dict[tuple[str, int | None], MethodSpec] = {}
-        self._digests: dict[tuple[str, str], str] = {}
+        self._digest: Callable[..., str] = cache(method_digest)
 
     def of(self, point: Point) -> list[MethodSpec]:
         """Points that differ only in keys that the solver ignores get the same objects."""
@@ -93,10 +94,8 @@ class Methods:
                 settings[f"solver_{name}"] = as_cell(value)
         if values["form"] == solvers.DUAL and not solvers.takes_form(cls):
             settings["form"] = solvers.DUAL  # a run of its own, which is skipped
-        if (code.target, version) not in self._digests:
-            self._digests[code.target, version] = class_digest(cls, code, version)
-        digests = [self._digests[code.target, version], *(specs[kind].digest for kind in specs)]
-        columns = settings | {"code_digest": digest(*digests)}
+        classes = ((cls, code), *((type(x.instance), x.spec.code) for x in parts.values()))
+        columns = settings | {"code_digest": self._digest(classes, version)}
 
         self.notices |= dict.fromkeys(unused_keys(choice, values, settings))
         for name in shared.keys() - solvers.keys_of(cls).keys():

@@ -115,7 +115,7 @@ def test_edited_data_is_computed_afresh_and_never_pooled(sweep, store, tmp_path)
 
 def test_changed_solver_code_is_another_run(sweep, monkeypatch, capsys):
     sweep("max_epochs=1")
-    monkeypatch.setattr("harness.solvers.code_digest", lambda *_: "edited")
+    monkeypatch.setattr("harness.solvers.code_digest", lambda *_, **__: "edited")
     sweep("max_epochs=1", "dry_run=true")
     assert "Would run: 1" in capsys.readouterr().out
 

@@ -6,42 +6,43 @@ from pathlib import Path
 import pytest
 
 from harness.config.composer import Composer
-from harness.solvers.numerics import sources
+from harness.solvers.running import identity
 from tests.harness.plans import edit, planned
 from tests.harness.processes import ROOT
 
 
 @pytest.fixture
-def append_to(monkeypatch):
-    """Makes one of the package's files read as if text had been added to it."""
+def replace_in(monkeypatch):
+    """Makes one of the package's files read as if it had been edited."""
     read_bytes = Path.read_bytes
 
-    def append(name, text):
+    def replace(name, old, new):
         def edited(path):
-            return read_bytes(path) + text.encode() * path.as_posix().endswith(f"solvers/{name}")
+            is_it = path.as_posix().endswith(f"solvers/{name}")
+            return read_bytes(path).replace(old.encode(), (new if is_it else old).encode())
 
-        assert (ROOT / "solvers" / name).exists()
+        assert old in (ROOT / "solvers" / name).read_text()
         monkeypatch.setattr(Path, "read_bytes", edited)
-        sources._read.cache_clear()
+        identity._package.cache_clear()
 
-    yield append
-    sources._read.cache_clear()
+    yield replace
+    identity._package.cache_clear()
 
 
 @pytest.mark.parametrize(
-    ("file", "text", "invalidated"),
+    ("file", "old", "new", "invalidated"),
     [
-        ("problem/problem.py", '\n# A comment.\n\n"""A docstring."""\n', set()),
-        ("peers/peer.py", "\nNEW = 1\n", {"sklearn"}),
-        ("fista.py", "\nNEW = 1\n", {"fista"}),
-        ("terms/losses.py", "\nNEW = 1\n", {"bcd", "fista", "sklearn"}),
+        ("terms/losses.py", "_FAR = 300.0", "NEW = 1\n_FAR = 300.0  # A comment.", set()),
+        ("peers/peer.py", "DECADE = 4", "DECADE = 5", {"sklearn"}),
+        ("fista.py", "return total(terms)", "return -total(terms)", {"fista"}),
+        ("terms/losses.py", "-2.0 * b", "-3.0 * b", {"bcd", "fista", "sklearn"}),
     ],
 )
 def test_an_edit_to_our_code_invalidates_the_solvers_that_use_it(
-    append_to, file, text, invalidated
+    replace_in, file, old, new, invalidated
 ):
     before = planned("solver=bcd,fista,sklearn")
-    append_to(file, text)
+    replace_in(file, old, new)
     pairs = list(zip(before, planned("solver=bcd,fista,sklearn"), strict=True))
     assert {old.method.name for old, new in pairs if old.id != new.id} == invalidated
     assert len({run.problem.id for pair in pairs for run in pair}) == 1
@@ -62,14 +63,36 @@ def test_a_users_solver_is_known_by_its_code_and_not_its_prose(tmp_path):
     assert ids()[0] == ours and ids()[1] != theirs
 
 
-def test_a_users_solver_that_wraps_ours_depends_on_it(tmp_path, append_to):
+@pytest.mark.parametrize(
+    ("line", "depends"),
+    [
+        ("", False),
+        ("from harness.solvers import FISTA", True),
+        ("import harness.solvers.fista as ours; theirs = ours.FISTA", True),
+        ("import harness.solvers.fista as ours; theirs = getattr(ours, 'FIS' + 'TA')", True),
+        ("from harness import solve", True),
+        ("import harness as h; theirs = h.solve", True),
+    ],
+)
+def test_a_users_solver_that_wraps_ours_depends_on_it(tmp_path, replace_in, line, depends):
     folder = shutil.copytree(ROOT / "examples", tmp_path / "mine")
-    edit(folder / "heavy_ball.py", "import numpy as np", "from harness.solvers import FISTA")
-    edit(folder / "heavy_ball.py", "np.float64", "float")
+    edit(folder / "heavy_ball.py", "import numpy as np", f"import numpy as np\n{line}")
     composer = Composer.create(folder)
     (before,) = planned("solver=heavy_ball", composer=composer)
-    append_to("fista.py", "\nNEW = 1\n")
-    assert planned("solver=heavy_ball", composer=composer)[0].id != before.id
+    replace_in("fista.py", "return total(terms)", "return -total(terms)")
+    assert (planned("solver=heavy_ball", composer=composer)[0].id != before.id) == depends
+
+
+def test_a_users_part_depends_on_a_method_of_ours_that_it_alone_names(tmp_path, replace_in):
+    folder = shutil.copytree(ROOT / "examples", tmp_path / "mine")
+    with (folder / "my_uniform.py").open("a") as file:
+        file.write("def coin(random): return random.only_theirs()")
+    composer = Composer.create(folder)
+    before = planned("sampling=uniform,my_uniform", composer=composer)
+    method = "    def only_theirs(self): return 1\n    def integer("
+    replace_in("numerics/randomness.py", "    def integer(", method)
+    after = planned("sampling=uniform,my_uniform", composer=composer)
+    assert [old.id == new.id for old, new in zip(before, after, strict=True)] == [True, False]
 
 
 def test_the_id_of_a_problem_never_changes():

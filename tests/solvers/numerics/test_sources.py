@@ -34,7 +34,7 @@ def test_only_code_counts(old, new, is_same):
     assert (without_prose(SOURCE.replace(old, new)) == without_prose(SOURCE)) == is_same
 
 
-def test_a_solvers_digest_covers_the_code_that_it_uses_and_no_more(tmp_path):
+def test_a_modules_digest_covers_what_it_imports_and_no_more(tmp_path):
     copy_solvers(tmp_path)
     script = """
 import pathlib
@@ -45,10 +45,10 @@ from copied.solvers.working_set import WorkingSet
 def digests():
     sources._read.cache_clear()
     classes = solvers.BCD, solvers.FISTA, WorkingSet
-    return {cls.__name__: solvers.code_digest(cls) for cls in classes}
+    return {cls.__name__: sources.modules_digest([cls.__module__]) for cls in classes}
 
 before = digests()
-edited = "fista bcd/metrics working_set/newton numerics/lanes running/clock peers/peer"
+edited = "fista bcd/metrics working_set/newton numerics/lanes running/solver peers/peer"
 for name in (*edited.split(), "certificate/bounds", "certificate/checker", "newton/systems"):
     path = pathlib.Path(f"copied/solvers/{name}.py")
     source = path.read_text()

@@ -178,7 +178,11 @@ def test_an_edit_to_one_peer_changes_its_digest_alone(tmp_path):
         return subprocess.check_output([sys.executable, "-c", script], cwd=tmp_path).split()
 
     before = digests()
-    for name, edit in (("celer", "X = 1"), ("outside/skglm", "X = 1"), ("sklearn", "# prose")):
+    for name, edit in (
+        ("celer", "Celer.X = 1"),
+        ("outside/skglm", "X = 1"),
+        ("sklearn", "# prose"),
+    ):
         with (tmp_path / "copied/solvers/peers" / f"{name}.py").open("a") as file:
             print(edit, file=file)
     assert [old == new for old, new in zip(before, digests(), strict=True)] == [False, False, True]
