@@ -41,7 +41,9 @@ def main() -> None:
             raise ConfigError(
                 "--cfg prints one config, so leave out -m; dry_run=true lists a grid."
             )
-        if arguments.cfg == "job" and any(top_key(word) in PARTS for word in arguments.overrides):
+        if arguments.help and not (arguments.config_path or arguments.config_name):
+            print(help_text(_composer(arguments)))  # Hydra would first list all its own groups
+        elif arguments.cfg == "job" and any(top_key(word) in PARTS for word in arguments.overrides):
             _print_config(arguments)
         else:
             _run_hydra(arguments)

@@ -7,7 +7,7 @@ from .. import datasets
 from ..solvers.keys import Bounds, Key, keys_of
 from .clusters import CLUSTERS
 from .composer import Composer
-from .schema import KEYS, as_typed
+from .schema import GROUPS, KEYS, PARTS, as_typed
 
 _USAGE = """\
 Benchmarks block-coordinate descent over a grid of settings, and stores the results in Zarr.
@@ -15,6 +15,7 @@ Benchmarks block-coordinate descent over a grid of settings, and stores the resu
   python -m harness -m sampling=uniform,lipschitz
   python -m harness -m dataset=file dataset.path=my.svm C=0.1,1 t=5,10 'seed=range(5)'
   python -m harness -m +experiment=quick
+  python -m harness --config-dir mine -m sampling=uniform,mine watch=true
   python -m harness.analysis results/sweep.zarr
   python -m harness.store status results/sweep.zarr
 
@@ -77,7 +78,7 @@ def _sections(composer: Composer) -> dict[str, list[Key]]:
     for name, declared in KEYS.items():
         shown = declared._replace(
             default=defaults.get(name, declared.default),
-            valid=composer.options(name) or declared.valid,
+            valid=composer.options(name) if name in (*GROUPS, *PARTS) else declared.valid,
         )
         sections.setdefault(_HEADINGS.get(declared.role, "the method"), []).append(shown)
     return sections
