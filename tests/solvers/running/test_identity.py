@@ -2,6 +2,7 @@
 
 import ast
 import functools
+import runpy
 import sys
 from itertools import product
 from pathlib import Path
@@ -19,6 +20,7 @@ from harness.solvers.peers import Sklearn
 from harness.solvers.running import identity, runner
 from harness.solvers.running.attempt import Watcher
 from harness.solvers.working_set import WorkingSet
+from tests.harness.processes import ROOT
 
 FOLDER = Path(solvers.__file__).parent
 METHODS = [
@@ -101,6 +103,20 @@ def test_all_that_a_run_executes_is_covered(unwarmed):
                 seen |= places
     assert len(seen) > 700
     assert "bcd.epoch.run_epoch" in uncovered(seen, identity.reach_of(FISTA))
+
+
+@pytest.mark.parametrize(
+    "name", ["heavy_ball", "my_armijo", "my_gradient", "my_scalar", "my_uniform", "subset_greedy"]
+)
+def test_all_that_a_users_code_executes_is_covered(unwarmed, name):
+    file = ROOT / "examples" / f"{name}.py"
+    users = identity.UsersCode((file.read_bytes(),))
+    found = runpy.run_path(file, run_name="theirs").values()
+    (cls,) = (x for x in found if isinstance(x, type) and x.__module__ == "theirs")
+    solver = BCD(**{cls.kind: cls()}) if issubclass(cls, solvers.Part) else cls()
+    results, places = executed_by(lambda: solve_path(solver, loss="squared", penalty="l1"))
+    assert results[0].epochs
+    assert uncovered(places, identity.reach_of(type(solver), cls, users=users)) == []
 
 
 def digests():
