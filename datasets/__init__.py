@@ -2,7 +2,7 @@
 
 from .arrays.scaling import farthest_from_centre
 from .errors import DataError
-from .options import SCHEMAS, check
+from .options import SCHEMAS, Arrays, check
 from .posing import (
     as_groups,
     as_weights,
@@ -16,6 +16,7 @@ from .posing import (
 )
 from .preparation import feature_names, prepare
 from .records import ArrayRef, DataRef
+from .sources.arrays import save_arrays
 from .sources.bundled import with_all_classes
 from .storage.arranged import open_arranged
 from .storage.cache import has_data, open_data
@@ -34,6 +35,7 @@ from .targeting import (
 __all__ = [
     "SCHEMAS",
     "ArrayRef",
+    "Arrays",
     "DataError",
     "DataRef",
     "Many",
@@ -61,6 +63,7 @@ __all__ = [
     "prepare",
     "read_pieces",
     "sample_weights_of",
+    "save_arrays",
     "targets",
     "with_all_classes",
     "write_piece",

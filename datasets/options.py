@@ -84,6 +84,14 @@ class File(Common):
     encoding: str | None = None
 
 
+@dataclass
+class Arrays(Common):
+    """Those given to `harness.sweep`, which writes their config. So no command offers them."""
+
+    kind: str = "arrays"
+    saved_arrays: str = REQUIRED
+
+
 SCHEMAS: dict[str, type] = {
     "bundled": Bundled,
     "named": Named,
@@ -168,6 +176,7 @@ _RULES: dict[str, _Rule] = {
     "n_outputs": _whole(1, MAX_OUTPUTS),
     "seed": _SEED,
     "path": ("a file's path", lambda value: isinstance(value, str | Path)),
+    "saved_arrays": ("a file's path", lambda value: isinstance(value, str)),
     "format": _one_of("auto", "libsvm", "csv", "npz"),
     "zero_based": _BOOLEAN,
     "label_column": (
@@ -204,6 +213,8 @@ def read_options(options: Mapping[str, Typed], function: Function | None = None)
     if "_target_" in options:
         theirs = arguments_of(function, options)
         options = {key: options[key] for key in COMMON if key in options and key not in theirs}
+    elif options.get("kind") == Arrays.kind:
+        schema = Arrays
     elif options.get("kind") in SCHEMAS:
         schema = SCHEMAS[options["kind"]]
     else:
@@ -224,6 +235,11 @@ def read_options(options: Mapping[str, Typed], function: Function | None = None)
         if not result.path or result.path == REQUIRED:
             raise DataError("dataset=file needs the file's path, as in dataset.path=my.svm")
         result.path = str(existing_file("dataset.path", result.path))
+    if isinstance(result, Arrays) and not Path(result.saved_arrays).is_file():
+        raise DataError(
+            f"dataset={result.name} was given from Python as arrays, and their copy, "
+            f"{result.saved_arrays}, is not here"
+        )
     if isinstance(result, Synthetic) and result.task == "multiclass" and result.n_outputs < 2:
         raise DataError("dataset.task=multiclass needs its classes, as in dataset.n_outputs=10")
     if isinstance(result.test, str | Path):

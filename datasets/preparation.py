@@ -11,6 +11,7 @@ from .derivation import derived
 from .errors import DataError, blamed_on
 from .naming import label_of, label_of_call
 from .options import (
+    Arrays,
     Bundled,
     Common,
     Equicorrelated,
@@ -25,6 +26,7 @@ from .options import (
 )
 from .readers.files import stored_file
 from .records import DataRef, Description, Extras, Say, Stored
+from .sources.arrays import stored_arrays
 from .sources.bundled import load_bundled
 from .sources.equicorrelated import equicorrelated
 from .sources.function import call
@@ -71,6 +73,8 @@ def _original(options: Common, cache: Path, say: Say) -> Stored:
     match options:
         case File():
             return stored_file(Path(str(options.path)), options, cache, say)
+        case Arrays():
+            return stored_arrays(Path(options.saved_arrays), cache)
         case Named():
             return stored_named(options, cache, say)
         case Bundled():

@@ -5,6 +5,7 @@ from collections import Counter
 from collections.abc import Callable, Hashable, Iterator
 from contextlib import contextmanager
 from pathlib import Path
+from typing import Any
 
 from rich.console import Console, Group
 from rich.live import Live
@@ -13,6 +14,7 @@ from rich.table import Table
 from rich.text import Text
 
 from .config.schema import KEYS, as_key, as_typed
+from .planning.sources import as_written
 from .planning.specs import Cells, ProblemSpec, Run
 from .store.progress import Progress, duration, write_progress
 from .store.records import Outcome
@@ -26,15 +28,23 @@ _FAILURES_IN_FULL, _TRACEBACKS = 20, 3
 _ALWAYS_NAMED = ("loss", "penalty", "C", "solver", "metric", "sampling", "seed")
 
 
-def plain_console(*, stderr: bool = False) -> Console:
+def plain_console(**options: Any) -> Console:
     """Users' text is printed as it is, and never broken across lines."""
-    return Console(stderr=stderr, markup=False, highlight=False, emoji=False, soft_wrap=True)
+    return Console(
+        markup=False, highlight=False, emoji=False, soft_wrap=True, force_jupyter=False, **options
+    )
+
+
+def in_notebook() -> bool:
+    return Console().is_jupyter
 
 
 class Display:
     def __init__(self) -> None:
         self.console = plain_console()
-        self._messages = plain_console(stderr=True)
+        # Jupyter shows the standard error as an alarm, and cannot redraw lines.
+        options = {"force_terminal": False} if in_notebook() else {"stderr": True}
+        self._messages = plain_console(**options)
         self._failures: Counter[str] = Counter()
         self._said: set[Hashable] = set()
         self._activity, self._since = "", 0.0
@@ -52,13 +62,23 @@ class Display:
         """Meanwhile `refresh` shows the progress, here and beside the store."""
         self._progress, self._store = progress, store
         self._began = self._logged = time.monotonic()
-        with Live(console=self._messages, auto_refresh=False) as self._live:
+        with self._showing():
             try:
                 self.refresh()
                 yield
             finally:
                 write_progress(store, None)
-                last = progress()._replace(activity="runs", seconds_left=float("nan"), going=[])
+
+    def _last_progress(self) -> Progress:
+        return self._progress()._replace(activity="runs", seconds_left=float("nan"), going=[])
+
+    @contextmanager
+    def _showing(self) -> Iterator[None]:
+        with Live(console=self._messages, auto_refresh=False) as self._live:
+            try:
+                yield
+            finally:
+                last = self._last_progress()
                 self._live.update(self._picture(last) if self._messages.is_terminal else "")
         if not self._messages.is_terminal:
             self.say(
@@ -72,6 +92,10 @@ class Display:
             self._activity, self._since = progress.activity, now
         if self._activity in _NOTICES and now - self._since > _NOTICES[self._activity][0]:
             self.say_once(_NOTICES[self._activity][1], key=self._since)
+        self._show(progress)
+
+    def _show(self, progress: Progress) -> None:
+        now = time.monotonic()
         if self._messages.is_terminal:
             self._live.update(self._picture(progress), refresh=True)
         elif now - self._logged > _LOG_SECONDS:  # a log file shows no bar until the end
@@ -96,12 +120,13 @@ class Display:
         for note in outcome.notes:
             self.say_once(note)
         if result.status == "failed":
+            files = [file for code in run.codes for file in code.files]
             self._failures[result.message] += 1
             is_new = self._failures[result.message] == 1
             if is_new or self._failures.total() <= _FAILURES_IN_FULL:
-                self.say(f"Failed: {name_run(run)}: {result.message}")
+                self.say(f"Failed: {name_run(run)}: {as_written(result.message, files)}")
             if is_new and outcome.traceback and len(self._failures) <= _TRACEBACKS:
-                self.say(outcome.traceback.rstrip())
+                self.say(as_written(outcome.traceback.rstrip(), files))
         elif result.status == "max_seconds" and result.message:
             self.say(f"Out of time: {name_run(run)}: {result.message}.")
         path = run.problem.path

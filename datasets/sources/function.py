@@ -20,6 +20,11 @@ def call(function: Function, arguments: Mapping[str, object]) -> Data:
         frames = traceback.extract_tb(error.__traceback__)[1:]  # none if the call itself is wrong
         place = f" at {frames[0].filename}, line {frames[0].lineno}" if frames else ""
         raise ContentError(f"the function raised {type(error).__name__}{place}: {error}") from error
+    return as_data_set(result, "the function must return")
+
+
+def as_data_set(result: object, demand: str) -> Data:
+    """`demand` opens the refusal of anything but a pair or a dict."""
     if isinstance(result, tuple | list) and len(result) == 2:
         return from_arrays(*result)
     if isinstance(result, Mapping) and {"A", "b"} <= result.keys() <= {*_KEYS}:
@@ -28,8 +33,7 @@ def call(function: Function, arguments: Mapping[str, object]) -> Data:
     if isinstance(result, Mapping):
         found = f"one with {listed([str(key) for key in result])}"
     raise ContentError(
-        "the function must return a pair (A, b), or a dict with A, b and any of "
-        f"{listed(_KEYS[2:])}; not {found}"
+        f"{demand} a pair (A, b), or a dict with A, b and any of {listed(_KEYS[2:])}; not {found}"
     )
 
 

@@ -17,6 +17,8 @@ from .composer import Composer
 from .hydra_internals import plain_value
 from .schema import PARTS, Node, Value
 
+_NOT_TEXT = ("true", "false", "null", "inf", "nan")
+
 
 @dataclass(frozen=True)
 class Axis:
@@ -39,7 +41,7 @@ class Axis:
             if names := sweep.filter(composer.options(key)):
                 override = composer.parse(f"{key}={_as_sweep(names)}")
         elif key == "measures" and isinstance(sweep, str) and "${" not in sweep:
-            override = composer.parse(f"{key}={_as_element([sweep])}")
+            override = composer.parse(f"{key}={as_element([sweep])}")
         axis = cls(override, composer.is_group(key))
         if (axis.is_group or key in PARTS) and any(isinstance(x, list | dict) for x in axis.values):
             raise ConfigError(f"{text}: to sweep, write {key}=a,b without brackets.")
@@ -151,13 +153,17 @@ def _as_overrides(line: Node) -> list[str]:
 def _as_sweep(value: Value) -> str:
     """A list is an axis. Text is Hydra's own syntax, such as range(5)."""
     if isinstance(value, list):
-        return ",".join(_as_element(element) for element in value)
-    return value if isinstance(value, str) else _as_element(value)
+        return ",".join(as_element(element) for element in value)
+    return value if isinstance(value, str) else as_element(value)
 
 
-def _as_element(value: Value) -> str:
+def as_element(value: Value) -> str:
+    """One value, in Hydra's syntax."""
     if isinstance(value, str):
-        return "'" + value.replace("'", "\\'") + "'"
+        if re.fullmatch(r"[A-Za-z][\w./-]*", value, re.ASCII) and value.lower() not in _NOT_TEXT:
+            return value
+        # A backslash is special only before a quote, and so at the end.
+        return "'" + re.sub(r"(\\*)('|\Z)", lambda x: x[1] * 2 + "\\'" * len(x[2]), value) + "'"
     if isinstance(value, list):
         return f"[{_as_sweep(value)}]"
     return json.dumps(value).replace("Infinity", "inf")

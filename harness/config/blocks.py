@@ -8,6 +8,7 @@ from omegaconf import DictConfig, OmegaConf
 from ..datasets import SCHEMAS
 from ..errors import ConfigError, offer_choices
 from .axes import Axis, Line
+from .composer import NAME
 from .schema import GROUPS, KEYS, Value
 
 
@@ -87,7 +88,7 @@ def _unknown_key(config: DictConfig, key: str, blocks: list[Block]) -> str:
     choice = config.hydra.runtime.choices.get(group)
     owner = f"{group}={choice}" if choice else group
     options = [
-        f"{group}.{option}" for option in map(str, node) if option not in ("_target_", "kind")
+        f"{group}.{option}" for option in map(str, node) if option not in ("_target_", NAME, "kind")
     ]
     advice = offer_choices(key, options, "keys") if options else "It has no options of its own."
     if key == "dataset.path":

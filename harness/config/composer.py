@@ -21,11 +21,12 @@ from hydra_plugins.bcd_harness_sweeper import GridSweeper
 from .. import datasets
 from ..errors import ConfigError, first_line, offer_choices
 from .clusters import CLUSTERS
-from .hydra_internals import make_loader
+from .hydra_internals import GIVEN, make_loader
 from .inputs import Inputs
 from .schema import GROUPS, KEYS, PARTS, Node, config_schema
 
 BUILT_IN = "pkg://harness.conf"
+NAME = "_name_"  # in the file of a solver or a part: its name in the results, if not the file's
 _GROUP_IN_A_FILE = (
     "{0} is a config group. In a file, choose one with `defaults: [override /{0}: NAME]`, "
     "or in a line of `grid`."
@@ -73,14 +74,18 @@ class Composer:
         config_dir: str | Path | None = None,
         config_path: str | None = None,
         config_name: str | None = None,
+        given: Path | None = None,
     ) -> "Composer":
-        """A composer that leaves alone any Hydra program that it is called from."""
+        """A composer that leaves alone any Hydra program that it is called from.
+
+        `given` is a further folder, which stands for the objects that `harness.sweep` was given.
+        """
         register_with_hydra()
         setup_globals()
         if config_dir is not None and not Path(config_dir).is_dir():
             raise ConfigError(f"The config folder {config_dir} does not exist.")
         extra = None if config_dir is None else f"file://{Path(config_dir).resolve()}"
-        return cls(make_loader(config_path or BUILT_IN, extra), config_name or "config")
+        return cls(make_loader(config_path or BUILT_IN, extra, given), config_name or "config")
 
     def afresh(self) -> "Composer":
         """The same, but it reads the files again."""
@@ -93,8 +98,11 @@ class Composer:
     @property
     def main_folder(self) -> Path | None:
         """The folder that --config-path puts in the place of the built-in one."""
-        mains = (s for s in self._loader.get_sources() if s.provider == "main")
-        return next((Path(s.path) for s in mains if s.scheme() == "file"), None)
+        return self._folder_of("main")
+
+    def _folder_of(self, provider: str) -> Path | None:
+        sources = (s for s in self._loader.get_sources() if s.provider == provider)
+        return next((Path(s.path) for s in sources if s.scheme() == "file"), None)
 
     def is_group(self, key: str) -> bool:
         return key not in PARTS and bool(self.options(key))
@@ -134,7 +142,8 @@ class Composer:
         if overrides not in self._composed:
             config = self._load(self._loader, self.config_name, overrides)
             if folder := self._folder_that_overrules(config):
-                config = self._load(make_loader(folder, BUILT_IN), self.config_name, overrides)
+                loader = make_loader(folder, BUILT_IN, self._folder_of(GIVEN))
+                config = self._load(loader, self.config_name, overrides)
             for group in GROUPS:
                 if not OmegaConf.is_dict(config.get(group)):
                     raise ConfigError(_GROUP_IN_A_FILE.format(group))
@@ -181,7 +190,7 @@ class Composer:
         if group == "dataset" and (Path(str(choice)).suffix or "/" in str(choice)):
             return f"{message} For a file, write dataset=file dataset.path={choice}"
         file = f"{group}/{choice}.yaml"
-        if folders := self.folders():
+        if folders := [x for x in self.folders() if x != self._folder_of(GIVEN)]:
             return f"{message} One of your own would be {folders[-1] / file}."
         return f"{message} For one of your own, add --config-dir DIR, where DIR holds {file}."
 

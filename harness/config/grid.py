@@ -17,7 +17,7 @@ from omegaconf.errors import OmegaConfBaseException
 from ..errors import ConfigError, first_line
 from .axes import Axis, Line, read_line, unite
 from .blocks import Block, has_key, with_known_keys, written
-from .composer import Composer
+from .composer import NAME, Composer
 from .parts import Parts
 from .schema import PARTS, Node, Value, as_typed
 
@@ -51,10 +51,22 @@ def expand(
         )
         for config in map(composer.inputs.located, _configs(block, resolver_cache, required)):
             for nodes in parts.of(config, block.part_options):
-                yield Point(config, solver, data, nodes)
+                yield _named(Point(config, solver, data, nodes))
     # An experiment's option for its own part may not suit the one that replaces it.
     options = (axis.key for block in blocks for axis in block.part_options)
     parts.check_options([x for x in options if x not in command and x.split(".")[0] in command])
+
+
+def _named(point: Point) -> Point:
+    """A solver or a part goes by its file's name, unless the file gives it another."""
+    config, solver, data, parts = point
+    if NAME in config["solver"]:
+        node = dict(config["solver"])
+        solver, config = node.pop(NAME), {**config, "solver": node}
+    for kind in [kind for kind in parts if NAME in parts[kind]]:
+        node = dict(parts[kind])
+        config, parts = {**config, kind: node.pop(NAME)}, {**parts, kind: node}
+    return Point(config, solver, data, parts)
 
 
 def check_size(size: int) -> None:

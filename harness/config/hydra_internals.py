@@ -5,6 +5,7 @@ import sys
 from collections.abc import Iterator
 from contextlib import contextmanager
 from importlib import import_module
+from pathlib import Path
 from unittest import mock
 
 from hydra._internal.config_loader_impl import ConfigLoaderImpl
@@ -15,12 +16,16 @@ from hydra.core.override_parser.types import Override
 
 from .schema import Value
 
+GIVEN = "given"  # the provider of the folder that stands for Python objects
 
-def make_loader(main: str, extra: str | None) -> ConfigLoader:
+
+def make_loader(main: str, extra: str | None, given: Path | None = None) -> ConfigLoader:
     """As Hydra's own for these values of --config-path and --config-dir, but not a global one."""
     search_path = create_config_search_path(main)
     if extra is not None:
         search_path.prepend("command-line", extra, SearchPathQuery("schema"))
+    if given is not None:
+        search_path.prepend(GIVEN, f"file://{given}", SearchPathQuery("schema"))
     return ConfigLoaderImpl(search_path)
 
 

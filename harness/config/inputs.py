@@ -6,7 +6,12 @@ from pathlib import Path
 
 from .schema import VECTOR_RULES, Node
 
-_OPTIONS = (("dataset", "path"), ("dataset", "test"), ("solver", "path"))
+_OPTIONS = (
+    ("dataset", "path"),
+    ("dataset", "saved_arrays"),
+    ("dataset", "test"),
+    ("solver", "path"),
+)
 
 
 class Inputs:

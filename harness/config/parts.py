@@ -8,7 +8,7 @@ from collections.abc import Iterator, Sequence
 from itertools import product
 from typing import cast
 
-from omegaconf import OmegaConf
+from omegaconf import MISSING, OmegaConf
 from omegaconf.errors import OmegaConfBaseException
 
 from ..errors import ConfigError, first_line, offer_choices
@@ -39,6 +39,9 @@ class Parts:
                     del edited[kind][name]
                 else:
                     edited[kind][name] = value
+            for kind, node in edited.items():
+                for key in (f"{kind}.{name}" for name in node if node[name] == MISSING):
+                    raise ConfigError(f"{key} needs a value: add {key}=...")
             yield _resolved(edited, config) if "${" in repr(edited) else dict(edited)
 
     def check_options(self, exempt: Sequence[str]) -> None:
@@ -53,7 +56,7 @@ class Parts:
             self._used.add(axis.key)
             return True
         if axis.key not in self._unused or kind in nodes:
-            own = [f"{kind}.{option}" for option in nodes.get(kind, ()) if option != "_target_"]
+            own = [f"{kind}.{option}" for option in nodes.get(kind, ()) if option[0] != "_"]
             advice = (
                 offer_choices(axis.key, own, "keys") if own else "It has no options of its own."
             )

@@ -12,7 +12,7 @@ from .. import solvers
 from ..config.schema import Node
 from ..errors import ConfigError, offer_choices
 from .identity import class_digest
-from .sources import Code, find_code, own_import_folders
+from .sources import Code, Files, as_written, find_code, own_import_folders
 from .specs import Cell, PartSpec
 from .user_code import Imported, Imports, describe
 
@@ -54,7 +54,7 @@ class Classes:
             choice, arguments = f"{kind}={name}", arguments_in(node)
             parameters = parameters_of(cls, solvers.PART_BASES[kind], code)
             check_arguments(arguments, parameters, choice)
-            with blamed_on(choice):
+            with blamed_on(choice, code.files):
                 instance = cls(**arguments)
                 solvers.check_part(instance)
             if caveat := solvers.uncounted_reads(instance):
@@ -90,12 +90,12 @@ def check_arguments(given: Iterable[str], parameters: Iterable[str], choice: str
 
 
 @contextmanager
-def blamed_on(choice: str) -> Iterator[None]:
+def blamed_on(choice: str, files: Files = ()) -> Iterator[None]:
     """A ValueError is a refusal, written for the user; anything else is a fault in the class."""
     try:
         yield
     except Exception as error:
-        reason = str(error) if isinstance(error, ValueError) else describe(error)
+        reason = as_written(str(error) if isinstance(error, ValueError) else describe(error), files)
         named = reason.startswith(choice.partition("=")[0] + "=")
         raise ConfigError(reason if named else f"{choice}: {reason}") from error
 

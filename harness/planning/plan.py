@@ -30,7 +30,7 @@ from .specs import (
 from .user_code import Imports
 
 Stored = Callable[[str], Iterable[object]]
-_NOT_OPTIONS = ("_target_", "kind", "name")
+_NOT_OPTIONS = ("_target_", "kind", "name", "saved_arrays")
 
 
 class _Draft(NamedTuple):

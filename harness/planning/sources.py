@@ -3,11 +3,13 @@
 import ast
 import hashlib
 import importlib.util
+import re
 import sys
 import sysconfig
 from collections.abc import Iterable, Sequence
 from contextlib import suppress
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 
 from ..errors import ConfigError
@@ -15,6 +17,8 @@ from ..solvers import without_prose
 from ..solvers.numerics.sources import imported_names
 
 Files = tuple[tuple[str, bytes], ...]
+# How the name of a module from `transcript` begins, and the comment above each definition in it.
+TRANSCRIBED, ORIGIN = "given_", "# From "
 
 
 @dataclass(frozen=True)
@@ -128,6 +132,23 @@ def _can_be_sent(name: str, source: bytes) -> bool:
 
 def _digests(files: Iterable[tuple[str, bytes]]) -> tuple[tuple[str, str], ...]:
     return tuple((name, files_digest(((name, source),))) for name, source in files)
+
+
+def as_written(text: str, files: Iterable[tuple[str, bytes]]) -> str:
+    """Each place that the text names in a transcribed module becomes that in its cell or script."""
+    for name, source in files:
+        if name.startswith(TRANSCRIBED):
+            path = rf'(?:(?<=File ")[^"\n]*|(?<=\n  )/[^"\n]*|[^\s"(]*){re.escape(name)}'
+            text = re.sub(rf'{path}("?), line (\d+)', partial(_origin, source), text)
+    return text
+
+
+def _origin(source: bytes, place: re.Match[str]) -> str:
+    above = source.decode().split("\n")[: int(place[2]) - 1]
+    for distance, line in enumerate(reversed(above)):
+        if found := re.fullmatch(rf"{ORIGIN}(.+), line (\d+)", line):
+            return f"{found[1]}{place[1]}, line {int(found[2]) + distance}"
+    return place[0]
 
 
 def installed_digest(module: str) -> str:

@@ -3,6 +3,7 @@
 import hashlib
 import importlib
 import importlib.util
+import linecache
 import sys
 import sysconfig
 import threading
@@ -17,7 +18,7 @@ from typing import Any
 from ..files import write_file
 from ..machine import cache_folder
 from ..solvers import PartError
-from .sources import Code, Files, installed_digest
+from .sources import Code, Files, as_written, installed_digest
 
 Imported = Any  # a class or function of the user's, or what it returns; checked where it is used
 
@@ -133,7 +134,9 @@ def describe(error: BaseException) -> str:
     if isinstance(error, SyntaxError | PartError) or not places:  # they name their own
         return f"{type(error).__name__}: {error}"
     file, line = places[-1]
-    return f"{type(error).__name__}: {error} ({Path(file).name}, line {line})"
+    name, source = Path(file).name, "".join(linecache.getlines(file)).encode(errors="replace")
+    place = as_written(f"{name}, line {line}", [(name, source)])
+    return f"{type(error).__name__}: {error} ({place})"
 
 
 def is_users(file: str) -> bool:

@@ -1,0 +1,72 @@
+"""A data set from a caller's arrays. It is saved to a file, which a bundle can carry."""
+
+import json
+import zipfile
+from pathlib import Path
+
+import numpy as np
+from scipy import sparse
+
+from ...files import whole_file
+from ..arrays.matrix import from_arrays
+from ..errors import ContentError, blamed_on
+from ..records import Data, Description, Stored
+from ..storage.checksums import text_digest
+from ..storage.recipes import keep, once
+from .function import as_data_set
+
+_SPARSE = ("data", "indices", "indptr")
+_NAMES = ("classes", "feature_names", "output_names")
+
+
+def save_arrays(given: object, name: str, cache: Path) -> Path:
+    """Check what a data function might return, and save it under a digest of its content."""
+    with blamed_on(f"dataset={name}", cache):
+        data = as_data_set(given, "it must be")
+        stored = keep(cache, data)
+        path = cache / "data" / "given" / f"{_digest(stored)}.npz"
+        if not path.exists():
+            _write(path, data)
+        once(cache, path.name, lambda: stored)  # so the file need not be read here
+    return path
+
+
+def stored_arrays(path: Path, cache: Path) -> Stored:
+    def build() -> Stored:
+        try:
+            stored = keep(cache, _read(path))
+        except (ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
+            raise ContentError(f"{path} is damaged: {error}") from None
+        if _digest(stored) != path.stem:
+            raise ContentError(f"{path} does not hold the arrays that were saved under its name")
+        return stored
+
+    return once(cache, path.name, build)
+
+
+def _digest(stored: Stored) -> str:
+    names = [getattr(stored.about, name) for name in _NAMES]
+    return text_digest(json.dumps([stored.digest, stored.groups, stored.weights, names]))
+
+
+def _write(path: Path, data: Data) -> None:
+    names = json.dumps({name: getattr(data.about, name) for name in _NAMES})
+    arrays = {"b": data.b, "groups": data.groups, "weights": data.weights, "names": np.array(names)}
+    if sparse.issparse(data.A):
+        arrays |= {name: getattr(data.A, name) for name in (*_SPARSE, "shape")}
+    else:
+        arrays["A"] = data.A
+    with whole_file(path) as file:
+        np.savez(file, **{k: v for k, v in arrays.items() if v is not None})  # type: ignore[arg-type]
+
+
+def _read(path: Path) -> Data:
+    with np.load(path) as file:
+        if "A" in file:
+            A = file["A"]
+        else:
+            A = sparse.csc_array(tuple(file[name] for name in _SPARSE), shape=file["shape"])
+        names = json.loads(file["names"].item())
+        about = Description()._replace(**{name: tuple(names[name]) for name in _NAMES})  # type: ignore[arg-type]
+        b = file["b"]
+        return Data(from_arrays(A, b).A, b, about, file.get("groups"), file.get("weights"))

@@ -1,0 +1,258 @@
+"""Finds the statement that made a function or a class, in a notebook's cell or in a script."""
+
+import ast
+import inspect
+import linecache
+import pickle
+import sys
+from collections.abc import Iterator
+from contextlib import suppress
+from enum import Enum
+from pathlib import Path
+from types import CodeType, FunctionType
+from typing import NamedTuple
+
+from ..errors import ConfigError
+from .user_code import Imported
+
+_Node = ast.FunctionDef | ast.ClassDef | ast.Lambda
+_LAZY_ANNOTATIONS = ast.parse("from __future__ import annotations").body
+
+
+class Definition(NamedTuple):
+    node: _Node
+    file: str  # as linecache knows it
+    scope: dict[str, object]  # what its names stand for now, those of a closure among them
+
+    @property
+    def first_line(self) -> int:
+        return _first_line(self.node)
+
+    @property
+    def text(self) -> str:
+        """Its lines, with their comments, as a statement of a module."""
+        lines = linecache.getlines(self.file)
+        if isinstance(self.node, ast.Lambda):
+            return f"({ast.get_source_segment(''.join(lines), self.node)})"
+        text = "".join(lines[self.first_line - 1 : self.node.end_lineno]).rstrip("\n")
+        return f"if True:\n{text}" if self.node.col_offset else text  # to dedent would edit strings
+
+    @property
+    def place(self) -> str:
+        """As its author knows it."""
+        number = _cell_numbers().get(self.file)
+        return Path(self.file).name if number is None else f"In[{number}]"
+
+
+def is_importable(value: Imported) -> bool:
+    """Whether another process finds this function or class under its module's name and its own."""
+    module, name = getattr(value, "__module__", None), getattr(value, "__qualname__", "")
+    home = sys.modules.get(module or "")
+    return module != "__main__" and getattr(home, name, None) is value
+
+
+def is_definition(value: object) -> bool:
+    """A class or a function, which a decorator such as Numba's may have wrapped."""
+    return isinstance(value, type) or (
+        not inspect.ismethod(value) and isinstance(_unwrapped(value), FunctionType)
+    )
+
+
+def definition_of(value: Imported) -> Definition:
+    """It is tried, so that what a worker makes of it is the object as it is now."""
+    name, doubt = value.__name__, ""
+    for found in _of_class(value) if isinstance(value, type) else _of_function(value):
+        try:
+            difference = _difference(value, _made_by(found))
+        except Exception as error:
+            difference = f"{type(error).__name__}: {error}"
+        if not difference:
+            return found
+        doubt = doubt or (
+            f"{name} is no longer what its source ({found.place}, line {found.first_line}) makes: "
+            f"{difference}. It, or something that it was made from, has changed since. Run its "
+            "definition again, and make new instances."
+        )
+    raise ConfigError(
+        doubt
+        or f"Cannot find the source of {name}, which the workers need. Define it with `class` or "
+        "`def` in a file, or in a notebook's cell that has no %%magic."
+    )
+
+
+def _of_function(value: Imported) -> Iterator[Definition]:
+    function = _unwrapped(value)
+    code = function.__code__
+    nodes = [node for node in _nodes_around(code) if _is_source_of(node, code)]
+    if len(nodes) > 1:
+        raise ConfigError("Two lambdas share a line. Give each its own.")
+    for node in nodes:
+        if function is not value and not getattr(node, "decorator_list", ()):
+            raise ConfigError(
+                f"{code.co_name} was wrapped by a call. Write that as a decorator, such as @njit."
+            )
+        yield Definition(node, code.co_filename, _scope([function]))
+
+
+def _of_class(cls: type) -> Iterator[Definition]:
+    """A class does not know its cell, but its methods do. Without any, each namesake is offered."""
+    members = (_unwrapped(x.fget if isinstance(x, property) else x) for x in vars(cls).values())
+    methods = [
+        member
+        for member in members
+        if isinstance(member, FunctionType)
+        and member.__code__.co_qualname.rpartition(".")[0] == cls.__qualname__
+    ]
+    if methods:
+        code = methods[0].__code__
+        for node in _nodes_around(code):
+            inside = (x for x in ast.walk(node) if _is_source_of(x, code))
+            if _is_class(node, cls) and any(inside):
+                yield Definition(node, code.co_filename, _scope(methods))
+        return
+    scope = dict(vars(sys.modules[cls.__module__])) if cls.__module__ in sys.modules else {}
+    cells = _cell_numbers()
+    for file in [*sorted(cells, key=lambda x: -cells[x]), str(scope.get("__file__"))]:
+        if cls.__name__ in "".join(linecache.getlines(file)):
+            yield from (Definition(x, file, scope) for x in _nodes(file) if _is_class(x, cls))
+
+
+def _cell_numbers() -> dict[str, int]:
+    """IPython's cells, by the names under which linecache holds their text."""
+    shell = sys.modules["IPython"].get_ipython() if "IPython" in sys.modules else None
+    return getattr(getattr(shell, "compile", None), "_filename_map", {})
+
+
+def _nodes(file: str) -> list[_Node]:
+    with suppress(SyntaxError, ValueError):
+        tree = ast.parse("".join(linecache.getlines(file)))
+        return [node for node in ast.walk(tree) if isinstance(node, _Node)]
+    return []
+
+
+def _nodes_around(code: CodeType) -> list[_Node]:
+    """Those of the code's cell or file. A cell's text is fixed, but a file may have been edited."""
+    file = code.co_filename
+    if file not in _cell_numbers() and Path(file).is_file() and not _holds(file, code):
+        linecache.checkcache(file)
+        if not _holds(file, code):
+            raise ConfigError(
+                f"{file} has been edited since {code.co_qualname} was defined. Run it again."
+            )
+    return _nodes(file)
+
+
+def _holds(file: str, code: CodeType) -> bool:
+    with suppress(SyntaxError, ValueError):
+        whole = compile("".join(linecache.getlines(file)), file, "exec", dont_inherit=True)
+        return code in codes_in(whole)
+    return False
+
+
+def codes_in(code: CodeType) -> Iterator[CodeType]:
+    yield code
+    for constant in code.co_consts:
+        if isinstance(constant, CodeType):
+            yield from codes_in(constant)
+
+
+def _first_line(node: _Node) -> int:
+    return min(x.lineno for x in (node, *getattr(node, "decorator_list", ())))
+
+
+def _is_source_of(node: ast.AST, code: CodeType) -> bool:
+    return (
+        isinstance(node, ast.FunctionDef | ast.Lambda)
+        and getattr(node, "name", "<lambda>") == code.co_name
+        and _first_line(node) == code.co_firstlineno
+    )
+
+
+def _is_class(node: _Node, cls: type) -> bool:
+    return isinstance(node, ast.ClassDef) and node.name == cls.__name__
+
+
+def _unwrapped(value: Imported) -> Imported:
+    is_wrapper = callable(value) or isinstance(value, classmethod)
+    return inspect.unwrap(value) if is_wrapper and not isinstance(value, type) else value
+
+
+def _scope(functions: list[FunctionType]) -> dict[str, object]:
+    scope = dict(functions[0].__globals__)
+    for function in functions:
+        for name, cell in zip(
+            function.__code__.co_freevars, function.__closure__ or (), strict=True
+        ):
+            with suppress(ValueError):  # the cell is empty
+                scope[name] = cell.cell_contents
+    return scope
+
+
+def _made_by(definition: Definition) -> object:
+    node, file, scope = definition
+    scope = dict(scope)
+    if isinstance(node, ast.Lambda):
+        return eval(compile(ast.Expression(node), file, "eval"), scope)
+    exec(compile(ast.Module([*_LAZY_ANNOTATIONS, node], []), file, "exec"), scope)
+    return scope[node.name]
+
+
+def _difference(old: Imported, new: Imported) -> str:
+    if isinstance(old, type) and isinstance(new, type):
+        if old.__bases__ != new.__bases__:
+            return "its base class has been defined again"
+        return differing(_members(old), _members(new))
+    return "" if _same(old, new) else "its defaults, attributes or decorators differ"
+
+
+def differing(old: dict[str, object], new: dict[str, object]) -> str:
+    """Names the first entry in which they differ, if there is one."""
+    for name in sorted(old.keys() | new.keys()):
+        if not (name in old and name in new and _same(old[name], new[name])):
+            return f"its {name} differs"
+    return ""
+
+
+def _members(cls: type) -> dict[str, object]:
+    if issubclass(cls, Enum):
+        return {name: member.value for name, member in cls.__members__.items()}
+    own = {
+        name: value
+        for name, value in vars(cls).items()
+        if not name.startswith(("__", "_abc_"))
+        or (isinstance(value, FunctionType) and not name.startswith("__annotate"))
+    }
+    fields = vars(cls).get("__dataclass_fields__", {}).values()
+    return own | {f"default of {x.name}": x.default_factory for x in fields}
+
+
+def _same(old: Imported, new: Imported) -> bool:
+    if old is new:
+        return True
+    if isinstance(old, type) and isinstance(new, type):  # a class within a class
+        return old.__qualname__.endswith(new.__qualname__) and not _difference(old, new)
+    if type(old) is not type(new):
+        return False
+    if isinstance(old, property):
+        return _same((old.fget, old.fset), (new.fget, new.fset))
+    if is_definition(old):
+        return _same(_outline(old), _outline(new))
+    if isinstance(old, tuple | list):
+        return len(old) == len(new) and all(map(_same, old, new))
+    if isinstance(old, dict):
+        return _same(list(old.items()), list(new.items()))
+    if isinstance(old, str | set | frozenset):
+        return bool(old == new)
+    try:
+        return pickle.dumps(old) == pickle.dumps(new)
+    except Exception:  # such as a lock, of which the type says all
+        return True
+
+
+def _outline(value: Imported) -> tuple[object, ...]:
+    """Where a function is written, and the values that it was given then."""
+    function = _unwrapped(value)
+    code = function.__code__
+    is_written = bool(linecache.getlines(code.co_filename))  # and not made, as by @dataclass
+    place = (code.co_filename, code.co_firstlineno) if is_written else ()
+    return code.co_name, place, function.__defaults__, function.__kwdefaults__, vars(function)
