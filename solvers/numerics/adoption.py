@@ -10,10 +10,9 @@ from types import CellType, CodeType, FunctionType, ModuleType
 
 import numpy as np
 from numba.core.registry import cpu_target
-from numba.extending import register_jitable
 
 from .elementary import OURS_FOR
-from .methods import INLINE_OPTIONS
+from .helpers import expose
 from .sources import PACKAGE, digest_of
 
 _LIBRARIES = ("builtins", "math", "numba", "numpy", "scipy")
@@ -52,7 +51,7 @@ class Adoption:
             return stand_in
         if isinstance(value, FunctionType) and is_foreign(value) and not _numba_knows(value):
             if id(value) not in self._copies:
-                register_jitable(**INLINE_OPTIONS)(self.method(value))
+                expose(self.method(value), inline=True)
             return self._copies[id(value)]
         return next((ours for theirs, ours in OURS_FOR.items() if theirs is value), value)
 

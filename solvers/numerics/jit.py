@@ -12,10 +12,12 @@ from typing import Any, TypeVar, cast
 
 import numba
 from numba.core.dispatcher import Dispatcher
-from numba.extending import register_jitable
 
-from .kernel_cache import KernelCache
-from .methods import INLINE_OPTIONS, compiled_methods
+from .helpers import expose
+from .linking import Kernel
+from .methods import compiled_methods
+
+INLINE_OPTIONS = {"no_cfunc_wrapper": True, "forceinline": True}  # for Numba's `overload`
 
 __all__ = [
     "INLINE_OPTIONS",
@@ -39,11 +41,7 @@ def kernel(function: F) -> F:
 
     It cannot allocate, which also rids it and all it calls of reference counting.
     """
-    compile_ = numba.njit(nogil=True, error_model="numpy", no_cfunc_wrapper=True, _nrt=False)
-    dispatcher = compile_(function)
-    if dispatcher is not function:  # as it is under NUMBA_DISABLE_JIT
-        dispatcher._cache = KernelCache(function)
-    return cast(F, dispatcher)
+    return function if numba.config.DISABLE_JIT else cast(F, Kernel(function))
 
 
 def bound(function: Callable[..., T], *arguments: object) -> Callable[[], T]:
@@ -79,9 +77,11 @@ def _entry_for(function: F, *arguments: object) -> F:
 
 def helper(function: F) -> F:
     """Let kernels call a function. It takes their options; from Python it stays plain Python."""
-    return cast(F, register_jitable(no_cfunc_wrapper=True, forceinline=False)(function))
+    expose(function, inline=False)
+    return function
 
 
 def inlined(function: F) -> F:
     """A `helper` that is always inlined: for small functions in hot loops."""
-    return cast(F, register_jitable(**INLINE_OPTIONS)(function))
+    expose(function, inline=True)
+    return function

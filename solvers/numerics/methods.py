@@ -13,12 +13,12 @@ from numba.core import types
 from numba.core.errors import NumbaError
 from numba.core.typing.templates import AbstractTemplate, AttributeTemplate, infer_getattr
 from numba.cpython.tupleobj import namedtuple_getattr
-from numba.extending import lower_builtin, lower_getattr_generic, register_jitable
+from numba.extending import lower_builtin, lower_getattr_generic
 
+from .helpers import expose
 from .llvm import Builder, Context, Kind, Signature, Values
 
 T = TypeVar("T", bound=type)
-INLINE_OPTIONS = {"no_cfunc_wrapper": True, "forceinline": True}
 _CONSTANT_TYPES = {
     bool: types.boolean,
     int: types.int64,
@@ -38,7 +38,7 @@ def compiled_methods(cls: T, *, may_allocate: bool = False) -> T:
             _expose(method)
             if may_allocate:
                 _allocating_twins[method] = twin = copy_function(method, "allocating")
-                _expose(twin, _nrt=True)
+                _expose(twin, allocates=True)
     _classes.add(cls)
     return cls
 
@@ -51,14 +51,14 @@ def copy_function(function: FunctionType, suffix: str) -> FunctionType:
     return copy
 
 
-def _expose(method: Callable[..., object], **options: bool) -> None:
+def _expose(method: Callable[..., object], allocates: bool = False) -> None:
     def call(context: Context, builder: Builder, signature: Signature, args: Values) -> object:
         if len(args) < len(signature.args):  # Numba drops an owner that has no fields
             args = [context.get_constant_null(signature.args[0]), *args]
         function = context.typing_context.resolve_value_type(method)
         return context.get_function(function, signature)(builder, args)
 
-    register_jitable(**INLINE_OPTIONS, **options)(method)
+    expose(method, inline=True, allocates=allocates)
     lower_builtin((method, "bound"), types.VarArg(types.Any))(call)
 
 

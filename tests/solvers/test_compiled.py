@@ -199,7 +199,7 @@ def unreached_kernels():
         for name, value in vars(import_module(module.name)).items()
         if isinstance(value, Dispatcher)
         and value.__module__ == module.name
-        and not value.signatures
+        and not (value.signatures or value._helper._pieces)  # as another kernel's helper
     )
 
 
