@@ -21,8 +21,9 @@ from ..worker.supervisor import TICK_SECONDS, Report
 from . import endings, spreading
 from .envelope import Answer
 from .pool import Pool
+from .preparation import first_tasks
 from .schedule import Schedule
-from .tasks import Books, Task, first_tasks
+from .tasks import Books, Task
 
 _LARGEST_BATCH = 500
 _DRAIN_SECONDS = TICK_SECONDS + 0.4
@@ -35,7 +36,7 @@ class Dispatcher:
         self._pool, self._books = pool, books
         known, self._is_precise = books.optima.known, books.options.precision is not None
         self._schedule = Schedule(books.ledger, known, self._is_precise)
-        self._tasks = deque(first_tasks(books.ledger.involved, known))
+        self._tasks = deque(first_tasks(books.ledger.involved, known, books.optima.needs_search))
         self._suspects: deque[Task] = deque()  # whose workers have died
         self._in_flight: dict[int, Task] = {}  # by ticket
         self._events: SimpleQueue[Callable[[], None]] = SimpleQueue()
@@ -88,7 +89,7 @@ class Dispatcher:
 
     def _next_task(self) -> Task | None:
         flying = self._in_flight.values()
-        if len(flying) >= self._pool.slots or any(task.kind == "compile" for task in flying):
+        if len(flying) >= self._pool.slots:
             return None
         if self._suspects:
             together = [self._suspects[0], *(task for task in flying if task.deaths)]
@@ -96,6 +97,8 @@ class Dispatcher:
                 return self._suspects.popleft()
         if self._tasks:
             return self._tasks.popleft()
+        if any(task.kind == "compile" for task in (*flying, *self._suspects)):
+            return None  # a compiler beside them would slow the runs
         heats = self._schedule.take(self._batch_size, self._pool.slots)
         return Task("runs", heats) if heats else None
 
@@ -193,8 +196,7 @@ class Dispatcher:
             self._schedule.settle(task.runs[0])
 
     def _put_back(self, task: Task) -> None:
-        again = Task(task.kind, task.heats, task.deaths)
-        (self._suspects if task.deaths else self._tasks).appendleft(again)
+        (self._suspects if task.deaths else self._tasks).appendleft(task.again(task.deaths))
 
     def _send_data(self, task: Task, address: str) -> None:
         def sent(transfer: Future[None]) -> None:
@@ -241,7 +243,7 @@ class Dispatcher:
             return self._schedule.put_back(task.release_from(0))
         self._books.say(f"Worker {address} died; its work is tried again.")
         if task.kind != "runs":
-            return self._suspects.append(Task(task.kind, task.heats, deaths))
+            return self._suspects.append(task.again(deaths))
         blamed = task.release_from(0) if culprit is None else task.release(task.heat, [culprit])
         self._schedule.put_back(task.release_from(0))
         if task.deaths:  # rivals get one more try together, and their last alone

@@ -2,18 +2,18 @@
 
 import itertools
 import math
-from collections.abc import Hashable, Iterable, Iterator, Sequence
+from collections.abc import Iterable
 from dataclasses import dataclass, field
 from typing import Literal, NamedTuple, Protocol
 
 from ..config.schema import SweepKeys
 from ..machine import Machine
-from ..planning.specs import Cells, Lane, MethodSpec, ProblemSpec, Run, in_lanes
+from ..planning.specs import Lane, Run, in_lanes
 from ..store.ledger import Ledger
 from ..store.optima import Optima
 from ..store.records import Outcome
 from ..worker.board import LaneState
-from ..worker.messages import Call, Compile, Compute, FindReference, Heat
+from ..worker.messages import Call, Compile, Compute, FindReference, Heat, Kernels
 from ..worker.supervisor import Report
 
 _TRIES = 3
@@ -72,6 +72,7 @@ class Task:
     kind: Literal["compile", "reference", "runs"]
     heats: list[Heat]
     deaths: int = 0
+    kernels: Kernels = "method"  # that it compiles
     ticket: int = field(default_factory=itertools.count().__next__)
     finished: int = 0
     wall_seconds: float = 0.0  # of those runs
@@ -105,6 +106,9 @@ class Task:
     def heat(self) -> int:
         """The one that its worker last reported from, or -1."""
         return int(self.report.state.heat) if self.report else -1
+
+    def again(self, deaths: int) -> "Task":
+        return Task(self.kind, self.heats, deaths, self.kernels)
 
     def heat_lanes(self) -> list[Lane]:
         return self.heats[self.heat].lanes
@@ -145,7 +149,7 @@ class Task:
     def call(self, books: Books) -> Call:
         optima, problems = books.optima, dict.fromkeys(run.problem for run in self.runs)
         if self.kind == "compile":
-            return Compile(self.runs, list(filter(optima.needs_search, problems)))
+            return Compile(self.runs, self.kernels)
         if self.kind == "reference":
             problem, seconds = self.runs[0].problem, books.options.f_star_seconds
             return FindReference(problem, seconds, optima.earlier(problem))
@@ -156,33 +160,3 @@ class Task:
             {run.id: start for run in firsts if (start := books.ledger.start_of(run))},
             books.options.save_x,
         )
-
-
-def first_tasks(runs: Sequence[Run], known: Iterable[str]) -> Iterator[Task]:
-    """One that compiles for all the runs, and one for each reference that is not known."""
-    known = set(known)
-    pairs: dict[tuple[ProblemSpec, str], Run] = {}
-    waiting: dict[str, list[Run]] = {}
-    for run in runs:
-        pairs.setdefault((run.problem, run.method.id), run)
-        if run.problem.id not in known:
-            waiting.setdefault(run.problem.id, []).append(run)
-    specs: set[ProblemSpec | MethodSpec] = {
-        spec for run in pairs.values() for spec in (run.problem, run.method)
-    }
-    kinds = {spec: _kind_of(spec.settings) for spec in specs}
-    examples: dict[Hashable, Run] = {}
-    for run in pairs.values():
-        layout = run.problem.data.dense, run.problem.n_outputs
-        kind = layout, kinds[run.problem], kinds[run.method]
-        examples.setdefault((*kind, run.problem.id in known), run)
-    yield Task("compile", [Heat([list(examples.values())])])
-    yield from (Task("reference", [Heat([group])]) for group in waiting.values())
-
-
-def _kind_of(settings: Cells) -> Hashable:
-    """Names and flags may select another kernel. Of numbers, only a block size does."""
-    return tuple(
-        (name, value if isinstance(value, str | bool) or name == "block_size" else None)
-        for name, value in settings.items()
-    )

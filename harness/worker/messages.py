@@ -4,7 +4,7 @@ import io
 import pickle
 import time
 from collections.abc import Iterator
-from typing import NamedTuple, TypeAlias
+from typing import Literal, NamedTuple, TypeAlias
 
 import numpy as np
 
@@ -14,6 +14,8 @@ from ..solvers import Result
 from ..store.records import Goal, Outcome, Reference, Solution
 
 BATCH_SECONDS = 0.4  # a task starts no further heat after this long
+# Those of a run's method, of the search for its problem's F*, or of the proof of that.
+Kernels: TypeAlias = Literal["method", "search", "proof"]
 
 
 class Heat(NamedTuple):
@@ -31,7 +33,7 @@ class Compile(NamedTuple):
     """Fill the disk cache that other workers then load kernels from."""
 
     runs: list[Run]
-    optima: list[ProblemSpec]  # whose F* will be needed
+    kernels: Kernels
 
 
 class FindReference(NamedTuple):
@@ -71,8 +73,7 @@ Reply: TypeAlias = Machine | Lacking | Finished | Reference | Outcome
 def problems_in(call: Call) -> list[ProblemSpec]:
     if isinstance(call, FindReference):
         return [call.problem]
-    problems = [run.problem for run in call.runs]
-    return list(dict.fromkeys(problems + call.optima if isinstance(call, Compile) else problems))
+    return list(dict.fromkeys(run.problem for run in call.runs))
 
 
 def read_replies(spooled: bytes) -> Iterator[Reply]:

@@ -3,6 +3,8 @@
 import math
 from contextlib import suppress
 
+import numpy as np
+
 from .. import solvers
 from ..planning.assembly import open_problem
 from ..solvers import Problem
@@ -48,6 +50,13 @@ def rechecked(problem: Problem, kept: Reference) -> Optimum | None:
     except (IndexError, ValueError):
         return None
     return recheck(problem, Certificate(x, kept.dual))
+
+
+def rehearse_proof(problem: Problem) -> None:
+    """Compile what a reference needs besides the search."""
+    _without_optimum(tiny := problem.miniature())
+    if tiny.convex:
+        recheck(tiny, Certificate(tiny.prox(np.full(tiny.n_features, 0.01), 1e-3)))
 
 
 def _without_optimum(problem: Problem) -> Reference:

@@ -27,7 +27,7 @@ from .messages import (
     problems_in,
 )
 from .pacing import Laps
-from .references import find_reference
+from .references import find_reference, rehearse_proof
 from .turns import take_turns
 from .watching import LaneWatcher
 
@@ -51,17 +51,18 @@ def serve(pickled: bytes, board: Board) -> Iterator[Reply]:
 
 def _compile(call: Compile, watcher: LaneWatcher) -> None:
     """Errors are left for the runs to report."""
-    for spec in call.optima:
-        with suppress(Exception):
-            solvers.warm_up(WorkingSet(), problem_at(spec, 1.0))
     for position, run in enumerate(call.runs):
-        if run.method.code.digest or ".peers." in run.method.code.target:
-            continue  # what they compile is not ours to cache
         with suppress(Exception):
-            solver, problem = make_solver(run.method), problem_at(run.problem, 1.0)
-            watcher.begin(position, run)
-            watcher.warming_up()
-            solvers.warm_up(solver, problem)
+            problem = problem_at(run.problem, 1.0)
+            if call.kernels == "search":
+                solvers.warm_up(WorkingSet(), problem)
+            elif call.kernels == "proof":
+                rehearse_proof(problem)
+            else:
+                solver = make_solver(run.method)
+                watcher.begin(position, run)
+                watcher.warming_up()
+                solvers.warm_up(solver, problem)
         watcher.end()
 
 

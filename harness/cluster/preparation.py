@@ -1,0 +1,72 @@
+"""The tasks that come before any run: compiling, and finding references."""
+
+import math
+from collections import Counter
+from collections.abc import Callable, Collection, Hashable, Iterable, Iterator, Sequence
+
+from ..planning.specs import Cells, MethodSpec, ProblemSpec, Run
+from ..worker.messages import Heat, Kernels
+from .tasks import Task
+
+_MOST_TASKS = 16  # for one sort of kernels. With a full cache, each is only a round trip
+
+
+def first_tasks(
+    runs: Sequence[Run], known: Collection[str], needs_search: Callable[[ProblemSpec], bool]
+) -> Iterator[Task]:
+    """Those that compile, the longest first, and one for each reference that is not known."""
+    waiting: dict[str, list[Run]] = {}
+    for run in runs:
+        if run.problem.id not in known:
+            waiting.setdefault(run.problem.id, []).append(run)
+    unknown = [group[0] for group in waiting.values()]
+    yield from _compiling("search", _by_problem(x for x in unknown if needs_search(x.problem)))
+    yield from _compiling("method", _by_method(runs))
+    yield from _compiling("proof", _by_problem(unknown))
+    yield from (Task("reference", [Heat([group])]) for group in waiting.values())
+
+
+def _compiling(kernels: Kernels, examples: list[Run]) -> Iterator[Task]:
+    size = math.ceil(len(examples) / _MOST_TASKS) or 1
+    for start in range(0, len(examples), size):
+        yield Task("compile", [Heat([examples[start : start + size]])], kernels=kernels)
+
+
+def _by_problem(runs: Iterable[Run]) -> list[Run]:
+    """A run on each kind of problem."""
+    return list({_kind_of_problem(run.problem): run for run in runs}.values())
+
+
+def _by_method(runs: Iterable[Run]) -> list[Run]:
+    """A run of each kind of method on each kind of problem.
+
+    Sampling rules mostly share their largest kernel, for which a second worker would only wait. So
+    a method's further rules come after all other methods.
+    """
+    pairs = {(run.problem, run.method.id): run for run in runs if _has_our_kernels(run.method)}
+    problems = {spec: _kind_of_problem(spec) for spec in {problem for problem, _ in pairs}}
+    methods = {spec: _kind_of(spec.settings) for spec in {run.method for run in pairs.values()}}
+    examples = {(problems[run.problem], methods[run.method]): run for run in pairs.values()}
+    met, ranked = Counter[Hashable](), []
+    for (problem, method), run in examples.items():
+        family = problem, tuple(item for item in method if not item[0].startswith("sampling"))
+        met[family] += 1
+        ranked.append((met[family], run))
+    return [run for _, run in sorted(ranked, key=lambda item: item[0])]
+
+
+def _has_our_kernels(method: MethodSpec) -> bool:
+    """What a user's solver or a peer compiles is not ours to cache. A user's part is."""
+    return not method.code.digest and ".peers." not in method.code.target
+
+
+def _kind_of_problem(problem: ProblemSpec) -> Hashable:
+    return problem.data.dense, problem.n_outputs, _kind_of(problem.settings)
+
+
+def _kind_of(settings: Cells) -> tuple[tuple[str, object], ...]:
+    """Names and flags may select another kernel. Of numbers, only a block size does."""
+    return tuple(
+        (name, value if isinstance(value, str | bool) or name == "block_size" else None)
+        for name, value in settings.items()
+    )
