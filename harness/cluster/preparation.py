@@ -49,7 +49,8 @@ def _by_method(runs: Iterable[Run]) -> list[Run]:
     examples = {(problems[run.problem], methods[run.method]): run for run in pairs.values()}
     met, ranked = Counter[Hashable](), []
     for (problem, method), run in examples.items():
-        family = problem, tuple(item for item in method if not item[0].startswith("sampling"))
+        rest = (item for item in method if not item[0].startswith(("sampling", "seed")))
+        family = problem, *rest
         met[family] += 1
         ranked.append((met[family], run))
     return [run for _, run in sorted(ranked, key=lambda item: item[0])]

@@ -14,6 +14,7 @@ EDITION = 1
 OUTSIDE = (
     # These change the speed of code, but not its arithmetic: there is no fast-math.
     *("numerics.jit", "numerics.methods", "numerics.kernel_cache", "numerics.sources"),
+    *(f"numerics.{name}" for name in ("helpers", "pipeline", "lowering", "linking", "entry")),
     "numerics.adoption.live_digest",
     # These measure time and memory, which differ between two executions in any case.
     *("running.clock", "running.usage", "running.family", "running.memory", "running.repeats"),

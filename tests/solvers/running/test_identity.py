@@ -165,7 +165,7 @@ def clip(value: float, low: float, high: float) -> float:
             "",
         ),
         ([("running/clock", "_BRIEF = 1e-4", "_BRIEF = 2e-4")], ""),
-        ([("numerics/jit", "nogil=True", "nogil=False")], ""),
+        ([("numerics/linking", "inline=False", "inline=True")], ""),
         ([("newton/systems", "\nimport ", "\nprint()\nimport ")], ""),
         # A move to another file.
         (
@@ -248,7 +248,8 @@ def test_what_is_outside_exists_and_leaves_arithmetic_alone():
         if isinstance(keyword, ast.keyword)
         and keyword.arg in ("fastmath", "parallel", "error_model")
     }
-    assert options == {("error_model", "'numpy'")}, "raise EDITION, and then mend this test"
+    plain = {("error_model", "'numpy'"), ("fastmath", "()")}
+    assert options == plain, "raise EDITION, and then mend this test"
 
 
 def test_importing_a_module_changes_no_other():
