@@ -1,20 +1,24 @@
 """From a store of runs to a conclusion: xarray in, xarray out."""
 
-from .output.export import save_table
-from .output.figures import plot_curves, plot_path, plot_profile, plot_tuning, save_figure
-from .output.report import save_report
-from .output.styles import style, styles
-from .output.summary import print_summary
-from .runs.coefficients import coefficient_path, coefficients
-from .runs.errors import AnalysisError, AnalysisWarning
-from .runs.grid import load, to_grid, to_runs
-from .runs.measures import progress, suboptimality
-from .runs.stores import open_runs
-from .statistics.convergence import curves, error_within
-from .statistics.costs import cost_to_reach
-from .statistics.gains import sampling_gain, speedup
-from .statistics.tuning import best
-from .statistics.verdict import leaderboard, performance_profile
+from importlib import import_module
+from typing import TYPE_CHECKING
+
+if TYPE_CHECKING:
+    from .output.export import save_table
+    from .output.figures import plot_curves, plot_path, plot_profile, plot_tuning, save_figure
+    from .output.report import save_report
+    from .output.styles import style, styles
+    from .output.summary import print_summary
+    from .runs.coefficients import coefficient_path, coefficients
+    from .runs.errors import AnalysisError, AnalysisWarning
+    from .runs.grid import load, to_grid, to_runs
+    from .runs.measures import progress, suboptimality
+    from .runs.stores import open_runs
+    from .statistics.convergence import curves, error_within
+    from .statistics.costs import cost_to_reach
+    from .statistics.gains import sampling_gain, speedup
+    from .statistics.tuning import best
+    from .statistics.verdict import leaderboard, performance_profile
 
 __all__ = [
     "AnalysisError",
@@ -46,3 +50,33 @@ __all__ = [
     "to_grid",
     "to_runs",
 ]
+
+# Imported on first use, since xarray is slow to load and --help needs none of it.
+_HOMES = {
+    ".output.export": ("save_table",),
+    ".output.figures": ("plot_curves", "plot_path", "plot_profile", "plot_tuning", "save_figure"),
+    ".output.report": ("save_report",),
+    ".output.styles": ("style", "styles"),
+    ".output.summary": ("print_summary",),
+    ".runs.coefficients": ("coefficient_path", "coefficients"),
+    ".runs.errors": ("AnalysisError", "AnalysisWarning"),
+    ".runs.grid": ("load", "to_grid", "to_runs"),
+    ".runs.measures": ("progress", "suboptimality"),
+    ".runs.stores": ("open_runs",),
+    ".statistics.convergence": ("curves", "error_within"),
+    ".statistics.costs": ("cost_to_reach",),
+    ".statistics.gains": ("sampling_gain", "speedup"),
+    ".statistics.tuning": ("best",),
+    ".statistics.verdict": ("leaderboard", "performance_profile"),
+}
+
+
+def __getattr__(name: str) -> object:
+    for module, names in _HOMES.items():
+        if name in names:
+            return getattr(import_module(module, __name__), name)
+    raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+
+
+def __dir__() -> list[str]:
+    return sorted(__all__)

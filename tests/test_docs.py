@@ -9,7 +9,7 @@ import pytest
 
 import harness
 from harness import analysis
-from harness.analysis.__main__ import _parser
+from harness.analysis.flags import parser
 from harness.config.clusters import CLUSTERS
 from harness.config.schema import KEYS
 from harness.store.columns import COEFFICIENTS, COLUMNS
@@ -74,5 +74,5 @@ def test_every_public_function_is_documented():
 
 def test_every_flag_is_documented():
     text = (ROOT / "docs" / "analysis.md").read_text()
-    flags = set(re.findall(r"--[a-z-]+", _parser().format_usage())) - {"--version"}
+    flags = set(re.findall(r"--[a-z-]+", parser().format_usage())) - {"--version"}
     assert len(flags) > 15 and flags <= set(re.findall(r"--[a-z-]+", text))

@@ -13,11 +13,12 @@ class Naming:
     """`order` lists the methods that come first, by their old names or their new ones."""
 
     def __init__(self, samples: Samples, rename: Rename = None, order: Order = None) -> None:
-        self._new = dict(rename or {})
+        def spelt(name: str) -> str:
+            return samples.methods[samples.method_number(name)]
+
+        self._new = {spelt(name): new for name, new in (rename or {}).items()}
         old = {new: name for name, new in self._new.items()}
-        self._first = [old.get(name, name) for name in order or ()]
-        for name in [*self._new, *self._first]:
-            samples.method_number(name)
+        self._first = [old.get(name) or spelt(name) for name in order or ()]
         shown = list(map(self, samples.methods))
         if twice := next((name for name in old if shown.count(name) > 1), None):
             raise AnalysisError(f"two methods would both be named {twice!r}")

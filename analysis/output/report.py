@@ -9,12 +9,15 @@ from typing import NamedTuple
 import numpy as np
 import xarray as xr
 
-from ..runs.frames import Floats, Indices, Value, read_frame
+from ..runs.frames import Floats, Indices, Value, column, read_frame
 from ..runs.keys import measure_names
 from ..runs.names import counted, listed
+from ..runs.versions import WHOLE_STORE
 from ..statistics.caveats import clock_notes, for_readers, tuning_notes
+from ..statistics.edits import edits_in
 from ..statistics.ratios import MARGIN
 from ..statistics.samples import Against, Cell, Samples
+from .edits import Comparison, comparison, edit_panels
 from .export import checked_path
 from .page import render, whole_page
 from .panels import Line, Panel, curve_panel, path_panels, paths_of, profile_panel, tuning_panels
@@ -33,7 +36,7 @@ from .tables import (
 
 REPORT_SUFFIXES = (".html", ".htm")
 MAX_PROBLEMS, MAX_CURVES, MAX_ROWS = 30, 20, 100
-_POINTS, _MOST_TOLERANCES, _MOST_BUDGETS = 60, 6, 5
+_POINTS, _MOST_TOLERANCES, _MOST_BUDGETS, _MOST_VERSIONS = 60, 6, 5, 4
 _COSTS: tuple[Against, ...] = ("epoch", "time")
 Chart = list[dict[str, object]]  # panels side by side, as report.js takes them
 
@@ -97,6 +100,7 @@ def report_body(
         statuses=samples.frame.status.value_counts().to_dict(),
         caveats=[*([set_aside] if set_aside else []), *for_readers(samples, tol)],
         clock_notes=clock_notes(samples.frame),
+        edits=_edits(runs, tol),
         verdicts=verdicts,
         has_rivals=len(first.standings) > 1,
         budgets={f"{own:g}": error_matrix(samples, own) for own in _budgets(samples)},
@@ -109,10 +113,31 @@ def report_body(
         mishaps=mishaps(samples),
         machines=_machines(samples),
         commands=samples.runs.attrs.get("commands", []),
-        text_columns=(*TEXT_COLUMNS, "rank", "host", "CPU", "versions"),
+        text_columns=(*TEXT_COLUMNS, "in epochs", "in time", "rank", "host", "CPU", "versions"),
         max_rows=MAX_ROWS,
         max_curves=MAX_CURVES,
         counted=counted,
+    )
+
+
+def _edits(runs: xr.Dataset, tol: float | None) -> list[list[tuple[Comparison, list[Chart]]]]:
+    """For each piece of the user's code that has been edited, it against its earlier versions."""
+    if WHOLE_STORE not in runs.encoding:
+        return []
+    found = edits_in(runs.encoding[WHOLE_STORE], set(column(runs, "run_id")), tol, _MOST_VERSIONS)
+    return (
+        [
+            [
+                (
+                    comparison(found.samples, edit, tol),
+                    list(map(_chart, edit_panels(found.samples, edit, _POINTS))),
+                )
+                for edit in edits
+            ]
+            for edits in found.by_build
+        ]
+        if found
+        else []
     )
 
 

@@ -80,13 +80,13 @@ def ranking(
             "peak_memory": memory[whole, method],
         }
         has_interval = method != reference and 0 < ratio < np.inf
-        gain = _gain_text(ratio, bound, verdicts[cell])
+        gain = gain_text(ratio, bound, verdicts[cell])
         shown = {
             **names,
             "tol": f"{targets[whole]:.2g}",
             "reached": f"{values['reached']}/{values['runs']}",
-            "epochs": _cost_text(epoch_median[cell], epoch_least[cell]),
-            "seconds": _cost_text(seconds.median[cell], seconds.at_least[cell]),
+            "epochs": cost_text(epoch_median[cell], epoch_least[cell]),
+            "seconds": cost_text(seconds.median[cell], seconds.at_least[cell]),
             "final error": _error_text(seconds.error[cell]),
             "speed-up": "baseline" if method == reference else gain,
             "95% interval": interval_text(lower, upper) if has_interval else "-",
@@ -163,7 +163,7 @@ class Entry(NamedTuple):
 def cost_matrix(samples: Samples, tol: float | None, against: Against = "time") -> Matrix:
     """Median costs. A lag of 1 is a hundred times the best."""
     costs, names, _ = contest_of(samples, tol, against)
-    texts = list(map(_cost_text, costs.median, costs.at_least))
+    texts = list(map(cost_text, costs.median, costs.at_least))
     with np.errstate(divide="ignore"):
         lags = np.where(np.isfinite(costs.median), np.log10(ratios_to_best(costs)) / 2, np.nan)
     marks = np.where(costs.standings == "undecided", UNDECIDED_MARK, "")
@@ -220,7 +220,7 @@ def theory(samples: Samples, tol: float | None) -> list[Row]:
         for name, own in measured.get(problem, unmeasured).items():
             names = {"problem": samples.problems[problem], "method": name}
             in_epochs, in_time = (
-                _gain_text(own[f"{cost}_gain"], own[f"{cost}_gain_bound"], own[f"{cost}_verdict"])
+                gain_text(own[f"{cost}_gain"], own[f"{cost}_gain_bound"], own[f"{cost}_verdict"])
                 for cost in ("epoch", "time")
             )
             shown = {
@@ -289,13 +289,13 @@ def interval_text(lower: float, upper: float) -> str:
     return f"<{number_text(upper)}" if 0 < upper < 1 else "wide" if lower <= 1 <= upper else "-"
 
 
-def _cost_text(median: float, at_least: float) -> str:
+def cost_text(median: float, at_least: float) -> str:
     if np.isnan(median) or (median == np.inf and not at_least):
         return "-"
     return ">" * int(median == np.inf) + number_text(at_least)
 
 
-def _gain_text(ratio: float, bound: float, verdict: str) -> str:
+def gain_text(ratio: float, bound: float, verdict: str) -> str:
     doubt = f" ({verdict})" * (verdict in ("equal", "undecided"))
     if 0 < ratio < np.inf:
         return number_text(ratio) + doubt

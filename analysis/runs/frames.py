@@ -1,7 +1,7 @@
 """A dataset's variables as arrays and data frames, and groups of their rows."""
 
 import math
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -68,11 +68,15 @@ def read_frame(runs: xr.Dataset, names: Iterable[str], **optional: Value) -> pd.
     return pd.DataFrame(series, copy=False)
 
 
-def ordered(key: str, values: Column) -> tuple[Indices, Column]:
-    """Each value's position among the distinct values, and those in display order."""
+def ordered(key: str, values: Column, last: Sequence[str] = ()) -> tuple[Indices, Column]:
+    """Each value's position among the distinct values, and those in display order.
+
+    `last` has labels of solvers and data sets that follow the others, in its own order.
+    """
     codes, distinct = pd.factorize(values, sort=True, use_na_sentinel=False)
-    if first := _FIRST.get(key):
-        places = [first.index(value) if value in first else len(first) for value in distinct]
+    if (first := _FIRST.get(key, ())) or (last and key == "dataset"):
+        known = {value: place for place, value in enumerate([*first, None, *last])}
+        places = [known.get(value, len(first)) for value in distinct]
         order = np.argsort(places, kind="stable")
     elif key in COUNTS_OR_ALL:
         order = np.argsort(as_counts(distinct))
@@ -81,11 +85,11 @@ def ordered(key: str, values: Column) -> tuple[Indices, Column]:
     return np.argsort(order)[codes], distinct[order]
 
 
-def group_numbers(frame: pd.DataFrame, keys: Iterable[str]) -> Indices:
+def group_numbers(frame: pd.DataFrame, keys: Iterable[str], last: Sequence[str] = ()) -> Indices:
     """Number the distinct combinations of `keys` from 0, in display order."""
     numbers = np.zeros(len(frame), dtype=np.intp)
     for key in keys:
-        codes, distinct = ordered(key, frame[key].to_numpy())
+        codes, distinct = ordered(key, frame[key].to_numpy(), last)
         if len(distinct) > 1:
             numbers = pd.factorize(numbers * len(distinct) + codes, sort=True)[0]
     return numbers

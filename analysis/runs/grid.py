@@ -120,7 +120,7 @@ def _axis(runs: xr.Dataset, frame: pd.DataFrame, keys: Keys, key: str) -> tuple[
         if _would_cover_other_runs(frame, keys, key, ignored):
             ignored[:] = False
     codes = np.full(len(values), -1, dtype=np.intp)
-    codes[~ignored], labels = ordered(key, values[~ignored])
+    codes[~ignored], labels = ordered(key, values[~ignored], keys.earlier)
     if key in COUNTS_OR_ALL:  # so that sel takes a value as the sweep did
         counts = [int(text) if text.isdigit() else text for text in labels]
         labels = np.array(counts, int if all(map(str.isdigit, labels)) else object)

@@ -1,6 +1,7 @@
 """The keys that define a run. A store says what each is for; format 1's are known here."""
 
-from collections.abc import Iterable, Mapping
+import json
+from collections.abc import Hashable, Iterable, Mapping
 from typing import NamedTuple
 
 import numpy as np
@@ -44,6 +45,7 @@ class Keys(NamedTuple):
     measuring: tuple[str, ...]
     tuned: tuple[str, ...]  # method keys that `best` has chosen, which no longer name a method
     defaults: Mapping[str, Value]
+    earlier: tuple[str, ...] = ()  # the labels of superseded solvers and data, in order of time
 
     @property
     def axes(self) -> tuple[str, ...]:
@@ -64,7 +66,7 @@ class Keys(NamedTuple):
         for name, values in columns.items():
             if name in self.defaults and name not in FORMAT_1 and not is_parameter(name):
                 columns[name] = values.mask(is_blank(values.to_numpy()), self.defaults[name])
-        return group_numbers(pd.DataFrame(columns, frame.index, copy=False), columns)
+        return group_numbers(pd.DataFrame(columns, frame.index, copy=False), columns, self.earlier)
 
 
 def keys_of(runs: xr.Dataset) -> Keys:
@@ -80,7 +82,27 @@ def keys_of(runs: xr.Dataset) -> Keys:
         *(having("problem"), having("method"), having("stopping"), having("measuring")),
         tuned=having("tuned"),
         defaults=defaults,
+        earlier=(*earlier_labels(runs, "solver"), *earlier_labels(runs, "dataset")),
     )
+
+
+def earlier_labels(runs: xr.Dataset, key: str) -> dict[str, list[str]]:
+    """A key's labels for superseded runs, in order of time, each with all that it answers to."""
+    attributes = runs.variables[key].attrs if key in runs.variables else {}
+    return dict(json.loads(attributes.get("earlier", "{}")))
+
+
+def with_earlier_labels(
+    attributes: Mapping[Hashable, object], labels: Mapping[str, list[str]]
+) -> dict[Hashable, object]:
+    return {**attributes, "earlier": json.dumps(labels)}
+
+
+def label_for(runs: xr.Dataset, key: str, given: str) -> str:
+    """The label that is meant by a version's tag, number or digest."""
+    labels = earlier_labels(runs, key)
+    meant = (label for label, names in labels.items() if given in names)
+    return given if given in labels else next(meant, given)
 
 
 def _declared(name: str, attributes: Mapping[str, object]) -> Key:

@@ -7,7 +7,7 @@ from .frames import Value, is_set
 from .keys import FORMAT_1, Keys, is_parameter, spelt, split_parameter
 
 Run = Mapping[str, Value]
-OLD_MARK = "@"  # "bcd@1a2b3c4d" is an earlier version of bcd
+OLD_MARK = "@"  # "bcd@v1" is an earlier version of bcd, or of the user's part in it
 _METRICS = {
     "variable": "VM",
     "fixed": "FM",

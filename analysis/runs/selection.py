@@ -8,15 +8,17 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from .builds import tagged
 from .errors import AnalysisError
 from .frames import COUNTS_OR_ALL, Column, Mask, Value, column, column_or, is_blank, ordered
-from .keys import FORMAT_1, column_name, is_parameter, keys_of, spelt, split_parameter
+from .keys import FORMAT_1, column_name, is_parameter, keys_of, label_for, spelt, split_parameter
 from .names import value_text
 
 Choice = Value | None  # None is a key that was left unset
 Wanted = Choice | Sequence[Choice] | Column
 _TERM = re.compile(r"([^=!]+)(!?=)(.*)", re.DOTALL)
 _RANGE = re.compile(r"range\((.*)\)")
+TAG = "tag"  # no column: it chooses versions of the user's code, by their tags or numbers
 _LONGEST_RANGE = 1_000_000
 
 
@@ -26,8 +28,11 @@ def select(runs: xr.Dataset, selection: Mapping[str, Wanted]) -> xr.Dataset:
         return runs
     keep = np.ones(runs.sizes["run"], dtype=bool)
     for key, wanted in selection.items():
-        name = column_name(runs, key)
         choices = np.atleast_1d(np.asarray(wanted, dtype=object)).tolist()
+        if key == TAG:
+            keep &= np.logical_or(*tagged(runs, choices))
+            continue
+        name = column_name(runs, key)
         keep &= _having(runs, name, choices) | (ignoring(runs, name) & (None not in choices))
     if not keep.any():
         raise AnalysisError(f"no run matches all of {dict(selection)}")
@@ -44,6 +49,11 @@ def matching(runs: xr.Dataset, terms: Iterable[str], *, strict: bool = False) ->
     for term in terms:
         if not (parsed := _TERM.fullmatch(term)):
             raise AnalysisError(f"--select takes KEY=VALUE or KEY!=VALUE, not {term!r}")
+        if is_about_tags(term):
+            found, others = tagged(runs, [word.strip(" '\"") for word in parsed[3].split(",")])
+            found = ~found & ~others if parsed[2] == "!=" else found
+            keep &= found if strict else found | others
+            continue
         name = column_name(runs, parsed[1].strip().lstrip("+"))
         choices = _choices(runs, name, parsed[3])
         found = _having(runs, name, choices)
@@ -52,6 +62,10 @@ def matching(runs: xr.Dataset, terms: Iterable[str], *, strict: bool = False) ->
             found = found & ~ignoring(runs, name) if strict else found | ignoring(runs, name)
         keep &= found
     return keep
+
+
+def is_about_tags(term: str) -> bool:
+    return (parsed := _TERM.fullmatch(term)) is not None and parsed[1].strip(" +") == TAG
 
 
 def _choices(runs: xr.Dataset, name: str, text: str) -> list[Choice]:
@@ -95,6 +109,7 @@ def _range(arguments: str, name: str) -> list[Choice]:
 def _having(runs: xr.Dataset, name: str, choices: list[Choice]) -> Mask:
     """The runs with one of these values. A value that no run has is taken for a mistake."""
     values = column(runs, name)
+    choices = [label_for(runs, name, own) if isinstance(own, str) else own for own in choices]
     if name in COUNTS_OR_ALL:
         choices = [None if choice is None else value_text(choice) for choice in choices]
     # Text given for a parameter that the store holds as numbers has a column of its own.

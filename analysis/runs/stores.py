@@ -3,6 +3,8 @@
 import os
 import tempfile
 import warnings
+from collections.abc import Sequence
+from functools import reduce
 from pathlib import Path
 
 import numpy as np
@@ -11,11 +13,12 @@ import xarray as xr
 from .editions import open_edition
 from .errors import AnalysisError, AnalysisWarning
 from .frames import Column, blank, column, group_numbers, is_blank, last_of_each, read_frame
+from .history import joined
 from .keys import is_parameter, keys_of
 from .names import value_text
 from .optima import with_best_optimum
-from .selection import Wanted, select
-from .versions import current_runs, tell_apart
+from .selection import TAG, Wanted, is_about_tags, matching, select
+from .versions import WHOLE_STORE, current_runs, tell_apart
 from .views import Dataset
 
 FORMAT_VERSION = 3
@@ -27,15 +30,40 @@ def open_runs(*stores: Store, keep_old: bool = False, **selection: Wanted) -> xr
 
     `selection` keeps runs with the given value, or one of a list, of each key; a run that ignores
     a key matches any value of it. Results of earlier data or code are set aside with a warning;
-    `keep_old` keeps them, under labels such as "w8a@1a2b3c4d". Every run has the best F* that
-    the stores know for its problem.
+    `keep_old` keeps them, under labels such as "bcd@v1" and "w8a@1a2b3c4d". `tag` chooses
+    versions of your code, by their tags or numbers. Every run has the best F* that the stores know
+    for its problem.
     """
+    runs = every_version(*stores)
+    if TAG in selection:
+        tags = selection.pop(TAG)
+        runs, keep_old = select(runs, {TAG: tags}), keep_old or np.size(np.asarray(tags)) > 1
+    runs = select(tell_apart(runs)[0] if keep_old else current_runs(runs), selection)
+    opened = Dataset(runs.data_vars, runs.coords, runs.attrs)
+    if WHOLE_STORE in runs.encoding:
+        opened.encoding[WHOLE_STORE] = runs.encoding[WHOLE_STORE]
+    return opened
+
+
+def open_matching(stores: Sequence[Store], terms: Sequence[str], keep_old: bool) -> xr.Dataset:
+    """The same for a command's terms, such as solver.step=0.1,1."""
+    runs, tags = every_version(*stores), list(filter(is_about_tags, terms))
+    if tags:
+        runs = runs.isel(run=np.flatnonzero(matching(runs, tags)))
+        keep_old |= any("," in term for term in tags)
+    runs = tell_apart(runs)[0] if keep_old else current_runs(runs)
+    if not terms:
+        return runs
+    if not (kept := matching(runs, [term for term in terms if term not in tags])).any():
+        raise AnalysisError(f"no run matches all of {' '.join(terms)}")
+    return runs.isel(run=np.flatnonzero(kept))
+
+
+def every_version(*stores: Store) -> xr.Dataset:
     if not stores:
         raise AnalysisError("name at least one store, such as results/sweep.zarr")
     paths = [Path(store).expanduser() for store in stores]
-    runs = with_best_optimum(_open(paths[0]) if len(paths) == 1 else _combine(paths))
-    runs = select(tell_apart(runs)[0] if keep_old else current_runs(runs), selection)
-    return Dataset(runs.data_vars, runs.coords, runs.attrs)
+    return with_best_optimum(_open(paths[0]) if len(paths) == 1 else _combine(paths))
 
 
 def _open(path: Path) -> xr.Dataset:
@@ -82,6 +110,7 @@ def _combine(paths: list[Path]) -> xr.Dataset:
         runs = runs.assign(xr.concat(saved, "coefficient").data_vars)
     commands = [command for part in given for command in part.attrs.get("commands", [])]
     runs = runs.assign_attrs(commands=list(dict.fromkeys(commands)), current=_agreed(given))
+    runs.attrs["history"] = reduce(joined, (part.attrs.get("history", {}) for part in given))
 
     frame = read_frame(runs, ["run_id", "status", "finished_at"])
     groups = group_numbers(frame, ["run_id"])

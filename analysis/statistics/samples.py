@@ -11,9 +11,9 @@ import xarray as xr
 from ..runs.errors import AnalysisError
 from ..runs.frames import Column, Floats, Indices, Mask, Value, column, is_blank
 from ..runs.grid import comparable_runs
-from ..runs.keys import keys_of, measure_names, read_keys
+from ..runs.keys import keys_of, label_for, measure_names, read_keys
 from ..runs.measures import carried_forward, error_floor, final_value, relative_error
-from ..runs.names import Run, method_name, problem_parts
+from ..runs.names import OLD_MARK, Run, method_name, problem_parts
 from .clocks import TIMING_FACTS, heats_of, rests_on_cpu, shares_of
 from .heats import levels_of, timings_of
 
@@ -161,6 +161,13 @@ class Samples:
         return np.asarray(np.maximum(asked, np.minimum(floor, _LOOSEST_DEFAULT_TOL)))
 
     def method_number(self, name: str) -> int:
+        stem, mark, version = name.partition(OLD_MARK)
+        for number, own in enumerate(self.methods if mark and name not in self.methods else ()):
+            # An earlier version answers to its tags, its number and its digest.
+            solver = str(self.method_keys[number]["solver"])
+            meant = label_for(self.runs, "solver", solver.partition(mark)[0] + mark + version)
+            if own.partition(mark)[0] == stem and meant == solver:
+                return number
         if name not in self.methods:
             listing = ", ".join(self.methods[:30]) + ", ..." * (len(self.methods) > 30)
             raise AnalysisError(f"no method is named {name!r}; there are: {listing}")

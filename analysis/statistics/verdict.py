@@ -3,8 +3,10 @@
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 import xarray as xr
 
+from ..runs.builds import Builds
 from ..runs.errors import AnalysisError
 from ..runs.frames import Floats, Indices, Mask
 from ..runs.names import OLD_MARK
@@ -44,7 +46,9 @@ def contest_of(samples: Samples, tol: float | None, against: Against) -> Contest
     if against == "epoch":
         trials = trials[frame.solver.str.partition(OLD_MARK)[0][trials.index] != "working_set"]
     # A method's versions are never pooled.
-    version = (OLD_MARK + frame.code_digest.str[:8]).where(outdated_code(samples.runs), "")
+    version = pd.Series("", frame.index, object)
+    if (is_old := outdated_code(samples.runs)).any():
+        version[is_old] = OLD_MARK + Builds(samples.runs, "code").marks()[is_old]
     entrants = trials[["method"]].assign(version=version[trials.index])
     entrants["is_current"] = entrants.version == ""
     numbers = entrants.groupby(["method", "is_current", "version"]).ngroup()

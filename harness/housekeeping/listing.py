@@ -1,5 +1,6 @@
 """What the commands print about a store's runs."""
 
+import re
 import time
 from collections import Counter
 
@@ -26,7 +27,7 @@ def status(store: Store) -> list[str]:
         last = time.strftime("%Y-%m-%d %H:%M", time.localtime(runs["finished_at"].max()))
         spent = duration(runs["seconds"].sum())
         lines += [f"The solvers took {spent} in all, and the last run ended at {last}.", ""]
-        lines += [*tally(runs), *_warnings(runs, store)]
+        lines += [*tally(runs), *_versions(runs), *_warnings(runs, store)]
     lines += ["", "Sweeps"]
     lines += [f"  {n}. {plain(x.command)}" for n, x in enumerate(sweeps_of(store), 1)]
     if progress := read_progress(store.path):
@@ -56,6 +57,20 @@ def some_runs(runs: pd.DataFrame, store: Store) -> list[str]:
 
 def counted(count: int, noun: str) -> str:
     return f"{count:,} {noun}{'s' * (count != 1)}"
+
+
+def _versions(runs: pd.DataFrame) -> list[str]:
+    if "code_versions" not in runs:
+        return []
+    counts = runs["code_versions"].value_counts()
+    names = sorted(counts.index, key=_naturally)
+    lines = [f"  {plain(name)}: {counted(int(counts[name]), 'run')}" for name in names]
+    return ["", "Versions of your code", *lines] if lines else []
+
+
+def _naturally(text: str) -> list[str | int]:
+    """A key by which v10 follows v9."""
+    return [int(word) if place % 2 else word for place, word in enumerate(re.split(r"(\d+)", text))]
 
 
 def _warnings(runs: pd.DataFrame, store: Store) -> list[str]:

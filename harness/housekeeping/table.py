@@ -8,6 +8,7 @@ from pathlib import Path
 import pandas as pd
 import xarray as xr
 
+from ..analysis.runs.builds import version_names
 from ..analysis.runs.selection import matching
 from ..store.columns import BY_RUN, COLUMNS, FILLS, INTEGER, TEXT
 from ..store.store import Store
@@ -27,12 +28,17 @@ def read_table(store: Store, terms: Sequence[str] = (), *, strict: bool = False)
         cells = pd.Series(values[name].tolist(), dtype={INTEGER: "Int64", TEXT: object}.get(dtype))
         table[name] = cells.mask(cells == FILLS[dtype])
     runs = pd.DataFrame(table)
-    if not terms or runs.empty:
+    has_versions = bool(store.attributes.get("history", {}).get("parts"))
+    if runs.empty or not (terms or has_versions):
         return runs
     variables = {
         name: ("run", array.tolist(), columns[name].attributes) for name, array in values.items()
     }
-    return runs[matching(xr.Dataset(variables, attrs=store.attributes), terms, strict=strict)]
+    dataset = xr.Dataset(variables, attrs=store.attributes)
+    if has_versions:
+        names = pd.Series(version_names(dataset), dtype=object)
+        runs = pd.concat([runs, names.mask(names == "").rename("code_versions")], axis=1)
+    return runs[matching(dataset, terms, strict=strict)]
 
 
 def write_table(runs: pd.DataFrame, path: Path) -> None:

@@ -12,9 +12,9 @@ from typing import NamedTuple
 import numpy as np
 
 from .. import files
+from ..analysis.runs.history import joined
 from ..errors import StoreError
 from . import certificates
-from .chunks import Json
 from .columns import COEFFICIENTS, COLUMNS, FLOAT, TEXT, Column
 from .optima import disputed_problems, stored_references
 from .reading import Reader
@@ -113,7 +113,7 @@ def _fill(new: Store, stores: Sequence[Reader], runs: Sequence[Sequence[_Copy]])
     """Of the stores' unlike attributes, the last wins."""
     with new.locked():
         for store in stores:
-            new.attributes = _joined(new.attributes, store.attributes)
+            new.attributes = joined(new.attributes, store.attributes)
         new.declare(_all_columns(stores), max((store.read("epoch") for store in stores), key=len))
         for start in range(0, len(runs), _ROWS_AT_ONCE):
             new.save(_read(runs[start : start + _ROWS_AT_ONCE]))
@@ -147,18 +147,6 @@ def _copy_certificates(new: Reader, stores: Sequence[Reader]) -> None:
         places = (certificates.in_store(store.path, problem_id) for store in reversed(stores))
         if kept := certificates.best_of(places):
             certificates.keep(new.path, problem_id, kept)
-
-
-def _joined(first: Json, second: Json) -> Json:
-    united = dict(first)
-    for name, value in second.items():
-        earlier = united.get(name)
-        if isinstance(earlier, list) and isinstance(value, list):
-            value = earlier + [item for item in value if item not in earlier]
-        elif isinstance(earlier, dict) and isinstance(value, dict):
-            value = _joined(earlier, value)
-        united[name] = value
-    return united
 
 
 def _exchange(one: Path, other: Path) -> bool:

@@ -193,7 +193,7 @@ function connectControls() {
   for (const select of document.querySelectorAll("select[data-shows]")) {
     const key = select.dataset.shows;
     const show = () => document.querySelectorAll(`[data-${key}]`).forEach((part) => {
-      part.hidden = part.dataset[key] !== select.value;
+      part.hidden = part.getAttribute(`data-${key}`) !== select.value;
     });
     if ([...select.options].some((option) => option.value === choices[key])) select.value = choices[key];
     select.addEventListener("change", () => {

@@ -1,0 +1,100 @@
+"""What the command does: print the table, and write the report, figures and tables."""
+
+import argparse
+import warnings
+from collections.abc import Callable
+from functools import partial
+from pathlib import Path
+from typing import TYPE_CHECKING
+
+from rich.console import Console
+from rich.text import Text
+
+from .flags import FIGURES, TABLES
+from .output import figures
+from .output.export import TABLE_SUFFIXES, checked_path, save_table
+from .output.naming import Naming
+from .output.page import beside
+from .output.report import REPORT_SUFFIXES, save_report
+from .output.summary import print_ranking, print_summary
+from .runs.errors import AnalysisError, AnalysisWarning
+from .runs.names import printable
+from .runs.stores import open_matching
+from .statistics.samples import Against, Samples
+from .statistics.tuning import best
+
+if TYPE_CHECKING:
+    from matplotlib.figure import Figure
+
+
+def carry_out(options: argparse.Namespace) -> int:
+    """Returns the exit status."""
+    console, errors = Console(), Console(stderr=True, soft_wrap=True)
+
+    def show(message: Warning | str, *_: object, **__: object) -> None:
+        errors.print(Text(f"Warning: {printable(str(message))}", "yellow"))
+
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("default", AnalysisWarning)
+            warnings.showwarning = show
+            written = _analyse(options, console)
+    except (AnalysisError, OSError) as error:
+        errors.print(Text(f"Error: {printable(str(error))}", "red"))
+        return 1
+    for path in written:
+        console.print(Text(f"Wrote {printable(str(path))}"), soft_wrap=True)
+    return 0
+
+
+def _analyse(options: argparse.Namespace, console: Console) -> list[Path]:
+    given = vars(options)
+    for paths, suffixes in [
+        ([options.output] if options.output else [], REPORT_SUFFIXES),
+        *((given[flag], figures.FIGURE_SUFFIXES) for flag in FIGURES),
+        *((given[flag], TABLE_SUFFIXES) for flag in TABLES),
+    ]:
+        for path in paths:
+            checked_path(path, suffixes)
+    if options.tuning and not options.best:
+        raise AnalysisError("--tuning draws the keys of --best: name one, such as --best t")
+    runs = open_matching(options.stores, options.select, options.keep_old)
+    tol, baseline = options.tol, options.baseline
+    against = options.against.split(",")
+    cost: Against = "time" if "time" in against else against[0]
+    names = {"rename": dict(options.rename), "order": options.order and options.order.split(",")}
+
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", AnalysisWarning)  # the table gives them
+        if options.best:
+            runs = best(runs, options.best, tol, cost)
+        Naming(Samples(runs), **names)  # a mistake is named before anything is written
+        if tol is None and baseline is None and not options.best:
+            print_summary(runs, console)
+        else:
+            print_ranking(runs, tol, baseline, console)
+        report = options.output or beside(*options.stores)
+        written = [save_report(runs, report, tol=tol, baseline=baseline)]
+        plots: dict[str, Callable[..., Figure]] = {
+            "figure": partial(
+                figures.plot_curves,
+                runs,
+                against,
+                log_x=not options.linear,
+                measure=options.measure,
+            ),
+            "profile": partial(figures.plot_profile, runs, against, tol=tol),
+            "path": partial(figures.plot_path, runs, tol=tol),
+            "tuning": partial(figures.plot_tuning, runs),
+        }
+        for flag, plot in plots.items():
+            for path in given[flag]:
+                figure = plot(width=options.width, columns=options.columns, **names)
+                written.append(figures.save_figure(figure, path))
+        for flag, (table, _) in TABLES.items():
+            for path in given[flag]:
+                saved = save_table(
+                    runs, path, table, tol=tol, baseline=baseline, against=cost, **names
+                )
+                written.append(saved)
+    return written
