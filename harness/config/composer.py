@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from functools import cache, partial
 from pathlib import Path
 
 from hydra.core.config_loader import ConfigLoader
@@ -66,7 +67,7 @@ class Composer:
         self.inputs = Inputs()
         self.groups_used: set[str] = set()
         self._parts: dict[tuple[str, str], Node] = {}
-        self._own: dict[tuple[str, str], bool] = {}
+        self._files_in = cache(partial(loader.get_group_options, results_filter=ObjectType.CONFIG))
 
     @classmethod
     def create(
@@ -109,7 +110,7 @@ class Composer:
 
     def options(self, key: str) -> list[str]:
         """The choices of a config group or a part, built-in and the user's; none for other keys."""
-        files = self._loader.get_group_options(key, ObjectType.CONFIG) if "." not in key else []
+        files = self._files_in(key) if "." not in key else []
         if key not in PARTS:
             return files
         built_in: list[str] = list(KEYS[key].choices)
@@ -119,10 +120,7 @@ class Composer:
 
     def is_own(self, kind: str, name: str) -> bool:
         """Whether a part's name must be looked up among the user's files."""
-        if (kind, name) not in self._own:
-            has_file = name in self._loader.get_group_options(kind, ObjectType.CONFIG)
-            self._own[kind, name] = has_file or name not in KEYS[kind].choices
-        return self._own[kind, name]
+        return name in self._files_in(kind) or name not in KEYS[kind].choices
 
     def parse(self, text: str) -> Override:
         try:
@@ -157,7 +155,11 @@ class Composer:
             if name not in self.options(kind):
                 raise ConfigError(self._no_such(kind, name))
             self.groups_used.add(kind)
-            node = self._load(self._loader, f"{kind}/{name}.yaml", ()).get(kind)
+            file, given = f"{kind}/{name}.yaml", self._folder_of(GIVEN)
+            if given and (given / file).is_file():  # it includes no other, and to compose is slow
+                node = OmegaConf.load(given / file)
+            else:
+                node = self._load(self._loader, file, ()).get(kind)
             content = OmegaConf.to_container(node) if OmegaConf.is_dict(node) else {}
             self._parts[kind, name] = (
                 {str(k): v for k, v in content.items()} if isinstance(content, dict) else {}

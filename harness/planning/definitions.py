@@ -13,7 +13,7 @@ from types import CodeType, FunctionType
 from typing import NamedTuple
 
 from ..errors import ConfigError
-from .user_code import Imported
+from .user_code import Imported, is_users
 
 _Node = ast.FunctionDef | ast.ClassDef | ast.Lambda
 _LAZY_ANNOTATIONS = ast.parse("from __future__ import annotations").body
@@ -69,9 +69,9 @@ def definition_of(value: Imported) -> Definition:
         if not difference:
             return found
         doubt = doubt or (
-            f"{name} is no longer what its source ({found.place}, line {found.first_line}) makes: "
-            f"{difference}. It, or something that it was made from, has changed since. Run its "
-            "definition again, and make new instances."
+            f"{name} is not what its source ({found.place}, line {found.first_line}) makes now: "
+            f"{difference}. Run its definition again, and make new instances. If that does not "
+            "help, put it at the top level of a file, and import it."
         )
     raise ConfigError(
         doubt
@@ -180,12 +180,16 @@ def _unwrapped(value: Imported) -> Imported:
 def _scope(functions: list[FunctionType]) -> dict[str, object]:
     scope = dict(functions[0].__globals__)
     for function in functions:
-        for name, cell in zip(
-            function.__code__.co_freevars, function.__closure__ or (), strict=True
-        ):
-            with suppress(ValueError):  # the cell is empty
-                scope[name] = cell.cell_contents
+        scope |= _closure(function)
     return scope
+
+
+def _closure(function: FunctionType) -> dict[str, object]:
+    values = {}
+    for name, cell in zip(function.__code__.co_freevars, function.__closure__ or (), strict=True):
+        with suppress(ValueError):  # the cell is empty
+            values[name] = cell.cell_contents
+    return values
 
 
 def _made_by(definition: Definition) -> object:
@@ -236,7 +240,7 @@ def _same(old: Imported, new: Imported) -> bool:
     if isinstance(old, property):
         return _same((old.fget, old.fset), (new.fget, new.fset))
     if is_definition(old):
-        return _same(_outline(old), _outline(new))
+        return _same(_outline(old), _outline(new)) and _same(*_shared_closure(old, new))
     if isinstance(old, tuple | list):
         return len(old) == len(new) and all(map(_same, old, new))
     if isinstance(old, dict):
@@ -249,10 +253,29 @@ def _same(old: Imported, new: Imported) -> bool:
         return True
 
 
-def _outline(value: Imported) -> tuple[object, ...]:
-    """Where a function is written, and the values that it was given then."""
-    function = _unwrapped(value)
-    code = function.__code__
-    is_written = bool(linecache.getlines(code.co_filename))  # and not made, as by @dataclass
-    place = (code.co_filename, code.co_firstlineno) if is_written else ()
-    return code.co_name, place, function.__defaults__, function.__kwdefaults__, vars(function)
+def _is_typed(function: FunctionType) -> bool:
+    """By the user, and not made for them, as by @dataclass."""
+    return function.__code__.co_filename in _cell_numbers() or is_users(
+        function.__code__.co_filename
+    )
+
+
+def _outline(value: Imported) -> list[object]:
+    """Where a function and each wrapper of it are written, and what they were given then."""
+    outline: list[object] = [getattr(value, "targetoptions", None)]  # Numba's
+    if isinstance(value, FunctionType):
+        code = value.__code__
+        outline += [code.co_name, value.__defaults__, value.__kwdefaults__, vars(value)]
+        if _is_typed(value):
+            outline += [code.co_filename, code.co_firstlineno]
+    elif hasattr(value, "__wrapped__"):
+        outline.append(value.__wrapped__)
+    return outline
+
+
+def _shared_closure(old: Imported, new: Imported) -> tuple[list[object], list[object]]:
+    """What a user's decorator has given to each of two wrappers, such as its own arguments."""
+    if not (isinstance(old, FunctionType) and old.__code__ is new.__code__ and _is_typed(old)):
+        return [], []
+    first, second = ([x for x in _closure(f).values() if x is not f] for f in (old, new))
+    return first, second

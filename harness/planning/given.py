@@ -50,6 +50,8 @@ class Given:
                 f'{key}="dataset".'
             )
             raise ConfigError(f"{key} takes a rule or a file's name here, not values. {advice}")
+        if isinstance(value, range):  # it may be too long to list
+            return f"{key}=range({value.start},{value.stop},{value.step})"
         choices = [("", value)] if key == "dataset" and _is_data(value) else _choices(value)
         if key == "measures":  # its list is one value
             return f"measures=[{','.join(self._measure(*choice) for choice in choices)}]"
@@ -152,7 +154,7 @@ def _choices(value: Value) -> list[tuple[str, Value]]:
         return list(value.items())
     if isinstance(value, np.ndarray):
         value = value.tolist()
-    is_axis = isinstance(value, list | tuple | range)
+    is_axis = isinstance(value, list | tuple)
     return [("", choice) for choice in (value if is_axis else [value])]
 
 

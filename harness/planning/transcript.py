@@ -13,6 +13,7 @@ import io
 import math
 import pickle
 import re
+from collections import namedtuple
 from importlib import import_module
 from types import ModuleType
 
@@ -67,6 +68,10 @@ class Transcript:
             self._import(
                 f"from {'harness' if is_public else value.__module__} import {own}", own, name
             )
+        elif _is_made_by_namedtuple(value):
+            maker = self.bind("_namedtuple", namedtuple)
+            defaults = self._expression(name, list(value._field_defaults.values()))
+            self.add(f"{name} = {maker}({value.__name__!r}, {value._fields}, defaults={defaults})")
         elif is_definition(value):
             self._define(name, value)
         else:
@@ -166,6 +171,12 @@ class _Pickler(pickle.Pickler):
 
 def _is_named(value: object) -> bool:
     return callable(value) and isinstance(getattr(value, "__qualname__", None), str)
+
+
+def _is_made_by_namedtuple(value: object) -> bool:
+    """So no class statement has made it."""
+    is_tuple = isinstance(value, type) and value.__bases__ == (tuple,)
+    return is_tuple and hasattr(value, "_fields") and not getattr(value, "__annotations__", None)
 
 
 def _is_builtin(name: str, value: Imported) -> bool:

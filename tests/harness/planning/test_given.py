@@ -1,5 +1,6 @@
 """Parts from a notebook's cells, and arrays, as `harness.sweep` plans them."""
 
+import runpy
 import sys
 from contextlib import contextmanager
 from dataclasses import dataclass
@@ -21,11 +22,11 @@ from harness.machine import cache_folder
 from harness.planning.assembly import make_solver
 from harness.planning.given import Given
 from harness.planning.user_code import as_a_worker
-from tests.harness.plans import built_in_composer, planned, write
+from tests.harness.plans import built_in_composer, edit, planned, write
 from tests.harness.processes import MINE
 
 IMPORTS = """
-import enum, functools, numba, typing
+import collections, enum, functools, numba, typing
 import numpy as np
 import scipy.special
 from dataclasses import dataclass, field
@@ -47,6 +48,12 @@ class Mine(Solver):
 
     def iterate(self, problem):
         yield problem.start()
+"""
+DECORATED = """
+def times(factor):
+    return lambda f: functools.wraps(f)(lambda x: factor * f(x))
+@times(SCALE)
+def helper(x): return x
 """
 A = np.random.default_rng(0).standard_normal((12, 3))
 B = np.arange(12) % 2
@@ -119,6 +126,8 @@ def test_a_version_follows_all_that_a_class_uses_and_nothing_else():
     "cell",
     [
         "helper = lambda x: x + 1",
+        DECORATED,
+        "P = collections.namedtuple('P', 'a b', defaults=[4])\ndef helper(x): return P(x).b",
         "@numba.njit\ndef helper(x): return x + 1",
         "@functools.cache\ndef other(x): return x + 1\nhelper = other",
         "def times(x, by): return x * by\nhelper = functools.partial(times, by=3)",
@@ -141,9 +150,13 @@ def test_a_worker_computes_what_the_notebook_would(cells, cell):
 @pytest.mark.parametrize(
     ("cell", "complaint"),
     [
-        ("Mine.answer = lambda self: 1", r"source \(In\[\d+\], line 1\) makes: its answer differs"),
-        ("def helper(x, s=SCALE): return s\nSCALE = 3", "helper is no longer what its source"),
+        (
+            "Mine.answer = lambda self: 1",
+            r"source \(In\[\d+\], line 1\) makes now: its answer differs",
+        ),
+        ("def helper(x, s=SCALE): return s\nSCALE = 3", "helper is not what its source"),
         ("class Sub(Mine): pass\nmine = Sub()\n" + SOLVER, "base class has been defined again"),
+        (DECORATED + "SCALE = 3", "helper is not what its source"),
         ("mine.answer = print", "anew from its dataclass fields, and then its answer differs"),
         ("helper = numba.njit(helper)", "Write that as a decorator"),
         ("exec('def helper(x): return x')", "Cannot find the source of helper"),
@@ -163,6 +176,11 @@ def test_instances_share_a_name_and_take_overrides(cells):
     assert found == [("fista", None, None), *(("Mine", r, s) for r in (0.1, 0.5) for s in (0, 1))]
     runs = runs_of("solver.rate=1,2", solver=Mine(0.1), config_dir=MINE)
     assert [run.columns["solver_rate"] for run in runs] == [1, 2]
+
+
+def test_a_range_is_not_listed_before_its_size_is_checked():
+    with pytest.raises(harness.HarnessError, match="This grid has 5,000,000,000 points"):
+        harness.sweep(seed=range(0, 10**10, 2))
 
 
 def test_a_fault_in_a_part_is_placed_in_its_cell(cells):
@@ -263,3 +281,11 @@ def test_a_keywords_text_stays_text(text):
 def test_a_bad_keyword_is_explained(keys, complaint):
     with pytest.raises(harness.HarnessError, match=complaint):
         harness.sweep(["tol=0.5", "dry_run=true"], **keys)
+
+
+def test_a_script_that_was_edited_while_it_ran_is_not_taken_for_its_source(tmp_path):
+    script = write(tmp_path, {"script.py": IMPORTS + HELPERS + SOLVER}) / "script.py"
+    Mine = runpy.run_path(str(script))["Mine"]
+    edit(script, "helper(self.rate)", "-helper(self.rate)")
+    with pytest.raises(harness.HarnessError, match=r"script\.py has been edited since Mine"):
+        runs_of(solver=Mine)
