@@ -103,13 +103,13 @@ def test_a_version_follows_all_that_a_class_uses_and_nothing_else():
         first = version_and_answer(cells(HELPERS, SOLVER, "old = Mine(); old"))
         assert first[1] == 4
         versions = [first[0]]
-        for edit in [
+        for edited in [
             "SCALE = 4.0",
             "TABLE[0] = 7",
             "def helper(x): return SCALE - x",
             SOLVER.replace("helper(self.rate)", "-helper(self.rate)"),
         ]:
-            version, answer = version_and_answer(solver := cells(edit, "Mine()"))
+            version, answer = version_and_answer(solver := cells(edited, "Mine()"))
             assert answer == solver.answer() and version not in versions
             versions.append(version)
         assert version_and_answer(cells("old")) == (versions[-2], 3.5)
