@@ -32,7 +32,7 @@ from .store.columns import COEFFICIENTS, COLUMNS, own_columns
 from .store.ledger import Ledger
 from .store.records import Reference
 from .store.store import Store
-from .versions import note_versions
+from .versions import edit_summary, note_versions
 from .worker import standby
 
 if TYPE_CHECKING:
@@ -269,6 +269,8 @@ class Sweep:
 
         console, path = self.display.console, self.options.store
         print_summary(results, console)
+        for line in edit_summary(self._store.path, results):
+            console.print(line)
         if self.failed:
             console.print(f"{self.failed:,} failed; the same command tries them again.")
         console.print(f"Results: {path}")

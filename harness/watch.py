@@ -13,7 +13,6 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
 
 from .config.schema import GROUPS, PARTS, SweepKeys, top_key
-from .display import Display
 from .edits import Edits
 from .errors import HarnessError
 from .files import imported_files
@@ -67,8 +66,10 @@ class Watch:
 
     def _take_turn(self) -> None:
         began, first = time.monotonic(), self._sweep
+        display = type(first.display)()  # a new one says again what an earlier turn has said
+        self._say = display.say
         self._edits.forget()
-        turn = self._turn = replace(first, composer=first.composer.afresh(), display=Display())
+        turn = self._turn = replace(first, composer=first.composer.afresh(), display=display)
         try:
             results = turn.compute()
             if not self._is_dry:
