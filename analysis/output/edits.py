@@ -142,7 +142,7 @@ def edit_panels(samples: Samples, edit: Edit, most_points: int) -> list[list[Pan
     for whole, own in list(pairs.groupby("whole"))[:_MOST_CHARTS]:
         own = own.head(_MOST_PAIRS_DRAWN)
         costs: list[Against] = ["epoch", "time"] if own.is_tied.all() else ["epoch"]
-        panels = []
+        panels: list[Panel] = []
         for cost in costs:
             measured, parts = samples.measured_cells(cost), []
             for age, mark in ("", ""), ("old_", OLD_MARK + edit.old.mark):

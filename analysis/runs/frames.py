@@ -95,6 +95,15 @@ def group_numbers(frame: pd.DataFrame, keys: Iterable[str], last: Sequence[str] 
     return numbers
 
 
+def equal_pairs(left: Indices, right: Indices) -> tuple[Indices, Indices]:
+    """All (i, j) with left[i] == right[j], in order: pandas' merge, without its milliseconds."""
+    order = np.argsort(right, kind="stable")
+    ends = np.searchsorted(right[order], left, "right")
+    counts = ends - np.searchsorted(right[order], left, "left")
+    places = np.arange(counts.sum()) + (ends - np.cumsum(counts)).repeat(counts)
+    return np.arange(len(left)).repeat(counts), order[places]
+
+
 def last_of_each(groups: Indices, *preferences: ArrayLike) -> Indices:
     """The position of each group's greatest row; earlier `preferences` weigh more."""
     order = np.lexsort((*map(np.asarray, reversed(preferences)), groups))

@@ -6,9 +6,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..runs.frames import Column, Floats, Indices, Mask, best_of_own_group
+from ..runs.frames import Column, Floats, Indices, Mask, best_of_own_group, equal_pairs
 from .caveats import warn
 from .heats import levels_of, timings_of
+from .noise import Trials
 from .pairs import Pairs
 from .quantiles import group_quantile
 from .ratios import (
@@ -22,7 +23,7 @@ from .ratios import (
     level_of,
     standings_of,
 )
-from .samples import CLOCKS, Against, Samples
+from .samples import CLOCKS, Against, Samples, remembered
 from .trials import trials_of, whole_paths
 
 
@@ -39,7 +40,8 @@ class Costs:
     @cached_property
     def cell(self) -> Indices:
         """Each trial's cell. Cells are in order of problem, then method."""
-        return np.asarray(self.trials.groupby(["problem", "method"]).ngroup(), dtype=np.intp)
+        problem, method = (self.trials[name].to_numpy() for name in ("problem", "method"))
+        return np.unique(problem * (method.max(initial=0) + 1) + method, return_inverse=True)[1]
 
     @cached_property
     def problem(self) -> Indices:
@@ -78,13 +80,16 @@ class Costs:
     @cached_property
     def pairs(self) -> Pairs:
         """A run that fell short counts with the least that it may cost, or its dearest seed's."""
-        cost, spent = self.trials.cost, self.trials.spent
-        known = cost.where(np.isfinite(cost), spent.mask(self.trials.is_hopeless))
-        dearest = known.groupby(self.cell).transform("max")
-        reached = cost.where(np.isfinite(cost)).groupby(self.cell).transform("max")
-        least = known.where(np.isfinite(cost), np.fmax(known.fillna(dearest), reached))
+        cost, spent = (self.trials[name].to_numpy(dtype=float) for name in ("cost", "spent"))
+        is_reached = np.isfinite(cost)
+        known = np.where(is_reached, cost, np.where(self.trials.is_hopeless, np.nan, spent))
+        dearest, reached = np.full((2, len(self)), np.nan)
+        np.fmax.at(dearest, self.cell, known)
+        np.fmax.at(reached, self.cell[is_reached], cost[is_reached])
+        short = np.fmax(np.where(np.isnan(known), dearest[self.cell], known), reached[self.cell])
+        least = np.where(is_reached, cost, np.where(np.isnan(short), np.inf, short))
         with np.errstate(divide="ignore"):
-            trials = self.trials.assign(cell=self.cell, log=np.log(least.fillna(np.inf)))
+            trials = Trials.of(self.trials, self.cell, np.log(least))
         return Pairs(trials, self._timings, self.problem, self.timed)
 
     @cached_property
@@ -125,9 +130,10 @@ class Costs:
 
     def find(self, problem: Indices, method: Indices | int) -> Indices:
         """The cells of these pairs, or -1."""
-        wanted = pd.MultiIndex.from_arrays([problem, np.broadcast_to(method, problem.shape)])
-        known = pd.MultiIndex.from_arrays([self.problem, self.method])
-        return np.asarray(known.get_indexer(wanted))
+        found, span = np.full(len(problem), -1), np.append(problem, self.problem).max(initial=0) + 1
+        places, cells = equal_pairs(method * span + problem, self.method * span + self.problem)
+        found[places] = cells
+        return found
 
     def is_open(self, level: float | Floats) -> Mask:
         """Whether other seeds might put the median on the other side of reaching the tolerance."""
@@ -159,8 +165,7 @@ class Costs:
         lower = np.where((is_open | is_short)[cells], 0.0, lower)
         upper = np.where((is_open | is_short)[base], np.inf, upper)
         remedy[is_open[base] | is_open[cells]] = SEEDS
-        is_cut = np.isinf(self.trials.cost) & ~self.trials.is_hopeless
-        is_limited = is_short & (np.bincount(self.cell, is_cut) > 0)
+        is_limited = is_short & self._was_cut
         remedy[is_limited[base] | is_limited[cells]] = LIMITS
         lower, upper = (np.where(base == cells, 1.0, end) for end in (lower, upper))
         bound = cost_ratio(self.at_least[base], self.at_least[cells])
@@ -170,6 +175,11 @@ class Costs:
             for values in (ratio, bound, lower, upper)
         )
         return Gains(ratio, bound, lower, upper, np.where(is_present, remedy, ""))
+
+    @cached_property
+    def _was_cut(self) -> Mask:
+        """Whether a limit stopped any of its runs."""
+        return np.bincount(self.cell, np.isinf(self.trials.cost) & ~self.trials.is_hopeless) > 0
 
     def _first(self, name: str) -> Indices:
         values = np.zeros(self.cell.max(initial=-1) + 1, dtype=np.intp)
@@ -184,6 +194,7 @@ def costs_of(
     return Costs(trials_of(samples, tol, against, as_asked=as_asked), against in CLOCKS)
 
 
+@remembered
 def whole_costs(samples: Samples, tol: float | None, against: Against) -> Costs:
     """With each path as one problem."""
     return Costs(whole_paths(trials_of(samples, tol, against)), against in CLOCKS)

@@ -12,7 +12,7 @@ from ..runs.builds import PART_KEYS, Build, Builds
 from ..runs.frames import Floats, Indices, Mask, column, is_blank
 from ..runs.keys import split_parameter
 from ..runs.names import OLD_MARK
-from ..runs.versions import LABELS, outdated_code, tell_apart
+from ..runs.versions import LABELS, tell_apart
 from .costs import Costs, whole_costs
 from .ratios import Gains
 from .samples import Samples
@@ -56,7 +56,7 @@ def edits_in(
     wanted = set(column(runs, "run_id")[~is_old]).intersection(shown)
     samples = Samples(runs)
     is_new = pd.Series(column(samples.runs, "run_id")).isin(wanted).to_numpy()
-    is_new = is_new & samples.tried & ~outdated_code(samples.runs)
+    is_new = is_new & samples.tried & ~samples.outdated
     matched = []
     for kind in PART_KEYS:
         builds = Builds(samples.runs, kind)

@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..runs.frames import Floats, Indices, Mask
+from ..runs.frames import Column, Floats, Indices, Mask
 
 # Standard deviations that are assumed where the runs cannot show them.
 LONE_TIMING = 0.25  # on a shared machine; two timings made apart then tie within a factor of 2
@@ -17,6 +17,33 @@ _DRIFT = 0.02  # of the machine, which repeats made apart do not average away
 # The median of n timings has this over n times their variance. For normal noise it would be pi / 2,
 # but the clock's has heavy tails, and often two levels.
 _CLOCK_MEDIAN = 2.5
+
+
+class Trials(NamedTuple):
+    """Columns of `make_trials`, as arrays: a report compares too often to do so in data frames."""
+
+    number: Indices  # its row there
+    cell: Indices
+    log: Floats  # of its cost
+    pool: Indices
+    seed: Indices
+    cpu_model: Column
+    error: Floats
+    steps: Floats
+    work: Floats
+    grain: Floats
+    thinning: Floats
+    repeats: Floats
+    spread: Floats
+    waiting: Floats
+
+    @classmethod
+    def of(cls, frame: pd.DataFrame, cell: Indices, log: Floats) -> "Trials":
+        columns = (frame[name].to_numpy() for name in cls._fields[3:])
+        return cls._make([np.arange(len(frame)), cell, log, *columns])
+
+    def take(self, rows: Indices | Mask) -> "Trials":
+        return Trials._make(part[rows] for part in self)
 
 
 class Noise(NamedTuple):
@@ -67,17 +94,17 @@ def _margin(variance: Floats, doubt: Floats, assumed: Floats, confidence: float 
 class Groups:
     """Means and variances within groups that are numbered from 0. An empty one has 0."""
 
-    def __init__(self, numbers: Indices | pd.Series, size: int) -> None:
+    def __init__(self, numbers: Indices, size: int) -> None:
         self.numbers, self._size = np.asarray(numbers, dtype=np.intp), size
         self.counts = np.bincount(self.numbers, minlength=size)
 
-    def total(self, values: Floats | pd.Series) -> Floats:
+    def total(self, values: Floats | Mask) -> Floats:
         return np.bincount(self.numbers, values, self._size).astype(float)
 
-    def mean(self, values: Floats | pd.Series) -> Floats:
+    def mean(self, values: Floats | Mask) -> Floats:
         return np.asarray(self.total(values) / np.maximum(self.counts, 1))
 
-    def of_mean(self, values: Floats | pd.Series, least: Floats) -> tuple[Floats, Floats]:
+    def of_mean(self, values: Floats, least: Floats) -> tuple[Floats, Floats]:
         """The variance of each group's mean, and its doubt. One value's is `least` or more."""
         degrees = np.maximum(self.counts - 1, 1)
         sample = self.total((values - self.mean(values)[self.numbers]) ** 2) / degrees
@@ -85,13 +112,13 @@ class Groups:
         return variance, variance**2 / degrees
 
 
-def rounding(trials: pd.DataFrame) -> pd.Series:
+def rounding(trials: Trials) -> Floats:
     """The variance that whole epochs give a random method, though a few seeds may all agree."""
     return (trials.seed >= 0) * trials.grain**2 / 12
 
 
-def own_noise(trials: pd.DataFrame, size: int, timed: bool) -> Noise:
-    """The noise of each cell's mean. `trials` have a `cell`, and the `log` of a cost."""
+def own_noise(trials: Trials, size: int, timed: bool) -> Noise:
+    """The noise of each cell's mean."""
     cells, zeros = Groups(trials.cell, size), np.zeros(size)
     is_random = cells.mean(trials.seed >= 0) > 0
     seed, seed_doubt = cells.of_mean(trials.log, cells.mean(rounding(trials)))

@@ -4,14 +4,14 @@ They are compared seed by seed, since a seed that is lucky for one often is for 
 timings are compared heat by heat, so whatever the machine did to both cancels.
 """
 
+from functools import cached_property
 from typing import NamedTuple
 
 import numpy as np
-import pandas as pd
 
-from ..runs.frames import Floats, Indices, Mask, best_of_own_group
+from ..runs.frames import Floats, Indices, Mask, best_of_own_group, equal_pairs
 from .heats import Timings
-from .noise import LONE_TIMING, Groups, Noise, own_noise, rounding
+from .noise import LONE_TIMING, Groups, Noise, Trials, own_noise, rounding
 
 # Standard deviations that are assumed where the runs cannot show them. That of a ratio from one
 # heat grows for short runs: the second figure is its size for a run of a millisecond.
@@ -33,14 +33,12 @@ class _Clock(NamedTuple):
 
 
 class Pairs:
-    """`trials` have a `cell`, a `pool` and the `log` of a cost; `problem` is each cell's."""
+    """`problem` is each cell's."""
 
-    def __init__(
-        self, trials: pd.DataFrame, timings: Timings, problem: Indices, timed: bool
-    ) -> None:
-        self._all = trials.reset_index(drop=True)
-        self._trials = usable = self._all[np.isfinite(self._all.log)]
-        self._timings, self._problem, self._timed = pd.DataFrame(timings._asdict()), problem, timed
+    def __init__(self, trials: Trials, timings: Timings, problem: Indices, timed: bool) -> None:
+        self._size, self._trials = len(trials.cell), trials.take(np.isfinite(trials.log))
+        self._timings, self._problem, self._timed = timings, problem, timed
+        usable = self._trials
         self._cells = cells = Groups(usable.cell, len(problem))
         self._is_random = cells.mean(usable.seed >= 0) > 0
         self._means = np.where(cells.counts > 0, cells.mean(usable.log), np.nan)
@@ -73,33 +71,42 @@ class Pairs:
         is_lone = self._is_random & (self._cells.counts == 1)
         return Differences(centre, noise, ~is_paired & (is_lone[base] | is_lone[cells]))
 
-    def _matches(self, base: Indices, cells: Indices) -> tuple[Indices, pd.DataFrame, pd.DataFrame]:
+    def _matches(self, base: Indices, cells: Indices) -> tuple[Indices, Trials, Trials]:
         """Trials to compare: those of one seed, or each with the only one of a method with none.
 
         If any of a pair's matches are tied together by heats, the others are left out.
         """
         by_seed = self._is_random[base] & self._is_random[cells]
-        trials = self._trials[["cell", "seed"]].reset_index(names="trial")
-        sides = []
+        trials, sides = self._trials, []
+        seeds = np.unique(trials.seed, return_inverse=True)[1]
         for own in (base, cells):
-            side = pd.DataFrame({"pair": np.arange(len(own)), "cell": own}).merge(trials)
-            sides.append(side.assign(seed=side.seed.where(by_seed[side.pair], -1)))
-        both = sides[0].merge(sides[1], on=["pair", "seed"])
-        pools = self._all.pool.to_numpy()
-        is_tied = (pools[both.trial_x] == pools[both.trial_y]) & (pools[both.trial_x] >= 0)
-        both = both[is_tied | (np.bincount(both.pair, is_tied, len(base)) == 0)[both.pair]]
-        first, second = (
-            self._all.iloc[both[name]].reset_index(names="trial") for name in ("trial_x", "trial_y")
-        )
-        return both.pair.to_numpy(), first, second
+            pair, trial = equal_pairs(own, trials.cell)
+            sides.append((pair, trial, pair * (len(seeds) + 1) + seeds[trial] * by_seed[pair]))
+        (pair, first, first_keys), (_, second, second_keys) = sides
+        left, right = equal_pairs(first_keys, second_keys)
+        pair, first, second = pair[left], first[left], second[right]
+        is_tied = (trials.pool[first] == trials.pool[second]) & (trials.pool[first] >= 0)
+        kept = is_tied | (np.bincount(pair, is_tied, len(base)) == 0)[pair]
+        return pair[kept], trials.take(first[kept]), trials.take(second[kept])
+
+    @cached_property
+    def _models(self) -> Indices:
+        """For each cell, a number for the set of processors that it ran on."""
+        models: list[set[str]] = [set() for _ in self._problem]
+        for cell, model in set(
+            zip(self._trials.cell.tolist(), self._trials.cpu_model, strict=True)
+        ):
+            models[cell].add(model)
+        numbers: dict[frozenset[str], int] = {}
+        return np.array([numbers.setdefault(frozenset(own), len(numbers)) for own in models], int)
 
     def _with_clock(self, noise: Noise, base: Indices, cells: Indices, is_tied: Mask) -> Noise:
         """Directly if they shared heats; else through the anchor; else as timings made apart."""
         direct = self._in_shared_heats(base, cells)
         parts = np.array(direct[:3])
         if len(indirect := np.flatnonzero(is_tied & (direct.heats == 0))):
-            timings = np.bincount(self._timings.trial, minlength=len(self._all))
-            counts = self._cells.mean(timings[self._trials.index])
+            timings = np.bincount(self._timings.trial, minlength=self._size)
+            counts = self._cells.mean(timings[self._trials.number])
             anchor = best_of_own_group(self._problem, counts)[base[indirect]]
             legs = [self._in_shared_heats(own[indirect], anchor) for own in (base, cells)]
             parts[:, indirect] = np.sum([leg[:3] for leg in legs], axis=0)
@@ -109,28 +116,24 @@ class Pairs:
         # Stores without heats spread each method over the whole sweep, which evens out its drift.
         has_heats = self._cells.mean(self._trials.pool >= 0) > 0
         drift = (has_heats[base] | has_heats[cells]) * 2 * LONE_TIMING**2
-        models = self._trials.groupby("cell").cpu_model.agg(frozenset)
-        models = models.reindex(range(len(self._problem))).to_numpy()
         assumed = np.maximum(noise.clock_assumed, drift)
-        assumed = assumed + (models[base] != models[cells]) * _OTHER_PROCESSOR**2
+        assumed = assumed + (self._models[base] != self._models[cells]) * _OTHER_PROCESSOR**2
         clock, doubt, assumed = np.where(is_tied, parts, [noise.clock, noise.clock_doubt, assumed])
         return noise._replace(clock=clock, clock_doubt=doubt, clock_assumed=assumed)
 
     def _in_shared_heats(self, base: Indices, cells: Indices) -> _Clock:
         pair, first, second = self._matches(base, cells)
-        sides = (
-            own[["trial"]].reset_index(names="match").merge(self._timings)
-            for own in (first, second)
-        )
-        both = next(sides).merge(next(sides), on=["match", "heat"])
-        ratios, matches = both.offset_x - both.offset_y, Groups(both.match, len(pair))
+        trial, heat, offset = self._timings
+        span = heat.max(initial=0) + 1
+        (match, own), (other_match, other) = (equal_pairs(x.number, trial) for x in (first, second))
+        left, right = equal_pairs(match * span + heat[own], other_match * span + heat[other])
+        match, own, other = match[left], own[left], other[right]
+        ratios, matches = offset[own] - offset[other], Groups(match, len(pair))
         # Matches in one heat are not independent, so each heat gives one figure.
-        keys = pd.DataFrame({"pair": pair[both.match], "heat": both.heat})
-        numbers = keys.groupby(["pair", "heat"]).ngroup()
-        heats = Groups(numbers, len(distinct := np.unique(numbers, return_index=True)[1]))
-        pairs = Groups(keys.pair.to_numpy()[distinct], len(base))
-        squares = pairs.total(heats.mean(ratios - matches.mean(ratios)[both.match]) ** 2)
-        degrees = pairs.total(heats.mean(1 - 1 / matches.counts[both.match]))
+        distinct, numbers = np.unique(pair[match] * span + heat[own], return_inverse=True)
+        heats, pairs = Groups(numbers, len(distinct)), Groups(distinct // span, len(base))
+        squares = pairs.total(heats.mean(ratios - matches.mean(ratios)[match]) ** 2)
+        degrees = pairs.total(heats.mean(1 - 1 / matches.counts[match]))
         one_heat = squares / np.maximum(degrees, 1)
 
         is_known = degrees > 1.99

@@ -1,8 +1,8 @@
 """Runs as statistical samples: one per problem, method and seed, each with its whole trace."""
 
-from collections.abc import Mapping, Sequence
-from functools import cached_property
-from typing import Literal, get_args
+from collections.abc import Callable, Mapping, Sequence
+from functools import cached_property, wraps
+from typing import Literal, TypeVar, cast, get_args
 
 import numpy as np
 import pandas as pd
@@ -14,6 +14,7 @@ from ..runs.grid import comparable_runs
 from ..runs.keys import keys_of, label_for, measure_names, read_keys
 from ..runs.measures import carried_forward, error_floor, final_value, relative_error
 from ..runs.names import OLD_MARK, Run, method_name, problem_parts
+from ..runs.versions import outdated_code
 from .clocks import TIMING_FACTS, heats_of, rests_on_cpu, shares_of
 from .heats import levels_of, timings_of
 
@@ -21,6 +22,7 @@ Against = Literal["epoch", "time", "work", "cpu"]
 CLOCKS = {"time": "time", "cpu": "cpu_time"}  # the costs that are seconds, with their traces
 Cell = tuple[int, int]  # a problem's number, and a method's
 Coordinates = dict[str, tuple[str, Column]]
+Found = TypeVar("Found")
 DEFAULT_TOL = 1e-6
 _LOOSEST_DEFAULT_TOL = 1e-2
 
@@ -77,6 +79,8 @@ class Samples:
             for (problem, method), rows in sorted(found.items())
         }
         self._traces: dict[str, Floats] = {}
+        self._measured: dict[str, Mask] = {}
+        self.latest: dict[object, tuple[float | None, object]] = {}  # for `remembered`
 
     @cached_property
     def errors(self) -> Floats:
@@ -105,6 +109,10 @@ class Samples:
     @cached_property
     def rests_on_cpu(self) -> Mask:
         return rests_on_cpu(self.frame)
+
+    @cached_property
+    def outdated(self) -> Mask:
+        return outdated_code(self.runs)
 
     def positions(self, against: Against) -> Floats:
         """`recorded`, with each problem's seconds brought to one speed of the machine."""
@@ -136,14 +144,17 @@ class Samples:
 
     def measured(self, against: Against) -> Mask:
         """The runs of the cells that report this cost: a peer has neither epochs nor work."""
-        unknown = np.isnan(self.recorded(against)[:, -1]) & self.frame.seconds.notna()
-        if against not in CLOCKS:
-            unknown |= self.frame.counts_epochs == 0
-        return self.tried & ~self.in_any_seed(unknown)
+        if against not in self._measured:
+            unknown = np.isnan(self.recorded(against)[:, -1]) & self.frame.seconds.notna()
+            if against not in CLOCKS:
+                unknown |= self.frame.counts_epochs == 0
+            self._measured[against] = self.tried & ~self.in_any_seed(unknown)
+        return self._measured[against]
 
     def in_any_seed(self, found: pd.Series) -> Mask:
         """Whether something holds of any run of each run's method on its whole problem."""
-        return np.asarray(found.groupby([self.frame.whole, self.frame.method]).transform("any"))
+        cell = self.frame.whole.to_numpy() * len(self.methods) + self.frame.method.to_numpy()
+        return np.isin(cell, cell[found.to_numpy()])
 
     def measured_cells(self, against: Against) -> dict[Cell, Indices]:
         measured = self.measured(against)
@@ -218,6 +229,21 @@ class Samples:
             parts = [carried_forward(self.runs, name), final_value(self.runs, name)]
             self._traces[name] = np.column_stack(parts)
         return self._traces[name]
+
+
+def remembered(
+    find: Callable[[Samples, float | None, Against], Found],
+) -> Callable[[Samples, float | None, Against], Found]:
+    """Keeps the result at the latest tolerance, for which a report asks several times over."""
+
+    @wraps(find)
+    def recall(samples: Samples, tol: float | None, against: Against) -> Found:
+        key = find, against
+        if key not in samples.latest or samples.latest[key][0] != tol:
+            samples.latest[key] = tol, find(samples, tol, against)
+        return cast(Found, samples.latest[key][1])
+
+    return recall
 
 
 def _distinct(names: list[str]) -> list[str]:

@@ -5,7 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ..runs.frames import Floats, Mask
+from ..runs.frames import Column, Floats, Mask
 from .clocks import Curves, heats_of, shares_of
 from .samples import CLOCKS, Against, Samples
 
@@ -25,31 +25,40 @@ def make_trials(
     `spent` is the same, or all that the run spent before it stopped. `by_cpu` says which costs are
     CPU seconds, and is None if no cost is a time.
     """
+
+    def fact(name: str) -> Column:
+        return np.asarray(facts[name])
+
+    seconds, cpu, limit, status = map(fact, ("seconds", "cpu_seconds", "max_seconds", "status"))
+    repeats, spread = fact("repeats"), fact("seconds_spread")
     steps = np.where(np.isfinite(epochs), np.maximum(epochs, 1), 1.0)
-    is_thinned = (steps > _LAST_UNTHINNED_EPOCH) & (steps != facts.epochs)
-    has_repeats = (facts.repeats > 1) & facts.seconds_spread.notna()
-    busy = (facts.seconds / facts.cpu_seconds.where(facts.cpu_seconds > 0)).fillna(1.0)
+    is_thinned = (steps > _LAST_UNTHINNED_EPOCH) & (steps != fact("epochs"))
+    has_repeats = (repeats > 1) & ~np.isnan(spread)
+    busy = np.fmax(seconds / np.where(cpu > 0, cpu, np.nan), 1.0)
     # A run that had to be ended by force had spent its limit, whenever it last yielded.
-    was_ended = (facts.status == "max_seconds") & ~(facts.seconds >= facts.max_seconds)
+    was_ended = (status == "max_seconds") & ~(seconds >= limit)
     if by_cpu is not None:
-        spent = np.where(was_ended & np.isinf(cost), np.fmax(spent, facts.max_seconds), spent)
-    trials = facts[["problem", "whole", "method", "seed", "error", "cpu_model"]].assign(
-        cost=cost,
-        spent=spent,
-        is_hopeless=np.isinf(cost) & facts.status.isin(["failed", "diverged", "stalled"]),
-        is_sequential=facts.sought_precision.notna(),
+        spent = np.where(was_ended & np.isinf(cost), np.fmax(spent, limit), spent)
+    no_timings: list[tuple[float, ...]] = [()] * len(facts)
+    columns = {
+        **{name: facts[name] for name in ("problem", "whole", "method", "seed", "cpu_model")},
+        "error": fact("error"),
+        "cost": cost,
+        "spent": spent,
+        "is_hopeless": np.isinf(cost) & np.isin(status, ["failed", "diverged", "stalled"]),
+        "is_sequential": ~np.isnan(fact("sought_precision")),
         # Runs that agree in these and in their error have taken the same steps.
-        steps=facts.epochs.where(facts.counts_epochs == 1),
-        work=facts.final_work.fillna(-1.0),
-        grain=np.where(is_thinned, _THINNING, 1 / steps) * np.isfinite(epochs),
-        thinning=is_thinned * _THINNING,
-        repeats=facts.repeats.where(has_repeats, 1),
-        spread=facts.seconds_spread.where(has_repeats, 0.0),
-        waiting=np.log(busy.clip(lower=1)) * (True if by_cpu is None else ~by_cpu),
-    )
-    if by_cpu is None:
-        return trials.assign(heats=[()] * len(trials), shares=[()] * len(trials))
-    return trials.assign(heats=heats_of(facts), shares=shares_of(facts, by_cpu, curves))
+        "steps": np.where(fact("counts_epochs") == 1, fact("epochs"), np.nan),
+        "work": np.nan_to_num(fact("final_work"), nan=-1.0),
+        "grain": np.where(is_thinned, _THINNING, 1 / steps) * np.isfinite(epochs),
+        "thinning": is_thinned * _THINNING,
+        "repeats": np.where(has_repeats, repeats, 1),
+        "spread": np.where(has_repeats, spread, 0.0),
+        "waiting": np.log(busy) * (True if by_cpu is None else ~by_cpu),
+        "heats": no_timings if by_cpu is None else heats_of(facts),
+        "shares": no_timings if by_cpu is None else shares_of(facts, by_cpu, curves),
+    }
+    return pd.DataFrame(columns, facts.index)
 
 
 def trials_of(
@@ -65,7 +74,7 @@ def trials_of(
         by_cpu = samples.rests_on_cpu
         positions = np.where(by_cpu[:, None], samples.recorded("cpu"), positions)
     arrived = samples.errors <= samples.tolerances(tol)[frame.problem.to_numpy(), None]
-    iterations = np.minimum(np.append(samples.runs.epoch, np.inf), frame[["epochs"]].to_numpy())
+    iterations = np.minimum(np.append(samples.runs.epoch, np.inf), frame.epochs.to_numpy()[:, None])
     cost, epochs = (
         np.fmin.reduce(spent, axis=1, where=arrived, initial=np.inf)
         for spent in (positions, iterations)
@@ -80,9 +89,9 @@ def trials_of(
 
 def whole_paths(trials: pd.DataFrame) -> pd.DataFrame:
     """Number problems by `whole`. A path costs its points' total, or inf if one is missing."""
-    points = trials.groupby("whole").problem.transform("nunique")
-    if (points <= 1).all():
+    if trials.whole.nunique() == trials.problem.nunique():
         return trials.assign(problem=trials.whole)
+    points = trials.groupby("whole").problem.transform("nunique")
     means = ["spread", "waiting"]  # each point weighs in by its time
     weighted = trials.assign(**{name: trials[name] * trials.spent for name in means})
     rules = dict.fromkeys(["cost", "spent", "work", "found", *means], "sum")

@@ -8,9 +8,8 @@ import xarray as xr
 
 from ..runs.builds import Builds
 from ..runs.errors import AnalysisError
-from ..runs.frames import Floats, Indices, Mask
+from ..runs.frames import Floats, Indices, Mask, group_numbers
 from ..runs.names import OLD_MARK
-from ..runs.versions import outdated_code
 from .caveats import warn
 from .costs import Costs
 from .ratios import (
@@ -24,7 +23,7 @@ from .ratios import (
     level_of,
     standings_of,
 )
-from .samples import CLOCKS, Against, Coordinates, Samples
+from .samples import CLOCKS, Against, Coordinates, Samples, remembered
 from .trials import trials_of, whole_paths
 
 SHIFTS = {"time": 1e-3, "cpu": 1e-3, "epoch": 1.0, "work": 1.0}
@@ -40,21 +39,23 @@ class Contest(NamedTuple):
     coords: Coordinates
 
 
+@remembered
 def contest_of(samples: Samples, tol: float | None, against: Against) -> Contest:
     """An epoch of the working set may make many passes, so it has no place in epochs."""
-    frame, trials = samples.frame, trials_of(samples, tol, against)
+    trials = trials_of(samples, tol, against)
     if against == "epoch":
-        trials = trials[frame.solver.str.partition(OLD_MARK)[0][trials.index] != "working_set"]
+        solvers = (str(own["solver"]).partition(OLD_MARK)[0] for own in samples.method_keys)
+        trials = trials[np.array([own != "working_set" for own in solvers])[trials.method]]
     # A method's versions are never pooled.
-    version = pd.Series("", frame.index, object)
-    if (is_old := outdated_code(samples.runs)).any():
+    version = np.full(len(samples.frame), "", dtype=object)
+    if (is_old := samples.outdated).any():
         version[is_old] = OLD_MARK + Builds(samples.runs, "code").marks()[is_old]
-    entrants = trials[["method"]].assign(version=version[trials.index])
-    entrants["is_current"] = entrants.version == ""
-    numbers = entrants.groupby(["method", "is_current", "version"]).ngroup()
-    first = entrants.iloc[np.unique(numbers, return_index=True)[1]]
-    names = [samples.methods[m] + v for m, v in zip(first.method, first.version, strict=True)]
-    methods = first.method.to_numpy()
+    entrants = pd.DataFrame({"method": trials.method, "is_current": ~is_old[trials.index]})
+    entrants["version"] = pd.Series(version[trials.index], trials.index, object)
+    numbers = group_numbers(entrants, entrants.columns)
+    first = np.unique(numbers, return_index=True)[1]
+    methods, versions = (entrants[name].to_numpy()[first] for name in ("method", "version"))
+    names = [samples.methods[m] + v for m, v in zip(methods, versions, strict=True)]
     coords = {key: (dim, own[methods]) for key, (dim, own) in samples.method_coords().items()}
     coords["algorithm"] = "algorithm", np.array(names, dtype=str)
     costs = Costs(whole_paths(trials.assign(method=numbers)), against in CLOCKS)
