@@ -5,7 +5,7 @@ from collections.abc import Iterator
 from pathlib import Path
 from typing import TYPE_CHECKING
 
-from .analysis.runs.history import History, Versions, part_name
+from .analysis.runs.history import HISTORY, History, Versions, part_name
 from .config.schema import SweepKeys
 from .planning.identity import digest
 from .planning.sources import Code
@@ -20,7 +20,7 @@ if TYPE_CHECKING:
 def note_versions(store: Store, runs: list[Run], options: SweepKeys) -> list[str]:
     """Returns what to tell the user of them."""
     current = store.attributes.setdefault("current", {})
-    history = History(store.attributes.setdefault("history", {}))
+    history = History(store.attributes.setdefault(HISTORY, {}))
     earlier = {kind: dict(own) for kind, own in current.items()}
     now, versions, is_upgrade = history.next_time(time.time()), dict[str, str](), False
     for run in {(run.problem, run.method.id): run for run in runs}.values():
@@ -42,7 +42,7 @@ def note_versions(store: Store, runs: list[Run], options: SweepKeys) -> list[str
 
 def edit_summary(store: Path, results: "xr.Dataset") -> list[str]:
     """Lines that compare a sweep's results with those of the user's previous code, if any."""
-    if not results.attrs.get("history", {}).get("parts"):
+    if not results.attrs.get(HISTORY, {}).get("parts"):
         return []
     from .analysis.output.edits import edit_lines
 

@@ -14,7 +14,7 @@ from ..runs.keys import measure_names
 from ..runs.names import counted, listed
 from ..runs.versions import WHOLE_STORE
 from ..statistics.caveats import clock_notes, for_readers, tuning_notes
-from ..statistics.edits import edits_in
+from ..statistics.edits import Edit, edits_in
 from ..statistics.ratios import MARGIN
 from ..statistics.samples import Against, Cell, Samples
 from .edits import Comparison, comparison, edit_panels
@@ -100,7 +100,7 @@ def report_body(
         statuses=samples.frame.status.value_counts().to_dict(),
         caveats=[*([set_aside] if set_aside else []), *for_readers(samples, tol)],
         clock_notes=clock_notes(samples.frame),
-        edits=_edits(runs, tol),
+        edits=_edits(samples.runs, tol),
         verdicts=verdicts,
         has_rivals=len(first.standings) > 1,
         budgets={f"{own:g}": error_matrix(samples, own) for own in _budgets(samples)},
@@ -124,21 +124,15 @@ def _edits(runs: xr.Dataset, tol: float | None) -> list[list[tuple[Comparison, l
     """For each piece of the user's code that has been edited, it against its earlier versions."""
     if WHOLE_STORE not in runs.encoding:
         return []
-    found = edits_in(runs.encoding[WHOLE_STORE], set(column(runs, "run_id")), tol, _MOST_VERSIONS)
-    return (
-        [
-            [
-                (
-                    comparison(found.samples, edit, tol),
-                    list(map(_chart, edit_panels(found.samples, edit, _POINTS))),
-                )
-                for edit in edits
-            ]
-            for edits in found.by_build
-        ]
-        if found
-        else []
-    )
+    shown = set(column(runs, "run_id"))
+    if (found := edits_in(runs.encoding[WHOLE_STORE], shown, tol, _MOST_VERSIONS)) is None:
+        return []
+
+    def with_charts(edit: Edit) -> tuple[Comparison, list[Chart]]:
+        panels = edit_panels(found.samples, edit, _POINTS)
+        return comparison(found.samples, edit, tol), list(map(_chart, panels))
+
+    return [list(map(with_charts, edits)) for edits in found.by_build]
 
 
 def _looser(samples: Samples, tol: float | None) -> list[float]:

@@ -8,7 +8,7 @@ import xarray as xr
 
 from .errors import AnalysisError
 from .frames import Column, Indices, Mask, group_numbers, read_frame
-from .history import History, Versions, part_name
+from .history import HISTORY, History, Versions, part_name
 from .names import OLD_MARK
 
 # Any other part may be a user's, whose code has versions of its own.
@@ -52,7 +52,7 @@ class Builds:
     """`kind` names a digest. `of_run` has each run's place in `all`, which is by time."""
 
     def __init__(self, runs: xr.Dataset, kind: str) -> None:
-        self.history, self.kind = History(runs.attrs.get("history", {})), kind
+        self.history, self.kind = History(runs.attrs.get(HISTORY, {})), kind
         names = [f"{kind}_digest", *PART_KEYS.get(kind, ()), *["solver_path"] * (kind == "code")]
         frame = read_frame(runs, ["finished_at"], **dict.fromkeys(names, "")).rename(
             columns={names[0]: "digest"}

@@ -1,4 +1,4 @@
-"""A store's attribute `history`: when each version of a user's code was swept, and its tags.
+"""A store's record of when each version of a user's code was swept, and its tags.
 
 A *part* is a solver or part of the user's, named as in a sweep: "sampling=lazy". A *version* is a
 digest of its files. A *build* is a run's `code_digest` or `problem_digest`, which covers the
@@ -11,6 +11,7 @@ dropping runs renumbers nothing.
 from collections.abc import Mapping
 from typing import Any
 
+HISTORY = "code_history"  # the store's attribute
 Json = dict[str, Any]
 Versions = Mapping[str, str]  # by part
 

@@ -13,7 +13,7 @@ import xarray as xr
 from .editions import open_edition
 from .errors import AnalysisError, AnalysisWarning
 from .frames import Column, blank, column, group_numbers, is_blank, last_of_each, read_frame
-from .history import joined
+from .history import HISTORY, joined
 from .keys import is_parameter, keys_of
 from .names import value_text
 from .optima import with_best_optimum
@@ -110,7 +110,7 @@ def _combine(paths: list[Path]) -> xr.Dataset:
         runs = runs.assign(xr.concat(saved, "coefficient").data_vars)
     commands = [command for part in given for command in part.attrs.get("commands", [])]
     runs = runs.assign_attrs(commands=list(dict.fromkeys(commands)), current=_agreed(given))
-    runs.attrs["history"] = reduce(joined, (part.attrs.get("history", {}) for part in given))
+    runs.attrs[HISTORY] = reduce(joined, (part.attrs.get(HISTORY, {}) for part in given))
 
     frame = read_frame(runs, ["run_id", "status", "finished_at"])
     groups = group_numbers(frame, ["run_id"])

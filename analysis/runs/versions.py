@@ -10,6 +10,7 @@ import xarray as xr
 from .builds import RELEASED_PARTS, Build, Builds
 from .errors import AnalysisWarning
 from .frames import Mask, best_of_own_group, column, group_numbers, read_frame
+from .history import HISTORY
 from .keys import earlier_labels, keys_of, read_keys, with_earlier_labels
 from .names import OLD_MARK, counted, listed
 
@@ -101,7 +102,20 @@ def outdated_code(runs: xr.Dataset) -> Mask:
     not_latest = digests != digests[best_of_own_group(programs, asked_for, frame.finished_at)]
     # A solver's own entry says nothing of its runs with other parts.
     is_plain = (frame[[*RELEASED_PARTS, "solver_path", "solver_python"]] == "").all(axis=1)
-    return np.asarray(not_latest | (is_plain & frame.solver.isin(list(current)) & ~asked_for))
+    is_old = not_latest | (is_plain & frame.solver.isin(list(current)) & ~asked_for)
+    if len(set(digests)) > 1 and runs.attrs.get(HISTORY, {}).get("parts"):
+        is_old |= _behind(Builds(runs, "code")) & ~frame.solver.isin(
+            list(earlier_labels(runs, "solver"))
+        )
+    return np.asarray(is_old)
+
+
+def _behind(builds: Builds) -> Mask:
+    """Rows with a part whose latest version is among the others, in whichever solver."""
+    present = {own for build in builds.all for own in build.versions.items()}
+    latest = {part: own for part, own in present if builds.history.latest(part) == own}
+    found = [any(latest.get(p, own) != own for p, own in b.versions.items()) for b in builds.all]
+    return np.array(found)[builds.of_run]
 
 
 def code_caveats(runs: xr.Dataset) -> list[str]:

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from ..analysis.runs.builds import version_names
+from ..analysis.runs.history import HISTORY
 from ..analysis.runs.selection import matching
 from ..store.columns import BY_RUN, COLUMNS, FILLS, INTEGER, TEXT
 from ..store.store import Store
@@ -28,7 +29,7 @@ def read_table(store: Store, terms: Sequence[str] = (), *, strict: bool = False)
         cells = pd.Series(values[name].tolist(), dtype={INTEGER: "Int64", TEXT: object}.get(dtype))
         table[name] = cells.mask(cells == FILLS[dtype])
     runs = pd.DataFrame(table)
-    has_versions = bool(store.attributes.get("history", {}).get("parts"))
+    has_versions = bool(store.attributes.get(HISTORY, {}).get("parts"))
     if runs.empty or not (terms or has_versions):
         return runs
     variables = {

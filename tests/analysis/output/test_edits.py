@@ -26,7 +26,7 @@ def history_of(*digests, part=LAZY, tags=None, upgraded=()):
     for tag, version in (tags or {}).items():
         history.add_tag(part, version, tag, 0)
     kind = "code" if part == LAZY else "problem"
-    return {"history": stored, "current": {kind: {"name": digests[-1]}}}
+    return {"code_history": stored, "current": {kind: {"name": digests[-1]}}}
 
 
 def lazy(digest, epochs=10, seconds=1.0, heat="h", **keys):
@@ -154,6 +154,16 @@ def test_an_edited_loss_is_another_problem(tmp_path):
     runs = open_runs(tmp_path / "s.zarr", keep_old=True)
     assert set(runs.dataset.values.tolist()) == {"toy", "toy@mine.v1"}
     assert "VM-10@mine.v1" in report(tmp_path / "s.zarr")
+
+
+def test_a_method_that_was_not_run_since_the_edit_is_said_to_be_behind():
+    """Another solver uses the same part, so it has other digests, and is still current itself."""
+    attrs = history_of("p1", "p2", "q1")
+    attrs["current"]["code"]["other"] = "p2"
+    runs = flat(*lazy("q1"), *lazy("p2", solver="approx"), **attrs)
+    with pytest.warns(AnalysisWarning, match=r"code \(sampling=lazy v1\) made 5 of these runs"):
+        names = analysis.leaderboard(runs).algorithm.values.tolist()
+    assert sorted(name.partition("@")[2] for name in names) == ["", "v1"]
 
 
 def test_an_earlier_releases_versions_keep_their_labels_in_order_of_finishing(tmp_path):
