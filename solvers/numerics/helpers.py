@@ -1,6 +1,7 @@
 # mypy: disable-error-code="attr-defined"
 """Lets compiled code call a Python function, which becomes a piece for each signature."""
 
+import dis
 import functools
 import inspect
 import os
@@ -9,7 +10,7 @@ from typing import Any
 
 from numba.core import imputils, types, typing
 from numba.core.compiler_lock import global_compiler_lock
-from numba.core.errors import TypingError
+from numba.core.errors import ForceLiteralArg, TypingError
 from numba.core.typing.templates import AbstractTemplate, fold_arguments, infer_global
 from numba.extending import lower_builtin, register_jitable
 
@@ -43,21 +44,15 @@ class Helper:
         return found
 
     def signature(self, kinds: Sequence[Kind], keywords: Mapping[str, Kind]) -> Signature:
-        parameters = self._parameters
         try:
-            parameters.bind(*kinds, **keywords)
+            self._parameters.bind(*kinds, **keywords)
         except TypeError as error:
             raise TypingError(str(error)) from error
-        folded = fold_arguments(
-            parameters,
-            kinds,
-            keywords,
-            lambda index, parameter, kind: kind,
-            lambda index, parameter, default: types.Omitted(default),
-            lambda index, parameter, rest: types.StarArgTuple(rest),
-        )
-        result = self.piece(folded).description.restype
-        return typing.signature(result, *folded).replace(pysig=parameters)
+        try:
+            result = self.piece(ordered := self._in_order(kinds, keywords)).description.restype
+        except ForceLiteralArg as request:  # `numba.literally`, which the caller must meet
+            raise request.bind_fold_arguments(self._in_order) from None
+        return typing.signature(result, *ordered).replace(pysig=self._parameters)
 
     def emit_call(
         self, context: Context, builder: Builder, signature: Signature, args: Values
@@ -66,6 +61,18 @@ class Helper:
         context.add_linking_libs([piece])
         call = imputils.user_function(piece.description, ())
         return call(with_whole_arguments(context), builder, signature, args)
+
+    def _in_order(self, kinds: Sequence[Kind], keywords: Mapping[str, Kind]) -> tuple[Kind, ...]:
+        """One type for each of the function's parameters."""
+        folded = fold_arguments(
+            self._parameters,
+            kinds,
+            keywords,
+            lambda index, parameter, kind: kind,
+            lambda index, parameter, default: types.Omitted(default),
+            lambda index, parameter, rest: types.StarArgTuple(rest),
+        )
+        return tuple(folded)
 
     def _load_or_compile(self, kinds: tuple[Kind, ...], options: Options) -> Piece:
         cache = PieceCache(self._function, kinds, str(options))
@@ -82,8 +89,9 @@ class Helper:
 def expose(function: Callable[..., object], *, inline: bool, allocates: bool = False) -> Helper:
     """From now on, compiled code can call the function."""
     helper = Helper(function, inline, allocates)
-    if inspect.isgeneratorfunction(function):  # to LLVM it is several, so it is left to Numba
-        register_jitable(no_cfunc_wrapper=True, forceinline=inline)(function)
+    if _is_several_to_llvm(function):
+        leave = {"_nrt": True} if allocates else {}
+        register_jitable(no_cfunc_wrapper=True, forceinline=inline, **leave)(function)
         return helper
 
     class Call(AbstractTemplate):  # type: ignore[misc]
@@ -95,3 +103,9 @@ def expose(function: Callable[..., object], *, inline: bool, allocates: bool = F
     infer_global(function, types.Function(Call))
     lower_builtin(function, types.VarArg(types.Any))(helper.emit_call)
     return helper
+
+
+def _is_several_to_llvm(function: Callable[..., object]) -> bool:
+    """A generator, or a function with a `with` block. Those are left to Numba."""
+    operations = function.__code__.co_code[::2]
+    return inspect.isgeneratorfunction(function) or dis.opmap["WITH_EXCEPT_START"] in operations

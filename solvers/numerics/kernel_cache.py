@@ -74,13 +74,14 @@ class KernelCache(NullCache):
 class PieceCache:
     """The LLVM code of a helper, which every kernel that calls it with this signature shares.
 
-    It keeps only functions of ours that their name identifies. A user's method is kept within those
-    of them that call it.
+    It keeps only functions of ours that their name identifies, on tuples of ours. A part's tuple is
+    one, and is named after its code, so a user's method is kept within the pieces that call it.
     """
 
     def __init__(self, function: Callable[..., object], signature: Signature, options: str) -> None:
-        name = function.__qualname__
-        is_known = (function.__module__ or "").startswith(f"{PACKAGE}.") and "<" not in name
+        name, homes = function.__qualname__, (function, *_classes(signature))
+        is_ours = all(str(home.__module__).startswith(f"{PACKAGE}.") for home in homes)
+        is_known = is_ours and "<" not in name  # as in a lambda's name, or a closure's
         self.digest = digest_of(_digest(function, signature), name, options) if is_known else ""
         self._path = kernel_folder() / f"{function.__name__}-{self.digest}.piece"
 

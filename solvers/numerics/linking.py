@@ -4,6 +4,7 @@ import gc
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager
 
+from llvmlite import binding
 from numba.core import compiler, typing
 from numba.core.codegen import JITCodeLibrary
 from numba.core.compiler_lock import global_compiler_lock
@@ -27,6 +28,9 @@ class Kernel(CPUDispatcher):  # type: ignore[misc]
         super().__init__(function, targetoptions={"nopython": True})
         self._cache, self._helper = KernelCache(function), expose(function, inline=False)
         self._compiler._compile_core = self._compile
+
+    def __reduce__(self) -> str:
+        return str(self.__qualname__)
 
     @property
     def _numba_type_(self) -> Kind:
@@ -60,12 +64,16 @@ class _Library(JITCodeLibrary):  # type: ignore[misc]
     def _optimize_functions(self, module: Module) -> None:
         simplify(module, self.codegen)
 
+    def _get_module_for_linking(self) -> Module:
+        """Callers link the piece instead, so the cache needs only the names of the functions."""
+        names = (function.name for function in self.get_defined_functions())
+        stubs = (f'define void @"{name}"() {{ ret void }}' for name in names)
+        return binding.parse_assembly("\n".join(stubs))
+
 
 def _link(piece: Piece, flags: compiler.Flags) -> compiler.CompileResult:
-    context, description = (
-        compiler._make_subtarget(cpu_target.target_context, flags),
-        piece.description,
-    )
+    context = compiler._make_subtarget(cpu_target.target_context, flags)
+    description = piece.description
     library = _Library(context.codegen(), description.qualname)
     library.enable_object_caching()
     library.add_linking_library(piece)

@@ -2,6 +2,7 @@
 
 import gc
 import os
+import pickle
 import subprocess
 import sys
 from typing import NamedTuple
@@ -9,9 +10,12 @@ from typing import NamedTuple
 import numba
 import numpy as np
 import pytest
+from numba import literal_unroll, types
 
 from harness.solvers.numerics import jit
+from harness.solvers.numerics.kernel_cache import PieceCache
 from harness.solvers.numerics.parts import Part, compiled
+from harness.solvers.numerics.vectors import weigh
 from tests.solvers.numerics.copies import copy_solvers
 from tests.solvers.numerics.test_jit import edit
 
@@ -51,6 +55,11 @@ def _ends(pair):
     return pair[0][0] + pair[1]
 
 
+@numba.njit(inline="always")
+def _thrice(value):
+    return 3 * value
+
+
 class Arguments(Part):
     def apply(self, x):
         return _scaled(x[0]) + _scaled(x[1], shift=0.5) + _first_and_count(x[2], 7, 8)
@@ -74,7 +83,7 @@ class Closures(Part):
 
 class NumbasOwn(Part):
     def apply(self, x):
-        return _factorial(len(x)) + _ends((x, 4.0))
+        return _factorial(len(x)) + _ends((x, 4.0)) + _thrice(x[1])
 
 
 class Allocating(Part):
@@ -91,7 +100,58 @@ class Branches(Part):
         return last + x[-1]
 
 
-@pytest.mark.parametrize("part", [Arguments, Generators, Closures, NumbasOwn, Allocating, Branches])
+def _second_of(row, place):
+    return _item(row, place)
+
+
+def _item(row, place):
+    return row[numba.literally(place)]
+
+
+class Literals(Part):
+    def apply(self, x):
+        total, mixed = 0.0, (1, 2.5)
+        for value in literal_unroll(mixed):
+            total += value
+        return total + _second_of((x, 4.0), 1)
+
+
+class Catching(Part):
+    def apply(self, x):
+        try:
+            return _positive(-x[0])
+        except Exception:
+            return _positive(x[1])
+
+
+def _positive(value):
+    if value < 0:
+        raise ValueError("negative")
+    return value
+
+
+class CallingPython(Part):
+    def apply(self, x):
+        first = x[0]
+        with numba.objmode(digits="int64"):
+            digits = len(str(first))
+        return digits + np.ones(2).sum()
+
+
+@pytest.mark.parametrize(
+    "part",
+    [
+        Arguments,
+        Generators,
+        Closures,
+        NumbasOwn,
+        Allocating,
+        Branches,
+        Literals,
+        Catching,
+        CallingPython,
+    ],
+)
 def test_a_users_method_gives_what_plain_python_does(part):
     x = np.array([3.0, 1.0, 2.0])
     assert _apply(compiled(part()), x.copy()) == part().apply(x)
@@ -144,6 +204,18 @@ def test_other_code_is_compiled_as_numba_does(tmp_path, monkeypatch):
     with pytest.raises(ZeroDivisionError):
         theirs(0.0)
     assert "piece_" not in theirs.inspect_llvm(theirs.signatures[0])
+
+
+def test_no_piece_is_kept_whose_digest_would_miss_a_users_code():
+    ours, theirs = (numba.typeof(value) for value in (compiled(Branches()), _Nest(*range(6))))
+    assert PieceCache(weigh, (ours,), "").digest
+    assert not PieceCache(weigh, (types.Tuple([ours, theirs]),), "").digest
+    assert not PieceCache(_scaled, (ours,), "").digest
+
+
+def test_a_kernel_is_pickled_by_name():
+    assert pickle.loads(pickle.dumps(_read)) is _read
+    assert len(pickle.dumps(_read)) < 100
 
 
 PROBE = """
