@@ -6,7 +6,7 @@ from collections.abc import Mapping, Sequence
 
 from .. import solvers
 from ..config.schema import KEYS
-from ..solvers.running.identity import UsersCode, part_digest
+from ..solvers.running.identity import UsersCode, measure_digest, part_digest
 from .sources import Code
 
 
@@ -28,11 +28,21 @@ def class_digest(cls: type, code: Code) -> str:
     return digest(part_digest(cls, _users_code([code])), cls.__qualname__, code.digest)
 
 
-def method_digest(classes: Sequence[tuple[type, Code]], version: str) -> str:
+def method_digest(
+    classes: Sequence[tuple[type, Code]], version: str, built_in: Sequence[type]
+) -> str:
     """Of a solver and the user's parts in it: their files, and whatever of ours they can run."""
     users = _users_code([code for _, code in classes])
-    ours = solvers.code_digest(*(cls for cls, _ in classes), users=users)
-    return digest(ours, [(cls.__qualname__, code.digest) for cls, code in classes], version)
+    ours = solvers.code_digest(*(cls for cls, _ in classes), users=users, built_in=built_in)
+    theirs = [(cls.__qualname__, code.digest) for cls, code in classes]
+    return digest(ours, theirs, version, [cls.__qualname__ for cls in built_in])
+
+
+def function_digest(code: Code | None) -> str:
+    """Of a user's measure, or of the built-in ones."""
+    if code is None:
+        return measure_digest()
+    return digest(code.digest, measure_digest(_users_code([code])))
 
 
 def _users_code(codes: Sequence[Code]) -> UsersCode:

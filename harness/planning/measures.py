@@ -8,7 +8,7 @@ from ..datasets import DataRef
 from ..errors import ConfigError, offer_choices
 from ..solvers import MEASURES, NEED_TEST
 from .classes import Classes, arguments_in
-from .identity import digest
+from .identity import digest, function_digest
 from .specs import MeasureSpec, Measuring
 
 # A later kind of part reserves no prefix, so that a measure such as inner_product keeps its name.
@@ -26,7 +26,7 @@ def measures_of(point: Point, classes: Classes) -> tuple[MeasureSpec, ...]:
 
 def _measure(text: str, point: Point, classes: Classes) -> MeasureSpec:
     if text in MEASURES:
-        return MeasureSpec(text)
+        return MeasureSpec(text, digest=function_digest(None))
     if "." not in text:
         raise ConfigError(
             f"measures: there is no measure {text}. {offer_choices(text, MEASURES)} "
@@ -39,7 +39,7 @@ def _measure(text: str, point: Point, classes: Classes) -> MeasureSpec:
         raise ConfigError(f"measures: {text} must be a function.")
     if name in (*MEASURES, *KEYS) or name.startswith(_RESERVED_PREFIXES):
         raise ConfigError(f"measures: the store has its own use for the name {name}. Rename it.")
-    return MeasureSpec(name, code, tuple(arguments_in(node).items()), digest(code.digest))
+    return MeasureSpec(name, code, tuple(arguments_in(node).items()), function_digest(code))
 
 
 def measuring_on(data: DataRef, repeats: int, measures: Sequence[MeasureSpec]) -> Measuring:

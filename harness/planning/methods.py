@@ -19,6 +19,15 @@ from .classes import (
 from .identity import digest, less_defaults, method_digest
 from .specs import Cell, Cells, MethodSpec
 
+# Every run of BCD covers these, because analysis takes two digests among them for two versions of
+# one program. Any other built-in part counts only where it is used, so a new one changes no run.
+SHARED_PARTS = {
+    "metric": ("variable", "fixed", "scalar", "short_step"),
+    "sampling": ("uniform", "lipschitz", "power", "cyclic", "permutation"),
+    "inner": ("sparsa", "gradient", "accelerated", "coordinate"),
+    "step_rule": ("armijo", "nonmonotone"),
+}
+
 
 class Methods:
     def __init__(self, classes: Classes) -> None:
@@ -95,7 +104,10 @@ class Methods:
         if values["form"] == solvers.DUAL and not solvers.takes_form(cls):
             settings["form"] = solvers.DUAL  # a run of its own, which is skipped
         classes = ((cls, code), *((type(x.instance), x.spec.code) for x in parts.values()))
-        columns = settings | {"code_digest": self._digest(classes, version)}
+        shared_parts, further = _built_in_parts(settings) if cls is solvers.BCD else ((), {})
+        code_digest = self._digest(classes, version, (*shared_parts, *further.values()))
+        shared_digest = self._digest(classes, version, shared_parts) if further else ""
+        columns = settings | {"code_digest": code_digest}
 
         self.notices |= dict.fromkeys(unused_keys(choice, values, settings))
         for name in shared.keys() - solvers.keys_of(cls).keys():
@@ -104,8 +116,21 @@ class Methods:
         warm_starts = solvers.starts_warm(solver)
         arguments = shared | own | specs
         method_id = digest(less_defaults(columns | {"seed": None}))
-        facts = solver.counts_epochs, warm_starts, method_id, version
+        facts = solver.counts_epochs, warm_starts, method_id, version, tuple(further), shared_digest
         return [MethodSpec(point.solver, code, arguments, settings, columns, *facts)]
+
+
+def _built_in_parts(settings: Cells) -> tuple[tuple[type, ...], dict[str, type]]:
+    """The classes of `SHARED_PARTS`, and those of a BCD run's further choices, by the choice."""
+    from ..solvers.bcd.solver import BUILT_IN
+
+    shared = tuple(BUILT_IN[kind][name] for kind, names in SHARED_PARTS.items() for name in names)
+    return shared, {
+        f"{kind}={name}": cls
+        for kind, parts in BUILT_IN.items()
+        for name, cls in parts.items()
+        if settings.get(kind) == name and name not in SHARED_PARTS[kind]
+    }
 
 
 def keys_taken(cls: type, fields: Iterable[str]) -> list[str]:

@@ -69,6 +69,8 @@ class MethodSpec:
     warm_starts: bool  # whether it can begin anywhere but at zero
     id: str  # shared by all its seeds
     version: str  # of an outside package
+    further_parts: tuple[str, ...] = ()  # built-in, with a digest of their own, as "metric=lbfgs"
+    shared_digest: str = ""  # if there are any, the code's digest without them
 
     @property
     def seed(self) -> int | None:
@@ -95,7 +97,7 @@ class MeasureSpec(NamedTuple):
     name: str  # of its trace
     code: Code | None = None  # of a user's function
     arguments: tuple[tuple[str, object], ...] = ()  # that function's keywords
-    digest: str = ""  # of its code, its keywords and the test rows, as far as it has any
+    digest: str = ""  # of its code, and of the test rows if it may read them
 
 
 class Measuring(NamedTuple):
@@ -153,10 +155,13 @@ class Run(NamedTuple):
     def versions(self) -> list[tuple[str, str, str]]:
         """(kind, name, digest) of what may be edited under one name, for the store's `current`."""
         problem, method = self.problem, self.method
+        program = " ".join((method.name, *method.further_parts))
         found = [
             ("data", problem.data.label, problem.data.digest),
-            ("code", _named(method.name, method.arguments), str(method.columns["code_digest"])),
+            ("code", _named(program, method.arguments), str(method.columns["code_digest"])),
         ]
+        if method.shared_digest:  # so that earlier runs without those parts are known for old
+            found.append(("code", _named(method.name, method.arguments), method.shared_digest))
         if own := problem.columns["problem_digest"]:
             found.append(("problem", _named(problem.data.label, problem.arguments), str(own)))
         return found

@@ -1,12 +1,12 @@
 """Which of the package's code a run depends on: all that it can execute, less `OUTSIDE`."""
 
 import functools
-from collections.abc import Collection, Iterable
+from collections.abc import Collection, Iterable, Sequence
 from pathlib import Path
 from typing import NamedTuple
 
 from ..numerics.definitions import words_in
-from ..numerics.reach import Package, Reach, Scope
+from ..numerics.reach import Package, Place, Reach, Scope
 from ..numerics.sources import PACKAGE, digest_of
 
 # Raise this with any edit to what is outside that changes a run's steps, or what a value means.
@@ -21,15 +21,22 @@ OUTSIDE = (
     # This runs the solver on another problem, before the run.
     "running.warming",
 )
-# What a worker calls to pose a problem, and to run and measure a solver on it.
+# What a worker calls to pose a problem, and to run a solver on it.
+_PROBLEM = "problem.problem.Problem"
 _ENTRIES = (
-    *("problem.problem.Problem", "problem.inputs.column_order", "running.measures.make_measure"),
+    *(_PROBLEM, "problem.inputs.column_order"),
     *(f"running.runner.{name}" for name in ("checked_rules", "follow_run", "follow_warm_path")),
 )
-_WHOLE = (
-    *("problem.problem.Problem", "problem.objective.Objective"),  # a user's measure may ask for any
-    "peers.outside",  # other people's libraries call these
+_ASKED_BY_WORKERS = ("with_C", "starting_at", "join", "smallest_C", "free", "counts_epochs")
+_WHOLE = ("peers.outside",)  # other people's libraries call these
+# A user's code may hand the problem on to an installed library, whose source is not read.
+_HANDED_ON = (*_WHOLE, _PROBLEM, "problem.objective.Objective")
+# They list BCD's built-in parts. A run takes the few that its keys name.
+_TABLES = (
+    *("bcd.metrics.METRICS", "bcd.samplings.SAMPLINGS"),
+    *("inner.solvers.INNER_SOLVERS", "bcd.step_rules.STEP_RULES"),
 )
+_GAPS = "working_set.gaps.track_gaps"  # `Problem` is handed it, and does not name it
 _OTHER_INTERPRETER = "peers.outside.serving.serve"  # where it starts, which only a text names
 # With these, code can use a member without naming it.
 _INDIRECT = {"getattr", "vars", "attrgetter", "methodcaller", "eval", "exec", "__dict__", "inspect"}
@@ -42,9 +49,24 @@ class UsersCode(NamedTuple):
     is_complete: bool = True  # whether those are all
 
 
-def code_digest(*classes: type, users: UsersCode | None = None) -> str:
-    """Covers what of ours a run can execute, given its solver's class and those of its parts."""
-    return digest_of(str(EDITION), reach_of(*classes, users=users).digest())
+def code_digest(
+    *classes: type, users: UsersCode | None = None, built_in: Sequence[type] = ()
+) -> str:
+    """Covers what of ours a run can execute, given its solver's class and the user's parts'.
+
+    `built_in` has all the built-in parts that BCD may choose. Without it, that may be any.
+    """
+    return digest_of(str(EDITION), reach_of(*classes, users=users, built_in=built_in).digest())
+
+
+def measure_digest(users: UsersCode | None = None) -> str:
+    """Covers what of ours a user's measure can execute, or else the built-in measures."""
+    named, words = _named_by(users) if users else (["running.measures.make_measure"], set())
+    scope = Scope(OUTSIDE, _HANDED_ON if users else _WHOLE, words)
+    reach = Reach(_package(), [_PROBLEM, *named], scope)
+    if Place("problem.problem", "Problem", "duality_gap") in reach.pieces:
+        reach = Reach(_package(), [_PROBLEM, _GAPS, *named], scope)
+    return digest_of(str(EDITION), reach.digest())
 
 
 def part_digest(cls: type, users: UsersCode) -> str:
@@ -54,15 +76,33 @@ def part_digest(cls: type, users: UsersCode) -> str:
     return digest_of(str(EDITION), reach.digest())
 
 
-def reach_of(*classes: type, users: UsersCode | None = None) -> Reach:
+def reach_of(
+    *classes: type, users: UsersCode | None = None, built_in: Sequence[type] = ()
+) -> Reach:
     named, words = _named_by(users or UsersCode())
+    if built_in and not _chooses_parts(named, words):
+        return reach_in(_package(), [*_lineage(*classes, *built_in), *named], words, _TABLES)
     return reach_in(_package(), [*_lineage(*classes), *named], words)
 
 
-def reach_in(package: Package, paths: list[str], words: Collection[str] | None = ()) -> Reach:
+def reach_in(
+    package: Package,
+    paths: list[str],
+    words: Collection[str] | None = (),
+    unused: tuple[str, ...] = (),
+) -> Reach:
+    """`words` are those of a user's code, if there is any."""
     if any(path.startswith("peers.") for path in paths):
         paths = [*paths, _OTHER_INTERPRETER]
-    return Reach(package, [*paths, *_ENTRIES], Scope(OUTSIDE, _WHOLE, words))
+    whole = _HANDED_ON if words or words is None else _WHOLE
+    words = None if words is None else {*words, *_ASKED_BY_WORKERS}
+    return Reach(package, [*paths, *_ENTRIES], Scope((*OUTSIDE, *unused), whole, words))
+
+
+def _chooses_parts(named: list[str], words: set[str] | None) -> bool:
+    """Whether a user's code may, as a part does that runs BCD itself."""
+    reach = Reach(_package(), named, Scope(OUTSIDE, _WHOLE, words))
+    return any(place.is_within(_TABLES) for place in reach.pieces)
 
 
 @functools.cache

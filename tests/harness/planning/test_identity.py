@@ -5,7 +5,9 @@ from pathlib import Path
 
 import pytest
 
+from harness.analysis.runs.builds import RELEASED_PARTS
 from harness.config.composer import Composer
+from harness.planning.methods import SHARED_PARTS
 from harness.solvers.running import identity
 from tests.harness.plans import edit, planned
 from tests.harness.processes import ROOT
@@ -46,6 +48,73 @@ def test_an_edit_to_our_code_invalidates_the_solvers_that_use_it(
     pairs = list(zip(before, planned("solver=bcd,fista,sklearn"), strict=True))
     assert {old.method.name for old, new in pairs if old.id != new.id} == invalidated
     assert len({run.problem.id for pair in pairs for run in pair}) == 1
+
+
+GRID = "metric=variable,fixed,quasi_newton", "sampling=uniform,greedy"
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "invalidated"),
+    [
+        ("bcd/metrics.py", "LBFGS,\n}", "LBFGS, 'new': New}\nclass New(Scalar): x = 1", ""),
+        ("bcd/lbfgs.py", "def setup(self, problem", "def setup(self, other", ""),
+        ("bcd/metrics.py", "theta = 0.8", "theta = 0.7", "4 5"),
+        ("bcd/greedy.py", "def setup(self, problem", "def setup(self, other", "1 3 5"),
+        ("bcd/metrics.py", "self.modify.matrix(H)", "pass", "0 1 2 3 4 5"),
+    ],
+)
+def test_a_further_built_in_part_counts_only_where_it_is_used(
+    replace_in, file, old, new, invalidated
+):
+    before = planned(*GRID)
+    replace_in(file, old, new)
+    pairs = enumerate(zip(before, planned(*GRID), strict=True))
+    assert [str(k) for k, (old, new) in pairs if old.id != new.id] == invalidated.split()
+
+
+def test_each_digest_of_a_sweep_is_current_under_a_name_of_its_own():
+    versions = {version for run in planned(*GRID) for version in run.versions}
+    names = [name for kind, name, _ in versions if kind == "code"]
+    assert len(names) == len(set(names)) == 4 and "bcd" in names
+    assert planned()[0].versions[1] in planned("metric=quasi_newton")[0].versions
+    assert SHARED_PARTS == RELEASED_PARTS
+
+
+def test_a_users_part_that_runs_bcd_depends_on_every_built_in_part(tmp_path, replace_in):
+    folder = shutil.copytree(ROOT / "examples", tmp_path / "mine")
+    with (folder / "my_armijo.py").open("a") as file:
+        file.write("from harness.solvers import BCD")
+    composer = Composer.create(folder)
+    before = planned("step_rule=my_armijo", composer=composer)
+    before += planned("sampling=my_uniform", composer=composer)
+    replace_in("bcd/metrics.py", "theta = 0.8", "theta = 0.7")
+    assert planned("step_rule=my_armijo", composer=composer)[0].id != before[0].id
+    assert planned("sampling=my_uniform", composer=composer)[0].id == before[1].id
+
+
+@pytest.mark.parametrize(
+    ("file", "old", "new", "redone"),
+    [
+        ("running/measures.py", "linalg.norm(difference)", "sum(difference)", [True, False]),
+        ("certificate/gaps.py", "def relative_gap(", "def relative_gap(extra,", [True, True]),
+        (
+            "problem/problem.py",
+            "    def start(",
+            "    def only_theirs(x): ...\n    def start(",
+            [False, True],
+        ),
+    ],
+)
+def test_an_edit_behind_a_measure_redoes_the_measure_and_keeps_the_run(
+    tmp_path, replace_in, file, old, new, redone
+):
+    (tmp_path / "mine.py").write_text("def own(problem, x): return problem.only_theirs()")
+    grid, composer = "measures=[distance,mine.own]", Composer.create(tmp_path)
+    (before,) = planned(grid, composer=composer)
+    replace_in(file, old, new)
+    (after,) = planned(grid, composer=composer)
+    assert before.id == after.id
+    assert [mark not in before.measuring.marks for mark in after.measuring.marks] == redone
 
 
 def test_a_users_solver_is_known_by_its_code_and_not_its_prose(tmp_path):

@@ -2,6 +2,7 @@
 
 import ast
 import functools
+import re
 import runpy
 import sys
 from itertools import product
@@ -11,6 +12,7 @@ import numpy as np
 import pytest
 import scipy.sparse
 
+import harness
 from harness import solvers
 from harness.solvers import APPROX, BCD, FISTA, Problem
 from harness.solvers.bcd.solver import BUILT_IN
@@ -95,7 +97,9 @@ def unwarmed(interpreted, monkeypatch):
 def test_all_that_a_run_executes_is_covered(unwarmed):
     seen = set()
     for solver in METHODS:
-        reach = identity.reach_of(type(solver))
+        is_bcd = isinstance(solver, BCD)
+        chosen = [BUILT_IN[kind][getattr(solver, kind)] for kind in BUILT_IN if is_bcd]
+        reach = identity.reach_of(type(solver), built_in=chosen)
         for keys in PROBLEMS:
             results, places = executed_by(functools.partial(solve_path, solver, **keys))
             if results[0].status != "skipped":  # a reason's wording may call anything
@@ -117,6 +121,14 @@ def test_all_that_a_users_code_executes_is_covered(unwarmed, name):
     results, places = executed_by(lambda: solve_path(solver, loss="squared", penalty="l1"))
     assert results[0].epochs
     assert uncovered(places, identity.reach_of(type(solver), cls, users=users)) == []
+
+
+def test_all_that_a_worker_asks_of_a_problem_is_covered():
+    folder = Path(harness.__file__).parent
+    texts = [(folder / name).read_text() for name in ("planning/assembly.py", "worker/lanes.py")]
+    asked = set(re.findall(r"problems?(?:\[\w+\])?\.(\w+)", "".join(texts)))
+    members = {place.member for place in identity.reach_of(FISTA).pieces}
+    assert "with_C" in asked and asked & set(dir(Problem)) <= members
 
 
 def digests():
@@ -164,6 +176,8 @@ def clip(value: float, low: float, high: float) -> float:
             ],
             "",
         ),
+        ([("problem/problem", "    def start(", "    def novel(self): ...\n    def start(")], ""),
+        ([("running/measures", "linalg.norm(difference)", "abs(difference).max()")], ""),
         ([("running/clock", "_BRIEF = 1e-4", "_BRIEF = 2e-4")], ""),
         ([("numerics/linking", "inline=False", "inline=True")], ""),
         ([("newton/systems", "\nimport ", "\nprint()\nimport ")], ""),
