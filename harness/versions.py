@@ -23,6 +23,7 @@ def note_versions(store: Store, runs: list[Run], options: SweepKeys) -> list[str
     history = History(store.attributes.setdefault(HISTORY, {}))
     earlier = {kind: dict(own) for kind, own in current.items()}
     now, versions, is_upgrade = history.next_time(time.time()), dict[str, str](), False
+    is_earlier_release = False
     for run in {(run.problem, run.method.id): run for run in runs}.values():
         for kind, name, build in run.versions:
             current.setdefault(kind, {})[name] = build
@@ -32,8 +33,15 @@ def note_versions(store: Store, runs: list[Run], options: SweepKeys) -> list[str
                 versions |= {part_name(key, spec.columns): own for key, own in parts.items()}
                 is_upgrade |= before != build and _is_before_upgrade(history, before, parts)
                 history.add_build(build, parts, source_digest(), now, is_change=before != build)
+                if kind == "code" and before not in ("", build) and not history.build(before):
+                    is_earlier_release = True  # those kept no history
     notices = list(_note_edits(history, versions, now))
-    if is_upgrade:
+    if is_earlier_release:
+        notices.append(
+            "An earlier release of bcd-harness wrote this store, and nothing shows that its code "
+            "took the same steps. So runs are computed anew, and the earlier ones stay."
+        )
+    elif is_upgrade:
         notices.append("bcd-harness itself has changed, so some stored runs are out of date.")
     if options.tag is not None:
         notices += _note_tag(history, versions, options.tag, now)

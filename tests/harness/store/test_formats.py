@@ -52,7 +52,7 @@ def test_format_1_opens_and_grows_and_its_rows_have_the_defaults(sweep, store):
         xr.testing.assert_equal(alike[new_keys].isel(run=0), alike[new_keys].isel(run=-1))
 
 
-def test_format_2_opens_is_compared_and_grows(sweep, store):
+def test_format_2_opens_is_compared_and_grows(sweep, store, capsys):
     before = unpack(2, store)
     assert before.attrs["format_version"] == 2 and "heats" not in before
     single = analysis.open_runs(store, path=None)
@@ -65,6 +65,7 @@ def test_format_2_opens_is_compared_and_grows(sweep, store):
     assert 0 < found.lower < found.speedup < found.upper < np.inf
 
     sweep("max_epochs=3", "t=1,2", "repeats=2")
+    assert "An earlier release of bcd-harness wrote this store" in "".join(capsys.readouterr())
     after = stored(store).load()
     assert (after.attrs["format_version"], after.sizes["run"]) == (3, 7)
     assert_kept(before, after)
