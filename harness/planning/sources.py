@@ -42,12 +42,6 @@ class Code:
         """The top-level modules and packages among the files."""
         return {_root_of(name) for name, _ in self.files}
 
-    @property
-    def imports_of_ours(self) -> list[str]:
-        """What the files import from inside the harness, past its public names."""
-        names = (name for _, source in self.files for name in _imports(source, ""))
-        return [name for name in names if name.startswith("harness.")]
-
 
 def own_import_folders() -> list[Path]:
     """Those of `sys.path` that hold no libraries, such as the working folder and PYTHONPATH's."""
