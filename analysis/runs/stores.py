@@ -148,13 +148,23 @@ def _sound_copies(part: xr.Dataset) -> list[tuple[str, str]]:
 
 
 def _agreed(parts: list[xr.Dataset]) -> dict[str, dict[str, str]]:
-    """The current digests on which no two stores disagree. Elsewhere the latest result decides."""
-    current = {}
+    """The current digests on which no two stores disagree, or else those last asked for.
+
+    Failing both, the latest result decides, though that may be an earlier version's, as an anchor.
+    """
+    current: dict[str, dict[str, str]] = {}
     for kind in ("data", "problem", "code"):
-        stated = [part.attrs.get("current", {}).get(kind, {}) for part in parts]
-        claims = {claim for digests in stated for claim in digests.items()}
-        labels = [label for label, _ in claims]
-        current[kind] = {label: digest for label, digest in claims if labels.count(label) == 1}
+        asked: dict[str, dict[str, float]] = {}  # when, by label and digest; 0 if not recorded
+        for part in parts:
+            builds = part.attrs.get(HISTORY, {}).get("builds", {})
+            for label, digest in part.attrs.get("current", {}).get(kind, {}).items():
+                own = asked.setdefault(label, {})
+                own[digest] = max([own.get(digest, 0.0), *builds.get(digest, {}).get("asked", [])])
+        current[kind] = {
+            label: max(own, key=own.__getitem__)
+            for label, own in asked.items()
+            if len(own) == 1 or all(own.values())
+        }
     return current
 
 
