@@ -6,13 +6,14 @@ from pathlib import Path
 from typing import NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ..runs.builds import Build
 from ..runs.names import OLD_MARK, counted, listed, printable, short_names
 from ..runs.stores import every_version
 from ..statistics.edits import Edit, Effect, edits_in
 from ..statistics.samples import Against, Samples
-from .panels import Panel, curve_panel
+from .panels import Panel, curve_panel, paths_of
 from .tables import Row, cost_text, gain_text, interval_text
 
 _MOST_LINES, _MOST_CHARTS, _MOST_PAIRS_DRAWN = 6, 2, 4
@@ -41,7 +42,7 @@ def edit_lines(store: Path, run_ids: Collection[str]) -> list[str]:
         names = _row_names(own.rows)
         for name, row in zip(names, own.rows[:_MOST_LINES], strict=False):
             costs = [f"{row.shown[c]} {c} ({row.shown[v]})" for c, v in _COLUMNS if c in row.shown]
-            lines.append(f"  {name}: {', '.join(costs)}".replace("→", "->"))
+            lines.append(f"  {name}: {', '.join(costs)}".replace("→", "->"))  # for any terminal
         if len(own.rows) > _MOST_LINES:
             lines.append(f"  ... and {len(own.rows) - _MOST_LINES:,} more in the report.")
         lines += [f"  {note}" for note in own.notes]
@@ -50,8 +51,9 @@ def edit_lines(store: Path, run_ids: Collection[str]) -> list[str]:
 
 
 def _row_names(rows: list[Row]) -> list[str]:
-    has_several = len({row.shown["method"] for row in rows}) > 1
-    return [row.shown["problem"] + f", {row.shown['method']}" * has_several for row in rows]
+    """By what differs among them; one row alone is named by its method."""
+    keys = [key for key in ("problem", "method") if len({row.shown[key] for row in rows}) > 1]
+    return [", ".join(row.shown[key] for key in keys or ["method"]) for row in rows]
 
 
 def comparison(samples: Samples, edit: Edit, tol: float | None) -> Comparison:
@@ -135,26 +137,32 @@ def _notes(samples: Samples, edit: Edit) -> list[str]:
 
 def edit_panels(samples: Samples, edit: Edit, most_points: int) -> list[list[Panel]]:
     """Both versions' curves on the first few problems, and against time only if that is fair."""
-    frame = samples.frame[samples.frame.path_id == ""]
-    problem_of = dict(zip(frame.whole, frame.problem, strict=True))
-    pairs = edit.pairs.assign(is_tied=edit.is_tied)[edit.pairs.whole.isin(list(problem_of))]
+    is_single = ~edit.pairs.whole.isin(paths_of(samples))
+    problems = edit.pairs.assign(is_tied=edit.is_tied)[is_single].groupby("whole")
     charts = []
-    for whole, own in list(pairs.groupby("whole"))[:_MOST_CHARTS]:
-        own = own.head(_MOST_PAIRS_DRAWN)
-        costs: list[Against] = ["epoch", "time"] if own.is_tied.all() else ["epoch"]
-        panels: list[Panel] = []
-        for cost in costs:
-            measured, parts = samples.measured_cells(cost), []
-            for age, mark in ("", ""), ("old_", OLD_MARK + edit.old.mark):
-                for number, side in own.groupby(f"{age}whole"):
-                    wanted = [(problem_of[number], method) for method in side[f"{age}method"]]
-                    cells = {cell: measured[cell] for cell in wanted if cell in measured}
-                    panel = curve_panel(samples, problem_of[number], cells, cost, None, most_points)
-                    lines = [x._replace(name=x.name.removesuffix(mark) + mark) for x in panel.lines]
-                    parts.append(panel._replace(lines=lines))
-            lines = [line for part in parts for line in part.lines]
-            top = max((part.top for part in parts if part.top), default=None)
-            title = samples.wholes[whole] * (not panels)
-            panels += [parts[0]._replace(lines=lines, top=top, title=title)] * bool(lines)
-        charts += [panels] * bool(panels)
+    for whole, own in list(problems)[:_MOST_CHARTS]:
+        pairs = own.head(_MOST_PAIRS_DRAWN)
+        costs: list[Against] = ["epoch", "time"] if pairs.is_tied.all() else ["epoch"]
+        panels = [_both(samples, pairs, cost, edit.old.mark, most_points) for cost in costs]
+        if drawn := [panel for panel in panels if panel.lines]:
+            charts.append([drawn[0]._replace(title=samples.wholes[whole]), *drawn[1:]])
     return charts
+
+
+def _both(
+    samples: Samples, pairs: pd.DataFrame, cost: Against, mark: str, most_points: int
+) -> Panel:
+    """After an edit of a loss the old runs are on another problem, and their names lack a mark."""
+    problem_of = dict(zip(samples.frame.whole, samples.frame.problem, strict=True))
+    measured, panels, lines = samples.measured_cells(cost), [], []
+    for age, suffix in ("", ""), ("old_", OLD_MARK + mark):
+        for whole, side in pairs.groupby(f"{age}whole"):
+            wanted = [(problem_of[whole], method) for method in side[f"{age}method"]]
+            cells = {cell: measured[cell] for cell in wanted if cell in measured}
+            panels.append(curve_panel(samples, problem_of[whole], cells, cost, None, most_points))
+            lines += [
+                x._replace(name=x.name.removesuffix(suffix) + suffix) for x in panels[-1].lines
+            ]
+    top = max((panel.top for panel in panels if panel.top), default=None)
+    log_y = any(panel.log_y for panel in panels)
+    return panels[0]._replace(lines=lines, top=top, log_y=log_y)

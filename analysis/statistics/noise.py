@@ -98,10 +98,10 @@ class Groups:
         self.numbers, self._size = np.asarray(numbers, dtype=np.intp), size
         self.counts = np.bincount(self.numbers, minlength=size)
 
-    def total(self, values: Floats | Mask) -> Floats:
+    def total(self, values: Floats | Indices | Mask) -> Floats:
         return np.bincount(self.numbers, values, self._size).astype(float)
 
-    def mean(self, values: Floats | Mask) -> Floats:
+    def mean(self, values: Floats | Indices | Mask) -> Floats:
         return np.asarray(self.total(values) / np.maximum(self.counts, 1))
 
     def of_mean(self, values: Floats, least: Floats) -> tuple[Floats, Floats]:
