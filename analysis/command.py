@@ -68,7 +68,8 @@ def _analyse(options: argparse.Namespace, console: Console) -> list[Path]:
         warnings.simplefilter("ignore", AnalysisWarning)  # the table gives them
         if options.best:
             runs = best(runs, options.best, tol, cost)
-        Naming(Samples(runs), **names)  # a mistake is named before anything is written
+        if any(names.values()):
+            Naming(Samples(runs), **names)  # a mistake is named before anything is written
         if tol is None and baseline is None and not options.best:
             print_summary(runs, console)
         else:
