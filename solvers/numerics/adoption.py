@@ -7,6 +7,7 @@ from collections.abc import Iterator
 from contextlib import suppress
 from enum import Enum
 from types import CellType, CodeType, FunctionType, ModuleType
+from typing import Any
 
 import numpy as np
 from numba.core.registry import cpu_target
@@ -65,7 +66,9 @@ def live_digest(members: dict[str, object]) -> str:
 
 
 def _describe(value: object, names: set[str], seen: set[int]) -> Iterator[str]:
-    value = getattr(value, "py_func", None) or getattr(value, "_pyfunc", None) or value
+    if wrapped := _compiled_from(value):
+        yield _options_of(value) if is_foreign(wrapped) else ""
+        value = wrapped
     if isinstance(value, FunctionType) and is_foreign(value):
         yield value.__name__
         if id(value) not in seen:
@@ -98,6 +101,25 @@ def _describe(value: object, names: set[str], seen: set[int]) -> Iterator[str]:
         yield f"{getattr(value, '__module__', '')}.{value.__name__}"
     else:
         yield repr(value)
+
+
+def _compiled_from(value: object) -> FunctionType | None:
+    """The Python function under one of Numba's decorators: njit, vectorize or cfunc."""
+    inner = value._dispatcher if isinstance(value, DUFunc) else value
+    return getattr(inner, "py_func", None) or getattr(inner, "_pyfunc", None)
+
+
+def _options_of(compiled: Any) -> str:
+    """What was given to Numba's decorator: flags, the types of variables, and signatures."""
+    inner = getattr(compiled, "_dispatcher", compiled)  # a ufunc has one
+    options = getattr(inner, "targetoptions", {}) | getattr(inner, "locals", {})
+    declared = getattr(compiled, "_sig", None)
+    if getattr(compiled, "_frozen", False):
+        declared = compiled.types
+    elif not getattr(compiled, "_can_compile", True):
+        declared = compiled.nopython_signatures
+    flags = {k: sorted(v) if isinstance(v, set) else v for k, v in sorted(options.items())}
+    return repr((flags, declared))
 
 
 def _contents_of(cls: type) -> list[object]:

@@ -193,3 +193,19 @@ def test_an_edit_to_anything_that_numba_freezes_changes_the_digest(make):
         return live_digest({"draw": lambda: frozen})
 
     assert digest(1) == digest(1) != digest(2)
+
+
+def test_the_options_of_a_users_numba_function_are_part_of_the_digest():
+    def third(x):
+        return x / 3
+
+    decorators = [
+        *(numba.njit, numba.njit(fastmath=True), numba.njit(error_model="numpy")),
+        *(numba.njit("f4(f4)"), numba.njit("f8(f4)"), numba.njit(locals={"x": numba.float32})),
+        *(numba.vectorize(["f4(f4)"]), numba.vectorize(["f8(f8)"])),
+    ]
+    functions = [decorate(third) for decorate in decorators]
+    digests = [live_digest({"draw": function}) for function in functions]
+    assert len(set(digests)) == len(decorators)
+    functions[0](1.0)  # a call adds a signature, but changes no code
+    assert live_digest({"draw": functions[0]}) == digests[0]
