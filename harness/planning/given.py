@@ -10,6 +10,7 @@ import sys
 from collections.abc import Iterable, Mapping
 from copy import deepcopy
 from pathlib import Path
+from types import FunctionType
 
 import numpy as np
 from omegaconf import MISSING, OmegaConf
@@ -24,9 +25,9 @@ from .classes import blamed_on, parameters_of
 from .definitions import differing, is_importable
 from .identity import digest
 from .methods import keys_taken
-from .sources import TRANSCRIBED, Code, files_digest, own_import_folders
+from .sources import TRANSCRIBED, Code, files_digest, find_code, own_import_folders
 from .transcript import Transcript
-from .user_code import Imported, write_files
+from .user_code import Imported, Imports, is_users, write_files
 
 _BASES: dict[str, type] = {**solvers.PART_BASES, "solver": solvers.Solver}
 
@@ -87,7 +88,10 @@ class Given:
             )
         name = name or cls.__name__
         with blamed_on(f"{kind}={name}"):
-            defaults = parameters_of(cls, base, Code(cls.__name__))
+            _refuse_if_patched(cls)
+            defaults = parameters_of(
+                _as_saved(cls) if part is cls else cls, base, Code(cls.__name__)
+            )
             values = defaults if part is cls else _fields_of(part, defaults)
             changed = {k: v for k, v in values.items() if differing({k: v}, {k: defaults[k]})}
             objects = {k: v for k, v in changed.items() if not _is_plain(v)}
@@ -237,6 +241,27 @@ def _subclass_holding(objects: Mapping[str, object], cls: Imported, transcript: 
         lines.append(f"    {field}: object = _dataclasses.field(default_factory={factory})")
     transcript.add("\n".join(lines))
     return name
+
+
+def _as_saved(cls: type) -> Imported:
+    """A class from a file of the user's, as the file is now: its defaults may have been edited."""
+    file = getattr(sys.modules.get(cls.__module__), "__file__", None)
+    if not (is_importable(cls) and file and is_users(file)):
+        return cls
+    depth = cls.__module__.count(".") + (Path(file).name == "__init__.py")
+    folder, imports = Path(file).parents[depth], Imports()
+    with imports.temporary():
+        return imports.load(find_code(f"{cls.__module__}.{cls.__name__}", "part", [folder]))
+
+
+def _refuse_if_patched(cls: type) -> None:
+    """A worker imports the class, and so would miss a method that a cell has given it."""
+    for name, member in vars(cls).items() if is_importable(cls) else ():
+        if isinstance(member, FunctionType) and member.__module__ == "__main__":
+            raise ValueError(
+                f"{cls.__name__}.{name} was assigned here, and a worker would not see that. "
+                f"Edit {cls.__module__}, or define a subclass."
+            )
 
 
 def _is_elsewhere_on_path(cls: type) -> bool:

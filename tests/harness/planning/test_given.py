@@ -224,6 +224,11 @@ def test_an_imported_class_is_read_from_its_file_as_it_is_now(cells, tmp_path, m
         assert version_and_answer(solver)[1] == 4
         write(tmp_path, {"elsewhere.py": IMPORTS + HELPERS.replace("2.0", "4.0") + SOLVER})
         assert version_and_answer(solver)[1] == 5
+        write(tmp_path, {"elsewhere.py": IMPORTS + HELPERS + SOLVER.replace("0.5", "10.0")})
+        assert version_and_answer(type(solver))[1] == 23
+        assert version_and_answer(solver)[1] == 4  # an instance has its own fields
+        with pytest.raises(harness.HarnessError, match="answer was assigned here"):
+            version_and_answer(cells("elsewhere.Mine.answer = lambda self: 0", "elsewhere.Mine"))
     finally:
         del sys.modules["elsewhere"]
 
