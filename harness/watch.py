@@ -45,7 +45,7 @@ class Watch:
         self._store = Path(sweep.first_config["store"])
         self._is_dry = bool(sweep.first_config["dry_run"])
         self._has_report = False
-        self._completed: SweepKeys | None = None  # the options of the last turn with no mistake
+        self._completed: SweepKeys | None = None  # the options of the last turn that ran to its end
         self._read: set[Path] = set()  # by any turn so far
         self._edits = Edits(self._files)
         self._looked = 0.0
@@ -81,7 +81,7 @@ class Watch:
             self._show(error)
             self._say(_WATCHING)
         else:
-            self._completed = self._completed if turn.failed else self._asked
+            self._completed = self._asked
             self._say(f"Done in {time.monotonic() - began:.1f} s. {_WATCHING}")
 
     def planned(self, plan: Plan) -> SweepKeys:
@@ -107,7 +107,8 @@ class Watch:
         edited = self._edits.wait()
         self._say(f"\nEdited: {', '.join(sorted({path.name for path in edited}))}")
         linecache.checkcache()
-        _forget_modules(set(edited))
+        if any(path.suffix == ".py" for path in edited):
+            _forget_modules(self._read)
 
     def _files(self) -> Iterator[Path]:
         """What the sweep reads, and the places where the cure for a mistake may appear."""
@@ -155,12 +156,14 @@ def _first_failure(results: "xr.Dataset") -> str:
     return f"{len(errors):,} of the runs failed. {errors[0]}" if len(errors) else ""
 
 
-def _forget_modules(edited: set[Path]) -> None:
-    """The driver imports an installed package of the user's only once, unless it is dropped."""
-    stale = {name: file for name, file in imported_files().items() if Path(file) in edited}
-    roots = {name.partition(".")[0] for name in stale} - {"__main__", "harness"}
-    for name in [name for name in sys.modules if name.partition(".")[0] in roots]:
-        del sys.modules[name]
-    for file in stale.values():  # bytecode is checked by size and whole seconds
-        with suppress(OSError):
-            Path(cache_from_source(file)).unlink()
+def _forget_modules(files: set[Path]) -> None:
+    """The driver imports a package of the user's only once, unless it is dropped.
+
+    All go together, since one may hold what it imported from another.
+    """
+    for name, file in imported_files().items():
+        is_ours = name.partition(".")[0] in ("__main__", "harness")
+        if not is_ours and file.endswith(".py") and Path(file) in files:
+            del sys.modules[name]
+            with suppress(OSError):  # bytecode is checked by size and whole seconds
+                Path(cache_from_source(file)).unlink()

@@ -15,9 +15,10 @@ from distributed import KilledWorker
 from ..errors import ClusterError
 from ..machine import Machine
 from ..store.records import Outcome, Reference
+from ..worker.computing import Report
 from ..worker.failures import failure
 from ..worker.messages import BATCH_SECONDS, Finished, Heat, Lacking, read_replies
-from ..worker.supervisor import TICK_SECONDS, Report
+from ..worker.supervisor import TICK_SECONDS
 from . import endings, spreading
 from .envelope import Answer
 from .pool import Pool

@@ -15,9 +15,9 @@ from .. import datasets
 from ..errors import ClusterError
 from ..machine import cache_folder
 from ..worker import data, supervisor
+from ..worker.computing import Report
 from ..worker.dask_internals import event_loop, forget_events
 from ..worker.messages import Call
-from ..worker.supervisor import Report
 from .connection import Connection
 from .envelope import Answer, make_opener, name_of
 

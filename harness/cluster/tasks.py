@@ -13,8 +13,8 @@ from ..store.ledger import Ledger
 from ..store.optima import Optima
 from ..store.records import Outcome
 from ..worker.board import LaneState
+from ..worker.computing import Report
 from ..worker.messages import Call, Compile, Compute, FindReference, Heat, Kernels
-from ..worker.supervisor import Report
 
 _TRIES = 3
 

@@ -90,11 +90,16 @@ class WorkerImports(Imports):
         self._check_unsent(code)
         return super().load(code)
 
-    def forget(self) -> None:
-        """The next sweep imports the files again, as a new process would."""
+    def forget(self) -> bool:
+        """Drop the user's modules. Returns whether that leaves nothing of their code behind.
+
+        A module that was not sent stays, with what it took from one that was. So does an overload.
+        """
+        sources = [source for files in (*self._in_place, *self._set_aside) for _, source in files]
         with self.temporary():
             pass
         self._set_aside.clear()
+        return not (self._installed or any(b"extending" in source for source in sources))
 
     def _folder(self, code: Code) -> Path:
         return write_files(code.files)

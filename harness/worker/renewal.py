@@ -12,7 +12,8 @@ from .lanes import forget_problems
 def renew(started: float) -> bool:
     """Returns whether this process, begun at that time, is now as good as a new one."""
     forget_problems()
-    forget_on_worker()
+    if not forget_on_worker():
+        return False
     if threading.active_count() > 1 or psutil.Process().children():  # a solver has left them
         return False
     # A library may have been upgraded, or an installed module of the user's edited.

@@ -12,8 +12,7 @@ from distributed import get_worker
 
 from ..machine import cpu_model
 from . import standby
-from .computing import Process
-from .computing import Report as Report
+from .computing import Process, Report
 from .dask_internals import abandonment_check
 
 TICK_SECONDS = 0.5

@@ -6,6 +6,8 @@ import sys
 import pytest
 
 import harness
+from harness.planning.sources import find_code
+from harness.planning.user_code import WorkerImports
 from harness.worker import standby
 from tests.harness.processes import environment, is_gone, wait_for
 
@@ -87,3 +89,17 @@ print(*(child.pid for child in psutil.Process().children()), flush=True)
     )
     worker = int(done.stdout.splitlines()[-1])
     wait_for(lambda: is_gone(worker), 10)
+
+
+@pytest.mark.parametrize(
+    ("line", "can_forget"),
+    [("", True), ("import their_package", False), ("from numba.extending import overload", False)],
+)
+def test_code_that_would_outlive_its_module_is_not_taken_for_forgotten(desk, line, can_forget):
+    (desk / "mine").mkdir()
+    (desk / "mine" / "rule.py").write_text(f"VALUE = 1\ndef lazily():\n    {line or 'pass'}")
+    (desk / "their_package").mkdir()
+    (desk / "their_package" / "__init__.py").touch()
+    imports = WorkerImports()
+    assert imports.load(find_code("rule.VALUE", "solver", [desk / "mine"], [desk])) == 1
+    assert imports.forget() == can_forget and "rule" not in sys.modules
