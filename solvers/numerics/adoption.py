@@ -11,6 +11,7 @@ from typing import Any
 
 import numpy as np
 from numba.core.registry import cpu_target
+from numba.np.ufunc.dufunc import DUFunc
 
 from .elementary import OURS_FOR
 from .helpers import expose

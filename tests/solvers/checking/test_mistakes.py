@@ -183,6 +183,7 @@ def with_jitclass(value):
         lambda value: enum.IntEnum("Mode", {"A": 0, "B": value}).A,
         lambda value: namedtuple("Pair", "a b", defaults=[value]),
         lambda value: namedtuple("Pair", ["a", "b"][:: 3 - 2 * value])(1, 2),
+        lambda value: numba.vectorize(lambda x: value * x),
         with_overload,
         with_jitclass,
     ],
