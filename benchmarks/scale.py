@@ -4,7 +4,6 @@ python -m benchmarks.scale HEART_SCALE [--benchopt EXECUTABLE] [--only PART ...]
 """
 
 import argparse
-import os
 import shutil
 import statistics
 import subprocess
@@ -16,21 +15,10 @@ from contextlib import suppress
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
 import psutil
 import xarray as xr
 
 from .scale_peers import write_benchopt_benchmark, write_hydra_program
-
-BARE_START = """
-import distributed, harness.sweeping, harness.analysis
-def load():
-    import harness.worker.tasks
-with distributed.LocalCluster(
-    n_workers=2, threads_per_worker=1, host="127.0.0.1", dashboard_address="127.0.0.1:0"
-) as cluster, distributed.Client(cluster) as client:
-    client.run(load)
-"""
 
 
 class Cost(NamedTuple):
@@ -39,13 +27,12 @@ class Cost(NamedTuple):
     driver_megabytes: float
 
 
-def measure(folder: Path, *command: str | Path, cache: Path | None = None) -> Cost:
+def measure(folder: Path, *command: str | Path) -> Cost:
     """Run a command to its end, watching its own process and not its children."""
-    environment = os.environ | ({"HARNESS_CACHE": str(cache)} if cache else {})
     cpu = memory = 0.0
     with (folder / "log").open("w+") as log:
         start = time.perf_counter()
-        process = psutil.Popen(command, cwd=folder, env=environment, stdout=log, stderr=log)
+        process = psutil.Popen(command, cwd=folder, stdout=log, stderr=log)
         while process.poll() is None:
             with suppress(psutil.NoSuchProcess):
                 cpu = sum(process.cpu_times()[:2])
@@ -63,10 +50,10 @@ class Bench(NamedTuple):
     data: Path
     benchopt: str | None
 
-    def sweep(self, *overrides: str, fresh: bool = True, cache: Path | None = None) -> Cost:
+    def sweep(self, *overrides: str, fresh: bool = True) -> Cost:
         if fresh:
             shutil.rmtree(self.folder / "results", ignore_errors=True)
-        return measure(self.folder, sys.executable, "-m", "harness", "-m", *overrides, cache=cache)
+        return measure(self.folder, sys.executable, "-m", "harness", "-m", *overrides)
 
     def heart(self, runs: int, *overrides: str, fresh: bool = True) -> Cost:
         data = ("dataset=file", f"dataset.path='{self.data}'")
@@ -165,25 +152,6 @@ def throughput(bench: Bench) -> None:
     print(f"driver and scheduler: {marginal_ms(driver_seconds, 10, 2010):.1f} ms of CPU a task")
 
 
-def startup(bench: Bench) -> None:
-    command, cache = "sampling=uniform,lipschitz", bench.folder / "cache"
-    print(
-        f"first command, empty cache: {bench.sweep(command, cache=cache).seconds:.1f} s (target 60)"
-    )
-    times = [
-        (
-            bench.sweep(command, cache=cache).seconds,
-            bench.sweep(command, cache=cache, fresh=False).seconds,
-            measure(bench.folder, sys.executable, "-c", BARE_START).seconds,
-        )
-        for _ in range(3)
-    ]
-    warm, again, bare = np.median(times, axis=0)
-    print(
-        f"warm cache: {warm:.1f} s; imports and a cluster alone {bare:.1f} s; again {again:.1f} s"
-    )
-
-
 def report(bench: Bench) -> None:
     """20 problems, 25 methods and 20 seeds, so that every section of the page is full."""
     grid = "C=range(0.1,2.1,0.1)", "t=range(1,26)", "seed=range(20)", "tol=0", "max_epochs=100"
@@ -193,7 +161,7 @@ def report(bench: Bench) -> None:
     print(f"a report of 10,000 runs: {cost.seconds:.1f} s, {size:.1f} MB (targets 10 and 10)")
 
 
-PARTS = {part.__name__: part for part in (overhead, growth, workers, throughput, startup, report)}
+PARTS = {part.__name__: part for part in (overhead, growth, workers, throughput, report)}
 
 
 def main() -> None:
