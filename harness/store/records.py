@@ -59,6 +59,12 @@ class Reference(NamedTuple):
     f_star_limit: str = ""
     lipschitz_ratio: float = math.nan
     lipschitz_work: float = math.nan
+    lipschitz_max: float = math.nan
+    lipschitz_avg: float = math.nan
+    lipschitz_min: float = math.nan
+    epoch_draws: float = math.nan
+    stationarity_unit: float = math.nan
+    minimiser_norm: float = math.nan
     minimiser: Solution | None = None  # the primal point
     dual: Floats | None = None  # the dual one, unless it is too large to keep
 

@@ -10,7 +10,7 @@ from ..planning.assembly import open_problem
 from ..solvers import Problem
 from ..solvers.certificate.checker import Certificate
 from ..solvers.working_set.optimum import Optimum, find_optimum, recheck
-from ..store.records import SAME_C, Reference, Solution
+from ..store.records import SAME_C, Floats, Reference, Solution
 from .messages import FindReference
 
 _MOST_DUAL_ENTRIES = 2**19  # kept for a problem, or for a whole path: 8 MB
@@ -26,6 +26,8 @@ def find_reference(call: FindReference) -> Reference:
         return _without_optimum(problem)
     optimum = earlier and rechecked(problem, earlier)
     if earlier and optimum and optimum.certified >= earlier.f_star_certified:
+        if math.isnan(earlier.epoch_draws):  # an earlier release kept it
+            earlier = _with_constants(earlier, problem)._replace(minimiser_norm=_norm(optimum.x))
         if earlier.f_star_certified and earlier.has_f_star(optimum.f_star):
             return earlier
         if earlier.has_f_star(optimum.f_star):  # the same problem, so a search would end as before
@@ -60,10 +62,30 @@ def rehearse_proof(problem: Problem) -> None:
 
 
 def _without_optimum(problem: Problem) -> Reference:
-    ratio = work = math.nan
+    return _with_constants(Reference(problem.C), problem)
+
+
+def _with_constants(reference: Reference, problem: Problem) -> Reference:
+    """Those in which the paper states its guarantees."""
+    reference = reference._replace(epoch_draws=float(problem.n_blocks))
     with suppress(solvers.NotApplicable):  # its loss has no Lipschitz constant
         ratio, work = solvers.sampling_theory(problem)
-    return Reference(problem.C, lipschitz_ratio=float(ratio), lipschitz_work=float(work))
+        if (L := problem.block_lipschitz()).any():
+            reference = reference._replace(
+                lipschitz_ratio=float(ratio),
+                lipschitz_work=float(work),
+                lipschitz_max=float(L.max()),
+                lipschitz_avg=float(L.mean()),
+                lipschitz_min=float(L[L > 0].min()),
+            )
+        if problem.penalty.convex:
+            G_0 = problem.prox(-problem.gradient(np.zeros(problem.n_features)), 1.0)
+            reference = reference._replace(stationarity_unit=float(G_0 @ G_0))
+    return reference
+
+
+def _norm(x: Floats) -> float:
+    return float(np.linalg.norm(x))
 
 
 def _with_optimum(reference: Reference, optimum: Optimum) -> Reference:
@@ -73,4 +95,5 @@ def _with_optimum(reference: Reference, optimum: Optimum) -> Reference:
         f_star_certified=bool(optimum.certified),
         f_star_lower_bound=float(optimum.lower_bound),
         f_star_limit=optimum.limit,
+        minimiser_norm=_norm(optimum.x),
     )
