@@ -5,7 +5,14 @@ from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from .output.export import save_table
-    from .output.figures import plot_curves, plot_path, plot_profile, plot_tuning, save_figure
+    from .output.figures import (
+        plot_curves,
+        plot_path,
+        plot_profile,
+        plot_scaling,
+        plot_tuning,
+        save_figure,
+    )
     from .output.report import save_report
     from .output.styles import style, styles
     from .output.summary import print_summary
@@ -17,6 +24,8 @@ if TYPE_CHECKING:
     from .statistics.convergence import curves, error_within
     from .statistics.costs import cost_to_reach
     from .statistics.gains import sampling_gain, speedup
+    from .statistics.guarantees import bound
+    from .statistics.scaling import scaling
     from .statistics.tuning import best
     from .statistics.verdict import leaderboard, performance_profile
 
@@ -24,6 +33,7 @@ __all__ = [
     "AnalysisError",
     "AnalysisWarning",
     "best",
+    "bound",
     "coefficient_path",
     "coefficients",
     "cost_to_reach",
@@ -36,6 +46,7 @@ __all__ = [
     "plot_curves",
     "plot_path",
     "plot_profile",
+    "plot_scaling",
     "plot_tuning",
     "print_summary",
     "progress",
@@ -43,6 +54,7 @@ __all__ = [
     "save_figure",
     "save_report",
     "save_table",
+    "scaling",
     "speedup",
     "style",
     "styles",
@@ -54,7 +66,14 @@ __all__ = [
 # Imported on first use, since xarray is slow to load and --help needs none of it.
 _HOMES = {
     ".output.export": ("save_table",),
-    ".output.figures": ("plot_curves", "plot_path", "plot_profile", "plot_tuning", "save_figure"),
+    ".output.figures": (
+        "plot_curves",
+        "plot_path",
+        "plot_profile",
+        "plot_scaling",
+        "plot_tuning",
+        "save_figure",
+    ),
     ".output.report": ("save_report",),
     ".output.styles": ("style", "styles"),
     ".output.summary": ("print_summary",),
@@ -66,6 +85,8 @@ _HOMES = {
     ".statistics.convergence": ("curves", "error_within"),
     ".statistics.costs": ("cost_to_reach",),
     ".statistics.gains": ("sampling_gain", "speedup"),
+    ".statistics.guarantees": ("bound",),
+    ".statistics.scaling": ("scaling",),
     ".statistics.tuning": ("best",),
     ".statistics.verdict": ("leaderboard", "performance_profile"),
 }

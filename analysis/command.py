@@ -58,6 +58,10 @@ def _analyse(options: argparse.Namespace, console: Console) -> list[Path]:
             checked_path(path, suffixes)
     if options.tuning and not options.best:
         raise AnalysisError("--tuning draws the keys of --best: name one, such as --best t")
+    if bool(options.scaling) != bool(options.along):
+        raise AnalysisError("--scaling FILE and --along KEY go together, as in --along C")
+    if options.bound and not options.figure:
+        raise AnalysisError("--bound adds to a figure: name one, as in --figure curves.pdf")
     runs = open_matching(options.stores, options.select, options.keep_old)
     tol, baseline = options.tol, options.baseline
     against = options.against.split(",")
@@ -83,9 +87,11 @@ def _analyse(options: argparse.Namespace, console: Console) -> list[Path]:
                 against,
                 log_x=not options.linear,
                 measure=options.measure,
+                bound=options.bound,
             ),
             "profile": partial(figures.plot_profile, runs, against, tol=tol),
             "path": partial(figures.plot_path, runs, tol=tol),
+            "scaling": partial(figures.plot_scaling, runs, options.along, against, tol=tol),
             "tuning": partial(figures.plot_tuning, runs),
         }
         for flag, plot in plots.items():

@@ -13,6 +13,7 @@ FIGURES = {
     "profile": "performance profiles, likewise",
     "path": "time, nonzeros, measures and coefficients against C, likewise",
     "tuning": "cost against each key of --best, likewise",
+    "scaling": "cost along the key of --along, with its exponent, likewise",
 }
 TABLES: dict[str, tuple["Table", str]] = {
     "comparison": ("comparison", "methods by problems, winners in bold, as .csv, .md or .tex"),
@@ -60,6 +61,8 @@ def parser() -> argparse.ArgumentParser:
         help="the figures' panels, from epoch, time, cpu and work; --comparison, --leaderboard and "
         "--best use time if it is among them, or else the first (default: %(default)s)",
     )
+    add("--along", metavar="KEY", help="for --scaling: a numeric key, such as dataset.n_features")
+    add("--bound", action="store_true", help="draw the paper's guarantees in --figure")
     add("--linear", action="store_true", help="a linear horizontal axis in --figure")
     add("--measure", metavar="NAME", help="draw this, such as test_error, in --figure")
     add("--width", type=_width, help="of figures: column, page, or inches")

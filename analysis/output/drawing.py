@@ -32,6 +32,7 @@ def draw(
     width: Width,
     columns: int | None,
     log_x: bool = True,
+    note: str = "",
 ) -> Figure:
     """A group's panels stand side by side where they fit. `methods` gives the legend's order."""
     panels = [panel for group in groups for panel in group]
@@ -59,6 +60,8 @@ def draw(
             previous = (panel, axes) if panel.lines else None
     if names:
         _add_legend(figure, [looks[name] for name in names], list(map(naming, names)), font)
+    if note:
+        _add_note(figure, note, font)
     return figure
 
 
@@ -110,12 +113,19 @@ def _fill(
     for place, own in enumerate(panel.lines):
         if panel.kind == "coefficients":
             _draw_coefficient(axes, own, place, np.ptp([other.y for other in panel.lines]), font)
+        elif own.is_bound:
+            look, shown = looks[own.name], slice(int(log_x), None)
+            pale = {"color": look["color"], "linestyle": look["linestyle"], "alpha": 0.4}
+            axes.plot(own.x[shown], own.y[shown])[0].update(pale | {"linewidth": 2.8})
         elif panel.kind == "curves":
             _draw_curve(axes, _clipped(own, panel.top), looks[own.name], log_x)
         else:
             steps = "steps-post" if panel.kind == "profile" else "default"
             every = max(len(own.x) // 8, 1)
             _plot(axes, own.x, own.y, looks[own.name], every, label=own.name, drawstyle=steps)
+            if own.band:
+                axes.vlines(own.x, *own.band, color=looks[own.name]["color"], linewidth=1.0)
+    _add_remarks(axes, panel.lines, looks, font)
     if panel.kind == "profile":
         axes.set_ylim(-0.03, 1.03)
     elif panel.top:
@@ -179,6 +189,26 @@ def _draw_coefficient(axes: Axes, own: Line, place: int, span: float, font: int)
             va="center",
             parse_math=False,
         )
+
+
+def _add_remarks(
+    axes: Axes, lines: list[Line], looks: dict[str, dict[str, str]], font: int
+) -> None:
+    """As a small legend of the panel's own, which finds a free corner."""
+    if remarked := [own for own in lines if own.remark]:
+        handles = [Line2D([], []) for _ in remarked]
+        for handle, own in zip(handles, remarked, strict=True):
+            handle.update(_line_look(looks[own.name]))
+        remarks = [own.remark for own in remarked]
+        axes.legend(handles, remarks, fontsize=font - 2, framealpha=0.7, edgecolor="none")
+
+
+def _add_note(figure: Figure, note: str, font: int) -> None:
+    """Above the panels. The figure grows by its height."""
+    (width, height), size = figure.get_size_inches(), font - 1
+    lines = textwrap.wrap(note, int(125 * width / size))
+    figure.suptitle("\n".join(lines), fontsize=size, color="0.3", parse_math=False)
+    figure.set_size_inches(width, height + len(lines) * 1.3 * size / 72)
 
 
 def _thin_ticks(axes: Axes, log_x: bool, log_y: bool) -> None:

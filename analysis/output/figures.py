@@ -17,11 +17,15 @@ import xarray as xr
 from ..runs.errors import AnalysisError
 from ..runs.names import short_names
 from ..statistics.caveats import warn
+from ..statistics.guarantees import ESTIMATED_R0, estimates_in, guarantees
+from ..statistics.ratios import CONFIDENCE
 from ..statistics.samples import Against, Samples
+from ..statistics.scaling import series_along
 from .export import checked_path
 from .latex import escaped
 from .naming import Naming, Order, Rename
 from .panels import Panel, curve_panel, path_panels, paths_of, profile_panel, tuning_panels
+from .questions import scaling_panel, with_bounds
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -30,6 +34,7 @@ if TYPE_CHECKING:
 
 FIGURE_SUFFIXES = (".pdf", ".svg", ".png", ".pgf")
 _MOST_PROBLEMS = 24
+_BOUNDS = "Broad pale lines are the guarantees on the mean, from Lee and Wright's section 4."
 Problem = TypeVar("Problem", int, str)
 
 
@@ -46,11 +51,13 @@ def plot_curves(
     *,
     log_x: bool = True,
     measure: str | None = None,
+    bound: bool = False,
     **layout: Unpack[Layout],
 ) -> "Figure":
     """Median progress, or a `measure`, with its quartiles: a panel for each problem and cost.
 
-    A line turns faint once most of its seeds have stopped and are being carried forward.
+    A line turns faint once most of its seeds have stopped and are being carried forward. With
+    `bound`, the panels against epochs also have the paper's guarantees, as `bound` gives them.
     """
     samples, costs = Samples(runs), _listed(against)
     problems = _few(sorted({problem for problem, _ in samples.cells}))
@@ -64,7 +71,49 @@ def plot_curves(
         [curve_panel(samples, problem, cells[c], c, measure)._replace(title=title) for c in costs]
         for problem, title in zip(problems, titles, strict=True)
     ]
-    return _drawn(groups, samples, layout, log_x)
+    if not bound:
+        return _drawn(groups, samples, layout, log_x)
+    if "epoch" not in costs or measure not in (None, "stationarity"):
+        raise AnalysisError(
+            "the guarantees are on progress and on stationarity, against epochs: "
+            "include epoch among the costs, and name no other measure"
+        )
+    found, place = guarantees(samples), costs.index("epoch")
+    for problem, group in zip(problems, groups, strict=True):
+        group[place] = with_bounds(group[place], samples, problem, found, measure)
+    notes = [x for x in estimates_in(samples, found) if not (measure and x == ESTIMATED_R0)]
+    return _drawn(groups, samples, layout, log_x, " ".join([_BOUNDS, *notes]))
+
+
+def plot_scaling(
+    runs: xr.Dataset,
+    along: str,
+    against: Against | Sequence[Against] = ("epoch", "time"),
+    *,
+    tol: float | None = None,
+    **layout: Unpack[Layout],
+) -> "Figure":
+    """The cost of reaching `tol` along a numeric key, with `scaling`'s intervals and exponents.
+
+    `rename` and `order` take the methods' names without that key, as the legend shows them.
+    """
+    samples, costs = Samples(runs), _listed(against)
+    costs = [cost for cost in costs if samples.measured(cost).any()] or costs
+    found = {cost: series_along(samples, along, tol, cost, CONFIDENCE) for cost in costs}
+    warn(samples, "time" if "time" in costs else "epoch", tol)
+    every = [own for series in found.values() for own in series]
+    families = list(dict.fromkeys(own.problem for own in every))
+    _few(list(range(len(families))))
+    groups = [
+        [
+            scaling_panel(series, along, cost)._replace(title=title)
+            for cost in costs
+            if (series := [own for own in found[cost] if own.problem == family])
+        ]
+        for family, title in zip(families, short_names(families), strict=True)
+    ]
+    samples.methods = list(dict.fromkeys(own.method for own in every))  # as the legend has them
+    return _drawn(groups, samples, layout)
 
 
 def plot_profile(
@@ -159,7 +208,7 @@ def _few(problems: list[Problem]) -> list[Problem]:
 
 
 def _drawn(
-    groups: list[list[Panel]], samples: Samples, layout: Layout, log_x: bool = True
+    groups: list[list[Panel]], samples: Samples, layout: Layout, log_x: bool = True, note: str = ""
 ) -> "Figure":
     from .drawing import draw  # matplotlib is slow to import
 
@@ -168,4 +217,5 @@ def _drawn(
     if not any(groups):
         raise AnalysisError("there is nothing to draw: every run failed")
     naming = Naming(samples, layout.get("rename"), layout.get("order"))
-    return draw(groups, samples.methods, naming, layout.get("width"), layout.get("columns"), log_x)
+    width, columns = layout.get("width"), layout.get("columns")
+    return draw(groups, samples.methods, naming, width, columns, log_x, note)

@@ -38,6 +38,8 @@ class Line(NamedTuple):
     band: tuple[Floats, Floats] | None = None
     running: Indices | None = None  # how many of the `seeds` have not stopped
     seeds: int = 1
+    is_bound: bool = False  # a guarantee for the method of this name, and not a measurement
+    remark: str = ""  # to stand by the line, such as its exponent
 
 
 class Panel(NamedTuple):

@@ -41,7 +41,7 @@ class Pairs:
         usable = self._trials
         self._cells = cells = Groups(usable.cell, len(problem))
         self._is_random = cells.mean(usable.seed >= 0) > 0
-        self._means = np.where(cells.counts > 0, cells.mean(usable.log), np.nan)
+        self.means = np.where(cells.counts > 0, cells.mean(usable.log), np.nan)
         self.own = own_noise(usable, len(problem), timed)
 
     def differences(self, base: Indices, cells: Indices) -> Differences:
@@ -55,7 +55,7 @@ class Pairs:
         seed, seed_doubt = matches.of_mean(logs, least)
         # One seed is enough for two methods that take the same steps: they share its luck.
         is_paired = (matches.counts > 1) | (matches.mean(has_same_steps) == 1)
-        centre = np.where(is_paired, matches.mean(logs), self._means[base] - self._means[cells])
+        centre = np.where(is_paired, matches.mean(logs), self.means[base] - self.means[cells])
         # A method with no seed is the same in each match, so matches do not average its thinning.
         thinning = sum((own.seed < 0) * own.thinning**2 / 12 for own in (first, second))
         noise = apart._replace(
