@@ -144,7 +144,8 @@ def _guarantee(samples: Samples, rows: Indices, constants: pd.Series, lowest: fl
     stationarity = samples.values("stationarity")[rows, : len(epoch)].mean(axis=0)
     of_G = stationarity, squared_G / constants.stationarity_unit
     if not run.convex:
-        return Guarantee(epoch, *np.full((2, len(epoch)), np.nan), *of_G, np.nan)
+        unknown = np.full(len(epoch), np.nan)
+        return Guarantee(epoch, unknown, unknown, *of_G, np.nan)
 
     R0 = constants.minimiser_norm
     if "distance" in measure_names(samples.runs):

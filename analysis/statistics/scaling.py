@@ -81,7 +81,9 @@ def series_along(
             if np.isnan(at).all() and len(at) == 1:  # it ignores the key, and serves as a baseline
                 at = np.unique(family.at_value.dropna())
                 series = _series(title, method, at, numbers.repeat(len(at)), costs, confidence)
-                found.append(series._replace(**dict.fromkeys(Series._fields[-3:], np.nan)))
+                found.append(
+                    series._replace(exponent=np.nan, exponent_lower=np.nan, exponent_upper=np.nan)
+                )
                 continue
             at, numbers = at[~np.isnan(at)], numbers[~np.isnan(at)]
             if len(set(at)) < len(at):
