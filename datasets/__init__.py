@@ -2,7 +2,7 @@
 
 from .arrays.scaling import farthest_from_centre
 from .errors import DataError
-from .options import SCHEMAS, Arrays, check
+from .options import SCHEMAS, Arrays, check, count_folds, stratified
 from .posing import (
     as_groups,
     as_weights,
@@ -47,6 +47,7 @@ __all__ = [
     "check",
     "checked_arrays",
     "checked_split",
+    "count_folds",
     "count_outputs",
     "farthest_from_centre",
     "feature_names",
@@ -64,6 +65,7 @@ __all__ = [
     "read_pieces",
     "sample_weights_of",
     "save_arrays",
+    "stratified",
     "targets",
     "with_all_classes",
     "write_piece",

@@ -11,7 +11,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from .arrays.categories import with_indicators
-from .arrays.holdout import choose_training_rows, matched, rows_of
+from .arrays.holdout import divided, matched
 from .arrays.labels import choose_positive
 from .arrays.matrix import densified
 from .arrays.monomials import monomials, with_monomials
@@ -32,8 +32,9 @@ def derived(original: Stored, test_file: Stored | None, options: Common, cache: 
         _check_order(original.about)
     share = options.test if isinstance(options.test, float) else None
     scale, seed, degree = str(options.scale), options.test_seed or 0, options.degree
+    folds = (options.fold, options.folds) if options.fold and options.folds else None
     is_expanded = original.about.categorical or degree > 1
-    if not (positive or share or test_file or is_expanded) and scale == "none":
+    if not (positive or share or folds or test_file or is_expanded) and scale == "none":
         return original
 
     def build() -> Stored:
@@ -44,9 +45,8 @@ def derived(original: Stored, test_file: Stored | None, options: Common, cache: 
             data = _noted(data, *(f"{options.test.name}: {note}" for note in test.about.notes))
         if positive:
             data, test = _relabelled(data, test, positive)
-        if share:
-            chosen = choose_training_rows(len(data.b), share, seed)
-            data, test = rows_of(data, chosen), rows_of(data, ~chosen)
+        if share or folds:
+            data, test, chosen = divided(data, share, seed, options.stratify, folds)
             is_training = store_vector(cache, chosen)
         full_columns = np.zeros(data.A.shape[1], dtype=bool)
         if data.about.categorical:
@@ -64,7 +64,7 @@ def derived(original: Stored, test_file: Stored | None, options: Common, cache: 
 
     test_name = options.test.name if test_file else None
     recipe = [original, test_file, test_name, share, seed, scale, positive, degree]
-    return once(cache, recipe, build)
+    return once(cache, [*recipe, folds, options.stratify], build)
 
 
 def _check_order(about: Description) -> None:

@@ -4,6 +4,7 @@ from .errors import ContentError
 
 MAX_FEATURES = 100_000_000
 MAX_ROWS = 2**31 - 1
+MAX_FOLDS = 1000  # each is a copy of the data in the cache
 MAX_OUTPUTS = 100_000
 MAX_LINE_LENGTH = 2**28
 _COPIES = 4  # of the coefficients and of the predictions, which even the leanest run holds

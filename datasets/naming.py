@@ -60,6 +60,9 @@ def _label(default_name: str, changed: dict[str, object], options: Common) -> st
         changed["test"] = options.test.name if isinstance(options.test, Path) else options.test
     if options.test_seed:
         changed["test_seed"] = options.test_seed
+    for key in ("stratify", "folds", "fold"):
+        if getattr(options, key) is not None:
+            changed[key] = getattr(options, key)
     name = default_name if options.name is None else str(options.name)
     details = ", ".join(f"{key}={_text(value)}" for key, value in changed.items())
     return f"{name}({details})" if details else name

@@ -9,7 +9,7 @@ from typing import Any, TypeAlias
 from urllib.parse import urlsplit
 
 from .errors import DataError
-from .limits import MAX_FEATURES, MAX_OUTPUTS, MAX_ROWS
+from .limits import MAX_FEATURES, MAX_FOLDS, MAX_OUTPUTS, MAX_ROWS
 
 # A value as the user typed it. OmegaConf has no type for "one item or a list"; `_RULES` checks it.
 Typed: TypeAlias = Any
@@ -27,6 +27,9 @@ class Common:
     test: Typed = None
     test_seed: int | None = None
     degree: int = 1
+    folds: int | None = None
+    fold: int | None = None
+    stratify: bool | None = None
 
 
 @dataclass
@@ -149,6 +152,9 @@ _RULES: dict[str, _Rule] = {
     ),
     "test_seed": _SEED,
     "degree": _whole(1, 100),
+    "folds": _whole(2, MAX_FOLDS),
+    "fold": _whole(1, MAX_FOLDS),
+    "stratify": _BOOLEAN,
     "loader": _one_of(*LOADERS),
     "url": ("the http or https address of a file", _is_url),
     "shape": (
@@ -244,9 +250,42 @@ def read_options(options: Mapping[str, Typed], function: Function | None = None)
         raise DataError("dataset.task=multiclass needs its classes, as in dataset.n_outputs=10")
     if isinstance(result.test, str | Path):
         result.test = existing_file("dataset.test", result.test)
-    if result.test_seed is not None and not isinstance(result.test, float):
-        raise DataError("dataset.test_seed needs a share to hold out, as in dataset.test=0.2")
+    _check_split(result)
     return result
+
+
+def draws_rows(options: Common) -> bool:
+    return isinstance(options.test, float) or options.folds is not None
+
+
+def _check_split(options: Common) -> None:
+    for key in ("test_seed", "stratify"):
+        if getattr(options, key) is not None and not draws_rows(options):
+            raise DataError(
+                f"dataset.{key} needs a share to hold out, as in dataset.test=0.2, or dataset.folds"
+            )
+    if options.fold is not None and options.fold > (options.folds or 0):
+        raise DataError(
+            f"dataset.fold={options.fold} picks one of the folds, which count from 1, so it needs "
+            f"dataset.folds of at least {max(options.fold, 2)}"
+        )
+
+
+def count_folds(options: Mapping[str, Typed], function: Function | None = None) -> int:
+    """How many folds the options ask for, which may be none."""
+    checked = read_options(options, function)
+    if checked.folds and function and "fold" in arguments_of(function, {"fold": None}):
+        raise DataError("dataset.folds needs the name `fold`, which this function takes. Rename it")
+    return 1 if checked.fold else checked.folds or 0
+
+
+def stratified(options: Mapping[str, Typed], function: Function | None) -> Mapping[str, Typed]:
+    """The options for a problem that takes any labels for classes, be they numbers."""
+    checked = read_options(options, function)
+    is_ours = not (function and arguments_of(function, {"stratify": None}))
+    if is_ours and checked.stratify is None and draws_rows(checked):
+        return {**options, "stratify": True}
+    return options
 
 
 def existing_file(key: str, name: str | Path) -> Path:

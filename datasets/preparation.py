@@ -42,10 +42,15 @@ def prepare(
     """Find, download, parse or generate a data set, unless the cache has it already.
 
     `function` is a user's `_target_`. It may read files that we cannot see, so it is called every
-    time and known by what it returns.
+    time and known by what it returns. With `folds`, the result is the data that they divide.
     """
     checked, arguments = read_options(options, function), arguments_of(function, options)
-    label = label_of_call(function, arguments, checked) if function else label_of(checked)
+
+    def label_with(fold: int | None) -> str:
+        named = replace(checked, fold=fold)
+        return label_of_call(function, arguments, named) if function else label_of(named)
+
+    label = label_with(None)
     source = str(Path(str(checked.path)).resolve()) if isinstance(checked, File) else ""
     with blamed_on(source or label, cache):
         if function:
@@ -55,10 +60,17 @@ def prepare(
         for note in original.about.notes:
             say(f"{label}: {note}")
         test_file = _test_file(checked, original.about, cache, say)
-        stored = derived(original, test_file, checked, cache)
-        for note in stored.about.notes[len(original.about.notes) :]:
+        stored = derived(original, test_file, replace(checked, fold=None), cache)
+        notes, folds = list(stored.about.notes), []
+        for fold in [checked.fold] if checked.fold else range(1, (checked.folds or 0) + 1):
+            part = derived(original, test_file, replace(checked, fold=fold), cache)
+            folds.append(replace(_reference(label_with(fold), source, part, cache), fold=fold))
+            notes += [note for note in part.about.notes if note not in notes]
+        if folds and stored.test:
+            notes.append("the rows of dataset.test are set aside: no fold trains or tests on them")
+        for note in notes[len(original.about.notes) :]:
             say(f"{label}: {note}")
-        ref = _reference(label, source, stored, cache)
+        ref = replace(_reference(label, source, stored, cache), folds=tuple(folds))
     return replace(ref, test_source=str(checked.test)) if test_file else ref
 
 

@@ -58,7 +58,7 @@ class Stored(NamedTuple):
     groups: str = ""
     weights: str = ""
     test: str = ""
-    is_training: str = ""  # which of the original rows were kept, if a share was held out
+    is_training: str = ""  # which of the original rows were kept, if some were held out
 
     @property
     def digests(self) -> list[str]:
@@ -93,6 +93,8 @@ class DataRef:
     n_test_rows: int = 0
     extras: Extras = Extras()
     output_names: tuple[str, ...] = ()  # of b's columns, if it has several and they have names
+    folds: tuple["DataRef", ...] = ()  # those that are asked for, each a data set with test rows
+    fold: int | None = None  # which one this is, from 1
 
     @property
     def name(self) -> str:

@@ -10,7 +10,7 @@ from typing import Literal, NamedTuple, TypeAlias
 import numpy as np
 from numpy.typing import NDArray
 
-from .arrays.holdout import choose_training_rows, matched, rows_of
+from .arrays.holdout import divided, matched
 from .arrays.labels import as_signs, check_counts, label_name, number_name
 from .arrays.matrix import as_data
 from .arrays.outputs import as_codes, check_known, classes_in
@@ -62,8 +62,7 @@ def checked_split(
     if isinstance(test, float):
         split = f"test={test}"
         remedy = "Hold out a smaller share, or give your own split as test=(A, b)"
-        chosen = choose_training_rows(len(data.b), test, seed=0)
-        data, held = rows_of(data, chosen), rows_of(data, ~chosen)
+        data, held, chosen = divided(data, test, seed=0, stratify=True if many else None)
     if values is not None:
         with blamed_on(split if is_share else "test"):
             check_known(held.b, np.unique(data.b), classes, remedy)

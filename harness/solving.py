@@ -116,6 +116,12 @@ def _checked(keys: Mapping[str, Value]) -> dict[str, Value]:
     """Every key's value, converted and checked as a sweep's would be."""
     values = {key: KEYS[key].default for key in _KEYS}
     for key, value in keys.items():
+        if key in ("folds", "dataset.folds"):
+            raise ConfigError(
+                "solve() takes no folds, since it solves one problem. Give the arrays to "
+                'harness.sweep("dataset.folds=5", dataset=(A, b), ...), and its runs to '
+                "analysis.cross_validation."
+            )
         if key not in _KEYS:
             choices = offer_choices(key, (*_ARGUMENTS, *_KEYS), "keys")
             raise ConfigError(f"solve() has no key {key}. {choices}")

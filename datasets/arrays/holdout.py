@@ -1,21 +1,103 @@
-"""Test rows: a seeded share of a data set, or a second one brought into the shape of the first."""
+"""Test rows: a seeded share or fold of a data set, or a second set in the shape of the first."""
 
 import numpy as np
 from numpy.typing import NDArray
 from scipy import sparse
 
 from ..errors import ContentError, listed
-from ..records import Data, Description, Matrix
+from ..records import Data, Description, Integers, Matrix, Vector
 from .labels import class_codes
 from .matrix import canonical, densified
 
 
-def choose_training_rows(n_rows: int, share: float, seed: int) -> NDArray[np.bool_]:
-    n_test = round(share * n_rows)
+def divided(
+    data: Data,
+    share: float | None,
+    seed: int,
+    stratify: bool | None = None,
+    fold: tuple[int, int] | None = None,
+) -> tuple[Data, Data, NDArray[np.bool_]]:
+    """The training rows, the test rows, and which rows are training.
+
+    `fold` is (i, k) for the i-th of k. Folds divide the rows that the share leaves.
+    Unless `stratify` says, labels are classes if they are text or take only two values.
+    """
+    if stratify is None:
+        stratify = bool(data.about.classes) or len(np.unique(data.b)) == 2
+    is_test = np.zeros(len(data.b), dtype=bool)
+    if share:
+        is_test = _share_of(data.b, share, seed, stratify)
+    is_training = ~is_test
+    if fold:
+        numbers = np.zeros(len(data.b), dtype=np.int64)
+        numbers[is_training] = _fold_numbers(data.b[is_training], fold[1], seed, stratify)
+        if n_alone := int((numbers[is_training] == 0).sum()):
+            note = f"a class with one row is never tested, so that every fold has it ({n_alone:,})"
+            data = data.described(notes=(*data.about.notes, note))
+        is_test = numbers == fold[0]
+        is_training &= ~is_test
+    return rows_of(data, is_training), rows_of(data, is_test), is_training
+
+
+def _share_of(b: Vector, share: float, seed: int, stratify: bool) -> NDArray[np.bool_]:
+    n_rows, n_test = len(b), round(share * len(b))
     if not 0 < n_test < n_rows:
         side = "training" if n_test else "testing"
         raise ContentError(f"dataset.test={share} leaves none of its {n_rows:,} rows for {side}")
-    return np.random.default_rng(seed).permutation(n_rows) >= n_test
+    order, sizes = _shuffled_by_class(b, seed, stratify)
+    # Rounding the running total keeps each class within a row of its share, and the sum exact.
+    quotas = np.diff((np.cumsum(sizes) * n_test + n_rows // 2) // n_rows, prepend=0)
+    if b.ndim == 1:
+        quotas = _sparing_a_row_of_each(quotas, sizes)
+    if not quotas.any():
+        raise ContentError(f"dataset.test={share} finds no test rows: every class has only one row")
+    place_in_class = np.arange(n_rows) - np.repeat(np.cumsum(sizes) - sizes, sizes)
+    is_test = np.empty(n_rows, dtype=bool)
+    is_test[order] = place_in_class < np.repeat(quotas, sizes)
+    return is_test
+
+
+def _sparing_a_row_of_each(quotas: Integers, sizes: Integers) -> Integers:
+    """A class that would be left with no training row passes one of its places to another."""
+    spared = np.minimum(quotas, sizes - 1)
+    owed = sizes * quotas.sum() - spared * sizes.sum()
+    takers = np.argsort(-owed, kind="stable")
+    takers = takers[(spared < sizes - 1)[takers]]
+    spared[takers[: (quotas - spared).sum()]] += 1
+    return spared
+
+
+def _fold_numbers(b: Vector, n_folds: int, seed: int, stratify: bool) -> Integers:
+    """The fold that tests each row, dealt like cards. It is 0 for the only row of a class."""
+    order, sizes = _shuffled_by_class(b, seed, stratify)
+    if b.ndim == 1:
+        order = order[np.repeat(sizes > 1, sizes)]
+    if len(order) < n_folds:
+        alone = ", since a class with only one row is never tested" * (len(order) < len(b))
+        raise ContentError(
+            f"dataset.folds={n_folds} needs a test row for each fold, "
+            f"and there are {len(order):,}{alone}"
+        )
+    numbers = np.zeros(len(b), dtype=np.int64)
+    numbers[order] = np.arange(len(order)) % n_folds + 1
+    return numbers
+
+
+def _shuffled_by_class(b: Vector, seed: int, stratify: bool) -> tuple[Integers, Integers]:
+    """The rows, class by class and at random within each, and the classes' sizes.
+
+    With several outputs a class is a combination of labels. They are sorted by the most lopsided
+    output first, so that its few rows lie together and are dealt evenly.
+    """
+    classes = np.zeros(len(b), dtype=np.int64)
+    if stratify and b.ndim == 1:
+        classes = np.unique(b, return_inverse=True)[1]
+    elif stratify:
+        n_high = (b == b.max()).sum(axis=0)
+        outputs = np.argsort(np.minimum(n_high, len(b) - n_high), kind="stable")
+        classes = np.unique(b[:, outputs], axis=0, return_inverse=True)[1].ravel()
+    ranks = np.random.default_rng(seed).permutation(len(b))
+    return np.lexsort((ranks, classes)), np.bincount(classes)
 
 
 def rows_of(data: Data, chosen: NDArray[np.bool_]) -> Data:

@@ -1,6 +1,7 @@
 """Makes problems, solvers and measures of the plan's records, on a worker."""
 
 from collections.abc import Callable, Mapping
+from dataclasses import replace
 from functools import partial
 
 from .. import datasets, solvers
@@ -15,6 +16,8 @@ def open_problem(spec: ProblemSpec, C: float | None = None) -> solvers.Problem:
 
     Otherwise C follows from the keys, which raises NotApplicable where they have no meaning.
     """
+    if C is None and spec.on_all_rows:
+        C = open_problem(replace(spec.on_all_rows, path=spec.path)).C
     cache, arguments = cache_folder(), _made(spec.arguments)
     if C is not None:
         arguments.pop("C_ratio", None)

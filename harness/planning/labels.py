@@ -7,6 +7,8 @@ from typing import NamedTuple
 
 from ..datasets import DataRef
 
+_Place = tuple[str, int | None]  # a data set of the grid, and one of its folds
+
 
 class KnownData(NamedTuple):
     label: str
@@ -16,10 +18,20 @@ class KnownData(NamedTuple):
 
 def distinct_labels(refs: Mapping[str, DataRef], known: Iterable[KnownData]) -> dict[str, DataRef]:
     """A file keeps its label when it is edited or moved; a namesake gets its folder in front."""
-    stored = sorted(known)
+    parts = {(key, x.fold): x for key, ref in refs.items() for x in ref.folds or [ref]}
+    labelled = _labelled(parts, sorted(known))
+    return {
+        key: replace(ref, folds=tuple(labelled[key, x.fold] for x in ref.folds))
+        if ref.folds
+        else labelled[key, None]
+        for key, ref in refs.items()
+    }
+
+
+def _labelled(refs: Mapping[_Place, DataRef], stored: list[KnownData]) -> dict[_Place, DataRef]:
     taken, digests = set(stored), {entry.digest for entry in stored}
     given: dict[str, str] = {}  # the digest of each label in this grid
-    labelled: dict[str, DataRef] = {}
+    labelled: dict[_Place, DataRef] = {}
     for key, ref in sorted(refs.items(), key=lambda item: item[1].digest not in digests):
         fresh = list(_candidates(ref))
         if ref.source and any(

@@ -43,7 +43,13 @@ def _measure(text: str, point: Point, classes: Classes) -> MeasureSpec:
 
 
 def measuring_on(data: DataRef, repeats: int, measures: Sequence[MeasureSpec]) -> Measuring:
-    """A measure that may read the test rows is out of date once they change."""
+    """A measure that may read the test rows is out of date once they change.
+
+    A fold is there to be scored, so it gets the test measures unless one of them is named.
+    """
+    if data.fold and not any(measure.name in NEED_TEST for measure in measures):
+        scores = (MeasureSpec(name, digest=function_digest(None)) for name in NEED_TEST)
+        measures = sorted((*measures, *scores), key=lambda measure: measure.name)
     for measure in measures:
         if measure.name in NEED_TEST and not data.test:
             raise ConfigError(

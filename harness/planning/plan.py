@@ -27,7 +27,7 @@ from .specs import (
     Stopping,
     make_run,
 )
-from .user_code import Imports
+from .user_code import Imported, Imports
 
 Stored = Callable[[str], Iterable[object]]
 _NOT_OPTIONS = ("_target_", "kind", "name", "saved_arrays")
@@ -60,6 +60,7 @@ class Plan:
         self._classes = Classes(config_folders, self._imports)
         self._problems, self._methods = Problems(self._classes), Methods(self._classes)
         self._data: dict[str, Node] = {}
+        self._n_folds: dict[str, int] = {}
         self._checked: set[tuple[str, object]] = set()
         self._measures: dict[tuple[str, ...], tuple[MeasureSpec, ...]] = {}
         self._drafts: dict[_Draft, None] = {}
@@ -71,7 +72,7 @@ class Plan:
                 if not only_problems:
                     self._add_runs(point, data, problem)
         lengths = [draft.path or 1 for draft in self._problems.drafts]
-        check_size(sum(lengths[draft.problem] for draft in self._drafts))
+        check_size(sum(lengths[x.problem] * (self._n_folds[x.data] or 1) for x in self._drafts))
 
     @property
     def codes(self) -> list[Code]:
@@ -91,9 +92,8 @@ class Plan:
         runs: dict[str, Run] = {}
         measuring = cache(measuring_on)
         for draft in self._drafts:
-            posed = problems[draft.data, draft.problem]
-            asked = measuring(posed[0].data, draft.repeats, draft.measures)
-            for problem in posed:
+            for problem in problems[draft.data, draft.problem]:
+                asked = measuring(problem.data, draft.repeats, draft.measures)
                 run = make_run(problem, draft.method, draft.stopping, asked, draft.warm_start)
                 if (twin := runs.setdefault(run.id, run)).measuring != asked:
                     runs[run.id] = twin._replace(measuring=joined(twin.measuring, asked))
@@ -123,8 +123,10 @@ class Plan:
         options, problem = point.config["dataset"], self._problems.add(point)
         if self._problems.drafts[problem].needs.many:
             options = datasets.with_all_classes(options)
+            options = datasets.stratified(options, self._function_of(options))
         if (data := repr((point.dataset, options))) not in self._data:
             self._data[data] = self._check_data(options, point.dataset)
+            self._n_folds[data] = datasets.count_folds(options, self._function_of(options))
         self._posed[posed := (data, problem)] = None
         return posed
 
@@ -165,16 +167,17 @@ class Plan:
         return notices
 
     def _check_data(self, options: Node, choice: str) -> Node:
-        function = None
-        if "_target_" in options:
-            function = self._classes.load(options, "dataset").target
+        if function := self._function_of(options):
             options = {**options, "name": options.get("name") or choice}
         datasets.check(options, function)
         return options
 
     def _prepare(self, options: Node, say: Callable[[str], None]) -> datasets.DataRef:
-        function = self._classes.load(options, "dataset").target if "_target_" in options else None
-        return datasets.prepare(options, cache_folder(), say, function)
+        return datasets.prepare(options, cache_folder(), say, self._function_of(options))
+
+    def _function_of(self, options: Node) -> Imported:
+        """The user's function that makes the data, if there is one."""
+        return self._classes.load(options, "dataset").target if "_target_" in options else None
 
 
 def _option_cells(options: Node) -> Cells:

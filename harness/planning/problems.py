@@ -109,7 +109,22 @@ class Posing:
         self._labelling = cache(_labelling)
 
     def specs(self, draft: Draft, data: DataRef, data_columns: Cells) -> list[ProblemSpec]:
-        """One problem, or those of a path in its order."""
+        """One problem, or those of a path in its order; with folds, those of each in turn."""
+        if data.folds:
+            all_rows = self._spec(draft, replace(data, folds=(), test=""), data_columns)
+            lasts = [
+                self._spec(draft, fold, {**data_columns, "dataset_fold": fold.fold}, all_rows)
+                for fold in data.folds
+            ]
+        else:
+            lasts = [self._spec(draft, data, data_columns)]
+        if not draft.path:
+            return lasts
+        return [point for last in lasts for point in _along_path(last, draft.path)]
+
+    def _spec(
+        self, draft: Draft, data: DataRef, data_columns: Cells, all_rows: ProblemSpec | None = None
+    ) -> ProblemSpec:
         labelling = self._labelling(data, draft.needs)
         if labelling.n_outputs > 1:
             draft = draft._replace(arguments=draft.for_outputs)
@@ -123,11 +138,16 @@ class Posing:
                 known_by[name] = value.code.target, value.code.digest
                 digests[name] = value.digest
             elif isinstance(value, ArrayRef):
-                settings[name] = value.label
+                # A file of weights has one label, though each fold takes other rows of it.
+                settings[name] = all_rows.settings[name] if all_rows else value.label
                 known_by[name] = digests[name] = value.digest
             else:
                 settings[name] = value
         problem_id = digest(data.digest, less_defaults(settings | known_by))
+        if not (draft.path or settings.get("C_ratio")):
+            all_rows = None
+        if all_rows:
+            problem_id = digest(problem_id, all_rows.id)
         columns = {
             **data_columns,
             **settings,
@@ -142,11 +162,11 @@ class Posing:
             "nnz": data.nnz,
             "convex": draft.convex,
         }
-        spec = ProblemSpec(
+        return ProblemSpec(
             *(problem_id, data, arguments, settings, columns, draft.convex, draft.needs),
             n_outputs=labelling.n_outputs,
+            on_all_rows=all_rows,
         )
-        return list(_along_path(spec, draft.path)) if draft.path else [spec]
 
     def _with_vectors(self, draft: Draft, data: DataRef) -> dict[str, Cell | PartSpec | ArrayRef]:
         arguments: dict[str, Cell | PartSpec | ArrayRef] = dict(draft.arguments)

@@ -45,6 +45,8 @@ class ProblemSpec:
     needs: Needs  # of the labels
     path: PathPoint | None = None
     n_outputs: int = 1
+    # For a fold whose C is relative to the smallest: the problem on all the rows, which decides it.
+    on_all_rows: "ProblemSpec | None" = None
 
     @property
     def whole_id(self) -> str:
@@ -55,7 +57,8 @@ class ProblemSpec:
     def digests(self) -> tuple[str, ...]:
         """The data that a worker needs in its cache."""
         vectors = (value.digest for value in self.arguments.values() if isinstance(value, ArrayRef))
-        return (*self.data.digests, *vectors)
+        others = self.on_all_rows.digests if self.on_all_rows else ()
+        return (*self.data.digests, *vectors, *others)
 
 
 @dataclass(frozen=True, slots=True, eq=False)

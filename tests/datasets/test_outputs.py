@@ -176,15 +176,15 @@ def test_test_rows_get_the_training_rows_codes(desk, needs, names):
 
 @pytest.mark.parametrize("needs", [CLASSES, REST])
 @pytest.mark.parametrize("names", [(1, 2, 7), ("a", "b", "rare")])
-def test_a_class_that_is_wholly_held_out_is_refused(desk, needs, names):
+def test_a_rare_class_stays_in_training_or_else_is_refused(desk, needs, names):
     matrix = np.ones((20, 1))
     is_training = datasets.checked_split(matrix, np.arange(20), 0.25, *REAL)[3]
     b = np.array(names)[np.where(np.arange(20) == is_training.argmin(), 2, np.arange(20) % 2)]
     cause = f"no training row has the label {names[2]}, .* smaller share"
+    assert 2 in datasets.checked_split(matrix, b, 0.25, *needs)[1]
+    unstratified = desk.prepare(lambda: (matrix, b), test=0.25, stratify=False)
     with pytest.raises(DataError, match=cause):
-        datasets.checked_split(matrix, b, 0.25, *needs)
-    with pytest.raises(DataError, match=cause):
-        datasets.targets(desk.cache, desk.prepare(lambda: (matrix, b), test=0.25), *needs)
+        datasets.targets(desk.cache, unstratified, *needs)
 
 
 def test_a_bundled_set_can_keep_its_classes(desk):
@@ -221,7 +221,10 @@ def test_generated_tasks_share_their_support(desk, density):
             {"kind": "synthetic", "density": 0.1, "task": "regression", "outliers": 0.1},
             "cd9330053e50d994e56d2b6fc1750f40",
         ),
-        ({"kind": "bundled", "loader": "digits", "test": 0.2}, "cc0077cf1332159dfd24c73bd4bc3b26"),
+        (
+            {"kind": "bundled", "loader": "digits", "stratify": False, "test": 0.2},
+            "cc0077cf1332159dfd24c73bd4bc3b26",
+        ),
     ],
 )
 def test_data_with_one_output_keeps_its_digest(desk, options, digest):

@@ -7,7 +7,7 @@ import pandas as pd
 import pytest
 
 import harness
-from harness.datasets import DataError
+from harness.datasets import DataError, checked_split
 
 RNG = np.random.default_rng(0)
 A = pd.DataFrame(RNG.normal(size=(20, 3)), RNG.permutation(20) + 100, ["dose", "age", "bmi"])
@@ -101,8 +101,7 @@ def test_keys_that_apply_pass_in_silence():
 
 def test_a_split_that_leaves_one_class_is_refused():
     held_out = np.random.default_rng(0).permutation(20) < 10
-    with pytest.raises(DataError, match="only one class"):
-        harness.solve(A, held_out.astype(int), test=0.5)
+    assert set(checked_split(A, held_out.astype(int), 0.5, True)[1]) == {-1, 1}
     with pytest.raises(DataError, match="only one class"):
         harness.solve(A[:10], np.ones(10), test=(A[10:], -np.ones(10)))
 
