@@ -1,6 +1,7 @@
 """What the command does: print the table, and write the report, figures and tables."""
 
 import argparse
+import shlex
 import warnings
 from collections.abc import Callable
 from functools import partial
@@ -10,11 +11,11 @@ from typing import TYPE_CHECKING
 from rich.console import Console
 from rich.text import Text
 
-from .flags import FIGURES, TABLES
+from .flags import FIGURES, TABLES, parser
 from .output import figures
 from .output.export import TABLE_SUFFIXES, checked_path, save_table
 from .output.naming import Naming
-from .output.page import beside
+from .output.page import PROGRAM, beside
 from .output.report import REPORT_SUFFIXES, save_report
 from .output.summary import print_ranking, print_summary
 from .runs.errors import AnalysisError, AnalysisWarning
@@ -45,6 +46,21 @@ def carry_out(options: argparse.Namespace) -> int:
     for path in written:
         console.print(Text(f"Wrote {printable(str(path))}"), soft_wrap=True)
     return 0
+
+
+def _as_typed(options: argparse.Namespace) -> str:
+    """A command line that gives these options."""
+    words, default_of = [*PROGRAM, *map(str, options.stores)], parser().get_default
+    for name, given in vars(options).items():
+        if name == "stores" or given == default_of(name):
+            continue
+        flag = f"--{name.replace('_', '-')}"
+        for value in given if isinstance(given, list) else [given]:
+            if isinstance(value, bool | list):
+                words += [flag] if isinstance(value, bool) else [flag, *value]
+            else:
+                words += [f"{flag}={value}"] if str(value).startswith("-") else [flag, str(value)]
+    return shlex.join(words)
 
 
 def _analyse(options: argparse.Namespace, console: Console) -> list[Path]:
@@ -79,7 +95,9 @@ def _analyse(options: argparse.Namespace, console: Console) -> list[Path]:
         else:
             print_ranking(runs, tol, baseline, console)
         report = options.output or beside(*options.stores)
-        written = [save_report(runs, report, tol=tol, baseline=baseline)]
+        written = [
+            save_report(runs, report, tol=tol, baseline=baseline, command=_as_typed(options))
+        ]
         plots: dict[str, Callable[..., Figure]] = {
             "figure": partial(
                 figures.plot_curves,

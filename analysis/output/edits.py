@@ -14,7 +14,7 @@ from ..runs.stores import every_version
 from ..statistics.edits import Edit, Effect, edits_in
 from ..statistics.samples import Against, Samples
 from .panels import Panel, curve_panel, paths_of
-from .tables import Row, cost_text, gain_text, interval_text
+from .tables import Row, cost_text, gain_text, interval_text, tolerance_text
 
 _MOST_LINES, _MOST_CHARTS, _MOST_PAIRS_DRAWN = 6, 2, 4
 _COLUMNS = ("epochs", "in epochs"), ("seconds", "in time")  # a cost, and its verdict
@@ -28,6 +28,7 @@ class Comparison(NamedTuple):
     headline: str
     notes: list[str]
     rows: list[Row]
+    tolerance: str
 
 
 def edit_lines(store: Path, run_ids: Collection[str]) -> list[str]:
@@ -78,7 +79,8 @@ def comparison(samples: Samples, edit: Edit, tol: float | None) -> Comparison:
             shown["in time"] = _UNTIED
         rows.append(Row({}, shown))
     subject, new, old = listed(edit.new.parts), _title(edit, edit.new), _title(edit, edit.old)
-    return Comparison(subject, new, old, _headline(edit), _notes(samples, edit), rows)
+    tolerance = tolerance_text(targets[wholes])
+    return Comparison(subject, new, old, _headline(edit), _notes(samples, edit), rows, tolerance)
 
 
 def _title(edit: Edit, build: Build) -> str:

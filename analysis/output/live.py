@@ -6,13 +6,14 @@ is one. When the version changes, it loads a second script, which holds the new 
 
 import hashlib
 import json
+import shlex
 import warnings
 from pathlib import Path
 
 from ...files import write_file
 from ..runs.errors import AnalysisError, AnalysisWarning
 from ..runs.stores import open_runs
-from .page import beside, render, whole_page
+from .page import PROGRAM, beside, render, whole_page
 from .report import report_body
 
 _HEAR, _SHOW = "live.hear", "live.show"  # functions of live.js
@@ -64,7 +65,7 @@ def _body(store: Path, title: str) -> str:
         try:
             has_begun = (store.expanduser() / "zarr.json").exists()
             if has_begun and (runs := open_runs(store)).sizes["run"]:
-                return report_body(runs, title)
+                return report_body(runs, title, shlex.join([*PROGRAM, str(store)]))
         except AnalysisError as error:
             reason = f"There is no report: {error}"
     return render("empty.html", title=title, reason=reason)

@@ -9,6 +9,8 @@ from typing import TYPE_CHECKING
 if TYPE_CHECKING:
     import jinja2
 
+PROGRAM = ("python", "-m", "harness.analysis")
+
 
 def beside(*stores: Path) -> Path:
     first, *others = (store.expanduser() for store in stores)

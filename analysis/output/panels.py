@@ -40,6 +40,8 @@ class Line(NamedTuple):
     seeds: int = 1
     is_bound: bool = False  # a guarantee for the method of this name, and not a measurement
     remark: str = ""  # to stand by the line, such as its exponent
+    chosen: float | None = None  # the x of a point to mark as the best
+    is_level: bool = False  # the cost of a method that does not vary along the axis
 
 
 class Panel(NamedTuple):
@@ -130,7 +132,7 @@ def path_panels(
             Line(samples.methods[method], points.index.get_level_values(1).values, points.values)
             for method, points in medians[np.isfinite(medians)].groupby(level=0)
         ]
-        log_y = name == "seconds" or (name in _LOGARITHMIC_MEASURES and (medians > 0).any())
+        log_y = name == "seconds" or (name in _LOGARITHMIC_MEASURES and any(medians > 0))
         panels += [Panel("points", "C", name, lines, log_y=log_y)] * bool(lines)
     return panels + _coefficient_panels(samples, frame)
 

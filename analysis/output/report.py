@@ -6,22 +6,21 @@ from itertools import groupby
 from pathlib import Path
 from typing import NamedTuple
 
-import numpy as np
 import xarray as xr
 
-from ..runs.frames import Floats, Indices, Value, column, read_frame
-from ..runs.keys import measure_names
+from ..runs.frames import Indices, Value, column, read_frame
+from ..runs.keys import measure_names, spelt
 from ..runs.names import counted, listed
 from ..runs.versions import WHOLE_STORE
 from ..statistics.caveats import clock_notes, for_readers, tuning_notes
 from ..statistics.edits import Edit, edits_in
 from ..statistics.ratios import MARGIN
 from ..statistics.samples import Against, Cell, Samples
+from .charts import POINTS, Chart, chart_of, in_pairs
 from .edits import Comparison, comparison, edit_panels
 from .export import checked_path
 from .page import render, whole_page
-from .panels import Line, Panel, curve_panel, path_panels, paths_of, profile_panel, tuning_panels
-from .styles import styles
+from .panels import curve_panel, path_panels, paths_of, profile_panel, tuning_panels
 from .tables import (
     TEXT_COLUMNS,
     Matrix,
@@ -32,13 +31,13 @@ from .tables import (
     ranking,
     standings,
     theory,
+    tolerance_text,
 )
 
 REPORT_SUFFIXES = (".html", ".htm")
 MAX_PROBLEMS, MAX_CURVES, MAX_ROWS = 30, 20, 100
-_POINTS, _MOST_TOLERANCES, _MOST_BUDGETS, _MOST_VERSIONS = 60, 6, 5, 4
+_MOST_TOLERANCES, _MOST_BUDGETS, _MOST_VERSIONS = 6, 5, 4
 _COSTS: tuple[Against, ...] = ("epoch", "time")
-Chart = list[dict[str, object]]  # panels side by side, as report.js takes them
 
 
 class _Verdict(NamedTuple):
@@ -50,6 +49,7 @@ class _Verdict(NamedTuple):
     matrix: Matrix
     profiles: Chart
     rankings: dict[str, list[Row]]  # by problem
+    theory: list[Row]
 
 
 class _Section(NamedTuple):
@@ -65,17 +65,36 @@ def save_report(
     *,
     tol: float | None = None,
     baseline: str | None = None,
+    command: str = "",
 ) -> Path:
-    """Write the interactive report. It opens at `tol`, and all speed-ups are over `baseline`."""
+    """Write the interactive report. It opens at `tol`, and all speed-ups are over `baseline`.
+
+    `command` is what made the report, to be listed after the sweeps. By default it is this call.
+    """
     target = checked_path(path, REPORT_SUFFIXES)
-    page = whole_page(target.stem, report_body(runs, target.stem, tol, baseline))
+    command = command or _as_call(runs, target, tol=tol, baseline=baseline)
+    page = whole_page(target.stem, report_body(runs, target.stem, command, tol, baseline))
     target.parent.mkdir(parents=True, exist_ok=True)
     target.write_text(page, encoding="utf-8")
     return target
 
 
+def _as_call(runs: xr.Dataset, target: Path, **options: object) -> str:
+    """A comment among the commands, since only the caller knows how the runs were selected."""
+    words = ["runs", repr(target.name)]
+    if tuning := runs.encoding.get("tuning"):
+        over = [spelt(key) for key in tuning.keys if not key.endswith("_text")]
+        words[0] = f"analysis.best(runs, {over}, {tuning.tol}, {tuning.against!r})"
+    words += [f"{name}={value!r}" for name, value in options.items() if value is not None]
+    return f"# then, in Python: analysis.save_report({', '.join(words)})"
+
+
 def report_body(
-    runs: xr.Dataset, title: str, tol: float | None = None, baseline: str | None = None
+    runs: xr.Dataset,
+    title: str,
+    command: str,
+    tol: float | None = None,
+    baseline: str | None = None,
 ) -> str:
     samples = Samples(runs)
     first = _verdict(samples, tol, baseline)
@@ -105,14 +124,16 @@ def report_body(
         has_rivals=len(first.standings) > 1,
         budgets={f"{own:g}": error_matrix(samples, own) for own in _budgets(samples)},
         tuning_notes=tuning_notes(samples),
-        tuning=[_chart(tuned[k : k + 2]) for k in range(0, len(tuned), 2)],
+        tuning=in_pairs(tuned),
+        tuning_tolerance=tolerance_text(tuning.settings.tol) if tuned else "",
+        own_tolerance=tolerance_text(samples.tolerances(None)),
         sections=sections,
         baseline=baseline,
         hidden_problems=n_problems - len(sections),
-        theory=[row for row in theory(samples, tol) if row.values["method"]],
         mishaps=mishaps(samples),
         machines=_machines(samples),
-        commands=samples.runs.attrs.get("commands", []),
+        commands=list(samples.runs.attrs.get("commands", [])),
+        analysis_command=command,
         text_columns=(*TEXT_COLUMNS, "in epochs", "in time", "rank", "host", "CPU", "versions"),
         max_rows=MAX_ROWS,
         max_curves=MAX_CURVES,
@@ -129,8 +150,8 @@ def _edits(runs: xr.Dataset, tol: float | None) -> list[list[tuple[Comparison, l
         return []
 
     def with_charts(edit: Edit) -> tuple[Comparison, list[Chart]]:
-        panels = edit_panels(found.samples, edit, _POINTS)
-        return comparison(found.samples, edit, tol), list(map(_chart, panels))
+        panels = edit_panels(found.samples, edit, POINTS)
+        return comparison(found.samples, edit, tol), list(map(chart_of, panels))
 
     return [list(map(with_charts, edits)) for edits in found.by_build]
 
@@ -141,7 +162,7 @@ def _looser(samples: Samples, tol: float | None) -> list[float]:
     least = min(*shown, samples.tolerances(None).max())
     count = int(-math.log10(least) + 1e-9)
     powers = [float(f"1e-{k}") for k in range(count, 0, -math.ceil(count / _MOST_TOLERANCES) or -1)]
-    return [own for own in powers if shown != {own}]
+    return [own for own in powers if tolerance_text([own]) != tolerance_text(shown)]
 
 
 def _budgets(samples: Samples) -> list[float]:
@@ -155,16 +176,20 @@ def _budgets(samples: Samples) -> list[float]:
 
 
 def _verdict(samples: Samples, tol: float | None, baseline: str | None) -> _Verdict:
-    targets = set(samples.tolerances(tol))
-    label = f"{targets.pop():.2g}" if len(targets) == 1 else "each problem's own"
     board, matrix = standings(samples, tol), cost_matrix(samples, tol)
+    has_theory = any(keys.get("sampling") == "lipschitz" for keys in samples.method_keys)
     best = {row.shown["method"] for row in board[:MAX_CURVES]}
     profiles = [profile_panel(samples, tol, cost) for cost in _COSTS if len(matrix.problems) > 1]
     profiles = [p._replace(lines=[own for own in p.lines if own.name in best]) for p in profiles]
     rows = ranking(samples, tol, baseline, MAX_PROBLEMS)
     rankings = {name: list(own) for name, own in groupby(rows, lambda row: row.shown["problem"])}
-    chart = _chart([panel for panel in profiles if len(panel.lines) > 1])
-    return _Verdict(label, _headline(board, len(matrix.problems)), board, matrix, chart, rankings)
+    chart = chart_of([panel for panel in profiles if len(panel.lines) > 1])
+    label, headline = (
+        tolerance_text(samples.tolerances(tol)),
+        _headline(board, len(matrix.problems)),
+    )
+    gains = [row for row in theory(samples, tol) if row.values["method"]] if has_theory else []
+    return _Verdict(label, headline, board, matrix, chart, rankings, gains)
 
 
 def _headline(board: list[Row], problems: int) -> str:
@@ -198,17 +223,20 @@ def _section(
     members = frame[frame.whole == whole]
     methods = {samples.methods.index(row.shown["method"]) for row in rows[:MAX_CURVES]}
     if is_path := whole in paths_of(samples):
-        panels = path_panels(samples, whole, tol, methods)
-        charts = [panels[k : k + 2] for k in range(0, len(panels), 2)]
-        notes.append("The ranking has each method's total for the whole path.")
+        charts = in_pairs(path_panels(samples, whole, tol, methods))
+        notes.append(
+            f"The chart's seconds are to a tolerance of {rows[0].shown['tol']}, whatever the "
+            "control says. The ranking has each method's total for the whole path."
+        )
     else:
         own = {c: {k: v for k, v in cells[c].items() if k[1] in methods} for c in _COSTS}
         problem = members.problem.iat[0]
-        charts = [
-            [curve_panel(samples, problem, own[cost], cost, measure, _POINTS) for cost in _COSTS]
+        pairs = [
+            [curve_panel(samples, problem, own[cost], cost, measure, POINTS) for cost in _COSTS]
             for measure in (None, *measure_names(samples.runs))
         ]
-        in_epochs, in_time = charts[0]
+        charts = [chart_of(drawn) for pair in pairs if (drawn := [p for p in pair if p.lines])]
+        in_epochs, in_time = pairs[0]
         if not in_time.lines:
             notes.append(f"{in_time.instead}.")
         if len(in_epochs.lines) < len(in_time.lines):
@@ -224,29 +252,7 @@ def _section(
     names = ["n_rows", "n_features", "nnz", "C", "C_ratio", "convex", "label_mapping"]
     names += ["data_source", "f_star", "f_star_gap", "f_star_certified"]
     facts = read_frame(samples.runs.isel(run=[known]), names, n_outputs=1).to_dict("records")[0]
-    drawn = [_chart([panel for panel in chart if panel.lines]) for chart in charts]
-    return _Section(name, facts | {"is_path": is_path}, list(filter(None, drawn)), notes)
-
-
-def _chart(panels: list[Panel]) -> Chart:
-    methods = [own.name for p in panels if p.kind != "coefficients" for own in p.lines]
-    looks = styles(list(dict.fromkeys(methods)))
-    return [
-        p._asdict() | {"lines": [_line(own) | {"look": looks.get(own.name)} for own in p.lines]}
-        for p in panels
-    ]
-
-
-def _line(own: Line) -> dict[str, object]:
-    kept = np.unique(np.linspace(0, len(own.x) - 1, 4 * _POINTS).round().astype(int))
-    return {
-        "name": own.name,
-        "x": _rounded(own.x[kept], 5),
-        "y": _rounded(own.y[kept], 3),
-        "band": own.band and [_rounded(edge[kept], 3) for edge in own.band],
-        "running": None if own.running is None else own.running[kept].tolist(),
-        "seeds": own.seeds,
-    }
+    return _Section(name, facts | {"is_path": is_path}, charts, notes)
 
 
 def _machines(samples: Samples) -> list[Row]:
@@ -263,7 +269,3 @@ def _machines(samples: Samples) -> list[Row]:
         }
         rows.append(Row({}, shown))
     return rows
-
-
-def _rounded(values: Floats, digits: int) -> list[float | None]:
-    return [float(f"{v:.{digits}g}") if math.isfinite(v) else None for v in values.tolist()]

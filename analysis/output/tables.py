@@ -1,6 +1,6 @@
 """Tables as rows of numbers and of text. A path counts as one problem, with its total cost."""
 
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
@@ -278,6 +278,11 @@ def _text(value: float) -> str:
 
 def _error_text(error: float) -> str:
     return f"{error:.1e}" if error < np.inf else "-"
+
+
+def tolerance_text(targets: Iterable[float]) -> str:
+    least, *others = dict.fromkeys(f"{own:.2g}" for own in sorted(targets))
+    return f"{least} to {others[-1]}, by problem" if others else least
 
 
 def interval_text(lower: float, upper: float) -> str:

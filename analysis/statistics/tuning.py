@@ -13,6 +13,7 @@ from ..runs.keys import column_name, spelt
 from ..runs.names import method_name
 from .caveats import warn_of_tuning
 from .costs import Costs
+from .ratios import CLOCK_FLOOR, CONFIDENCE, half_width, level_of
 from .samples import CLOCKS, Against, Samples
 from .trials import trials_of, whole_paths
 
@@ -24,8 +25,12 @@ class Tuning(NamedTuple):
 
     keys: list[str]
     against: Against
-    # A row for each setting: problem and method by name, the keys, `cost`, and whether `chosen`.
+    # A row for each setting: problem and method by name, the keys, the `cost` of reaching `tol`
+    # with its interval from `lower` to `upper`, and whether it was `chosen`.
     settings: pd.DataFrame
+    untuned: pd.DataFrame  # the same, for the methods that had one setting
+    tol: float | None
+    every_setting: xr.Dataset  # the runs of all the settings, on the seeds that are reported
 
 
 def best(
@@ -54,10 +59,12 @@ def best(
     if settings.empty:
         raise AnalysisError("every run was skipped, so there is nothing to choose from")
     settings = settings[["whole", "method", "family", *tuned]].reset_index(drop=True)
-    settings["cost"], _ = _scores(samples, settings, judged, tol, against)
-    seconds, error = _scores(samples, settings, judged, tol, "time")
+    scores = _scores(samples, settings, judged, tol, against)
+    timed = scores if against == "time" else _scores(samples, settings, judged, tol, "time")
+    targets = pd.Series(samples.tolerances(tol)[frame.problem]).groupby(frame.whole).max()
+    settings = settings.join(scores).assign(tol=settings.whole.map(targets))
     # Where no setting reached the tolerance, the one that came nearest is the best.
-    preferences = -settings.cost.fillna(np.inf), -seconds, -error, -settings.method
+    preferences = -settings.cost.fillna(np.inf), -timed.cost, -timed.error, -settings.method
     winner = best_of_own_group(settings.family.to_numpy(), *preferences)
     settings["chosen"] = winner == np.arange(len(settings))
     settings["tried"] = settings.groupby("family").method.transform("size")
@@ -77,7 +84,9 @@ def best(
     )
     settings["problem"] = [samples.wholes[whole] for whole in settings.whole]
     settings["method"] = [method_name(samples.method_keys[m], others) for m in settings.method]
-    result.encoding = {"tuning": Tuning(tuned, against, settings[settings.tried > 1])}
+    several, single = settings[settings.tried > 1], settings[settings.tried == 1]
+    reported = samples.runs.isel(run=np.flatnonzero(~choosing))
+    result.encoding = {"tuning": Tuning(tuned, against, several, single, tol, reported)}
     warn_of_tuning(Samples(result))
     return result
 
@@ -108,14 +117,23 @@ def _choosing(frame: pd.DataFrame) -> pd.Series:
 
 def _scores(
     samples: Samples, settings: pd.DataFrame, judged: Mask, tol: float | None, against: Against
-) -> tuple[pd.Series, pd.Series]:
-    """Each setting's median cost and final error; NaN where it lacks that cost."""
+) -> pd.DataFrame:
+    """Each setting's median cost, its interval and its final error; NaN where it lacks that cost.
+
+    The interval is that of the geometric mean, stretched to hold the median, as for speed-ups.
+    """
     trials = trials_of(samples, tol, against)
     costs = Costs(whole_paths(trials[judged[trials.index]]), against in CLOCKS)
+    scores = pd.DataFrame({"cost": costs.median, "error": costs.error, "lower": np.nan})
+    scores["upper"] = np.nan
+    if len(costs):
+        level = level_of(CONFIDENCE, costs.is_sequential)
+        width, _ = half_width(costs.pairs.own, level, CLOCK_FLOOR * costs.timed)
+        with np.errstate(over="ignore", invalid="ignore"):
+            scores["lower"] = np.fmin(np.exp(costs.pairs.means - width), costs.median)
+            scores["upper"] = np.fmax(np.exp(costs.pairs.means + width), costs.median)
     cells = costs.find(settings.whole.to_numpy(), settings.method.to_numpy())
-    return pd.Series(np.append(costs.median, np.nan)[cells]), pd.Series(
-        np.append(costs.error, np.nan)[cells]
-    )
+    return scores.reindex(cells).set_index(settings.index)
 
 
 def _at_edge(settings: pd.DataFrame, tuned: list[str]) -> pd.Series:

@@ -2,7 +2,7 @@ import shutil
 
 from plotly.offline import get_plotlyjs
 
-from harness import analysis
+from harness.analysis.__main__ import main
 from harness.analysis.output.live import show_mistake, write_live_report
 from tests.analysis.build import FISTA, RCD, falling, flat, run, write
 from tests.analysis.output.browser import opened
@@ -70,8 +70,9 @@ def test_the_end_of_a_watch_leaves_an_ordinary_report(tmp_path):
     write_live_report(store, mistake=MISTAKE)
     page = write_live_report(store, watching=False)
     assert sorted(own.name for own in store.parent.iterdir()) == ["s.html", "s.zarr"]
-    ordinary = analysis.save_report(analysis.open_runs(store), tmp_path / "s.html")
-    text = ordinary.read_text("utf-8")
+    text = page.read_text("utf-8")
+    page.unlink()
+    assert main([str(store)]) == 0
     assert page.read_text("utf-8") == text
     assert get_plotlyjs() in text and "watch-news" not in text
 

@@ -224,7 +224,10 @@ def test_the_report_works_in_a_browser(runs, tmp_path, width):
     assert found["headings"] == [f"{DATA}, biweight + l1, C=1", "toy, squared + l1, C=1"]
     assert found["legend"] == ["VM-10", "RCD", "RCD Lipschitz", SOLVER, "scikit-learn"]
     assert found["reasons"] == ["ValueError: <img src=x>", "needs a convex loss"]
-    assert found["commands"] == ["python -m harness -m 'seed=range(3)'"]
+    assert found["commands"][0].splitlines() == [
+        "python -m harness -m 'seed=range(3)'",
+        "# then, in Python: analysis.save_report(runs, 'report.html')",
+    ]
     assert (found["charts"], found["fetched"], found["overflow"]) == (3, 0, 0)
     assert found["stacked"] == (width < 640)
     assert found["hover"] == ["scikit-learn1.00e-3 after 0.5 seconds1 of 1 still running"]
