@@ -1,7 +1,8 @@
 """A dataset's variables as arrays and data frames, and groups of their rows."""
 
 import math
-from collections.abc import Iterable, Sequence
+import re
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
@@ -14,6 +15,7 @@ Column = NDArray[Any]  # text, integers or floats
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
+Orders = Mapping[str, Sequence[str]]  # by key, values that follow all others, in this order
 
 # The paper's order; any other value follows, sorted.
 _FIRST = {
@@ -24,6 +26,7 @@ _FIRST = {
     "sampling": ("uniform", "lipschitz"),
 }
 COUNTS_OR_ALL = ("blocks_per_update",)  # keys that are stored as text, but ordered as numbers
+_NUMBER = re.compile(r"((?:(?<==)-)?\d+(?:\.\d+)?(?:e[-+]\d+)?)")
 
 
 def as_counts(values: Column) -> Floats:
@@ -68,28 +71,34 @@ def read_frame(runs: xr.Dataset, names: Iterable[str], **optional: Value) -> pd.
     return pd.DataFrame(series, copy=False)
 
 
-def ordered(key: str, values: Column, last: Sequence[str] = ()) -> tuple[Indices, Column]:
-    """Each value's position among the distinct values, and those in display order.
+def natural(text: str) -> tuple[list[str | float], str]:
+    """Sorts "n=20" before "n=160"."""
+    pieces = enumerate(_NUMBER.split(text))
+    return [float(piece) if place % 2 else piece for place, piece in pieces], text
 
-    `last` has labels of solvers and data sets that follow the others, in its own order.
-    """
+
+def ordered(key: str, values: Column, orders: Orders | None = None) -> tuple[Indices, Column]:
+    """Each value's position among the distinct values, and those in display order."""
     codes, distinct = pd.factorize(values, sort=True, use_na_sentinel=False)
-    if (first := _FIRST.get(key, ())) or (last and key == "dataset"):
-        known = {value: place for place, value in enumerate([*first, None, *last])}
-        places = [known.get(value, len(first)) for value in distinct]
-        order = np.argsort(places, kind="stable")
-    elif key in COUNTS_OR_ALL:
+    first, last = _FIRST.get(key, ()), (orders or {}).get(key, ())
+    if key in COUNTS_OR_ALL:
         order = np.argsort(as_counts(distinct))
+    elif first or (key.startswith("dataset") and distinct.dtype.kind == "O"):
+        known = {value: place for place, value in enumerate([*first, None, *last])}
+        ranks = [(known.get(value, len(first)), natural(value)) for value in distinct]
+        order = np.array(sorted(range(len(ranks)), key=ranks.__getitem__), dtype=np.intp)
     else:
         return codes, distinct
     return np.argsort(order)[codes], distinct[order]
 
 
-def group_numbers(frame: pd.DataFrame, keys: Iterable[str], last: Sequence[str] = ()) -> Indices:
+def group_numbers(
+    frame: pd.DataFrame, keys: Iterable[str], orders: Orders | None = None
+) -> Indices:
     """Number the distinct combinations of `keys` from 0, in display order."""
     numbers = np.zeros(len(frame), dtype=np.intp)
     for key in keys:
-        codes, distinct = ordered(key, frame[key].to_numpy(), last)
+        codes, distinct = ordered(key, frame[key].to_numpy(), orders)
         if len(distinct) > 1:
             numbers = pd.factorize(numbers * len(distinct) + codes, sort=True)[0]
     return numbers

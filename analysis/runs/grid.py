@@ -1,6 +1,5 @@
 """The sweep as a labelled grid, with a dimension for each key that varies."""
 
-import json
 import warnings
 
 import numpy as np
@@ -8,15 +7,27 @@ import pandas as pd
 import xarray as xr
 from xarray.core import indexing
 
+from .axes import NEEDLESS, needless_axes
 from .cells import Cells, GridArray
+from .data_sets import NAME, data_sets
 from .errors import AnalysisError, AnalysisWarning
-from .frames import COUNTS_OR_ALL, Column, Indices, Mask, column, group_numbers, is_blank, ordered
+from .frames import (
+    COUNTS_OR_ALL,
+    Column,
+    Indices,
+    Mask,
+    blank,
+    column,
+    group_numbers,
+    is_blank,
+    ordered,
+)
 from .keys import FORMAT_1, Keys, is_parameter, keys_of, one_per_trajectory, read_keys
 from .optima import with_best_optimum
 from .selection import Wanted, ignoring
 from .stores import Store, open_runs
 from .versions import code_caveats, current_runs
-from .views import IGNORED_AXES, Dataset, ScalarIndex
+from .views import Dataset, ScalarIndex
 
 # Where one key merely follows another, it labels that axis instead of adding its own.
 _FOLLOWS = {"block_size": "penalty", "C": "dataset"}
@@ -65,11 +76,18 @@ def to_grid(runs: xr.Dataset) -> xr.Dataset:
         if key in axes and leader in axes and pairs.shape[1] == len(labels[leader]):
             axes.remove(key)
             coords[key] = xr.Variable(leader, labels[key][pairs[1]])
+    if options := _data_axes(runs, labels["dataset"]):
+        along_labels = {key: own.values for key, own in coords.items() if own.dims == ("dataset",)}
+        along_labels["dataset"] = labels["dataset"]
+        coords |= {key: _on_data_axes(own, options) for key, own in along_labels.items()}
+        axes = [*options, *(key for key in axes if key != "dataset")]
+        for key, (own_labels, places) in options.items():
+            labels[key], codes[key] = own_labels, places[codes["dataset"]]
     dims = [renamed.get(key, key) for key in axes]
     coords |= {key: xr.Variable(dim, labels[key]) for key, dim in zip(axes, dims, strict=True)}
     coords = {renamed.get(key, key): values for key, values in coords.items()}
-    if "solver" in axes:
-        coords["solver"].attrs[IGNORED_AXES] = _ignored_axes(frame, {k: codes[k] for k in axes})
+    for key, text in needless_axes(keys, labels, codes, dict(zip(axes, dims, strict=True))).items():
+        coords[key].attrs[NEEDLESS] = text
 
     cells = Cells(np.stack([codes[key] for key in axes], 1), [len(labels[key]) for key in axes])
     variables = {}
@@ -120,7 +138,7 @@ def _axis(runs: xr.Dataset, frame: pd.DataFrame, keys: Keys, key: str) -> tuple[
         if _would_cover_other_runs(frame, keys, key, ignored):
             ignored[:] = False
     codes = np.full(len(values), -1, dtype=np.intp)
-    codes[~ignored], labels = ordered(key, values[~ignored], keys.earlier)
+    codes[~ignored], labels = ordered(key, values[~ignored], keys.orders)
     if key in COUNTS_OR_ALL:  # so that sel takes a value as the sweep did
         counts = [int(text) if text.isdigit() else text for text in labels]
         labels = np.array(counts, int if all(map(str.isdigit, labels)) else object)
@@ -135,10 +153,35 @@ def _would_cover_other_runs(frame: pd.DataFrame, keys: Keys, key: str, ignored: 
     return bool(np.isin(others[ignored], others[~ignored]).any())
 
 
-def _ignored_axes(frame: pd.DataFrame, codes: dict[str, Indices]) -> str:
-    """For each solver, the axes that all its runs ignore. `seed` stays, for medians over it."""
-    ignored = {
-        solver: [key for key, own in codes.items() if key != "seed" and (own[rows] < 0).all()]
-        for solver, rows in frame.groupby("solver").indices.items()
-    }
-    return json.dumps(ignored)
+def _data_axes(runs: xr.Dataset, labels: Column) -> dict[str, tuple[Column, Indices]]:
+    """The axes that replace `dataset`, each with its values and the position of each label.
+
+    There are none unless an option was swept, and the stored options tell all the labels apart.
+    """
+    table = data_sets(runs).loc[labels]
+    if len(table.columns) == 1 or table.duplicated().any():
+        return {}
+    axes = {}
+    for key in table.columns:
+        values = table[key].to_numpy()
+        # A set that lacks an option is repeated along its axis.
+        lacks = pd.Series(is_blank(values)).groupby(table[NAME].to_numpy()).transform("all")
+        has, places = ~lacks.to_numpy(), np.full(len(values), -1, dtype=np.intp)
+        # The table's own order puts earlier versions last.
+        places[has], distinct = pd.factorize(values) if key == NAME else ordered(key, values[has])
+        if len(distinct) > 1:
+            is_whole = distinct.dtype.kind == "f" and all(map(_is_whole, distinct))
+            axes[key] = distinct.astype(int) if is_whole else distinct, places
+    return axes
+
+
+def _is_whole(number: float) -> bool:
+    return number.is_integer() and abs(number) < 2**53
+
+
+def _on_data_axes(values: Column, axes: dict[str, tuple[Column, Indices]]) -> xr.Variable:
+    """Values that go with the labels of data sets, laid out over those axes."""
+    shape = [len(labels) for labels, _ in axes.values()]
+    cells = Cells(np.stack([places for _, places in axes.values()], 1), shape)
+    padded = np.append(values, np.array([blank(values.dtype)], values.dtype))
+    return xr.Variable(list(axes), padded[cells.rows([np.arange(size) for size in shape])])

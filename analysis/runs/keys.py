@@ -8,8 +8,18 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from .data_sets import data_sets
 from .errors import AnalysisError
-from .frames import Indices, Value, column, group_numbers, is_blank, last_of_each, read_frame
+from .frames import (
+    Indices,
+    Orders,
+    Value,
+    column,
+    group_numbers,
+    is_blank,
+    last_of_each,
+    read_frame,
+)
 
 
 class Key(NamedTuple):
@@ -45,7 +55,7 @@ class Keys(NamedTuple):
     measuring: tuple[str, ...]
     tuned: tuple[str, ...]  # method keys that `best` has chosen, which no longer name a method
     defaults: Mapping[str, Value]
-    earlier: tuple[str, ...] = ()  # the labels of superseded solvers and data, in order of time
+    orders: Orders | None = None  # superseded solvers and data come last, in order of time
 
     @property
     def axes(self) -> tuple[str, ...]:
@@ -66,7 +76,7 @@ class Keys(NamedTuple):
         for name, values in columns.items():
             if name in self.defaults and name not in FORMAT_1 and not is_parameter(name):
                 columns[name] = values.mask(is_blank(values.to_numpy()), self.defaults[name])
-        return group_numbers(pd.DataFrame(columns, frame.index, copy=False), columns, self.earlier)
+        return group_numbers(pd.DataFrame(columns, frame.index, copy=False), columns, self.orders)
 
 
 def keys_of(runs: xr.Dataset) -> Keys:
@@ -78,11 +88,15 @@ def keys_of(runs: xr.Dataset) -> Keys:
         return tuple(name for name in names if declared[name].role == role)
 
     defaults = {name: key.default for name, key in declared.items() if key.default is not None}
+    labels = data_sets(runs).index if "dataset" in names else []
     return Keys(
         *(having("problem"), having("method"), having("stopping"), having("measuring")),
         tuned=having("tuned"),
         defaults=defaults,
-        earlier=(*earlier_labels(runs, "solver"), *earlier_labels(runs, "dataset")),
+        orders={
+            "solver": [*earlier_labels(runs, "solver")],
+            "dataset": [*labels, *earlier_labels(runs, "dataset")],
+        },
     )
 
 

@@ -1,7 +1,10 @@
-"""xarray's containers, with two changes: one solver has only its own axes, and netCDF works."""
+"""xarray's containers, changed so that a selection has only its own axes, a data set's label
+works on the axes of its options, and netCDF works.
+"""
 
 import json
-from collections.abc import Hashable, Mapping
+from collections.abc import Callable, Hashable, Mapping
+from functools import wraps
 from typing import Any, Self, TypeVar, cast
 
 import numpy as np
@@ -9,11 +12,18 @@ import pandas as pd
 import xarray as xr
 from xarray.core import indexing
 
+from .axes import needless_in
 from .frames import Value
+from .labels import View, at_label, by_label, distinct_labels, option_axes
 
-# An attribute of a grid's `solver` coordinate: JSON, from each solver to the axes that it ignores.
-IGNORED_AXES = "ignored_axes"
-View = TypeVar("View", bound=xr.Dataset | xr.DataArray)
+# Given "dataset" for a dimension, these first put the options' axes together again.
+_TAKE_DIMENSIONS = (
+    *("isel", "drop_sel", "drop_isel", "reindex", "transpose", "squeeze", "stack", "rename"),
+    *("reduce", "quantile", "argmin", "argmax", "idxmin", "idxmax", "rank", "diff", "dropna"),
+    *("groupby", "sortby", "where", "_binary_op"),
+)
+Container = TypeVar("Container", bound=type)
+Result = TypeVar("Result")
 
 
 class ScalarIndex(xr.Index):
@@ -44,18 +54,71 @@ class ScalarIndex(xr.Index):
         return self.is_ignored or other.is_ignored or bool(other.value == self.value)
 
 
-def _without_ignored_axes(view: View) -> View:
-    """Once one solver is selected, drop the axes along which its runs are only repeated."""
-    solver = view.coords.get("solver")
-    if solver is None or solver.ndim:
-        return view
-    ignored = json.loads(solver.attrs.get(IGNORED_AXES, "{}")).get(solver.item(), [])
-    for axis in ignored:
-        if axis in view.dims and view.sizes[axis]:
+def _without_needless_axes(view: View) -> View:
+    """Make scalars of the axes that belong to other solvers, parts or data sets."""
+    for axis, value in list(needless_in(view)):
+        if axis not in view.dims or axis not in view.indexes or not view.sizes[axis]:
+            continue
+        if value is None:
             unset = "" if view[axis].dtype.kind in "OTU" else np.nan
             scalar = view.isel({axis: 0}, drop=True).assign_coords({axis: unset})
-            view = cast(View, scalar.set_xindex(axis, ScalarIndex, is_ignored=True))
+        elif len(places := np.flatnonzero(view.indexes[axis].isin([value]))):
+            scalar = view.isel({axis: places[0]})
+        else:
+            continue
+        view = cast(View, scalar.set_xindex(axis, ScalarIndex, is_ignored=value is None))
     return view
+
+
+def _select(
+    view: View,
+    indexers: Mapping[Any, Any] | None = None,
+    method: str | None = None,
+    tolerance: Any = None,
+    drop: bool = False,
+    **labels: Any,
+) -> View:
+    """xarray's `sel`, for which a label may stand for several axes."""
+    labels = {**(indexers or {}), **labels}
+    is_one_set = isinstance(labels.get("dataset"), str) and bool(option_axes(view))
+    label = labels.pop("dataset") if is_one_set else None
+    view = by_label(view) if "dataset" in labels else view
+    plain: Any = xr.Dataset if isinstance(view, xr.Dataset) else xr.DataArray
+    view = plain.sel(view, labels, method, tolerance, drop)
+    if label is not None:
+        gone = ["dataset", *option_axes(view)] if drop else []
+        view = cast(View, at_label(view, label).drop_vars(gone))
+    return _without_needless_axes(view)
+
+
+def _names_dataset(argument: object) -> bool:
+    if isinstance(argument, xr.Dataset | xr.DataArray):
+        return "dataset" in argument.dims
+    names = argument if isinstance(argument, list | tuple | set | dict) else [argument]
+    return any(isinstance(name, str) and name == "dataset" for name in names)
+
+
+def _with_labels(container: Container) -> Container:
+    def accepting_labels(method: Callable[..., Any]) -> Callable[..., Any]:
+        @wraps(method)
+        def call(view: Any, *arguments: Any, **options: Any) -> Any:
+            given = (*arguments, options, *options.values())
+            if option_axes(view) and any(map(_names_dataset, given)):
+                view = by_label(view)
+            if "dataset" in view.dims:
+                arguments = tuple(by_label(x) if _is_view(x) else x for x in arguments)
+            return like(view, method(view, *arguments, **options))
+
+        return call
+
+    for name in _TAKE_DIMENSIONS:
+        if hasattr(container, name):
+            setattr(container, name, accepting_labels(getattr(container, name)))
+    return container
+
+
+def _is_view(value: object) -> bool:
+    return isinstance(value, xr.Dataset | xr.DataArray)
 
 
 def _for_netcdf(runs: xr.Dataset) -> xr.Dataset:
@@ -75,11 +138,18 @@ def _for_netcdf(runs: xr.Dataset) -> xr.Dataset:
     return xr.Dataset(variables, attrs=plain(runs.attrs)).set_coords(list(runs.coords))
 
 
+@_with_labels
 class DataArray(xr.DataArray):
     __slots__ = ()
 
+    def __getitem__(self, key: Any) -> Any:
+        return distinct_labels(self)[0] if _asks_for_labels(self, key) else super().__getitem__(key)
+
+    def __array_ufunc__(self, *arguments: Any, **options: Any) -> Any:
+        return like(self, super().__array_ufunc__(*arguments, **options))
+
     def sel(self, *arguments: Any, **labels: Any) -> Self:
-        return _without_ignored_axes(super().sel(*arguments, **labels))
+        return _select(self, *arguments, **labels)
 
     def to_netcdf(self, *arguments: Any, **options: Any) -> Any:
         plain = _for_netcdf(self.to_dataset(name="values"))["values"]
@@ -87,22 +157,30 @@ class DataArray(xr.DataArray):
         return plain.to_netcdf(*arguments, **options)
 
 
+@_with_labels
 class Dataset(xr.Dataset):
     __slots__ = ()
 
     def __getitem__(self, key: Any) -> Any:
-        found = super().__getitem__(key)
-        return like(self, found) if isinstance(found, xr.DataArray) else found
+        if _asks_for_labels(self, key):
+            return like(self, distinct_labels(self)[0])
+        return like(self, super().__getitem__(key))
 
     def sel(self, *arguments: Any, **labels: Any) -> Self:
-        return _without_ignored_axes(super().sel(*arguments, **labels))
+        return _select(self, *arguments, **labels)
 
     def to_netcdf(self, *arguments: Any, **options: Any) -> Any:
         return _for_netcdf(self).to_netcdf(*arguments, **options)
 
 
-def like(dataset: xr.Dataset, array: xr.DataArray) -> xr.DataArray:
-    """Give an array that was computed from `dataset` the same behaviour."""
-    if isinstance(dataset, Dataset):
-        array.__class__ = DataArray  # a copy would read a lazy array
-    return array
+def _asks_for_labels(view: xr.Dataset | xr.DataArray, key: object) -> bool:
+    """`.dataset` lists each label once, however many axes they are spread over."""
+    return isinstance(key, str) and key == "dataset" and len(option_axes(view)) > 1
+
+
+def like(source: xr.Dataset | xr.DataArray, result: Result) -> Result:
+    """Give what was computed from `source` the same behaviour."""
+    if isinstance(source, Dataset | DataArray) and type(result) in (xr.Dataset, xr.DataArray):
+        # A copy would read a lazy array.
+        result.__class__ = Dataset if isinstance(result, xr.Dataset) else DataArray  # type: ignore[assignment]
+    return result

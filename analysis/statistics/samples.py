@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..runs.data_sets import data_sets, stated_options
 from ..runs.errors import AnalysisError
 from ..runs.frames import Column, Floats, Indices, Mask, Value, column, is_blank
 from ..runs.grid import comparable_runs
@@ -202,9 +203,17 @@ class Samples:
         return result
 
     def coords(self) -> Coordinates:
-        """The names of problems and methods, each with its keys. C is the value that was used."""
+        """The names of problems and methods, each with its keys and its data's options.
+
+        C is the value that was used.
+        """
         columns = {"problem": np.array(self.problems), **self._keys("problem", self.keys.problem)}
         columns["C"] = self.frame.groupby("problem").own_C.max().to_numpy()
+        rows, labels = self._first_rows("problem"), self.frame.dataset.unique()
+        table = data_sets(self.runs).loc[columns["dataset"]]
+        columns |= {key: column(self.runs, key)[rows] for key in stated_options(self.runs, labels)}
+        if len(table.columns) > 1:
+            columns |= {key: table[key].to_numpy() for key in table.columns}
         return {name: ("problem", own) for name, own in columns.items()} | self.method_coords()
 
     def method_coords(self) -> Coordinates:

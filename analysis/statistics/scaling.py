@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from ..runs.data_sets import NAME, name_in, option_names
 from ..runs.errors import AnalysisError, AnalysisWarning
 from ..runs.frames import COUNTS_OR_ALL, Floats, Indices, as_counts, column, group_numbers, is_blank
 from ..runs.keys import column_name
@@ -110,7 +111,7 @@ def series_along(
 def _cells_along(samples: Samples, name: str, along: str, costs: Costs) -> pd.DataFrame:
     """For each cell its `at_value`, and its `family` of problems and its `method` less the key."""
     keys, runs = samples.keys, samples.runs
-    options = [str(x) for x, data in runs.variables.items() if data.attrs.get("role") == "data"]
+    options = option_names(runs)
     if name not in (*keys.whole_path, *keys.method, *options, *_SIZES):
         raise AnalysisError(f"{along} is no key of the data, the problem or the method")
     frame = samples.frame.assign(**{x: column(runs, x) for x in (*options, *_SIZES)})
@@ -123,9 +124,9 @@ def _cells_along(samples: Samples, name: str, along: str, costs: Costs) -> pd.Da
 
     others = [key for key in keys.whole_path if key != name]
     if name in (*options, *_SIZES):  # the label holds the option, so its other facts stand in
-        frame["stem"] = [x.partition("(")[0] + "".join(x.partition("@")[1:]) for x in frame.dataset]
+        frame[NAME] = frame.dataset.map(name_in)
         others = [key for key in others if key != "dataset" and key not in options]
-        others += [] if name in _SIZES else ["stem", *(x for x in options if x != name)]
+        others += [] if name in _SIZES else [NAME, *(x for x in options if x != name)]
     frame["family"] = group_numbers(frame, others)
 
     first_rows = frame.drop_duplicates(["whole", "method"]).set_index(["whole", "method"])

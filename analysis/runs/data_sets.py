@@ -1,0 +1,50 @@
+"""Takes the labels of data sets apart, into a name and the `dataset.*` options that were swept."""
+
+import re
+from collections.abc import Sequence
+
+import pandas as pd
+import xarray as xr
+
+from .frames import Column, column, is_blank, natural, ordered
+
+NAME = "dataset_name"
+_OPTIONS = re.compile(r"\(\w+=.*?\)(?=$|@| \(\w+\))", re.DOTALL)
+
+
+def name_in(label: str) -> str:
+    """The label less its options: "wine(scale=rows)@v1" gives "wine@v1"."""
+    return _OPTIONS.sub("", label, count=1)
+
+
+def option_names(runs: xr.Dataset) -> list[str]:
+    """By their names, since format 1 has no roles."""
+    return sorted(str(name) for name in runs.variables if str(name).startswith("dataset_"))
+
+
+def stated_options(runs: xr.Dataset, labels: Sequence[str]) -> list[str]:
+    """The options that some label states, since they are not at their defaults."""
+    stated = {f"dataset_{word}" for own in labels for word in re.findall(r"(\w+)=", own)}
+    return [name for name in option_names(runs) if name.removesuffix("_text") in stated]
+
+
+def data_sets(runs: xr.Dataset) -> pd.DataFrame:
+    """By label, in display order: its name, and each option that varies under some name."""
+    labels = column(runs, "dataset")
+    distinct = sorted(set(labels), key=natural)
+    table = pd.DataFrame({NAME: list(map(name_in, distinct))}, distinct, dtype=object)
+    if table[NAME].is_unique:
+        return table
+    for option in stated_options(runs, distinct):
+        values = _by_label(labels, column(runs, option)).reindex(distinct)
+        if values.groupby(table[NAME]).nunique(dropna=False).max() > 1:
+            table[option] = values
+    places = {key: ordered(key, table[key].to_numpy())[0] for key in table.columns}
+    return table.iloc[pd.DataFrame(places).sort_values(list(places), kind="stable").index]
+
+
+def _by_label(labels: Column, values: Column) -> pd.Series:
+    """A run from before an option was stored has a blank, so any other run speaks for it."""
+    order = is_blank(values).argsort(kind="stable")
+    found = pd.Series(values[order], labels[order], dtype=values.dtype)
+    return found[~found.index.duplicated()]
