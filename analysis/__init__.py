@@ -23,6 +23,7 @@ if TYPE_CHECKING:
     from .runs.stores import open_runs
     from .statistics.convergence import curves, error_within
     from .statistics.costs import cost_to_reach
+    from .statistics.cross_validation import cross_validation
     from .statistics.gains import sampling_gain, speedup
     from .statistics.guarantees import bound
     from .statistics.scaling import scaling
@@ -37,6 +38,7 @@ __all__ = [
     "coefficient_path",
     "coefficients",
     "cost_to_reach",
+    "cross_validation",
     "curves",
     "error_within",
     "leaderboard",
@@ -84,6 +86,7 @@ _HOMES = {
     ".runs.stores": ("open_runs",),
     ".statistics.convergence": ("curves", "error_within"),
     ".statistics.costs": ("cost_to_reach",),
+    ".statistics.cross_validation": ("cross_validation",),
     ".statistics.gains": ("sampling_gain", "speedup"),
     ".statistics.guarantees": ("bound",),
     ".statistics.scaling": ("scaling",),
