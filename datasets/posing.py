@@ -114,6 +114,22 @@ def penalty_weights_of(
     return _kept(cache, path, as_weights(path, n_blocks, "penalty_weights", names))
 
 
+def columns_kept(cache: Path, fold: DataRef, all_rows: DataRef) -> list[int]:
+    """Where a fold's columns are among those of all the rows, whose categories may be more."""
+    places = defaultdict[str, list[int]](list)
+    for place, name in enumerate(feature_names(cache, all_rows)):
+        places[name].append(place)
+    return [places[name].pop(0) for name in feature_names(cache, fold)]
+
+
+def narrowed(cache: Path, ref: ArrayRef, places: Sequence[int], are_groups: bool) -> ArrayRef:
+    """Those entries of the vector, under the same label. Groups are numbered afresh."""
+    values = open_array(cache, ref)[places]
+    if are_groups:
+        values = vectors.group_labels(values, len(values))
+    return ref._replace(digest=store_vector(cache, values))
+
+
 def open_array(cache: Path, ref: ArrayRef) -> Array:
     """The vector as a read-only memory map."""
     return open_vector(cache, ref.digest)

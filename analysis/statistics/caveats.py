@@ -12,6 +12,7 @@ from ..runs.measures import error_floor
 from ..runs.names import counted, listed, short_names
 from ..runs.versions import code_caveats
 from .clocks import heats_of, lost_shares, rests_on_cpu
+from .cross_validation import fold_caveats
 from .heats import levels_of, timings_of
 from .samples import CLOCKS, Against, Samples
 
@@ -28,6 +29,11 @@ _LIMITS = {
 
 def warn(samples: Samples, against: Against, tol: float | None = None) -> None:
     for caveat in caveats_of(samples, timed=against in CLOCKS) + tolerance_caveats(samples, tol):
+        warnings.warn(caveat, AnalysisWarning, stacklevel=3)
+
+
+def warn_of_folds(samples: Samples) -> None:
+    for caveat in fold_caveats(samples):
         warnings.warn(caveat, AnalysisWarning, stacklevel=3)
 
 

@@ -2,7 +2,6 @@
 
 import re
 import warnings
-from collections.abc import Iterable
 from dataclasses import dataclass
 from functools import cached_property
 
@@ -15,6 +14,7 @@ from ..runs.frames import Floats, Indices, Mask, column, column_or, last_of_each
 from ..runs.grid import comparable_runs
 from ..runs.keys import Keys, keys_of, measure_names, read_keys
 from ..runs.names import counted, listed, problem_parts
+from .samples import Samples
 
 SCORES = ("test_loss", "test_error")  # the first that was recorded decides, by default
 _SAME_C = 1e-9  # relative; two machines need not agree on the last digits of a path's C
@@ -107,7 +107,7 @@ class Validation:
 def cross_validation(runs: xr.Dataset, measure: str | None = None) -> xr.Dataset:
     """The `best_C` of a sweep with `dataset.folds`, over its paths and its values of C.
 
-    `score` has each fold's `measure` at each `C`, and `mean_score` and `standard_error` sum them up.
+    `score` has each fold's `measure` at each `C`, with their `mean_score` and `standard_error`.
     `best_C` has the least mean, and `one_se_C` is the smallest C within a standard error of that.
     A C counts only if it `converged` in every fold, unless none did. The measure is `test_loss`,
     or else `test_error`; a measure of your own must be lower where it is better. Of several
@@ -159,16 +159,17 @@ def without_fold(label: str) -> str:
     return _FOLD.sub(r"folds=\1", label, count=1)
 
 
-def fold_caveats(labels: Iterable[str]) -> list[str]:
-    """For a comparison across problems with these data sets, one label for each problem."""
+def fold_caveats(samples: Samples) -> list[str]:
+    """For a comparison across the problems."""
+    labels = samples.frame[samples.tried].drop_duplicates("whole").dataset
     folds = [label for label in labels if fold_of(label)]
     n_sets = len(set(map(without_fold, folds)))
     if len(set(folds)) == n_sets:
         return []
     return [
-        f"{len(folds):,} of the problems are on folds of {counted(n_sets, 'data set')}. Folds share "
-        "most of their rows, so they are not independent evidence, yet each counts as a problem "
-        "here. Select dataset.fold=1 to count a data set once."
+        f"{len(folds):,} of the problems are on folds of {counted(n_sets, 'data set')}. Folds "
+        "share most of their rows, so they are not independent evidence, yet each counts as a "
+        "problem here. Select dataset.fold=1 to count a data set once."
     ]
 
 

@@ -10,7 +10,7 @@ from ..runs.builds import Builds
 from ..runs.errors import AnalysisError
 from ..runs.frames import Floats, Indices, Mask, group_numbers
 from ..runs.names import OLD_MARK
-from .caveats import warn
+from .caveats import warn, warn_of_folds
 from .costs import Costs
 from .ratios import (
     CLOCK_FLOOR,
@@ -73,6 +73,7 @@ def performance_profile(
     samples = Samples(runs)
     profile = profile_of(contest_of(samples, tol, against))
     warn(samples, against, tol)
+    warn_of_folds(samples)
     return profile
 
 
@@ -126,6 +127,7 @@ def leaderboard(
         raise AnalysisError(f"no method can be ranked in {against}")
     board = leaderboard_of(contest, shift or SHIFTS[against], confidence)
     warn(samples, against, tol)
+    warn_of_folds(samples)
     return board
 
 

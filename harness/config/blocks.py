@@ -93,6 +93,8 @@ def _unknown_key(config: DictConfig, key: str, blocks: list[Block]) -> str:
     advice = offer_choices(key, options, "keys") if options else "It has no options of its own."
     if key == "dataset.path":
         advice += " For a file of your own, add dataset=file."
+    elif group == "dataset" and all(hasattr(kind(), name) for kind in SCHEMAS.values()):
+        advice += f" Any data set can be given this one, as +{key}=..."
     elif name in KEYS:
         advice += f" {name} is a key at the top level."
     return f"{owner} has no key {key}. {advice}"

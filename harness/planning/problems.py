@@ -128,7 +128,7 @@ class Posing:
         labelling = self._labelling(data, draft.needs)
         if labelling.n_outputs > 1:
             draft = draft._replace(arguments=draft.for_outputs)
-        arguments = self._with_vectors(draft, data)
+        arguments = self._with_vectors(draft, data, _narrowed(all_rows, data) if all_rows else {})
         settings: dict[str, Cell] = {}
         known_by: dict[str, object] = {}  # where a label does not say all
         digests: dict[str, str] = {}
@@ -168,8 +168,10 @@ class Posing:
             on_all_rows=all_rows,
         )
 
-    def _with_vectors(self, draft: Draft, data: DataRef) -> dict[str, Cell | PartSpec | ArrayRef]:
-        arguments: dict[str, Cell | PartSpec | ArrayRef] = dict(draft.arguments)
+    def _with_vectors(
+        self, draft: Draft, data: DataRef, known: Mapping[str, ArrayRef]
+    ) -> dict[str, Cell | PartSpec | ArrayRef]:
+        arguments: dict[str, Cell | PartSpec | ArrayRef] = {**draft.arguments, **known}
         for name, rules in VECTOR_RULES.items():
             value = arguments.get(name)
             if isinstance(value, str) and value not in set(rules) - {"dataset"}:
@@ -215,6 +217,22 @@ def _labelling(data: DataRef, needs: Needs) -> _Labelling:
     outputs = datasets.outputs(cache_folder(), data, needs.many)
     names = json.dumps(outputs, ensure_ascii=False) if len(outputs) > 1 else ""
     return _Labelling(mapping, len(outputs), names)
+
+
+def _narrowed(all_rows: ProblemSpec, fold: DataRef) -> dict[str, ArrayRef]:
+    """Files of groups and penalty weights also cover the categories that a fold may lack."""
+    if fold.n_features == all_rows.data.n_features:
+        return {}
+    cache, found = cache_folder(), {}
+    groups, weights = (all_rows.arguments.get(name) for name in ("groups", "penalty_weights"))
+    columns = datasets.columns_kept(cache, fold, all_rows.data)
+    blocks = columns if all_rows.arguments.get("block_size") == 1 else []
+    if isinstance(groups, ArrayRef):
+        found["groups"] = datasets.narrowed(cache, groups, columns, are_groups=True)
+        blocks = list(dict.fromkeys(datasets.open_array(cache, groups)[columns].tolist()))
+    if isinstance(weights, ArrayRef) and blocks:
+        found["penalty_weights"] = datasets.narrowed(cache, weights, blocks, are_groups=False)
+    return found
 
 
 def _count_blocks(arguments: Mapping[str, object], data: DataRef) -> int:

@@ -70,6 +70,27 @@ def test_folds_take_C_from_all_the_rows_with_their_weights(data, tmp_path):
         assert set(whole.problem.digests) < set(run.problem.digests)  # for a remote worker
 
 
+@pytest.mark.parametrize(
+    ("groups", "weights", "kept_groups", "kept_weights"),
+    [
+        (None, "1 2 3 4 5", None, [1, 2, 4, 5]),
+        ("a b c b d", "1 2 3 4", [0, 1, 1, 2], [1, 2, 4]),
+    ],
+)
+def test_a_fold_that_lacks_a_category_takes_the_rest_of_a_file(
+    tmp_path, groups, weights, kept_groups, kept_weights
+):
+    lists = {"g.txt": groups or "", "v.txt": weights}
+    write(tmp_path, {"pets.csv": PETS} | {k: v.replace(" ", "\n") for k, v in lists.items()})
+    keys = ["penalty=group", f"groups={tmp_path / 'g.txt'}"] if groups else ["penalty=l1"]
+    data = "dataset=file", f"dataset.path={tmp_path / 'pets.csv'}", "dataset.categorical=colour"
+    runs = planned(*data, "dataset.folds=3", f"penalty_weights={tmp_path / 'v.txt'}", *keys)
+    (lacking,) = (run.problem for run in runs if run.problem.data.n_features == 4)  # no green
+    for name, expected in ("groups", kept_groups), ("penalty_weights", kept_weights):
+        ref = lacking.arguments.get(name)
+        assert (ref and datasets.open_array(cache_folder(), ref).tolist()) == expected
+
+
 def test_one_fold_alone_is_the_same_run(data):
     folds = planned(*data, "dataset.folds=3", "C_ratio=5")
     (second,) = planned(*data, "dataset.folds=3", "dataset.fold=2", "C_ratio=5")
@@ -92,10 +113,10 @@ def test_a_function_keeps_its_own_arguments(tmp_path):
     files = {"plain.py": source.format(""), "own.py": source.format("fold=0, stratify=0")}
     files |= {f"dataset/{name}.yaml": f"_target_: {name}.make" for name in ("plain", "own")}
     write(tmp_path, files)
-    assert len(planned("dataset=plain", "dataset.folds=3", config_dir=tmp_path)) == 3
+    assert len(planned("dataset=plain", "+dataset.folds=3", config_dir=tmp_path)) == 3
     assert len(planned("dataset=own", "+dataset.fold=7", config_dir=tmp_path)) == 1
     with pytest.raises(ConfigError, match="which this function takes"):
-        planned("dataset=own", "dataset.folds=3", config_dir=tmp_path)
+        planned("dataset=own", "+dataset.folds=3", config_dir=tmp_path)
 
 
 def test_solve_says_where_folds_are_taken():
