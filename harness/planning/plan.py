@@ -1,7 +1,7 @@
 """Turns the grid's points into distinct, validated runs, each with its identity."""
 
-from collections.abc import Callable, Iterable, Iterator, Sequence
-from contextlib import contextmanager
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from contextlib import contextmanager, suppress
 from functools import cache
 from pathlib import Path
 from typing import NamedTuple
@@ -88,7 +88,7 @@ class Plan:
         """`stored` gives a column of the store, so that data and files keep the labels there."""
         for notice in self._notices():
             say(notice)
-        problems = self._pose(stored, say)
+        problems = self._pose(self._data, stored, say)
         runs: dict[str, Run] = {}
         measuring = cache(measuring_on)
         for draft in self._drafts:
@@ -100,22 +100,30 @@ class Plan:
         return list(runs.values())
 
     def problems(self, stored: Stored, say: Callable[[str], None]) -> list[ProblemSpec]:
-        return [spec for specs in self._pose(stored, say).values() for spec in specs]
+        """All that a store may hold of this grid: an earlier release's shares ignored classes."""
+        posed = list(self._pose(self._data, stored, say).values())
+        for name, options in self._data.items():
+            if isinstance(options.get("test"), float) and not options.get("folds"):
+                with suppress(ConfigError):  # then that release refused it too
+                    earlier = {name: {**options, "stratify": False}}
+                    posed += self._pose(earlier, stored, say).values()
+        return [spec for specs in posed for spec in specs]
 
     def _pose(
-        self, stored: Stored, say: Callable[[str], None]
+        self, data_sets: Mapping[str, Node], stored: Stored, say: Callable[[str], None]
     ) -> dict[tuple[str, int], list[ProblemSpec]]:
         rows = zip(*map(stored, ("dataset", "data_source", "data_digest")), strict=True)
         known = [KnownData(*map(str, row)) for row in set(rows)]
         posing = Posing(sorted({str(x) for name in VECTOR_RULES for x in set(stored(name))}))
         with self._imports.temporary(), _refusing_bad_data():
-            refs = {name: self._prepare(options, say) for name, options in self._data.items()}
+            refs = {name: self._prepare(options, say) for name, options in data_sets.items()}
             refs = distinct_labels(refs, known)
             return {
                 (data, number): posing.specs(
-                    self._problems.drafts[number], refs[data], _option_cells(self._data[data])
+                    self._problems.drafts[number], refs[data], _option_cells(data_sets[data])
                 )
                 for data, number in self._posed
+                if data in data_sets
             }
 
     def _add_problem(self, point: Point) -> tuple[str, int]:

@@ -9,10 +9,12 @@ from sklearn.preprocessing import StandardScaler
 
 import harness
 from harness import analysis, datasets
+from harness.config.grid import expand
 from harness.errors import ConfigError
 from harness.machine import cache_folder
 from harness.planning.assembly import open_problem
-from tests.harness.plans import planned, write
+from harness.planning.plan import Plan
+from tests.harness.plans import built_in_composer, planned, write
 
 RNG = np.random.default_rng(1)
 A = RNG.normal(size=(90, 12)) * np.geomspace(1, 30, 12)
@@ -106,6 +108,14 @@ def test_numbered_classes_keep_their_proportions():
     for run in planned("dataset=iris", "loss=multinomial", "dataset.folds=5"):
         _, b = datasets.open_data(cache_folder(), run.problem.data.test)
         assert np.bincount(b.astype(int)).tolist() == [10, 10, 10]
+
+
+def test_verify_also_finds_the_share_of_an_earlier_release(data):
+    keys, composer = (*data, "dataset.test=0.5"), built_in_composer()
+    (now,), (earlier,) = planned(*keys), planned(*keys, "dataset.stratify=false")
+    plan = Plan(expand(composer, keys), composer.folders(), only_problems=True)
+    posed = [spec.id for spec in plan.problems(lambda _: [], print)]
+    assert posed == [now.problem.id, earlier.problem.id] and len(set(posed)) == 2
 
 
 def test_a_function_keeps_its_own_arguments(tmp_path):
