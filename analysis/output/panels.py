@@ -54,6 +54,7 @@ class Panel(NamedTuple):
     top: float | None = None  # of the vertical axis, if the lines go beyond it
     ticks: list[str] | None = None  # for a horizontal axis of texts, which stand at 0, 1, ...
     instead: str = ""  # what to say if there is no line
+    band_name: str = "95% interval"  # what the bars on its points are
 
 
 def curve_panel(

@@ -22,9 +22,11 @@ from ..runs.names import (
 from ..runs.versions import code_caveats
 from ..statistics import caveats
 from ..statistics.costs import Costs
+from ..statistics.cross_validation import fold_caveats
 from ..statistics.endings import Endings
 from ..statistics.ratios import LIMITS, MARGIN, SEEDS, TIMINGS
 from ..statistics.samples import Samples
+from .cross_validation import print_choices
 from .tables import UNDECIDED_MARK, Row, interval_text, ranking, standings
 
 Sections = dict[str, list[list[str]]]  # the rows under each heading
@@ -81,6 +83,7 @@ def print_summary(runs: xr.Dataset, console: Console | None = None) -> None:
     found = code_caveats(runs) + caveats.certificate_caveats(frame)
     found += caveats.start_caveats(frame, methods) + caveats.timing_caveats(frame)
     _print_notes(sections, caveats.clock_notes(frame), caveats.beside_clock_notes(found), console)
+    print_choices(runs, console)
 
 
 def print_ranking(
@@ -103,10 +106,13 @@ def print_ranking(
         console.print(Text(f"... and {counted(total - MAX_ROWS, 'more row')}."))
     if len(samples.wholes) > 1 and len(board := standings(samples, tol)) > 1:
         sections |= _print_standings(board, console)
+        for caveat in fold_caveats(samples):
+            console.print(Text(caveat))
     for note in caveats.tuning_notes(samples):
         console.print(Text(printable(note)))
     notes = caveats.clock_notes(samples.frame)
     _print_notes(sections, notes, caveats.for_readers(samples, tol), console)
+    print_choices(samples.runs, console)
 
 
 def _print_standings(board: list[Row], console: Console) -> Sections:
