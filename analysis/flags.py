@@ -72,8 +72,8 @@ def parser() -> argparse.ArgumentParser:
         action="append",
         nargs=2,
         default=[],
-        metavar=("METHOD", "NAME"),
-        help="in figures and exported tables; may be repeated",
+        metavar=("OLD", "NEW"),
+        help="a method, a problem or a data set, in figures and exported tables; may be repeated",
     )
     add("--order", metavar="A,B", help="the methods that come first there")
     return made

@@ -1,6 +1,7 @@
 """Draws panels in a grid above one legend. Without pyplot, no window or state is made."""
 
 import math
+import re
 import textwrap
 from collections.abc import Sequence
 from typing import Literal
@@ -53,7 +54,7 @@ def draw(
             axes = figure.add_subplot(rows, columns, (place := next(places)) + 1)
             _fill(axes, panel, looks, log_x, font)
             letters = int(135 * (side - 0.3) / font)
-            title = textwrap.fill(printable(panel.title).replace("(", " ("), letters)
+            title = textwrap.fill(re.sub(r"(?<=\S)\(", " (", printable(panel.title)), letters)
             axes.set_title(title, fontsize=font, parse_math=False)
             if previous and previous[0].y_label == panel.y_label and panel.kind != "points":
                 _share_y(previous[1], axes, panel.top or previous[0].top, place % columns > 0)
@@ -110,21 +111,26 @@ def _fill(
     axes.grid(color="0.92", linewidth=0.6)
     axes.spines[["top", "right"]].set_visible(False)
     axes.tick_params(which="both", labelsize=font - 1)
-    for place, own in enumerate(panel.lines):
+    for own in panel.lines:
         if panel.kind == "coefficients":
-            _draw_coefficient(axes, own, place, np.ptp([other.y for other in panel.lines]), font)
+            _draw_coefficient(axes, own, np.ptp([other.y for other in panel.lines]), font)
         elif own.is_bound:
             look, shown = looks[own.name], slice(int(log_x), None)
             pale = {"color": look["color"], "linestyle": look["linestyle"], "alpha": 0.4}
             axes.plot(own.x[shown], own.y[shown])[0].update(pale | {"linewidth": 2.8})
         elif panel.kind == "curves":
             _draw_curve(axes, _clipped(own, panel.top), looks[own.name], log_x)
+        elif own.is_level:
+            _plot(axes, own.x, own.y, looks[own.name], [0], label=own.name, linewidth=0.9)
         else:
             steps = "steps-post" if panel.kind == "profile" else "default"
             every = max(len(own.x) // 8, 1)
             _plot(axes, own.x, own.y, looks[own.name], every, label=own.name, drawstyle=steps)
             if own.band:
                 axes.vlines(own.x, *own.band, color=looks[own.name]["color"], linewidth=1.0)
+            if own.chosen is not None:
+                at, colour = own.x == own.chosen, looks[own.name]["color"]
+                axes.scatter(own.x[at], own.y[at], 90, facecolors="none", edgecolors=colour)
     _add_remarks(axes, panel.lines, looks, font)
     if panel.kind == "profile":
         axes.set_ylim(-0.03, 1.03)
@@ -173,18 +179,19 @@ def _draw_curve(axes: Axes, own: Line, look: dict[str, str], log_x: bool) -> Non
         axes.fill_between(x, lower, upper, color=look["color"], alpha=0.15, linewidth=0)
 
 
-def _draw_coefficient(axes: Axes, own: Line, place: int, span: float, font: int) -> None:
-    is_named = place < _NAMED_FEATURES
-    (drawn,) = axes.plot(own.x, own.y, color=f"C{place}" if is_named else "0.7", linewidth=0.9)
+def _draw_coefficient(axes: Axes, own: Line, span: float, font: int) -> None:
+    """In greys, and named at its end: the colours and the legend belong to the methods."""
+    is_clear = all(abs(text.get_position()[1] - own.y[-1]) > 0.08 * span for text in axes.texts)
+    is_named = is_clear and len(axes.texts) < _NAMED_FEATURES
+    (drawn,) = axes.plot(own.x, own.y, color="0.15" if is_named else "0.7", linewidth=0.9)
     drawn.set_zorder(3 if is_named else 2)
-    is_clear = all(abs(text.get_position()[1] - own.y[-1]) > 0.1 * span for text in axes.texts)
-    if is_named and is_clear:
+    if is_named:
         name = " " + textwrap.shorten(printable(own.name), 18, placeholder="...")
         axes.text(
             own.x[-1],
             own.y[-1],
             name,
-            color=f"C{place}",
+            color="0.15",
             size=font - 1,
             va="center",
             parse_math=False,

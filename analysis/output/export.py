@@ -62,7 +62,7 @@ def save_table(
     is_timed = against == "time" or table in ("ranking", "theory")
     notes = [_cpu_note(samples)] if is_timed and samples.rests_on_cpu.any() else []
     if table == "comparison":
-        matrix = cost_matrix(samples, tol, against)
+        matrix = cost_matrix(samples, tol, against, naming.titles)
         rows = _comparison(matrix, naming, suffix != ".csv")
         notes += [f"{UNDECIDED_MARK} undecided; needs {matrix.needs}"] * bool(matrix.needs)
     elif table == "leaderboard":

@@ -2,7 +2,7 @@
 
 width: "column" or "page" of a two-column article, or inches. By default it suits a screen.
 columns: Of panels. By default they keep the figure near to a square.
-rename: New names for methods, by their old ones.
+rename: New names, by the old ones, for methods, problems, and parts of problems' names.
 order: The methods that come first in the legend.
 """
 
@@ -15,7 +15,6 @@ from typing import TYPE_CHECKING, TypedDict, TypeVar, Unpack
 import xarray as xr
 
 from ..runs.errors import AnalysisError
-from ..runs.names import short_names
 from ..statistics.caveats import warn
 from ..statistics.guarantees import ESTIMATED_R0, estimates_in, guarantees
 from ..statistics.ratios import CONFIDENCE
@@ -66,7 +65,9 @@ def plot_curves(
         raise AnalysisError(f"no method has a cost in {' or '.join(costs)}")
     samples.values(measure)
     warn(samples, "time" if "time" in costs else "epoch")
-    titles = short_names([samples.problem_parts[problem] for problem in problems])
+    titles = _naming(samples, layout).titles(
+        [samples.problem_parts[problem] for problem in problems]
+    )
     groups = [
         [curve_panel(samples, problem, cells[c], c, measure)._replace(title=title) for c in costs]
         for problem, title in zip(problems, titles, strict=True)
@@ -104,15 +105,16 @@ def plot_scaling(
     every = [own for series in found.values() for own in series]
     families = list(dict.fromkeys(own.problem for own in every))
     _few(list(range(len(families))))
+    samples.methods = list(dict.fromkeys(own.method for own in every))  # as the legend has them
+    titles = _naming(samples, layout).titles(families)
     groups = [
         [
             scaling_panel(series, along, cost)._replace(title=title)
             for cost in costs
             if (series := [own for own in found[cost] if own.problem == family])
         ]
-        for family, title in zip(families, short_names(families), strict=True)
+        for family, title in zip(families, titles, strict=True)
     ]
-    samples.methods = list(dict.fromkeys(own.method for own in every))  # as the legend has them
     return _drawn(groups, samples, layout)
 
 
@@ -138,7 +140,7 @@ def plot_path(runs: xr.Dataset, *, tol: float | None = None, **layout: Unpack[La
     if not (paths := paths_of(samples)):
         raise AnalysisError("no run is on a path: sweep with path=N")
     warn(samples, "time", tol)
-    titles = short_names([samples.whole_parts[whole] for whole in _few(paths)])
+    titles = _naming(samples, layout).titles([samples.whole_parts[whole] for whole in _few(paths)])
     groups = [
         [p._replace(title=title * (len(paths) > 1)) for p in path_panels(samples, whole, tol)]
         for whole, title in zip(paths, titles, strict=True)
@@ -147,12 +149,16 @@ def plot_path(runs: xr.Dataset, *, tol: float | None = None, **layout: Unpack[La
 
 
 def plot_tuning(runs: xr.Dataset, **layout: Unpack[Layout]) -> "Figure":
-    """Cost against each tuned key, for the runs that `best` returned. A gap did not reach `tol`."""
+    """Cost against each tuned key, for the runs that `best` returned, with 95% intervals.
+
+    A ring marks each choice, and a gap did not reach `tol`. Untuned methods are level lines.
+    """
     panels = tuning_panels(runs.encoding.get("tuning"))
-    _few(sorted({panel.title for panel in panels}))
-    titles = short_names([panel.title.split(", ") for panel in panels])
-    groups = [[panel._replace(title=title)] for panel, title in zip(panels, titles, strict=True)]
-    return _drawn(groups, Samples(runs), layout)
+    samples, problems = Samples(runs), _few(sorted({panel.title for panel in panels}))
+    parts = dict(zip(samples.wholes, samples.whole_parts, strict=True))
+    titles = _naming(samples, layout).titles([parts.get(own, [own]) for own in problems])
+    groups = [[panel._replace(title=titles[problems.index(panel.title)])] for panel in panels]
+    return _drawn(groups, samples, layout)
 
 
 def save_figure(figure: "Figure", path: str | os.PathLike[str]) -> Path:
@@ -207,6 +213,10 @@ def _few(problems: list[Problem]) -> list[Problem]:
     return problems
 
 
+def _naming(samples: Samples, layout: Layout) -> Naming:
+    return Naming(samples, layout.get("rename"), layout.get("order"))
+
+
 def _drawn(
     groups: list[list[Panel]], samples: Samples, layout: Layout, log_x: bool = True, note: str = ""
 ) -> "Figure":
@@ -216,6 +226,5 @@ def _drawn(
         raise TypeError(f"unexpected keyword argument {unknown.pop()!r}")
     if not any(groups):
         raise AnalysisError("there is nothing to draw: every run failed")
-    naming = Naming(samples, layout.get("rename"), layout.get("order"))
     width, columns = layout.get("width"), layout.get("columns")
-    return draw(groups, samples.methods, naming, width, columns, log_x, note)
+    return draw(groups, samples.methods, _naming(samples, layout), width, columns, log_x, note)

@@ -23,7 +23,7 @@ def escaped(text: str) -> str:
 
 def tabular(rows: list[Row], is_grouped: bool, notes: list[str]) -> str:
     """If `is_grouped`, each problem is a heading across the table, and not a wide column."""
-    left_out = ("problem", "tol", "MB") if is_grouped else ()
+    left_out = ("problem", "tol", "MB", "stopped") if is_grouped else ()
     names = [name for name in rows[0].shown if name not in left_out]
     is_text = [name in TEXT_COLUMNS for name in names]
     columns = "".join("l" if text else "r" for text in is_text)

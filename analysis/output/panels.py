@@ -8,7 +8,7 @@ import pandas as pd
 
 from ..runs.coefficients import coefficient_path
 from ..runs.errors import AnalysisError
-from ..runs.frames import Floats, Indices, column_or
+from ..runs.frames import Floats, Indices, column_or, is_blank
 from ..runs.keys import measure_names, spelt
 from ..runs.names import counted, value_text
 from ..statistics.convergence import line
@@ -16,6 +16,7 @@ from ..statistics.costs import costs_of
 from ..statistics.samples import Against, Samples
 from ..statistics.tuning import Tuning
 from ..statistics.verdict import contest_of, profile_of
+from .paths import best_point, feature_texts
 
 AXIS_LABELS = {
     "epoch": "epochs",
@@ -26,7 +27,7 @@ AXIS_LABELS = {
 SUBOPTIMALITY, STATIONARITY = "(F − F*) / F*", "least |G|² / |G₀|²"  # noqa: RUF001
 _LOGARITHMIC_MEASURES = (None, "duality_gap", "distance", "stationarity")
 _HEADROOM = 30.0  # times the start's value: a run that rises further leaves the panel
-_MOST_FEATURES = 40
+_MOST_FEATURES, _MOST_LEVELS = 40, 4
 
 
 class Line(NamedTuple):
@@ -126,13 +127,15 @@ def path_panels(
     values = {"seconds": costs.median[cells]}
     for name in "nonzeros", *measure_names(samples.runs):
         values[name] = samples.values(name)[frame.index, -1]
-    panels = []
+    panels, choice = [], best_point(samples, whole)
     for name, own in values.items():
         medians = pd.Series(own, frame.index).groupby([frame.method, frame.own_C]).median()
         lines = [
             Line(samples.methods[method], points.index.get_level_values(1).values, points.values)
             for method, points in medians[np.isfinite(medians)].groupby(level=0)
         ]
+        if choice and name == choice.measure:
+            lines = [own._replace(chosen=choice.C) for own in lines]
         log_y = name == "seconds" or (name in _LOGARITHMIC_MEASURES and any(medians > 0))
         panels += [Panel("points", "C", name, lines, log_y=log_y)] * bool(lines)
     return panels + _coefficient_panels(samples, frame)
@@ -152,35 +155,58 @@ def _coefficient_panels(samples: Samples, frame: pd.DataFrame) -> list[Panel]:
         path = path.reduce(np.linalg.norm, "output")
         whole, largest_of = "features' norms", " features' norms"
     largest = np.argsort(-np.abs(path.values).max(axis=0), kind="stable")[:_MOST_FEATURES]
-    lines = [Line(str(path.feature.values[j]), path.C.values, path.values[:, j]) for j in largest]
+    names = feature_texts(samples, rows[0], path.feature.values)
+    lines = [Line(names[j], path.C.values, path.values[:, j]) for j in largest]
     label = whole if len(lines) == path.shape[1] else f"the {len(lines)} largest{largest_of}"
     return [Panel("coefficients", "C", label, lines, log_y=False)] * bool(lines)
 
 
-def tuning_panels(tuning: Tuning | None) -> list[Panel]:
-    """For each problem and tuned key, the cost of each value, with the other keys at their best."""
+def tuning_panels(tuning: Tuning | None, baseline: str | None = None) -> list[Panel]:
+    """For each problem and tuned key, the cost of each value, with the other keys at their best.
+
+    Methods that do not vary along the key are level lines: the `baseline`, and the cheapest few.
+    """
     if tuning is None or tuning.settings.empty:
         raise AnalysisError("nothing was tuned: pass the runs that best() returns")
-    panels = []
+    panels, everyone = [], pd.concat([tuning.settings, tuning.untuned])
     for problem, settings in tuning.settings.sort_values("whole").groupby("problem", sort=False):
         for key in tuning.keys:
             is_text = settings[key].dtype.kind not in "if"
-            given = settings[settings[key] != ""] if is_text else settings[settings[key].notna()]
+            given = settings[~is_blank(settings[key].to_numpy())]
             if given[key].nunique() < 2:
                 continue
-            tried, lines = sorted(set(given[key])), []
+            tried = sorted(set(given[key]))
             # A logarithmic axis has no place for texts and zeros, and crowds values that are close.
             is_listed = is_text or tried[0] <= 0 or (len(tried) <= 6 and tried[-1] < 10 * tried[0])
-            for method, own in given.groupby("method", sort=False):
-                cost = own.groupby(key).cost.min()
-                x = [tried.index(value) for value in cost.index] if is_listed else cost.index
-                y = cost.where(np.isfinite(cost)).to_numpy()
-                lines.append(Line(method, np.array(x, dtype=float), y))
+            places = {value: float(k if is_listed else value) for k, value in enumerate(tried)}
+            lines = [
+                _tuning_line(method, own.assign(x=own[key].map(places)))
+                for method, own in given.groupby("method", sort=False)
+            ]
+            reached = any((own.y > 0).any() for own in lines)
+            others = everyone[(everyone.problem == problem) & ~everyone.method.isin(given.method)]
+            lines += _level_lines(others, np.array(list(places.values())), baseline)
             ticks = list(map(value_text, tried)) if is_listed else None
             labels = spelt(key.removesuffix("_text")), AXIS_LABELS[tuning.against]
-            reached = any((own.y > 0).any() for own in lines)
             instead = "" if reached else "no setting reached the tolerance"
             panels.append(
                 Panel("points", *labels, lines * reached, problem, ticks=ticks, instead=instead)
             )
     return panels
+
+
+def _tuning_line(method: str, settings: pd.DataFrame) -> Line:
+    cheapest = settings.sort_values(["x", "cost"]).drop_duplicates("x")
+    numbers = cheapest[["cost", "lower", "upper"]].to_numpy().T
+    y, lower, upper = np.where(np.isfinite(numbers) & np.isfinite(numbers[0]), numbers, np.nan)
+    chosen = next(iter(settings.x[settings.chosen & np.isfinite(settings.cost)]), None)
+    return Line(method, cheapest.x.to_numpy(), y, (lower, upper), chosen=chosen)
+
+
+def _level_lines(settings: pd.DataFrame, x: Floats, baseline: str | None) -> list[Line]:
+    costs = settings[settings.chosen & np.isfinite(settings.cost)].set_index("method").cost
+    return [
+        Line(method, x, np.full(len(x), cost), is_level=True)
+        for place, (method, cost) in enumerate(costs.sort_values().items())
+        if place < _MOST_LEVELS or method == baseline
+    ]

@@ -21,6 +21,7 @@ from .edits import Comparison, comparison, edit_panels
 from .export import checked_path
 from .page import render, whole_page
 from .panels import curve_panel, path_panels, paths_of, profile_panel, tuning_panels
+from .paths import Listing, best_point, choice_text, coefficients_at
 from .tables import (
     TEXT_COLUMNS,
     Matrix,
@@ -57,6 +58,8 @@ class _Section(NamedTuple):
     facts: dict[str, Value]
     charts: list[Chart]
     notes: list[str]
+    choice: str = ""  # of a path's best C
+    listing: Listing | None = None
 
 
 def save_report(
@@ -103,7 +106,7 @@ def report_body(
     cells = {cost: samples.measured_cells(cost) for cost in _COSTS}
     sections = [_section(samples, name, rows, cells, tol) for name, rows in first.rankings.items()]
     tuning = runs.encoding.get("tuning")
-    tuned = tuning_panels(tuning) if tuning and len(tuning.settings) else []
+    tuned = tuning_panels(tuning, baseline) if tuning and len(tuning.settings) else []
     tuned = [panel for panel in tuned if panel.lines][:MAX_PROBLEMS]
     set_aside = samples.runs.attrs.get("set_aside")
 
@@ -252,7 +255,12 @@ def _section(
     names = ["n_rows", "n_features", "nnz", "C", "C_ratio", "convex", "label_mapping"]
     names += ["data_source", "f_star", "f_star_gap", "f_star_certified"]
     facts = read_frame(samples.runs.isel(run=[known]), names, n_outputs=1).to_dict("records")[0]
-    return _Section(name, facts | {"is_path": is_path}, charts, notes)
+    section = _Section(name, facts | {"is_path": is_path}, charts, notes)
+    if not is_path:
+        return section
+    choice = best_point(samples, whole)
+    listing = coefficients_at(samples, choice, MAX_ROWS) if choice else None
+    return section._replace(choice=choice_text(choice), listing=listing)
 
 
 def _machines(samples: Samples) -> list[Row]:

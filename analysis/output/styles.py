@@ -31,6 +31,9 @@ _COLOURS = (
 )
 _OTHER_MARKERS = "osD^v<>PXp*"
 _LINES = {"Lipschitz": "--", "cyclic": ":", "permutation": "-.", "power": "-."}
+# A marker, and the depth of a shade, for figures that have several samplings of one method.
+_SAMPLING_MARKS = {"Lipschitz": ("s", 0.05), "cyclic": ("^", 1.0), "permutation": ("X", 0.4)}
+_FEW = 8  # methods, which can each have a colour that is plainly its own
 _SAMPLING = re.compile(r" (Lipschitz|cyclic|permutation)\b| (?=(power)=)")
 _NUMBER = r"-?\d[\d.]*(?:e[+-]?\d+)?(?= |$)"
 _SWEPT = re.compile(rf"(?:(?<==)|(?<=^[VF]M-)|(?<=^BFGS-)|(?<=^Diagonal-)){_NUMBER}")
@@ -83,7 +86,30 @@ def styles(methods: Sequence[str]) -> dict[str, dict[str, str]]:
             others = product(("-", "--", ":", "-."), _OTHER_MARKERS)
             choices = [own, *(own | {"linestyle": line, "marker": m} for line, m in others)]
             found[method] = next((c for c in choices if c not in found.values()), own)
+    _tell_samplings_apart(found)
     return {method: found[method] for method in methods}
+
+
+def _tell_samplings_apart(found: dict[str, dict[str, str]]) -> None:
+    """Solid and dashed lines tell two samplings apart. With more, each has a marker of its own,
+    and another colour if there are few methods, or else another shade."""
+    siblings: dict[str, dict[str, str]] = {}  # each method's sampling, by the rest of its name
+    for method in found:
+        match = _SAMPLING.search(method)
+        if sampling := (match[1] or "") if match else "uniform":
+            siblings.setdefault(_family(method), {})[method] = sampling
+    for family, samplings in siblings.items():
+        if len(samplings) < 2 or set(samplings.values()) == {"uniform", "Lipschitz"}:
+            continue
+        usual = found.get(family, style(family))["marker"]
+        for method in sorted(samplings.keys() - {family}):
+            marker, depth = _SAMPLING_MARKS[samplings[method]]
+            taken = {look["color"] for look in found.values()}
+            free = [own for own in _COLOURS if own not in taken and len(found) <= _FEW]
+            colour = free[0] if free else _shade(found[method]["color"], depth)
+            look = found[method] | {"color": colour, "marker": "o" if marker == usual else marker}
+            if look not in found.values():
+                found[method] = look
 
 
 def _family(method: str) -> str:

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..runs.frames import Floats, Value, column, column_or, is_set
+from ..runs.frames import Column, Floats, Value, column, column_or, is_set
 from ..runs.keys import spelt
 from ..runs.names import number_text, short_names, value_text
 from ..statistics.caveats import settings_tried, starts_from_zero
@@ -14,11 +14,24 @@ from ..statistics.costs import Costs, whole_costs
 from ..statistics.gains import MEASURED, PREDICTED, baseline_of, gains_over, lipschitz_gains
 from ..statistics.samples import Against, Samples
 from ..statistics.verdict import SHIFTS, contest_of, leaderboard_of, ratios_to_best
+from .naming import Naming
 from .panels import AXIS_LABELS
 
-TEXT_COLUMNS = ("problem", "method", "baseline", "status", "reason", "verdict", "needs", "note")
+TEXT_COLUMNS = (
+    "problem",
+    "method",
+    "baseline",
+    "status",
+    "reason",
+    "verdict",
+    "needs",
+    "note",
+    "stopped",
+)
 _WIDEST_INTERVAL = 10  # times; a wider one tells no more than which side of 1 it is on
+_STOPPING_KEYS = {"converged": "tol", "max_epochs": "max_epochs", "max_seconds": "max_seconds"}
 UNDECIDED_MARK = "?"  # after the cost of a method that may or may not be the fastest
+Titles = Callable[[Sequence[Sequence[str]]], list[str]]  # from the parts of problems' names
 
 
 class Row(NamedTuple):
@@ -46,6 +59,7 @@ def ranking(
     by_cpu = np.bincount(frame.whole, samples.rests_on_cpu) > 0
     memory = frame.assign(peak=column_or(samples.runs, "peak_memory", np.nan))
     memory = memory.groupby(["whole", "method"]).peak.max()
+    stops = _stops(samples, tol) if (seconds.reached < seconds.runs).any() else {}
     order = np.lexsort((seconds.error, seconds.median, seconds.problem))
     rows = []
     for cell in order[np.isin(seconds.problem[order], np.unique(seconds.problem)[:most_problems])]:
@@ -94,6 +108,7 @@ def ranking(
             "verdict": seconds.standings[cell],
             "needs": seconds.needs[cell] or (needs[cell] if method != reference else ""),
             "note": note,
+            "stopped": stops.get((whole, method), ""),
         }
         rows.append(Row(values, shown, ("seconds",) * bool(seconds.winning[cell])))
     return _without_empty_columns(rows)
@@ -111,6 +126,27 @@ def _notes(samples: Samples) -> dict[tuple[int, int], str]:
     return {
         cell: own.strip() for cell, own in noted.groupby(["whole", "method"]).words.max().items()
     }
+
+
+def _stops(samples: Samples, tol: float | None) -> dict[tuple[int, int], str]:
+    """By whole problem and method: what ended the runs that fell short, such as "max_epochs=50"."""
+    frame = samples.frame.assign(limit=_limits(samples))
+    is_short = samples.errors.min(axis=1) > samples.tolerances(tol)[frame.problem]
+    frame = frame[is_short & samples.tried & ((frame.status != "converged") | (tol is not None))]
+    found: dict[tuple[int, int], list[str]] = {}
+    for whole, method, limit in frame[["whole", "method", "limit"]].drop_duplicates().to_numpy():
+        found.setdefault((whole, method), []).append(limit)
+    return {cell: ", ".join(sorted(limits)) for cell, limits in found.items()}
+
+
+def _limits(samples: Samples) -> Column:
+    """Each run's status, or the key that stopped it with its value."""
+    words = samples.frame.status.to_numpy(dtype=object, copy=True)
+    for status, key in _STOPPING_KEYS.items():
+        rows = words == status
+        values = column(samples.runs, key)[rows].tolist()
+        words[rows] = [f"{key}={value_text(own)}" if is_set(own) else status for own in values]
+    return words
 
 
 def standings(samples: Samples, tol: float | None, against: Against = "time") -> list[Row]:
@@ -160,7 +196,9 @@ class Entry(NamedTuple):
     lag: float  # behind the problem's best, from 0 to 1; NaN if it did not finish
 
 
-def cost_matrix(samples: Samples, tol: float | None, against: Against = "time") -> Matrix:
+def cost_matrix(
+    samples: Samples, tol: float | None, against: Against = "time", titles: Titles = short_names
+) -> Matrix:
     """Median costs. A lag of 1 is a hundred times the best."""
     costs, names, _ = contest_of(samples, tol, against)
     texts = list(map(cost_text, costs.median, costs.at_least))
@@ -168,7 +206,7 @@ def cost_matrix(samples: Samples, tol: float | None, against: Against = "time") 
         lags = np.where(np.isfinite(costs.median), np.log10(ratios_to_best(costs)) / 2, np.nan)
     marks = np.where(costs.standings == "undecided", UNDECIDED_MARK, "")
     texts, wins = [a + b for a, b in zip(texts, marks, strict=True)], costs.winning.tolist()
-    matrix = _matrix(costs, samples.whole_parts, names, costs.median, texts, wins, lags)
+    matrix = _matrix(costs, samples.whole_parts, names, costs.median, texts, wins, lags, titles)
     return matrix._replace(needs=" and ".join(sorted(set(costs.needs) - {""})))
 
 
@@ -195,12 +233,13 @@ def _matrix(
     texts: list[str],
     wins: list[bool],
     lags: Floats,
+    titles: Titles = short_names,
 ) -> Matrix:
     numbers, rows = np.unique(costs.problem, return_inverse=True)
     entrants, columns = np.unique(costs.method, return_inverse=True)
     entries = map(Entry, values.tolist(), texts, wins, np.minimum(lags, 1.0).tolist())
     return Matrix(
-        short_names([problems[number] for number in numbers]),
+        titles([problems[number] for number in numbers]),
         [methods[number] for number in entrants],
         dict(zip(zip(rows.tolist(), columns.tolist(), strict=True), entries, strict=True)),
     )
@@ -216,6 +255,7 @@ def theory(samples: Samples, tol: float | None) -> list[Row]:
     }
     predicted = samples.frame.groupby("problem")[PREDICTED].max()
     targets, rows = samples.tolerances(tol), []
+    notes, wholes = _notes(samples), samples.frame.groupby("problem").whole.first()
     for problem, prediction in predicted.to_dict("index").items():
         for name, own in measured.get(problem, unmeasured).items():
             names = {"problem": samples.problems[problem], "method": name}
@@ -234,15 +274,21 @@ def theory(samples: Samples, tol: float | None) -> list[Row]:
                 "gain in time": in_time,
             }
             values = {**names, "tol": targets[problem], **prediction}
-            rows.append(Row(values | {key: own[key] for key in MEASURED}, shown))
+            values |= {key: own[key] for key in MEASURED}
+            if samples.keys.tuned:
+                cell = wholes[problem], own.get("method", -1)
+                values["note"] = shown["note"] = notes.get(cell, "")
+            rows.append(Row(values, shown))
     return rows
 
 
 def mishaps(samples: Samples) -> list[Row]:
-    """Runs that failed, diverged, stalled or were skipped, counted by reason; the worst first."""
-    frame = samples.frame.assign(reason=column(samples.runs, "error"))
-    rows = []
-    for status in ("failed", "diverged", "stalled", "skipped"):
+    """Runs that did not converge, counted by reason; the worst first."""
+    reasons = column(samples.runs, "error").astype(object)
+    hit_limit = samples.frame.status.isin(["max_epochs", "max_seconds"]) & (reasons == "")
+    reasons[hit_limit] = "it reached " + _limits(samples)[hit_limit] + " before its tolerance"
+    frame, rows = samples.frame.assign(reason=reasons), []
+    for status in ("failed", "diverged", "stalled", "skipped", "max_seconds", "max_epochs"):
         counts = frame[frame.status == status].groupby(["whole", "method", "reason"]).size()
         for (whole, method, reason), count in counts.items():
             values = {
@@ -256,11 +302,13 @@ def mishaps(samples: Samples) -> list[Row]:
     return rows
 
 
-def renamed(rows: list[Row], name_of: Callable[[str], str]) -> list[Row]:
+def renamed(rows: list[Row], naming: Naming) -> list[Row]:
     for row in rows:
         for key in {"method", "baseline"} & row.values.keys():
-            row.values[key] = name_of(str(row.values[key]))
-        row.shown["method"] = name_of(row.shown["method"])
+            row.values[key] = naming(str(row.values[key]))
+        row.shown["method"] = naming(row.shown["method"])
+        if "problem" in row.shown:
+            row.values["problem"] = row.shown["problem"] = naming.problem(row.shown["problem"])
     return rows
 
 

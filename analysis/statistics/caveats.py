@@ -184,14 +184,24 @@ def _tuned(samples: Samples) -> pd.DataFrame:
 
 
 def edge_caveats(samples: Samples) -> list[str]:
+    """One for all the methods, or none."""
     tuned, problems = _tuned(samples), short_names(samples.whole_parts)
-    keys = listed([spelt(key) for key in samples.keys.tuned if not key.endswith("_text")])
+    if (at_edge := tuned[tuned.at_edge == 1]).empty:
+        return []
+    places: dict[str, list[str]] = {}  # methods, by the problems on which they are at an edge
+    for method, own in at_edge.groupby("method"):
+        where = listed([f"[{problems[whole]}]" for whole in sorted(own.whole)], 4)
+        places.setdefault(where, []).append(samples.methods[method])
+    cases = [(listed(methods, 8), where) for where, methods in places.items()]
+    (first, where), others = cases[0], "".join(f"; so is that of {a} on {b}" for a, b in cases[1:])
     return [
-        f"The best {keys} of {samples.methods[method]} is at the edge of its grid on "
-        f"{listed([f'[{problems[whole]}]' for whole in sorted(own.whole)], 4)}: "
-        "a better one may lie beyond."
-        for method, own in tuned[tuned.at_edge == 1].groupby("method")
+        f"The best {_tuned_keys(samples)} of {first} is at the edge of its grid on {where}"
+        f"{others}: a better one may lie beyond."
     ]
+
+
+def _tuned_keys(samples: Samples) -> str:
+    return listed([spelt(key) for key in samples.keys.tuned if not key.endswith("_text")])
 
 
 def settings_tried(samples: Samples) -> dict[str, str]:
@@ -207,8 +217,8 @@ def settings_tried(samples: Samples) -> dict[str, str]:
 
 def tuning_notes(samples: Samples) -> list[str]:
     """How each tuned method came by its setting."""
-    tuned, counts, notes = _tuned(samples), settings_tried(samples), []
-    keys = listed([spelt(key) for key in samples.keys.tuned if not key.endswith("_text")])
+    tuned, counts, keys = _tuned(samples), settings_tried(samples), _tuned_keys(samples)
+    alike: dict[str, list[str]] = {}
     for method, own in tuned[tuned.settings_tried > 1].groupby("method"):
         how = ""
         if own.held_out.all():
@@ -216,9 +226,12 @@ def tuning_notes(samples: Samples) -> list[str]:
         elif (own.seed >= 0).any():
             how = ", chosen on the seeds that are reported, which flatters it (four would be split)"
         name = samples.methods[method]
-        notes.append(
-            f"{name} has the best of {counts[name]} settings of {keys} on each problem{how}."
-        )
+        words = f"the best of {counts[name]} settings of {keys} on each problem{how}."
+        alike.setdefault(words, []).append(name)
+    notes = [
+        f"{listed(names, 8)} {'each has' if names[1:] else 'has'} {words}"
+        for words, names in alike.items()
+    ]
     if notes and (untuned := [name for name, count in counts.items() if count == "1"]):
         notes.append(f"{listed(untuned)} had one setting.")
     return notes

@@ -5,6 +5,7 @@ import pandas as pd
 import xarray as xr
 
 from ..runs.errors import AnalysisError
+from ..runs.frames import column, read_frame
 from ..runs.names import method_name
 from .caveats import warn
 from .costs import Costs, costs_of
@@ -12,6 +13,7 @@ from .ratios import CONFIDENCE, MARGIN, Gains, cost_ratio
 from .samples import Against, Samples
 
 _USUAL_BASELINES = ("RCD", "FISTA", "FM")
+Pair = tuple[int, int, int]  # a problem, and a method with uniform and with Lipschitz sampling
 PREDICTED = ["lipschitz_ratio", "lipschitz_work"]
 MEASURED = [
     *("epoch_gain", "epoch_gain_bound", "time_gain", "time_gain_bound"),
@@ -72,7 +74,33 @@ def speedup(
 
 
 def lipschitz_gains(samples: Samples, tol: float | None) -> pd.DataFrame:
-    """`MEASURED` and ties, for each method run with both samplings, under its uniform form."""
+    """`MEASURED` and ties, for each method run with both samplings, under its uniform form.
+
+    If `best` has tuned them, both samplings have the setting that it chose for the uniform one.
+    """
+    pairs = _sampling_pairs(samples)
+    if not samples.keys.tuned:
+        return _measured_gains(samples, pairs, tol)
+    if (tuning := samples.runs.encoding.get("tuning")) is None:  # the other settings are lost
+        settings = read_frame(samples.runs, samples.keys.tuned).astype(str).agg(tuple, axis=1)
+        of_cell = {cell: settings[rows[0]] for cell, rows in samples.cells.items()}
+        pairs = [(p, a, b) for p, a, b in pairs if of_cell[p, a] == of_cell[p, b]]
+        return _measured_gains(samples, pairs, tol)
+
+    every = tuning.every_setting
+    every = Samples(every.isel(run=np.isin(column(every, "seed"), samples.frame.seed)))
+    rows = {run_id: row for row, run_id in enumerate(column(every.runs, "run_id"))}
+    run_ids, tuned_cell = column(samples.runs, "run_id"), {}
+    for problem, uniform, _ in pairs:
+        row = rows[run_ids[samples.cells[problem, uniform][0]]]
+        tuned_cell[every.frame.problem[row], every.frame.method[row]] = problem, uniform
+    pairs = [pair for pair in _sampling_pairs(every) if pair[:2] in tuned_cell]
+    found = _measured_gains(every, pairs, tol)
+    cells = np.array([tuned_cell[pair[:2]] for pair in pairs], dtype=np.intp).reshape(-1, 2)
+    return found.assign(problem=cells[:, 0], method=cells[:, 1])
+
+
+def _sampling_pairs(samples: Samples) -> list[Pair]:
     numbers = {name: number for number, name in enumerate(samples.methods)}
     partners = {
         number: numbers.get(method_name({**run, "sampling": "lipschitz"}, samples.keys), -1)
@@ -80,7 +108,10 @@ def lipschitz_gains(samples: Samples, tol: float | None) -> pd.DataFrame:
         if run.get("sampling") == "uniform"
         and run.get("form") != "dual"  # the theory is the primal's
     }
-    pairs = [(p, m, partners[m]) for p, m in samples.cells if (p, partners.get(m)) in samples.cells]
+    return [(p, m, partners[m]) for p, m in samples.cells if (p, partners.get(m)) in samples.cells]
+
+
+def _measured_gains(samples: Samples, pairs: list[Pair], tol: float | None) -> pd.DataFrame:
     problem, uniform, lipschitz = np.array(pairs, dtype=np.intp).reshape(-1, 3).T
     found = pd.DataFrame({"problem": problem, "method": uniform})
     found[MEASURED], found[["epoch_tie", "time_tie"]] = np.nan, False

@@ -3,6 +3,7 @@ let boxes, charts, logSwitch; // of the report that is shown, which a watch repl
 let choices = {}; // the controls that the reader has set
 let views = {}; // each chart's hidden lines and zoom, by its key
 const NARROW = 640; // pixels, below which panels are stacked
+const NAMED_FEATURES = 10; // as many as Plotly has colours
 
 // Styles arrive in matplotlib's terms.
 const DASHES = { "-": "solid", "--": "6px,3px", ":": "2px,3px", "-.": "8px,3px,2px,3px" };
@@ -17,10 +18,19 @@ const asText = (name) => name.replace(/[&<>%]/g, (letter) => `&#${letter.charCod
 
 function baseTrace(own, panel) {
   const name = asText(own.name);
-  const hovertemplate = `<b>${name}</b><br>%{y:.3~g} at %{x:,.4~r} (${asText(panel.x_label)})<extra></extra>`;
-  const base = { name, legendgroup: own.name, showlegend: false, x: own.x, y: own.y, hovertemplate };
+  // On an axis of listed values, x is only a tick's place.
+  const at = `${asText(panel.x_label)} = ${panel.ticks ? "%{customdata}" : "%{x:,.4~g}"}`;
+  const where = own.is_level ? `whatever ${asText(panel.x_label)} is` : `at ${at}`;
+  const hovertemplate = `<b>${name}</b><br>${asText(panel.y_label)}: %{y:,.3~g} ${where}%{text}<extra></extra>`;
+  const base = {
+    name, legendgroup: own.name, showlegend: false, x: own.x, y: own.y, hovertemplate,
+    customdata: panel.ticks && own.x.map((place) => asText(panel.ticks[place])),
+    text: own.x.map((x, k) => (panel.kind === "points" ? remarksOn(own, k) : "")),
+  };
   if (panel.kind === "coefficients") {
-    return { ...base, legendgroup: "", mode: "lines", line: { width: 1.2 } };
+    const place = panel.lines.indexOf(own);
+    const color = place < NAMED_FEATURES ? undefined : "#b8bec8";
+    return { ...base, mode: "lines", line: { width: 1.4, color } };
   }
   const { color, linestyle, marker } = own.look;
   return {
@@ -32,6 +42,26 @@ function baseTrace(own, panel) {
       color: linestyle === "-" ? color : "white", line: { color, width: 1 },
     },
   };
+}
+
+function remarksOn(own, k) {
+  const [lower, upper] = own.band?.map((edge) => edge[k]) ?? [];
+  const interval = lower < upper && lower !== null ? `<br>95% interval: ${lower} to ${upper}` : "";
+  return interval + (own.chosen?.[0] === own.x[k] ? "<br>chosen" : "");
+}
+
+function pointTraces(own, panel) {
+  const base = baseTrace(own, panel);
+  if (own.is_level) return [{ ...base, mode: "lines", line: { ...base.line, width: 1.2 } }];
+  if (own.band) {
+    const [arrayminus, array] = own.band.map((edge) => edge.map((end, k) => (end === null ? 0 : Math.abs(end - own.y[k]))));
+    base.error_y = { array, arrayminus, color: base.line.color, thickness: 1, width: 3 };
+  }
+  if (!own.chosen) return [base];
+  const marker = { symbol: "circle-open", size: 17, color: base.line.color, line: { width: 2 } };
+  const [x, y] = own.chosen;
+  const { name, legendgroup } = base;
+  return [base, { name, legendgroup, showlegend: false, x: [x], y: [y], mode: "markers", marker, hoverinfo: "skip" }];
 }
 
 function curveTraces(own, panel, isLog) {
@@ -62,26 +92,30 @@ function curveTraces(own, panel, isLog) {
   return traces;
 }
 
-// Plotly's own ticks crowd a logarithmic axis that spans a few decades.
-function logScale(values, top) {
-  const logs = values.filter((value) => value > 0).map(Math.log10);
-  const [low, high] = [Math.min(...logs), top ? Math.log10(top) : Math.max(...logs)];
-  const dtick = high - low >= 2 ? Math.ceil((high - low) / 6) : high - low > 0.5 ? "D2" : "D1";
-  return { type: "log", dtick, ...(top ? { range: [low - 0.3, high] } : {}) };
+// Plotly's own ticks crowd a logarithmic axis that spans a few decades. On a short one they are best.
+function logTicks([low, high]) {
+  const span = Math.abs(high - low);
+  return span >= 2 ? { dtick: Math.ceil(span / 6) } : span > 0.7 ? { dtick: "D2" } : { nticks: 6 };
 }
 
-function axesOf(panel, isLog, sharing) {
+function logScale(values, top, zoom) {
+  const logs = values.filter((value) => value > 0).map(Math.log10);
+  const [low, high] = [Math.min(...logs), top ? Math.log10(top) : Math.max(...logs)];
+  return { type: "log", ...logTicks(zoom ?? [low, high]), ...(top ? { range: [low - 0.3, high] } : {}) };
+}
+
+function axesOf(panel, isLog, sharing, [xZoom, yZoom]) {
   const common = {
     gridcolor: "#eceef1", linecolor: "#99a1ad", zeroline: false, ticks: "outside", automargin: true,
     exponentformat: "power", minexponent: 1, minorloglabels: "complete",
   };
   const xs = panel.lines.flatMap((own) => own.x.slice(panel.kind === "curves" ? 1 : 0));
-  const ys = sharing.flatMap((other) => other.lines.flatMap((own) => own.y));
+  const ys = sharing.flatMap((other) => other.lines.flatMap((own) => [own.y, ...(panel.kind === "points" && own.band || [])].flat()));
   const top = Math.max(...sharing.map((other) => other.top ?? 0));
-  const listed = panel.ticks && { tickvals: [...panel.ticks.keys()], ticktext: panel.ticks.map(asText) };
+  const listed = panel.ticks && { tickvals: [...panel.ticks.keys()], ticktext: panel.ticks.map(asText), fixedrange: true };
   const linear = panel.kind === "profile" ? { range: [-0.03, 1.03] } : top ? { range: [0, top] } : {};
-  const x = listed || { ...(isLog ? logScale(xs) : { type: "linear" }), tickformat: ",~g" };
-  const y = panel.log_y ? logScale(ys, top) : { exponentformat: "e", minexponent: 4, ...linear };
+  const x = listed || { ...(isLog ? logScale(xs, 0, xZoom) : { type: "linear" }), tickformat: ",~g" };
+  const y = panel.log_y ? logScale(ys, top, yZoom) : { exponentformat: "e", minexponent: 4, ...linear };
   return [
     { ...common, ...x, title: { text: asText(panel.x_label), standoff: 6 } },
     { ...common, ...y, title: { text: asText(panel.y_label), standoff: 8 } },
@@ -98,7 +132,7 @@ function draw(box) {
     const isLog = panel.kind !== "curves" || logSwitch.checked;
     const n = place ? place + 1 : "";
     const isShared = panel.kind === "curves" || panel.kind === "profile";
-    const [x, y] = axesOf(panel, isLog, isShared ? panels : [panel]);
+    const [x, y] = axesOf(panel, isLog, isShared ? panels : [panel], [view.zoom[`xaxis${n}`], view.zoom[`yaxis${n}`]]);
     const share = panels.length === 1 ? [0, 1] : [[0, 0.44], [0.56, 1]][place];
     const down = panels.length === 1 ? [0, 1] : [[0.59, 1], [0, 0.41]][place];
     layout[`xaxis${n}`] = { ...x, anchor: `y${n}`, domain: isStacked ? [0, 1] : share };
@@ -107,8 +141,8 @@ function draw(box) {
     const above = { xref: `x${n} domain`, yref: `y${n} domain`, x: 0, y: 1, xanchor: "left", yanchor: "bottom", align: "left" };
     if (caption) layout.annotations.push({ text: caption, showarrow: false, ...above });
     for (const own of panel.lines) {
-      const parts = panel.kind === "curves" ? curveTraces(own, panel, isLog) : [baseTrace(own, panel)];
-      parts[0].showlegend = panel.kind !== "coefficients" && !listed.has(own.name);
+      const parts = panel.kind === "curves" ? curveTraces(own, panel, isLog) : pointTraces(own, panel);
+      parts[0].showlegend = !listed.has(own.name) && (panel.kind !== "coefficients" || listed.size < NAMED_FEATURES);
       if (parts[0].showlegend) listed.add(own.name);
       const visible = view.hidden.includes(parts[0].name) ? "legendonly" : true;
       traces.push(...parts.map((trace) => ({ ...trace, visible, xaxis: `x${n}`, yaxis: `y${n}` })));
@@ -124,30 +158,32 @@ function draw(box) {
   Plotly.newPlot(box, traces, {
     ...layout,
     height,
-    margin: { l: 60, r: 10, t: panels[0].title ? 54 : 36, b: 48 },
+    margin: { l: 60, r: 10, t: (panels[0].title ? 54 : 36) + (isStacked && panels[0].title ? 22 : 0), b: 48 },
     font: { family: "system-ui, sans-serif", size: 12 },
     hovermode: "closest",
-    dragmode: isStacked ? false : "zoom", // or a finger could not scroll past the chart
+    // A finger must be able to scroll past the chart, so there a tool holds for one drag.
+    dragmode: isStacked ? false : view.tool ?? "zoom",
     showlegend: true,
     legend: { tracegroupgap: 0, itemwidth: 40, ...(isStacked ? below : {}) },
   }, {
     displaylogo: false,
-    displayModeBar: isStacked ? false : "hover",
-    modeBarButtons: [["zoom2d", "pan2d", "resetScale2d", "toImage"]],
+    displayModeBar: isStacked || "hover",
+    modeBarButtons: [["zoom2d", "pan2d", "zoomIn2d", "zoomOut2d", "resetScale2d", ...(isStacked ? [] : ["toImage"])]],
   });
   box.on("plotly_restyle", () => {
     view.hidden = box.data.filter((trace) => trace.visible === "legendonly").map((trace) => trace.name);
   });
   box.on("plotly_relayout", (change) => {
     const keys = Object.keys(change);
+    view.tool = change.dragmode ?? view.tool;
     // Plotly's reset would go back to the zoom that the chart was drawn with.
-    if (keys.some((key) => /\.(autorange|range)$/.test(key))) {
-      view.zoom = {};
-      setTimeout(draw, 0, box);
-    }
+    if (keys.some((key) => /\.(autorange|range)$/.test(key))) view.zoom = {};
     for (const [axis, part] of keys.map((key) => key.split("."))) {
-      if (part === "range[0]") view.zoom[axis] = [...box.layout[axis].range];
+      if (!part?.startsWith("range[")) continue;
+      const isShared = axis.startsWith("y") && box.layout.yaxis2?.matches;
+      for (const own of isShared ? ["yaxis", "yaxis2"] : [axis]) view.zoom[own] = [...box.layout[axis].range];
     }
+    if (keys.some((key) => key.includes("range"))) setTimeout(draw, 0, box); // for ticks that suit it
   });
 }
 
@@ -182,25 +218,42 @@ const observer = new IntersectionObserver(
 addEventListener("beforeprint", () => boxes.forEach(refresh));
 addEventListener("resize", () => boxes.filter((box) => box.data).forEach(refresh));
 
-function connectControls() {
-  logSwitch = document.getElementById("log-x");
-  if (logSwitch) logSwitch.checked = choices.log ?? logSwitch.checked;
-  logSwitch?.addEventListener("change", () => {
+const selects = () => [...document.querySelectorAll("select[data-shows]")];
+
+// The page shows what its controls say, whether the reader or the browser has set them.
+function obeyControls() {
+  for (const { dataset: { shows: key }, value } of selects()) {
+    document.querySelectorAll(`[data-${key}]`).forEach((part) => {
+      part.hidden = part.getAttribute(`data-${key}`) !== value;
+    });
+  }
+  if (logSwitch && logSwitch.checked !== (choices.log ?? true)) {
     choices.log = logSwitch.checked;
     Object.values(views).forEach((view) => { view.zoom = {}; }); // it was in the other scale
-    boxes.filter((box) => box.data && isShown(box)).forEach(draw);
-  });
-  for (const select of document.querySelectorAll("select[data-shows]")) {
+    boxes.forEach((box) => { box.dataset.width = ""; }); // a hidden one is drawn again when shown
+    boxes.filter((box) => box.data).forEach(refresh);
+  }
+}
+// After Back or Forward, a browser restores the controls late, and sends no event for them.
+for (const type of ["pageshow", "popstate"]) addEventListener(type, () => setTimeout(obeyControls));
+
+function connectControls() {
+  logSwitch = document.getElementById("log-x");
+  if (logSwitch) logSwitch.checked = choices.log ?? true;
+  logSwitch?.addEventListener("change", obeyControls);
+  for (const select of selects()) {
     const key = select.dataset.shows;
-    const show = () => document.querySelectorAll(`[data-${key}]`).forEach((part) => {
-      part.hidden = part.getAttribute(`data-${key}`) !== select.value;
-    });
     if ([...select.options].some((option) => option.value === choices[key])) select.value = choices[key];
     select.addEventListener("change", () => {
       choices[key] = select.value;
-      show();
+      obeyControls();
     });
-    show(); // a browser may have restored an earlier choice
+  }
+  obeyControls();
+  const caveats = document.getElementById("caveats");
+  if (caveats) { // on a phone they would push the verdict off the screen
+    caveats.open = choices.caveats ?? document.body.clientWidth >= NARROW;
+    caveats.querySelector("summary").addEventListener("click", () => { choices.caveats = !caveats.open; });
   }
 }
 

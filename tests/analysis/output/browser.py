@@ -50,6 +50,42 @@ class Tab:
             assert time.monotonic() < deadline, condition
             time.sleep(0.02)
 
+    def go(self, page):
+        self.send("Page.navigate", url=page.as_uri())
+        self.wait_for(f"location.href === {page.as_uri()!r} && document.readyState === 'complete'")
+
+    def back(self):
+        history = self.send("Page.getNavigationHistory")
+        entry = history["entries"][history["currentIndex"] - 1]
+        self.send("Page.navigateToHistoryEntry", entryId=entry["id"])
+        self.wait_for(f"location.href === {entry['url']!r} && document.readyState === 'complete'")
+
+    def resize(self, width, height):
+        """A narrow one is a phone's, with a screen to touch."""
+        size = {"width": width, "height": height, "deviceScaleFactor": 1, "mobile": width < 640}
+        self.send("Emulation.setDeviceMetricsOverride", **size)
+        self.send("Emulation.setTouchEmulationEnabled", enabled=width < 640)
+
+    def texts(self, query):
+        """Of the elements that are shown."""
+        found = f"[...document.querySelectorAll({query!r})]"
+        return self.value(f"{found}.filter((e) => e.checkVisibility()).map((e) => e.textContent)")
+
+    def point_at(self, x, y):
+        self.send("Input.dispatchMouseEvent", type="mouseMoved", x=x, y=y)
+
+    def drag(self, start, end):
+        steps = [("mousePressed", start), ("mouseMoved", end), ("mouseReleased", end)]
+        for kind, (x, y) in steps:
+            self.send("Input.dispatchMouseEvent", type=kind, x=x, y=y, button="left", clickCount=1)
+
+    def touch(self, *places):
+        """A tap at one place, or a finger drawn through several."""
+        for step, (x, y) in enumerate(places):
+            kind = "touchMove" if step else "touchStart"
+            self.send("Input.dispatchTouchEvent", type=kind, touchPoints=[{"x": x, "y": y}])
+        self.send("Input.dispatchTouchEvent", type="touchEnd", touchPoints=[])
+
 
 @contextmanager
 def opened(page, profile):
@@ -61,8 +97,7 @@ def opened(page, profile):
     with subprocess.Popen([*command, f"--user-data-dir={profile}"], **pipes) as process:
         try:
             tab = Tab(process)
-            tab.send("Page.navigate", url=page.as_uri())
-            tab.wait_for("location.protocol === 'file:' && document.readyState === 'complete'")
+            tab.go(page)
             yield tab
         finally:
             process.terminate()
