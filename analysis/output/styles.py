@@ -1,6 +1,7 @@
 """A method's colour, line and marker follow from its name, so they agree across figures."""
 
 import colorsys
+import math
 import re
 import zlib
 from collections.abc import Sequence
@@ -11,6 +12,7 @@ from itertools import product
 _KNOWN = {
     "VM-5": ("#56B4E9", "v"),
     "VM-10": ("#0072B2", "o"),
+    "VM": ("#0072B2", "o"),  # with t tuned
     "VM-20": ("#332288", "^"),
     "FM-5": ("#DDCC77", "<"),
     "FM": ("#E69F00", "s"),
@@ -32,7 +34,7 @@ _COLOURS = (
 _OTHER_MARKERS = "osD^v<>PXp*"
 _LINES = {"Lipschitz": "--", "cyclic": ":", "permutation": "-.", "power": "-."}
 # A marker, and the depth of a shade, for figures that have several samplings of one method.
-_SAMPLING_MARKS = {"Lipschitz": ("s", 0.05), "cyclic": ("^", 1.0), "permutation": ("X", 0.4)}
+_SAMPLING_MARKS = {"Lipschitz": ("s", 0.05), "cyclic": ("^", 1.0), "permutation": ("o", 0.4)}
 _FEW = 8  # methods, which can each have a colour that is plainly its own
 _SAMPLING = re.compile(r" (Lipschitz|cyclic|permutation)\b| (?=(power)=)")
 _NUMBER = r"-?\d[\d.]*(?:e[+-]?\d+)?(?= |$)"
@@ -104,12 +106,19 @@ def _tell_samplings_apart(found: dict[str, dict[str, str]]) -> None:
         usual = found.get(family, style(family))["marker"]
         for method in sorted(samplings.keys() - {family}):
             marker, depth = _SAMPLING_MARKS[samplings[method]]
-            taken = {look["color"] for look in found.values()}
-            free = [own for own in _COLOURS if own not in taken and len(found) <= _FEW]
-            colour = free[0] if free else _shade(found[method]["color"], depth)
-            look = found[method] | {"color": colour, "marker": "o" if marker == usual else marker}
+            colour = _shade(found[method]["color"], depth)
+            if len(found) <= _FEW:
+                colour = _least_like([look["color"] for look in found.values()])
+            look = found[method] | {"color": colour, "marker": "D" if marker == usual else marker}
             if look not in found.values():
                 found[method] = look
+
+
+def _least_like(taken: Sequence[str]) -> str:
+    def distance(colour: str) -> float:
+        return min(math.dist(bytes.fromhex(colour[1:]), bytes.fromhex(own[1:])) for own in taken)
+
+    return max(_COLOURS[:_FEW], key=distance)
 
 
 def _family(method: str) -> str:

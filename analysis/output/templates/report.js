@@ -115,7 +115,8 @@ function axesOf(panel, isLog, sharing, [xZoom, yZoom]) {
   const listed = panel.ticks && { tickvals: [...panel.ticks.keys()], ticktext: panel.ticks.map(asText), fixedrange: true };
   const linear = panel.kind === "profile" ? { range: [-0.03, 1.03] } : top ? { range: [0, top] } : {};
   const x = listed || { ...(isLog ? logScale(xs, 0, xZoom) : { type: "linear" }), tickformat: ",~g" };
-  const y = panel.log_y ? logScale(ys, top, yZoom) : { exponentformat: "e", minexponent: 4, ...linear };
+  const plain = panel.kind === "points" && ys.every((value) => !value || value >= 1e-4) && { tickformat: ",~g" };
+  const y = panel.log_y ? { ...logScale(ys, top, yZoom), ...plain } : { exponentformat: "e", minexponent: 4, ...linear };
   return [
     { ...common, ...x, title: { text: asText(panel.x_label), standoff: 6 } },
     { ...common, ...y, title: { text: asText(panel.y_label), standoff: 8 } },

@@ -223,7 +223,11 @@ def test_the_report_works_in_a_browser(runs, tmp_path, width):
 
     assert found["headings"] == [f"{DATA}, biweight + l1, C=1", "toy, squared + l1, C=1"]
     assert found["legend"] == ["VM-10", "RCD", "RCD Lipschitz", SOLVER, "scikit-learn"]
-    assert found["reasons"] == ["ValueError: <img src=x>", "needs a convex loss"]
+    assert found["reasons"] == [
+        "ValueError: <img src=x>",
+        "needs a convex loss",
+        "it reached max_epochs=1000 before its tolerance",
+    ]
     assert found["commands"][0].splitlines() == [
         "python -m harness -m 'seed=range(3)'",
         "# then, in Python: analysis.save_report(runs, 'report.html')",
