@@ -128,7 +128,7 @@ def report_body(
         budgets={f"{own:g}": error_matrix(samples, own) for own in _budgets(samples)},
         tuning_notes=tuning_notes(samples),
         tuning=in_pairs(tuned),
-        tuning_tolerance=tolerance_text(tuning.settings.tol) if tuned else "",
+        tuning_tolerance=tolerance_text(tuning.settings.tol) if tuning and tuned else "",
         own_tolerance=tolerance_text(samples.tolerances(None)),
         sections=sections,
         baseline=baseline,

@@ -141,7 +141,7 @@ def _stops(samples: Samples, tol: float | None) -> dict[tuple[int, int], str]:
 
 def _limits(samples: Samples) -> Column:
     """Each run's status, or the key that stopped it with its value."""
-    words = samples.frame.status.to_numpy(dtype=object, copy=True)
+    words: Column = samples.frame.status.to_numpy(dtype=object, copy=True)
     for status, key in _STOPPING_KEYS.items():
         rows = words == status
         values = column(samples.runs, key)[rows].tolist()
