@@ -1,4 +1,4 @@
-"""From the data as it was read to the data that is solved: split, relabelled, expanded and scaled.
+"""From the data as it was read to the data that is solved: split, filled in, expanded and scaled.
 
 This starts from the stored arrays, so no file is parsed again. Whatever is learnt from the features
 is learnt from the training rows.
@@ -11,6 +11,7 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from .arrays.categories import with_indicators
+from .arrays.gaps import usable_rows, with_means
 from .arrays.holdout import divided, matched
 from .arrays.labels import choose_positive
 from .arrays.matrix import densified
@@ -34,24 +35,31 @@ def derived(original: Stored, test_file: Stored | None, options: Common, cache: 
     scale, seed, degree = str(options.scale), options.test_seed or 0, options.degree
     folds = (options.fold, options.folds) if options.fold and options.folds else None
     is_expanded = original.about.categorical or degree > 1
-    if not (positive or share or folds or test_file or is_expanded) and scale == "none":
+    is_changed = positive or share or folds or test_file or is_expanded or options.allows_gaps
+    if not is_changed and scale == "none":
         return original
 
     def build() -> Stored:
-        data, is_training = reopen(cache, original), ""
-        test = None
+        data, test = reopen(cache, original), None
+        kept = np.ones(len(data.b), dtype=bool)
+        if options.allows_gaps:
+            data, kept = usable_rows(data, options.missing)
         if test_file:
-            test = _matched_file(reopen(cache, test_file), data, options.test)
+            test = _matched_file(reopen(cache, test_file), data, options)
             data = _noted(data, *(f"{options.test.name}: {note}" for note in test.about.notes))
         if positive:
             data, test = _relabelled(data, test, positive)
         if share or folds:
             data, test, chosen = divided(data, share, seed, options.stratify, folds)
-            is_training = store_vector(cache, chosen)
+            kept[np.flatnonzero(kept)] = chosen
+        is_training = "" if kept.all() else store_vector(cache, kept)
+        if options.missing == "mean":
+            data, test = with_means(data, test)
         full_columns = np.zeros(data.A.shape[1], dtype=bool)
         if data.about.categorical:
+            was_dense = not sparse.issparse(data.A)
             data, test, indicators = with_indicators(data, test)
-            full_columns = ~indicators
+            full_columns = ~indicators & was_dense
         if degree > 1:
             data = with_monomials(data, degree)
             test = test and test._replace(A=monomials(test.A, degree))
@@ -64,7 +72,7 @@ def derived(original: Stored, test_file: Stored | None, options: Common, cache: 
 
     test_name = options.test.name if test_file else None
     recipe = [original, test_file, test_name, share, seed, scale, positive, degree]
-    return once(cache, [*recipe, folds, options.stratify], build)
+    return once(cache, [*recipe, folds, options.stratify, options.missing], build)
 
 
 def _check_order(about: Description) -> None:
@@ -76,11 +84,13 @@ def _check_order(about: Description) -> None:
         )
 
 
-def _matched_file(test: Data, training: Data, path: Path) -> Data:
+def _matched_file(test: Data, training: Data, options: Common) -> Data:
     try:
+        if options.allows_gaps:
+            test, _ = usable_rows(test, options.missing)
         return matched(test, training)
     except ContentError as error:
-        raise error.within(path) from None
+        raise error.within(options.test) from None
 
 
 def _noted(data: Data, *notes: str) -> Data:

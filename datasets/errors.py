@@ -4,6 +4,8 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
+ON_GAPS = "dataset.missing=drop or mean deals with missing values"
+
 
 class DataError(ValueError):
     """The data or its options cannot be used. The message alone tells the user why."""

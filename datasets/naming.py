@@ -23,6 +23,7 @@ def label_of(options: Common) -> str:
         defaults = vars(type(options)())
         own = own_options(options)
         changed = {key: own[key] for key in own if key != "path" and own[key] != defaults[key]}
+        changed |= {key: Path(str(own[key])).name for key in {"labels", "test_labels"} & {*changed}}
     return _label(_default_name(options), changed, options)
 
 
@@ -50,6 +51,8 @@ def _default_name(options: Common) -> str:
 
 
 def _label(default_name: str, changed: dict[str, object], options: Common) -> str:
+    if options.allows_gaps:
+        changed["missing"] = options.missing
     if options.degree != 1:
         changed["degree"] = options.degree
     if options.scale != "none":

@@ -30,6 +30,11 @@ class Common:
     folds: int | None = None
     fold: int | None = None
     stratify: bool | None = None
+    missing: str = "refuse"
+
+    @property
+    def allows_gaps(self) -> bool:
+        return self.missing != "refuse"
 
 
 @dataclass
@@ -85,6 +90,11 @@ class File(Common):
     categorical: Typed = None
     weight_column: Typed = None
     encoding: str | None = None
+    labels: str | None = None
+    test_labels: str | None = None
+    matrix_variable: str | None = None
+    label_variable: str | None = None
+    sheet: Typed = None
 
 
 @dataclass
@@ -142,6 +152,8 @@ def _is_encoding(value: object) -> bool:
 _SEED = _whole(0, 2**63 - 1)
 _COLUMN: _Rule = ("a column's name or number", lambda value: type(value) in (str, int))
 _BOOLEAN: _Rule = ("true or false", lambda value: isinstance(value, bool))
+_PATH: _Rule = ("a file's path", lambda value: isinstance(value, str | Path))
+_VARIABLE: _Rule = ("an array's name", lambda value: isinstance(value, str) and value)
 _RULES: dict[str, _Rule] = {
     "name": ("some text", lambda value: isinstance(value, str | int) and str(value).strip()),
     "scale": _one_of("none", "columns", "rows", "max_abs", "standard", "standard_dense"),
@@ -155,6 +167,7 @@ _RULES: dict[str, _Rule] = {
     "folds": _whole(2, MAX_FOLDS),
     "fold": _whole(1, MAX_FOLDS),
     "stratify": _BOOLEAN,
+    "missing": _one_of("refuse", "drop", "mean"),
     "loader": _one_of(*LOADERS),
     "url": ("the http or https address of a file", _is_url),
     "shape": (
@@ -181,9 +194,16 @@ _RULES: dict[str, _Rule] = {
     "task": _one_of("classification", "regression", "multiclass"),
     "n_outputs": _whole(1, MAX_OUTPUTS),
     "seed": _SEED,
-    "path": ("a file's path", lambda value: isinstance(value, str | Path)),
+    "path": _PATH,
+    "labels": _PATH,
+    "test_labels": _PATH,
+    "matrix_variable": _VARIABLE,
+    "label_variable": _VARIABLE,
+    "sheet": ("a sheet's name or number", _COLUMN[1]),
     "saved_arrays": ("a file's path", lambda value: isinstance(value, str)),
-    "format": _one_of("auto", "libsvm", "csv", "npz"),
+    "format": _one_of(
+        "auto", "libsvm", "csv", "arff", "mtx", "mat", "parquet", "xlsx", "npz", "npy"
+    ),
     "zero_based": _BOOLEAN,
     "label_column": (
         "a column's name or number, or a list of them",
@@ -241,6 +261,7 @@ def read_options(options: Mapping[str, Typed], function: Function | None = None)
         if not result.path or result.path == REQUIRED:
             raise DataError("dataset=file needs the file's path, as in dataset.path=my.svm")
         result.path = str(existing_file("dataset.path", result.path))
+        _check_labels(result)
     if isinstance(result, Arrays) and not Path(result.saved_arrays).is_file():
         raise DataError(
             f"dataset={result.name} was given from Python as arrays, and their copy, "
@@ -252,6 +273,17 @@ def read_options(options: Mapping[str, Typed], function: Function | None = None)
         result.test = existing_file("dataset.test", result.test)
     _check_split(result)
     return result
+
+
+def _check_labels(options: File) -> None:
+    ways = ("labels", "label_column", "label_variable")
+    if len(given := [key for key in ways if getattr(options, key) is not None]) > 1:
+        raise DataError(f"dataset.{given[0]} and dataset.{given[1]} both name the labels; give one")
+    if options.test_labels is not None and not isinstance(options.test, str | Path):
+        raise DataError("dataset.test_labels needs their matrix, as in dataset.test=test.mtx")
+    for key in ("labels", "test_labels"):
+        if (name := getattr(options, key)) is not None:
+            setattr(options, key, str(existing_file(f"dataset.{key}", name)))
 
 
 def draws_rows(options: Common) -> bool:

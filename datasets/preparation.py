@@ -54,7 +54,7 @@ def prepare(
     source = str(Path(str(checked.path)).resolve()) if isinstance(checked, File) else ""
     with blamed_on(source or label, cache):
         if function:
-            original = keep(cache, call(function, arguments))
+            original = keep(cache, call(function, arguments, checked.allows_gaps))
         else:
             original = _original(checked, cache, say)
         for note in original.about.notes:
@@ -86,7 +86,7 @@ def _original(options: Common, cache: Path, say: Say) -> Stored:
         case File():
             return stored_file(Path(str(options.path)), options, cache, say)
         case Arrays():
-            return stored_arrays(Path(options.saved_arrays), cache)
+            return stored_arrays(Path(options.saved_arrays), cache, options.allows_gaps)
         case Named():
             return stored_named(options, cache, say)
         case Bundled():
@@ -102,7 +102,13 @@ def _test_file(options: Common, training: Description, cache: Path, say: Say) ->
     """The second file, read as the first was. Its own cells do not decide what is categorical."""
     if not isinstance(options.test, Path):
         return None
-    reading = options if isinstance(options, File) else File()
+    reading = options if isinstance(options, File) else File(missing=options.missing)
+    if reading.test_labels:
+        reading = replace(
+            reading, labels=reading.test_labels, label_column=None, label_variable=None
+        )
+    elif training.has_labels_apart:
+        reading = replace(reading, labels=None)
     names = training.feature_names
     keys = [(names and names[one.feature]) or one.column for one in training.categorical]
     with blamed_on(options.test, cache):

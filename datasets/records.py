@@ -35,6 +35,7 @@ class Description(NamedTuple):
     groups_fault: str = ""
     weights_fault: str = ""
     output_names: tuple[str, ...] = ()  # of b's columns, if it has several
+    has_labels_apart: bool = False  # they came from a second file, and so suit no other rows
 
 
 class Data(NamedTuple):
@@ -58,7 +59,7 @@ class Stored(NamedTuple):
     groups: str = ""
     weights: str = ""
     test: str = ""
-    is_training: str = ""  # which of the original rows were kept, if some were held out
+    is_training: str = ""  # which of the original rows were kept, if some were held out or dropped
 
     @property
     def digests(self) -> list[str]:

@@ -44,13 +44,15 @@ def with_indicators(
 
 def _occurring(A: Matrix, entry: Categorical) -> list[str]:
     """Sorted, so that the order of the rows does not matter; whole numbers go by their value."""
-    names = [entry.categories[int(code)] for code in np.unique(A[:, entry.feature])]
+    names = [entry.categories[int(code)] for code in np.unique(densified(A[:, [entry.feature]]))]
     numeric = all(re.fullmatch(r"[+-]?\d{1,30}", name) for name in names)
     return sorted(names, key=lambda name: (int(name) if numeric else 0, name))
 
 
 def _expanded(data: Data, learnt: dict[int, list[str]], sizes: list[int]) -> tuple[Matrix, int]:
     """The matrix with indicators, and how many rows have a category that was not learnt."""
+    if sparse.issparse(data.A):
+        return _expanded_sparse(data, learnt, sizes)
     n_rows, n_columns = data.A.shape
     # Each cell of the table gives one entry, so these are the arrays of a CSR matrix.
     values = np.array(data.A, order="C")
@@ -64,3 +66,21 @@ def _expanded(data: Data, learnt: dict[int, list[str]], sizes: list[int]) -> tup
     parts = (values.ravel(), columns.ravel(), np.arange(n_rows + 1) * n_columns)
     A = canonical(sparse.csr_array(parts, shape=(n_rows, sum(sizes))))
     return densified(A) if is_dense(A.shape, values.size) else A, n_unknown
+
+
+def _expanded_sparse(
+    data: Data, learnt: dict[int, list[str]], sizes: list[int]
+) -> tuple[Matrix, int]:
+    """Only the categorical columns are made dense on the way."""
+    entries = sorted(data.about.categorical)
+    columns = [entry.feature for entry in entries]
+    alone = data._replace(A=densified(data.A[:, columns])).described(
+        categorical=tuple(entry._replace(feature=k) for k, entry in enumerate(entries))
+    )
+    indicators, n_unknown = _expanded(
+        alone, {k: learnt[j] for k, j in enumerate(columns)}, [sizes[j] for j in columns]
+    )
+    sources = np.repeat(np.arange(len(sizes)), sizes)
+    sources[np.isin(sources, columns)] = len(sizes) + np.arange(indicators.shape[1])
+    both = sparse.hstack([data.A, sparse.csc_array(indicators)], format="csc")
+    return canonical(both[:, sources]), n_unknown

@@ -4,11 +4,11 @@ import numpy as np
 from scipy import sparse
 
 from ...finite import all_finite
-from ..errors import ContentError
+from ..errors import ON_GAPS, ContentError
 from ..limits import check_outputs, check_size
 from ..records import Array, Data, Description, Matrix
 from .indexes import by_row
-from .labels import encode_labels
+from .labels import encode_labels, faults
 from .outputs import check_not_ragged
 
 LARGEST_INT32 = 2**31 - 1
@@ -28,9 +28,9 @@ def check_room(shape: tuple[int, int], nnz: int, dense: bool) -> None:
     check_size(*shape, 8 * shape[0] * shape[1] if dense else per_nonzero * nnz)
 
 
-def from_arrays(A: object, b: object) -> Data:
+def from_arrays(A: object, b: object, allow_gaps: bool = False) -> Data:
     """Check a user's matrix and labels, and convert them without changing the originals."""
-    data = as_data(A, b)
+    data = as_data(A, b, allow_gaps)
     if not sparse.issparse(data.A):
         return data
     matrix = canonical(sparse.csc_array(data.A, copy=True))
@@ -39,10 +39,15 @@ def from_arrays(A: object, b: object) -> Data:
     return data._replace(A=matrix)
 
 
-def as_data(A: object, b: object) -> Data:
+def as_data(A: object, b: object, allow_gaps: bool = False) -> Data:
     """The same, but the matrix stays sparse or dense, and may be the user's own."""
-    matrix, labels = checked_pair(A, b)
-    values, classes = encode_labels(labels)
+    matrix = checked_matrix(A)
+    labels = shaped_labels(by_row(b, A, "the labels"), matrix)
+    if fault := first_fault(matrix, allow_gaps):
+        row, column, value = fault
+        advice = f". In a sweep, {ON_GAPS}" * bool(np.isnan(value))
+        raise ContentError(f"entry [{row}, {column}] is {value}; values must be finite{advice}")
+    values, classes = encode_labels(labels, allow_gaps)
     outputs = column_names_of(b) if values.ndim > 1 else ()
     about = Description(classes, feature_names=column_names_of(A), output_names=outputs)
     return Data(matrix, values, about)
@@ -53,15 +58,26 @@ def column_names_of(A: object) -> tuple[str, ...]:
     return tuple(map(str, getattr(A, "columns", ())))
 
 
-def checked_pair(A: object, b: object) -> tuple[Matrix, Array]:
-    """A as finite float64 columns, without a copy if it is that already, and b as an array."""
+def checked_matrix(A: object) -> Matrix:
+    """A as float64 columns, without a copy if it is that already."""
     matrix: Matrix = A if sparse.issparse(A) else as_array(A, "the matrix")
-    check_not_ragged(b)
-    labels = as_array(densified(by_row(b, A, "the labels")), "the labels")
     if matrix.ndim != 2:
         raise ContentError(f"the matrix must have two dimensions, but has shape {matrix.shape}")
     if matrix.dtype.kind not in "biufO":
         raise ContentError(f"the matrix must hold real numbers, but holds {matrix.dtype}")
+    check_room(matrix.shape, matrix.size, dense=not sparse.issparse(matrix))
+    if matrix.dtype == object and hasattr(A, "isna"):  # pandas' NA does not become NaN by itself
+        matrix = np.where(A.isna(), np.nan, matrix)
+    try:
+        return _as_csc(matrix) if sparse.issparse(A) else np.asfortranarray(matrix, np.float64)
+    except (TypeError, ValueError, OverflowError) as error:
+        raise ContentError(f"the matrix must hold real numbers: {error}") from None
+
+
+def shaped_labels(b: object, matrix: Matrix) -> Array:
+    """b as an array with a label, or a row of them, for each row of the matrix."""
+    check_not_ragged(b)
+    labels = as_array(densified(b), "the labels")
     if labels.ndim == 2 and 1 in labels.shape and labels.size == matrix.shape[0]:
         labels = labels.ravel()
     if labels.shape[:1] != matrix.shape[:1] or labels.ndim > 2 or 0 in labels.shape[1:]:
@@ -71,13 +87,7 @@ def checked_pair(A: object, b: object) -> tuple[Matrix, Array]:
         )
     if labels.ndim == 2:
         check_outputs(matrix.shape[0], matrix.shape[1], labels.shape[1])
-    check_room(matrix.shape, matrix.size, dense=not sparse.issparse(matrix))
-    try:
-        matrix = _as_csc(matrix) if sparse.issparse(A) else np.asfortranarray(matrix, np.float64)
-    except (TypeError, ValueError, OverflowError) as error:
-        raise ContentError(f"the matrix must hold real numbers: {error}") from None
-    _check_finite(matrix)
-    return matrix, labels
+    return labels
 
 
 def as_array(values: object, what: str) -> Array:
@@ -124,13 +134,14 @@ def densified(A: Matrix) -> Matrix:
     return A.toarray(order="F")
 
 
-def _check_finite(A: Matrix) -> None:
+def first_fault(A: Matrix, allow_gaps: bool) -> tuple[int, int, float] | None:
+    """The row, column and value of an entry that is not finite."""
     values = A.data if sparse.issparse(A) else A.ravel(order="F")
-    if all_finite(values):
-        return
-    first = int(np.isfinite(values).argmin())
+    if all_finite(values) or not (wrong := faults(values, allow_gaps)).any():
+        return None
+    first = int(wrong.argmax())
     if sparse.issparse(A):
         column, row = np.searchsorted(A.indptr, first, side="right") - 1, A.indices[first]
     else:
         column, row = divmod(first, A.shape[0])
-    raise ContentError(f"entry [{row}, {column}] is {values[first]}; values must be finite")
+    return int(row), int(column), float(values[first])

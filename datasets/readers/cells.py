@@ -56,6 +56,11 @@ def is_missing(cell: str) -> bool:
     return cell.upper() in words or (cell.startswith("#") and cell.endswith("!") and cell.isupper())
 
 
+def is_gap(cell: str) -> bool:
+    """Where a number is expected. SAS and Stata write a full stop, which elsewhere is text."""
+    return cell == "." or is_missing(cell)
+
+
 def find_delimiter(lines: Sequence[str]) -> str:
     """The delimiter that gives rows of one width with the most text in cells that are numbers."""
     written = [line.strip() for line in lines if line.strip()]

@@ -5,10 +5,9 @@ from collections.abc import Sequence
 
 from ..errors import ContentError
 from ..options import File, as_list
-from .cells import Row, is_missing
+from .cells import Row, is_gap
+from .columns import LABEL_NAMES, ROW_NAMES
 from .numbers import is_number, is_value
-
-LABEL_NAMES = ("label", "target", "class", "y")  # in order of preference: x, y, class is common
 
 
 def header_and_body(rows: list[Row], options: File) -> tuple[Row | None, list[Row]]:
@@ -66,13 +65,13 @@ def usual_width(rows: Sequence[Row]) -> int:
 def mostly(rows: Sequence[Row], column: int, numbers_only: bool = False) -> bool:
     """Whether at least half of the column's cells, missing ones aside, are values."""
     cells = [row.cells[column] for row in rows if column < len(row.cells)]
-    cells = [cell for cell in cells if not is_missing(cell)]
+    cells = [cell for cell in cells if not is_gap(cell)]
     return 2 * sum(map(is_number if numbers_only else is_value, cells)) >= len(cells)
 
 
 def _has_values(row: Row, numeric: Sequence[int]) -> bool:
     cells = [row.cells[column] for column in numeric if column < len(row.cells)]
-    return any(is_value(cell) or (cell and is_missing(cell)) for cell in cells)
+    return any(is_value(cell) or (cell and is_gap(cell)) for cell in cells)
 
 
 def _is_data(row: Row, numeric: Sequence[int], width: int) -> bool:
@@ -118,6 +117,8 @@ def column_names(header: Row, width: int, body: Sequence[Row]) -> list[str]:
 
 def holds_row_names(names: Sequence[str], body: Sequence[Row]) -> bool:
     """Whether column 0 is an index written by pandas or R."""
+    if names[0].lower() in ROW_NAMES:
+        return True
     cells = [row.cells[0] for row in body]
     unnamed = names[0] in ("", "Unnamed: 0")
     distinct = len(set(cells)) == len(cells)

@@ -2,16 +2,25 @@
 
 import re
 from collections.abc import Sequence
+from functools import partial
 from typing import NamedTuple
 
 from ..errors import ContentError, listed, quoted
-from ..options import File, as_list
+from ..options import File
 from .cells import Row, find_delimiter, split_rows
-from .header import LABEL_NAMES, column_names, header_and_body, holds_row_names, mostly, usual_width
+from .columns import TooFewColumns, assign_roles, describe, named_or_first
+from .header import column_names, header_and_body, holds_row_names, mostly, usual_width
 from .numbers import find_decimal
 
 _WITH_UNIT = re.compile(r"[-+]?[$€£¥]? ?[-+]?\d[\d.,' ]*\D{0,8}")
 _AMOUNT = re.compile(r"[$€£¥%]|\d[.,]\d")
+
+
+class Marks(NamedTuple):
+    """Those of a table that we wrote ourselves, which need not be told from its lines."""
+
+    delimiter: str
+    decimal: str
 
 
 class Layout(NamedTuple):
@@ -28,13 +37,14 @@ class Layout(NamedTuple):
     text_labels: bool
 
     def describe(self, column: int) -> str:
-        name = self.names[column] if self.names else ""
-        return f"column {column} ({quoted(name)})" if name else f"column {column}"
+        return describe(column, self.names)
 
 
-def find_layout(lines: Sequence[str], options: File) -> tuple[Layout, list[str]]:
+def find_layout(
+    lines: Sequence[str], options: File, marks: Marks | None = None
+) -> tuple[Layout, list[str]]:
     """The layout, and what the user should be told about it."""
-    delimiter = find_delimiter(lines)
+    delimiter = marks.delimiter if marks else find_delimiter(lines)
     rows = list(split_rows(lines, 1, delimiter))
     header, body = header_and_body(rows, options)
     if not body:
@@ -42,25 +52,15 @@ def find_layout(lines: Sequence[str], options: File) -> tuple[Layout, list[str]]
     width = usual_width(body)
     names = column_names(header, width, body) if header else []
     width = len(names) or width
-    ignored = {_column(key, names, width) for key in as_list(options.ignore_columns)}
-    labels = [_column(key, names, width) for key in as_list(options.label_column)]
-    weight = None if options.weight_column is None else _column(options.weight_column, names, width)
-    notes = []
-    if names and 0 not in (*labels, weight) and holds_row_names(names, body):
-        ignored.add(0)
-        notes.append("column 0 has no name and numbers or names the rows, so it is left out")
-    columns = [column for column in range(width) if column not in ignored and column != weight]
-    labels = labels or [_default_label(names, columns)]
-    if weight in labels:
-        raise ContentError(f"column {weight} cannot hold both the labels and the weights")
-    if twice := [column for column in labels if labels.count(column) > 1]:
-        raise ContentError(f"dataset.label_column names column {twice[0]} twice")
-    features = [column for column in columns if column not in labels]
-    if not features:
-        raise ContentError("a table needs a label column and at least one feature", body[0].line)
-    categorical = _categorical(options, names, width, features, body)
+    index = [0] if names and holds_row_names(names, body) else []
+    try:
+        labels, features, categorical, weight, notes = assign_roles(
+            options, names, width, index, partial(named_or_first, names), partial(_holds_text, body)
+        )
+    except TooFewColumns as error:
+        raise ContentError(str(error), body[0].line) from None
     numeric = [column for column in (*features, weight) if column not in (None, *categorical)]
-    decimal = {"point": ".", "comma": ","}.get(options.decimal)
+    decimal = marks.decimal if marks else {"point": ".", "comma": ","}.get(options.decimal)
     decimal = decimal or find_decimal(_number_cells(body, numeric, labels, delimiter), delimiter)
     of_text = [column for column in labels if not mostly(body, column, numbers_only=True)]
     layout = Layout(
@@ -82,7 +82,7 @@ def find_layout(lines: Sequence[str], options: File) -> tuple[Layout, list[str]]
         )
     for row in rows:
         check_not_hidden(row, layout)
-    return layout, [*_summary(layout), *notes]
+    return layout, [_summary(layout), *notes]
 
 
 def check_not_hidden(row: Row, layout: Layout) -> None:
@@ -97,33 +97,11 @@ def check_not_hidden(row: Row, layout: Layout) -> None:
         )
 
 
-def _summary(layout: Layout) -> list[str]:
+def _summary(layout: Layout) -> str:
     facts = [f"header on line {layout.header_line}" if layout.header_line else "no header"]
     facts += [f"data from line {layout.first_line}"] + ["decimal commas"] * (layout.decimal == ",")
     places = listed([layout.describe(column) for column in layout.labels])
-    notes = [f"labels are in {places}; {', '.join(facts)}"]
-    if layout.weight is not None:
-        notes.append(f"weights are in {layout.describe(layout.weight)}, for sample_weights=dataset")
-    return notes
-
-
-def _categorical(
-    options: File, names: Sequence[str], width: int, features: Sequence[int], body: Sequence[Row]
-) -> list[int]:
-    chosen: set[int] = set()
-    for key in as_list(options.categorical):
-        if key is True or (key == "auto" and key not in names):
-            chosen.update(column for column in features if _holds_text(body, column))
-        elif key == "all" and key not in names:
-            chosen.update(features)
-        elif key is not False:
-            if (column := _column(key, names, width)) not in features:
-                raise ContentError(
-                    f"dataset.categorical names {key!r}, which holds the labels or the weights, "
-                    "or is left out"
-                )
-            chosen.add(column)
-    return sorted(chosen)
+    return f"labels are in {places}; {', '.join(facts)}"
 
 
 def _holds_text(rows: Sequence[Row], column: int) -> bool:
@@ -145,23 +123,3 @@ def _number_cells(
         for column, cell in enumerate(cells)
         if column in wanted or (column in labels and (delimiter == ";" or "." in cell))
     ]
-
-
-def _default_label(names: Sequence[str], columns: Sequence[int]) -> int:
-    for wanted in LABEL_NAMES if names else ():
-        for column in columns:
-            if names[column].lower() == wanted:
-                return column
-    return columns[0] if columns else 0
-
-
-def _column(key: str | int, names: Sequence[str], width: int) -> int:
-    if isinstance(key, int) and -width <= key < width:
-        return key % width
-    matches = [i for i, name in enumerate(names) if name == str(key)]
-    matches = matches or [i for i, name in enumerate(names) if name.lower() == str(key).lower()]
-    if len(matches) == 1:
-        return matches[0]
-    problem = "there is more than one column" if matches else "there is no column"
-    choices = f", or a name: {listed(names, most=20)}" if names else " (the table has no header)"
-    raise ContentError(f"{problem} {key!r}. Give a number from 0 to {width - 1}{choices}")

@@ -11,7 +11,8 @@ import numpy as np
 from scipy import sparse
 
 from ..arrays.assembly import row_blocks
-from ..errors import ContentError, quoted
+from ..arrays.labels import faults
+from ..errors import ON_GAPS, ContentError, quoted
 from ..limits import MAX_FEATURES
 from ..options import File
 from ..records import Data, Description, Matrix, Vector
@@ -56,7 +57,7 @@ def _parse(lines: Lines, options: File) -> tuple[Matrix, Vector]:
         with suppress(ValueError, OverflowError):
             block, b = _load(content)
             ends = (block.indices.min(), block.indices.max()) if block.nnz else ()
-            finite = np.isfinite(block.data).all() and np.isfinite(b).all()
+            finite = not any(faults(part, options.allows_gaps).any() for part in (block.data, b))
             if finite and all(int(index) in allowed for index in ends):
                 return block, b
     tidied = []
@@ -92,7 +93,7 @@ def _tidy(line: bytes, options: File, allowed: range) -> bytes:
             f"the label {_shown(label)} has a comma: multi-label rows are not supported, "
             "and numbers need a decimal point"
         )
-    _check_number(label, "the label")
+    _check_number(label, "the label", options)
     entries: dict[int, bytes] = {}
     for word in rest:
         index_text, _, value = word.partition(b":")
@@ -107,7 +108,7 @@ def _tidy(line: bytes, options: File, allowed: range) -> bytes:
             raise ContentError(_why_not_allowed(index, options))
         if index in entries:
             raise ContentError(f"index {index} is repeated")
-        _check_number(value, f"the value at index {index}")
+        _check_number(value, f"the value at index {index}", options)
         entries[index] = word
     return b" ".join([label, *(entries[index] for index in sorted(entries))])
 
@@ -123,13 +124,14 @@ def _why_not_allowed(index: int, options: File) -> str:
     return f"index {index} is past dataset.n_features={options.n_features}{counting}"
 
 
-def _check_number(word: bytes, what: str) -> None:
+def _check_number(word: bytes, what: str, options: File) -> None:
     try:
         value = float(word.replace(b"_", b"?"))
     except ValueError:
         raise ContentError(f"{what} is {_shown(word)}, which is not a number") from None
-    if not math.isfinite(value):
-        raise ContentError(f"{what} is {_shown(word)}; NaN and infinity are not allowed")
+    if math.isinf(value) or (math.isnan(value) and not options.allows_gaps):
+        advice = f"; {ON_GAPS}" * math.isnan(value)
+        raise ContentError(f"{what} is {_shown(word)}; NaN and infinity are not allowed{advice}")
 
 
 def _shown(word: bytes) -> str:

@@ -1,4 +1,4 @@
-"""Files of groups or weights: a value for each column, row or block, however it was saved.
+"""Files of groups, weights or labels: a value for each column, row or block, however it was saved.
 
 The values stand in a column or a row, perhaps under a header and beside an index or names.
 """
@@ -8,13 +8,15 @@ from collections.abc import Sequence
 from pathlib import Path
 from unicodedata import normalize
 
-from ..errors import ContentError, quoted
+import numpy as np
+
+from ..errors import ON_GAPS, ContentError, quoted
 from ..records import Array
-from .cells import is_missing, split_lines, split_rows
-from .files import refuse_other_formats
+from .cells import is_gap, is_missing, split_lines, split_rows
+from .formats import refuse_other_formats
 from .list_layout import Cell, Wanted, counted, find_values, list_delimiter
 from .npz import read_numpy_vector
-from .numbers import NumberReader, find_decimal
+from .numbers import NumberReader, find_decimal, is_number
 from .text import read_lines
 
 
@@ -51,6 +53,29 @@ def read_weights(
             raise ContentError(f"the weight {quoted(text)} {cause}", line)
         weights.append(value)
     return weights
+
+
+def read_labels(path: Path, n_rows: int, allow_gaps: bool) -> Array:
+    if _is_numpy(path):
+        return read_numpy_vector(path, "labels")
+    cells, _ = _read_cells(path, Wanted(n_rows, "labels", "rows"))
+    of_text = 2 * sum(is_number(text) or is_gap(text) for _, text in cells) < len(cells)
+    numbers = NumberReader(".")
+    labels: list[float | str] = []
+    for line, text in cells:
+        if is_missing(text) or text.lower() == "nan" or (is_gap(text) and not of_text):
+            if not allow_gaps:
+                raise ContentError(f"the label is {quoted(text)}; {ON_GAPS}", line)
+            labels.append(np.nan)
+        elif of_text:
+            labels.append(text)
+        elif "," not in text and (value := numbers.read(text, line)) is not None:
+            labels.append(value)
+        else:
+            raise ContentError(
+                f"the label {quoted(text)} is not a number with a decimal point", line
+            )
+    return np.array(labels, dtype=object)
 
 
 def _is_numpy(path: Path) -> bool:

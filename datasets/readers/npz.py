@@ -1,4 +1,4 @@
-"""NumPy's .npz: a matrix (dense, or in the arrays of SciPy's save_npz) and its labels."""
+"""NumPy's .npy and .npz. A sparse matrix is in the arrays of SciPy's save_npz."""
 
 import math
 import zipfile
@@ -10,79 +10,43 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
-from ..arrays.matrix import from_arrays
-from ..arrays.vectors import checked_names, group_labels, sample_weights
-from ..errors import ContentError, listed
+from ..errors import ContentError, DataError
 from ..limits import check_memory, check_size
-from ..records import Array, Data, Matrix
-
-_MATRIX_NAMES = ("a", "x", "data", "features")
-_LABEL_NAMES = ("b", "y", "label", "labels", "target", "targets")
-_WEIGHT_NAMES = ("sample_weights", "sample_weight", "weights")
+from ..records import Array, Matrix
+from .variables import Variables
 
 
-def read_npz(path: Path) -> Data:
-    with _opened(path) as (arrays, shapes):
-        if "format" in shapes and "shape" in shapes:
-            A = _sparse_matrix(arrays)
-            b = arrays[_find(shapes, _LABEL_NAMES, None, "labels (b or y)")]
-        else:
-            A = arrays[_find(shapes, _MATRIX_NAMES, 2, "matrix (A or X)")]
-            b = arrays[_find(shapes, _LABEL_NAMES, 1, "labels (b or y)")]
-        return _with_extras(from_arrays(A, b), arrays)
+def read_npy(path: Path) -> Array:
+    with numpy_faults():
+        mapped = np.load(path, mmap_mode="r")  # the map checks the size that it claims
+        check_memory(mapped.nbytes)
+        return np.array(mapped)
 
 
 def read_numpy_vector(path: Path, key: str) -> Array:
     """An .npy file's array, or the one in an .npz file that is alone or named after the key."""
     if not zipfile.is_zipfile(path):
-        with _numpy_faults():
-            return np.array(np.load(path, mmap_mode="r"))  # the map checks the size that it claims
-    with _opened(path) as (arrays, shapes):
+        return read_npy(path)
+    with opened_npz(path) as file:
         names = (key, key.removesuffix("s"), key.rpartition("_")[2])
-        return arrays[next(iter(shapes)) if len(shapes) == 1 else _find(shapes, names, None, key)]
-
-
-def _with_extras(data: Data, arrays: Mapping[str, Array]) -> Data:
-    """Arrays of these names may mean something else, so a fault in them spoils only their use."""
-    n_rows, n_features = data.A.shape
-    named = {name.lower(): name for name in arrays}
-    if name := named.get("groups"):
-        try:
-            with _numpy_faults():
-                data = data._replace(groups=group_labels(arrays[name], n_features))
-        except ContentError as error:
-            data = data.described(groups_fault=f"in its array {name}, {error}")
-    if name := next((named[name] for name in _WEIGHT_NAMES if name in named), None):
-        try:
-            with _numpy_faults():
-                data = data._replace(weights=sample_weights(arrays[name], n_rows))
-        except ContentError as error:
-            data = data.described(weights_fault=f"in its array {name}, {error}")
-    owners = {"feature_names": (n_features, "columns"), "output_names": (data.b[0].size, "outputs")}
-    for key in (key for key in owners if key in named):
-        try:
-            with _numpy_faults():
-                data = data.described(**{key: checked_names(arrays[named[key]], *owners[key])})
-        except ContentError as error:
-            note = f"its array {named[key]} is left out: {error}"
-            data = data.described(notes=(*data.about.notes, note))
-    return data
+        name = next(iter(file.shapes)) if len(file.shapes) == 1 else file.find(names, None, key)
+        return np.asarray(file.arrays[name])
 
 
 @contextmanager
-def _opened(path: Path) -> Iterator[tuple[Mapping[str, Array], dict[str, tuple[int, ...]]]]:
-    with _numpy_faults():
+def opened_npz(path: Path) -> Iterator[Variables]:
+    with numpy_faults():
         with zipfile.ZipFile(path) as archive:
             shapes = _checked_shapes(archive)
         with np.load(path, allow_pickle=False) as arrays:
-            yield arrays, shapes
+            yield Variables(arrays, shapes)
 
 
 @contextmanager
-def _numpy_faults() -> Iterator[None]:
+def numpy_faults() -> Iterator[None]:
     try:
         yield
-    except ContentError:
+    except DataError:
         raise
     except (zipfile.BadZipFile, zlib.error, EOFError, OSError) as error:  # OSError: a bad seek
         raise ContentError(f"the archive is cut off or damaged ({error})") from None
@@ -110,24 +74,12 @@ def _checked_shapes(archive: zipfile.ZipFile) -> dict[str, tuple[int, ...]]:
             check_memory(n_bytes)
     if not shapes:
         raise ContentError(
-            "it is a zip archive or a spreadsheet, not an .npz file; unpack it or save it as CSV"
+            "it is a zip archive, but not an .npz or .xlsx file; unpack it or save it as CSV"
         )
     return shapes
 
 
-def _find(
-    shapes: dict[str, tuple[int, ...]], names: tuple[str, ...], ndim: int | None, what: str
-) -> str:
-    """The array with one of these names or, failing that, the only one with these dimensions."""
-    named = [name for name in shapes if name.lower() in names]
-    fitting = [name for name, shape in shapes.items() if len(shape) == ndim]
-    for candidates in (named, [name for name in named if name in fitting], fitting):
-        if len(candidates) == 1:
-            return candidates[0]
-    raise ContentError(f"cannot tell the {what} among its arrays: {listed(list(shapes))}")
-
-
-def _sparse_matrix(arrays: Mapping[str, Array]) -> Matrix:
+def sparse_matrix(arrays: Mapping[str, Array]) -> Matrix:
     form = arrays["format"].astype(str).item()
     n_rows, n_features = (int(length) for length in arrays["shape"])
     check_size(n_rows, n_features, 0)

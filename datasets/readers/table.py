@@ -14,12 +14,13 @@ import numpy as np
 from ..arrays.assembly import row_blocks
 from ..arrays.labels import encode_labels, order_is_known
 from ..arrays.vectors import sample_weights
-from ..errors import ContentError, quoted
+from ..errors import ON_GAPS, ContentError, quoted
 from ..limits import check_outputs
 from ..options import File
 from ..records import Categorical, Data, Description, Vector
-from .cells import SPACES, Row, is_missing, split_lines, split_rows
-from .layout import Layout, check_not_hidden, find_layout
+from .cells import SPACES, Row, is_gap, is_missing, split_lines, split_rows
+from .columns import advice_on_text
+from .layout import Layout, Marks, check_not_hidden, find_layout
 from .numbers import SWAP_MARKS, NumberReader, is_number
 from .text import Lines, is_utf8, read_lines
 
@@ -31,10 +32,14 @@ class _Piece(NamedTuple):
     labels: list[float | str]  # row by row, if there are several columns of them
 
 
-def read_table(path: Path, head: Sequence[str], options: File, cache: Path) -> Data:
+def read_table(
+    path: Path, head: Sequence[str], options: File, cache: Path, marks: Marks | None = None
+) -> Data:
     """A categorical column stays one column, of positions in its list of categories."""
-    layout, notes = find_layout(head, options)
-    parser = _Parser(layout, NumberReader(layout.decimal, options.decimal != "auto"))
+    layout, notes = find_layout(head, options, marks)
+    parser = _Parser(
+        layout, NumberReader(layout.decimal, options.decimal != "auto"), options.missing
+    )
     n_features, all_utf8 = len(layout.features), True
     labels: list[float | str] = []
     weights: list[float] = []
@@ -54,7 +59,7 @@ def read_table(path: Path, head: Sequence[str], options: File, cache: Path) -> D
     if outputs:
         cells = cells.reshape(-1, len(outputs))
         check_outputs(len(cells), n_features, len(outputs))
-    b, classes = encode_labels(cells)
+    b, classes = encode_labels(cells, options.allows_gaps)
     names = [normalize("NFC", layout.names[column]) for column in layout.features if layout.names]
     about = Description(
         classes=classes,
@@ -68,7 +73,8 @@ def read_table(path: Path, head: Sequence[str], options: File, cache: Path) -> D
         output_names=tuple(normalize("NFC", layout.names[k]) for k in outputs if layout.names),
     )
     groups = np.arange(n_features, dtype=np.int64)
-    return Data(A, b, about, groups, sample_weights(weights, len(b)) if weights else None)
+    checked = sample_weights(weights, len(b), options.allows_gaps) if weights else None
+    return Data(A, b, about, groups, checked)
 
 
 def _body(path: Path, first_line: int, encoding: str | None) -> Iterator[Lines]:
@@ -82,8 +88,8 @@ def _body(path: Path, first_line: int, encoding: str | None) -> Iterator[Lines]:
 class _Parser:
     """Parses a table's pieces in turn, and gathers the categories that it meets."""
 
-    def __init__(self, layout: Layout, numbers: NumberReader) -> None:
-        self.layout, self.numbers = layout, numbers
+    def __init__(self, layout: Layout, numbers: NumberReader, missing: str) -> None:
+        self.layout, self.numbers, self._missing = layout, numbers, missing
         self.categories: dict[int, dict[str, int]] = {column: {} for column in layout.categorical}
         self._columns = layout.features + ([] if layout.weight is None else [layout.weight])
 
@@ -160,13 +166,15 @@ class _Parser:
         return values
 
     def _header_hint(self, row: Row) -> str:
-        wordy = not all(is_number(cell) or is_missing(cell) for cell in row.cells)
+        wordy = not all(is_number(cell) or is_gap(cell) for cell in row.cells)
         may_be_header = wordy and row.line == self.layout.first_line and not self.layout.names
         return ". If this line is a header, set dataset.header=true" if may_be_header else ""
 
     def _category(self, cell: str, column: int) -> float:
         _check_one_line("category", cell)
         cell = cell.rstrip("\0")  # fixed-width exports pad with these
+        if self._missing == "drop" and is_missing(cell):
+            return math.nan
         whole = _WHOLE_NUMBER.fullmatch(cell)  # pandas writes 3 as 3.0 in a column with gaps
         name = whole[1] if whole else normalize("NFC", cell)
         known = self.categories[column]
@@ -181,6 +189,9 @@ class _Parser:
 
     def _number(self, cell: str, column: int, line: int) -> float:
         value = self.numbers.read(cell, line)
+        is_absent = is_gap(cell) if value is None else math.isnan(value)
+        if is_absent and self._missing != "refuse":
+            return math.nan
         if value is None:
             raise ContentError(
                 f"{self.layout.describe(column)} {_fault(cell, column, self.layout)}"
@@ -188,7 +199,7 @@ class _Parser:
         if not math.isfinite(value):
             raise ContentError(
                 f"{self.layout.describe(column)} is {quoted(cell)}; "
-                "NaN and infinity are not allowed"
+                f"NaN and infinity are not allowed{f'; {ON_GAPS}' * is_absent}"
             )
         return value
 
@@ -200,9 +211,9 @@ def _check_one_line(what: str, cell: str) -> None:
 
 def _fault(cell: str, column: int, layout: Layout) -> str:
     if not cell:
-        return "is empty; fill in or remove missing values"
-    if is_missing(cell):
-        return f"is {quoted(cell)}; fill in or remove missing values"
+        return f"is empty; {ON_GAPS}"
+    if is_gap(cell):
+        return f"is {quoted(cell)}; {ON_GAPS}"
     if is_number(cell.translate(str.maketrans("", "", ",.' "))):
         mark = "comma" if layout.decimal == "," else "point"
         several = "; multi-label rows need a column for each label" * (column in layout.labels)
@@ -214,10 +225,4 @@ def _fault(cell: str, column: int, layout: Layout) -> str:
         return f"is {quoted(cell)}, but the other labels are numbers"
     if column == layout.weight:
         return f"is {quoted(cell)}, but a weight must be a number"
-    name = layout.names[column] if layout.names else ""
-    key = name if name.isascii() and name.isidentifier() else column
-    return (
-        f"is {quoted(cell)}, which is not a number. dataset.categorical={key} turns it into "
-        "indicator columns, and dataset.categorical=auto does so with every column of text. "
-        "dataset.label_column names the labels, and dataset.ignore_columns leaves columns out"
-    )
+    return f"is {quoted(cell)}, which is not a number. {advice_on_text(column, layout.names)}"

@@ -5,6 +5,7 @@ import codecs
 import gzip
 import io
 import lzma
+import re
 import zlib
 from collections.abc import Callable, Iterator
 from contextlib import contextmanager, suppress
@@ -14,8 +15,12 @@ from typing import Any, NamedTuple
 from ..errors import ContentError
 from ..limits import MAX_LINE_LENGTH
 
+FORMATS = "LIBSVM, CSV, TSV, ARFF, Matrix Market, MAT, Parquet, .xlsx, .npz and .npy"
 PIECE_LENGTH = 2**22
 
+_HEAD_LINES = 200
+_HEAD_LENGTH = 2**16
+_CONTROL = re.compile(rb"[\0-\x08\x0e-\x1f]")
 _ARCHIVES: dict[bytes, Callable[..., Any]] = {
     b"\x1f\x8b": gzip.open,
     b"BZh": bz2.open,
@@ -41,6 +46,11 @@ _WINDOWS_1252 = {
 class Lines(NamedTuple):
     first: int  # the number of the first line, from 1
     content: bytes  # lines end in \n; bytes of a legacy code page are passed on as they are
+
+
+def is_packed(path: Path) -> bool:
+    with path.open("rb") as file:
+        return file.read(8).startswith(tuple(_ARCHIVES))
 
 
 @contextmanager
@@ -103,6 +113,26 @@ def read_lines(
                 piece = piece.replace(mark, plain)
             yield Lines(line, piece.encode("utf-8", "surrogateescape"))
             line += piece.count("\n")
+
+
+def read_head(path: Path, encoding: str | None = None) -> list[str]:
+    """The first lines: enough to tell the format and layout by, and few if they are long."""
+    head: list[str] = []
+    count = length = 0
+    for lines in read_lines(path, _HEAD_LENGTH, encoding):
+        if not head and len(_CONTROL.findall(lines.content[:512])) > 4:
+            raise ContentError(f"it is not text. The formats read are {FORMATS}")
+        for line in map(readable, lines.content.removesuffix(b"\n").split(b"\n")):
+            head.append(line)
+            if has_content(line):
+                count, length = count + 1, length + len(line)
+            if count >= _HEAD_LINES or (count >= 20 and length > _HEAD_LENGTH):
+                return head
+    return head
+
+
+def has_content(line: str) -> bool:
+    return line.lstrip()[:1] not in ("", "#")
 
 
 def _rest_of_line(text: io.TextIOWrapper, line: int) -> str:

@@ -8,11 +8,12 @@ import numpy as np
 from scipy import sparse
 
 from ...files import whole_file
-from ..arrays.matrix import from_arrays
+from ..arrays.matrix import as_data, from_arrays
+from ..arrays.vectors import sample_weights
 from ..errors import ContentError, blamed_on
 from ..records import Data, Description, Stored
 from ..storage.checksums import text_digest
-from ..storage.recipes import keep, once
+from ..storage.recipes import keep, once, reopen
 from .function import as_data_set
 
 _SPARSE = ("data", "indices", "indptr")
@@ -20,9 +21,12 @@ _NAMES = ("classes", "feature_names", "output_names")
 
 
 def save_arrays(given: object, name: str, cache: Path) -> Path:
-    """Check what a data function might return, and save it under a digest of its content."""
+    """Check what a data function might return, and save it under a digest of its content.
+
+    Gaps are kept, since `dataset.missing` is not known yet.
+    """
     with blamed_on(f"dataset={name}", cache):
-        data = as_data_set(given, "it must be")
+        data = as_data_set(given, "it must be", allow_gaps=True)
         stored = keep(cache, data)
         path = cache / "data" / "given" / f"{_digest(stored)}.npz"
         if not path.exists():
@@ -31,7 +35,7 @@ def save_arrays(given: object, name: str, cache: Path) -> Path:
     return path
 
 
-def stored_arrays(path: Path, cache: Path) -> Stored:
+def stored_arrays(path: Path, cache: Path, allow_gaps: bool) -> Stored:
     def build() -> Stored:
         try:
             stored = keep(cache, _read(path))
@@ -41,7 +45,15 @@ def stored_arrays(path: Path, cache: Path) -> Stored:
             raise ContentError(f"{path} does not hold the arrays that were saved under its name")
         return stored
 
-    return once(cache, path.name, build)
+    def without_gaps() -> Stored:
+        data = reopen(cache, stored)
+        as_data(data.A, data.b)
+        if data.weights is not None:
+            sample_weights(data.weights, len(data.b))
+        return stored
+
+    stored = once(cache, path.name, build)
+    return stored if allow_gaps else once(cache, [path.name, "without gaps"], without_gaps)
 
 
 def _digest(stored: Stored) -> str:
@@ -69,4 +81,5 @@ def _read(path: Path) -> Data:
         names = json.loads(file["names"].item())
         about = Description()._replace(**{name: tuple(names[name]) for name in _NAMES})  # type: ignore[arg-type]
         b = file["b"]
-        return Data(from_arrays(A, b).A, b, about, file.get("groups"), file.get("weights"))
+        A = from_arrays(A, b, allow_gaps=True).A
+        return Data(A, b, about, file.get("groups"), file.get("weights"))

@@ -43,7 +43,8 @@ def _found_or_downloaded(options: Named, cache: Path, say: Say) -> Stored:
         except ContentError as error:
             say(f"{error.within(path)}. Passing over this copy")
     # Remembered by address too, so that the download can be deleted once it is converted.
-    return once(cache, own_options(options), lambda: _downloaded(name, options, cache, say))
+    recipe = [own_options(options), options.allows_gaps]
+    return once(cache, recipe, lambda: _downloaded(name, options, cache, say))
 
 
 def _find(name: str, folder: Path) -> Path | None:
@@ -77,9 +78,10 @@ def _verified(path: Path, options: Named, cache: Path, say: Say) -> Stored:
     def build() -> Stored:
         if options.sha256:
             _check_sha256(path, options.sha256.lower(), cache)
-        return stored_file(path, File(), cache, say, shape=options.shape)
+        return stored_file(path, File(missing=options.missing), cache, say, shape=options.shape)
 
-    return once(cache, [checksum(path, cache), options.sha256, options.shape], build)
+    recipe = [checksum(path, cache), options.sha256, options.shape, options.allows_gaps]
+    return once(cache, recipe, build)
 
 
 def _check_sha256(path: Path, expected: str, cache: Path) -> None:

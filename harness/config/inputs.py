@@ -8,6 +8,8 @@ from .schema import VECTOR_RULES, Node
 
 _OPTIONS = (
     ("dataset", "path"),
+    ("dataset", "labels"),
+    ("dataset", "test_labels"),
     ("dataset", "saved_arrays"),
     ("dataset", "test"),
     ("solver", "path"),

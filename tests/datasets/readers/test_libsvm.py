@@ -141,7 +141,7 @@ def test_base_and_width_are_settable(desk, any_piece_length):
     assert desk.refusal("1 1:1\n1 0:1\n", zero_based=False).startswith(", line 2: index 0")
     assert desk.refusal("1 1:1\n1 4:1\n", n_features=3).startswith(", line 2: index 4 is past")
     assert desk.refusal("1 3:1\n1 0:1\n", n_features=3).startswith(", line 1: index 3 is past")
-    assert "is for csv files" in desk.refusal(CLEAN, label_column=1)
+    assert "but this one is libsvm" in desk.refusal(CLEAN, label_column=1)
 
 
 @settings(suppress_health_check=[HealthCheck.function_scoped_fixture], max_examples=20)
