@@ -8,7 +8,7 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from .errors import AnalysisError
-from .frames import Column, Indices, blank
+from .frames import Column, Indices, blank, column
 from .measures import carried_forward, final_name
 
 MAX_VALUES = 100_000_000  # in one read of one variable
@@ -68,6 +68,6 @@ class GridArray(BackendArray):
         if len(needed):
             runs = self.runs.isel(run=needed)
             is_trace = len(picks) > n_axes and final_name(self.name) in runs
-            read = carried_forward(runs, self.name) if is_trace else runs[self.name].values
+            read = carried_forward(runs, self.name) if is_trace else column(runs, self.name)
             values[:-1] = read[:, picks[-1]] if len(picks) > n_axes else read
         return values[np.where(rows >= 0, np.searchsorted(needed, rows), -1)].reshape(shape)

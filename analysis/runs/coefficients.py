@@ -88,8 +88,11 @@ def _entries(runs: xr.Dataset, rows: Indices) -> pd.DataFrame:
     if not len(row):
         return pd.DataFrame({"row": row, "feature": row, "output": row, "value": 0.0, "label": ""})
     places = np.concatenate([np.arange(a, a + n) for a, n in zip(starts, counts, strict=True)])
-    saved = runs.isel(coefficient=places)
+    saved = runs[[name for name in ("x_index", "x_value", "x_name") if name in runs]]
+    # where() and concat() give each run a copy of all the entries.
+    picks = {"coefficient": xr.Variable("entry", places), "run": xr.Variable("entry", rows[row])}
+    saved = saved.isel(picks if "run" in saved.dims else {"coefficient": places})
     labels = column(saved, "x_name") if "x_name" in saved else ""
-    feature, output = np.divmod(saved.x_index.values, _count_outputs(runs))
+    feature, output = np.divmod(saved.x_index.values.astype(np.int64), _count_outputs(runs))
     entries = {"feature": feature, "output": output, "value": saved.x_value.values, "label": labels}
     return pd.DataFrame({"row": row, **entries})

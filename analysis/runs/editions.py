@@ -12,12 +12,18 @@ from zarr.abc.buffer import Buffer, BufferPrototype
 from zarr.abc.store import ByteRequest
 from zarr.storage import LocalStore
 
+from .attributes import MISSING_TEXT, as_given
 from .errors import AnalysisError
+from .views import Dataset
 
 
 def open_edition(path: Path) -> xr.Dataset:
-    runs: xr.Dataset = xr.open_zarr(_Edition(path), chunks=None, consolidated=True)
-    return runs
+    """Of any format, with text as Python's strings and attributes as lists and mappings."""
+    raw = xr.open_zarr(_Edition(path), chunks=None, consolidated=True, decode_cf=False)
+    for data in raw.variables.values():
+        data.attrs = as_given(data.attrs) | (MISSING_TEXT if data.dtype.kind == "T" else {})
+    runs = xr.decode_cf(raw)
+    return Dataset(runs.data_vars, runs.coords, as_given(runs.attrs))
 
 
 class _Edition(LocalStore):

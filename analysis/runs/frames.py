@@ -50,8 +50,10 @@ def is_set(value: Value) -> bool:
 
 
 def column(runs: xr.Dataset, name: str) -> Column:
-    """A variable in memory, with text as Python strings."""
+    """A variable in memory, with text as Python strings, and "" where xarray has masked one."""
     values = runs.variables[name].values
+    if values.dtype.kind == "O" and (gaps := np.asarray(pd.isna(values))).any():
+        return np.where(gaps, "", values)
     return values.astype(object) if values.dtype.kind in "TU" else values
 
 

@@ -22,12 +22,13 @@ from .frames import (
     is_blank,
     ordered,
 )
-from .keys import FORMAT_1, Keys, is_parameter, keys_of, one_per_trajectory, read_keys
+from .keys import FORMAT_1, Keys, column_for, is_parameter, keys_of, one_per_trajectory, read_keys
 from .optima import with_best_optimum
+from .restoring import restored
 from .selection import Wanted, ignoring
 from .stores import Store, open_runs
 from .versions import code_caveats, current_runs
-from .views import Dataset, ScalarIndex
+from .views import FLAT_RUNS, Dataset, ScalarIndex
 
 # Where one key merely follows another, it labels that axis instead of adding its own.
 _FOLLOWS = {"block_size": "penalty", "C": "dataset"}
@@ -38,9 +39,10 @@ def load(*stores: Store, keep_old: bool = False, **selection: Wanted) -> xr.Data
 
     `load(store).sel(metric="variable", t=10).median("seed")` reads only the selected runs.
     """
-    grid = to_grid(open_runs(*stores, keep_old=keep_old, **selection))
+    runs = open_runs(*stores, keep_old=keep_old, **selection)
+    grid = to_grid(runs)
     single = {
-        key.replace(".", "_"): value
+        column_for(runs, key): value
         for key, value in selection.items()
         if isinstance(value, str | int | float | np.generic)
     }
@@ -76,7 +78,7 @@ def to_grid(runs: xr.Dataset) -> xr.Dataset:
         if key in axes and leader in axes and pairs.shape[1] == len(labels[leader]):
             axes.remove(key)
             coords[key] = xr.Variable(leader, labels[key][pairs[1]])
-    if options := _data_axes(runs, labels["dataset"]):
+    if options := _data_axes(runs, labels["dataset"], keys.flags):
         along_labels = {key: own.values for key, own in coords.items() if own.dims == ("dataset",)}
         along_labels["dataset"] = labels["dataset"]
         coords |= {key: _on_data_axes(own, options) for key, own in along_labels.items()}
@@ -99,24 +101,24 @@ def to_grid(runs: xr.Dataset) -> xr.Dataset:
     grid = Dataset(variables, {**coords, "epoch": runs.epoch}, runs.attrs)
     for key in constants:
         grid = grid.set_xindex(key, ScalarIndex)
-    grid.encoding["runs"] = runs
+    grid.encoding[FLAT_RUNS] = runs
     return grid
 
 
 def to_runs(dataset: xr.Dataset) -> xr.Dataset:
     """The flat view of a grid, or of a selection from one, with each run once."""
     if "run" in dataset.dims:
-        return dataset
-    if "runs" in dataset.encoding and "run_id" in dataset:
-        runs: xr.Dataset = dataset.encoding["runs"]
+        return restored(dataset)
+    if FLAT_RUNS in dataset.encoding and "run_id" in dataset:
+        runs: xr.Dataset = dataset.encoding[FLAT_RUNS]
         wanted = set(np.ravel(column(dataset, "run_id")))
         return runs.isel(run=np.flatnonzero([name in wanted for name in column(runs, "run_id")]))
     if "run_id" in dataset and not dataset.run_id.ndim and "solver" in dataset.data_vars:
         per_run = [name for name, data in dataset.items() if "coefficient" not in data.dims]
-        return dataset.assign(dataset[per_run].expand_dims("run").data_vars)
+        return restored(dataset.assign(dataset[per_run].expand_dims("run").data_vars))
     raise AnalysisError(
         "expected runs from open_runs() or harness.sweep(), or a grid from load(), "
-        "narrowed by sel() or isel() only"
+        "narrowed by sel(), isel() or where() only"
     )
 
 
@@ -142,7 +144,11 @@ def _axis(runs: xr.Dataset, frame: pd.DataFrame, keys: Keys, key: str) -> tuple[
     if key in COUNTS_OR_ALL:  # so that sel takes a value as the sweep did
         counts = [int(text) if text.isdigit() else text for text in labels]
         labels = np.array(counts, int if all(map(str.isdigit, labels)) else object)
-    return labels, codes
+    return _as_flags(labels) if key in keys.flags else labels, codes
+
+
+def _as_flags(labels: Column) -> Column:
+    return labels.astype(bool) if np.isin(labels, (0, 1)).all() else labels
 
 
 def _would_cover_other_runs(frame: pd.DataFrame, keys: Keys, key: str, ignored: Mask) -> bool:
@@ -153,7 +159,9 @@ def _would_cover_other_runs(frame: pd.DataFrame, keys: Keys, key: str, ignored: 
     return bool(np.isin(others[ignored], others[~ignored]).any())
 
 
-def _data_axes(runs: xr.Dataset, labels: Column) -> dict[str, tuple[Column, Indices]]:
+def _data_axes(
+    runs: xr.Dataset, labels: Column, flags: tuple[str, ...]
+) -> dict[str, tuple[Column, Indices]]:
     """The axes that replace `dataset`, each with its values and the position of each label.
 
     There are none unless an option was swept, and the stored options tell all the labels apart.
@@ -171,7 +179,8 @@ def _data_axes(runs: xr.Dataset, labels: Column) -> dict[str, tuple[Column, Indi
         places[has], distinct = pd.factorize(values) if key == NAME else ordered(key, values[has])
         if len(distinct) > 1:
             is_whole = distinct.dtype.kind == "f" and all(map(_is_whole, distinct))
-            axes[key] = distinct.astype(int) if is_whole else distinct, places
+            distinct = distinct.astype(int) if is_whole else distinct
+            axes[key] = _as_flags(distinct) if key in flags else distinct, places
     return axes
 
 

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
+from .attributes import FLAG, as_given
 from .data_sets import data_sets
 from .errors import AnalysisError
 from .frames import (
@@ -42,6 +43,7 @@ FORMAT_1 = {
 # The column `owner_NAME` holds the parameter `owner.NAME` of a user's class.
 OWNERS = {"loss": "problem", "penalty": "problem"}
 OWNERS |= dict.fromkeys(("solver", "metric", "inner", "step_rule", "sampling"), "method")
+_NOT_PARAMETERS = ("sampling_power", "penalty_weights", "inner_iterations")
 # How analysis groups a path's runs, whichever role the store gives these.
 _PATH_ROLES = {"path": "problem", "path_index": "problem", "path_id": "", "warm_start": "method"}
 
@@ -56,6 +58,7 @@ class Keys(NamedTuple):
     tuned: tuple[str, ...]  # method keys that `best` has chosen, which no longer name a method
     defaults: Mapping[str, Value]
     orders: Orders | None = None  # superseded solvers and data come last, in order of time
+    flags: tuple[str, ...] = ()  # parameters that were given as true and false
 
     @property
     def axes(self) -> tuple[str, ...]:
@@ -93,6 +96,7 @@ def keys_of(runs: xr.Dataset) -> Keys:
         *(having("problem"), having("method"), having("stopping"), having("measuring")),
         tuned=having("tuned"),
         defaults=defaults,
+        flags=tuple(name for name in names if runs.variables[name].attrs.get(FLAG)),
         orders={
             "solver": [*earlier_labels(runs, "solver")],
             "dataset": [*labels, *earlier_labels(runs, "dataset")],
@@ -125,15 +129,25 @@ def _declared(name: str, attributes: Mapping[str, object]) -> Key:
     if role != "tuned":
         role = _PATH_ROLES.get(name, role)
     # Format 1's keys keep their meaning in names, should a later release change a default.
-    default = known.default if name in FORMAT_1 else attributes.get("default")
+    default = known.default if name in FORMAT_1 else as_given(attributes).get("default")
     if isinstance(default, bool):
         return Key(role, int(default))
     return Key(role, default if isinstance(default, str | int | float) else None)
 
 
-def column_name(runs: xr.Dataset, key: str) -> str:
-    """The variable for a key as a sweep spells it: `solver.step` is stored as `solver_step`."""
+def column_for(runs: xr.Dataset, key: str) -> str:
+    """The variable for a key as a sweep spells it: `solver.step` is stored as `solver_step`.
+
+    Where that name has another use, an underscore follows: `sampling.power` is `sampling_power_`.
+    """
     name = key.replace(".", "_")
+    is_taken = name != key and (not is_parameter(name) or name.endswith("_text"))
+    return f"{name}_" if is_taken and f"{name}_" in runs.variables else name
+
+
+def column_name(runs: xr.Dataset, key: str) -> str:
+    """The same, for a key that the runs must have."""
+    name = column_for(runs, key)
     if name in runs.variables and runs.variables[name].dims == ("run",):
         return name
     keys = keys_of(runs)
@@ -145,7 +159,9 @@ def column_name(runs: xr.Dataset, key: str) -> str:
 
 def split_parameter(name: str) -> tuple[str, str]:
     """The owner and the name of a parameter of a user's solver or part. Others have no owner."""
-    if name not in ("sampling_power", "penalty_weights", "inner_iterations"):
+    if name not in _NOT_PARAMETERS:
+        if (stem := name.rstrip("_")) in _NOT_PARAMETERS or stem.endswith("_text"):
+            name = name.removesuffix("_")
         for owner in OWNERS:
             if name.startswith(f"{owner}_"):
                 return owner, name.removeprefix(f"{owner}_")

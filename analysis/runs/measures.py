@@ -50,7 +50,7 @@ def suboptimality(dataset: xr.Dataset) -> xr.DataArray:
     """(F - F*)/F* at each epoch, never below F*'s duality gap; NaN for a nonconvex problem."""
     objective = dataset.objective.compute()
     start = objective.sel(epoch=0, drop=True) if 0 in dataset.indexes.get("epoch", ()) else np.nan
-    error = relative_error(objective, dataset.f_star, dataset.f_star_gap, start)
+    error: xr.DataArray = relative_error(objective, dataset.f_star, dataset.f_star_gap, start)
     return like(dataset, error.rename("suboptimality").drop_attrs(deep=False))
 
 

@@ -36,6 +36,11 @@ def value_text(value: Value) -> str:
     return f"{value:g}" if float(f"{value:g}") == value else repr(float(value))
 
 
+def setting_text(key: str, value: Value, keys: Keys) -> str:
+    """A key's value as a sweep spells it."""
+    return str(bool(value)).lower() if key in keys.flags and value in (0, 1) else value_text(value)
+
+
 def method_name(run: Run, keys: Keys) -> str:
     """The paper's name (VM-10, FM, RCD, FISTA), then whatever departs from the defaults."""
     settings = {key: run[key] for key in keys.method if is_set(run[key])}
@@ -78,7 +83,7 @@ def _departures(settings: Run, keys: Keys) -> list[str]:
         else:
             is_ambiguous = bare[key] != key and list(bare.values()).count(bare[key]) > 1
             words.append(f"{spelt(key) if is_ambiguous else bare[key]}=")
-            words[-1] += value_text(value)
+            words[-1] += setting_text(key, value, keys)
     return words
 
 

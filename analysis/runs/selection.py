@@ -110,6 +110,8 @@ def _having(runs: xr.Dataset, name: str, choices: list[Choice]) -> Mask:
     """The runs with one of these values. A value that no run has is taken for a mistake."""
     values = column(runs, name)
     choices = [label_for(runs, name, own) if isinstance(own, str) else own for own in choices]
+    if values.dtype.kind == "O":
+        choices = [str(own).lower() if isinstance(own, bool) else own for own in choices]
     if name in COUNTS_OR_ALL:
         choices = [None if choice is None else value_text(choice) for choice in choices]
     # Text given for a parameter that the store holds as numbers has a column of its own.

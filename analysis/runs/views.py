@@ -2,7 +2,6 @@
 works on the axes of its options, and netCDF works.
 """
 
-import json
 from collections.abc import Callable, Hashable, Mapping
 from functools import wraps
 from typing import Any, Self, TypeVar, cast
@@ -12,6 +11,7 @@ import pandas as pd
 import xarray as xr
 from xarray.core import indexing
 
+from .attributes import as_stored
 from .axes import needless_in
 from .frames import Value
 from .labels import View, at_label, by_label, distinct_labels, option_axes
@@ -22,6 +22,7 @@ _TAKE_DIMENSIONS = (
     *("reduce", "quantile", "argmin", "argmax", "idxmin", "idxmax", "rank", "diff", "dropna"),
     *("groupby", "sortby", "where", "_binary_op"),
 )
+FLAT_RUNS = "runs"  # in the `encoding` of a grid: the runs that it was made from
 Container = TypeVar("Container", bound=type)
 Result = TypeVar("Result")
 
@@ -84,11 +85,31 @@ def _select(
     label = labels.pop("dataset") if is_one_set else None
     view = by_label(view) if "dataset" in labels else view
     plain: Any = xr.Dataset if isinstance(view, xr.Dataset) else xr.DataArray
-    view = plain.sel(view, labels, method, tolerance, drop)
+    flags = {
+        key: _places(view, key, labels.pop(key))
+        for key in list(labels)
+        if _is_flag(view, key, labels[key])
+    }
+    view = plain.sel(view, labels, method, tolerance, drop).isel(flags, drop=drop)
     if label is not None:
         gone = ["dataset", *option_axes(view)] if drop else []
         view = cast(View, at_label(view, label).drop_vars(gone))
     return _without_needless_axes(view)
+
+
+def _is_flag(view: xr.Dataset | xr.DataArray, key: Hashable, wanted: object) -> bool:
+    """pandas tells True from 1, and xarray takes a list of them for a mask."""
+    if key not in view.dims or key not in view.coords or isinstance(wanted, slice | xr.DataArray):
+        return False
+    return view[key].dtype.kind == "b" or isinstance(wanted, bool | np.bool_)
+
+
+def _places(view: xr.Dataset | xr.DataArray, key: Hashable, wanted: Any) -> int | list[int]:
+    if np.ndim(wanted):
+        return [cast(int, _places(view, key, own)) for own in wanted]
+    if wanted not in (labels := view[key].values.tolist()):
+        raise KeyError(f"no run has {key}={wanted!r}")
+    return int(labels.index(wanted))
 
 
 def _names_dataset(argument: object) -> bool:
@@ -122,20 +143,14 @@ def _is_view(value: object) -> bool:
 
 
 def _for_netcdf(runs: xr.Dataset) -> xr.Dataset:
-    """netCDF has no attributes that are null, lists of text or mappings: those become JSON."""
-
-    def plain(attributes: Mapping[Hashable, object]) -> dict[Hashable, object]:
-        return {
-            name: json.dumps(value) if isinstance(value, dict | list | bool | None) else value
-            for name, value in attributes.items()
-        }
+    """Text is written as it is read, and attributes as the store holds them."""
 
     def copy(data: xr.Variable) -> xr.Variable:
         values = data.values.astype(object) if data.dtype.kind == "T" else data.values
-        return xr.Variable(data.dims, values, plain(data.attrs))
+        return xr.Variable(data.dims, values, as_stored(data.attrs))
 
     variables = {name: copy(data) for name, data in runs.variables.items()}
-    return xr.Dataset(variables, attrs=plain(runs.attrs)).set_coords(list(runs.coords))
+    return xr.Dataset(variables, attrs=as_stored(runs.attrs)).set_coords(list(runs.coords))
 
 
 @_with_labels
@@ -146,7 +161,8 @@ class DataArray(xr.DataArray):
         return distinct_labels(self)[0] if _asks_for_labels(self, key) else super().__getitem__(key)
 
     def __array_ufunc__(self, *arguments: Any, **options: Any) -> Any:
-        return like(self, super().__array_ufunc__(*arguments, **options))
+        ufunc: Callable[..., Any] = super().__array_ufunc__
+        return like(self, ufunc(*arguments, **options))
 
     def sel(self, *arguments: Any, **labels: Any) -> Self:
         return _select(self, *arguments, **labels)
@@ -168,6 +184,18 @@ class Dataset(xr.Dataset):
 
     def sel(self, *arguments: Any, **labels: Any) -> Self:
         return _select(self, *arguments, **labels)
+
+    def where(self, cond: Any, *arguments: Any, **options: Any) -> Self:
+        """Dropping whole runs only selects: no trace is read, and x is not spread over the runs."""
+        cond = cond(self) if callable(cond) else cond
+        is_on_runs = isinstance(cond, xr.DataArray) and cond.dims == ("run",)
+        if is_on_runs and options.get("drop") and cond.shape == (self.sizes.get("run"),):
+            runs, cond = xr.align(self, cond)
+            return cast(Self, runs.isel(run=np.flatnonzero(cond.values)))
+        masked = super().where(cond, *arguments, **options)
+        if FLAT_RUNS in self.encoding:
+            masked.encoding[FLAT_RUNS] = self.encoding[FLAT_RUNS]
+        return masked
 
     def to_netcdf(self, *arguments: Any, **options: Any) -> Any:
         return _for_netcdf(self).to_netcdf(*arguments, **options)

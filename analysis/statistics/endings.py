@@ -28,8 +28,12 @@ class Endings:
         self.keys = keys = keys_of(self.runs)
         frame = read_facts(self.runs, *keys.stopping, "final_objective", "final_stationarity")
         final, f_star, gap = frame[["final_objective", "f_star", "f_star_gap"]].to_numpy().T
+        start = np.full(len(frame), np.nan)
+        if len(rows := np.flatnonzero(f_star == 0)) and "objective" in self.runs:
+            # F(0) is then the scale, and only the trace has it.
+            start[rows] = self.runs.objective.isel(run=rows, epoch=0).values
         error = np.where(
-            frame.convex == 1, relative_error(final, f_star, gap, np.nan), frame.final_stationarity
+            frame.convex == 1, relative_error(final, f_star, gap, start), frame.final_stationarity
         )
         frame["error"] = np.nan_to_num(error, nan=np.inf, posinf=np.inf)
         # Runs with other limits are other problems here, so that no trajectory is counted twice.

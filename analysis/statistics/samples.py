@@ -222,8 +222,12 @@ class Samples:
         return {name: ("algorithm", own) for name, own in columns.items()}
 
     def _keys(self, number: str, keys: Sequence[str]) -> dict[str, Column]:
-        rows = self._first_rows(number)
-        columns = {key: self.frame[key].to_numpy()[rows] for key in keys}
+        """Where only some of a group's runs state a key, theirs is its value."""
+        groups, columns = self.frame[number].to_numpy(), {}
+        for key in keys:
+            values = self.frame[key].to_numpy()
+            order = np.argsort(is_blank(values), kind="stable")
+            columns[key] = values[order[np.unique(groups[order], return_index=True)[1]]]
         return {key: values for key, values in columns.items() if not is_blank(values).all()}
 
     def _first_rows(self, number: str) -> Indices:

@@ -4,7 +4,7 @@ The keys of problems, methods and runs are declared in the solvers, on the class
 """
 
 import copy
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
 from dataclasses import dataclass, field, make_dataclass
 from functools import cache, partial
 from typing import Any
@@ -125,12 +125,29 @@ def top_key(override: str) -> str:
     return override.lstrip("+~").partition("=")[0].replace("/", ".").partition(".")[0]
 
 
+_RESULTS = ("inner_iterations",)  # the store's own columns that look like options
+
+
+def option_column(owner: str, option: str, options: Collection[str]) -> str:
+    """Such as step_rule_beta. An underscore follows a name that has another use in a store."""
+    column = f"{owner}_{option}"
+    is_free = option.endswith("_text") and option.removesuffix("_text") not in options
+    return column + "_" * (_is_taken(column) and not is_free)
+
+
 def split_option(column: str) -> tuple[str, str]:
-    """The owner and the option of a column such as step_rule_beta. Other columns have no owner."""
+    """The owner and the option of such a column. Other columns have no owner."""
     for owner in "dataset", "solver", *PARTS:
-        if column.startswith(f"{owner}_") and column not in KEYS:
+        if column.startswith(f"{owner}_") and column not in (*KEYS, *_RESULTS):
+            column = column.removesuffix("_") if _is_taken(column) else column
             return owner, column.removeprefix(f"{owner}_")
     return "", column
+
+
+def _is_taken(column: str) -> bool:
+    """NAME_text holds the text that is given for a column of numbers."""
+    stem = column.rstrip("_")
+    return stem in KEYS or stem in _RESULTS or stem.endswith("_text")
 
 
 def as_key(column: str) -> str:

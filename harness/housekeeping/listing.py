@@ -6,7 +6,7 @@ from collections import Counter
 
 import pandas as pd
 
-from ..config.schema import as_key
+from ..config.schema import as_key, as_typed
 from ..store.progress import duration, read_progress
 from ..store.store import Store
 from .sweeps import sweeps_of
@@ -48,7 +48,9 @@ def some_runs(runs: pd.DataFrame, store: Store) -> list[str]:
     named = ("dataset", "solver")
     shown = [*named, *(k for k in keys if k not in named and runs[k].nunique(dropna=False) > 1)]
     lines = [
-        " ".join(f"{as_key(name)}={value}" for name, value in row.items() if pd.notna(value))
+        " ".join(
+            f"{as_key(name)}={as_typed(value)}" for name, value in row.items() if pd.notna(value)
+        )
         for row in runs[shown].head(_MOST_LINES).to_dict("records")
     ]
     more = [f"and {len(runs) - _MOST_LINES:,} more"] * (len(runs) > _MOST_LINES)

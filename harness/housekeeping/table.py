@@ -28,6 +28,8 @@ def read_table(store: Store, terms: Sequence[str] = (), *, strict: bool = False)
         dtype = columns[name].dtype
         cells = pd.Series(values[name].tolist(), dtype={INTEGER: "Int64", TEXT: object}.get(dtype))
         table[name] = cells.mask(cells == FILLS[dtype])
+        if columns[name].flag:
+            table[name] = table[name].astype("boolean")
     runs = pd.DataFrame(table)
     has_versions = bool(store.attributes.get(HISTORY, {}).get("parts"))
     if runs.empty or not (terms or has_versions):

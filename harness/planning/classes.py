@@ -9,12 +9,19 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .. import solvers
-from ..config.schema import Node
+from ..config.schema import Node, option_column
 from ..errors import ConfigError, offer_choices
 from .identity import class_digest
 from .sources import Code, Files, as_written, find_code, own_import_folders
 from .specs import Cell, PartSpec
 from .user_code import Imported, Imports, describe
+
+
+class Flag(float):
+    """true or false. It is stored and digested as 1 or 0, but shown as it was given."""
+
+    def __str__(self) -> str:
+        return "true" if self else "false"
 
 
 class Loaded(NamedTuple):
@@ -59,7 +66,10 @@ class Classes:
                 solvers.check_part(instance)
             if caveat := solvers.uncounted_reads(instance):
                 self.notices[f"{choice} {caveat}"] = None
-            cells = {f"{kind}_{field}": as_cell(getattr(instance, field)) for field in parameters}
+            cells = {
+                option_column(kind, field, parameters): as_cell(getattr(instance, field))
+                for field in parameters
+            }
             spec = PartSpec(name, code, arguments, cells, class_digest(cls, code))
             self._parts[known] = Part(spec, instance)
         return self._parts[known]
@@ -104,6 +114,8 @@ def as_cell(value: object) -> Cell:
     """A user's parameter as a number or a text, so that 1 and 1.0 are one run."""
     if value is None or isinstance(value, str):
         return value
+    if isinstance(value, bool):
+        return Flag(value)
     if isinstance(value, int | float) and not math.isnan(value) and float(value) == value:
         return float(value)
     try:

@@ -5,7 +5,7 @@ import json
 from collections.abc import Mapping, Sequence
 
 from .. import solvers
-from ..config.schema import KEYS
+from ..config.schema import KEYS, as_key
 from ..solvers.running.identity import UsersCode, measure_digest, part_digest
 from .sources import Code
 
@@ -15,10 +15,15 @@ def digest(*parts: object) -> str:
 
 
 def less_defaults(settings: Mapping[str, object]) -> dict[str, object]:
-    """A key at its default is left out of an identity, so that a new key changes no earlier id."""
+    """A key at its default is left out of an identity, so that a new key changes no earlier id.
+
+    A parameter counts under its plain name, OWNER_NAME, unless a key of the same run has that.
+    """
+    plain = {name: as_key(name).replace(".", "_") for name in settings if name.endswith("_")}
+    renamed = {name: own for name, own in plain.items() if own not in settings}
     return {
         name: value
-        for name, value in settings.items()
+        for name, value in ((renamed.get(name, name), own) for name, own in settings.items())
         if value is not None and (name not in KEYS or KEYS[name].default != value)
     }
 

@@ -7,7 +7,7 @@ from pathlib import Path
 
 from .. import solvers
 from ..config.grid import Point
-from ..config.schema import KEYS, PARTS, as_typed, keys_for
+from ..config.schema import KEYS, PARTS, as_typed, keys_for, option_column
 from .classes import (
     Classes,
     arguments_in,
@@ -100,7 +100,7 @@ class Methods:
             elif name in shared or (name == "seed" and isinstance(value, int)):
                 settings[name] = value
             else:
-                settings[f"solver_{name}"] = as_cell(value)
+                settings[option_column("solver", name, used)] = as_cell(value)
         if values["form"] == solvers.DUAL and not solvers.takes_form(cls):
             settings["form"] = solvers.DUAL  # a run of its own, which is skipped
         classes = ((cls, code), *((type(x.instance), x.spec.code) for x in parts.values()))

@@ -4,8 +4,10 @@ import math
 from collections.abc import Iterable, Mapping, Sequence
 from typing import NamedTuple, get_args
 
+from ..analysis.runs.attributes import FLAG, MISSING_TEXT, as_stored
 from ..config.schema import KEYS, PARTS, split_option
 from ..errors import ConfigError
+from ..planning.classes import Flag
 from ..planning.specs import Cell, Run
 from ..solvers import Key
 from .records import Row
@@ -23,12 +25,19 @@ class Column(NamedTuple):
     dimensions: tuple[str, ...] = BY_RUN
     is_key: bool = False
     default: Cell = None
+    flag: int | None = None  # for a parameter's numbers: 1 if all were given as true or false
 
     @property
     def attributes(self) -> dict[str, Cell]:
         role = {"role": self.role} if self.role else {}
         default = {"default": self.default} if self.is_key else {}
-        return {"description": self.description, **role, **default}
+        flag = {} if self.flag is None else {FLAG: self.flag}
+        missing = MISSING_TEXT if self.dtype == TEXT else {}
+        return as_stored({"description": self.description, **role, **default, **flag, **missing})
+
+    def after(self, stored: "Column") -> "Column":
+        """A stored column keeps its type, and is no flag once it has held a plain number."""
+        return self._replace(dtype=stored.dtype, flag=0 if stored.flag == 0 else self.flag)
 
 
 def _of_key(key: Key) -> Column:
@@ -132,16 +141,18 @@ _ROLE_OF_OWNER = {"dataset": "data"} | {owner: KEYS[owner].role for owner in ("s
 def own_columns(runs: Sequence[Run], stored: Mapping[str, str]) -> dict[str, Column]:
     """Columns for these runs' measures, and for the options of their data, solvers and parts."""
     dtypes: dict[str, str] = {}
+    flags: dict[str, bool] = {}
     measures: dict[str, None] = {}
     for spec in dict.fromkeys(spec for run in runs for spec in (run.problem, run.method)):
         for name, value in spec.columns.items():
-            if name == "inner_iterations":
-                raise ConfigError(f"inner.iterations: the store has its own {name}. Rename it.")
             if name not in COLUMNS and value is not None and dtypes.get(name) != TEXT:
                 dtypes[name] = TEXT if isinstance(value, str) else FLOAT
+                flags[name] = flags.get(name, True) and isinstance(value, Flag)
     for run in runs:
         measures.update((measure.name, None) for measure in run.measuring.measures)
-    columns = beside({name: _of_option(name, dtype) for name, dtype in dtypes.items()}, stored)
+    columns = beside(
+        {name: _of_option(name, dtype, flags[name]) for name, dtype in dtypes.items()}, stored
+    )
     for name in measures:
         if {name, f"final_{name}"} & {*COLUMNS, *COEFFICIENTS, *columns, "run", "coefficient"}:
             raise ConfigError(
@@ -152,9 +163,10 @@ def own_columns(runs: Sequence[Run], stored: Mapping[str, str]) -> dict[str, Col
     return columns
 
 
-def _of_option(name: str, dtype: str) -> Column:
+def _of_option(name: str, dtype: str, is_flag: bool) -> Column:
     owner, option = split_option(name)
-    return Column(dtype, f"{owner}.{option}", _ROLE_OF_OWNER.get(owner, ""))
+    flag = int(is_flag) if dtype == FLOAT else None
+    return Column(dtype, f"{owner}.{option}", _ROLE_OF_OWNER.get(owner, ""), flag=flag)
 
 
 def beside(columns: Mapping[str, Column], stored: Mapping[str, str]) -> dict[str, Column]:

@@ -8,6 +8,7 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import zarr
 
+from ..analysis.runs.attributes import FLAG, as_given
 from ..errors import StoreError
 from ..planning.specs import Cell
 from . import chunks
@@ -25,7 +26,7 @@ class Reader:
     def _read_root(self) -> None:
         self._committed = _root_of(self.path)
         root = json.loads(self._committed or "{}")
-        self.attributes: Json = root.get("attributes", {"format_version": FORMAT_VERSION})
+        self.attributes: Json = as_given(root.get("attributes", {"format_version": FORMAT_VERSION}))
         self._arrays: dict[str, Json] = root.get("consolidated_metadata", {}).get("metadata", {})
         self._rows: dict[str, int] | None = None
         self._group: zarr.Group | None = None
@@ -47,7 +48,8 @@ class Reader:
                 metadata["attributes"].get("role", ""),
                 tuple(metadata["dimension_names"]),
                 "default" in metadata["attributes"],
-                metadata["attributes"].get("default"),
+                as_given(metadata["attributes"]).get("default"),
+                metadata["attributes"].get(FLAG),
             )
             for name, metadata in self._arrays.items()
         }

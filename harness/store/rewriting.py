@@ -126,6 +126,7 @@ def _all_columns(stores: Sequence[Reader]) -> dict[str, Column]:
     columns: dict[str, Column] = {}
     for store in stores:
         columns |= {k: c for k, c in store.columns.items() if c.dtype == TEXT or k not in columns}
+        columns |= {k: columns[k]._replace(flag=0) for k, c in store.columns.items() if c.flag == 0}
     for name, column in list(columns.items()):  # text in one store, and numbers in another
         if column.dtype == TEXT and any(store.dtypes.get(name) == FLOAT for store in stores):
             columns |= {name: column._replace(dtype=FLOAT), f"{name}_text": column}

@@ -16,6 +16,7 @@ import numpy as np
 from filelock import Timeout
 
 from .. import files
+from ..analysis.runs.attributes import as_stored
 from ..errors import StoreError
 from ..locks import held
 from ..planning.specs import Cell, Cells
@@ -94,9 +95,10 @@ class Store(Reader):
                 folder = beside_store(self.path, "partial")
                 shutil.rmtree(folder, ignore_errors=True)
                 self.attributes["edition"] = os.urandom(8).hex()  # rows keep their numbers in one
-            for name, column in columns.items():
-                if name in self._arrays:
-                    self._arrays[name]["attributes"] |= column.attributes
+            stored = self.columns
+            for name, column in (stored | dict(columns)).items():
+                if name in stored:
+                    self._arrays[name]["attributes"] |= column.after(stored[name]).attributes
                 else:
                     self._add_column(name, column, folder)
             if len(epochs) > self._length("epoch"):
@@ -225,7 +227,7 @@ class Store(Reader):
             if not path.exists() or path.read_bytes() != content:
                 files.write_file(path, content, flush=False, locked=True)
         consolidated = {"kind": "inline", "must_understand": False, "metadata": self._arrays}
-        root = {"zarr_format": 3, "node_type": "group", "attributes": self.attributes}
+        root = {"zarr_format": 3, "node_type": "group", "attributes": as_stored(self.attributes)}
         content = json.dumps(root | {"consolidated_metadata": consolidated}).encode()
         if content != self._committed:
             files.write_file(folder / "zarr.json", content, locked=True)

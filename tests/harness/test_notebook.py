@@ -1,5 +1,6 @@
 """`harness.sweep` in a real kernel, and from a script."""
 
+import json
 import os
 import subprocess
 import sys
@@ -94,7 +95,7 @@ def test_a_notebook_sweeps_its_own_cells_and_arrays(shared_cluster, tmp_path, mo
         assert done.returncode == 0, done.stderr
         return done.stdout + done.stderr
 
-    commands = stored(tmp_path / "results/sweep.zarr").attrs["commands"]
+    commands = json.loads(stored(tmp_path / "results/sweep.zarr").attrs["commands"])
     assert commands and all(command.startswith("Only from Python: ") for command in commands)
     script = "\n".join([setting, HELPER, SOLVER, "race(solver=Plain, C=[1, 2])"])
     (tmp_path / "script.py").write_text(script)

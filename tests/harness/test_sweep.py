@@ -1,6 +1,7 @@
 """What a sweep stores."""
 
 import csv
+import json
 import subprocess
 import sys
 
@@ -36,7 +37,7 @@ def test_the_first_command(tmp_path, store, digits):
     assert subprocess.check_output(plain, text=True, cwd=tmp_path).split() == ["2", "3"]
 
     runs = stored(store).load()
-    assert runs.attrs["commands"] == ["python -m harness -m sampling=uniform,lipschitz"]
+    assert json.loads(runs.attrs["commands"]) == ["python -m harness -m sampling=uniform,lipschitz"]
     for run in (runs.isel(run=i) for i in range(2)):
         assert (run.dataset, run.status, run.error, run.block_size) == (
             "digits",

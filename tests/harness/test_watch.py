@@ -118,7 +118,7 @@ def test_a_watch_follows_edits_and_mistakes_and_leaves_nothing(watch, store, tmp
     assert all(map(is_gone, workers))
     assert sorted(x.name for x in store.parent.glob("[!.]*")) == ["sweep.html", "sweep.zarr"]
     assert not [x for x in (tmp_path / "tmp").rglob("*") if x.is_file() and x.stat().st_size]
-    assert not any("watch" in command for command in stored(store).attrs["commands"])
+    assert "watch" not in stored(store).attrs["commands"]
 
 
 def test_edits_sees_each_way_to_save_and_nothing_else(tmp_path):

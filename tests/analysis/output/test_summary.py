@@ -86,3 +86,11 @@ def test_labels_are_not_markup_and_long_names_leave_the_numbers_whole():
 )
 def test_methods_carry_the_papers_names(keys, name):
     assert analysis.cost_to_reach(flat(run(**keys))).algorithm.item() == name
+
+
+def test_the_error_is_relative_to_the_start_if_the_optimum_is_zero():
+    runs = flat(run([1, 0.5, 0.1], f_star=0.0))
+    runs["objective"][0, :3], runs["final_objective"][0] = [50.0, 1.0, 0.015], 0.015
+    console = Console(file=io.StringIO(), width=80)
+    analysis.print_summary(runs, console)
+    assert " 3e-04 " in console.file.getvalue()

@@ -119,7 +119,13 @@ def test_the_keys_have_their_roles_and_defaults(path):
     for name, declared in KEYS.items():
         assert (name in runs) == (declared.role != "sweep")
         assert name not in runs or runs[name].attrs["role"] == declared.role
-    expected = {"intercept": 0, "gamma": 1e-4, "loss": "squared_hinge", "path": None, "repeats": 1}
+    expected = {
+        "intercept": 0,
+        "gamma": 1e-4,
+        "loss": "squared_hinge",
+        "path": "null",
+        "repeats": 1,
+    }
     assert {name: runs[name].attrs["default"] for name in expected} == expected
     assert [runs[name].dtype.kind for name in ("intercept", "path", "C_ratio")] == ["i", "i", "f"]
 
