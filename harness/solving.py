@@ -119,7 +119,7 @@ def _checked(keys: Mapping[str, Value]) -> dict[str, Value]:
         if key in ("folds", "dataset.folds"):
             raise ConfigError(
                 "solve() takes no folds, since it solves one problem. Give the arrays to "
-                'harness.sweep("dataset.folds=5", dataset=(A, b), ...), and its runs to '
+                'harness.sweep(["dataset.folds=5"], dataset=(A, b), ...), and its runs to '
                 "analysis.cross_validation."
             )
         if key not in _KEYS:

@@ -9,6 +9,7 @@ from ..runs.coefficients import coefficients
 from ..runs.frames import Column, column_or
 from ..runs.keys import measure_names
 from ..runs.names import counted
+from ..statistics.cross_validation import fold_of
 from ..statistics.samples import Samples
 
 _TEST_MEASURES = ("test_error", "test_loss")  # the first that a path has chooses its C
@@ -33,6 +34,8 @@ def best_point(samples: Samples, whole: int) -> Choice | None:
     """Where a test measure is least, over converged runs. Of equals, the least C wins."""
     frame = samples.frame
     solved = frame[(frame.whole == whole) & (frame.status == "converged")]
+    if any(map(fold_of, solved.dataset)):  # folds choose together
+        return None
     for name in filter(measure_names(samples.runs).__contains__, _TEST_MEASURES):
         values = pd.Series(samples.values(name)[solved.index, -1], solved.index)
         medians = values.groupby(solved.own_C).median()

@@ -13,10 +13,12 @@ from ..runs.keys import measure_names, spelt
 from ..runs.names import counted, listed
 from ..runs.versions import WHOLE_STORE
 from ..statistics.caveats import clock_notes, for_readers, tuning_notes
+from ..statistics.cross_validation import fold_caveats, fold_of
 from ..statistics.edits import Edit, edits_in
 from ..statistics.ratios import MARGIN
 from ..statistics.samples import Against, Cell, Samples
 from .charts import POINTS, Chart, chart_of, in_pairs
+from .cross_validation import choices_of, later_folds
 from .edits import Comparison, comparison, edit_panels
 from .export import checked_path
 from .page import render, whole_page
@@ -132,7 +134,9 @@ def report_body(
         own_tolerance=tolerance_text(samples.tolerances(None)),
         sections=sections,
         baseline=baseline,
-        hidden_problems=n_problems - len(sections),
+        choices_of_C=choices_of(samples, MAX_PROBLEMS),
+        fold_caveats=fold_caveats(samples),
+        hidden_problems=n_problems - len(later_folds(samples)) - len(sections),
         mishaps=mishaps(samples),
         machines=_machines(samples),
         commands=list(samples.runs.attrs.get("commands", [])),
@@ -184,7 +188,7 @@ def _verdict(samples: Samples, tol: float | None, baseline: str | None) -> _Verd
     best = {row.shown["method"] for row in board[:MAX_CURVES]}
     profiles = [profile_panel(samples, tol, cost) for cost in _COSTS if len(matrix.problems) > 1]
     profiles = [p._replace(lines=[own for own in p.lines if own.name in best]) for p in profiles]
-    rows = ranking(samples, tol, baseline, MAX_PROBLEMS)
+    rows = ranking(samples, tol, baseline, MAX_PROBLEMS, without=later_folds(samples))
     rankings = {name: list(own) for name, own in groupby(rows, lambda row: row.shown["problem"])}
     chart = chart_of([panel for panel in profiles if len(panel.lines) > 1])
     label, headline = (
@@ -256,7 +260,7 @@ def _section(
     names += ["data_source", "f_star", "f_star_gap", "f_star_certified"]
     facts = read_frame(samples.runs.isel(run=[known]), names, n_outputs=1).to_dict("records")[0]
     section = _Section(name, facts | {"is_path": is_path}, charts, notes)
-    if not is_path:
+    if not is_path or fold_of(members.dataset.iat[0]):
         return section
     choice = best_point(samples, whole)
     listing = coefficients_at(samples, choice, MAX_ROWS) if choice else None

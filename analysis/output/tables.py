@@ -41,7 +41,11 @@ class Row(NamedTuple):
 
 
 def ranking(
-    samples: Samples, tol: float | None, baseline: str | None, most_problems: int | None = None
+    samples: Samples,
+    tol: float | None,
+    baseline: str | None,
+    most_problems: int | None = None,
+    without: Sequence[int] = (),
 ) -> list[Row]:
     """Each problem's methods, fastest first; those that fell short follow, nearest first."""
     seconds, epochs = whole_costs(samples, tol, "time"), whole_costs(samples, tol, "epoch")
@@ -62,7 +66,8 @@ def ranking(
     stops = _stops(samples, tol) if (seconds.reached < seconds.runs).any() else {}
     order = np.lexsort((seconds.error, seconds.median, seconds.problem))
     rows = []
-    for cell in order[np.isin(seconds.problem[order], np.unique(seconds.problem)[:most_problems])]:
+    shown = np.setdiff1d(seconds.problem, without)[:most_problems]
+    for cell in order[np.isin(seconds.problem[order], shown)]:
         whole, method = seconds.problem[cell], seconds.method[cell]
         ratio, bound, lower, upper = (float(own[cell]) for own in gains[:4])
         is_tie = method != reference and lower <= 1 <= upper

@@ -25,7 +25,7 @@ function baseTrace(own, panel) {
   const base = {
     name, legendgroup: own.name, showlegend: false, x: own.x, y: own.y, hovertemplate,
     customdata: panel.ticks && own.x.map((place) => asText(panel.ticks[place])),
-    text: own.x.map((x, k) => (panel.kind === "points" ? remarksOn(own, k) : "")),
+    text: own.x.map((x, k) => (panel.kind === "points" ? remarksOn(own, k, panel) : "")),
   };
   if (panel.kind === "coefficients") {
     const place = panel.lines.indexOf(own);
@@ -44,9 +44,9 @@ function baseTrace(own, panel) {
   };
 }
 
-function remarksOn(own, k) {
+function remarksOn(own, k, panel) {
   const [lower, upper] = own.band?.map((edge) => edge[k]) ?? [];
-  const interval = lower < upper && lower !== null ? `<br>95% interval: ${lower} to ${upper}` : "";
+  const interval = lower < upper && lower !== null ? `<br>${panel.band_name}: ${lower} to ${upper}` : "";
   return interval + (own.chosen?.[0] === own.x[k] ? "<br>chosen" : "");
 }
 
