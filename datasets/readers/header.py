@@ -29,6 +29,8 @@ def header_and_body(rows: list[Row], options: File) -> tuple[Row | None, list[Ro
         # NumPy writes its header as a comment.
         named = [row for row in (*wide, start) if _names_label(row, body, options)]
         wordy = [row for row in wide if not row.is_comment and not _has_values(row, numeric)]
+        while len(wordy) > 1 and _lacks_its_numbers(wordy[-1], numeric, body):
+            wordy.pop()
         header = named[-1] if named else wordy[-1] if wordy else None
         if header is None and (options.header or _counts_columns(start)):
             header = next((row for row in wide[::-1] if not row.is_comment), start)
@@ -72,6 +74,18 @@ def mostly(rows: Sequence[Row], column: int, numbers_only: bool = False) -> bool
 def _has_values(row: Row, numeric: Sequence[int]) -> bool:
     cells = [row.cells[column] for column in numeric if column < len(row.cells)]
     return any(is_value(cell) or (cell and is_gap(cell)) for cell in cells)
+
+
+def _lacks_its_numbers(row: Row, numeric: Sequence[int], body: Sequence[Row]) -> bool:
+    """Whether a row of words is data with a gap. A header may leave only an index unnamed."""
+    empty = [column for column in numeric if column < len(row.cells) and not row.cells[column]]
+    if empty != [0]:
+        return bool(empty)
+    return not holds_row_names([""], body) or any(
+        own == cell
+        for other in body
+        for own, cell in zip(row.cells[1:], other.cells[1:], strict=False)
+    )
 
 
 def _is_data(row: Row, numeric: Sequence[int], width: int) -> bool:

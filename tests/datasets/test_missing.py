@@ -87,3 +87,16 @@ def test_what_is_not_a_gap(desk):
 def test_a_column_of_mostly_full_stops_is_not_text(desk):
     content = "y,p\n0,.\n1,.\n1,0.5\n0,.\n"
     assert "dataset.missing" in desk.refusal(content, categorical="auto")
+
+
+@pytest.mark.parametrize(
+    "content",
+    [
+        "kind,hue,size\ncat,red,\ndog,blue,2\ncat,red,4\n",
+        "size,hue,kind\n,red,cat\n2,blue,dog\n4,red,cat\n",
+    ],
+)
+def test_a_first_row_whose_only_number_is_missing_is_not_the_header(desk, content):
+    ref = desk.read(content, label_column=0, categorical="auto", missing="mean")
+    assert "hue=red" in datasets.feature_names(desk.cache, ref)
+    assert any("header on line 1, data from line 2" in line for line in desk.said)
