@@ -66,8 +66,8 @@ def ranking(
     stops = _stops(samples, tol) if (seconds.reached < seconds.runs).any() else {}
     order = np.lexsort((seconds.error, seconds.median, seconds.problem))
     rows = []
-    shown = np.setdiff1d(seconds.problem, without)[:most_problems]
-    for cell in order[np.isin(seconds.problem[order], shown)]:
+    wholes = np.setdiff1d(seconds.problem, without)[:most_problems]
+    for cell in order[np.isin(seconds.problem[order], wholes)]:
         whole, method = seconds.problem[cell], seconds.method[cell]
         ratio, bound, lower, upper = (float(own[cell]) for own in gains[:4])
         is_tie = method != reference and lower <= 1 <= upper

@@ -6,6 +6,7 @@ from pathlib import Path
 from typing import NamedTuple
 
 from ..datasets import DataRef
+from .identity import digest
 
 _Place = tuple[str, int | None]  # a data set of the grid, and one of its folds
 
@@ -18,20 +19,31 @@ class KnownData(NamedTuple):
 
 def distinct_labels(refs: Mapping[str, DataRef], known: Iterable[KnownData]) -> dict[str, DataRef]:
     """A file keeps its label when it is edited or moved; a namesake gets its folder in front."""
-    parts = {(key, x.fold): x for key, ref in refs.items() for x in ref.folds or [ref]}
-    labelled = _labelled(parts, sorted(known))
+    parts = {
+        (key, part.fold): replace(part, digest=version_of(part, ref))
+        for key, ref in refs.items()
+        for part in ref.folds or [ref]
+    }
+    labels = _labels(parts, sorted(known))
     return {
-        key: replace(ref, folds=tuple(labelled[key, x.fold] for x in ref.folds))
-        if ref.folds
-        else labelled[key, None]
+        key: replace(
+            ref,
+            label=labels.get((key, None), ref.label),
+            folds=tuple(replace(x, label=labels[key, x.fold]) for x in ref.folds),
+        )
         for key, ref in refs.items()
     }
 
 
-def _labelled(refs: Mapping[_Place, DataRef], stored: list[KnownData]) -> dict[_Place, DataRef]:
+def version_of(part: DataRef, all_rows: DataRef) -> str:
+    """The store's `data_digest`. That of a fold covers all the rows."""
+    return digest(part.digest, all_rows.digest) if part.fold else part.digest
+
+
+def _labels(refs: Mapping[_Place, DataRef], stored: list[KnownData]) -> dict[_Place, str]:
     taken, digests = set(stored), {entry.digest for entry in stored}
     given: dict[str, str] = {}  # the digest of each label in this grid
-    labelled: dict[_Place, DataRef] = {}
+    labels: dict[_Place, str] = {}
     for key, ref in sorted(refs.items(), key=lambda item: item[1].digest not in digests):
         fresh = list(_candidates(ref))
         if ref.source and any(
@@ -42,8 +54,8 @@ def _labelled(refs: Mapping[_Place, DataRef], stored: list[KnownData]) -> dict[_
         label = next(x for x in choices if given.get(x, ref.digest) == ref.digest)
         given[label] = ref.digest
         taken.add(KnownData(label, ref.source, ref.digest))
-        labelled[key] = replace(ref, label=label)
-    return labelled
+        labels[key] = label
+    return labels
 
 
 def _earlier(ref: DataRef, stored: list[KnownData]) -> list[str]:

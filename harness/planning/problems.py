@@ -15,6 +15,7 @@ from ..errors import ConfigError, offer_choices
 from ..machine import cache_folder
 from .classes import Classes
 from .identity import digest, less_defaults
+from .labels import version_of
 from .specs import Cell, Cells, PartSpec, PathPoint, ProblemSpec
 from .user_code import Imported
 
@@ -144,8 +145,6 @@ class Posing:
             else:
                 settings[name] = value
         problem_id = digest(data.digest, less_defaults(settings | known_by))
-        if not (draft.path or settings.get("C_ratio")):
-            all_rows = None
         if all_rows:
             problem_id = digest(problem_id, all_rows.id)
         columns = {
@@ -162,10 +161,13 @@ class Posing:
             "nnz": data.nnz,
             "convex": draft.convex,
         }
+        if all_rows:  # an edit of any row supersedes every fold, even the one that leaves it out
+            columns["data_digest"] = version_of(data, all_rows.data)
+            columns["problem_digest"] = all_rows.columns["problem_digest"]
         return ProblemSpec(
             *(problem_id, data, arguments, settings, columns, draft.convex, draft.needs),
             n_outputs=labelling.n_outputs,
-            on_all_rows=all_rows,
+            on_all_rows=all_rows if draft.path or settings.get("C_ratio") else None,
         )
 
     def _with_vectors(

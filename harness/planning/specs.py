@@ -160,7 +160,7 @@ class Run(NamedTuple):
         problem, method = self.problem, self.method
         program = " ".join((method.name, *method.further_parts))
         found = [
-            ("data", problem.data.label, problem.data.digest),
+            ("data", problem.data.label, str(problem.columns["data_digest"])),
             ("code", _named(program, method.arguments), str(method.columns["code_digest"])),
         ]
         if method.shared_digest:  # so that earlier runs without those parts are known for old

@@ -57,6 +57,17 @@ def test_the_curve_is_that_of_scikit_learn_on_the_same_folds(sweep, data):
     assert found.best_C == search.best_params_["logisticregression__C"]
 
 
+@pytest.mark.filterwarnings("ignore::harness.analysis.AnalysisWarning")
+def test_an_edit_of_one_row_supersedes_every_fold(sweep, store, data, tmp_path):
+    keys = *data, "dataset.folds=3", "loss=logistic", "penalty=l1", "C_ratio=2,4"
+    sweep(*keys)
+    np.savez(tmp_path / "d.npz", A=np.vstack([2 * A[:1], A[1:]]), b=B)
+    latest = analysis.cross_validation(sweep(*keys))
+    assert (runs := analysis.open_runs(store)).sizes["run"] == 6
+    assert analysis.cross_validation(runs).equals(latest)
+    assert analysis.open_runs(store, keep_old=True).sizes["run"] == 12
+
+
 def training_of(run):
     return datasets.ArrayRef("", run.problem.data.extras.is_training)
 
