@@ -13,8 +13,7 @@ View = TypeVar("View", bound=xr.Dataset | xr.DataArray)
 
 def option_axes(view: xr.Dataset | xr.DataArray) -> tuple[Hashable, ...]:
     """The dimensions that stand in place of `dataset`; none if no option was swept."""
-    labels = view.coords.variables.get("dataset")
-    dims = () if labels is None else labels.dims
+    dims = view.coords.variables["dataset"].dims if "dataset" in view.coords else ()
     return dims if all(str(dim).startswith("dataset_") for dim in dims) else ()
 
 

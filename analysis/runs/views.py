@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 from xarray.core import indexing
+from xarray.plot.accessor import DataArrayPlotAccessor
 
 from .attributes import as_stored
 from .axes import needless_in
@@ -20,8 +21,10 @@ from .labels import View, at_label, by_label, distinct_labels, option_axes
 _TAKE_DIMENSIONS = (
     *("isel", "drop_sel", "drop_isel", "reindex", "transpose", "squeeze", "stack", "rename"),
     *("reduce", "quantile", "argmin", "argmax", "idxmin", "idxmax", "rank", "diff", "dropna"),
-    *("groupby", "sortby", "where", "_binary_op"),
+    *("groupby", "sortby", "where", "_binary_op", "to_dataset"),
 )
+# These would return xarray's own classes.
+_LOSE_THE_CLASS = ("fillna", "clip", "round", "astype", "isin", "isnull", "notnull", "to_dataarray")
 FLAT_RUNS = "runs"  # in the `encoding` of a grid: the runs that it was made from
 Container = TypeVar("Container", bound=type)
 Result = TypeVar("Result")
@@ -120,11 +123,11 @@ def _names_dataset(argument: object) -> bool:
 
 
 def _with_labels(container: Container) -> Container:
-    def accepting_labels(method: Callable[..., Any]) -> Callable[..., Any]:
+    def accepting_labels(method: Callable[..., Any], takes_dimensions: bool) -> Callable[..., Any]:
         @wraps(method)
         def call(view: Any, *arguments: Any, **options: Any) -> Any:
             given = (*arguments, options, *options.values())
-            if option_axes(view) and any(map(_names_dataset, given)):
+            if takes_dimensions and option_axes(view) and any(map(_names_dataset, given)):
                 view = by_label(view)
             if "dataset" in view.dims:
                 arguments = tuple(by_label(x) if _is_view(x) else x for x in arguments)
@@ -132,9 +135,10 @@ def _with_labels(container: Container) -> Container:
 
         return call
 
-    for name in _TAKE_DIMENSIONS:
+    for name in (*_TAKE_DIMENSIONS, *_LOSE_THE_CLASS):
         if hasattr(container, name):
-            setattr(container, name, accepting_labels(getattr(container, name)))
+            method = accepting_labels(getattr(container, name), name in _TAKE_DIMENSIONS)
+            setattr(container, name, method)
     return container
 
 
@@ -153,9 +157,49 @@ def _for_netcdf(runs: xr.Dataset) -> xr.Dataset:
     return xr.Dataset(variables, attrs=as_stored(runs.attrs)).set_coords(list(runs.coords))
 
 
+class _Sizes(dict[Hashable, int]):
+    """Lists the true dimensions, and also tells the number of labels to whoever asks for it."""
+
+    def __init__(self, sizes: Mapping[Hashable, int], view: xr.Dataset | xr.DataArray) -> None:
+        super().__init__(sizes)
+        self._view = view
+
+    def __missing__(self, key: Hashable) -> int:
+        if key != "dataset":
+            raise KeyError(key)
+        return distinct_labels(self._view)[0].size
+
+
+class _Plots:
+    """xarray's `plot`, for which `hue="dataset"` or `col="dataset"` goes through the labels."""
+
+    def __init__(self, array: xr.DataArray) -> None:
+        self._array = array
+
+    def __call__(self, *arguments: Any, **options: Any) -> Any:
+        return self.__getattr__("__call__")(*arguments, **options)
+
+    def __getattr__(self, kind: str) -> Callable[..., Any]:
+        @wraps(getattr(DataArrayPlotAccessor, kind))
+        def plot(*arguments: Any, **options: Any) -> Any:
+            is_by_label = any(map(_names_dataset, options.values()))
+            array = by_label(self._array) if is_by_label else self._array
+            return getattr(DataArrayPlotAccessor(array), kind)(*arguments, **options)
+
+        return plot
+
+
 @_with_labels
 class DataArray(xr.DataArray):
     __slots__ = ()
+
+    @property
+    def sizes(self) -> Mapping[Hashable, int]:
+        return _Sizes(super().sizes, self) if option_axes(self) else super().sizes
+
+    @property
+    def plot(self) -> Any:  # type: ignore[override]
+        return _Plots(self) if option_axes(self) else super().plot
 
     def __getitem__(self, key: Any) -> Any:
         return distinct_labels(self)[0] if _asks_for_labels(self, key) else super().__getitem__(key)
@@ -176,6 +220,10 @@ class DataArray(xr.DataArray):
 @_with_labels
 class Dataset(xr.Dataset):
     __slots__ = ()
+
+    @property
+    def sizes(self) -> Any:
+        return _Sizes(super().sizes, self) if option_axes(self) else super().sizes
 
     def __getitem__(self, key: Any) -> Any:
         if _asks_for_labels(self, key):

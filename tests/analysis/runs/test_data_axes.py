@@ -2,6 +2,7 @@
 
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 from harness import analysis
 from harness.analysis import to_grid
@@ -31,6 +32,10 @@ def swept(sizes=SIZES, scales=("none",), more=()):
         for seed in (0, 1)
     ]
     return flat(*rows, *more)
+
+
+def lines_of(trace):
+    return trace.plot.line(x="epoch", hue="dataset", ax=Figure().add_subplot())
 
 
 def test_a_swept_option_is_an_axis_in_the_order_of_its_numbers(tmp_path):
@@ -76,6 +81,9 @@ def test_labels_work_as_if_they_were_the_axis(scales):
         lambda g: analysis.progress(g).sel(dataset=one),
         lambda g: g.seconds.sel(dataset=g.dataset[0]),
         lambda g: g.seconds.isel(dataset=0),
+        lambda g: g.seconds.fillna(0).to_dataset().sel(dataset=one).seconds,
+        lambda g: (g.sizes["dataset"], g.seconds.sizes["dataset"], len(g.dataset)),
+        lambda g: sorted(line.get_ydata()[1] for line in lines_of(g.time.sel(seed=0))),
         lambda g: g.seconds.mean("dataset"),
         lambda g: g[["seconds"]].max(["dataset", "seed"]).seconds,
         lambda g: g.seconds.idxmax("dataset"),
