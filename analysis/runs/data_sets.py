@@ -23,9 +23,11 @@ def option_names(runs: xr.Dataset) -> list[str]:
 
 
 def stated_options(runs: xr.Dataset, labels: Sequence[str]) -> list[str]:
-    """The options that some label states, since they are not at their defaults."""
-    stated = {f"dataset_{word}" for own in labels for word in re.findall(r"(\w+)=", own)}
-    return [name for name in option_names(runs) if name.removesuffix("_text") in stated]
+    """The options that some label states, being off their defaults, in the labels' order."""
+    fullest_first = sorted((re.findall(r"(\w+)=", own) for own in labels), key=len, reverse=True)
+    words = dict.fromkeys(word for own in fullest_first for word in own)
+    names = (f"dataset_{word}{suffix}" for word in words for suffix in ("", "_text"))
+    return [name for name in names if name in runs.variables]
 
 
 def data_sets(runs: xr.Dataset) -> pd.DataFrame:

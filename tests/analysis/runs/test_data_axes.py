@@ -55,6 +55,16 @@ def test_statistics_have_the_options_as_coordinates():
     assert analysis.cost_to_reach(swept([10])).dataset_n_features.item() == 10
 
 
+def test_the_folds_of_a_data_set_stay_together():
+    cells = [(n, fold) for n in (20.0, 100.0) for fold in (1.0, 2.0)]
+    rows = [
+        run(dataset=f"toy(n_rows={n:g}, fold={fold:g})", dataset_n_rows=n, dataset_fold=fold)
+        for n, fold in cells
+    ]
+    cost = analysis.cost_to_reach(flat(*rows))
+    assert list(zip(cost.dataset_n_rows.values, cost.dataset_fold.values, strict=True)) == cells
+
+
 def test_labels_are_ordered_by_their_numbers_in_a_store_without_the_options():
     labels = [f"synthetic(noise={x})" for x in ("1e-05", "0.05", "0.5", "2", "10")]
     runs = flat(*(run(dataset=own) for own in sorted(labels)))
