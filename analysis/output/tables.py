@@ -260,7 +260,8 @@ def theory(samples: Samples, tol: float | None) -> list[Row]:
     }
     predicted = samples.frame.groupby("problem")[PREDICTED].max()
     targets, rows = samples.tolerances(tol), []
-    notes, wholes = _notes(samples), samples.frame.groupby("problem").whole.first()
+    notes = _notes(samples) if samples.keys.tuned else {}
+    wholes = dict(zip(samples.frame.problem, samples.frame.whole, strict=True))
     for problem, prediction in predicted.to_dict("index").items():
         for name, own in measured.get(problem, unmeasured).items():
             names = {"problem": samples.problems[problem], "method": name}

@@ -8,9 +8,9 @@ from ..runs.errors import AnalysisError
 from ..runs.frames import column, read_frame
 from ..runs.names import method_name
 from .caveats import warn
-from .costs import Costs, costs_of
+from .costs import Costs, costs_of, whole_costs
 from .ratios import CONFIDENCE, MARGIN, Gains, cost_ratio
-from .samples import Against, Samples
+from .samples import Against, Cell, Samples, remembered
 
 _USUAL_BASELINES = ("RCD", "FISTA", "FM")
 Pair = tuple[int, int, int]  # a problem, and a method with uniform and with Lipschitz sampling
@@ -119,25 +119,31 @@ def _measured_gains(samples: Samples, pairs: list[Pair], tol: float | None) -> p
     if not pairs:
         return found
     compared: tuple[Against, ...] = ("epoch", "time")
+    # Without paths the two agree, and a report already has the second.
+    find_costs = costs_of if (samples.frame.path_id != "").any() else whole_costs
     for against in compared:
-        if len(costs := costs_of(samples, tol, against)):
+        if len(costs := find_costs(samples, tol, against)):
             gains = costs.gains(costs.find(problem, uniform), costs.find(problem, lipschitz))
             found[f"{against}_gain"], found[f"{against}_gain_bound"] = gains.ratio, gains.bound
             found[f"{against}_tie"] = gains.tie
             found[f"{against}_verdict"] = pd.Series(gains.verdicts(), dtype=object)
     rated: tuple[Against, ...] = ("work", "time")
     for against in rated:
-        rates = _per_epoch(samples, against)
-        sides = [rates[list(zip(problem, own, strict=True))] for own in (lipschitz, uniform)]
-        found[f"{against}_per_epoch"] = cost_ratio(*(side.to_numpy() for side in sides))
+        rates = _per_epoch(samples, None, against)
+        sides = [
+            np.array([rates[cell] for cell in zip(problem, own, strict=True)])
+            for own in (lipschitz, uniform)
+        ]
+        found[f"{against}_per_epoch"] = cost_ratio(*sides)
     return found
 
 
-def _per_epoch(samples: Samples, against: Against) -> pd.Series:
-    """Each cell's median cost of an epoch, set-up excluded."""
+@remembered
+def _per_epoch(samples: Samples, _tol: float | None, against: Against) -> dict[Cell, float]:
+    """Each cell's median cost of an epoch, set-up excluded. It is the same at any tolerance."""
     spent, epochs = samples.positions(against), samples.positions("epoch")[:, -1]
     rates = pd.Series((spent[:, -1] - spent[:, 0]) / np.where(epochs > 0, epochs, np.nan))
-    return rates.groupby([samples.frame.problem, samples.frame.method]).median()
+    return dict(rates.groupby([samples.frame.problem, samples.frame.method]).median().items())
 
 
 def sampling_gain(runs: xr.Dataset, tol: float | None = None) -> xr.Dataset:
