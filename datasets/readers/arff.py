@@ -1,5 +1,6 @@
 """Weka's ARFF, dense or sparse, through the liac-arff that scikit-learn keeps."""
 
+import csv
 import re
 from collections.abc import Iterable, Iterator, Sequence
 from itertools import dropwhile, islice
@@ -16,7 +17,7 @@ from ..errors import ContentError, listed, quoted
 from ..options import File
 from ..records import Data, Matrix
 from .cells import split_lines
-from .columns import ROW_NAMES, named_label
+from .columns import named_label
 from .text import is_utf8, read_lines
 from .typed import TypedTable, from_typed
 
@@ -47,7 +48,7 @@ def read_arff(path: Path, options: File, cache: Path) -> Data:
         table = _table(content["attributes"], content["data"], source, is_sparse, cache)
     except ContentError:
         raise
-    except (_arff.ArffException, ValueError, IndexError) as error:
+    except (_arff.ArffException, csv.Error, ValueError, IndexError) as error:
         raise ContentError(source.fault(type(error).__name__), source.line) from None
 
     def default_labels(columns: list[int]) -> list[int]:
@@ -147,10 +148,11 @@ def _table(
             blocks.add(_sparse(block, len(names)) if is_sparse else np.array(block, dtype=float))
         values = blocks.assemble(len(names))
     # Indicators are numbers already: text collections declare each word as {0,1}.
-    words = {j: list(own) for j, own in positions.items() if list(own) != ["0", "1"]}
+    words = {
+        j: [word or "?" for word in own] for j, own in positions.items() if list(own) != ["0", "1"]
+    }
     nominal = frozenset(j for j in words if attributes[j][1] != "STRING")
-    index = [j for j, name in enumerate(names) if name in ROW_NAMES]
-    return TypedTable(values, names, words, nominal, index=index, lines=lines)
+    return TypedTable(values, names, words, nominal, lines=lines)
 
 
 def _sparse(rows: Sequence[dict[int, Any]], width: int) -> Matrix:
@@ -182,7 +184,7 @@ def _usual_label(content: dict[str, Any], columns: list[int]) -> list[int]:
     names, kinds = zip(*content["attributes"], strict=True)
     if named := named_label(names, columns, _LABEL_NAMES):
         return named
-    if len(columns) > 2 and all(sorted(kinds[j]) == ["0", "1"] for j in columns[-2:]):
+    if len(columns) > 2 and all({*kinds[j]} == {"0", "1"} for j in columns[-2:]):
         raise ContentError(
             "its last attributes are all {0,1}, so several may be labels. Name them with "
             "dataset.label_column (-1 is the last), or give Mulan's XML file as dataset.labels"

@@ -7,7 +7,7 @@ from ..errors import ContentError, listed, quoted
 from ..options import File, as_list
 
 LABEL_NAMES = ("label", "target", "class", "y")  # in order of preference: x, y, class is common
-ROW_NAMES = ("rownames", "row.names")  # what R's users call the column that names the rows
+_ROW_NAMES = ("rownames", "row.names")  # what R's users call the column that names the rows
 
 
 class TooFewColumns(ContentError):
@@ -36,7 +36,8 @@ def assign_roles(
     weight = None
     if options.weight_column is not None:
         weight = find_column(options.weight_column, names, width)
-    index = [column for column in index if column not in (*labels, weight)]
+    of_r = [column for column, name in enumerate(names) if name.lower() in _ROW_NAMES]
+    index = sorted({*index, *of_r} - {*labels, weight})
     notes = [f"{describe(k, names)} numbers or names the rows, so it is left out" for k in index]
     taken = {*ignored, *index, weight}
     columns = [column for column in range(width) if column not in taken]

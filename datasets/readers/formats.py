@@ -65,7 +65,10 @@ def binary_format(path: Path) -> str | None:
 
 
 def zip_format(path: Path) -> str:
-    with suppress(zipfile.BadZipFile, OSError), zipfile.ZipFile(path) as archive:
+    with (
+        suppress(zipfile.BadZipFile, NotImplementedError, OSError, ValueError),
+        zipfile.ZipFile(path) as archive,
+    ):
         return "xlsx" if "[Content_Types].xml" in archive.namelist() else "npz"
     return "npz"  # whose reader says what is damaged
 

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 from ..errors import ContentError
 from ..options import File, as_list
 from .cells import Row, is_gap
-from .columns import LABEL_NAMES, ROW_NAMES
+from .columns import LABEL_NAMES
 from .numbers import is_number, is_value
 
 
@@ -131,8 +131,6 @@ def column_names(header: Row, width: int, body: Sequence[Row]) -> list[str]:
 
 def holds_row_names(names: Sequence[str], body: Sequence[Row]) -> bool:
     """Whether column 0 is an index written by pandas or R."""
-    if names[0].lower() in ROW_NAMES:
-        return True
     cells = [row.cells[0] for row in body]
     unnamed = names[0] in ("", "Unnamed: 0")
     distinct = len(set(cells)) == len(cells)

@@ -17,7 +17,7 @@ from .mat import opened_mat
 from .npz import numpy_faults, opened_npz, sparse_matrix
 from .text import read_head
 from .typed import TypedTable, from_typed, with_labels
-from .variables import Variables
+from .variables import LABEL_VARIABLES, Variables
 
 _WEIGHT_NAMES = ("sample_weights", "sample_weight", "weights")
 
@@ -44,8 +44,10 @@ def read_mat(path: Path, options: File, cache: Path) -> Data:
             b = densified(file.arrays[name])
             note += f", and the labels are {name}"
             b = b.ravel() if b.size in b.shape else b
-            # MATLAB's users often keep an example in each column.
-            if A.ndim == 2 and A.shape[0] not in b.shape and A.shape[1] in b.shape:
+            # MATLAB's users often keep an example in each column. But a vector of another name
+            # that fits the columns is more likely a solution than the labels.
+            is_sure = options.label_variable or name.rpartition(".")[2].lower() in LABEL_VARIABLES
+            if is_sure and A.ndim == 2 and A.shape[0] not in b.shape and A.shape[1] in b.shape:
                 A, note = A.T, f"{note}. It has a column for each label, so it is transposed"
             b = b if b.shape[:1] == A.shape[:1] else b.T
         data = _with_extras(labelled(A, b, options, cache), file.arrays)

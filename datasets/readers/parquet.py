@@ -9,7 +9,6 @@ import numpy as np
 from ..arrays.matrix import check_room
 from ..options import File
 from ..records import Array, Data
-from .columns import ROW_NAMES
 from .formats import library, library_faults
 from .typed import TypedTable, from_typed
 
@@ -47,7 +46,7 @@ def _table(file: Any) -> TypedTable:
             column = column.cast("string") if types.is_decimal(column.type) else column
             values[:, j] = column.cast("float64", safe=False).to_numpy()
     of_pandas = (schema.pandas_metadata or {}).get("index_columns", [])
-    index = [j for j, name in enumerate(schema.names) if name in (*of_pandas, *ROW_NAMES)]
+    index = [j for j, name in enumerate(schema.names) if name in of_pandas]
     return TypedTable(values, schema.names, words, frozenset(nominal), unusable, index)
 
 

@@ -7,7 +7,7 @@ from ..errors import ContentError, listed
 from ..records import Matrix
 
 _MATRIX_NAMES = ("a", "x", "data", "features", "fea")
-_LABEL_NAMES = ("b", "y", "label", "labels", "target", "targets", "gnd")
+LABEL_VARIABLES = ("b", "y", "label", "labels", "target", "targets", "gnd")
 
 
 class Variables(NamedTuple):
@@ -23,7 +23,7 @@ class Variables(NamedTuple):
             ". dataset.label_variable names them, dataset.label_column takes a column of the "
             "matrix, and dataset.labels a file"
         )
-        return self._known(given) or self.find(_LABEL_NAMES, ndim, "labels (b or y)", advice)
+        return self._known(given) or self.find(LABEL_VARIABLES, ndim, "labels (b or y)", advice)
 
     def find(self, names: tuple[str, ...], ndim: int | None, what: str, advice: str = "") -> str:
         """The array with one of these names or, failing that, the only one of these dimensions."""

@@ -33,11 +33,13 @@ def read_xlsx(path: Path, options: File, cache: Path) -> Data:
             sheet = _sheet(book.worksheets, options.sheet)
             with (folder / "sheet").open("w", encoding="utf-8", newline="") as text:
                 _write(sheet, text, marks.decimal)
-        data = read_table(folder / "sheet", read_head(folder / "sheet"), options, cache, marks)
-    if len(book.worksheets) == 1:
-        return data
-    note = f"the sheet {quoted(sheet.title)} of {len(book.worksheets)} is read (dataset.sheet)"
-    return data.described(notes=(note, *data.about.notes))
+        has_others = len(book.worksheets) > 1
+        note = f"the sheet {quoted(sheet.title)} is read, and dataset.sheet picks another"
+        try:
+            data = read_table(folder / "sheet", read_head(folder / "sheet"), options, cache, marks)
+        except ContentError as error:
+            raise ContentError(f"{error}{f' ({note})' * has_others}", error.line) from None
+    return data.described(notes=(note, *data.about.notes)) if has_others else data
 
 
 def _sheet(sheets: list[Any], key: str | int | None) -> Any:

@@ -76,6 +76,7 @@ SAME = {
     "xlsx": lambda: xlsx(FRAME, index=False),
     "xlsx, index and margins": lambda: xlsx(FRAME, startrow=2, startcol=3),
     "xlsx, numbered rows": lambda: xlsx(FRAME, index_label="#"),
+    "rownames last": lambda: FRAME.assign(rownames=[*"pqrs"]).to_csv(index=False),
     "R's rownames": lambda: FRAME.set_axis([1.5, 2, 3, 4]).to_csv(index_label="rownames"),
 }
 
@@ -194,6 +195,10 @@ def test_text_and_other_types_in_parquet(desk):
 def test_a_row_of_a_sheet_is_not_lost_as_a_comment(desk):
     content = xlsx(FRAME.set_axis(["a", "#2", "c", "d"]))
     assert desk.refusal(content).startswith(", line 3: '#2' may start a comment")
+
+
+def test_a_solution_is_not_taken_for_the_labels_of_the_transpose(desk):
+    assert "4 rows needs one label" in desk.refusal(mat(A=A, planted=np.ones(3)))
 
 
 def test_sheets_and_variables_can_be_named(desk):
