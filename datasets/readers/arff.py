@@ -22,6 +22,7 @@ from .text import is_utf8, read_lines
 from .typed import TypedTable, from_typed
 
 _BLOCK_ROWS = 1000
+_VOCABULARY = 100  # more attributes than this may be the words of a collection of texts
 _LABEL_NAMES = ("class", "label", "target")  # not y, which here is mostly a coordinate
 _NAME = r"""('(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*"|[^\s{]+)"""
 _ATTRIBUTE = re.compile(rf"@attribute\s+{_NAME}\s*(.*)", re.I)
@@ -126,7 +127,7 @@ def _table(
     is_sparse: bool,
     cache: Path,
 ) -> TypedTable:
-    names = [name for name, _ in attributes]
+    names = [re.sub(r"\\(['\"%\\])", r"\1", name) for name, _ in attributes]  # still escaped
     # What a sparse row leaves out is its attribute's first value, so that has position 0.
     positions = {
         j: {word: k for k, word in enumerate(dict.fromkeys([""] if kind == "STRING" else kind))}
@@ -167,13 +168,12 @@ def _sparse(rows: Sequence[dict[int, Any]], width: int) -> Matrix:
 
 def _declared_labels(content: dict[str, Any], width: int) -> list[int]:
     """MEKA counts the labels in the relation's name, and Weka's StatLib files have a comment."""
-    if match := re.search(r":.*?(?<![\w-])-C\s+(-?\d{1,9})(?!\S)", content["relation"]):
+    own, _, filters = content["relation"].partition("weka.filters")  # which have a -C of their own
+    if match := re.search(r":(?:.*\s)?-C\s+(-?\d{1,9})\b", own):
         count = int(match[1])
-        is_wekas_own = (
-            "weka.filters" in match[0] or "weka.filters" in content["relation"][: match.start()]
-        )
-        if 0 < abs(count) < width and not is_wekas_own:  # its filters note their options there too
-            return list(range(count) if count > 0 else range(width + count, width))
+        if ".attribute." in filters or not 0 < abs(count) < width:
+            raise _unclear(f"its relation has -C {count}, but its attributes have changed since")
+        return list(range(count) if count > 0 else range(width + count, width))
     if match := re.search(r"^\s*CLASSINDEX: *(\d{1,9}|first)\s*$", content["description"], re.M):
         column = 0 if match[1] == "first" else int(match[1]) - 1
         return [column] if 0 <= column < width else []
@@ -182,14 +182,23 @@ def _declared_labels(content: dict[str, Any], width: int) -> list[int]:
 
 def _usual_label(content: dict[str, Any], columns: list[int]) -> list[int]:
     names, kinds = zip(*content["attributes"], strict=True)
+    if named := named_label(names, columns[-1:], _LABEL_NAMES):
+        return named
     if named := named_label(names, columns, _LABEL_NAMES):
+        is_count = kinds[named[0]] == "NUMERIC" or {*kinds[named[0]]} == {"0", "1"}
+        if is_count and named[0] != columns[0] and len(columns) > _VOCABULARY:
+            raise _unclear(f"the attribute {quoted(names[named[0]])} may be the label, or a word")
         return named
     if len(columns) > 2 and all({*kinds[j]} == {"0", "1"} for j in columns[-2:]):
-        raise ContentError(
-            "its last attributes are all {0,1}, so several may be labels. Name them with "
-            "dataset.label_column (-1 is the last), or give Mulan's XML file as dataset.labels"
-        )
+        raise _unclear("its last attributes are all {0,1}, so several may be labels")
     return columns[-1:]
+
+
+def _unclear(cause: str) -> ContentError:
+    return ContentError(
+        f"{cause}. Name the labels with dataset.label_column (-1 is the last), or give Mulan's "
+        "XML file as dataset.labels"
+    )
 
 
 def _listed_labels(path: Path, names: Sequence[str]) -> list[int]:

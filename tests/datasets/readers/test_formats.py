@@ -152,6 +152,19 @@ def test_the_labels_of_an_arff_file(desk):
     assert desk.lists(arff("'t: weka.filters.Add -C 1'", kinds, rows))[1] == [3, 6]
 
 
+def test_doubtful_labels_of_an_arff_file_are_refused(desk):
+    filtered = "'t: -C 1 -x-weka.filters.unsupervised.attribute.Remove-R1'"
+    assert "changed since" in desk.refusal(arff(filtered, dict.fromkeys("xy", "real"), "1,2\n"))
+    words = dict.fromkeys([*(f"w{j}" for j in range(200)), "target"], "real")
+    assert "or a word" in desk.refusal(arff("t", words | {"topic": "{a,b}"}, "{1 1}\n"))
+    assert desk.read(arff("t", words | {"label": "{a,b}"}, "{1 1}\n")).classes == ("a",)
+
+
+def test_a_quote_in_an_attributes_name(desk):
+    ref = desk.read(arff("t", {r"'Jay\'s'": "real", "z": "real"}, "1,2\n"))
+    assert datasets.feature_names(desk.cache, ref) == ("Jay's",)
+
+
 def test_labels_that_mulan_lists_apart_are_not_guessed(desk):
     content = arff("t", {"x": "real", "p": "{0,1}", "q": "{0,1}"}, "5,0,1\n6,1,1\n")
     assert "several may be labels" in desk.refusal(content)
