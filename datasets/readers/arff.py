@@ -127,7 +127,7 @@ def _table(
     is_sparse: bool,
     cache: Path,
 ) -> TypedTable:
-    names = [re.sub(r"\\(['\"%\\])", r"\1", name) for name, _ in attributes]  # still escaped
+    names = [_unescaped(name) for name, _ in attributes]
     # What a sparse row leaves out is its attribute's first value, so that has position 0.
     positions = {
         j: {word: k for k, word in enumerate(dict.fromkeys([""] if kind == "STRING" else kind))}
@@ -154,6 +154,11 @@ def _table(
     }
     nominal = frozenset(j for j in words if attributes[j][1] != "STRING")
     return TypedTable(values, names, words, nominal, lines=lines)
+
+
+def _unescaped(name: str) -> str:
+    """The library leaves the backslashes in a name, and some of Mulan's XML files copy them."""
+    return re.sub(r"""\\(['"%\\])""", r"\1", name)
 
 
 def _sparse(rows: Sequence[dict[int, Any]], width: int) -> Matrix:
@@ -209,7 +214,9 @@ def _listed_labels(path: Path, names: Sequence[str]) -> list[int]:
         raise ContentError(
             f"for an ARFF file, dataset.labels is Mulan's XML file, but {path} is not XML ({error})"
         ) from None
-    wanted = {one.get("name", "") for one in elements if one.tag.rpartition("}")[2] == "label"}
+    wanted = {
+        _unescaped(one.get("name", "")) for one in elements if one.tag.rpartition("}")[2] == "label"
+    }
     if absent := sorted(wanted - {*names}):
         raise ContentError(f"it has no attribute {listed(absent)}, which {path} names")
     if not wanted:
