@@ -128,6 +128,7 @@ def _reference(label: str, source: str, stored: Stored, cache: Path) -> DataRef:
         dense=manifest["dense"],
         classes=about.classes,
         output_names=about.output_names,
+        first_index=about.first_index,
         test=stored.test,
         n_test_rows=read_manifest(cache, stored.test)["shape"][0] if stored.test else 0,
         extras=Extras(

@@ -96,6 +96,7 @@ class DataRef:
     output_names: tuple[str, ...] = ()  # of b's columns, if it has several and they have names
     folds: tuple["DataRef", ...] = ()  # those that are asked for, each a data set with test rows
     fold: int | None = None  # which one this is, from 1
+    first_index: int | None = None  # as in `Description`
 
     @property
     def name(self) -> str:

@@ -9,8 +9,8 @@ import pandas as pd
 from ..runs.coefficients import coefficient_path
 from ..runs.errors import AnalysisError
 from ..runs.frames import Floats, Indices, column_or, is_blank
-from ..runs.keys import measure_names, spelt
-from ..runs.names import counted, value_text
+from ..runs.keys import keys_of, measure_names, spelt
+from ..runs.names import counted, setting_text
 from ..statistics.convergence import line
 from ..statistics.costs import costs_of
 from ..statistics.samples import Against, Samples
@@ -169,6 +169,7 @@ def tuning_panels(tuning: Tuning | None, baseline: str | None = None) -> list[Pa
     if tuning is None or tuning.settings.empty:
         raise AnalysisError("nothing was tuned: pass the runs that best() returns")
     panels, everyone = [], pd.concat([tuning.settings, tuning.untuned])
+    keys = keys_of(tuning.every_setting)
     for problem, settings in tuning.settings.sort_values("whole").groupby("problem", sort=False):
         for key in tuning.keys:
             is_text = settings[key].dtype.kind not in "if"
@@ -186,7 +187,7 @@ def tuning_panels(tuning: Tuning | None, baseline: str | None = None) -> list[Pa
             reached = any((own.y > 0).any() for own in lines)
             others = everyone[(everyone.problem == problem) & ~everyone.method.isin(given.method)]
             lines += _level_lines(others, np.array(list(places.values())), baseline)
-            ticks = list(map(value_text, tried)) if is_listed else None
+            ticks = [setting_text(key, x, keys) for x in tried] if is_listed else None
             labels = spelt(key.removesuffix("_text")), AXIS_LABELS[tuning.against]
             instead = "" if reached else "no setting reached the tolerance"
             panels.append(

@@ -9,10 +9,8 @@ from ..runs.coefficients import coefficients
 from ..runs.frames import Column, column_or
 from ..runs.keys import measure_names
 from ..runs.names import counted
-from ..statistics.cross_validation import fold_of
+from ..statistics.cross_validation import SCORES, fold_of
 from ..statistics.samples import Samples
-
-_TEST_MEASURES = ("test_error", "test_loss")  # the first that a path has chooses its C
 
 
 class Choice(NamedTuple):
@@ -36,7 +34,7 @@ def best_point(samples: Samples, whole: int) -> Choice | None:
     solved = frame[(frame.whole == whole) & (frame.status == "converged")]
     if any(map(fold_of, solved.dataset)):  # folds choose together
         return None
-    for name in filter(measure_names(samples.runs).__contains__, _TEST_MEASURES):
+    for name in filter(measure_names(samples.runs).__contains__, SCORES):
         values = pd.Series(samples.values(name)[solved.index, -1], solved.index)
         medians = values.groupby(solved.own_C).median()
         if len(medians := medians[np.isfinite(medians)]):

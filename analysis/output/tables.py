@@ -7,7 +7,7 @@ import numpy as np
 
 from ..runs.frames import Column, Floats, Value, column, column_or, is_set
 from ..runs.keys import spelt
-from ..runs.names import number_text, short_names, value_text
+from ..runs.names import number_text, setting_text, short_names, value_text
 from ..statistics.caveats import settings_tried, starts_from_zero
 from ..statistics.convergence import errors_within
 from ..statistics.costs import Costs, whole_costs
@@ -126,7 +126,8 @@ def _notes(samples: Samples) -> dict[tuple[int, int], str]:
     words[starts_from_zero(frame)] = "each point from zero"
     for key in samples.keys.tuned:
         values, name = column(samples.runs, key), spelt(key.removesuffix("_text"))
-        words += [f" {name}={value_text(own)}" if is_set(own) else "" for own in values.tolist()]
+        texts = [setting_text(key, x, samples.keys) if is_set(x) else "" for x in values.tolist()]
+        words += [text and f" {name}={text}" for text in texts]
     noted = frame.assign(words=words)[words != ""]
     return {
         cell: own.strip() for cell, own in noted.groupby(["whole", "method"]).words.max().items()

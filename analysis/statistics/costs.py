@@ -128,6 +128,14 @@ class Costs:
     def quantile(self, name: str, q: float) -> Floats:
         return group_quantile(self.trials[name].to_numpy(dtype=float), self.cell, q)
 
+    def interval(self, confidence: float = CONFIDENCE) -> tuple[Floats, Floats]:
+        """For each cell's own cost: that of its geometric mean, stretched to hold its median."""
+        level = level_of(confidence, self.is_sequential)
+        width, _ = half_width(self.pairs.own, level, CLOCK_FLOOR * self.timed)
+        with np.errstate(over="ignore", invalid="ignore"):
+            lower, upper = np.exp(self.pairs.means - width), np.exp(self.pairs.means + width)
+        return np.fmin(lower, self.median), np.fmax(upper, self.median)
+
     def find(self, problem: Indices, method: Indices | int) -> Indices:
         """The cells of these pairs, or -1."""
         found, span = np.full(len(problem), -1), np.append(problem, self.problem).max(initial=0) + 1

@@ -15,7 +15,7 @@ from ..runs.keys import column_name
 from ..runs.names import listed, method_name, value_text
 from .caveats import warn
 from .costs import Costs, whole_costs
-from .ratios import CLOCK_FLOOR, CONFIDENCE, half_width, level_of
+from .ratios import CONFIDENCE, level_of
 from .samples import Against, Samples
 
 _SIZES = ("n_rows", "n_features", "nnz")  # not keys, but they let unlike data sets be set in a row
@@ -152,11 +152,9 @@ def _shared(names: Sequence[Sequence[str]]) -> tuple[str, ...]:
 def _series(
     title: tuple[str, ...], method: str, at: Floats, cells: Indices, costs: Costs, confidence: float
 ) -> Series:
-    """An interval is that of the geometric mean, stretched to hold the median, as for speed-ups."""
     level, noise = level_of(confidence, costs.is_sequential[cells]), costs.pairs.own.take(cells)
     median, centre = costs.median[cells], costs.pairs.means[cells]
-    width, _ = half_width(noise, level, CLOCK_FLOOR * costs.timed)
-    lower, upper = np.fmin(np.exp(centre - width), median), np.fmax(np.exp(centre + width), median)
+    lower, upper = (end[cells] for end in costs.interval(confidence))
 
     fit = (np.nan,) * 3
     if (used := (at > 0) & (median > 0) & (median < np.inf)).sum() > 1:

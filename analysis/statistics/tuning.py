@@ -13,7 +13,6 @@ from ..runs.keys import column_name, spelt
 from ..runs.names import method_name
 from .caveats import warn_of_tuning
 from .costs import Costs
-from .ratios import CLOCK_FLOOR, CONFIDENCE, half_width, level_of
 from .samples import CLOCKS, Against, Samples
 from .trials import trials_of, whole_paths
 
@@ -118,20 +117,13 @@ def _choosing(frame: pd.DataFrame) -> pd.Series:
 def _scores(
     samples: Samples, settings: pd.DataFrame, judged: Mask, tol: float | None, against: Against
 ) -> pd.DataFrame:
-    """Each setting's median cost, its interval and its final error; NaN where it lacks that cost.
-
-    The interval is that of the geometric mean, stretched to hold the median, as for speed-ups.
-    """
+    """Each setting's median cost with its interval, and its final error. NaN is for no cost."""
     trials = trials_of(samples, tol, against)
     costs = Costs(whole_paths(trials[judged[trials.index]]), against in CLOCKS)
     scores = pd.DataFrame({"cost": costs.median, "error": costs.error, "lower": np.nan})
     scores["upper"] = np.nan
     if len(costs):
-        level = level_of(CONFIDENCE, costs.is_sequential)
-        width, _ = half_width(costs.pairs.own, level, CLOCK_FLOOR * costs.timed)
-        with np.errstate(over="ignore", invalid="ignore"):
-            scores["lower"] = np.fmin(np.exp(costs.pairs.means - width), costs.median)
-            scores["upper"] = np.fmax(np.exp(costs.pairs.means + width), costs.median)
+        scores["lower"], scores["upper"] = costs.interval()
     cells = costs.find(settings.whole.to_numpy(), settings.method.to_numpy())
     return scores.reindex(cells).set_index(settings.index)
 

@@ -26,7 +26,7 @@ def with_monomials(data: Data, degree: int) -> Data:
         numbers: dict[frozenset[int], int] = {}
         sources = (frozenset(of_column[j] for j in some) for some in _factors(n_columns, degree))
         groups = np.array([numbers.setdefault(key, len(numbers)) for key in sources], np.int64)
-    return data._replace(A=A, groups=groups).described(feature_names=names)
+    return data._replace(A=A, groups=groups).described(feature_names=names, first_index=None)
 
 
 def monomials(A: Matrix, degree: int) -> Matrix:

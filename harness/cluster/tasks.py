@@ -141,9 +141,7 @@ class Task:
 
     def name_of_data(self, digest: str) -> str:
         data = next(run.problem.data for run in self.runs if digest in run.problem.digests)
-        part = {data.digest: "", data.test: "the test rows of "}.get(
-            digest, "groups or weights for "
-        )
+        part = {data.digest: "", data.test: "the test rows of "}.get(digest, "further arrays for ")
         return part + data.label
 
     def call(self, books: Books) -> Call:

@@ -126,7 +126,8 @@ def _is_for(override: str, sweep: BundledSweep) -> bool:
     if not key.startswith(("dataset.", "solver.")):
         return True
     mentioned = (word.lstrip("+").partition("=")[0] for word in sweep.overrides)
-    return any(other in (key, "experiment") for other in mentioned)
+    asked = "dataset.test" if key == "dataset.stratify" else key  # it restores an earlier share
+    return any(other in (key, asked, "experiment") for other in mentioned)
 
 
 def _comparison(original: pd.DataFrame, again: pd.DataFrame) -> str:

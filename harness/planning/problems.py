@@ -158,6 +158,7 @@ class Posing:
             **labelling._asdict(),
             "n_rows": data.n_rows,
             "n_features": data.n_features,
+            "first_feature": data.first_index,
             "nnz": data.nnz,
             "convex": draft.convex,
         }

@@ -76,6 +76,7 @@ COLUMNS = {
     "label_mapping": Column(TEXT, "how labels became -1 and +1, or the numbers of classes"),
     "n_rows": Column(INTEGER, "rows of the matrix"),
     "n_features": Column(INTEGER, "columns of the matrix"),
+    "first_feature": Column(INTEGER, "the number of the first column in a LIBSVM file"),
     "n_outputs": Column(INTEGER, "columns of x: one for each class, or for each column of labels"),
     "output_names": Column(TEXT, "what they stand for, as a JSON list, if there are several"),
     "nnz": Column(INTEGER, "nonzeros of the matrix"),

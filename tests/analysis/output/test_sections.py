@@ -126,9 +126,10 @@ def test_a_run_that_fell_short_has_its_reason_beside_it(tmp_path):
     ("errors", "C", "is_at_edge"),
     [((0.3, 0.1, 0.2), 2, False), ((0.3, 0.1, 0.1), 2, False), ((0.3, np.nan, 0.1), 4, True)],
 )
-def test_a_paths_best_C_is_the_least_with_the_least_test_error(errors, C, is_at_edge):
-    choice = best_point(Samples(with_measure(saved_path(errors), "test_loss", 1.0)), 0)
-    assert (choice.measure, choice.C, choice.is_at_edge) == ("test_error", C, is_at_edge)
+def test_a_paths_best_C_is_the_least_with_the_least_test_loss(errors, C, is_at_edge):
+    runs = saved_path(errors).rename(test_error="test_loss", final_test_error="final_test_loss")
+    choice = best_point(Samples(with_measure(runs, "test_error", 1.0)), 0)
+    assert (choice.measure, choice.C, choice.is_at_edge) == ("test_loss", C, is_at_edge)
 
 
 def test_a_path_says_what_it_lacks(tmp_path):

@@ -83,3 +83,13 @@ def test_a_measure_is_out_of_date_once_its_code_or_the_test_rows_change(folder):
     assert {name for name in first if first[name] != second[name]} == {"size"}
     edit(folder / "u.csv", "3,1,0", "4,1,0")
     assert {name for name, new in digests().items() if new != second[name]} == {"size", "test_loss"}
+
+
+@pytest.mark.parametrize(
+    ("first", "more", "expected"), [(1, [], 1), (0, [], 0), (1, ["dataset.degree=2"], None)]
+)
+def test_a_run_records_how_its_libsvm_file_numbers_the_features(folder, first, more, expected):
+    write(folder, {"d.svm": f"1 {first}:1 3:2\n-1 2:1\n"})
+    (run,) = planned("dataset=file", "dataset.path=d.svm", *more)
+    assert run.columns["first_feature"] == expected
+    assert planned(*DATA)[0].columns["first_feature"] is None
