@@ -21,6 +21,7 @@ from .output.summary import print_ranking, print_summary
 from .runs.errors import AnalysisError, AnalysisWarning
 from .runs.names import printable
 from .runs.stores import open_matching
+from .runs.urls import without_secrets
 from .statistics.samples import Against, Samples
 from .statistics.tuning import best
 
@@ -50,7 +51,7 @@ def carry_out(options: argparse.Namespace) -> int:
 
 def _as_typed(options: argparse.Namespace) -> str:
     """A command line that gives these options."""
-    words, default_of = [*PROGRAM, *map(str, options.stores)], parser().get_default
+    words, default_of = [*PROGRAM, *map(without_secrets, options.stores)], parser().get_default
     for name, given in vars(options).items():
         if name == "stores" or given == default_of(name):
             continue

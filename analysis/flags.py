@@ -2,7 +2,6 @@
 
 import argparse
 from importlib.metadata import version
-from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
@@ -29,7 +28,12 @@ def parser() -> argparse.ArgumentParser:
         description="Print a sweep's table, and write a report that opens with no network.",
     )
     add = made.add_argument
-    add("stores", nargs="+", type=Path, metavar="STORE", help="several are combined")
+    add(
+        "stores",
+        nargs="+",
+        metavar="STORE",
+        help="a folder, a .zip file or a URL; several are combined",
+    )
     add("-o", "--output", metavar="FILE", help="the report (default: beside the store, as .html)")
     add(
         "-s",

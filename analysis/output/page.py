@@ -6,16 +6,22 @@ from importlib.resources import files
 from pathlib import Path
 from typing import TYPE_CHECKING
 
+from ..runs.urls import is_url, without_secrets
+
 if TYPE_CHECKING:
     import jinja2
 
 PROGRAM = ("python", "-m", "harness.analysis")
 
 
-def beside(*stores: Path) -> Path:
-    first, *others = (store.expanduser() for store in stores)
+def beside(*stores: str | Path) -> Path:
+    """The report of a store at a URL goes into the working folder."""
+    first = Path(stores[0]).expanduser()
+    if is_url(stores[0]):
+        first = Path(Path(without_secrets(str(stores[0]))).name)
     first = first.resolve() if first.name in ("", "..") else first
-    return first.with_name(f"{first.name.removesuffix('.zarr')}{'-combined' * bool(others)}.html")
+    name = first.name.removesuffix(".zip").removesuffix(".zarr")
+    return first.with_name(f"{name}{'-combined' * (len(stores) > 1)}.html")
 
 
 def whole_page(

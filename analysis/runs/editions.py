@@ -14,12 +14,15 @@ from zarr.storage import LocalStore
 
 from .attributes import MISSING_TEXT, as_given
 from .errors import AnalysisError
+from .published import Place, RemoteStore
 from .views import Dataset
 
 
-def open_edition(path: Path) -> xr.Dataset:
+def open_edition(place: Place) -> xr.Dataset:
     """Of any format, with text as Python's strings and attributes as lists and mappings."""
-    raw = xr.open_zarr(_Edition(path), chunks=None, consolidated=True, decode_cf=False)
+    is_here = isinstance(place, Path)
+    store = _Edition(Path(place)) if is_here else RemoteStore.from_url(str(place), read_only=True)
+    raw = xr.open_zarr(store, chunks=None, consolidated=True, decode_cf=False)
     for data in raw.variables.values():
         data.attrs = as_given(data.attrs) | (MISSING_TEXT if data.dtype.kind == "T" else {})
     runs = xr.decode_cf(raw)

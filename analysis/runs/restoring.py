@@ -11,7 +11,7 @@ from .frames import Column, column
 _INTEGERS = (
     *("block_size", "t", "restart", "backtracking", "seed", "max_epochs", "path", "path_index"),
     *("n_rows", "n_features", "n_outputs", "nnz", "convex", "f_star_certified", "counts_epochs"),
-    *("epochs", "x_start", "x_count"),
+    *("epochs", "x_start", "x_count", "first_feature"),
 )
 
 

@@ -17,7 +17,9 @@ from .history import HISTORY, joined
 from .keys import is_parameter, keys_of
 from .names import value_text
 from .optima import with_best_optimum
+from .published import Place, local_copy, locate
 from .selection import TAG, Wanted, is_about_tags, matching, select
+from .urls import without_secrets
 from .versions import WHOLE_STORE, current_runs, tell_apart
 from .views import Dataset
 
@@ -27,6 +29,8 @@ Store = str | os.PathLike[str]
 
 def open_runs(*stores: Store, keep_old: bool = False, **selection: Wanted) -> xr.Dataset:
     """The runs of one or more stores, along a dimension `run`. Traces are read when used.
+
+    A store is a folder, a .zip file, or the URL of either.
 
     `selection` keeps runs with the given value, or one of a list, of each key; a run that ignores
     a key matches any value of it. Results of earlier data or code are set aside with a warning;
@@ -62,17 +66,23 @@ def open_matching(stores: Sequence[Store], terms: Sequence[str], keep_old: bool)
 def every_version(*stores: Store) -> xr.Dataset:
     if not stores:
         raise AnalysisError("name at least one store, such as results/sweep.zarr")
-    paths = [Path(store).expanduser() for store in stores]
-    return with_best_optimum(_open(paths[0]) if len(paths) == 1 else _combine(paths))
+    places = list(map(locate, stores))
+    parts = [_open(place, store) for place, store in zip(places, stores, strict=True)]
+    return with_best_optimum(parts[0] if len(parts) == 1 else _combine(places, parts))
 
 
-def _open(path: Path) -> xr.Dataset:
-    if not path.exists():
-        raise AnalysisError(f"there is no store at {path}")
-    if not (path / "zarr.json").is_file():
-        raise AnalysisError(f"{path} is not a store of results: it holds no zarr.json")
+def _open(place: Place, given: Store) -> xr.Dataset:
+    path = without_secrets(str(given))
+    if isinstance(place, Path):
+        if not place.exists():
+            raise AnalysisError(f"there is no store at {path}")
+        if not (place / "zarr.json").is_file():
+            raise AnalysisError(f"{path} is not a store of results: it holds no zarr.json")
+        place = place.resolve()
     try:
-        runs = open_edition(path.resolve())
+        runs = open_edition(place)
+    except AnalysisError:
+        raise
     except (OSError, ValueError, KeyError, TypeError) as error:
         raise AnalysisError(f"{path} is not a readable store of results: {error}") from error
     version = runs.attrs.get("format_version")
@@ -86,11 +96,10 @@ def _open(path: Path) -> xr.Dataset:
     return runs
 
 
-def _combine(paths: list[Path]) -> xr.Dataset:
+def _combine(places: list[Place], parts: list[xr.Dataset]) -> xr.Dataset:
     """Stack stores without reading their traces. A run that several hold is kept once."""
-    parts = [_open(path) for path in paths]
     given, count = list(parts), sum(part.sizes["run"] for part in parts)
-    parts += _merged_copies(paths, parts)
+    parts += _merged_copies(places, parts)
     stacked, saved, offset = [], [], 0
     for part in _with_same_columns(parts):
         if "coefficient" in part.dims:
@@ -118,7 +127,7 @@ def _combine(paths: list[Path]) -> xr.Dataset:
     return runs.isel(run=last_of_each(groups, *merits))
 
 
-def _merged_copies(paths: list[Path], parts: list[xr.Dataset]) -> list[xr.Dataset]:
+def _merged_copies(places: list[Place], parts: list[xr.Dataset]) -> list[xr.Dataset]:
     """A further part, if any run has copies that differ, which holds all that they know."""
     copies = {copy for part in parts for copy in _sound_copies(part)}
     if len(copies) == len({run_id for run_id, _ in copies}):
@@ -126,9 +135,9 @@ def _merged_copies(paths: list[Path], parts: list[xr.Dataset]) -> list[xr.Datase
     from ...store.rewriting import merge_shared_runs  # only now, since it loads the solvers
 
     with tempfile.TemporaryDirectory() as folder:
-        merge_shared_runs(paths, target := Path(folder, "shared.zarr"))
+        merge_shared_runs(list(map(local_copy, places)), target := Path(folder, "shared.zarr"))
         if target.exists():
-            return [_open(target).load()]
+            return [_open(target, target).load()]
     warnings.warn(
         "some runs are in several stores, one of which was not written by a sweep, so only the "
         "latest copy of each is used",
