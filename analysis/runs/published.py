@@ -37,7 +37,8 @@ def locate(store: str | os.PathLike[str]) -> Place:
         system, path_there = fsspec.url_to_fs(url)
         if "file" in system.protocol:
             return locate(path_there)
-        if not shown.lower().endswith(".zip") and _has_root(system, path_there):
+        is_zip = without_secrets(path_there).lower().endswith(".zip")
+        if not is_zip and _has_root(system, path_there):
             return url
         with tempfile.TemporaryDirectory() as folder:
             # Whole, since few servers that hold a paper's data will send parts of a file.
