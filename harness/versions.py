@@ -41,6 +41,11 @@ def note_versions(store: Store, runs: list[Run], options: SweepKeys) -> list[str
             "An earlier release of bcd-harness wrote this store, and nothing shows that its code "
             "took the same steps. So runs are computed anew, and the earlier ones stay."
         )
+        if any(run.problem.columns.get("dataset_test") for run in runs):
+            notices.append(
+                "A share of test rows now keeps the proportions of any classes. "
+                "dataset.stratify=false draws the rows that the earlier release did."
+            )
     elif is_upgrade:
         notices.append("bcd-harness itself has changed, so some stored runs are out of date.")
     if options.tag is not None:
