@@ -36,8 +36,13 @@ def distinct_labels(refs: Mapping[str, DataRef], known: Iterable[KnownData]) -> 
 
 
 def version_of(part: DataRef, all_rows: DataRef) -> str:
-    """The store's `data_digest`. That of a fold covers all the rows."""
-    return digest(part.digest, all_rows.digest) if part.fold else part.digest
+    """The store's `data_digest`. That of a fold covers all the rows.
+
+    It begins as theirs does, since the analysis names an earlier version by that start.
+    """
+    if not part.fold:
+        return part.digest
+    return all_rows.digest[:8] + digest(part.digest, all_rows.digest)
 
 
 def _labels(refs: Mapping[_Place, DataRef], stored: list[KnownData]) -> dict[_Place, str]:

@@ -65,7 +65,8 @@ def test_an_edit_of_one_row_supersedes_every_fold(sweep, store, data, tmp_path):
     latest = analysis.cross_validation(sweep(*keys))
     assert (runs := analysis.open_runs(store)).sizes["run"] == 6
     assert analysis.cross_validation(runs).equals(latest)
-    assert analysis.open_runs(store, keep_old=True).sizes["run"] == 12
+    assert (both := analysis.open_runs(store, keep_old=True)).sizes["run"] == 12
+    assert analysis.cross_validation(both).sizes["problem"] == 2
 
 
 def training_of(run):
