@@ -175,6 +175,8 @@ class _Parser:
         cell = cell.rstrip("\0")  # fixed-width exports pad with these
         if self._missing == "drop" and is_missing(cell):
             return math.nan
+        if self._missing == "mean" and is_missing(cell):
+            cell = ""  # the gaps are one category, however they are written
         whole = _WHOLE_NUMBER.fullmatch(cell)  # pandas writes 3 as 3.0 in a column with gaps
         name = whole[1] if whole else normalize("NFC", cell)
         known = self.categories[column]

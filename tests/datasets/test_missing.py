@@ -77,6 +77,11 @@ def test_dropped_rows_take_their_class_category_and_weight_along(desk):
     assert datasets.open_array(desk.cache, weights).tolist() == [6, 7]
 
 
+def test_gaps_among_categories_are_one_category_however_they_are_written(desk):
+    ref = desk.read("y,hue\n1,red\n0,NA\n1,?\n0,\n", missing="mean", categorical="hue")
+    assert ref.n_features == 2
+
+
 def test_what_is_not_a_gap(desk):
     assert "not allowed" in desk.refusal("y,p\n1,inf\n0,1\n", missing="mean")
     assert "cut off" in desk.refusal("y,p,q\n1,2,3\n0,1,4\n0,1\n", missing="mean")
