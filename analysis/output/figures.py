@@ -19,7 +19,7 @@ from ..statistics.caveats import warn
 from ..statistics.guarantees import ESTIMATED_R0, estimates_in, guarantees
 from ..statistics.ratios import CONFIDENCE
 from ..statistics.samples import Against, Samples
-from ..statistics.scaling import series_along
+from ..statistics.scaling import one_clock, series_along
 from .export import checked_path
 from .latex import escaped
 from .naming import Naming, Order, Rename
@@ -99,9 +99,10 @@ def plot_scaling(
     `rename` and `order` take the methods' names without that key, as the legend shows them.
     """
     samples, costs = Samples(runs), _listed(against)
-    costs = [cost for cost in costs if samples.measured(cost).any()] or costs
+    costs = [one_clock(samples, cost) for cost in costs if samples.measured(cost).any()] or costs
+    costs = list(dict.fromkeys(costs))
     found = {cost: series_along(samples, along, tol, cost, CONFIDENCE) for cost in costs}
-    warn(samples, "time" if "time" in costs else "epoch", tol)
+    warn(samples, "time" if {"time", "cpu"} & {*costs} else "epoch", tol)
     every = [own for series in found.values() for own in series]
     families = list(dict.fromkeys(own.problem for own in every))
     _few(list(range(len(families))))

@@ -73,16 +73,19 @@ def lost_shares(frame: pd.DataFrame) -> pd.Series:
 
 
 def rests_on_cpu(frame: pd.DataFrame) -> Mask:
-    """The runs of the whole problems that were timed on a busy machine.
+    """The runs of the whole problems that were timed on a busy machine, and can go by CPU time."""
+    is_busy = (lost_shares(frame) ** 2).groupby(frame.whole).transform("mean") > BUSY_SHARE**2
+    return np.asarray(is_busy & ~needs_wall_time(frame).groupby(frame.whole).transform("any"))
 
-    CPU time would misjudge a solver that sleeps, or that gains by its threads, so a problem that
-    has one stays with wall time. So does one from before format 3, which has no CPU trace.
+
+def needs_wall_time(frame: pd.DataFrame) -> pd.Series:
+    """CPU time would misjudge a solver that sleeps, or that gains by its threads.
+
+    A run from before format 3 has no CPU trace.
     """
     slack = _UNLIKE_SHARE * frame.seconds + 1e-4
-    is_unfit = (frame.idle_seconds > slack) | (frame.cpu_seconds > frame.seconds + slack)
-    is_unfit |= frame.seconds.notna() & (frame.heats == "")
-    is_busy = (lost_shares(frame) ** 2).groupby(frame.whole).transform("mean") > BUSY_SHARE**2
-    return np.asarray(is_busy & ~is_unfit.groupby(frame.whole).transform("any"))
+    is_misjudged = (frame.idle_seconds > slack) | (frame.cpu_seconds > frame.seconds + slack)
+    return is_misjudged | (frame.seconds.notna() & (frame.heats == ""))
 
 
 def _numbers(text: str) -> list[float]:

@@ -14,11 +14,17 @@ from ..runs.frames import COUNTS_OR_ALL, Floats, Indices, as_counts, column, gro
 from ..runs.keys import column_name
 from ..runs.names import listed, method_name, value_text
 from .caveats import warn
-from .costs import Costs, whole_costs
+from .clocks import needs_wall_time
+from .costs import Costs
 from .ratios import CONFIDENCE, level_of
-from .samples import Against, Samples
+from .samples import CLOCKS, Against, Samples
+from .trials import trials_of, whole_paths
 
 _SIZES = ("n_rows", "n_features", "nnz")  # not keys, but they let unlike data sets be set in a row
+_UNLIKE = (
+    "These runs were timed on unlike processors ({}), which skews an exponent in seconds. "
+    "Compare epochs or work, or time all the points on one machine."
+)
 
 
 class Series(NamedTuple):
@@ -48,9 +54,10 @@ def scaling(
     `lower` to `upper` is an interval for the seeds and the clock. `exponent` is p in the best fit
     of cost = a * value^p, with an interval that also covers how badly a power law fits. It leaves
     out points that did not reach `tol`. A method that ignores the key has one cost at all values.
+    If any problem met a busy machine, time is CPU time on all, and `against` says "cpu".
     """
     samples = Samples(runs)
-    found = series_along(samples, along, tol, against, confidence)
+    found = series_along(samples, along, tol, clock := one_clock(samples, against), confidence)
     warn(samples, against, tol)
     problems = list(dict.fromkeys(own.problem for own in found))
     methods = list(dict.fromkeys(own.method for own in found))
@@ -64,18 +71,30 @@ def scaling(
             place = (*cell, np.searchsorted(values, own.at))[: array.ndim]
             array[place] = getattr(own, field)
     coords = {"problem": [", ".join(x) for x in problems], "algorithm": methods, name: values}
-    return xr.Dataset({field: (dims[: x.ndim], x) for field, x in arrays.items()}, coords)
+    return xr.Dataset(
+        {field: (dims[: x.ndim], x) for field, x in arrays.items()}, coords | {"against": clock}
+    )
+
+
+def one_clock(samples: Samples, against: Against) -> Against:
+    """A verdict chooses between wall and CPU time for each problem. A curve needs one."""
+    is_busy = against == "time" and samples.rests_on_cpu.any()
+    return "cpu" if is_busy and not needs_wall_time(samples.frame).any() else against
 
 
 def series_along(
     samples: Samples, along: str, tol: float | None, against: Against, confidence: float
 ) -> list[Series]:
-    name, costs = column_name(samples.runs, along), whole_costs(samples, tol, against)
+    trials = trials_of(samples, tol, against, as_asked=True)
+    name, costs = column_name(samples.runs, along), Costs(whole_paths(trials), against in CLOCKS)
     cells = _cells_along(samples, name, along, costs)
     found = []
     for _, family in cells.groupby("family"):
         if family.at_value.nunique() < 2:
             continue
+        machines = samples.frame.cpu_model[samples.frame.whole.isin(family.whole)]
+        if costs.timed and len(models := sorted(set(machines) - {""})) > 1:
+            warnings.warn(_UNLIKE.format(listed(models)), AnalysisWarning, stacklevel=3)
         title = _shared([samples.whole_parts[whole] for whole in family.whole.unique()])
         for method, own in family.sort_values("at_value").groupby("method", sort=False):
             at, numbers = own.at_value.to_numpy(), own.index.to_numpy()
@@ -93,6 +112,7 @@ def series_along(
     if not found:
         raise AnalysisError(
             f"no runs differ in {along} alone, with a cost in {against}: sweep it over some values"
+            + ", or go along C_ratio" * (name == "C" and bool(samples.frame.C_ratio.notna().any()))
         )
     short = [
         f"{own.method} at {along}={value_text(value)}"
@@ -126,7 +146,8 @@ def _cells_along(samples: Samples, name: str, along: str, costs: Costs) -> pd.Da
     if name in (*options, *_SIZES):  # the label holds the option, so its other facts stand in
         frame[NAME] = frame.dataset.map(name_in)
         others = [key for key in others if key != "dataset" and key not in options]
-        others += [] if name in _SIZES else [NAME, *(x for x in options if x != name)]
+        folds = [x for x in options if x == "dataset_fold"]  # their sizes differ only by chance
+        others += folds if name in _SIZES else [NAME, *(x for x in options if x != name)]
     frame["family"] = group_numbers(frame, others)
 
     first_rows = frame.drop_duplicates(["whole", "method"]).set_index(["whole", "method"])
@@ -145,7 +166,8 @@ def _shared(names: Sequence[Sequence[str]]) -> tuple[str, ...]:
     stems = {parts[0].partition("(")[0] for parts in names}
     options = [parts[0].partition("(")[2].removesuffix(")").split(", ") for parts in names]
     kept = [x for x in options[0] if x and all(x in own for own in options)]
-    data = stems.pop() + f"({', '.join(kept)})" * bool(kept) if len(stems) == 1 else "all the data"
+    stem = stems.pop() if len(stems) == 1 else "all the data"
+    data = f"{stem}({', '.join(kept)})" if kept else stem
     return data, *(part for part in names[0][1:] if all(part in own for own in names))
 
 

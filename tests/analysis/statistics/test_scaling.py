@@ -1,12 +1,14 @@
 """The exponent along a key, on runs whose costs the tests choose."""
 
+import warnings
+
 import numpy as np
 import pytest
 from scipy.stats import linregress, t
 
 from harness import analysis
 from harness.analysis import AnalysisError, AnalysisWarning
-from tests.analysis.build import FISTA, RCD, falling, flat, run
+from tests.analysis.build import FISTA, RCD, falling, flat, run, timed
 
 SIZES = (10, 20, 40, 80)
 
@@ -86,3 +88,29 @@ def test_along_a_key_of_the_method_another_is_a_level_baseline():
 def test_a_key_that_will_not_do_is_explained(along, complaint):
     with pytest.raises(AnalysisError, match=complaint):
         analysis.scaling(flat(run(C=1.0), run(C=2.0)), along)
+
+
+def test_a_curve_keeps_to_one_clock_and_unlike_processors_are_named():
+    rows = [
+        timed(["h"], [n * (2 if n == 20 else 1)], [n], epochs=50, C=float(n), **FISTA)
+        for n in SIZES
+    ]
+    runs = flat(*rows)
+    runs["cpu_time"] = runs.time * runs.cpu_seconds / runs.seconds
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", ".*(busy|other work)")
+        found = analysis.scaling(runs, "C").squeeze()
+        assert found.against == "cpu" and found.cost.values == pytest.approx(SIZES)
+        runs["cpu_model"] = "run", np.array(["A", "A", "A", "B"], object)
+        with pytest.warns(AnalysisWarning, match=r"unlike processors \(A and B\)"):
+            analysis.scaling(runs, "C")
+
+
+def test_folds_are_not_set_in_a_row_by_their_sizes():
+    rows = [
+        run(falling(n), dataset=f"d{n}(folds=2, fold={k})", n_rows=n + k, dataset_fold=k, **FISTA)
+        for n in (100, 1000)
+        for k in (1.0, 2.0)
+    ]
+    found = analysis.scaling(flat(*rows), "n_rows", against="epoch")
+    assert found.exponent.values.ravel() == pytest.approx([1, 1], abs=0.05)
