@@ -16,7 +16,7 @@ from .store.ledger import Ledger
 from .store.optima import Optima
 from .store.progress import Going, Progress, duration
 from .store.recorder import Recorder
-from .store.records import Outcome, Reference
+from .store.records import OptimumRecord, Outcome
 from .store.rows import make_row
 from .store.store import Store
 from .store.timings import timing_of
@@ -32,7 +32,7 @@ class Bookkeeper:
         self,
         store: Store,
         ledger: Ledger,
-        references: dict[str, Reference],
+        known_optima: dict[str, OptimumRecord],
         options: SweepKeys,
         display: Display,
         check: Callable[[], None],
@@ -40,7 +40,7 @@ class Bookkeeper:
         self.options, self.ledger, self.recorder = options, ledger, Recorder(store)
         self._display, self._check = display, check
         self.optima = Optima(
-            store, ledger.involved, ledger.force, references, self.recorder.amend, self._warn
+            store, ledger.involved, ledger.force, known_optima, self.recorder.amend, self._warn
         )
         self.failed = 0
         self._forecast = Forecast(ledger.owed_by_whole)
@@ -97,7 +97,7 @@ class Bookkeeper:
             outcome.solution.names = [names[column] for column in columns]
         owed = self.ledger.owed.get(run.id, 0)
         if merged := self.ledger.add(run, outcome):
-            reference = self.optima.known.get(run.problem.id, Reference())
-            self.recorder.add(make_row(run, reference, merged))
+            record = self.optima.known.get(run.problem.id, OptimumRecord())
+            self.recorder.add(make_row(run, record, merged))
         settled = owed - self.ledger.owed.get(run.id, 0)
         self._forecast.count(run.problem.whole_id, settled, wall_seconds)

@@ -30,7 +30,7 @@ from .solvers import recorded_epochs
 from .store.anchors import remember_methods
 from .store.columns import COEFFICIENTS, COLUMNS, own_columns
 from .store.ledger import Ledger
-from .store.records import Reference
+from .store.records import OptimumRecord
 from .store.store import Store
 from .versions import edit_summary, note_versions
 from .worker import standby
@@ -72,7 +72,7 @@ class Sweep:
         self.failed = 0
         self._stack = ExitStack()
         self._pool: Pool | None = None
-        self._references: dict[str, Reference] = {}  # checked in this sweep
+        self._optima: dict[str, OptimumRecord] = {}  # checked in this sweep
 
     @cached_property
     def first_config(self) -> Node:
@@ -205,7 +205,7 @@ class Sweep:
 
     def _compute(self, ledger: Ledger, check: Callable[[], None]) -> bool:
         """Returns whether any F* has changed."""
-        books = Bookkeeper(self._store, ledger, self._references, self.options, self.display, check)
+        books = Bookkeeper(self._store, ledger, self._optima, self.options, self.display, check)
         remember_methods(ledger.missing)
         try:
             with self.interrupts.deferred(), self.display.live(books.progress, self._store.path):

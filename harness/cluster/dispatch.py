@@ -14,7 +14,7 @@ from distributed import KilledWorker
 
 from ..errors import ClusterError
 from ..machine import Machine
-from ..store.records import Outcome, Reference
+from ..store.records import OptimumRecord, Outcome
 from ..worker.computing import Report
 from ..worker.failures import failure
 from ..worker.messages import BATCH_SECONDS, Finished, Heat, Lacking, read_replies
@@ -78,7 +78,7 @@ class Dispatcher:
             return "waiting for workers"
         if "compile" in kinds:
             return "compiling"
-        doing = "computing F*" if kinds == {"reference"} else "running"
+        doing = "computing F*" if kinds == {"optimum"} else "running"
         return f"{doing} on {self._pool.size} worker{'s' * (self._pool.size > 1)}"
 
     def _handle_event(self) -> None:
@@ -120,7 +120,7 @@ class Dispatcher:
                 self._finish(task, *reply)
             elif isinstance(reply, Lacking):
                 task.lacking = reply.digest
-            elif isinstance(reply, Reference):
+            elif isinstance(reply, OptimumRecord):
                 self._books.optima.found(task.runs[0].problem, reply)
                 task.pending.clear()
                 self._schedule.settle(task.runs[0])
@@ -170,7 +170,7 @@ class Dispatcher:
             self._schedule.put_back(task.release_from(0))
             fits = 0.7 * BATCH_SECONDS * task.finished / max(task.wall_seconds, 1e-6)
             self._batch_size = min(int(fits), _LARGEST_BATCH)
-        elif task.kind == "reference" and task.pending:  # a scheduler has lost its report
+        elif task.kind == "optimum" and task.pending:  # a scheduler has lost its report
             self._put_back(task)
 
     def _finish(self, task: Task, position: int, outcome: Outcome, wall_seconds: float) -> None:
@@ -190,7 +190,7 @@ class Dispatcher:
     def _give_up(self, task: Task, outcome: Outcome) -> None:
         if task.kind == "compile":  # each run compiles what it lacks, or reports why it cannot
             return
-        is_awaited = task.kind == "reference" and bool(task.pending)
+        is_awaited = task.kind == "optimum" and bool(task.pending)
         for position in sorted(task.pending):
             self._finish(task, position, outcome, 0.0)
         if is_awaited:

@@ -1,4 +1,4 @@
-"""The tasks that come before any run: compiling, and finding references."""
+"""The tasks that come before any run: compiling, and finding each F*."""
 
 import math
 from collections import Counter
@@ -14,7 +14,7 @@ _MOST_TASKS = 16  # for one sort of kernels. With a full cache, each is only a r
 def first_tasks(
     runs: Sequence[Run], known: Collection[str], needs_search: Callable[[ProblemSpec], bool]
 ) -> Iterator[Task]:
-    """Those that compile, the longest first, and one for each reference that is not known."""
+    """Those that compile, the longest first, and one for each F* that is not known."""
     waiting: dict[str, list[Run]] = {}
     for run in runs:
         if run.problem.id not in known:
@@ -23,7 +23,7 @@ def first_tasks(
     yield from _compiling("search", _by_problem(x for x in unknown if needs_search(x.problem)))
     yield from _compiling("method", _by_method(runs))
     yield from _compiling("proof", _by_problem(unknown))
-    yield from (Task("reference", [Heat([group])]) for group in waiting.values())
+    yield from (Task("optimum", [Heat([group])]) for group in waiting.values())
 
 
 def _compiling(kernels: Kernels, examples: list[Run]) -> Iterator[Task]:

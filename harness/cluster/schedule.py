@@ -20,7 +20,7 @@ _LAPS_BUDGET_SECONDS = 60.0  # for a whole sweep, so that a large grid gets fewe
 
 
 class Schedule:
-    """`known` has the ids of the problems whose references are at hand."""
+    """`known` has the ids of the problems whose F* is known."""
 
     def __init__(self, ledger: Ledger, known: Collection[str], is_precise: bool) -> None:
         self._ledger, self._is_precise = ledger, is_precise
@@ -61,7 +61,7 @@ class Schedule:
         return sum(len(heat.lanes) for heat in self._ready) + later
 
     def settle(self, run: Run) -> None:
-        """The reference of this run's problem has been found, or never will be."""
+        """The F* of this run's problem has been found, or never will be."""
         whole = run.problem.whole_id
         self._unknown[whole].discard(run.problem.id)
         if not self._unknown[whole]:

@@ -14,7 +14,7 @@ from ..store.optima import Optima
 from ..store.records import Outcome
 from ..worker.board import LaneState
 from ..worker.computing import Report
-from ..worker.messages import Call, Compile, Compute, FindReference, Heat, Kernels
+from ..worker.messages import Call, Compile, Compute, FindOptimum, Heat, Kernels
 
 _TRIES = 3
 
@@ -69,7 +69,7 @@ class Going(NamedTuple):
 class Task:
     """`heats` hold the runs that it computes, waits for an F* for, or compiles for."""
 
-    kind: Literal["compile", "reference", "runs"]
+    kind: Literal["compile", "optimum", "runs"]
     heats: list[Heat]
     deaths: int = 0
     kernels: Kernels = "method"  # that it compiles
@@ -100,7 +100,7 @@ class Task:
 
     @property
     def what(self) -> str:
-        return "its F*" if self.kind == "reference" else "this run"
+        return "its F*" if self.kind == "optimum" else "this run"
 
     @property
     def heat(self) -> int:
@@ -148,9 +148,9 @@ class Task:
         optima, problems = books.optima, dict.fromkeys(run.problem for run in self.runs)
         if self.kind == "compile":
             return Compile(self.runs, self.kernels)
-        if self.kind == "reference":
+        if self.kind == "optimum":
             problem, seconds = self.runs[0].problem, books.options.f_star_seconds
-            return FindReference(problem, seconds, optima.earlier(problem))
+            return FindOptimum(problem, seconds, optima.earlier(problem))
         firsts = (lane[0] for heat in self.heats for lane in heat.lanes)
         return Compute(
             self.heats,

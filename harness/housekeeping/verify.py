@@ -14,9 +14,9 @@ from ..planning.specs import ProblemSpec
 from ..planning.user_code import as_a_worker, describe
 from ..solvers.working_set.optimum import find_optimum
 from ..store import certificates
-from ..store.records import SAME_C, Reference
+from ..store.records import SAME_C, OptimumRecord
 from ..store.store import Store
-from ..worker.references import rechecked
+from ..worker.optima import rechecked
 from .listing import counted, plain
 from .sweeps import composer_of, sweeps_of
 
@@ -31,7 +31,7 @@ def verify(store: Store) -> int:
     with as_a_worker():
         for problem_id, dataset, C, f_star in claims:
             if spec := specs.get(problem_id):
-                name, fault = name_problem(spec), _fault(store, spec, Reference(C, f_star))
+                name, fault = name_problem(spec), _fault(store, spec, OptimumRecord(C, f_star))
             else:
                 name = f"dataset={dataset} problem_id={problem_id}"
                 fault = "not checked: no sweep of the store poses it now, with this data and code"
@@ -57,7 +57,7 @@ def _problems_of(store: Store) -> Iterator[ProblemSpec]:
             print(plain(f"The problems of sweep {number} cannot be posed here: {error}"))
 
 
-def _fault(store: Store, spec: ProblemSpec, claim: Reference) -> str:
+def _fault(store: Store, spec: ProblemSpec, claim: OptimumRecord) -> str:
     """Empty if the claim holds. Where no points were kept, F* is sought again."""
     try:
         problem = open_problem(spec)

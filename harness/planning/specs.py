@@ -40,7 +40,7 @@ class ProblemSpec:
     # For solvers.Problem: the keys that it does not ignore. On a path, C or C_ratio is the last's.
     arguments: Mapping[str, Cell | PartSpec | ArrayRef]
     settings: Cells  # the same as a user would name them, with their parts' parameters
-    columns: Cells  # all that the store records of it; on a path, C is left to the reference
+    columns: Cells  # all that the store records of it; on a path, C comes later, with F*
     convex: bool
     needs: Needs  # of the labels
     path: PathPoint | None = None

@@ -15,7 +15,7 @@ import numpy as np
 from ..files import write_file
 from ..machine import cache_folder
 from ..planning.identity import digest
-from .records import Reference, Solution
+from .records import OptimumRecord, Solution
 
 _GROUP = b'{"zarr_format": 3, "node_type": "group"}'  # so that Zarr knows the folder
 
@@ -29,17 +29,17 @@ def in_cache(problem_id: str) -> Path:
     return cache_folder() / "optima" / f"{problem_id}.npz"
 
 
-def read(path: Path) -> Reference | None:
+def read(path: Path) -> OptimumRecord | None:
     with suppress(Exception), path.open("rb") as stream, np.load(stream) as file:
         intercept = file["intercept"].astype(np.float64)
         x = Solution(
             file["index"], file["value"], intercept if intercept.ndim else float(intercept)
         )
-        return Reference(**json.loads(str(file["cells"])), minimiser=x, dual=file.get("dual"))
+        return OptimumRecord(**json.loads(str(file["cells"])), minimiser=x, dual=file.get("dual"))
     return None
 
 
-def best_of(paths: Iterable[Path]) -> Reference | None:
+def best_of(paths: Iterable[Path]) -> OptimumRecord | None:
     """The first that is certified, or else the first."""
     first = None
     for kept in filter(None, map(read, paths)):
@@ -49,21 +49,21 @@ def best_of(paths: Iterable[Path]) -> Reference | None:
     return first
 
 
-def write(path: Path, reference: Reference, *, locked: bool = False) -> None:
-    x, content = reference.minimiser, io.BytesIO()
+def write(path: Path, record: OptimumRecord, *, locked: bool = False) -> None:
+    x, content = record.minimiser, io.BytesIO()
     assert x is not None
     arrays: dict[str, Any] = {
         "index": x.index,
         "value": x.value,
         "intercept": np.array(x.intercept),
     }
-    arrays |= {} if reference.dual is None else {"dual": reference.dual}
-    np.savez(content, cells=json.dumps(reference.cells), **arrays)
+    arrays |= {} if record.dual is None else {"dual": record.dual}
+    np.savez(content, cells=json.dumps(record.cells), **arrays)
     write_file(path, content.getvalue(), flush=False, locked=locked)
 
 
-def keep(store: Path, problem_id: str, reference: Reference) -> None:
+def keep(store: Path, problem_id: str, record: OptimumRecord) -> None:
     path = in_store(store, problem_id)
     if not (path.parent / "zarr.json").exists():
         write_file(path.parent / "zarr.json", _GROUP, locked=True)
-    write(path, reference, locked=True)
+    write(path, record, locked=True)

@@ -16,7 +16,7 @@ from ..planning.specs import Cells, ProblemSpec, Run
 from ..solvers import NEED_MINIMISER
 from . import certificates
 from .reading import Reader
-from .records import REFERENCE_COLUMNS, SAME_C, Goal, Outcome, Reference
+from .records import OPTIMUM_COLUMNS, SAME_C, Goal, OptimumRecord, Outcome
 
 CONTRADICTED = "contradicted"  # the limit of an F* whose lower bound a run has gone below
 _NO_CONJUGATE = "no conjugate"
@@ -37,7 +37,7 @@ _ADVICE = {
 
 
 class Optima:
-    """The references of the problems of some runs, as a sweep comes to know them.
+    """The optima of the problems of some runs, as a sweep comes to know them.
 
     `known` has those that a worker has checked in this sweep, by problem id, and is added to.
     `amend` sets cells in all the rows of a problem. `warn` is given a problem, the kind of its
@@ -49,13 +49,13 @@ class Optima:
         store: Reader,
         runs: Sequence[Run],
         force: bool,
-        known: dict[str, Reference],
+        known: dict[str, OptimumRecord],
         amend: Callable[[str, Cells], None],
         warn: Callable[[ProblemSpec, str, str], None],
     ) -> None:
         self.known, self.has_changed_any = known, False
         self._store, self._force, self._amend, self._warn = store.path, force, amend, warn
-        self._stored, self._offered = stored_references(store), dict[str, Reference]()
+        self._stored, self._offered = stored_optima(store), dict[str, OptimumRecord]()
         self._with_minimiser = {run.problem.id for run in runs if _needs_minimiser(run)}
         for problem in {run.problem.id: run.problem for run in runs}.values():
             stored, checked = self._stored.get(problem.id), known.get(problem.id)
@@ -67,7 +67,7 @@ class Optima:
     def needs_search(self, problem: ProblemSpec) -> bool:
         return problem.convex and not any(path.exists() for path in self._places(problem))
 
-    def earlier(self, problem: ProblemSpec) -> Reference | None:
+    def earlier(self, problem: ProblemSpec) -> OptimumRecord | None:
         """What a worker should check before it searches."""
         kept = certificates.best_of(self._places(problem))
         if kept is None or (self._force and not kept.f_star_certified):
@@ -85,18 +85,18 @@ class Optima:
         target = lower if lower > 0 and limit != CONTRADICTED else None
         return Goal(known.C, target, bar, known.minimiser if known.f_star_gap < _NEAR_GAP else None)
 
-    def found(self, problem: ProblemSpec, reference: Reference) -> None:
+    def found(self, problem: ProblemSpec, record: OptimumRecord) -> None:
         offered, stored = self._offered.pop(problem.id, None), self._stored.get(problem.id)
-        self._keep(problem, reference, is_new=offered is None or _differ(offered, reference))
-        minimiser = reference.minimiser if problem.id in self._with_minimiser else None
-        reference = reference._replace(minimiser=minimiser, dual=None)
-        is_other_C = stored and not math.isclose(stored.C, reference.C, rel_tol=SAME_C)
-        if is_other_C or (offered and _contradict(offered, reference)):
+        self._keep(problem, record, is_new=offered is None or _differ(offered, record))
+        minimiser = record.minimiser if problem.id in self._with_minimiser else None
+        record = record._replace(minimiser=minimiser, dual=None)
+        is_other_C = stored and not math.isclose(stored.C, record.C, rel_tol=SAME_C)
+        if is_other_C or (offered and _contradict(offered, record)):
             if self._stored.pop(problem.id, None):  # its rows are left as they are
                 self._warn(problem, "changed", _CHANGED)
-        elif stored and _has_found_lower(stored, reference):
-            reference = _improved(reference, stored.f_star, contradicted=False)
-        self._adopt(problem, reference)
+        elif stored and _has_found_lower(stored, record):
+            record = _improved(record, stored.f_star, contradicted=False)
+        self._adopt(problem, record)
 
     def judge(self, problem: ProblemSpec, outcome: Outcome) -> Outcome:
         """Learn from a run's lowest objective. One below a lower bound makes the run fail."""
@@ -119,15 +119,15 @@ class Optima:
         )
         return outcome._replace(result=replace(outcome.result, status="failed", message=message))
 
-    def _adopt(self, problem: ProblemSpec, reference: Reference) -> None:
+    def _adopt(self, problem: ProblemSpec, record: OptimumRecord) -> None:
         """All the runs of a problem have one F*, so rows that hold another are put right."""
         earlier = self.known.get(problem.id) or self._stored.get(problem.id)
-        self.known[problem.id] = reference
-        if earlier and _differ(earlier, reference):
-            self._amend(problem.id, reference.cells)
+        self.known[problem.id] = record
+        if earlier and _differ(earlier, record):
+            self._amend(problem.id, record.cells)
             self.has_changed_any = True
-        if problem.convex and not reference.f_star_certified:
-            gap, limit = reference.f_star_gap, reference.f_star_limit
+        if problem.convex and not record.f_star_certified:
+            gap, limit = record.f_star_gap, record.f_star_limit
             size = f": its relative duality gap is {gap:.1e}" if math.isfinite(gap) else ""
             advice = _ADVICE.get(limit, "")
             self._warn(problem, limit, f"F* is not certified for {{}}{size}. {advice}")
@@ -135,16 +135,16 @@ class Optima:
     def _places(self, problem: ProblemSpec) -> tuple[Path, Path]:
         return certificates.in_store(self._store, problem.id), certificates.in_cache(problem.id)
 
-    def _keep(self, problem: ProblemSpec, reference: Reference, is_new: bool) -> None:
+    def _keep(self, problem: ProblemSpec, record: OptimumRecord, is_new: bool) -> None:
         """The cache serves other stores. Points that cannot be written can be found again."""
-        if reference.minimiser is None:
+        if record.minimiser is None:
             return
         in_cache = certificates.in_cache(problem.id)
         with suppress(OSError):
-            certificates.keep(self._store, problem.id, reference)
+            certificates.keep(self._store, problem.id, record)
         with suppress(OSError):
-            if reference.f_star_certified and (is_new or not in_cache.exists()):
-                certificates.write(in_cache, reference)
+            if record.f_star_certified and (is_new or not in_cache.exists()):
+                certificates.write(in_cache, record)
 
 
 def is_overtaken(final_objective: float, f_star: float, tol: float) -> bool:
@@ -153,9 +153,9 @@ def is_overtaken(final_objective: float, f_star: float, tol: float) -> bool:
     return bool(f_star) and final_objective - f_star > allowed
 
 
-def stored_references(store: Reader) -> dict[str, Reference]:
+def stored_optima(store: Reader) -> dict[str, OptimumRecord]:
     """By problem id. Where rows differ, the latest certified one wins, or else the lowest."""
-    columns = {name: store.read(name) for name in REFERENCE_COLUMNS}
+    columns = {name: store.read(name) for name in OPTIMUM_COLUMNS}
     nonconvex = (store.read("convex") == 0) & np.isfinite(columns["lipschitz_ratio"])
     # Format 1 has no lower bounds. Its certificates could be false, so they are not reused.
     usable = np.flatnonzero(~np.isnan(columns["f_star_lower_bound"]) | nonconvex)
@@ -164,28 +164,30 @@ def stored_references(store: Reader) -> dict[str, Reference]:
     order = usable[np.lexsort((merit[usable], certified[usable]))]
     rows = dict(zip(store.read("problem_id")[order].tolist(), order, strict=True))
     cells = zip(*(column[list(rows.values())].tolist() for column in columns.values()), strict=True)
-    return {problem_id: Reference(*values) for problem_id, values in zip(rows, cells, strict=True)}
+    return {
+        problem_id: OptimumRecord(*values) for problem_id, values in zip(rows, cells, strict=True)
+    }
 
 
 def disputed_problems(store: Reader) -> set[str]:
     """Those whose rows hold certified values that cannot all be right of one problem."""
-    best, rows = stored_references(store), np.flatnonzero(store.read("f_star_certified") == 1)
+    best, rows = stored_optima(store), np.flatnonzero(store.read("f_star_certified") == 1)
     claims = zip(
         *(store.read(name)[rows].tolist() for name in ("problem_id", "f_star")), strict=True
     )
     return {key for key, f_star in set(claims) if key in best and not best[key].has_f_star(f_star)}
 
 
-def _differ(one: Reference, other: Reference) -> bool:
+def _differ(one: OptimumRecord, other: OptimumRecord) -> bool:
     pairs = zip(one.cells.values(), other.cells.values(), strict=True)
     return any(a != b and (a == a or b == b) for a, b in pairs)  # NaN is NaN
 
 
-def _contradict(one: Reference, other: Reference) -> bool:
+def _contradict(one: OptimumRecord, other: OptimumRecord) -> bool:
     return one.f_star_certified and other.f_star_certified and not one.has_f_star(other.f_star)
 
 
-def _has_found_lower(stored: Reference, new: Reference) -> bool:
+def _has_found_lower(stored: OptimumRecord, new: OptimumRecord) -> bool:
     """Whether an earlier run reached a lower objective than a search that is not certified."""
     is_attained = not (stored.f_star_certified or new.f_star_certified)
     return is_attained and new.f_star_lower_bound <= stored.f_star < new.f_star
@@ -195,7 +197,7 @@ def _needs_minimiser(run: Run) -> bool:
     return run.problem.convex and any(x.name in NEED_MINIMISER for x in run.measuring.measures)
 
 
-def _improved(known: Reference, objective: float, *, contradicted: bool) -> Reference:
+def _improved(known: OptimumRecord, objective: float, *, contradicted: bool) -> OptimumRecord:
     """What is known once a run has found this lower objective. Only the checker certifies."""
     if contradicted or known.f_star_limit == CONTRADICTED:
         return known._replace(

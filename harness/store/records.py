@@ -1,4 +1,4 @@
-"""What the workers hand to the store: references, outcomes, and the rows made of them."""
+"""What the workers hand to the store: optima, outcomes, and the rows made of them."""
 
 import math
 from dataclasses import dataclass, field
@@ -48,8 +48,11 @@ def intercept_in(cells: Cells, absent: float) -> float | Floats:
     return absent if (value := cells.get("final_intercept")) is None else float(value)
 
 
-class Reference(NamedTuple):
-    """What is computed once for a problem, before its runs. All but the points are columns."""
+class OptimumRecord(NamedTuple):
+    """A problem's F*, with the constants that are computed beside it, once, before its runs.
+
+    Each field is a column of the store, except the two points, which go into a certificate's file.
+    """
 
     C: float = math.nan
     f_star: float = math.nan
@@ -70,19 +73,19 @@ class Reference(NamedTuple):
 
     @property
     def cells(self) -> dict[str, Cell]:
-        return {name: getattr(self, name) for name in REFERENCE_COLUMNS}
+        return {name: getattr(self, name) for name in OPTIMUM_COLUMNS}
 
     def has_f_star(self, value: float) -> bool:
         """As nearly as two certificates of one problem agree."""
         return math.isclose(self.f_star, value, rel_tol=2 * CERTIFIED_GAP)
 
 
-REFERENCE_COLUMNS = Reference._fields[:-2]
+OPTIMUM_COLUMNS = OptimumRecord._fields[:-2]
 SAME_C = 1e-9  # relative; a `C_ratio` need not give the same last digits everywhere
 
 
 class Goal(NamedTuple):
-    """What a worker is told of a problem's reference."""
+    """What a worker needs to know of a problem's F* to score and stop its runs."""
 
     C: float
     target: float | None  # what a run must come within `tol` of; None: go by the duality gap

@@ -16,7 +16,7 @@ from ..analysis.runs.history import joined
 from ..errors import StoreError
 from . import certificates
 from .columns import COEFFICIENTS, COLUMNS, FLOAT, TEXT, Column
-from .optima import disputed_problems, stored_references
+from .optima import disputed_problems, stored_optima
 from .reading import Reader
 from .records import Row
 from .store import Store, beside_store, clear_leftovers
@@ -118,7 +118,7 @@ def _fill(new: Store, stores: Sequence[Reader], runs: Sequence[Sequence[_Copy]])
         for start in range(0, len(runs), _ROWS_AT_ONCE):
             new.save(_read(runs[start : start + _ROWS_AT_ONCE]))
         if len(stores) > 1:  # the runs of a problem must share one F*
-            best, disputed = stored_references(new), disputed_problems(new)
+            best, disputed = stored_optima(new), disputed_problems(new)
             new.save([], {key: best[key].cells for key in best.keys() - disputed})
 
 

@@ -7,7 +7,7 @@ import numpy as np
 from ..planning.specs import Cell, Cells, Run
 from ..solvers import Result
 from .columns import TRACES
-from .records import Outcome, Reference, Row, intercept_cells, intercept_in
+from .records import OptimumRecord, Outcome, Row, intercept_cells, intercept_in
 from .timings import timing_cells, timings_in
 
 _NUMBERS = (
@@ -18,8 +18,8 @@ _NUMBERS = (
 _TEXTS = ("host", "cpu_model", "versions", "traceback")
 
 
-def make_row(run: Run, reference: Reference, outcome: Outcome) -> Row:
-    return with_outcome(reference.cells | run.columns, outcome)
+def make_row(run: Run, record: OptimumRecord, outcome: Outcome) -> Row:
+    return with_outcome(record.cells | run.columns, outcome)
 
 
 def with_outcome(others: Cells, outcome: Outcome) -> Row:

@@ -11,7 +11,7 @@ import numpy as np
 from ..machine import Machine
 from ..planning.specs import Lane, ProblemSpec, Run
 from ..solvers import Result
-from ..store.records import Goal, Outcome, Reference, Solution
+from ..store.records import Goal, OptimumRecord, Outcome, Solution
 
 BATCH_SECONDS = 0.4  # a task starts no further heat after this long
 # Those of a run's method, of the search for its problem's F*, or of the proof of that.
@@ -36,10 +36,10 @@ class Compile(NamedTuple):
     kernels: Kernels
 
 
-class FindReference(NamedTuple):
+class FindOptimum(NamedTuple):
     problem: ProblemSpec
     max_seconds: float
-    earlier: Reference | None  # to be checked, before any search
+    earlier: OptimumRecord | None  # to be checked, before any search
 
 
 class Compute(NamedTuple):
@@ -65,13 +65,13 @@ class Finished(NamedTuple):
     wall_seconds: float  # with all that is off the clock
 
 
-Call: TypeAlias = Compile | FindReference | Compute
+Call: TypeAlias = Compile | FindOptimum | Compute
 # The Machine comes first. An Outcome is that of all the call's runs.
-Reply: TypeAlias = Machine | Lacking | Finished | Reference | Outcome
+Reply: TypeAlias = Machine | Lacking | Finished | OptimumRecord | Outcome
 
 
 def problems_in(call: Call) -> list[ProblemSpec]:
-    if isinstance(call, FindReference):
+    if isinstance(call, FindOptimum):
         return [call.problem]
     return list(dict.fromkeys(run.problem for run in call.runs))
 

@@ -1,4 +1,4 @@
-"""What a computing process does for each kind of call: kernels, references and runs."""
+"""What a computing process does for each kind of call: kernels, optima and runs."""
 
 import pickle
 import time
@@ -9,7 +9,7 @@ from .. import solvers
 from ..machine import describe_machine
 from ..planning.assembly import make_solver
 from ..solvers.working_set.solver import WorkingSet
-from ..store.records import Outcome, Reference
+from ..store.records import OptimumRecord, Outcome
 from .board import Board
 from .data import holds
 from .failures import failure
@@ -19,15 +19,15 @@ from .messages import (
     Call,
     Compile,
     Compute,
-    FindReference,
+    FindOptimum,
     Finished,
     Lacking,
     Reply,
     ended,
     problems_in,
 )
+from .optima import establish_optimum, rehearse_proof
 from .pacing import Laps
-from .references import find_reference, rehearse_proof
 from .turns import take_turns
 from .watching import LaneWatcher
 
@@ -41,8 +41,8 @@ def serve(pickled: bytes, board: Board) -> Iterator[Reply]:
             yield Lacking(lacking)
         elif isinstance(call, Compile):
             _compile(call, LaneWatcher(board, 0))
-        elif isinstance(call, FindReference):
-            yield _find_reference(call)
+        elif isinstance(call, FindOptimum):
+            yield _establish_optimum(call)
         else:
             yield from _compute(call, board)
     except Exception as error:
@@ -66,10 +66,10 @@ def _compile(call: Compile, watcher: LaneWatcher) -> None:
         watcher.end()
 
 
-def _find_reference(call: FindReference) -> Reference | Outcome:
-    """The problem's reference; failing that, the outcome that all its runs share."""
+def _establish_optimum(call: FindOptimum) -> OptimumRecord | Outcome:
+    """The problem's F*; failing that, the outcome that all its runs share."""
     try:
-        return find_reference(call)
+        return establish_optimum(call)
     except solvers.NotApplicable as error:
         return ended("skipped", str(error))
     except Exception as error:

@@ -5,13 +5,13 @@ import pytest
 
 from harness.store import certificates
 from harness.store.optima import Optima
-from harness.store.records import Reference
+from harness.store.records import OptimumRecord
 from tests.harness.processes import stored
 
 
 @pytest.fixture
 def pretend(monkeypatch, tmp_path):
-    """Changes each reference on its way from the worker."""
+    """Changes each record of F* on its way from the worker."""
     found = Optima.found
     monkeypatch.setattr("harness.store.certificates.cache_folder", lambda: tmp_path)
 
@@ -38,12 +38,14 @@ def test_runs_improve_an_unfinished_optimum_and_are_not_fooled_by_it(sweep, stor
 
 @pytest.mark.parametrize("share", [0.0, 0.9])
 def test_no_run_converges_against_the_wreck_of_a_search(sweep, pretend, share):
-    pretend(lambda x: Reference(x.C, 1e3 * x.f_star, 1.0, False, share * x.f_star, "rounding"))
+    pretend(lambda x: OptimumRecord(x.C, 1e3 * x.f_star, 1.0, False, share * x.f_star, "rounding"))
     assert sweep("max_epochs=5").status == "max_epochs"
 
 
 def test_with_no_conjugate_runs_converge_to_the_best_found(sweep, capsys, pretend):
-    pretend(lambda known: Reference(known.C, 1.05 * known.f_star, 1.0, False, 0.0, "no conjugate"))
+    pretend(
+        lambda known: OptimumRecord(known.C, 1.05 * known.f_star, 1.0, False, 0.0, "no conjugate")
+    )
     runs = sweep("tol=0,1e-3", "max_epochs=200", "seed=0,1").load()
     assert runs.status.values.tolist() == ["max_epochs"] * 2 + ["converged"] * 2
     np.testing.assert_allclose(runs.f_star, runs.final_objective.values.min(), rtol=1e-13)

@@ -6,7 +6,7 @@ import xarray as xr
 
 import harness
 from harness.cluster import dispatch
-from harness.worker.messages import FindReference
+from harness.worker.messages import FindOptimum
 from tests.harness.processes import stored
 
 ROWS = "1 1:1 2:{}\n-1 1:-1 3:2\n1 2:1 3:-1\n-1 1:1 2:2\n"
@@ -85,7 +85,7 @@ def test_f_star_is_computed_once_for_a_problem(sweep, monkeypatch, tmp_path):
     asked, submit = [], dispatch.Pool.submit
 
     def noting(pool, call, ticket):
-        asked.append(isinstance(call, FindReference) and call.earlier is None)
+        asked.append(isinstance(call, FindOptimum) and call.earlier is None)
         return submit(pool, call, ticket)
 
     def count(*overrides, cache):

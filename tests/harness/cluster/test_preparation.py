@@ -12,7 +12,7 @@ from tests.harness.plans import planned
 def test_each_kind_is_compiled_once_and_further_sampling_rules_come_last():
     runs = planned("C=1,2", "seed=0,1", "t=3,4", "metric=fixed,variable", "sampling=uniform,cyclic")
     tasks = list(first_tasks(runs, [], lambda problem: True))
-    assert [task.kind for task in tasks] == 6 * ["compile"] + 2 * ["reference"]
+    assert [task.kind for task in tasks] == 6 * ["compile"] + 2 * ["optimum"]
     assert [task.kernels for task in tasks[:6]] == ["search", *4 * ["method"], "proof"]
     methods = [task.runs[0].method.settings for task in tasks[1:5]]
     assert len({(own["metric"], own["sampling"]) for own in methods}) == 4

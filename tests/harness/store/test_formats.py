@@ -12,7 +12,7 @@ import harness
 from harness import analysis
 from harness.solvers import recorded_epochs
 from harness.store.columns import COLUMNS
-from harness.store.optima import stored_references
+from harness.store.optima import stored_optima
 from harness.store.store import Store
 from tests.harness.processes import stored
 from tests.harness.store.test_store import Crash, writes_until
@@ -36,7 +36,7 @@ def test_format_1_opens_and_grows_and_its_rows_have_the_defaults(sweep, store):
     assert np.nanmax(before.f_star) == 575.850399548022
     assert harness.load(store).sel(loss="squared_hinge", solver="bcd").objective.count() > 0
     certified = before.problem_id.values[before.f_star_certified == 1]
-    assert len(certified) and not set(certified) & set(stored_references(Store(store)))
+    assert len(certified) and not set(certified) & set(stored_optima(Store(store)))
 
     sweep("seed=7", "max_epochs=2000", "save_x=true", "solver=bcd,fista")
     after = stored(store).load()
