@@ -14,7 +14,7 @@ from .machine import cache_folder
 from .planning.specs import ProblemSpec, Run
 from .store.ledger import Ledger
 from .store.optima import Optima
-from .store.progress import Going, Progress, duration
+from .store.progress import Progress, RunProgress, duration
 from .store.recorder import Recorder
 from .store.records import OptimumRecord, Outcome
 from .store.rows import make_row
@@ -44,7 +44,7 @@ class Bookkeeper:
         )
         self.failed = 0
         self._forecast = Forecast(ledger.owed_by_whole)
-        self._activity, self._going = "starting the cluster", list[Going]()
+        self._activity, self._going = "starting the cluster", list[RunProgress]()
         self._updated = 0.0
         self._names = cache(lambda data: datasets.feature_names(cache_folder(), data))
 
@@ -65,7 +65,7 @@ class Bookkeeper:
         for lane in (lane for task in tasks for lane in task.going() if lane.state.position >= 0):
             run, state, silent = lane.run, lane.state, lane.silent_seconds
             self._going.append(
-                Going(name_run(run), int(state.epoch), state.error, lane.seconds, silent)
+                RunProgress(name_run(run), int(state.epoch), state.error, lane.seconds, silent)
             )
             shares.append((run.problem.whole_id, lane.seconds, lane.share_done))
             if silent > SILENT_SECONDS:

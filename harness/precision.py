@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 _LEAST_SAMPLE = 4  # with fewer seeds or timings, Student's interval is too wide to be worth a look
 
 
-class Step(NamedTuple):
+class Round(NamedTuple):
     """What to compute before the next look. Its runs are new seeds, or ask for more repeats."""
 
     runs: list[Run]
@@ -38,9 +38,9 @@ def with_stored_seeds(runs: Sequence[Run], stored: Container[str]) -> list[Run]:
     return found
 
 
-def next_step(
+def next_round(
     runs: Sequence[Run], results: "xr.Dataset", precision: float, seconds: float
-) -> Step | None:
+) -> Round | None:
     """Double the sample of each open comparison, or do what fits in these seconds of solving.
 
     `results` has a row for each of the runs. If time is short, the leaders' comparisons go first.
@@ -51,9 +51,9 @@ def next_step(
     planner, leading = _Planner(runs, results), [own for own in questions if own.is_about_leader]
     choices = [(questions, 1.0), *((leading or questions, 2.0**-k) for k in range(4))]
     for chosen, growth in choices if questions else ():
-        if (step := planner.step(chosen, growth)).seconds <= seconds:
-            return step._replace(questions=len(questions))
-    return Step([], 0.0, len(questions)) if questions else None
+        if (proposal := planner.propose(chosen, growth)).seconds <= seconds:
+            return proposal._replace(questions=len(questions))
+    return Round([], 0.0, len(questions)) if questions else None
 
 
 class _Planner:
@@ -68,7 +68,7 @@ class _Planner:
         self._seconds = np.fmax(results.seconds.values, laps)
         self._heats = [set(text.split()) for text in results.heats.values.tolist()]
 
-    def step(self, questions: Sequence["Question"], growth: float) -> Step:
+    def propose(self, questions: Sequence["Question"], growth: float) -> Round:
         """All the open methods of a problem get the same, so that they go on sharing heats."""
         seeds, timings = defaultdict[str, set[int]](set), defaultdict[str, set[int]](set)
         shared = defaultdict[str, int](int)
@@ -93,7 +93,7 @@ class _Planner:
                 )
                 runs.append(self._runs[row]._replace(measuring=measuring))
                 seconds += more * self._seconds[row]
-        return Step(runs, seconds, len(questions))
+        return Round(runs, seconds, len(questions))
 
     def _timings_together(self, first: Sequence[int], second: Sequence[int]) -> int:
         theirs = set().union(*(self._heats[row] for row in second))

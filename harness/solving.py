@@ -24,8 +24,8 @@ from .config.schema import (
     keys_for,
 )
 from .errors import ConfigError, first_line, offer_choices
-from .planning.assembly import C_on_path, start_of_path
 from .planning.classes import parameters_of
+from .planning.instances import C_on_path, start_of_path
 from .planning.methods import keys_taken
 from .planning.sources import Code
 from .planning.specs import PathPoint

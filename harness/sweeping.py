@@ -25,7 +25,7 @@ from .interrupts import Interrupts, Superseded
 from .planning.plan import Plan
 from .planning.specs import Run
 from .planning.study import record_study
-from .precision import Step, next_step, with_stored_seeds
+from .precision import Round, next_round, with_stored_seeds
 from .solvers import recorded_epochs
 from .store.anchors import remember_methods
 from .store.columns import COEFFICIENTS, COLUMNS, own_columns
@@ -40,7 +40,7 @@ if TYPE_CHECKING:
 
 IDLE_SECONDS = 300.0  # for which a Python caller's local workers wait for its next sweep
 _LISTED_RUNS = 40
-# The pace is the seconds that pass for each of the solvers'. A short step overstates it.
+# The pace is the seconds that pass for each of the solvers'. A short round overstates it.
 _SLOWEST_PACE = 3.0
 
 
@@ -48,7 +48,7 @@ class _OutOfTime(Exception):
     """`precision_seconds` are over."""
 
 
-class Watcher(Protocol):
+class WatchHooks(Protocol):
     """What `watch=true` adds to a sweep."""
 
     def planned(self, plan: Plan) -> SweepKeys:
@@ -64,7 +64,7 @@ class Sweep:
     overrides: Sequence[str]
     command: str  # what reproduces it, from a shell
     keeps_workers: bool = False  # for the process's next sweep, if they are local
-    watcher: Watcher | None = None
+    watcher: WatchHooks | None = None
     display: Display = field(default_factory=Display)
     interrupts: Interrupts = field(default_factory=Interrupts)
 
@@ -179,11 +179,11 @@ class Sweep:
             if time.monotonic() > deadline:
                 raise _OutOfTime
 
-        while step := next_step(
+        while addition := next_round(
             runs, self._results(runs), precision, (deadline - time.monotonic()) / pace
         ):
             open_ones = f"{step.questions:,} comparison{' is' if step.questions == 1 else 's are'}"
-            if not step.runs:
+            if not addition.runs:
                 self.display.say(
                     f"{open_ones} still open, and precision_seconds leaves no time for more. "
                     "The same command goes on from here."
@@ -191,13 +191,15 @@ class Sweep:
                 break
             self.display.say(f"{open_ones} open; {_describe(step, self._store.rows)}.")
             began, failed = time.monotonic(), self.failed
-            self._store.save(self._ledger(step.runs, force=False).reused)
+            self._store.save(self._ledger(addition.runs, force=False).reused)
             with suppress(_OutOfTime):
-                if (ledger := self._ledger(step.runs, force=False, grid=runs)).missing:
+                if (ledger := self._ledger(addition.runs, force=False, grid=runs)).missing:
                     self._compute(ledger, check)
-            pace = min((time.monotonic() - began) / step.seconds, _SLOWEST_PACE)
+            pace = min((time.monotonic() - began) / addition.seconds, _SLOWEST_PACE)
             known = {run.id for run in runs}
-            runs = runs + [x for x in step.runs if x.id not in known and x.id in self._store.rows]
+            runs = runs + [
+                x for x in addition.runs if x.id not in known and x.id in self._store.rows
+            ]
             if self.failed > failed:
                 self.display.say("A run has failed, so no more are added for precision.")
                 break
@@ -291,8 +293,8 @@ def _tally(runs: list[Run], ledger: Ledger, reused: int) -> str:
     return tally
 
 
-def _describe(step: Step, stored: Container[str]) -> str:
-    new = sum(run.id not in stored for run in step.runs)
+def _describe(addition: Round, stored: Container[str]) -> str:
+    new = sum(run.id not in stored for run in addition.runs)
     parts = [f"adding {new:,} runs with further seeds"] * bool(new)
-    parts += [f"timing {len(step.runs) - new:,} runs again"] * (new < len(step.runs))
+    parts += [f"timing {len(step.runs) - new:,} runs again"] * (new < len(addition.runs))
     return ", and ".join(parts)

@@ -25,7 +25,7 @@ def note_versions(store: Store, runs: list[Run], options: SweepKeys) -> list[str
     now, versions, is_upgrade = history.next_time(time.time()), dict[str, str](), False
     is_earlier_release = False
     for run in {(run.problem, run.method.id): run for run in runs}.values():
-        for kind, name, build in run.versions:
+        for kind, name, build in run.digests_by_name:
             current.setdefault(kind, {})[name] = build
             if kind != "data":
                 spec = run.method if kind == "code" else run.problem

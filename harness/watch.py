@@ -13,8 +13,8 @@ from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
 
 from .config.schema import GROUPS, PARTS, SweepKeys, top_key
-from .edits import Edits
 from .errors import HarnessError
+from .file_changes import FileChanges
 from .files import imported_files
 from .interrupts import Superseded
 from .planning.plan import Plan
@@ -36,27 +36,29 @@ def run_or_watch(sweep: Sweep) -> "xr.Dataset":
 
 
 class Watch:
-    """A *turn* is one sweep. The driver and the computing processes stay up between turns."""
+    """Repeats a sweep. The driver and the computing processes stay up in between."""
 
     def __init__(self, sweep: Sweep) -> None:
         words = (word for word in shlex.split(sweep.command) if top_key(word) != "watch")
-        self._sweep = self._turn = replace(sweep, command=shlex.join(words), watcher=self)
+        self._template = self._latest = replace(sweep, command=shlex.join(words), watcher=self)
         self._say = sweep.display.say
         self._store = Path(sweep.first_config["store"])
         self._is_dry = bool(sweep.first_config["dry_run"])
         self._has_report = False
-        self._completed: SweepKeys | None = None  # the options of the last turn that ran to its end
-        self._read: set[Path] = set()  # by any turn so far
-        self._edits = Edits(self._files)
+        self._completed: SweepKeys | None = (
+            None  # the options of the last sweep that ran to its end
+        )
+        self._read: set[Path] = set()  # by any sweep so far
+        self._changes = FileChanges(self._files)
         self._looked = 0.0
 
     def run(self) -> NoReturn:
         """Only a signal ends it."""
-        interrupts = self._sweep.interrupts
+        interrupts = self._template.interrupts
         with interrupts.caught():
             try:
                 while True:
-                    self._take_turn()
+                    self._sweep_once()
                     interrupts.check()
                     self._await_edit()
             finally:
@@ -64,17 +66,17 @@ class Watch:
                     standby.dismiss()
                     self._leave_report()
 
-    def _take_turn(self) -> None:
-        began, first = time.monotonic(), self._sweep
-        display = type(first.display)()  # a new one says again what an earlier turn has said
+    def _sweep_once(self) -> None:
+        began, first = time.monotonic(), self._template
+        display = type(first.display)()  # a new one says again what an earlier sweep has said
         self._say = display.say
-        self._edits.forget()
-        turn = self._turn = replace(first, composer=first.composer.afresh(), display=display)
+        self._changes.forget()
+        sweep = self._latest = replace(first, composer=first.composer.afresh(), display=display)
         try:
-            results = turn.compute()
+            results = sweep.compute()
             if not self._is_dry:
                 page = self._report(_first_failure(results))
-                turn.summarise(results, page)
+                sweep.summarise(results, page)
         except Superseded:
             self._say("An edit has come, so these runs stop. Those that finished are saved.")
         except (Exception, SystemExit) as error:
@@ -85,7 +87,7 @@ class Watch:
             self._say(f"Done in {time.monotonic() - began:.1f} s. {_WATCHING}")
 
     def planned(self, plan: Plan) -> SweepKeys:
-        self._read |= files_read(self._turn.composer, plan)
+        self._read |= files_read(self._latest.composer, plan)
         options = self._asked = plan.options
         if Path(options.store) != self._store:
             self._leave_report()
@@ -100,11 +102,11 @@ class Watch:
         """An edit may be the cure for a run that never ends, so it cannot wait for that."""
         if time.monotonic() - self._looked > _LOOK_SECONDS:
             self._looked = time.monotonic()
-            if self._read.intersection(self._edits.changed_in_meaning()):
+            if self._read.intersection(self._changes.changed_in_meaning()):
                 raise Superseded
 
     def _await_edit(self) -> None:
-        edited = self._edits.wait()
+        edited = self._changes.wait()
         self._say(f"\nEdited: {', '.join(sorted({path.name for path in edited}))}")
         linecache.checkcache()
         if any(path.suffix == ".py" for path in edited):
@@ -113,8 +115,8 @@ class Watch:
     def _files(self) -> Iterator[Path]:
         """What the sweep reads, and the places where the cure for a mistake may appear."""
         yield from self._read
-        groups = (*GROUPS, *PARTS, "experiment", *self._turn.composer.groups_used)
-        places = [x / name for x in self._sweep.composer.folders() for name in {"", *groups}]
+        groups = (*GROUPS, *PARTS, "experiment", *self._latest.composer.groups_used)
+        places = [x / name for x in self._template.composer.folders() for name in {"", *groups}]
         for place in (Path.cwd(), *places):
             with suppress(OSError):
                 yield from filter(_may_be_read, place.iterdir())
@@ -122,7 +124,7 @@ class Watch:
     def _show(self, error: BaseException) -> None:
         from .analysis.output.live import show_mistake
 
-        self._read |= files_read(self._turn.composer) | files_behind(error)
+        self._read |= files_read(self._latest.composer) | files_behind(error)
         is_explained = isinstance(error, HarnessError)
         text = str(error) if is_explained else "".join(traceback.format_exception(error)).strip()
         self._say(f"Error: {text}")

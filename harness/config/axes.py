@@ -115,16 +115,16 @@ def _decimal_range(sweep: RangeSweep) -> tuple[Fraction, Fraction, int]:
         return Fraction(), Fraction(), 0
 
 
-Line = dict[str, Axis]
+GridLine = dict[str, Axis]
 
 
-def read_line(composer: Composer, texts: Sequence[str]) -> Line:
+def read_line(composer: Composer, texts: Sequence[str]) -> GridLine:
     """As in Hydra, the last word on a key holds."""
     axes = (Axis.parse(composer, text) for text in texts)
     return {axis.key: axis for axis in axes}
 
 
-def unite(composer: Composer, config: DictConfig, command: Line) -> Iterator[Line]:
+def unite(composer: Composer, config: DictConfig, command: GridLine) -> Iterator[GridLine]:
     """The grids whose union is `config.grid`, each with the command's own axes laid over it."""
     written: Value = OmegaConf.to_container(config, resolve=False)
     parts = dict(written.get("grid") or {})
@@ -140,7 +140,7 @@ def unite(composer: Composer, config: DictConfig, command: Line) -> Iterator[Lin
         yield {key: axis for line in (*lines, command) for key, axis in line.items()}
 
 
-def _about(dataset: Axis, union: list[Line]) -> list[Line]:
+def _about(dataset: Axis, union: list[GridLine]) -> list[GridLine]:
     """A line that names a data set, with its own C say, is about that set alone."""
     chosen = dataset.values[0]
     return [x for x in union if "dataset" not in x or chosen in x["dataset"].values] or [{}]

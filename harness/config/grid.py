@@ -15,16 +15,16 @@ from omegaconf import DictConfig, MissingMandatoryValue, OmegaConf, open_dict
 from omegaconf.errors import OmegaConfBaseException
 
 from ..errors import ConfigError, first_line
-from .axes import Axis, Line, read_line, unite
-from .blocks import Block, has_key, with_known_keys, written
+from .axes import Axis, GridLine, read_line, unite
 from .composer import NAME, Composer
-from .parts import Parts
+from .parts import PartFiles
 from .schema import PARTS, Node, Value, as_typed
+from .subgrids import Subgrid, has_key, with_known_keys, written
 
 MAX_GRID_SIZE = 1_000_000
 
 
-class Point(NamedTuple):
+class GridPoint(NamedTuple):
     """One point of the grid. Points share their unchanged parts, so they are not to be edited."""
 
     config: Node
@@ -35,29 +35,29 @@ class Point(NamedTuple):
 
 def expand(
     composer: Composer, overrides: Sequence[str], *, required: bool = True
-) -> Iterator[Point]:
+) -> Iterator[GridPoint]:
     """`required` refuses a config in which a mandatory value is missing."""
     command = read_line(composer, overrides)
     check_size(math.prod(axis.size for axis in command.values()))
     for kind in PARTS:
         composer.options(kind)  # refuses a file with a built-in's name
-    blocks = with_known_keys(list(_blocks(composer, command)), command)
-    check_size(sum(math.prod(axis.size for axis in (*x.axes, *x.part_options)) for x in blocks))
-    parts = Parts(composer)
+    subgrids = with_known_keys(list(_subgrids(composer, command)), command)
+    check_size(sum(math.prod(axis.size for axis in (*x.axes, *x.part_options)) for x in subgrids))
+    parts = PartFiles(composer)
     resolver_cache: dict[str, Value] = {}  # so that ${now:...} is one time in the whole grid
-    for block in blocks:
+    for subgrid in subgrids:
         solver, data = (
-            str(block.config.hydra.runtime.choices.get(x)) for x in ("solver", "dataset")
+            str(subgrid.config.hydra.runtime.choices.get(x)) for x in ("solver", "dataset")
         )
-        for config in map(composer.inputs.located, _configs(block, resolver_cache, required)):
-            for nodes in parts.of(config, block.part_options):
-                yield _named(Point(config, solver, data, nodes))
+        for config in map(composer.inputs.located, _configs(subgrid, resolver_cache, required)):
+            for nodes in parts.of(config, subgrid.part_options):
+                yield _named(GridPoint(config, solver, data, nodes))
     # An experiment's option for its own part may not suit the one that replaces it.
-    options = (axis.key for block in blocks for axis in block.part_options)
+    options = (axis.key for subgrid in subgrids for axis in subgrid.part_options)
     parts.check_options([x for x in options if x not in command and x.split(".")[0] in command])
 
 
-def _named(point: Point) -> Point:
+def _named(point: GridPoint) -> GridPoint:
     """A solver or a part goes by its file's name, unless the file gives it another."""
     config, solver, data, parts = point
     if NAME in config["solver"]:
@@ -66,7 +66,7 @@ def _named(point: Point) -> Point:
     for kind in [kind for kind in parts if NAME in parts[kind]]:
         node = dict(parts[kind])
         config, parts = {**config, kind: node.pop(NAME)}, {**parts, kind: node}
-    return Point(config, solver, data, parts)
+    return GridPoint(config, solver, data, parts)
 
 
 def check_size(size: int) -> None:
@@ -77,7 +77,7 @@ def check_size(size: int) -> None:
         )
 
 
-def _blocks(composer: Composer, command: Line) -> Iterator[Block]:
+def _subgrids(composer: Composer, command: GridLine) -> Iterator[Subgrid]:
     # Config groups, and edits to `grid` itself, decide which unions there are.
     deciding = [
         axis
@@ -98,7 +98,7 @@ def _blocks(composer: Composer, command: Line) -> Iterator[Block]:
                 edits = [x for x in composed if not x.is_group and _applies(base, x)]
                 unused = [x for x in composed if not x.is_group and x not in edits]
                 for edited in product(*(axis.choices() for axis in edits)):
-                    yield Block(
+                    yield Subgrid(
                         composer.compose([*picks, *edited, *added]), plain + unused, options
                     )
 
@@ -107,25 +107,25 @@ def _applies(config: DictConfig, axis: Axis) -> bool:
     return axis.adds or axis.override.is_hydra_override() or has_key(config, axis.key)
 
 
-def _configs(block: Block, resolver_cache: dict[str, Value], required: bool) -> Iterator[Node]:
-    config = copy.deepcopy(block.config)
+def _configs(subgrid: Subgrid, resolver_cache: dict[str, Value], required: bool) -> Iterator[Node]:
+    config = copy.deepcopy(subgrid.config)
     with open_dict(config):
         del config["hydra"]
         config.pop("grid", None)
-    keys = [axis.key for axis in block.axes]
+    keys = [axis.key for axis in subgrid.axes]
 
-    if "${" in written(block):
+    if "${" in written(subgrid):
         OmegaConf.get_cache(config).update(resolver_cache)
-        for values in product(*(axis.values for axis in block.axes)):
+        for values in product(*(axis.values for axis in subgrid.axes)):
             for key, value in zip(keys, values, strict=True):
                 _set(config, key, value)
-            with _as_hydra_job(block.config):
+            with _as_hydra_job(subgrid.config):
                 resolved = _resolve(config, required)
             yield resolved
         resolver_cache.update(OmegaConf.get_cache(config))
         return
 
-    columns = [_typed_values(config, axis) for axis in block.axes]
+    columns = [_typed_values(config, axis) for axis in subgrid.axes]
     base = _resolve(config, required)
     paths = [key.split(".") for key in keys]
     for values in product(*columns):

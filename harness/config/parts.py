@@ -17,7 +17,7 @@ from .composer import Composer
 from .schema import KEYS, PARTS, Node
 
 
-class Parts:
+class PartFiles:
     def __init__(self, composer: Composer) -> None:
         self._composer = composer
         self._unused: dict[str, str] = {}  # the complaint about each option that no part has had

@@ -15,8 +15,8 @@ from ..planning.study import Input, Study, stamp_of
 from ..store.store import Store
 from .access import exported_file
 from .listing import counted
+from .run_table import as_text, read_table
 from .sweeps import study_from_disk, sweeps_of
-from .table import as_text, read_table
 
 BUNDLE_FORMAT = 1
 MANIFEST, RUNS = "bundle.json", "runs.csv"

@@ -5,7 +5,7 @@ from pathlib import Path
 
 from ..errors import ConfigError
 from ..store import rewriting
-from . import bundle, listing, table
+from . import bundle, listing, run_table
 from .access import existing_store
 
 
@@ -26,7 +26,7 @@ def merge(arguments: argparse.Namespace) -> None:
 
 def drop(arguments: argparse.Namespace) -> None:
     store = existing_store(arguments.store)
-    runs = table.read_table(store, arguments.select, strict=True)
+    runs = run_table.read_table(store, arguments.select, strict=True)
     share = f"{len(runs):,} of {listing.counted(len(store), 'run')}"
     if runs.empty:
         print("No run meets all of the terms, so there is nothing to remove.")
@@ -52,15 +52,15 @@ def export(arguments: argparse.Namespace) -> None:
         if arguments.select:
             raise ConfigError("A bundle holds whole sweeps: choose them with --sweeps, not -s.")
         bundle.write(store, output, arguments.sweeps, with_data=not arguments.no_data)
-    elif suffix not in table.SUFFIXES:
+    elif suffix not in run_table.SUFFIXES:
         raise ConfigError(
             f"{output} must end in {', '.join(table.SUFFIXES)} for a table, or .zip for a bundle."
         )
     elif arguments.sweeps or arguments.no_data:
         raise ConfigError("--sweeps and --no-data are for a bundle, whose name ends in .zip.")
     else:
-        runs = table.read_table(store, arguments.select or [])
-        table.write_table(runs, output)
+        runs = run_table.read_table(store, arguments.select or [])
+        run_table.write_table(runs, output)
         print(f"Wrote {listing.counted(len(runs), 'run')} to {output}")
 
 

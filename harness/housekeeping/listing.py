@@ -9,8 +9,8 @@ import pandas as pd
 from ..config.schema import as_key, as_typed
 from ..store.progress import duration, read_progress
 from ..store.store import Store
+from .run_table import read_table
 from .sweeps import sweeps_of
-from .table import read_table
 
 _MOST_LINES = 20
 

@@ -19,8 +19,8 @@ from ..store.store import Store
 from ..sweeping import Sweep
 from .bundle import BUNDLE_FORMAT, MANIFEST, RUNS, BundledSweep
 from .listing import counted, plain, tally
+from .run_table import read_table
 from .sweeps import composer_in
-from .table import read_table
 
 
 def rerun(bundle: Path, folder: Path, overrides: Sequence[str]) -> int:

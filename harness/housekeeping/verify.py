@@ -8,7 +8,7 @@ from pathlib import Path
 from ..config.grid import expand
 from ..display import name_problem
 from ..errors import HarnessError
-from ..planning.assembly import open_problem
+from ..planning.instances import open_problem
 from ..planning.plan import Plan
 from ..planning.specs import ProblemSpec
 from ..planning.user_code import as_a_worker, describe

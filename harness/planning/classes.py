@@ -29,7 +29,7 @@ class Loaded(NamedTuple):
     target: Imported  # the class or function
 
 
-class Part(NamedTuple):
+class CheckedPart(NamedTuple):
     spec: PartSpec
     instance: Imported
 
@@ -40,7 +40,7 @@ class Classes:
         self._import_folders = own_import_folders()  # before any import adds to them
         self.codes: dict[str, Code] = {}
         self.notices: dict[str, None] = {}
-        self._parts: dict[str, Part] = {}
+        self._parts: dict[str, CheckedPart] = {}
 
     def load(self, node: object, group: str) -> Loaded:
         """What the node's `_target_` names."""
@@ -53,7 +53,7 @@ class Classes:
         except Exception as error:
             raise ConfigError(f"Cannot load {code.target}: {describe(error)}") from error
 
-    def part(self, kind: str, name: str, node: Node) -> Part:
+    def part(self, kind: str, name: str, node: Node) -> CheckedPart:
         """A user's part that has passed its conformance check."""
         known = repr((kind, name, node))
         if known not in self._parts:
@@ -71,7 +71,7 @@ class Classes:
                 for field in parameters
             }
             spec = PartSpec(name, code, arguments, cells, class_digest(cls, code))
-            self._parts[known] = Part(spec, instance)
+            self._parts[known] = CheckedPart(spec, instance)
         return self._parts[known]
 
 

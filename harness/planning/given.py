@@ -22,10 +22,10 @@ from ..config.schema import VECTOR_RULES, Value
 from ..errors import ConfigError
 from ..machine import cache_folder
 from .classes import blamed_on, parameters_of
-from .definitions import differing, is_importable
 from .identity import digest
 from .methods import keys_taken
 from .sources import TRANSCRIBED, Code, files_digest, find_code, own_import_folders
+from .statements import differing, is_importable
 from .transcript import Transcript
 from .user_code import Imported, Imports, is_users, write_files
 

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 
-from ..config.grid import Point
+from ..config.grid import GridPoint
 from ..config.schema import KEYS
 from ..datasets import DataRef
 from ..errors import ConfigError, offer_choices
@@ -15,7 +15,7 @@ from .specs import MeasureSpec, Measuring
 _RESERVED_PREFIXES = ("dataset_", "solver_", "final_", "loss_", "penalty_", "metric_", "sampling_")
 
 
-def measures_of(point: Point, classes: Classes) -> tuple[MeasureSpec, ...]:
+def measures_of(point: GridPoint, classes: Classes) -> tuple[MeasureSpec, ...]:
     found: dict[str, MeasureSpec] = {}
     for text in point.config["measures"]:
         measure = _measure(text, point, classes)
@@ -24,7 +24,7 @@ def measures_of(point: Point, classes: Classes) -> tuple[MeasureSpec, ...]:
     return tuple(found[name] for name in sorted(found))
 
 
-def _measure(text: str, point: Point, classes: Classes) -> MeasureSpec:
+def _measure(text: str, point: GridPoint, classes: Classes) -> MeasureSpec:
     if text in MEASURES:
         return MeasureSpec(text, digest=function_digest(None))
     if "." not in text:

@@ -6,7 +6,7 @@ from functools import cache
 from pathlib import Path
 
 from .. import solvers
-from ..config.grid import Point
+from ..config.grid import GridPoint
 from ..config.schema import KEYS, PARTS, as_typed, keys_for, option_column
 from .classes import (
     Classes,
@@ -40,7 +40,7 @@ class Methods:
         self._distinct: dict[tuple[str, int | None], MethodSpec] = {}
         self._digest: Callable[..., str] = cache(method_digest)
 
-    def of(self, point: Point) -> list[MethodSpec]:
+    def of(self, point: GridPoint) -> list[MethodSpec]:
         """Points that differ only in keys that the solver ignores get the same objects."""
         values = {name: point.config[name] for name in self._keys}
         parts = {kind: node for kind, node in point.parts.items() if kind in values}
@@ -64,7 +64,7 @@ class Methods:
         return [method if method.seed is None else method.with_seed(seed) for method in methods]
 
     def _make(
-        self, point: Point, values: Cells, own: dict[str, object], expanded: bool = False
+        self, point: GridPoint, values: Cells, own: dict[str, object], expanded: bool = False
     ) -> list[MethodSpec]:
         """One method, unless the solver stands for several, as a benchopt file does."""
         choice = f"solver={point.solver}"

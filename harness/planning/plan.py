@@ -7,13 +7,13 @@ from pathlib import Path
 from typing import NamedTuple
 
 from .. import datasets
-from ..config.grid import Point, check_size
+from ..config.grid import GridPoint, check_size
 from ..config.schema import GROUPS, KEYS, VECTOR_RULES, Node, SweepKeys, check_value
 from ..errors import ConfigError
 from ..machine import cache_folder
 from ..solvers import keys_of
 from .classes import Classes, as_cell
-from .labels import KnownData, distinct_labels
+from .data_labels import KnownData, distinct_labels
 from .measures import joined, measures_of, measuring_on
 from .methods import Methods
 from .problems import Posing, Problems
@@ -29,11 +29,11 @@ from .specs import (
 )
 from .user_code import Imported, Imports
 
-Stored = Callable[[str], Iterable[object]]
+ReadColumn = Callable[[str], Iterable[object]]
 _NOT_OPTIONS = ("_target_", "kind", "name", "saved_arrays")
 
 
-class _Draft(NamedTuple):
+class _RunDraft(NamedTuple):
     """A point of the grid before its data is read."""
 
     data: str
@@ -54,7 +54,10 @@ class Plan:
     options: SweepKeys
 
     def __init__(
-        self, points: Iterable[Point], config_folders: Sequence[Path], only_problems: bool = False
+        self,
+        points: Iterable[GridPoint],
+        config_folders: Sequence[Path],
+        only_problems: bool = False,
     ) -> None:
         self._imports = Imports()
         self._classes = Classes(config_folders, self._imports)
@@ -63,7 +66,7 @@ class Plan:
         self._n_folds: dict[str, int] = {}
         self._checked: set[tuple[str, object]] = set()
         self._measures: dict[tuple[str, ...], tuple[MeasureSpec, ...]] = {}
-        self._drafts: dict[_Draft, None] = {}
+        self._drafts: dict[_RunDraft, None] = {}
         self._posed: dict[tuple[str, int], None] = {}  # each data set with each of its problems
         self._asks_for_cold_starts = False
         with self._imports.temporary(), _refusing_bad_data():
@@ -84,7 +87,7 @@ class Plan:
         """The files that a solver reads beside that of its solver.path, by that key's value."""
         return self._methods.companions
 
-    def runs(self, stored: Stored, say: Callable[[str], None]) -> list[Run]:
+    def runs(self, stored: ReadColumn, say: Callable[[str], None]) -> list[Run]:
         """`stored` gives a column of the store, so that data and files keep the labels there."""
         for notice in self._notices():
             say(notice)
@@ -99,7 +102,7 @@ class Plan:
                     runs[run.id] = twin._replace(measuring=joined(twin.measuring, asked))
         return list(runs.values())
 
-    def problems(self, stored: Stored, say: Callable[[str], None]) -> list[ProblemSpec]:
+    def problems(self, stored: ReadColumn, say: Callable[[str], None]) -> list[ProblemSpec]:
         """All that a store may hold of this grid: an earlier release's shares ignored classes."""
         posed = list(self._pose(self._data, stored, say).values())
         for name, options in self._data.items():
@@ -110,7 +113,7 @@ class Plan:
         return [spec for specs in posed for spec in specs]
 
     def _pose(
-        self, data_sets: Mapping[str, Node], stored: Stored, say: Callable[[str], None]
+        self, data_sets: Mapping[str, Node], stored: ReadColumn, say: Callable[[str], None]
     ) -> dict[tuple[str, int], list[ProblemSpec]]:
         rows = zip(*map(stored, ("dataset", "data_source", "data_digest")), strict=True)
         known = [KnownData(*map(str, row)) for row in set(rows)]
@@ -126,7 +129,7 @@ class Plan:
                 if data in data_sets
             }
 
-    def _add_problem(self, point: Point) -> tuple[str, int]:
+    def _add_problem(self, point: GridPoint) -> tuple[str, int]:
         self._check_keys(point)
         options, problem = point.config["dataset"], self._problems.add(point)
         if self._problems.drafts[problem].needs.many:
@@ -138,7 +141,7 @@ class Plan:
         self._posed[posed := (data, problem)] = None
         return posed
 
-    def _add_runs(self, point: Point, data: str, problem: int) -> None:
+    def _add_runs(self, point: GridPoint, data: str, problem: int) -> None:
         config = point.config
         names = tuple(config["measures"])
         if names not in self._measures:
@@ -148,9 +151,9 @@ class Plan:
         self._asks_for_cold_starts |= not config["warm_start"]
         for method in self._methods.of(point):
             warm_start = config["warm_start"] if config["path"] and method.warm_starts else None
-            self._drafts[_Draft(data, problem, method, stopping, *measuring, warm_start)] = None
+            self._drafts[_RunDraft(data, problem, method, stopping, *measuring, warm_start)] = None
 
-    def _check_keys(self, point: Point) -> None:
+    def _check_keys(self, point: GridPoint) -> None:
         config = point.config
         for name, declared in KEYS.items():
             if name not in config:

@@ -8,19 +8,19 @@ from functools import cache
 from typing import NamedTuple, cast
 
 from .. import datasets, solvers
-from ..config.grid import Point
+from ..config.grid import GridPoint
 from ..config.schema import KEYS, VECTOR_RULES, as_typed, keys_for
 from ..datasets import ArrayRef, DataRef, Needs
 from ..errors import ConfigError, offer_choices
 from ..machine import cache_folder
 from .classes import Classes
+from .data_labels import version_of
 from .identity import digest, less_defaults
-from .labels import version_of
 from .specs import Cell, Cells, PartSpec, PathPoint, ProblemSpec
 from .user_code import Imported
 
 
-class Draft(NamedTuple):
+class ProblemDraft(NamedTuple):
     """A problem before its data is read."""
 
     arguments: Mapping[str, Cell | PartSpec]
@@ -38,7 +38,7 @@ class _Labelling(NamedTuple):
     output_names: str
 
 
-class _Blocks(NamedTuple):
+class _WeightedBlocks(NamedTuple):
     """What a file of penalty weights has to match."""
 
     length: int
@@ -56,14 +56,14 @@ class _Blocks(NamedTuple):
 
 class Problems:
     def __init__(self, classes: Classes) -> None:
-        self.drafts: list[Draft] = []
+        self.drafts: list[ProblemDraft] = []
         self._classes = classes
         self._keys = keys_for("problem")
         self._numbers: dict[str, int] = {}
         self._set: dict[str, Cell] = {}  # keys that some point moves from their default
         self._used: set[str] = set()
 
-    def add(self, point: Point) -> int:
+    def add(self, point: GridPoint) -> int:
         """The number of the point's draft."""
         values = {name: point.config[name] for name in self._keys}
         nodes = {kind: node for kind, node in point.parts.items() if kind in values}
@@ -88,7 +88,7 @@ class Problems:
             penalty = instances.get("penalty") or solvers.PENALTIES[values["penalty"]]
             needs, convex = needs_of(loss, used), bool(loss.convex and penalty.convex)
             self._numbers[known] = len(self.drafts)
-            self.drafts.append(Draft(one, several, needs, convex, point.config["path"]))
+            self.drafts.append(ProblemDraft(one, several, needs, convex, point.config["path"]))
         return self._numbers[known]
 
     @property
@@ -109,7 +109,7 @@ class Posing:
         self._vector = cache(self._read_vector)
         self._labelling = cache(_labelling)
 
-    def specs(self, draft: Draft, data: DataRef, data_columns: Cells) -> list[ProblemSpec]:
+    def specs(self, draft: ProblemDraft, data: DataRef, data_columns: Cells) -> list[ProblemSpec]:
         """One problem, or those of a path in its order; with folds, those of each in turn."""
         if data.folds:
             all_rows = self._spec(draft, replace(data, folds=(), test=""), data_columns)
@@ -124,7 +124,11 @@ class Posing:
         return [point for last in lasts for point in _along_path(last, draft.path)]
 
     def _spec(
-        self, draft: Draft, data: DataRef, data_columns: Cells, all_rows: ProblemSpec | None = None
+        self,
+        draft: ProblemDraft,
+        data: DataRef,
+        data_columns: Cells,
+        all_rows: ProblemSpec | None = None,
     ) -> ProblemSpec:
         labelling = self._labelling(data, draft.needs)
         if labelling.n_outputs > 1:
@@ -172,20 +176,22 @@ class Posing:
         )
 
     def _with_vectors(
-        self, draft: Draft, data: DataRef, known: Mapping[str, ArrayRef]
+        self, draft: ProblemDraft, data: DataRef, known: Mapping[str, ArrayRef]
     ) -> dict[str, Cell | PartSpec | ArrayRef]:
         arguments: dict[str, Cell | PartSpec | ArrayRef] = {**draft.arguments, **known}
         for name, rules in VECTOR_RULES.items():
             value = arguments.get(name)
             if isinstance(value, str) and value not in set(rules) - {"dataset"}:
-                blocks = _Blocks(0, None, False)
+                blocks = _WeightedBlocks(0, None, False)
                 if name == "penalty_weights":
                     count, size = _count_blocks(arguments, data), arguments.get("block_size")
-                    blocks = _Blocks(count, draft.arguments.get("groups"), size == 1)
+                    blocks = _WeightedBlocks(count, draft.arguments.get("groups"), size == 1)
                 arguments[name] = self._vector(name, value, data, blocks)
         return arguments
 
-    def _read_vector(self, name: str, value: str, data: DataRef, blocks: _Blocks) -> ArrayRef:
+    def _read_vector(
+        self, name: str, value: str, data: DataRef, blocks: _WeightedBlocks
+    ) -> ArrayRef:
         check_rule(name, value)
         if name == "penalty_weights":
             ref = datasets.penalty_weights_of(

@@ -155,7 +155,7 @@ class Run(NamedTuple):
         return [*(x.code for x in self.measuring.measures if x.code), *parts, self.method.code]
 
     @property
-    def versions(self) -> list[tuple[str, str, str]]:
+    def digests_by_name(self) -> list[tuple[str, str, str]]:
         """(kind, name, digest) of what may be edited under one name, for the store's `current`."""
         problem, method = self.problem, self.method
         program = " ".join((method.name, *method.further_parts))

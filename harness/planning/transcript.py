@@ -18,8 +18,8 @@ from importlib import import_module
 from types import ModuleType
 
 from ..errors import ConfigError
-from .definitions import codes_in, definition_of, is_definition, is_importable
 from .sources import ORIGIN
+from .statements import codes_in, is_definition, is_importable, statement_of
 from .user_code import Imported
 
 MOST_BYTES = 4_000_000  # of one value. The module travels with each task
@@ -84,7 +84,7 @@ class Transcript:
         self._imports.add(statement if name == own_name else f"{statement} as {name}")
 
     def _define(self, name: str, value: Imported) -> None:
-        found = definition_of(value)
+        found = statement_of(value)
         own = getattr(found.node, "name", None)
         if own not in (None, name):
             self.add(f"{name} = {self.bind(own, value)}")

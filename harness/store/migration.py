@@ -8,10 +8,10 @@ from .. import solvers
 from ..planning.specs import Cell
 from .columns import Column
 
-Read = Callable[[str], Sequence[Cell]]  # a column of those rows
+ReadColumn = Callable[[str], Sequence[Cell]]  # a column of those rows
 
 
-def earlier_cells(name: str, column: Column, read: Read) -> list[Cell]:
+def earlier_cells(name: str, column: Column, read: ReadColumn) -> list[Cell]:
     """A key had its default, and is blank where a new run of that kind ignores it too."""
     if name in ("start", "final_intercept"):
         had_point = (status not in ("skipped", "failed") for status in read("status"))

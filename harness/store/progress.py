@@ -17,7 +17,7 @@ _MOST_SHOWN = 12
 _STALE_SECONDS = 60.0  # after which a sweep on another machine is taken to have been killed
 
 
-class Going(NamedTuple):
+class RunProgress(NamedTuple):
     """A run that a worker is computing."""
 
     name: str
@@ -42,7 +42,7 @@ class Progress(NamedTuple):
     total: int
     activity: str
     seconds_left: float  # NaN while there is nothing to go by
-    going: list[Going]
+    going: list[RunProgress]
 
     @property
     def outlook(self) -> str:
@@ -87,5 +87,5 @@ def read_progress(store: Path) -> Progress | None:
         else:
             is_live = time.time() - written < _STALE_SECONDS
         if is_live:
-            return Progress(done, total, activity, left, [Going(*run) for run in going])
+            return Progress(done, total, activity, left, [RunProgress(*run) for run in going])
     return None

@@ -6,7 +6,7 @@ from contextlib import suppress
 import numpy as np
 
 from .. import solvers
-from ..planning.assembly import open_problem
+from ..planning.instances import open_problem
 from ..solvers import Problem
 from ..solvers.certificate.checker import Certificate
 from ..solvers.working_set.optimum import Optimum, find_optimum, recheck

@@ -7,7 +7,7 @@ from contextlib import suppress
 
 from .. import solvers
 from ..machine import describe_machine
-from ..planning.assembly import make_solver
+from ..planning.instances import make_solver
 from ..solvers.working_set.solver import WorkingSet
 from ..store.records import OptimumRecord, Outcome
 from .board import Board

@@ -12,7 +12,7 @@ from harness import analysis, datasets
 from harness.config.grid import expand
 from harness.errors import ConfigError
 from harness.machine import cache_folder
-from harness.planning.assembly import open_problem
+from harness.planning.instances import open_problem
 from harness.planning.plan import Plan
 from tests.harness.plans import built_in_composer, planned, write
 

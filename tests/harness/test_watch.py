@@ -7,7 +7,7 @@ import time
 import psutil
 import pytest
 
-from harness.edits import Edits
+from harness.file_changes import FileChanges
 from tests.harness.processes import (
     PYTHON_NOISE,
     is_gone,
@@ -127,7 +127,7 @@ def test_edits_sees_each_way_to_save_and_nothing_else(tmp_path):
     old.write_text("x = 1")
     time.sleep(0.05)
     files = [file]
-    edits = Edits(lambda: files)
+    edits = FileChanges(lambda: files)
     files += [later, old]  # as the sweep finds out what it reads
     assert edits.changed() == []
 

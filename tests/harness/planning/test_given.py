@@ -19,8 +19,8 @@ from harness import datasets
 from harness.config.composer import Composer
 from harness.config.grid import expand
 from harness.machine import cache_folder
-from harness.planning.assembly import make_solver
 from harness.planning.given import Given
+from harness.planning.instances import make_solver
 from harness.planning.user_code import as_a_worker
 from tests.harness.plans import built_in_composer, edit, planned, write
 from tests.harness.processes import MINE

@@ -7,7 +7,7 @@ from harness import analysis
 from harness.analysis.runs.keys import spelt
 from harness.config.composer import Composer
 from harness.config.schema import as_key, option_column
-from harness.housekeeping.table import read_table
+from harness.housekeeping.run_table import read_table
 from harness.planning.identity import digest, less_defaults
 from harness.store.columns import COLUMNS, own_columns
 from harness.store.records import Row

@@ -17,7 +17,7 @@ _CLOCK_TICK = 0.02  # by which a file's time may lag behind the clock
 _Stamp = tuple[int, int, int] | None  # None if there is no such file
 
 
-class Edits:
+class FileChanges:
     """`files` lists what to watch. The list grows as the sweep finds out what it reads."""
 
     def __init__(self, files: Callable[[], Iterable[Path]]) -> None:

@@ -7,12 +7,12 @@ from omegaconf import DictConfig, OmegaConf
 
 from ..datasets import SCHEMAS
 from ..errors import ConfigError, offer_choices
-from .axes import Axis, Line
+from .axes import Axis, GridLine
 from .composer import NAME
 from .schema import GROUPS, KEYS, Value
 
 
-class Block(NamedTuple):
+class Subgrid(NamedTuple):
     """A composed config, and the values that are swept over it."""
 
     config: DictConfig
@@ -20,25 +20,25 @@ class Block(NamedTuple):
     part_options: list[Axis]
 
 
-def with_known_keys(blocks: list[Block], command: Line) -> list[Block]:
+def with_known_keys(subgrids: list[Subgrid], command: GridLine) -> list[Subgrid]:
     """An option that only some data sets or solvers have is fine; one that none has is not."""
-    keys = {axis.key for block in blocks for axis in block.axes}
-    unknown = {key for key in keys if not any(has_key(block.config, key) for block in blocks)}
+    keys = {axis.key for subgrid in subgrids for axis in subgrid.axes}
+    unknown = {key for key in keys if not any(has_key(subgrid.config, key) for subgrid in subgrids)}
 
     def takes(config: DictConfig, key: str) -> bool:
         return _takes_any(config, key) if key in unknown else has_key(config, key)
 
-    kept = [x._replace(axes=[a for a in x.axes if takes(x.config, a.key)]) for x in blocks]
-    refused = unknown - {axis.key for block in kept for axis in block.axes}
-    for block in blocks:
-        for axis in block.axes:
+    kept = [x._replace(axes=[a for a in x.axes if takes(x.config, a.key)]) for x in subgrids]
+    refused = unknown - {axis.key for subgrid in kept for axis in subgrid.axes}
+    for subgrid in subgrids:
+        for axis in subgrid.axes:
             group = axis.key.partition(".")[0]
             # An experiment's option for its own data set may not suit the one that replaces it.
             replaced = group in command and axis.key not in command and _is_option(axis.key)
             if axis.key in refused and not replaced:
-                raise ConfigError(_unknown_key(block.config, axis.key, blocks))
-            if axis.adds and group not in KEYS and "${" + group not in written(block):
-                raise ConfigError(_unknown_key(block.config, group, blocks))
+                raise ConfigError(_unknown_key(subgrid.config, axis.key, subgrids))
+            if axis.adds and group not in KEYS and "${" + group not in written(subgrid):
+                raise ConfigError(_unknown_key(subgrid.config, group, subgrids))
     return kept
 
 
@@ -50,11 +50,11 @@ def has_key(config: DictConfig, key: str) -> bool:
     return isinstance(node, DictConfig) and name in list(node.keys())
 
 
-def written(block: Block) -> str:
+def written(subgrid: Subgrid) -> str:
     """All that is written in the job's config and on its axes, interpolations unresolved."""
-    config: Value = OmegaConf.to_container(block.config, resolve=False)
+    config: Value = OmegaConf.to_container(subgrid.config, resolve=False)
     job = {key: value for key, value in config.items() if key not in ("hydra", "grid")}
-    lines = (str(axis.override.input_line) for axis in (*block.axes, *block.part_options))
+    lines = (str(axis.override.input_line) for axis in (*subgrid.axes, *subgrid.part_options))
     return repr(job) + "".join(lines)
 
 
@@ -74,12 +74,12 @@ def _is_option(key: str) -> bool:
     return group != "dataset" or any(hasattr(kind(), name) for kind in SCHEMAS.values())
 
 
-def _unknown_key(config: DictConfig, key: str, blocks: list[Block]) -> str:
+def _unknown_key(config: DictConfig, key: str, subgrids: list[Subgrid]) -> str:
     group, _, name = key.rpartition(".")
     node = OmegaConf.select(config, group, default=None) if group else None
     if not isinstance(node, DictConfig):
         for option in (f"{owner}.{key.removeprefix(owner + '_')}" for owner in GROUPS):
-            if any(has_key(block.config, option) for block in blocks):
+            if any(has_key(subgrid.config, option) for subgrid in subgrids):
                 return f"There is no key {key}. Did you mean {option}?"
         return (
             f"There is no key {key}. {offer_choices(key, KEYS, 'keys')} "

@@ -19,7 +19,7 @@ _Node = ast.FunctionDef | ast.ClassDef | ast.Lambda
 _LAZY_ANNOTATIONS = ast.parse("from __future__ import annotations").body
 
 
-class Definition(NamedTuple):
+class Statement(NamedTuple):
     node: _Node
     file: str  # as linecache knows it
     scope: dict[str, object]  # what its names stand for now, those of a closure among them
@@ -58,7 +58,7 @@ def is_definition(value: object) -> bool:
     )
 
 
-def definition_of(value: Imported) -> Definition:
+def statement_of(value: Imported) -> Statement:
     """It is tried, so that what a worker makes of it is the object as it is now."""
     name, doubt = value.__name__, ""
     for found in _of_class(value) if isinstance(value, type) else _of_function(value):
@@ -80,7 +80,7 @@ def definition_of(value: Imported) -> Definition:
     )
 
 
-def _of_function(value: Imported) -> Iterator[Definition]:
+def _of_function(value: Imported) -> Iterator[Statement]:
     function = _unwrapped(value)
     code = function.__code__
     nodes = [node for node in _nodes_around(code) if _is_source_of(node, code)]
@@ -91,10 +91,10 @@ def _of_function(value: Imported) -> Iterator[Definition]:
             raise ConfigError(
                 f"{code.co_name} was wrapped by a call. Write that as a decorator, such as @njit."
             )
-        yield Definition(node, code.co_filename, _scope([function]))
+        yield Statement(node, code.co_filename, _scope([function]))
 
 
-def _of_class(cls: type) -> Iterator[Definition]:
+def _of_class(cls: type) -> Iterator[Statement]:
     """A class does not know its cell, but its methods do. Without any, each namesake is offered."""
     members = (_unwrapped(x.fget if isinstance(x, property) else x) for x in vars(cls).values())
     methods = [
@@ -108,13 +108,13 @@ def _of_class(cls: type) -> Iterator[Definition]:
         for node in _nodes_around(code):
             inside = (x for x in ast.walk(node) if _is_source_of(x, code))
             if _is_class(node, cls) and any(inside):
-                yield Definition(node, code.co_filename, _scope(methods))
+                yield Statement(node, code.co_filename, _scope(methods))
         return
     scope = dict(vars(sys.modules[cls.__module__])) if cls.__module__ in sys.modules else {}
     cells = _cell_numbers()
     for file in [*sorted(cells, key=lambda x: -cells[x]), str(scope.get("__file__"))]:
         if cls.__name__ in "".join(linecache.getlines(file)):
-            yield from (Definition(x, file, scope) for x in _nodes(file) if _is_class(x, cls))
+            yield from (Statement(x, file, scope) for x in _nodes(file) if _is_class(x, cls))
 
 
 def _cell_numbers() -> dict[str, int]:
@@ -192,8 +192,8 @@ def _closure(function: FunctionType) -> dict[str, object]:
     return values
 
 
-def _made_by(definition: Definition) -> object:
-    node, file, scope = definition
+def _made_by(statement: Statement) -> object:
+    node, file, scope = statement
     scope = dict(scope)
     if isinstance(node, ast.Lambda):
         return eval(compile(ast.Expression(node), file, "eval"), scope)
