@@ -1,9 +1,8 @@
 """Data sets: found, downloaded, parsed or generated once, then memory-mapped from a cache."""
 
-from .arrays.scaling import farthest_from_centre
+from .arrays.normalising import farthest_from_centre
 from .errors import DataError
-from .options import SCHEMAS, Arrays, check, count_folds, stratified
-from .posing import (
+from .groups_and_weights import (
     as_groups,
     as_weights,
     by_column,
@@ -16,13 +15,14 @@ from .posing import (
     penalty_weights_of,
     sample_weights_of,
 )
+from .options import SCHEMAS, Arrays, check, count_folds, stratified
 from .preparation import feature_names, prepare
 from .records import ArrayRef, DataRef
 from .sources.arrays import save_arrays
 from .sources.bundled import with_all_classes
 from .storage.arranged import open_arranged
 from .storage.cache import has_data, open_data
-from .storage.transfer import Piece, read_pieces, write_piece
+from .storage.transfer import DataPiece, read_pieces, write_piece
 from .targeting import (
     Many,
     Needs,
@@ -39,10 +39,10 @@ __all__ = [
     "ArrayRef",
     "Arrays",
     "DataError",
+    "DataPiece",
     "DataRef",
     "Many",
     "Needs",
-    "Piece",
     "as_groups",
     "as_weights",
     "by_column",

@@ -11,21 +11,23 @@ from numpy.typing import NDArray
 from scipy import sparse
 
 from .arrays.categories import with_indicators
-from .arrays.gaps import usable_rows, with_means
 from .arrays.holdout import divided, matched
 from .arrays.labels import choose_positive
 from .arrays.matrix import densified
+from .arrays.missing import usable_rows, with_means
 from .arrays.monomials import monomials, with_monomials
-from .arrays.scaling import normalised, standardised
+from .arrays.normalising import normalised, standardised
 from .errors import ContentError, listed
 from .options import Bundled, Common, as_list
-from .records import Data, Description, Stored
+from .records import CachedData, Data, Description
 from .sources.bundled import positive_classes
-from .storage.cache import store, store_vector
+from .storage.cache import cache_data, cache_vector
 from .storage.recipes import keep, once, reopen
 
 
-def derived(original: Stored, test_file: Stored | None, options: Common, cache: Path) -> Stored:
+def derived(
+    original: CachedData, test_file: CachedData | None, options: Common, cache: Path
+) -> CachedData:
     positive = (
         positive_classes(options) if isinstance(options, Bundled) else as_list(options.positive)
     )
@@ -35,14 +37,14 @@ def derived(original: Stored, test_file: Stored | None, options: Common, cache: 
     scale, seed, degree = str(options.scale), options.test_seed or 0, options.degree
     folds = (options.fold, options.folds) if options.fold and options.folds else None
     is_expanded = original.about.categorical or degree > 1
-    is_changed = positive or share or folds or test_file or is_expanded or options.allows_gaps
+    is_changed = positive or share or folds or test_file or is_expanded or options.allows_missing
     if not is_changed and scale == "none":
         return original
 
-    def build() -> Stored:
+    def build() -> CachedData:
         data, test = reopen(cache, original), None
         kept = np.ones(len(data.b), dtype=bool)
-        if options.allows_gaps:
+        if options.allows_missing:
             data, kept = usable_rows(data, options.missing)
         if test_file:
             test = _matched_file(reopen(cache, test_file), data, options)
@@ -52,7 +54,7 @@ def derived(original: Stored, test_file: Stored | None, options: Common, cache: 
         if share or folds:
             data, test, chosen = divided(data, share, seed, options.stratify, folds)
             kept[np.flatnonzero(kept)] = chosen
-        is_training = "" if kept.all() else store_vector(cache, kept)
+        is_training = "" if kept.all() else cache_vector(cache, kept)
         if options.missing == "mean":
             data, test = with_means(data, test)
         full_columns = np.zeros(data.A.shape[1], dtype=bool)
@@ -67,7 +69,7 @@ def derived(original: Stored, test_file: Stored | None, options: Common, cache: 
             full_columns = monomials(full_columns[None, :].astype(float), degree)[0] > 0
         if scale != "none":
             data, test = _scaled(data, test, scale, full_columns, has_constant=degree > 1)
-        test_digest = store(cache, test.A, test.b) if test else ""
+        test_digest = cache_data(cache, test.A, test.b) if test else ""
         return keep(cache, data)._replace(test=test_digest, is_training=is_training)
 
     test_name = options.test.name if test_file else None
@@ -86,7 +88,7 @@ def _check_order(about: Description) -> None:
 
 def _matched_file(test: Data, training: Data, options: Common) -> Data:
     try:
-        if options.allows_gaps:
+        if options.allows_missing:
             test, _ = usable_rows(test, options.missing)
         return matched(test, training)
     except ContentError as error:

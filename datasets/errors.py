@@ -4,7 +4,7 @@ from collections.abc import Iterator, Sequence
 from contextlib import contextmanager
 from pathlib import Path
 
-ON_GAPS = "dataset.missing=drop or mean deals with missing values"
+ON_MISSING = "dataset.missing=drop or mean deals with missing values"
 
 
 class DataError(ValueError):

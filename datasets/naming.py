@@ -51,7 +51,7 @@ def _default_name(options: Common) -> str:
 
 
 def _label(default_name: str, changed: dict[str, object], options: Common) -> str:
-    if options.allows_gaps:
+    if options.allows_missing:
         changed["missing"] = options.missing
     if options.degree != 1:
         changed["degree"] = options.degree

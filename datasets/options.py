@@ -33,7 +33,7 @@ class Common:
     missing: str = "refuse"
 
     @property
-    def allows_gaps(self) -> bool:
+    def allows_missing(self) -> bool:
         return self.missing != "refuse"
 
 

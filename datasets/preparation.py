@@ -24,15 +24,15 @@ from .options import (
     own_options,
     read_options,
 )
-from .readers.files import stored_file
-from .records import DataRef, Description, Extras, Say, Stored
-from .sources.arrays import stored_arrays
+from .readers.files import cached_file
+from .records import CachedData, DataRef, Description, Extras, Say
+from .sources.arrays import cached_arrays
 from .sources.bundled import load_bundled
 from .sources.equicorrelated import equicorrelated
 from .sources.function import call
-from .sources.named import stored_named
+from .sources.named import cached_named
 from .sources.synthetic import generate
-from .storage.cache import open_vector, read_manifest, store_vector
+from .storage.cache import cache_vector, open_vector, read_manifest
 from .storage.recipes import keep, once
 
 
@@ -54,23 +54,23 @@ def prepare(
     source = str(Path(str(checked.path)).resolve()) if isinstance(checked, File) else ""
     with blamed_on(source or label, cache):
         if function:
-            original = keep(cache, call(function, arguments, checked.allows_gaps))
+            original = keep(cache, call(function, arguments, checked.allows_missing))
         else:
             original = _original(checked, cache, say)
         for note in original.about.notes:
             say(f"{label}: {note}")
         test_file = _test_file(checked, original.about, cache, say)
-        stored = derived(original, test_file, replace(checked, fold=None), cache)
-        notes, folds = list(stored.about.notes), []
+        cached = derived(original, test_file, replace(checked, fold=None), cache)
+        notes, folds = list(cached.about.notes), []
         for fold in [checked.fold] if checked.fold else range(1, (checked.folds or 0) + 1):
             part = derived(original, test_file, replace(checked, fold=fold), cache)
-            folds.append(replace(_reference(label_with(fold), source, part, cache), fold=fold))
+            folds.append(replace(_data_ref(label_with(fold), source, part, cache), fold=fold))
             notes += [note for note in part.about.notes if note not in notes]
-        if folds and stored.test:
+        if folds and cached.test:
             notes.append("the rows of dataset.test are set aside: no fold trains or tests on them")
         for note in notes[len(original.about.notes) :]:
             say(f"{label}: {note}")
-        ref = replace(_reference(label, source, stored, cache), folds=tuple(folds))
+        ref = replace(_data_ref(label, source, cached, cache), folds=tuple(folds))
     return replace(ref, test_source=str(checked.test)) if test_file else ref
 
 
@@ -80,15 +80,15 @@ def feature_names(cache: Path, ref: DataRef) -> tuple[str, ...]:
     return tuple(json.loads(open_vector(cache, digest).tobytes())) if digest else ()
 
 
-def _original(options: Common, cache: Path, say: Say) -> Stored:
+def _original(options: Common, cache: Path, say: Say) -> CachedData:
     recipe = own_options(options)
     match options:
         case File():
-            return stored_file(Path(str(options.path)), options, cache, say)
+            return cached_file(Path(str(options.path)), options, cache, say)
         case Arrays():
-            return stored_arrays(Path(options.saved_arrays), cache, options.allows_gaps)
+            return cached_arrays(Path(options.saved_arrays), cache, options.allows_missing)
         case Named():
-            return stored_named(options, cache, say)
+            return cached_named(options, cache, say)
         case Bundled():
             return once(cache, recipe, lambda: keep(cache, load_bundled(options.loader)))
         case Synthetic():
@@ -98,7 +98,7 @@ def _original(options: Common, cache: Path, say: Say) -> Stored:
     raise DataError("a data set with a _target_ needs its function")
 
 
-def _test_file(options: Common, training: Description, cache: Path, say: Say) -> Stored | None:
+def _test_file(options: Common, training: Description, cache: Path, say: Say) -> CachedData | None:
     """The second file, read as the first was. Its own cells do not decide what is categorical."""
     if not isinstance(options.test, Path):
         return None
@@ -112,16 +112,16 @@ def _test_file(options: Common, training: Description, cache: Path, say: Say) ->
     names = training.feature_names
     keys = [(names and names[one.feature]) or one.column for one in training.categorical]
     with blamed_on(options.test, cache):
-        return stored_file(options.test, replace(reading, categorical=keys or None), cache, say)
+        return cached_file(options.test, replace(reading, categorical=keys or None), cache, say)
 
 
-def _reference(label: str, source: str, stored: Stored, cache: Path) -> DataRef:
-    about, manifest = stored.about, read_manifest(cache, stored.digest)
+def _data_ref(label: str, source: str, cached: CachedData, cache: Path) -> DataRef:
+    about, manifest = cached.about, read_manifest(cache, cached.digest)
     names = np.frombuffer(json.dumps(about.feature_names).encode(), np.uint8)
     return DataRef(
         label=label,
         source=source,
-        digest=stored.digest,
+        digest=cached.digest,
         n_rows=manifest["shape"][0],
         n_features=manifest["shape"][1],
         nnz=manifest["nnz"],
@@ -129,13 +129,13 @@ def _reference(label: str, source: str, stored: Stored, cache: Path) -> DataRef:
         classes=about.classes,
         output_names=about.output_names,
         first_index=about.first_index,
-        test=stored.test,
-        n_test_rows=read_manifest(cache, stored.test)["shape"][0] if stored.test else 0,
+        test=cached.test,
+        n_test_rows=read_manifest(cache, cached.test)["shape"][0] if cached.test else 0,
         extras=Extras(
-            feature_names=store_vector(cache, names) if about.feature_names else "",
-            groups=stored.groups,
-            weights=stored.weights,
-            is_training=stored.is_training,
+            feature_names=cache_vector(cache, names) if about.feature_names else "",
+            groups=cached.groups,
+            weights=cached.weights,
+            is_training=cached.is_training,
             groups_fault=about.groups_fault,
             weights_fault=about.weights_fault,
         ),

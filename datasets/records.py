@@ -51,7 +51,7 @@ class Data(NamedTuple):
         return self._replace(about=self.about._replace(**changes))
 
 
-class Stored(NamedTuple):
+class CachedData(NamedTuple):
     """A data set in the cache. All but `about` are digests, and "" for a part that it lacks."""
 
     digest: str
@@ -67,7 +67,7 @@ class Stored(NamedTuple):
 
 
 class Extras(NamedTuple):
-    """The cached vectors that go with a prepared data set, as in `Stored` and `Description`."""
+    """The cached vectors that go with a prepared data set, as in `CachedData` and `Description`."""
 
     feature_names: str = ""
     groups: str = ""

@@ -182,14 +182,16 @@ class Sweep:
         while addition := next_round(
             runs, self._results(runs), precision, (deadline - time.monotonic()) / pace
         ):
-            open_ones = f"{step.questions:,} comparison{' is' if step.questions == 1 else 's are'}"
+            open_ones = (
+                f"{addition.questions:,} comparison{' is' if addition.questions == 1 else 's are'}"
+            )
             if not addition.runs:
                 self.display.say(
                     f"{open_ones} still open, and precision_seconds leaves no time for more. "
                     "The same command goes on from here."
                 )
                 break
-            self.display.say(f"{open_ones} open; {_describe(step, self._store.rows)}.")
+            self.display.say(f"{open_ones} open; {_describe(addition, self._store.rows)}.")
             began, failed = time.monotonic(), self.failed
             self._store.save(self._ledger(addition.runs, force=False).reused)
             with suppress(_OutOfTime):
@@ -296,5 +298,5 @@ def _tally(runs: list[Run], ledger: Ledger, reused: int) -> str:
 def _describe(addition: Round, stored: Container[str]) -> str:
     new = sum(run.id not in stored for run in addition.runs)
     parts = [f"adding {new:,} runs with further seeds"] * bool(new)
-    parts += [f"timing {len(step.runs) - new:,} runs again"] * (new < len(addition.runs))
+    parts += [f"timing {len(addition.runs) - new:,} runs again"] * (new < len(addition.runs))
     return ", and ".join(parts)

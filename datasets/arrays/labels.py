@@ -48,19 +48,19 @@ def _too_many_classes(names: Sequence[str], count: int, has_columns: bool) -> st
     )
 
 
-def faults(values: Array, allow_gaps: bool) -> Array:
+def faults(values: Array, allow_missing: bool) -> Array:
     """Which values are not finite. NaN marks a gap."""
-    found: Array = np.isinf(values) if allow_gaps else ~np.isfinite(values)
+    found: Array = np.isinf(values) if allow_missing else ~np.isfinite(values)
     return found
 
 
-def encode_labels(labels: Array, allow_gaps: bool = False) -> tuple[Vector, tuple[str, ...]]:
+def encode_labels(labels: Array, allow_missing: bool = False) -> tuple[Vector, tuple[str, ...]]:
     """Labels as numbers and, if they were text, the classes' names in the same order."""
     if labels.dtype.kind not in "biufOSUT":
         raise ContentError(f"labels must be real numbers or text, but are {labels.dtype}")
     if labels.dtype.kind == "S":
         labels = np.char.decode(labels, "utf-8", "backslashreplace")
-    if allow_gaps:
+    if allow_missing:
         is_text = labels.dtype.kind in "OUT"
         absent = np.vectorize(is_absent, otypes=[bool])(labels) if is_text else np.isnan(labels)
         b = np.full(labels.shape, np.nan)

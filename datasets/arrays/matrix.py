@@ -4,7 +4,7 @@ import numpy as np
 from scipy import sparse
 
 from ...finite import all_finite
-from ..errors import ON_GAPS, ContentError
+from ..errors import ON_MISSING, ContentError
 from ..limits import check_outputs, check_size
 from ..records import Array, Data, Description, Matrix
 from .indexes import by_row
@@ -28,9 +28,9 @@ def check_room(shape: tuple[int, int], nnz: int, dense: bool) -> None:
     check_size(*shape, 8 * shape[0] * shape[1] if dense else per_nonzero * nnz)
 
 
-def from_arrays(A: object, b: object, allow_gaps: bool = False) -> Data:
+def from_arrays(A: object, b: object, allow_missing: bool = False) -> Data:
     """Check a user's matrix and labels, and convert them without changing the originals."""
-    data = as_data(A, b, allow_gaps)
+    data = as_data(A, b, allow_missing)
     if not sparse.issparse(data.A):
         return data
     matrix = canonical(sparse.csc_array(data.A, copy=True))
@@ -39,15 +39,15 @@ def from_arrays(A: object, b: object, allow_gaps: bool = False) -> Data:
     return data._replace(A=matrix)
 
 
-def as_data(A: object, b: object, allow_gaps: bool = False) -> Data:
+def as_data(A: object, b: object, allow_missing: bool = False) -> Data:
     """The same, but the matrix stays sparse or dense, and may be the user's own."""
     matrix = checked_matrix(A)
     labels = shaped_labels(by_row(b, A, "the labels"), matrix)
-    if fault := first_fault(matrix, allow_gaps):
+    if fault := first_fault(matrix, allow_missing):
         row, column, value = fault
-        advice = f". In a sweep, {ON_GAPS}" * bool(np.isnan(value))
+        advice = f". In a sweep, {ON_MISSING}" * bool(np.isnan(value))
         raise ContentError(f"entry [{row}, {column}] is {value}; values must be finite{advice}")
-    values, classes = encode_labels(labels, allow_gaps)
+    values, classes = encode_labels(labels, allow_missing)
     outputs = column_names_of(b) if values.ndim > 1 else ()
     about = Description(classes, feature_names=column_names_of(A), output_names=outputs)
     return Data(matrix, values, about)
@@ -134,10 +134,10 @@ def densified(A: Matrix) -> Matrix:
     return A.toarray(order="F")
 
 
-def first_fault(A: Matrix, allow_gaps: bool) -> tuple[int, int, float] | None:
+def first_fault(A: Matrix, allow_missing: bool) -> tuple[int, int, float] | None:
     """The row, column and value of an entry that is not finite."""
     values = A.data if sparse.issparse(A) else A.ravel(order="F")
-    if all_finite(values) or not (wrong := faults(values, allow_gaps)).any():
+    if all_finite(values) or not (wrong := faults(values, allow_missing)).any():
         return None
     first = int(wrong.argmax())
     if sparse.issparse(A):

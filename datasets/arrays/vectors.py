@@ -26,8 +26,8 @@ def group_labels(values: object, n_features: int) -> Integers:
     return np.array([numbers[label] for label in labels], dtype=np.int64)
 
 
-def sample_weights(values: object, n_rows: int, allow_gaps: bool = False) -> Vector:
-    weights = _weights(values, n_rows, "rows", allow_gaps)
+def sample_weights(values: object, n_rows: int, allow_missing: bool = False) -> Vector:
+    weights = _weights(values, n_rows, "rows", allow_missing)
     if not weights.any():
         raise ContentError("every weight is 0, which leaves no rows to fit")
     return weights
@@ -43,7 +43,7 @@ def checked_names(values: object, count: int, owners: str = "columns") -> tuple[
     return tuple(normalize("NFC", str(text)) for text in texts)
 
 
-def _weights(values: object, count: int, owners: str, allow_gaps: bool = False) -> Vector:
+def _weights(values: object, count: int, owners: str, allow_missing: bool = False) -> Vector:
     given = _vector(values, count, "weights", owners)
     if given.dtype.kind not in "biufO":
         raise ContentError(f"weights must be real numbers, but are {given.dtype}")
@@ -51,7 +51,7 @@ def _weights(values: object, count: int, owners: str, allow_gaps: bool = False) 
         weights = given.astype(np.float64) + 0.0  # -0.0 is the weight 0
     except (TypeError, ValueError, OverflowError) as error:
         raise ContentError(f"weights must be real numbers: {error}") from None
-    if (wrong := np.flatnonzero(faults(weights, allow_gaps) | (weights < 0))).size:
+    if (wrong := np.flatnonzero(faults(weights, allow_missing) | (weights < 0))).size:
         raise ContentError(
             f"weight [{wrong[0]}] is {number_name(weights[wrong[0]])}; "
             "weights must be finite and not negative"

@@ -11,7 +11,7 @@ from xml.etree import ElementTree
 import numpy as np
 from scipy import sparse
 
-from ..arrays.assembly import row_blocks
+from ..arrays.builder import matrix_builder
 from ..arrays.labels import order_is_known
 from ..errors import ContentError, listed, quoted
 from ..options import File
@@ -21,7 +21,7 @@ from .columns import named_label
 from .text import is_utf8, read_lines
 from .typed import TypedTable, from_typed
 
-_BLOCK_ROWS = 1000
+_BATCH_ROWS = 1000
 _VOCABULARY = 100  # more attributes than this may be the words of a collection of texts
 _LABEL_NAMES = ("class", "label", "target")  # not y, which here is mostly a coordinate
 _NAME = r"""('(?:\\.|[^'\\])*'|"(?:\\.|[^"\\])*"|[^\s{]+)"""
@@ -41,8 +41,8 @@ def is_arff(path: Path, encoding: str | None) -> bool:
 def read_arff(path: Path, options: File, cache: Path) -> Data:
     from sklearn.externals import _arff
 
-    source = _Source(path, options.encoding)
-    below = dropwhile(lambda line: line != "@data", _Source(path, options.encoding))
+    source = _RespeltLines(path, options.encoding)
+    below = dropwhile(lambda line: line != "@data", _RespeltLines(path, options.encoding))
     is_sparse = next((line for line in islice(below, 1, None) if line), "").startswith("{")
     try:
         content = _arff.load(source, return_type=_arff.LOD_GEN if is_sparse else _arff.DENSE_GEN)
@@ -61,7 +61,7 @@ def read_arff(path: Path, options: File, cache: Path) -> Data:
     return data.described(class_order_known=source.is_utf8 or order_is_known(data.about.classes))
 
 
-class _Source:
+class _RespeltLines:
     """The file's lines, respelt where Weka takes more than the library does."""
 
     def __init__(self, path: Path, encoding: str | None) -> None:
@@ -123,7 +123,7 @@ def _without_comment(line: str) -> str:
 def _table(
     attributes: Sequence[tuple[str, Any]],
     rows: Iterable[Any],
-    source: _Source,
+    source: _RespeltLines,
     is_sparse: bool,
     cache: Path,
 ) -> TypedTable:
@@ -144,10 +144,10 @@ def _table(
         return row
 
     numbers = map(numbered, rows)
-    with row_blocks(cache) as blocks:
-        while block := list(islice(numbers, _BLOCK_ROWS)):
-            blocks.add(_sparse(block, len(names)) if is_sparse else np.array(block, dtype=float))
-        values = blocks.assemble(len(names))
+    with matrix_builder(cache) as builder:
+        while batch := list(islice(numbers, _BATCH_ROWS)):
+            builder.add(_sparse(batch, len(names)) if is_sparse else np.array(batch, dtype=float))
+        values = builder.assemble(len(names))
     # Indicators are numbers already: text collections declare each word as {0,1}.
     words = {
         j: [word or "?" for word in own] for j, own in positions.items() if list(own) != ["0", "1"]
@@ -165,10 +165,10 @@ def _sparse(rows: Sequence[dict[int, Any]], width: int) -> Matrix:
     values = np.array([value for row in rows for value in row.values()], dtype=float)
     columns = np.array([column for row in rows for column in row], dtype=np.int64)
     starts = np.cumsum([0, *map(len, rows)])
-    block = sparse.csr_array((values, columns, starts), shape=(len(rows), width))
-    block.sort_indices()
-    block.eliminate_zeros()
-    return block
+    batch = sparse.csr_array((values, columns, starts), shape=(len(rows), width))
+    batch.sort_indices()
+    batch.eliminate_zeros()
+    return batch
 
 
 def _declared_labels(content: dict[str, Any], width: int) -> list[int]:

@@ -15,7 +15,7 @@ SPACES = " "  # as a delimiter: any run of spaces and tabs
 _DELIMITERS = ("\t", ";", ",", "|", SPACES)
 
 
-class Row(NamedTuple):
+class TextRow(NamedTuple):
     line: int
     cells: list[str]
 
@@ -33,7 +33,7 @@ def split_lines(lines: Lines) -> list[str]:
     return [readable(line) for line in lines.content.split(b"\n")]
 
 
-def split_rows(lines: Sequence[str], first: int, delimiter: str) -> Iterator[Row]:
+def split_rows(lines: Sequence[str], first: int, delimiter: str) -> Iterator[TextRow]:
     """The rows that are not blank, with their cells trimmed."""
     if delimiter == SPACES:
         lines = [line.replace("\t", " ").strip() for line in lines]
@@ -43,7 +43,7 @@ def split_rows(lines: Sequence[str], first: int, delimiter: str) -> Iterator[Row
     line = first
     try:
         for cells in reader:
-            row = Row(line, [cell.strip() for cell in cells])
+            row = TextRow(line, [cell.strip() for cell in cells])
             if any(row.cells):
                 yield row
             line = first + reader.line_num
@@ -56,7 +56,7 @@ def is_missing(cell: str) -> bool:
     return cell.upper() in words or (cell.startswith("#") and cell.endswith("!") and cell.isupper())
 
 
-def is_gap(cell: str) -> bool:
+def is_missing_number(cell: str) -> bool:
     """Where a number is expected. SAS and Stata write a full stop, which elsewhere is text."""
     return cell == "." or is_missing(cell)
 

@@ -6,7 +6,7 @@ from pathlib import Path
 
 from ..errors import ContentError
 from ..options import File, own_options
-from ..records import Data, Say, Stored
+from ..records import CachedData, Data, Say
 from ..storage.checksums import checksum
 from ..storage.recipes import keep, once
 from .arff import is_arff, read_arff
@@ -28,9 +28,9 @@ _LIBSVM_LINE = re.compile(r"\s*([^\s:]+\s+)?(qid|[+-]?\d+):[^\s:;]*(\s|$)")
 _LABEL_ALONE = re.compile(r"\s*[+-]?[\d.]+(e[+-]?\d+)?\s*", re.I)
 
 
-def stored_file(
+def cached_file(
     path: Path, options: File, cache: Path, say: Say, shape: Sequence[int] = ()
-) -> Stored:
+) -> CachedData:
     """The file's data, which is kept only if it has the `shape` expected, if any."""
     files = {"path": path} | ({"labels": Path(options.labels)} if options.labels else {})
 
@@ -39,7 +39,7 @@ def stored_file(
 
     content = checksums()
 
-    def build() -> Stored:
+    def build() -> CachedData:
         if (size := path.stat().st_size) > _ANNOUNCED_BYTES:
             say(f"Reading {path.name} ({size / 1e6:,.0f} MB) into the cache, this once")
         data = _read(path, options, cache)

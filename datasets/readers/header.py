@@ -5,12 +5,12 @@ from collections.abc import Sequence
 
 from ..errors import ContentError
 from ..options import File, as_list
-from .cells import Row, is_gap
+from .cells import TextRow, is_missing_number
 from .columns import LABEL_NAMES
 from .numbers import is_number, is_value
 
 
-def header_and_body(rows: list[Row], options: File) -> tuple[Row | None, list[Row]]:
+def header_and_body(rows: list[TextRow], options: File) -> tuple[TextRow | None, list[TextRow]]:
     """Whatever stands above both is a title. A row that may be data is never taken for one."""
     plain = [row for row in rows if not row.is_comment]
     if not plain:
@@ -41,8 +41,8 @@ def header_and_body(rows: list[Row], options: File) -> tuple[Row | None, list[Ro
 
 
 def _header_and_body_of_text(
-    rows: list[Row], width: int, options: File
-) -> tuple[Row | None, list[Row]]:
+    rows: list[TextRow], width: int, options: File
+) -> tuple[TextRow | None, list[TextRow]]:
     """With no numbers to go by, the first full row is a header if none of its words come again."""
     first = next((i for i, row in enumerate(rows) if len(row.filled) >= max(width - 1, 2)), 0)
     top, below = rows[first], rows[first + 1 :]
@@ -55,7 +55,7 @@ def _header_and_body_of_text(
     return (top, below) if is_header else (None, rows[first:])
 
 
-def usual_width(rows: Sequence[Row]) -> int:
+def usual_width(rows: Sequence[TextRow]) -> int:
     """The usual number of cells, less those that a delimiter at each line's end would add."""
     rows = [row for row in rows if any(map(is_value, row.cells))] or rows
     width = Counter(len(row.cells) for row in rows).most_common(1)[0][0]
@@ -64,19 +64,19 @@ def usual_width(rows: Sequence[Row]) -> int:
     return width
 
 
-def mostly(rows: Sequence[Row], column: int, numbers_only: bool = False) -> bool:
+def mostly(rows: Sequence[TextRow], column: int, numbers_only: bool = False) -> bool:
     """Whether at least half of the column's cells, missing ones aside, are values."""
     cells = [row.cells[column] for row in rows if column < len(row.cells)]
-    cells = [cell for cell in cells if not is_gap(cell)]
+    cells = [cell for cell in cells if not is_missing_number(cell)]
     return 2 * sum(map(is_number if numbers_only else is_value, cells)) >= len(cells)
 
 
-def _has_values(row: Row, numeric: Sequence[int]) -> bool:
+def _has_values(row: TextRow, numeric: Sequence[int]) -> bool:
     cells = [row.cells[column] for column in numeric if column < len(row.cells)]
-    return any(is_value(cell) or (cell and is_gap(cell)) for cell in cells)
+    return any(is_value(cell) or (cell and is_missing_number(cell)) for cell in cells)
 
 
-def _lacks_its_numbers(row: Row, numeric: Sequence[int], body: Sequence[Row]) -> bool:
+def _lacks_its_numbers(row: TextRow, numeric: Sequence[int], body: Sequence[TextRow]) -> bool:
     """Whether a row of words is data with a gap. A header may leave only an index unnamed."""
     empty = [column for column in numeric if column < len(row.cells) and not row.cells[column]]
     if empty != [0]:
@@ -88,16 +88,16 @@ def _lacks_its_numbers(row: Row, numeric: Sequence[int], body: Sequence[Row]) ->
     )
 
 
-def _is_data(row: Row, numeric: Sequence[int], width: int) -> bool:
+def _is_data(row: TextRow, numeric: Sequence[int], width: int) -> bool:
     values = sum(is_value(row.cells[column]) for column in numeric if column < len(row.cells))
     return len(row.filled) >= width - 1 and values > 0 and 2 * values >= len(numeric)
 
 
-def _may_be_data(row: Row, width: int) -> bool:
+def _may_be_data(row: TextRow, width: int) -> bool:
     return len(row.filled) >= width or 2 * sum(map(is_value, row.cells)) >= len(row.filled)
 
 
-def _names_label(row: Row, body: Sequence[Row], options: File) -> bool:
+def _names_label(row: TextRow, body: Sequence[TextRow], options: File) -> bool:
     given = (key.lower() for key in as_list(options.label_column) if isinstance(key, str))
     wanted = {*LABEL_NAMES, *given}
     for column, cell in enumerate(row.cells):
@@ -109,12 +109,12 @@ def _names_label(row: Row, body: Sequence[Row], options: File) -> bool:
     return False
 
 
-def _counts_columns(row: Row) -> bool:
+def _counts_columns(row: TextRow) -> bool:
     """pandas names columns 0, 1, 2, ... by default. In a narrow table that may well be data."""
     return len(row.filled) >= 5 and row.filled == [str(i) for i in range(len(row.filled))]
 
 
-def column_names(header: Row, width: int, body: Sequence[Row]) -> list[str]:
+def column_names(header: TextRow, width: int, body: Sequence[TextRow]) -> list[str]:
     names = [header.cells[0].lstrip("# "), *header.cells[1:]]
     if header.cells[0] == "#" and len(header.filled) > width:
         names = names[1:]
@@ -129,7 +129,7 @@ def column_names(header: Row, width: int, body: Sequence[Row]) -> list[str]:
     return names
 
 
-def holds_row_names(names: Sequence[str], body: Sequence[Row]) -> bool:
+def holds_row_names(names: Sequence[str], body: Sequence[TextRow]) -> bool:
     """Whether column 0 is an index written by pandas or R."""
     cells = [row.cells[0] for row in body]
     unnamed = names[0] in ("", "Unnamed: 0")

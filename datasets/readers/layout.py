@@ -7,7 +7,7 @@ from typing import NamedTuple
 
 from ..errors import ContentError, listed, quoted
 from ..options import File
-from .cells import Row, find_delimiter, split_rows
+from .cells import TextRow, find_delimiter, split_rows
 from .columns import TooFewColumns, assign_roles, describe, named_or_first
 from .header import column_names, header_and_body, holds_row_names, mostly, usual_width
 from .numbers import find_decimal
@@ -23,7 +23,7 @@ class Marks(NamedTuple):
     decimal: str
 
 
-class Layout(NamedTuple):
+class TableLayout(NamedTuple):
     delimiter: str
     decimal: str
     header_line: int  # 0 without a header
@@ -42,7 +42,7 @@ class Layout(NamedTuple):
 
 def find_layout(
     lines: Sequence[str], options: File, marks: Marks | None = None
-) -> tuple[Layout, list[str]]:
+) -> tuple[TableLayout, list[str]]:
     """The layout, and what the user should be told about it."""
     delimiter = marks.delimiter if marks else find_delimiter(lines)
     rows = list(split_rows(lines, 1, delimiter))
@@ -63,7 +63,7 @@ def find_layout(
     decimal = marks.decimal if marks else {"point": ".", "comma": ","}.get(options.decimal)
     decimal = decimal or find_decimal(_number_cells(body, numeric, labels, delimiter), delimiter)
     of_text = [column for column in labels if not mostly(body, column, numbers_only=True)]
-    layout = Layout(
+    layout = TableLayout(
         delimiter=delimiter,
         decimal=decimal,
         header_line=header.line if header else 0,
@@ -85,7 +85,7 @@ def find_layout(
     return layout, [_summary(layout), *notes]
 
 
-def check_not_hidden(row: Row, layout: Layout) -> None:
+def check_not_hidden(row: TextRow, layout: TableLayout) -> None:
     """A category such as #FF0000 must not turn its row into a comment."""
     looks_like_data = len(row.cells) == layout.width and not row.cells[0].startswith("# ")
     below_header = row.line > layout.header_line
@@ -97,14 +97,14 @@ def check_not_hidden(row: Row, layout: Layout) -> None:
         )
 
 
-def _summary(layout: Layout) -> str:
+def _summary(layout: TableLayout) -> str:
     facts = [f"header on line {layout.header_line}" if layout.header_line else "no header"]
     facts += [f"data from line {layout.first_line}"] + ["decimal commas"] * (layout.decimal == ",")
     places = listed([layout.describe(column) for column in layout.labels])
     return f"labels are in {places}; {', '.join(facts)}"
 
 
-def _holds_text(rows: Sequence[Row], column: int) -> bool:
+def _holds_text(rows: Sequence[TextRow], column: int) -> bool:
     """Amounts such as $3 or 1.5 kg are neither numbers nor categories, and so are refused."""
     cells = [row.cells[column] for row in rows if column < len(row.cells)]
     return not mostly(rows, column) and not (
@@ -113,7 +113,7 @@ def _holds_text(rows: Sequence[Row], column: int) -> bool:
 
 
 def _number_cells(
-    body: Sequence[Row], columns: Sequence[int | None], labels: Sequence[int], delimiter: str
+    body: Sequence[TextRow], columns: Sequence[int | None], labels: Sequence[int], delimiter: str
 ) -> list[tuple[int, str]]:
     """The cells that show the decimal mark, with their lines. A label 1,2 may be two labels."""
     wanted = {*columns}

@@ -10,9 +10,9 @@ from pathlib import Path
 import numpy as np
 from scipy import sparse
 
-from ..arrays.assembly import row_blocks
+from ..arrays.builder import matrix_builder
 from ..arrays.labels import faults
-from ..errors import ON_GAPS, ContentError, quoted
+from ..errors import ON_MISSING, ContentError, quoted
 from ..limits import MAX_FEATURES
 from ..options import File
 from ..records import Data, Description, Matrix, Vector
@@ -24,29 +24,29 @@ _INDEX = re.compile(rb"[+-]?\d{1,100}")
 
 def read_libsvm(path: Path, options: File, cache: Path) -> Data:
     labels, zero_occurs = [], False
-    with row_blocks(cache) as blocks:
+    with matrix_builder(cache) as builder:
         for lines in read_lines(path):
-            block, b = _parse(lines, options)
+            batch, b = _parse(lines, options)
             if len(b):
-                zero_occurs = zero_occurs or bool((block.indices == 0).any())
-                blocks.add(_without_zeros(block))
+                zero_occurs = zero_occurs or bool((batch.indices == 0).any())
+                builder.add(_without_zeros(batch))
                 labels.append(b)
         first_index = 0 if options.zero_based or zero_occurs else 1
-        n_features = options.n_features or blocks.width - first_index
-        if blocks.width - first_index > n_features:
+        n_features = options.n_features or builder.width - first_index
+        if builder.width - first_index > n_features:
             # The last index was in range until a 0 turned up. Read again to name its line.
             return read_libsvm(path, replace(options, zero_based=True), cache)
-        A = blocks.assemble(n_features, first_index)
+        A = builder.assemble(n_features, first_index)
     detected = zero_occurs and options.zero_based is None
     notes = ("index 0 occurs, so indices are read as starting from 0",) if detected else ()
     return Data(A, np.concatenate(labels) + 0.0, Description(notes=notes, first_index=first_index))
 
 
-def _without_zeros(block: Matrix) -> Matrix:
-    """The block as if its explicit zeros had not been written: they do not widen it either."""
-    block.eliminate_zeros()
-    shape = (block.shape[0], int(block.indices.max(initial=-1)) + 1)
-    parts = (block.data, block.indices.astype(np.int32), block.indptr.astype(np.int32))
+def _without_zeros(batch: Matrix) -> Matrix:
+    """The batch as if its explicit zeros had not been written: they do not widen it either."""
+    batch.eliminate_zeros()
+    shape = (batch.shape[0], int(batch.indices.max(initial=-1)) + 1)
+    parts = (batch.data, batch.indices.astype(np.int32), batch.indptr.astype(np.int32))
     return sparse.csr_array(parts, shape=shape)
 
 
@@ -55,11 +55,11 @@ def _parse(lines: Lines, options: File) -> tuple[Matrix, Vector]:
     allowed = _allowed_indices(options)
     if b"_" not in content:  # Python would read 1_0 as ten
         with suppress(ValueError, OverflowError):
-            block, b = _load(content)
-            ends = (block.indices.min(), block.indices.max()) if block.nnz else ()
-            finite = not any(faults(part, options.allows_gaps).any() for part in (block.data, b))
+            batch, b = _load(content)
+            ends = (batch.indices.min(), batch.indices.max()) if batch.nnz else ()
+            finite = not any(faults(part, options.allows_missing).any() for part in (batch.data, b))
             if finite and all(int(index) in allowed for index in ends):
-                return block, b
+                return batch, b
     tidied = []
     for number, line in enumerate(content.split(b"\n"), lines.first):
         try:
@@ -72,8 +72,8 @@ def _parse(lines: Lines, options: File) -> tuple[Matrix, Vector]:
 def _load(content: bytes) -> tuple[Matrix, Vector]:
     from sklearn.datasets import load_svmlight_file
 
-    block, b = load_svmlight_file(io.BytesIO(content), zero_based=True)
-    return block, b
+    batch, b = load_svmlight_file(io.BytesIO(content), zero_based=True)
+    return batch, b
 
 
 def _allowed_indices(options: File) -> range:
@@ -129,8 +129,8 @@ def _check_number(word: bytes, what: str, options: File) -> None:
         value = float(word.replace(b"_", b"?"))
     except ValueError:
         raise ContentError(f"{what} is {_shown(word)}, which is not a number") from None
-    if math.isinf(value) or (math.isnan(value) and not options.allows_gaps):
-        advice = f"; {ON_GAPS}" * math.isnan(value)
+    if math.isinf(value) or (math.isnan(value) and not options.allows_missing):
+        advice = f"; {ON_MISSING}" * math.isnan(value)
         raise ContentError(f"{what} is {_shown(word)}; NaN and infinity are not allowed{advice}")
 
 

@@ -10,7 +10,7 @@ from unicodedata import normalize
 from ..arrays.indexes import is_count, only_counts, refuse_if_ambiguous
 from ..arrays.vectors import wrong_length
 from ..errors import ContentError, listed, quoted
-from .cells import SPACES, Row, is_missing
+from .cells import SPACES, TextRow, is_missing
 from .numbers import is_number, is_value
 
 _HEADER = re.compile(r"(\w+[ _])?(group|block|label|weight)s?([ _]?(id|name|label))?", re.I)
@@ -18,12 +18,12 @@ _CLEAR_INDEX_LENGTH = 5  # a shorter 0,5 1,5 2,5 may be numbers with decimal com
 _AN_INDEX = 1  # its merit as a column of keys
 
 
-class Cell(NamedTuple):
+class TextCell(NamedTuple):
     line: int
     text: str
 
 
-class Wanted(NamedTuple):
+class ExpectedList(NamedTuple):
     length: int
     what: str
     owners: str
@@ -34,7 +34,7 @@ class Wanted(NamedTuple):
         return self.what == "weights"
 
 
-def list_delimiter(lines: Sequence[str], wanted: Wanted) -> str:
+def list_delimiter(lines: Sequence[str], wanted: ExpectedList) -> str:
     """A tab stands for none: a space or a comma may be part of a label or a number."""
     last = re.sub(r'"[^"]*"', "x", lines[-1])
     for mark in "\t;|":
@@ -71,7 +71,7 @@ def _is_column_of_numbers(lines: Sequence[str], count: int) -> bool:
     return len(firsts) < _CLEAR_INDEX_LENGTH and "," not in lines[0]
 
 
-def find_values(rows: list[Row], wanted: Wanted) -> list[Cell]:
+def find_values(rows: list[TextRow], wanted: ExpectedList) -> list[TextCell]:
     if cells := _values_under_a_heading(rows, wanted):
         return cells
     for row in rows:
@@ -81,7 +81,7 @@ def find_values(rows: list[Row], wanted: Wanted) -> list[Cell]:
     if len(rows) == 1 or (len(rows) <= 3 < len(last)) or len(rows) < wanted.length == len(last):
         return _values_in_a_row(rows, wanted)
     width = Counter(len(row.cells) for row in rows[::-1]).most_common(1)[0][0]
-    everything = [Cell(row.line, text) for row in rows for text in row.cells]
+    everything = [TextCell(row.line, text) for row in rows for text in row.cells]
     if width > 2 and len(everything) == wanted.length and all(is_value(c.text) for c in everything):
         return everything  # several to a line
     start = _first_data_row(rows, width, wanted)
@@ -92,7 +92,7 @@ def find_values(rows: list[Row], wanted: Wanted) -> list[Cell]:
     hint = f" (line {rows[start - 1].line} is read as a header)" if start else ""
     if len(body) == wanted.length + 1 and not start:
         hint = f". If line {body[0].line} is a header, remove it"
-    cells = counted([Cell(row.line, row.cells[-1]) for row in body], wanted, hint)
+    cells = counted([TextCell(row.line, row.cells[-1]) for row in body], wanted, hint)
     if width == 1:
         return cells
     keys = _best_keys(body, range(width - 2, -1, -1), wanted)
@@ -101,7 +101,7 @@ def find_values(rows: list[Row], wanted: Wanted) -> list[Cell]:
     return [cells[i] for i in _order(keys, body[0].line, wanted)]
 
 
-def _values_under_a_heading(rows: Sequence[Row], wanted: Wanted) -> list[Cell] | None:
+def _values_under_a_heading(rows: Sequence[TextRow], wanted: ExpectedList) -> list[TextCell] | None:
     """The column of a wider table that its header names as ours."""
     if not 0 < len(rows) - wanted.length <= 3:
         return None
@@ -115,20 +115,20 @@ def _values_under_a_heading(rows: Sequence[Row], wanted: Wanted) -> list[Cell] |
     for row in body:
         if len(row.cells) <= ours[0] or any(row.cells[len(header.cells) :]):
             raise ContentError(f"expected {len(header.cells)} cells, as in the header", row.line)
-    cells = [Cell(row.line, row.cells[ours[0]]) for row in body]
+    cells = [TextCell(row.line, row.cells[ours[0]]) for row in body]
     others = [j for j in range(min(len(row.cells) for row in body)) if j != ours[0]]
     if not others or not _merit_as_keys(keys := _best_keys(body, others, wanted), wanted):
         return cells
     return [cells[i] for i in _order(keys, body[0].line, wanted)]
 
 
-def _best_keys(body: Sequence[Row], places: Sequence[int], wanted: Wanted) -> list[str]:
+def _best_keys(body: Sequence[TextRow], places: Sequence[int], wanted: ExpectedList) -> list[str]:
     """Of the columns at these places, the first that best says whose each value is."""
     columns = ([row.cells[j] for row in body] for j in places)
     return max(columns, key=lambda column: _merit_as_keys(column, wanted))
 
 
-def _merit_as_keys(column: Sequence[str], wanted: Wanted) -> int:
+def _merit_as_keys(column: Sequence[str], wanted: ExpectedList) -> int:
     """How surely a column says whose each value is: by names of ours, by others, or by an index."""
     keys = {normalize("NFC", text) for text in column}
     if not keys & {*wanted.names} and wanted.owners == "blocks":
@@ -144,9 +144,9 @@ def _merit_as_keys(column: Sequence[str], wanted: Wanted) -> int:
     return _AN_INDEX * (keys - {"0", str(len(column))} == set(map(str, range(1, len(column)))))
 
 
-def _values_in_a_row(rows: Sequence[Row], wanted: Wanted) -> list[Cell]:
+def _values_in_a_row(rows: Sequence[TextRow], wanted: ExpectedList) -> list[TextCell]:
     """One row, perhaps under a title or the columns' names, or a few lines of several values."""
-    everything = [Cell(row.line, text) for row in rows for text in row.cells]
+    everything = [TextCell(row.line, text) for row in rows for text in row.cells]
     cells = everything[-len(rows[-1].cells) :]
     if len(everything) == wanted.length or (len(cells) != wanted.length and len(rows) == 1):
         return counted(everything, wanted)
@@ -161,7 +161,7 @@ def _values_in_a_row(rows: Sequence[Row], wanted: Wanted) -> list[Cell]:
     return counted(cells, wanted)
 
 
-def _first_data_row(rows: Sequence[Row], width: int, wanted: Wanted) -> int:
+def _first_data_row(rows: Sequence[TextRow], width: int, wanted: ExpectedList) -> int:
     """How many rows are a title or a header. One that may be a value is never taken for either."""
     values = [row.cells[-1] for row in rows]
     start = next(i for i, row in enumerate(rows) if len(row.cells) == width)
@@ -188,13 +188,13 @@ def _differs(default_header: str, values: Sequence[str]) -> bool:
     return not any(value.isdigit() for value in values)
 
 
-def _names_keys(rows: Sequence[Row], wanted: Wanted) -> bool:
+def _names_keys(rows: Sequence[TextRow], wanted: ExpectedList) -> bool:
     """Whether the first row's first cell is a heading over an index or the columns' names."""
     heading, *keys = (row.cells[0] for row in rows)
     return not heading.isdigit() and (all(map(str.isdigit, keys)) or {*keys} == {*wanted.names})
 
 
-def _order(keys: Sequence[str], line: int, wanted: Wanted) -> Sequence[int]:
+def _order(keys: Sequence[str], line: int, wanted: ExpectedList) -> Sequence[int]:
     """Which value belongs to each owner, going by the index or the names beside the values."""
     keys = [normalize("NFC", key) for key in keys]
     if not {*keys} & {*wanted.names}:
@@ -215,7 +215,7 @@ def _order(keys: Sequence[str], line: int, wanted: Wanted) -> Sequence[int]:
     )
 
 
-def counted(cells: list[Cell], wanted: Wanted, hint: str = "") -> list[Cell]:
+def counted(cells: list[TextCell], wanted: ExpectedList, hint: str = "") -> list[TextCell]:
     if len(cells) != wanted.length:
         raise wrong_length(len(cells), wanted.length, wanted.what, wanted.owners, hint)
     return cells

@@ -10,11 +10,11 @@ from unicodedata import normalize
 
 import numpy as np
 
-from ..errors import ON_GAPS, ContentError, quoted
+from ..errors import ON_MISSING, ContentError, quoted
 from ..records import Array
-from .cells import is_gap, is_missing, split_lines, split_rows
+from .cells import is_missing, is_missing_number, split_lines, split_rows
 from .formats import refuse_other_formats
-from .list_layout import Cell, Wanted, counted, find_values, list_delimiter
+from .list_layout import ExpectedList, TextCell, counted, find_values, list_delimiter
 from .npz import read_numpy_vector
 from .numbers import NumberReader, find_decimal, is_number
 from .text import read_lines
@@ -23,7 +23,7 @@ from .text import read_lines
 def read_groups(path: Path, n_features: int, names: Sequence[str]) -> Array | Sequence[object]:
     if _is_numpy(path):
         return read_numpy_vector(path, "groups")
-    cells, _ = _read_cells(path, Wanted(n_features, "group labels", "columns", names))
+    cells, _ = _read_cells(path, ExpectedList(n_features, "group labels", "columns", names))
     for line, text in cells:
         if is_missing(text) or text.lower() == "nan":
             raise ContentError(f"the label is {quoted(text)}; every column needs a group", line)
@@ -37,7 +37,7 @@ def read_weights(
     if _is_numpy(path):
         return read_numpy_vector(path, key)
     owners = "rows" if key == "sample_weights" else "blocks"
-    cells, delimiter = _read_cells(path, Wanted(count, "weights", owners, names))
+    cells, delimiter = _read_cells(path, ExpectedList(count, "weights", owners, names))
     weights = []
     try:
         numbers = NumberReader(find_decimal(cells, delimiter))
@@ -55,17 +55,17 @@ def read_weights(
     return weights
 
 
-def read_labels(path: Path, n_rows: int, allow_gaps: bool) -> Array:
+def read_labels(path: Path, n_rows: int, allow_missing: bool) -> Array:
     if _is_numpy(path):
         return read_numpy_vector(path, "labels")
-    cells, _ = _read_cells(path, Wanted(n_rows, "labels", "rows"))
-    of_text = 2 * sum(is_number(text) or is_gap(text) for _, text in cells) < len(cells)
+    cells, _ = _read_cells(path, ExpectedList(n_rows, "labels", "rows"))
+    of_text = 2 * sum(is_number(text) or is_missing_number(text) for _, text in cells) < len(cells)
     numbers = NumberReader(".")
     labels: list[float | str] = []
     for line, text in cells:
-        if is_missing(text) or text.lower() == "nan" or (is_gap(text) and not of_text):
-            if not allow_gaps:
-                raise ContentError(f"the label is {quoted(text)}; {ON_GAPS}", line)
+        if is_missing(text) or text.lower() == "nan" or (is_missing_number(text) and not of_text):
+            if not allow_missing:
+                raise ContentError(f"the label is {quoted(text)}; {ON_MISSING}", line)
             labels.append(np.nan)
         elif of_text:
             labels.append(text)
@@ -83,7 +83,7 @@ def _is_numpy(path: Path) -> bool:
         return file.read(6).startswith((b"\x93NUMPY", b"PK\x03\x04"))
 
 
-def _read_cells(path: Path, wanted: Wanted) -> tuple[list[Cell], str]:
+def _read_cells(path: Path, wanted: ExpectedList) -> tuple[list[TextCell], str]:
     """Exactly the wanted number of cells, and the delimiter that stood between them."""
     refuse_other_formats(path, "text, .npy and .npz")
     lines = [
@@ -98,6 +98,6 @@ def _read_cells(path: Path, wanted: Wanted) -> tuple[list[Cell], str]:
     if written[0].startswith("[") and written[-1].endswith("]"):  # JSON, or a printed array
         words = re.compile(r'"([^"]*)"|\'([^\']*)\'|([^\s,\[\]]+)')
         found = ((i, word) for i, line in enumerate(lines, 1) for word in words.findall(line))
-        return counted([Cell(i, "".join(word)) for i, word in found], wanted), ","
+        return counted([TextCell(i, "".join(word)) for i, word in found], wanted), ","
     delimiter = list_delimiter(written, wanted)
     return find_values(list(split_rows(lines, 1, delimiter)), wanted), delimiter

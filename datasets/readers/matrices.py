@@ -77,7 +77,7 @@ def labelled(A: Matrix, b: Array | None, options: File, cache: Path) -> Data:
         table = TypedTable(checked_matrix(A))
         data = with_labels(table, shaped_labels(b, table.values), options)
     else:
-        data = from_arrays(A, b, options.allows_gaps)
+        data = from_arrays(A, b, options.allows_missing)
     return data.described(has_labels_apart=bool(options.labels))
 
 
@@ -85,11 +85,11 @@ def _labels_in(path: Path, n_rows: int, options: File, cache: Path) -> Array:
     with blamed_on(path, cache):
         if binary_format(path) in ("npy", "zip"):
             with seekable(path, cache) as plain:
-                return np.asarray(read_labels(plain, n_rows, options.allows_gaps))
+                return np.asarray(read_labels(plain, n_rows, options.allows_missing))
         if binary_format(path) is None and is_market(read_head(path)):
             labels = read_market(path, cache)
             return np.asarray(densified(labels))
-        return np.asarray(read_labels(path, n_rows, options.allows_gaps))
+        return np.asarray(read_labels(path, n_rows, options.allows_missing))
 
 
 def _with_extras(data: Data, arrays: Mapping[str, Array]) -> Data:

@@ -11,23 +11,23 @@ from unicodedata import normalize
 
 import numpy as np
 
-from ..arrays.assembly import row_blocks
+from ..arrays.builder import matrix_builder
 from ..arrays.labels import encode_labels, order_is_known
 from ..arrays.vectors import sample_weights
-from ..errors import ON_GAPS, ContentError, quoted
+from ..errors import ON_MISSING, ContentError, quoted
 from ..limits import check_outputs
 from ..options import File
 from ..records import Categorical, Data, Description, Vector
-from .cells import SPACES, Row, is_gap, is_missing, split_lines, split_rows
+from .cells import SPACES, TextRow, is_missing, is_missing_number, split_lines, split_rows
 from .columns import advice_on_text
-from .layout import Layout, Marks, check_not_hidden, find_layout
+from .layout import Marks, TableLayout, check_not_hidden, find_layout
 from .numbers import SWAP_MARKS, NumberReader, is_number
 from .text import Lines, is_utf8, read_lines
 
 _WHOLE_NUMBER = re.compile(r"([+-]?\d+)[.,]0")
 
 
-class _Piece(NamedTuple):
+class _ParsedLines(NamedTuple):
     values: Vector  # a row for each line: its features, then its weight if it has one
     labels: list[float | str]  # row by row, if there are several columns of them
 
@@ -43,23 +43,23 @@ def read_table(
     n_features, all_utf8 = len(layout.features), True
     labels: list[float | str] = []
     weights: list[float] = []
-    with row_blocks(cache) as blocks:
+    with matrix_builder(cache) as builder:
         for lines in _body(path, layout.first_line, options.encoding):
             piece = parser.parse(lines)
             if piece.labels:
                 values = piece.values + 0.0  # pandas keeps the sign of -0 only now and then
-                blocks.add(values[:, :n_features])
+                builder.add(values[:, :n_features])
                 weights += values[:, n_features:].ravel().tolist()
                 labels += piece.labels
                 all_utf8 = all_utf8 and is_utf8(lines.content)
         parser.numbers.finish()
-        A = blocks.assemble(n_features)
+        A = builder.assemble(n_features)
     outputs = layout.labels if len(layout.labels) > 1 else []
     cells = np.array(labels, dtype=object)
     if outputs:
         cells = cells.reshape(-1, len(outputs))
         check_outputs(len(cells), n_features, len(outputs))
-    b, classes = encode_labels(cells, options.allows_gaps)
+    b, classes = encode_labels(cells, options.allows_missing)
     names = [normalize("NFC", layout.names[column]) for column in layout.features if layout.names]
     about = Description(
         classes=classes,
@@ -73,7 +73,7 @@ def read_table(
         output_names=tuple(normalize("NFC", layout.names[k]) for k in outputs if layout.names),
     )
     groups = np.arange(n_features, dtype=np.int64)
-    checked = sample_weights(weights, len(b), options.allows_gaps) if weights else None
+    checked = sample_weights(weights, len(b), options.allows_missing) if weights else None
     return Data(A, b, about, groups, checked)
 
 
@@ -88,12 +88,12 @@ def _body(path: Path, first_line: int, encoding: str | None) -> Iterator[Lines]:
 class _Parser:
     """Parses a table's pieces in turn, and gathers the categories that it meets."""
 
-    def __init__(self, layout: Layout, numbers: NumberReader, missing: str) -> None:
+    def __init__(self, layout: TableLayout, numbers: NumberReader, missing: str) -> None:
         self.layout, self.numbers, self._missing = layout, numbers, missing
         self.categories: dict[int, dict[str, int]] = {column: {} for column in layout.categorical}
         self._columns = layout.features + ([] if layout.weight is None else [layout.weight])
 
-    def parse(self, lines: Lines) -> _Piece:
+    def parse(self, lines: Lines) -> _ParsedLines:
         with suppress(ValueError):
             return self._parse_clean(lines.content)
         values, labels = [], []
@@ -105,9 +105,9 @@ class _Parser:
                     labels += [self._label(row.cells[k], k, row.line) for k in self.layout.labels]
                 except ContentError as error:
                     raise ContentError(f"{error}{self._header_hint(row)}", row.line) from None
-        return _Piece(np.array(values), labels)
+        return _ParsedLines(np.array(values), labels)
 
-    def _parse_clean(self, content: bytes) -> _Piece:
+    def _parse_clean(self, content: bytes) -> _ParsedLines:
         """The fast way, which raises ValueError at anything out of the ordinary."""
         import pandas as pd
 
@@ -145,9 +145,9 @@ class _Parser:
             raise ValueError("thousands separators, which are read with their lines")
         first = layout.labels[0]  # a fault is met again, in its place, on the slow way
         labels = {cell: self._label(cell.translate(marks).strip(), first, 0) for cell in set(cells)}
-        return _Piece(values, [labels[cell] for cell in cells])
+        return _ParsedLines(values, [labels[cell] for cell in cells])
 
-    def _values(self, row: Row) -> list[float]:
+    def _values(self, row: TextRow) -> list[float]:
         layout, cells = self.layout, row.cells
         if len(cells) < layout.width or any(cells[layout.width :]):
             cut = "; is it cut off?" if len(cells) < layout.width else ""
@@ -165,8 +165,8 @@ class _Parser:
             )
         return values
 
-    def _header_hint(self, row: Row) -> str:
-        wordy = not all(is_number(cell) or is_gap(cell) for cell in row.cells)
+    def _header_hint(self, row: TextRow) -> str:
+        wordy = not all(is_number(cell) or is_missing_number(cell) for cell in row.cells)
         may_be_header = wordy and row.line == self.layout.first_line and not self.layout.names
         return ". If this line is a header, set dataset.header=true" if may_be_header else ""
 
@@ -191,7 +191,7 @@ class _Parser:
 
     def _number(self, cell: str, column: int, line: int) -> float:
         value = self.numbers.read(cell, line)
-        is_absent = is_gap(cell) if value is None else math.isnan(value)
+        is_absent = is_missing_number(cell) if value is None else math.isnan(value)
         if is_absent and self._missing != "refuse":
             return math.nan
         if value is None:
@@ -201,7 +201,7 @@ class _Parser:
         if not math.isfinite(value):
             raise ContentError(
                 f"{self.layout.describe(column)} is {quoted(cell)}; "
-                f"NaN and infinity are not allowed{f'; {ON_GAPS}' * is_absent}"
+                f"NaN and infinity are not allowed{f'; {ON_MISSING}' * is_absent}"
             )
         return value
 
@@ -211,11 +211,11 @@ def _check_one_line(what: str, cell: str) -> None:
         raise ContentError(f"the {what} {quoted(cell)} runs over lines; is a quote left open?")
 
 
-def _fault(cell: str, column: int, layout: Layout) -> str:
+def _fault(cell: str, column: int, layout: TableLayout) -> str:
     if not cell:
-        return f"is empty; {ON_GAPS}"
-    if is_gap(cell):
-        return f"is {quoted(cell)}; {ON_GAPS}"
+        return f"is empty; {ON_MISSING}"
+    if is_missing_number(cell):
+        return f"is {quoted(cell)}; {ON_MISSING}"
     if is_number(cell.translate(str.maketrans("", "", ",.' "))):
         mark = "comma" if layout.decimal == "," else "point"
         several = "; multi-label rows need a column for each label" * (column in layout.labels)

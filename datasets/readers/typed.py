@@ -11,13 +11,13 @@ from scipy import sparse
 from ..arrays.labels import encode_labels, number_name
 from ..arrays.matrix import canonical, densified, first_fault, is_dense
 from ..arrays.vectors import sample_weights
-from ..errors import ON_GAPS, ContentError, listed
+from ..errors import ON_MISSING, ContentError, listed
 from ..limits import check_outputs
 from ..options import File
 from ..records import Array, Categorical, Data, Description, Matrix, Vector
 from .columns import Roles, advice_on_text, assign_roles, describe, named_or_first
 
-_GAP = "?"  # the category of a missing value
+_MISSING = "?"  # the category of a missing value
 
 
 @dataclass
@@ -71,18 +71,20 @@ def _roles(
         )
     chosen = {*roles.categorical} | (table.nominal & {*roles.features})
     roles = roles._replace(categorical=sorted(chosen))
-    _check_values(table, roles, options.allows_gaps)
+    _check_values(table, roles, options.allows_missing)
     return roles
 
 
-def _check_values(table: TypedTable, roles: Roles, allow_gaps: bool) -> None:
-    if first_fault(table.values, allow_gaps) is None:
+def _check_values(table: TypedTable, roles: Roles, allow_missing: bool) -> None:
+    if first_fault(table.values, allow_missing) is None:
         return
     used = {*roles.labels, *roles.features, roles.weight} - {*roles.categorical}
     columns = [column for column in range(table.values.shape[1]) if column in used]
-    if fault := first_fault(canonical(table.values[:, columns]), allow_gaps):
+    if fault := first_fault(canonical(table.values[:, columns]), allow_missing):
         row, column, value = fault
-        cause = f"is missing; {ON_GAPS}" if np.isnan(value) else f"is {value}, which is not finite"
+        cause = (
+            f"is missing; {ON_MISSING}" if np.isnan(value) else f"is {value}, which is not finite"
+        )
         cause = f"{describe(columns[column], table.names)} {cause}"
         if table.lines:
             raise ContentError(cause, table.lines[row])
@@ -101,7 +103,7 @@ def _labels(table: TypedTable, roles: Roles) -> Array:
 
 
 def _data(table: TypedTable, roles: Roles, labels: Array, options: File) -> Data:
-    b, classes = encode_labels(labels, options.allows_gaps)
+    b, classes = encode_labels(labels, options.allows_missing)
     place = {column: feature for feature, column in enumerate(roles.features)}
     codes, categorical = table.columns(roles.categorical), []
     for k, column in enumerate(roles.categorical):
@@ -119,22 +121,22 @@ def _data(table: TypedTable, roles: Roles, labels: Array, options: File) -> Data
     groups = np.arange(A.shape[1], dtype=np.int64) if table.names else None
     weights = None
     if roles.weight is not None:
-        weights = sample_weights(table.columns([roles.weight]), len(b), options.allows_gaps)
+        weights = sample_weights(table.columns([roles.weight]), len(b), options.allows_missing)
     return Data(A, b, about, groups, weights)
 
 
 def _categories(
-    values: Vector, words: Sequence[str] | None, keep_gaps: bool
+    values: Vector, words: Sequence[str] | None, keep_missing: bool
 ) -> tuple[Vector, tuple[str, ...]]:
     """Each row's position among the categories, of which a gap is one unless it is kept."""
     distinct, ranks = np.unique(values + 0.0, return_inverse=True)
     names = [
-        _GAP if np.isnan(value) else number_name(value) if words is None else words[int(value)]
+        _MISSING if np.isnan(value) else number_name(value) if words is None else words[int(value)]
         for value in distinct
     ]
     known: dict[str, int] = {}
     positions = np.array([known.setdefault(normalize("NFC", name), len(known)) for name in names])
-    return np.where(keep_gaps & np.isnan(values), np.nan, positions[ranks]), tuple(known)
+    return np.where(keep_missing & np.isnan(values), np.nan, positions[ranks]), tuple(known)
 
 
 def _replaced(A: Matrix, columns: list[int], values: Array) -> Matrix:

@@ -11,7 +11,7 @@ from ..limits import check_memory
 from ..options import File
 from ..records import Data
 from ..storage.cache import staging
-from .cells import Row
+from .cells import TextRow
 from .formats import library, library_faults
 from .layout import Marks
 from .numbers import is_value
@@ -81,7 +81,7 @@ def _write(sheet: Any, file: IO[str], decimal: str) -> None:
 
 def _check_no_row_is_hidden(rows: list[list[str]]) -> None:
     """CSV takes # for the start of a comment. In a sheet it mostly heads the rows' numbers."""
-    wide = (Row(line, cells) for line, cells in enumerate(rows, 1) if any(cells[1:]))
+    wide = (TextRow(line, cells) for line, cells in enumerate(rows, 1) if any(cells[1:]))
     for count, row in enumerate(wide):
         if row.is_comment and count == 0 and not any(map(is_value, row.cells)):
             row.cells[0] = row.cells[0].lstrip("# ")

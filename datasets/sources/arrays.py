@@ -11,7 +11,7 @@ from ...files import whole_file
 from ..arrays.matrix import as_data, from_arrays
 from ..arrays.vectors import sample_weights
 from ..errors import ContentError, blamed_on
-from ..records import Data, Description, Stored
+from ..records import CachedData, Data, Description
 from ..storage.checksums import text_digest
 from ..storage.recipes import keep, once, reopen
 from .function import as_data_set
@@ -26,39 +26,39 @@ def save_arrays(given: object, name: str, cache: Path) -> Path:
     Gaps are kept, since `dataset.missing` is not known yet.
     """
     with blamed_on(f"dataset={name}", cache):
-        data = as_data_set(given, "it must be", allow_gaps=True)
-        stored = keep(cache, data)
-        path = cache / "data" / "given" / f"{_digest(stored)}.npz"
+        data = as_data_set(given, "it must be", allow_missing=True)
+        cached = keep(cache, data)
+        path = cache / "data" / "given" / f"{_digest(cached)}.npz"
         if not path.exists():
             _write(path, data)
-        once(cache, path.name, lambda: stored)  # so the file need not be read here
+        once(cache, path.name, lambda: cached)  # so the file need not be read here
     return path
 
 
-def stored_arrays(path: Path, cache: Path, allow_gaps: bool) -> Stored:
-    def build() -> Stored:
+def cached_arrays(path: Path, cache: Path, allow_missing: bool) -> CachedData:
+    def build() -> CachedData:
         try:
-            stored = keep(cache, _read(path))
+            cached = keep(cache, _read(path))
         except (ValueError, KeyError, EOFError, zipfile.BadZipFile) as error:
             raise ContentError(f"{path} is damaged: {error}") from None
-        if _digest(stored) != path.stem:
+        if _digest(cached) != path.stem:
             raise ContentError(f"{path} does not hold the arrays that were saved under its name")
-        return stored
+        return cached
 
-    def without_gaps() -> Stored:
-        data = reopen(cache, stored)
+    def checked_complete() -> CachedData:
+        data = reopen(cache, cached)
         as_data(data.A, data.b)
         if data.weights is not None:
             sample_weights(data.weights, len(data.b))
-        return stored
+        return cached
 
-    stored = once(cache, path.name, build)
-    return stored if allow_gaps else once(cache, [path.name, "without gaps"], without_gaps)
+    cached = once(cache, path.name, build)
+    return cached if allow_missing else once(cache, [path.name, "without gaps"], checked_complete)
 
 
-def _digest(stored: Stored) -> str:
-    names = [getattr(stored.about, name) for name in _NAMES]
-    return text_digest(json.dumps([stored.digest, stored.groups, stored.weights, names]))
+def _digest(cached: CachedData) -> str:
+    names = [getattr(cached.about, name) for name in _NAMES]
+    return text_digest(json.dumps([cached.digest, cached.groups, cached.weights, names]))
 
 
 def _write(path: Path, data: Data) -> None:
@@ -81,5 +81,5 @@ def _read(path: Path) -> Data:
         names = json.loads(file["names"].item())
         about = Description()._replace(**{name: tuple(names[name]) for name in _NAMES})  # type: ignore[arg-type]
         b = file["b"]
-        A = from_arrays(A, b, allow_gaps=True).A
+        A = from_arrays(A, b, allow_missing=True).A
         return Data(A, b, about, file.get("groups"), file.get("weights"))

@@ -13,22 +13,22 @@ from ..records import Data
 _KEYS = ("A", "b", "groups", "sample_weights", "feature_names", "output_names")
 
 
-def call(function: Function, arguments: Mapping[str, object], allow_gaps: bool) -> Data:
+def call(function: Function, arguments: Mapping[str, object], allow_missing: bool) -> Data:
     try:
         result = function(**arguments)
     except Exception as error:
         frames = traceback.extract_tb(error.__traceback__)[1:]  # none if the call itself is wrong
         place = f" at {frames[0].filename}, line {frames[0].lineno}" if frames else ""
         raise ContentError(f"the function raised {type(error).__name__}{place}: {error}") from error
-    return as_data_set(result, "the function must return", allow_gaps)
+    return as_data_set(result, "the function must return", allow_missing)
 
 
-def as_data_set(result: object, demand: str, allow_gaps: bool) -> Data:
+def as_data_set(result: object, demand: str, allow_missing: bool) -> Data:
     """`demand` opens the refusal of anything but a pair or a dict."""
     if isinstance(result, tuple | list) and len(result) == 2:
-        return from_arrays(result[0], result[1], allow_gaps)
+        return from_arrays(result[0], result[1], allow_missing)
     if isinstance(result, Mapping) and {"A", "b"} <= result.keys() <= {*_KEYS}:
-        return _from_mapping(result, allow_gaps)
+        return _from_mapping(result, allow_missing)
     found = type(result).__name__
     if isinstance(result, Mapping):
         found = f"one with {listed([str(key) for key in result])}"
@@ -37,8 +37,8 @@ def as_data_set(result: object, demand: str, allow_gaps: bool) -> Data:
     )
 
 
-def _from_mapping(parts: Mapping[str, object], allow_gaps: bool) -> Data:
-    data = from_arrays(parts["A"], parts["b"], allow_gaps)
+def _from_mapping(parts: Mapping[str, object], allow_missing: bool) -> Data:
+    data = from_arrays(parts["A"], parts["b"], allow_missing)
     n_rows, n_features = data.A.shape
     if (names := parts.get("feature_names")) is not None:
         data = data.described(feature_names=checked_names(names, n_features))
@@ -49,5 +49,5 @@ def _from_mapping(parts: Mapping[str, object], allow_gaps: bool) -> Data:
         data = data._replace(groups=group_labels(groups, n_features))
     if (weights := parts.get("sample_weights")) is not None:
         weights = by_row(weights, parts["A"], "the weights")
-        data = data._replace(weights=sample_weights(weights, n_rows, allow_gaps))
+        data = data._replace(weights=sample_weights(weights, n_rows, allow_missing))
     return data

@@ -9,27 +9,27 @@ import numpy as np
 
 from ..errors import ContentError, DataError
 from ..options import File, Named, own_options
-from ..readers.files import stored_file
+from ..readers.files import cached_file
 from ..readers.text import decoding_faults, unpacked
-from ..records import Say, Stored
-from ..storage.cache import staging, store_vector
+from ..records import CachedData, Say
+from ..storage.cache import cache_vector, staging
 from ..storage.checksums import checksum
 from ..storage.recipes import once
 from .download import DownloadError, download
 
 
-def stored_named(options: Named, cache: Path, say: Say) -> Stored:
-    stored = _found_or_downloaded(options, cache, say)
+def cached_named(options: Named, cache: Path, say: Say) -> CachedData:
+    cached = _found_or_downloaded(options, cache, say)
     if not (sizes := options.group_sizes):
-        return stored
+        return cached
     if sum(sizes) != options.shape[1]:
         fault = f"dataset.group_sizes add up to {sum(sizes):,}, not to {options.shape[1]:,} columns"
-        return stored._replace(about=stored.about._replace(groups_fault=fault))
+        return cached._replace(about=cached.about._replace(groups_fault=fault))
     groups = np.repeat(np.arange(len(sizes), dtype=np.int64), sizes)
-    return stored._replace(groups=store_vector(cache, groups))
+    return cached._replace(groups=cache_vector(cache, groups))
 
 
-def _found_or_downloaded(options: Named, cache: Path, say: Say) -> Stored:
+def _found_or_downloaded(options: Named, cache: Path, say: Say) -> CachedData:
     name = PurePosixPath(urlsplit(options.url).path).name
     own_folder = os.environ.get("HARNESS_DATA")
     if own_folder and (path := _find(name, Path(own_folder).expanduser())):
@@ -43,7 +43,7 @@ def _found_or_downloaded(options: Named, cache: Path, say: Say) -> Stored:
         except ContentError as error:
             say(f"{error.within(path)}. Passing over this copy")
     # Remembered by address too, so that the download can be deleted once it is converted.
-    recipe = [own_options(options), options.allows_gaps]
+    recipe = [own_options(options), options.allows_missing]
     return once(cache, recipe, lambda: _downloaded(name, options, cache, say))
 
 
@@ -54,12 +54,12 @@ def _find(name: str, folder: Path) -> Path | None:
     return next((folder / name for name in names if (folder / name).is_file()), None)
 
 
-def _downloaded(name: str, options: Named, cache: Path, say: Say) -> Stored:
+def _downloaded(name: str, options: Named, cache: Path, say: Say) -> CachedData:
     downloads = cache / "downloads"
     with staging(cache) as folder:
         try:
             download(options.url, folder / name, say)
-            stored = _verified(folder / name, options, cache, say)
+            cached = _verified(folder / name, options, cache, say)
         except (DownloadError, ContentError) as error:
             cause = error.within("what it sent") if isinstance(error, ContentError) else error
             own_folder = os.environ.get("HARNESS_DATA")
@@ -71,16 +71,16 @@ def _downloaded(name: str, options: Named, cache: Path, say: Say) -> Stored:
             ) from None
         downloads.mkdir(exist_ok=True)
         (folder / name).replace(downloads / name)
-    return stored
+    return cached
 
 
-def _verified(path: Path, options: Named, cache: Path, say: Say) -> Stored:
-    def build() -> Stored:
+def _verified(path: Path, options: Named, cache: Path, say: Say) -> CachedData:
+    def build() -> CachedData:
         if options.sha256:
             _check_sha256(path, options.sha256.lower(), cache)
-        return stored_file(path, File(missing=options.missing), cache, say, shape=options.shape)
+        return cached_file(path, File(missing=options.missing), cache, say, shape=options.shape)
 
-    recipe = [checksum(path, cache), options.sha256, options.shape, options.allows_gaps]
+    recipe = [checksum(path, cache), options.sha256, options.shape, options.allows_missing]
     return once(cache, recipe, build)
 
 

@@ -9,8 +9,8 @@ from numpy.typing import ArrayLike
 from scipy import sparse
 
 from ..errors import DataError
-from ..records import Array, Integers, Matrix, Stored
-from .cache import open_data, read_manifest, store_chunks
+from ..records import Array, CachedData, Integers, Matrix
+from .cache import cache_chunks, open_data, read_manifest
 from .recipes import once
 
 CHUNK_ENTRIES = 2**20
@@ -26,11 +26,11 @@ def open_arranged(cache: Path, digest: str, order: ArrayLike | None, ones: bool)
     if not np.array_equal(np.sort(columns), natural):
         raise DataError(f"the order must name each of the {A.shape[1]:,} columns once")
 
-    def build() -> Stored:
+    def build() -> CachedData:
         shape = (A.shape[0], A.shape[1] + ones)
         nnz = read_manifest(cache, digest)["nnz"] + A.shape[0] * ones
         arrays = (_sparse_arrays if sparse.issparse(A) else _dense_arrays)(A, columns, ones)
-        return Stored(store_chunks(cache, shape, nnz, {**arrays, "labels": [b]}))
+        return CachedData(cache_chunks(cache, shape, nnz, {**arrays, "labels": [b]}))
 
     recipe = ["arranged", digest, hashlib.sha256(columns.data).hexdigest(), bool(ones)]
     try:

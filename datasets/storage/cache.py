@@ -116,21 +116,21 @@ def _map(path: Path, entry: ArrayEntry) -> Array:
     return np.asarray(np.memmap(path, entry["dtype"], mode="r", shape=entry["length"]))
 
 
-def store(cache: Path, A: Matrix, b: Vector) -> str:
+def cache_data(cache: Path, A: Matrix, b: Vector) -> str:
     """Put a data set in the cache, and return its digest."""
     if sparse.issparse(A):
         arrays = {"values": [A.data], "indices": [A.indices], "indptr": [A.indptr]}
     else:
         arrays = {"values": [A.ravel(order="F")]}
     nnz = int(np.count_nonzero(arrays["values"][0]))
-    return store_chunks(cache, A.shape, nnz, {**arrays, "labels": [b]})
+    return cache_chunks(cache, A.shape, nnz, {**arrays, "labels": [b]})
 
 
-def store_vector(cache: Path, values: Array) -> str:
-    return store_chunks(cache, values.shape, int(np.count_nonzero(values)), {"values": [values]})
+def cache_vector(cache: Path, values: Array) -> str:
+    return cache_chunks(cache, values.shape, int(np.count_nonzero(values)), {"values": [values]})
 
 
-def store_chunks(
+def cache_chunks(
     cache: Path, shape: tuple[int, ...], nnz: int, arrays: Mapping[str, Iterable[Array]]
 ) -> str:
     """Store arrays that arrive in chunks, and so need never be whole in memory."""

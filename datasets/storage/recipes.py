@@ -5,56 +5,56 @@ from collections.abc import Callable
 from functools import cache as memoised
 from pathlib import Path
 
-from ..records import Categorical, Data, Description, Stored
-from .cache import has_data, open_data, open_vector, store, store_vector
+from ..records import CachedData, Categorical, Data, Description
+from .cache import cache_data, cache_vector, has_data, open_data, open_vector
 from .checksums import text_digest
 from .locks import lock
 
 
-def once(cache: Path, recipe: object, build: Callable[[], Stored]) -> Stored:
+def once(cache: Path, recipe: object, build: Callable[[], CachedData]) -> CachedData:
     """What `build` gave for this recipe. Of processes that race, one builds and the rest wait."""
     key = text_digest(json.dumps([_code_digest(), recipe], sort_keys=True))
     path = cache / "data" / "recipes" / key
-    if stored := _recall(cache, path):
-        return stored
+    if cached := _recall(cache, path):
+        return cached
     with lock(cache, key):
-        if stored := _recall(cache, path):
-            return stored
-        stored = build()
-        text = json.dumps(stored)
+        if cached := _recall(cache, path):
+            return cached
+        cached = build()
+        text = json.dumps(cached)
         path.parent.mkdir(exist_ok=True)
         path.write_text(f"{text_digest(text)} {text}", "ascii")
-        return stored
+        return cached
 
 
-def keep(cache: Path, data: Data) -> Stored:
+def keep(cache: Path, data: Data) -> CachedData:
     groups, weights = (
-        "" if vector is None else store_vector(cache, vector)
+        "" if vector is None else cache_vector(cache, vector)
         for vector in (data.groups, data.weights)
     )
-    return Stored(store(cache, data.A, data.b), data.about, groups, weights)
+    return CachedData(cache_data(cache, data.A, data.b), data.about, groups, weights)
 
 
-def reopen(cache: Path, stored: Stored) -> Data:
+def reopen(cache: Path, cached: CachedData) -> Data:
     """The inverse of `keep`."""
     groups, weights = (
-        open_vector(cache, digest) if digest else None for digest in (stored.groups, stored.weights)
+        open_vector(cache, digest) if digest else None for digest in (cached.groups, cached.weights)
     )
-    return Data(*open_data(cache, stored.digest), stored.about, groups, weights)
+    return Data(*open_data(cache, cached.digest), cached.about, groups, weights)
 
 
-def _recall(cache: Path, path: Path) -> Stored | None:
+def _recall(cache: Path, path: Path) -> CachedData | None:
     try:
         seal, text = path.read_text("ascii").split(" ", 1)
     except (OSError, ValueError):
         return None
     if seal != text_digest(text):  # damaged, or being written
         return None
-    stored = Stored._make(_with_tuples(json.loads(text)))
-    about = Description._make(stored.about)
+    cached = CachedData._make(_with_tuples(json.loads(text)))
+    about = Description._make(cached.about)
     about = about._replace(categorical=tuple(map(Categorical._make, about.categorical)))
-    intact = all(has_data(cache, digest) for digest in stored.digests)
-    return stored._replace(about=about) if intact else None
+    intact = all(has_data(cache, digest) for digest in cached.digests)
+    return cached._replace(about=about) if intact else None
 
 
 def _with_tuples(items: list[object]) -> tuple[object, ...]:

@@ -23,13 +23,13 @@ from .checksums import text_digest
 PIECE_BYTES = 2**24
 
 
-class Piece(NamedTuple):
+class DataPiece(NamedTuple):
     file: str
     offset: int
     content: bytes
 
 
-def read_pieces(cache: Path, digest: str) -> Iterator[Piece]:
+def read_pieces(cache: Path, digest: str) -> Iterator[DataPiece]:
     """The data set's pieces. The last must be written after all the others."""
     if not has_data(cache, digest):
         raise missing_data(cache, digest)
@@ -37,11 +37,11 @@ def read_pieces(cache: Path, digest: str) -> Iterator[Piece]:
     for name in read_manifest(cache, digest)["arrays"]:
         with (folder / name).open("rb") as file:
             for offset in range(0, max((folder / name).stat().st_size, 1), PIECE_BYTES):
-                yield Piece(name, offset, file.read(PIECE_BYTES))
-    yield Piece(MANIFEST, 0, (folder / MANIFEST).read_bytes())
+                yield DataPiece(name, offset, file.read(PIECE_BYTES))
+    yield DataPiece(MANIFEST, 0, (folder / MANIFEST).read_bytes())
 
 
-def write_piece(cache: Path, digest: str, piece: Piece, transfer: str) -> None:
+def write_piece(cache: Path, digest: str, piece: DataPiece, transfer: str) -> None:
     """Keep a piece of the transfer so named. The last verifies the whole, and publishes it."""
     if piece.file not in (*ARRAYS, MANIFEST):
         raise DataError(f"{piece.file!r} is not part of a data set")

@@ -53,9 +53,8 @@ def export(arguments: argparse.Namespace) -> None:
             raise ConfigError("A bundle holds whole sweeps: choose them with --sweeps, not -s.")
         bundle.write(store, output, arguments.sweeps, with_data=not arguments.no_data)
     elif suffix not in run_table.SUFFIXES:
-        raise ConfigError(
-            f"{output} must end in {', '.join(table.SUFFIXES)} for a table, or .zip for a bundle."
-        )
+        endings = ", ".join(run_table.SUFFIXES)
+        raise ConfigError(f"{output} must end in {endings} for a table, or .zip for a bundle.")
     elif arguments.sweeps or arguments.no_data:
         raise ConfigError("--sweeps and --no-data are for a bundle, whose name ends in .zip.")
     else:

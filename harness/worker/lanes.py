@@ -10,7 +10,7 @@ import numpy as np
 
 from .. import datasets, solvers
 from ..machine import cache_folder
-from ..planning import assembly
+from ..planning import instances
 from ..planning.specs import Lane, ProblemSpec, Run
 from ..solvers import Problem, Result
 from ..solvers.newton.linearisation import accurate_objective
@@ -31,7 +31,7 @@ _problems: dict[str, Problem] = {}
 
 def problem_at(spec: ProblemSpec, C: float) -> Problem:
     """Opening a problem reads all its data, so a few are kept."""
-    problem = _problems.pop(spec.whole_id, None) or assembly.open_problem(spec, C)
+    problem = _problems.pop(spec.whole_id, None) or instances.open_problem(spec, C)
     _problems[spec.whole_id] = problem
     if len(_problems) > _PROBLEMS_KEPT:
         del _problems[next(iter(_problems))]
@@ -87,13 +87,13 @@ class LaneWork:
             problems[0] = problems[0].starting_at(_point(problems[0], runs[0], start))
         self._problems = problems
         self.watcher.warming_up()
-        parts, method = assembly.make_parts(runs[0].method), runs[0].method.arguments
+        parts, method = instances.make_parts(runs[0].method), runs[0].method.arguments
         solvers.try_parts(problems[0], *parts, method=method, setup_seconds=hard_limit(runs[0]))
 
     def _follow(self) -> Progress:
         """Each lap has a new solver, or one that keeps its set-up would pay for it only once."""
         watcher, first = self.watcher, self.runs[0]
-        solver = self._solver = assembly.make_solver(first.method)
+        solver = self._solver = instances.make_solver(first.method)
         if first.warm_start:
             resumed = first.id in self._call.starts
             yield from follow_warm_path(solver, self._problems, self._rules, watcher, resumed)
@@ -124,7 +124,7 @@ class LaneWork:
     def _rules_of(self, run: Run, problem: Problem, goal: Goal) -> Rules:
         measures = {}
         for spec in run.measuring.measures:
-            measure = assembly.make_measure(spec)
+            measure = instances.make_measure(spec)
             try:
                 measures[spec.name] = (
                     _built_in(measure, run, problem, goal) if isinstance(measure, str) else measure

@@ -120,7 +120,7 @@ def test_positive_classes(desk, content, positive, expected, mapping):
 @pytest.mark.parametrize("form", [np.asarray, sparse.csr_array])
 @pytest.mark.parametrize("size", [1.0, 1e200, 1e-200])
 def test_scaling_agrees_with_scikit_learn(desk, monkeypatch, form, size):
-    monkeypatch.setattr("harness.datasets.arrays.scaling.CHUNK_ENTRIES", 7)
+    monkeypatch.setattr("harness.datasets.arrays.normalising.CHUNK_ENTRIES", 7)
     A = sparse.random_array((12, 9), density=0.4, random_state=0).toarray() * (-1) ** np.arange(9)
     A[3], A[:, [0, 4]] = 0, 0
     expected = {"rows": normalize(A), "columns": normalize(A, axis=0), "max_abs": maxabs_scale(A)}

@@ -9,7 +9,7 @@ import pytest
 from scipy import sparse
 
 from harness import datasets
-from harness.datasets.arrays.scaling import standardised
+from harness.datasets.arrays.normalising import standardised
 
 A = np.array([[0.5, 0, 0], [0, 0, 0], [0, 2, -1]])
 B = np.array([1.0, 0, 1])

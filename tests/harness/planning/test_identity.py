@@ -73,10 +73,10 @@ def test_a_further_built_in_part_counts_only_where_it_is_used(
 
 
 def test_each_digest_of_a_sweep_is_current_under_a_name_of_its_own():
-    versions = {version for run in planned(*GRID) for version in run.versions}
+    versions = {version for run in planned(*GRID) for version in run.digests_by_name}
     names = [name for kind, name, _ in versions if kind == "code"]
     assert len(names) == len(set(names)) == 4 and "bcd" in names
-    assert planned()[0].versions[1] in planned("metric=quasi_newton")[0].versions
+    assert planned()[0].digests_by_name[1] in planned("metric=quasi_newton")[0].digests_by_name
     assert SHARED_PARTS == RELEASED_PARTS
 
 

@@ -14,7 +14,7 @@ from .labels import class_codes, label_name
 from .matrix import canonical
 
 
-def rows_with_gaps(values: Matrix) -> NDArray[np.bool_]:
+def _incomplete_rows(values: Matrix) -> NDArray[np.bool_]:
     if not sparse.issparse(values):
         return np.asarray(np.isnan(values).reshape(len(values), -1).any(axis=1))
     found = np.zeros(values.shape[0], dtype=bool)
@@ -24,12 +24,12 @@ def rows_with_gaps(values: Matrix) -> NDArray[np.bool_]:
 
 def usable_rows(data: Data, missing: str) -> tuple[Data, NDArray[np.bool_]]:
     """The rows that stay, and which they are. A label or a weight is never filled in."""
-    dropped = rows_with_gaps(data.b)
+    dropped = _incomplete_rows(data.b)
     if data.weights is not None:
-        dropped |= rows_with_gaps(data.weights)
+        dropped |= _incomplete_rows(data.weights)
     lack = "no label" if data.weights is None else "no label or no weight"
     if missing == "drop":
-        dropped, lack = dropped | rows_with_gaps(data.A), "a missing value"
+        dropped, lack = dropped | _incomplete_rows(data.A), "a missing value"
     if dropped.all():
         raise ContentError(f"every row has {lack}, so none is left{_emptiest(data, missing)}")
     if not dropped.any():
@@ -40,7 +40,7 @@ def usable_rows(data: Data, missing: str) -> tuple[Data, NDArray[np.bool_]]:
 
 
 def _emptiest(data: Data, missing: str) -> str:
-    counts = {j: int(np.isnan(values).sum()) for j, values in _columns_with_gaps(data.A)}
+    counts = {j: int(np.isnan(values).sum()) for j, values in _incomplete_columns(data.A)}
     if missing != "drop" or not counts:
         return ""
     worst = max(counts, key=counts.__getitem__)
@@ -62,7 +62,7 @@ def _without_lost_classes(data: Data) -> Data:
 def with_means(training: Data, test: Data | None) -> tuple[Data, Data | None]:
     """Both with each gap filled by the mean of its column in the training rows."""
     parts = [training.A, test.A] if test else [training.A]
-    columns = sorted({j for A in parts for j, _ in _columns_with_gaps(A)})
+    columns = sorted({j for A in parts for j, _ in _incomplete_columns(A)})
     if not columns:
         return training, test
     means = {j: _mean(_entries(training.A, j), training.A.shape[0]) for j in columns}
@@ -93,7 +93,7 @@ def _filled(A: Matrix, means: dict[int, float | None]) -> Matrix:
     return canonical(A)
 
 
-def _columns_with_gaps(A: Matrix) -> Iterator[tuple[int, Array]]:
+def _incomplete_columns(A: Matrix) -> Iterator[tuple[int, Array]]:
     if sparse.issparse(A):
         places = np.flatnonzero(np.isnan(A.data))
         columns = np.unique(np.searchsorted(A.indptr, places, side="right") - 1)

@@ -17,7 +17,7 @@ from .options import existing_file
 from .preparation import feature_names
 from .readers.lists import read_groups, read_weights
 from .records import Array, ArrayRef, DataRef, Integers, Vector
-from .storage.cache import open_vector, store_vector
+from .storage.cache import cache_vector, open_vector
 
 OWN = "dataset"  # the value of a key that asks for the data set's own groups or weights
 
@@ -127,7 +127,7 @@ def narrowed(cache: Path, ref: ArrayRef, places: Sequence[int], are_groups: bool
     values = open_array(cache, ref)[places]
     if are_groups:
         values = vectors.group_labels(values, len(values))
-    return ref._replace(digest=store_vector(cache, values))
+    return ref._replace(digest=cache_vector(cache, values))
 
 
 def open_array(cache: Path, ref: ArrayRef) -> Array:
@@ -141,5 +141,5 @@ def _as_file(key: str, value: object) -> Path | None:
 
 def _kept(cache: Path, path: str, values: Array) -> ArrayRef:
     with blamed_on(path, cache):
-        digest = store_vector(cache, values)
+        digest = cache_vector(cache, values)
     return ArrayRef(f"{Path(path).name}@{digest[:8]}", digest)
