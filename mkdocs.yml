@@ -21,7 +21,7 @@ plugins:
 nav:
   - index.md
   - tutorial.md
-  - Using it: [configuration.md, notebooks.md, data.md, results.md, stores.md, timing.md, analysis.md, questions.md, clusters.md, upgrading.md]
+  - Using it: [configuration.md, notebooks.md, data.md, multiclass.md, results.md, stores.md, timing.md, analysis.md, questions.md, clusters.md, upgrading.md]
   - Methods: [methods.md, working-set.md, peers.md, extending.md]
   - Findings: [paper.md, performance.md]
   - Reference: [api.md, glossary.md, architecture.md]
