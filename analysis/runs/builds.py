@@ -96,15 +96,14 @@ def _with_marks(builds: list[Build]) -> list[Build]:
     """A tag, a number or a digest. Of namesakes, as after an upgrade, the latest keeps the name."""
     names = [next(iter(build.names), "") for build in builds]
     latest = {
-        (build.parts, name): build.digest
+        (build.parts, name): build.digest[:8]  # the folds of one version share these
         for build, name in sorted(zip(builds, names, strict=True), key=lambda own: own[0].last)
     }
-    return [
-        build._replace(
-            mark=name if latest[build.parts, name] == build.digest else f"{name}.{build.digest[:8]}"
-        )
+    marks = [
+        name if latest[build.parts, name] == build.digest[:8] else f"{name}.{build.digest[:8]}"
         for build, name in zip(builds, names, strict=True)
     ]
+    return [build._replace(mark=mark) for build, mark in zip(builds, marks, strict=True)]
 
 
 def version_names(runs: xr.Dataset) -> Column:

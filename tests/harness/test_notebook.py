@@ -34,7 +34,7 @@ def race(**keys):
     return harness.sweep(CLUSTER, dataset=data, measures=[largest], max_epochs=5000, **keys)
 """
 CHECKS = """import pickle, xarray as xr
-assert type(first) is xr.Dataset and (first.status == "converged").all()
+assert isinstance(first, xr.Dataset) and (first.status == "converged").all()
 xr.testing.assert_identical(pickle.loads(pickle.dumps(first)), first)
 assert (first.final_largest > 0).all() and first.solver.values.tolist() == ["Plain"] * 2
 assert (halved.epochs.values > 1.5 * first.epochs.values[0]).all()
