@@ -40,7 +40,9 @@ class Glmnet(Peer):
             self.refuse(not task.block_weights.any(), "penalty weights that are all 0")
         self.refuse_wide_groups(task)
         if task.loss != "squared":
-            return _PLAIN if task.grouped else _PLAIN + _MODIFIED
+            # Its Newton steps have no line search, and with several classes can diverge from zero.
+            plain = ("pathwise", "direct") if task.loss == "multinomial" else _PLAIN
+            return plain if task.grouped else plain + _MODIFIED
         if suits_gram(task):
             return _GRAM + _PLAIN
         return _PLAIN + _GRAM if allows_gram(task) else _PLAIN
