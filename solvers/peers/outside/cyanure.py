@@ -38,7 +38,7 @@ class _Cyanure(Library):
             "max_iter": MAX_CLASSIFIER_PASSES,
             "duality_gap_interval": 10 if self.options.variant == "fewer_gaps" else 5,
             "warm_start": self.start is not None,
-            "random_state": self.options.seed % 2**31,
+            "random_state": 1 + self.options.seed % (2**31 - 1),  # glibc takes 0 for 1
             "n_threads": 1,
             "verbose": False,
             "safe": False,  # no checks of the data

@@ -8,7 +8,7 @@ import pytest
 import scipy.sparse
 
 from harness.solvers import LOSSES, PENALTIES, Problem, run
-from harness.solvers.peers import Adelie, Celer, Liblinear, Skglm, Sklearn
+from harness.solvers.peers import Adelie, Celer, Cyanure, Liblinear, Skglm, Sklearn
 from tests.solvers.numerics.copies import copy_solvers
 from tests.solvers.peers import cases
 from tests.solvers.peers.cases import make
@@ -89,11 +89,18 @@ def test_liblinear_ends_at_its_iteration_limit():
     assert run(peer, problem, tol=0).epochs < len(list(peer.tolerances())) / 2
 
 
-@pytest.mark.parametrize(("peer", "loss"), [(Sklearn, "squared"), (Liblinear, "squared_hinge")])
-def test_the_seed_fixes_the_trace(peer, loss):
+@pytest.mark.parametrize(
+    ("peer", "loss", "keys"),
+    [
+        (Sklearn, "squared", {}),
+        (Liblinear, "squared_hinge", {}),
+        pytest.param(Cyanure, "logistic", {"method": "catalyst-miso"}, marks=pytest.mark.slow),
+    ],
+)
+def test_the_seed_fixes_the_trace(peer, loss, keys):
     problem = make_problem(loss, "l1")
     first, other, again = (
-        run(make(peer, seed=seed), problem, tol=0, max_epochs=8).trace["objective"]
+        run(make(peer, seed=seed, **keys), problem, tol=0, max_epochs=8).trace["objective"]
         for seed in (0, 1, 0)
     )
     assert np.array_equal(first, again) and not np.array_equal(first, other)
