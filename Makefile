@@ -2,17 +2,24 @@ PYTHON ?= python3
 BIN := .venv/bin
 INSTALL := $(BIN)/python -m pip install --quiet --constraint constraints.txt
 ARGS ?= -m sampling=uniform,lipschitz
+PEERS := .venv/peers
 
-.PHONY: run test test-slow lint docs constraints
+# The tests start hundreds of processes, and with this set each would compile our sources again.
+unexport PYTHONDONTWRITEBYTECODE
+
+.PHONY: run test test-slow peers lint docs constraints
 
 run: .venv/.run
 	$(BIN)/python -m harness $(ARGS)
 
 test: .venv/.dev
-	$(BIN)/python -m pytest -n 2 --dist loadfile
+	$(BIN)/python -m pytest -n 2 --dist worksteal
 
 test-slow: .venv/.dev
 	$(BIN)/python -m pytest -n 2 --dist worksteal -m slow
+
+# adelie, Cyanure and glmnet. To test them, set HARNESS_TEST_PYTHON to this environment's Python.
+peers: $(PEERS)/.installed
 
 lint: .venv/.dev
 	$(BIN)/ruff check .
@@ -43,3 +50,8 @@ $(BIN)/python:
 .venv/.dev: pyproject.toml constraints.txt | $(BIN)/python
 	$(INSTALL) --editable '.[dev]'
 	touch $@ .venv/.run
+
+$(PEERS)/.installed: requirements-peers.txt | $(BIN)/python
+	$(PYTHON) -m venv --clear $(PEERS)
+	$(PEERS)/bin/python -m pip install --quiet --requirement requirements-peers.txt
+	touch $@

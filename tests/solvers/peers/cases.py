@@ -6,6 +6,7 @@ import pytest
 import scipy.sparse
 
 from harness.solvers import Problem
+from harness.solvers.peers import Blitz
 
 LOSSES = ("squared", "squared_hinge", "logistic", "huber", "poisson")
 PENALTIES = ("l1", "elastic_net", "l2", "group", "sparse_group", "nonnegative")
@@ -43,15 +44,18 @@ def make_problem(loss, penalty, extras="plain", sparse=False, C=0.7):
 
 def python_with_rivals():
     if not (python := os.environ.get("HARNESS_TEST_PYTHON")):
-        pytest.skip(
-            "HARNESS_TEST_PYTHON names no interpreter with adelie, Blitz, Cyanure and glmnet"
-        )
+        pytest.skip("HARNESS_TEST_PYTHON is not set: see `make peers`")
     return python
 
 
 def make(peer, **keys):
-    """The peer, unless its package is not installed."""
-    if not peer.in_peers_extra:
+    """The peer. One that HARNESS_TEST_PYTHON should have, and lacks, fails the test."""
+    if peer.in_peers_extra:
+        pytest.importorskip(peer.__name__.lower())
+        return peer(**keys)
+    try:
         return peer(python=python_with_rivals(), **keys)
-    pytest.importorskip(peer.__name__.lower())
-    return peer(**keys)
+    except ValueError as error:
+        if peer is Blitz and "does not have it" in str(error):
+            pytest.skip("Blitz has no usable release, so `make peers` leaves it out")
+        raise
