@@ -13,7 +13,7 @@ from .worker.pacing import PRECISION_SHARE, TIMING_SECONDS
 if TYPE_CHECKING:
     import xarray as xr
 
-    from .analysis.statistics.endings import Question
+    from .analysis.statistics.endings import OpenComparison
 
 _LEAST_SAMPLE = 4  # with fewer seeds or timings, Student's interval is too wide to be worth a look
 
@@ -23,7 +23,7 @@ class Round(NamedTuple):
 
     runs: list[Run]
     seconds: float  # of the solvers' time, as far as can be foreseen
-    questions: int
+    comparisons: int
 
 
 def with_stored_seeds(runs: Sequence[Run], stored: Container[str]) -> list[Run]:
@@ -45,15 +45,15 @@ def next_round(
 
     `results` has a row for each of the runs. If time is short, the leaders' comparisons go first.
     """
-    from .analysis.statistics.endings import open_questions
+    from .analysis.statistics.endings import open_comparisons
 
-    questions = open_questions(results, precision)
-    planner, leading = _Planner(runs, results), [own for own in questions if own.is_about_leader]
-    choices = [(questions, 1.0), *((leading or questions, 2.0**-k) for k in range(4))]
-    for chosen, growth in choices if questions else ():
+    comparisons = open_comparisons(results, precision)
+    planner, leading = _Planner(runs, results), [own for own in comparisons if own.is_about_leader]
+    choices = [(comparisons, 1.0), *((leading or comparisons, 2.0**-k) for k in range(4))]
+    for chosen, growth in choices if comparisons else ():
         if (proposal := planner.propose(chosen, growth)).seconds <= seconds:
-            return proposal._replace(questions=len(questions))
-    return Round([], 0.0, len(questions)) if questions else None
+            return proposal._replace(comparisons=len(comparisons))
+    return Round([], 0.0, len(comparisons)) if comparisons else None
 
 
 class _Planner:
@@ -68,11 +68,11 @@ class _Planner:
         self._seconds = np.fmax(results.seconds.values, laps)
         self._heats = [set(text.split()) for text in results.heats.values.tolist()]
 
-    def propose(self, questions: Sequence["Question"], growth: float) -> Round:
+    def propose(self, comparisons: Sequence["OpenComparison"], growth: float) -> Round:
         """All the open methods of a problem get the same, so that they go on sharing heats."""
         seeds, timings = defaultdict[str, set[int]](set), defaultdict[str, set[int]](set)
         shared = defaultdict[str, int](int)
-        for first, second, needs_seeds, _ in questions:
+        for first, second, needs_seeds, _ in comparisons:
             whole = self._runs[first[0]].problem.whole_id
             (seeds if needs_seeds else timings)[whole].update(first, second)
             if not needs_seeds:
@@ -93,7 +93,7 @@ class _Planner:
                 )
                 runs.append(self._runs[row]._replace(measuring=measuring))
                 seconds += more * self._seconds[row]
-        return Round(runs, seconds, len(questions))
+        return Round(runs, seconds, len(comparisons))
 
     def _timings_together(self, first: Sequence[int], second: Sequence[int]) -> int:
         theirs = set().union(*(self._heats[row] for row in second))

@@ -182,9 +182,8 @@ class Sweep:
         while addition := next_round(
             runs, self._results(runs), precision, (deadline - time.monotonic()) / pace
         ):
-            open_ones = (
-                f"{addition.questions:,} comparison{' is' if addition.questions == 1 else 's are'}"
-            )
+            count = addition.comparisons
+            open_ones = f"{count:,} comparison{' is' if count == 1 else 's are'}"
             if not addition.runs:
                 self.display.say(
                     f"{open_ones} still open, and precision_seconds leaves no time for more. "

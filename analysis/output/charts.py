@@ -5,7 +5,7 @@ import math
 import numpy as np
 
 from ..runs.frames import Floats
-from .panels import Line, Panel
+from .panels import Panel, PlotLine
 from .styles import styles
 
 POINTS = 60  # of a curve
@@ -28,7 +28,7 @@ def in_pairs(panels: list[Panel]) -> list[Chart]:
     return list(map(chart_of, [*(others[k : k + 2] for k in range(0, len(others), 2)), *apart]))
 
 
-def _line(own: Line) -> dict[str, object]:
+def _line(own: PlotLine) -> dict[str, object]:
     kept = np.unique(np.linspace(0, len(own.x) - 1, 4 * POINTS).round().astype(int))
     is_chosen = own.x == own.chosen
     return {

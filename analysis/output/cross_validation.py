@@ -11,12 +11,12 @@ from ..runs.names import counted, printable
 from ..statistics.cross_validation import Validation, fold_of, validations_in, without_fold
 from ..statistics.samples import Samples
 from .charts import Chart, chart_of
-from .panels import Line, Panel
+from .panels import Panel, PlotLine
 
 _MOST_PRINTED = 10
 
 
-class Choice(NamedTuple):
+class ValidationSection(NamedTuple):
     """A section of the report."""
 
     problem: str
@@ -25,9 +25,9 @@ class Choice(NamedTuple):
     chart: Chart
 
 
-def choices_of(samples: Samples, most: int) -> list[Choice]:
+def choices_of(samples: Samples, most: int) -> list[ValidationSection]:
     return [
-        Choice(own.problem, headline(own), own.caveats, chart_of(_panels(own)))
+        ValidationSection(own.problem, headline(own), own.caveats, chart_of(_panels(own)))
         for own in validations_in(samples.runs)[:most]
     ]
 
@@ -70,9 +70,9 @@ def _panels(own: Validation) -> list[Panel]:
     if (best := own.best) is None:
         return []
     band = own.mean - own.standard_error, own.mean + own.standard_error
-    lines = [Line("mean over the folds", own.C, own.mean, band, chosen=own.C[best])]
+    lines = [PlotLine("mean over the folds", own.C, own.mean, band, chosen=own.C[best])]
     if (place := own.within_one_error) is not None:
         bar = np.full(len(own.C), band[1][best])
-        lines.append(Line("best + one standard error", own.C, bar, is_level=True))
-        lines.append(Line("smallest C below that", own.C[[place]], own.mean[[place]]))
+        lines.append(PlotLine("best + one standard error", own.C, bar, is_level=True))
+        lines.append(PlotLine("smallest C below that", own.C[[place]], own.mean[[place]]))
     return [Panel("points", "C", own.measure, lines, log_y=False, band_name="± one standard error")]

@@ -16,7 +16,7 @@ from matplotlib.ticker import LogLocator, MaxNLocator, NullFormatter, NullLocato
 from ..runs.errors import AnalysisError
 from ..runs.names import printable
 from .naming import Naming
-from .panels import STATIONARITY, SUBOPTIMALITY, Line, Panel
+from .panels import STATIONARITY, SUBOPTIMALITY, Panel, PlotLine
 from .styles import styles
 
 Width = Literal["column", "page"] | float | None
@@ -154,7 +154,7 @@ def _line_look(look: dict[str, str]) -> dict[str, object]:
     return {**look, "linewidth": 1.2, "markersize": 3.8, **hollow}
 
 
-def _clipped(own: Line, top: float | None) -> Line:
+def _clipped(own: PlotLine, top: float | None) -> PlotLine:
     """Just above the top, so that a diverging run does not widen the axis's margins."""
     if top is None:
         return own
@@ -162,7 +162,7 @@ def _clipped(own: Line, top: float | None) -> Line:
     return own._replace(y=np.minimum(own.y, 3 * top), band=band)
 
 
-def _draw_curve(axes: Axes, own: Line, look: dict[str, str], log_x: bool) -> None:
+def _draw_curve(axes: Axes, own: PlotLine, look: dict[str, str], log_x: bool) -> None:
     # On a log axis, a line from x = 0 would suggest progress long before the first epoch ended.
     shown = slice(int(log_x), None)
     x, y = own.x[shown], own.y[shown]
@@ -179,7 +179,7 @@ def _draw_curve(axes: Axes, own: Line, look: dict[str, str], log_x: bool) -> Non
         axes.fill_between(x, lower, upper, color=look["color"], alpha=0.15, linewidth=0)
 
 
-def _draw_coefficient(axes: Axes, own: Line, span: float, font: int) -> None:
+def _draw_coefficient(axes: Axes, own: PlotLine, span: float, font: int) -> None:
     """In greys, and named at its end: the colours and the legend belong to the methods."""
     is_clear = all(abs(text.get_position()[1] - own.y[-1]) > 0.08 * span for text in axes.texts)
     is_named = is_clear and len(axes.texts) < _NAMED_FEATURES
@@ -199,7 +199,7 @@ def _draw_coefficient(axes: Axes, own: Line, span: float, font: int) -> None:
 
 
 def _add_remarks(
-    axes: Axes, lines: list[Line], looks: dict[str, dict[str, str]], font: int
+    axes: Axes, lines: list[PlotLine], looks: dict[str, dict[str, str]], font: int
 ) -> None:
     """As a small legend of the panel's own, which finds a free corner."""
     if remarked := [own for own in lines if own.remark]:

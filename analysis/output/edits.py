@@ -14,7 +14,7 @@ from ..runs.stores import every_version
 from ..statistics.edits import Edit, Effect, edits_in
 from ..statistics.samples import Against, Samples
 from .panels import Panel, curve_panel, paths_of
-from .tables import Row, cost_text, gain_text, interval_text, tolerance_text
+from .tables import TableRow, cost_text, gain_text, interval_text, tolerance_text
 
 _MOST_LINES, _MOST_CHARTS, _MOST_PAIRS_DRAWN = 6, 2, 4
 _COLUMNS = ("epochs", "in epochs"), ("seconds", "in time")  # a cost, and its verdict
@@ -27,7 +27,7 @@ class Comparison(NamedTuple):
     old: str
     headline: str
     notes: list[str]
-    rows: list[Row]
+    rows: list[TableRow]
     tolerance: str
 
 
@@ -51,7 +51,7 @@ def edit_lines(store: Path, run_ids: Collection[str]) -> list[str]:
     return list(map(printable, lines))
 
 
-def _row_names(rows: list[Row]) -> list[str]:
+def _row_names(rows: list[TableRow]) -> list[str]:
     """By what differs among them; one row alone is named by its method."""
     keys = [key for key in ("problem", "method") if len({row.shown[key] for row in rows}) > 1]
     return [", ".join(row.shown[key] for key in keys or ["method"]) for row in rows]
@@ -77,7 +77,7 @@ def comparison(samples: Samples, edit: Edit, tol: float | None) -> Comparison:
                 shown[cost], shown[verdict] = " → ".join(sides), _verdict_text(effect, place)
         if not edit.is_tied[place]:
             shown["in time"] = _UNTIED
-        rows.append(Row({}, shown))
+        rows.append(TableRow({}, shown))
     subject, new, old = listed(edit.new.parts), _title(edit, edit.new), _title(edit, edit.old)
     tolerance = tolerance_text(targets[wholes])
     return Comparison(subject, new, old, _headline(edit), _notes(samples, edit), rows, tolerance)

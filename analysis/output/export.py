@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from ..runs.errors import AnalysisError
-from ..runs.frames import Value
+from ..runs.frames import Scalar
 from ..runs.names import printable
 from ..statistics.caveats import warn
 from ..statistics.samples import Against, Samples
@@ -20,10 +20,10 @@ from .naming import Naming, Order, Rename
 from .tables import (
     TEXT_COLUMNS,
     UNDECIDED_MARK,
+    Crosstab,
     Entry,
-    Matrix,
-    Row,
-    cost_matrix,
+    TableRow,
+    cost_crosstab,
     ranking,
     renamed,
     standings,
@@ -62,7 +62,7 @@ def save_table(
     is_timed = against == "time" or table in ("ranking", "theory")
     notes = [_cpu_note(samples)] if is_timed and samples.rests_on_cpu.any() else []
     if table == "comparison":
-        matrix = cost_matrix(samples, tol, against, naming.titles)
+        matrix = cost_crosstab(samples, tol, against, naming.titles)
         rows = _comparison(matrix, naming, suffix != ".csv")
         notes += [f"{UNDECIDED_MARK} undecided; needs {matrix.needs}"] * bool(matrix.needs)
     elif table == "leaderboard":
@@ -91,7 +91,7 @@ def checked_path(path: str | os.PathLike[str], suffixes: tuple[str, ...]) -> Pat
     return Path(path).expanduser()
 
 
-def _comparison(matrix: Matrix, naming: Naming, may_turn: bool) -> list[Row]:
+def _comparison(matrix: Crosstab, naming: Naming, may_transpose: bool) -> list[TableRow]:
     """A row for each method, or for each problem if the table is then narrower."""
     methods = {naming(name): matrix.methods.index(name) for name in naming.ordered(matrix.methods)}
     problems = {name: number for number, name in enumerate(matrix.problems)}
@@ -101,27 +101,27 @@ def _comparison(matrix: Matrix, naming: Naming, may_turn: bool) -> list[Row]:
     def width(rows: dict[str, int], columns: dict[str, int]) -> int:
         return max(map(len, rows)) + sum(max(8, *map(len, heading_lines(c))) + 2 for c in columns)
 
-    is_turned = may_turn and width(problems, methods) < width(methods, problems)
+    is_transposed = may_transpose and width(problems, methods) < width(methods, problems)
     corner, down, across = (
-        ("problem", problems, methods) if is_turned else ("method", methods, problems)
+        ("problem", problems, methods) if is_transposed else ("method", methods, problems)
     )
     rows = []
     for name, i in down.items():
         # The space keeps a label such as "method" apart from our own columns.
         entries = {
             other + " " * (other in TEXT_COLUMNS): matrix.cells.get(
-                (i, j) if is_turned else (j, i), _ABSENT
+                (i, j) if is_transposed else (j, i), _ABSENT
             )
             for other, j in across.items()
         }
-        values: dict[str, Value] = {corner: name, **{k: own.value for k, own in entries.items()}}
+        values: dict[str, Scalar] = {corner: name, **{k: own.value for k, own in entries.items()}}
         shown = {corner: name, **{key: own.text for key, own in entries.items()}}
-        rows.append(Row(values, shown, tuple(key for key, own in entries.items() if own.wins)))
+        rows.append(TableRow(values, shown, tuple(key for key, own in entries.items() if own.wins)))
     return rows
 
 
-def _csv(rows: list[Row]) -> str:
-    def cell(value: Value) -> Value:
+def _csv(rows: list[TableRow]) -> str:
+    def cell(value: Scalar) -> Scalar:
         if isinstance(value, str):  # a spreadsheet would evaluate these
             return "'" * value.lstrip().startswith(("=", "+", "-", "@")) + printable(value)
         return value if value == value else ""
@@ -134,7 +134,7 @@ def _csv(rows: list[Row]) -> str:
     return text.getvalue()
 
 
-def _markdown(rows: list[Row], notes: list[str]) -> str:
+def _markdown(rows: list[TableRow], notes: list[str]) -> str:
     """Each problem is named once."""
 
     def cell(text: str, is_bold: bool = False) -> str:

@@ -24,7 +24,7 @@ from .export import checked_path
 from .latex import escaped
 from .naming import Naming, Order, Rename
 from .panels import Panel, curve_panel, path_panels, paths_of, profile_panel, tuning_panels
-from .questions import scaling_panel, with_bounds
+from .theory_panels import scaling_panel, with_bounds
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
@@ -34,10 +34,10 @@ if TYPE_CHECKING:
 FIGURE_SUFFIXES = (".pdf", ".svg", ".png", ".pgf")
 _MOST_PROBLEMS = 24
 _BOUNDS = "Broad pale lines are the guarantees on the mean, from Lee and Wright's section 4."
-Problem = TypeVar("Problem", int, str)
+Item = TypeVar("Item", int, str)
 
 
-class Layout(TypedDict, total=False):
+class FigureOptions(TypedDict, total=False):
     width: "Width"
     columns: int | None
     rename: Rename
@@ -51,7 +51,7 @@ def plot_curves(
     log_x: bool = True,
     measure: str | None = None,
     bound: bool = False,
-    **layout: Unpack[Layout],
+    **layout: Unpack[FigureOptions],
 ) -> "Figure":
     """Median progress, or a `measure`, with its quartiles: a panel for each problem and cost.
 
@@ -92,7 +92,7 @@ def plot_scaling(
     against: Against | Sequence[Against] = ("epoch", "time"),
     *,
     tol: float | None = None,
-    **layout: Unpack[Layout],
+    **layout: Unpack[FigureOptions],
 ) -> "Figure":
     """The cost of reaching `tol` along a numeric key, with `scaling`'s intervals and exponents.
 
@@ -124,7 +124,7 @@ def plot_profile(
     against: Against | Sequence[Against] = "time",
     *,
     tol: float | None = None,
-    **layout: Unpack[Layout],
+    **layout: Unpack[FigureOptions],
 ) -> "Figure":
     """Performance profiles, one panel for each cost."""
     samples, costs = Samples(runs), _listed(against)
@@ -135,7 +135,9 @@ def plot_profile(
     return _drawn([[panel for panel in panels if panel.lines]], samples, layout)
 
 
-def plot_path(runs: xr.Dataset, *, tol: float | None = None, **layout: Unpack[Layout]) -> "Figure":
+def plot_path(
+    runs: xr.Dataset, *, tol: float | None = None, **layout: Unpack[FigureOptions]
+) -> "Figure":
     """For each path, against C: time, nonzeros, any measures, and the coefficients."""
     samples = Samples(runs)
     if not (paths := paths_of(samples)):
@@ -149,7 +151,7 @@ def plot_path(runs: xr.Dataset, *, tol: float | None = None, **layout: Unpack[La
     return _drawn(groups, samples, layout)
 
 
-def plot_tuning(runs: xr.Dataset, **layout: Unpack[Layout]) -> "Figure":
+def plot_tuning(runs: xr.Dataset, **layout: Unpack[FigureOptions]) -> "Figure":
     """Cost against each tuned key, for the runs that `best` returned, with 95% intervals.
 
     A ring marks each choice, and a gap did not reach `tol`. Untuned methods are level lines.
@@ -206,7 +208,7 @@ def _listed(against: Against | Sequence[Against]) -> list[Against]:
     return [against] if isinstance(against, str) else list(against)
 
 
-def _few(problems: list[Problem]) -> list[Problem]:
+def _few(problems: list[Item]) -> list[Item]:
     if not 0 < len(problems) <= _MOST_PROBLEMS:
         raise AnalysisError(
             f"a figure holds 1 to {_MOST_PROBLEMS} problems, not {len(problems):,}: select some"
@@ -214,16 +216,20 @@ def _few(problems: list[Problem]) -> list[Problem]:
     return problems
 
 
-def _naming(samples: Samples, layout: Layout) -> Naming:
+def _naming(samples: Samples, layout: FigureOptions) -> Naming:
     return Naming(samples, layout.get("rename"), layout.get("order"))
 
 
 def _drawn(
-    groups: list[list[Panel]], samples: Samples, layout: Layout, log_x: bool = True, note: str = ""
+    groups: list[list[Panel]],
+    samples: Samples,
+    layout: FigureOptions,
+    log_x: bool = True,
+    note: str = "",
 ) -> "Figure":
     from .drawing import draw  # matplotlib is slow to import
 
-    if unknown := layout.keys() - Layout.__annotations__.keys():
+    if unknown := layout.keys() - FigureOptions.__annotations__.keys():
         raise TypeError(f"unexpected keyword argument {unknown.pop()!r}")
     if not any(groups):
         raise AnalysisError("there is nothing to draw: every run failed")

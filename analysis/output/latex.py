@@ -4,7 +4,7 @@ import re
 import textwrap
 
 from ..runs.names import printable
-from .tables import TEXT_COLUMNS, Row
+from .tables import TEXT_COLUMNS, TableRow
 
 _SPECIAL = str.maketrans(
     {letter: "\\" + letter for letter in "&%$#_{}"}
@@ -21,7 +21,7 @@ def escaped(text: str) -> str:
     return text.translate(_SPECIAL)
 
 
-def tabular(rows: list[Row], is_grouped: bool, notes: list[str]) -> str:
+def tabular(rows: list[TableRow], is_grouped: bool, notes: list[str]) -> str:
     """If `is_grouped`, each problem is a heading across the table, and not a wide column."""
     left_out = ("problem", "tol", "MB", "stopped") if is_grouped else ()
     names = [name for name in rows[0].shown if name not in left_out]

@@ -9,7 +9,7 @@ from ..statistics.samples import Samples
 
 Rename = Mapping[str, str] | None
 Order = Sequence[str] | None
-Parts = Sequence[str]  # of a problem's name: its data, its loss and penalty, and so on
+NameParts = Sequence[str]  # of a problem's name: its data, its loss and penalty, and so on
 
 
 class Naming:
@@ -53,7 +53,7 @@ class Naming:
     def problem(self, name: str) -> str:
         return _replaced(name, self._new_words)
 
-    def titles(self, problems: Sequence[Parts]) -> list[str]:
+    def titles(self, problems: Sequence[NameParts]) -> list[str]:
         """`short_names`, renamed. A new name is found also where the old one was shortened."""
         titles, old_name = [], dict[str, str]()
         for parts, short in zip(problems, short_names(problems), strict=True):

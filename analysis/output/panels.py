@@ -11,7 +11,7 @@ from ..runs.errors import AnalysisError
 from ..runs.frames import Floats, Indices, column_or, is_blank
 from ..runs.keys import keys_of, measure_names, spelt
 from ..runs.names import counted, setting_text
-from ..statistics.convergence import line
+from ..statistics.convergence import drawn_curve
 from ..statistics.costs import costs_of
 from ..statistics.samples import Against, Samples
 from ..statistics.tuning import Tuning
@@ -30,7 +30,7 @@ _HEADROOM = 30.0  # times the start's value: a run that rises further leaves the
 _MOST_FEATURES, _MOST_LEVELS = 40, 4
 
 
-class Line(NamedTuple):
+class PlotLine(NamedTuple):
     """A curve's first point is the start, which a logarithmic axis leaves out."""
 
     name: str
@@ -49,7 +49,7 @@ class Panel(NamedTuple):
     kind: Literal["curves", "profile", "points", "coefficients"]
     x_label: str
     y_label: str
-    lines: list[Line]
+    lines: list[PlotLine]
     title: str = ""
     log_y: bool = True
     top: float | None = None  # of the vertical axis, if the lines go beyond it
@@ -70,9 +70,11 @@ def curve_panel(
     lines = []
     for (number, method), rows in cells.items():
         if number == problem and samples.frame.epochs.to_numpy()[rows].any():
-            at, y, lower, upper, running = line(samples, rows, against, measure, most_points)
+            at, y, lower, upper, running = drawn_curve(samples, rows, against, measure, most_points)
             band = (lower, upper) if len(rows) > 1 else None
-            lines += [Line(samples.methods[method], at, y, band, running, len(rows))] * bool(len(y))
+            lines += [PlotLine(samples.methods[method], at, y, band, running, len(rows))] * bool(
+                len(y)
+            )
     is_convex = samples.problem_keys[problem]["convex"]
     label = measure or (SUBOPTIMALITY if is_convex else STATIONARITY)
     log_y = measure in _LOGARITHMIC_MEASURES and any((own.y > 0).any() for own in lines)
@@ -106,7 +108,7 @@ def profile_panel(samples: Samples, tol: float | None, against: Against) -> Pane
     for name, shares in zip(profile.algorithm.values.tolist(), profile.values, strict=True):
         rises = np.diff(shares, prepend=-1) > 0
         x, y = np.append(ratios[rises], 2 * ratios[-1]), np.append(shares[rises], shares[-1])
-        lines.append(Line(name, x, y))
+        lines.append(PlotLine(name, x, y))
     y_label = f"share of {counted(profile.attrs['problems'], 'problem')} solved"
     return Panel("profile", f"{AXIS_LABELS[against]} over the best", y_label, lines, log_y=False)
 
@@ -131,7 +133,9 @@ def path_panels(
     for name, own in values.items():
         medians = pd.Series(own, frame.index).groupby([frame.method, frame.own_C]).median()
         lines = [
-            Line(samples.methods[method], points.index.get_level_values(1).values, points.values)
+            PlotLine(
+                samples.methods[method], points.index.get_level_values(1).values, points.values
+            )
             for method, points in medians[np.isfinite(medians)].groupby(level=0)
         ]
         if choice and name == choice.measure:
@@ -156,7 +160,7 @@ def _coefficient_panels(samples: Samples, frame: pd.DataFrame) -> list[Panel]:
         whole, largest_of = "features' norms", " features' norms"
     largest = np.argsort(-np.abs(path.values).max(axis=0), kind="stable")[:_MOST_FEATURES]
     names = feature_texts(samples, rows[0], path.feature.values)
-    lines = [Line(names[j], path.C.values, path.values[:, j]) for j in largest]
+    lines = [PlotLine(names[j], path.C.values, path.values[:, j]) for j in largest]
     label = whole if len(lines) == path.shape[1] else f"the {len(lines)} largest{largest_of}"
     return [Panel("coefficients", "C", label, lines, log_y=False)] * bool(lines)
 
@@ -196,18 +200,18 @@ def tuning_panels(tuning: Tuning | None, baseline: str | None = None) -> list[Pa
     return panels
 
 
-def _tuning_line(method: str, settings: pd.DataFrame) -> Line:
+def _tuning_line(method: str, settings: pd.DataFrame) -> PlotLine:
     cheapest = settings.sort_values(["x", "cost"]).drop_duplicates("x")
     numbers = cheapest[["cost", "lower", "upper"]].to_numpy().T
     y, lower, upper = np.where(np.isfinite(numbers) & np.isfinite(numbers[0]), numbers, np.nan)
     chosen = next(iter(settings.x[settings.chosen & np.isfinite(settings.cost)]), None)
-    return Line(method, cheapest.x.to_numpy(), y, (lower, upper), chosen=chosen)
+    return PlotLine(method, cheapest.x.to_numpy(), y, (lower, upper), chosen=chosen)
 
 
-def _level_lines(settings: pd.DataFrame, x: Floats, baseline: str | None) -> list[Line]:
+def _level_lines(settings: pd.DataFrame, x: Floats, baseline: str | None) -> list[PlotLine]:
     costs = settings[settings.chosen & np.isfinite(settings.cost)].set_index("method").cost
     return [
-        Line(method, x, np.full(len(x), cost), is_level=True)
+        PlotLine(method, x, np.full(len(x), cost), is_level=True)
         for place, (method, cost) in enumerate(costs.sort_values().items())
         if place < _MOST_LEVELS or method == baseline
     ]

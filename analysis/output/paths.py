@@ -6,14 +6,14 @@ import numpy as np
 import pandas as pd
 
 from ..runs.coefficients import coefficients
-from ..runs.frames import Column, column_or
+from ..runs.frames import Values, column_or
 from ..runs.keys import measure_names
 from ..runs.names import counted
 from ..statistics.cross_validation import SCORES, fold_of
 from ..statistics.samples import Samples
 
 
-class Choice(NamedTuple):
+class BestC(NamedTuple):
     measure: str
     C: float
     value: float
@@ -28,7 +28,7 @@ class Listing(NamedTuple):
     rows: list[dict[str, str]]
 
 
-def best_point(samples: Samples, whole: int) -> Choice | None:
+def best_point(samples: Samples, whole: int) -> BestC | None:
     """Where a test measure is least, over converged runs. Of equals, the least C wins."""
     frame = samples.frame
     solved = frame[(frame.whole == whole) & (frame.status == "converged")]
@@ -40,11 +40,11 @@ def best_point(samples: Samples, whole: int) -> Choice | None:
         if len(medians := medians[np.isfinite(medians)]):
             C = float(medians.idxmin())
             is_at_edge = C in (medians.index[0], medians.index[-1])
-            return Choice(name, C, medians[C], is_at_edge, solved.index[solved.own_C == C])
+            return BestC(name, C, medians[C], is_at_edge, solved.index[solved.own_C == C])
     return None
 
 
-def choice_text(choice: Choice | None) -> str:
+def choice_text(choice: BestC | None) -> str:
     if choice is None:
         return (
             "No C is named the best, as no converged point has a test measure. "
@@ -57,7 +57,7 @@ def choice_text(choice: Choice | None) -> str:
     )
 
 
-def coefficients_at(samples: Samples, choice: Choice, most: int) -> Listing:
+def coefficients_at(samples: Samples, choice: BestC, most: int) -> Listing:
     saved = choice.runs[column_or(samples.runs, "x_start", -1)[choice.runs] >= 0]
     if saved.empty:
         return Listing("Sweep with save_x=true to list the coefficients there.", [])
@@ -82,7 +82,7 @@ def coefficients_at(samples: Samples, choice: Choice, most: int) -> Listing:
     return Listing(caption, rows)
 
 
-def feature_texts(samples: Samples, row: int, features: Column) -> list[str]:
+def feature_texts(samples: Samples, row: int, features: Values) -> list[str]:
     """Their names, or else their numbers as the run's data file counts them, if that is known."""
     if features.dtype.kind not in "iu":
         return list(map(str, features))

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import xarray as xr
 
-from ..runs.frames import Indices, Value, column, read_frame
+from ..runs.frames import Indices, Scalar, column, read_frame
 from ..runs.keys import measure_names, spelt
 from ..runs.names import counted, listed
 from ..runs.versions import WHOLE_STORE
@@ -16,7 +16,7 @@ from ..statistics.caveats import clock_notes, for_readers, tuning_notes
 from ..statistics.cross_validation import fold_caveats, fold_of
 from ..statistics.edits import Edit, edits_in
 from ..statistics.ratios import MARGIN
-from ..statistics.samples import Against, Cell, Samples
+from ..statistics.samples import Against, ProblemMethod, Samples
 from .charts import POINTS, Chart, chart_of, in_pairs
 from .cross_validation import choices_of, later_folds
 from .edits import Comparison, comparison, edit_panels
@@ -26,10 +26,10 @@ from .panels import curve_panel, path_panels, paths_of, profile_panel, tuning_pa
 from .paths import Listing, best_point, choice_text, coefficients_at
 from .tables import (
     TEXT_COLUMNS,
-    Matrix,
-    Row,
-    cost_matrix,
-    error_matrix,
+    Crosstab,
+    TableRow,
+    cost_crosstab,
+    error_crosstab,
     mishaps,
     ranking,
     standings,
@@ -48,16 +48,16 @@ class _Verdict(NamedTuple):
 
     label: str
     headline: str
-    standings: list[Row]
-    matrix: Matrix
+    standings: list[TableRow]
+    matrix: Crosstab
     profiles: Chart
-    rankings: dict[str, list[Row]]  # by problem
-    theory: list[Row]
+    rankings: dict[str, list[TableRow]]  # by problem
+    theory: list[TableRow]
 
 
 class _Section(NamedTuple):
     name: str
-    facts: dict[str, Value]
+    facts: dict[str, Scalar]
     charts: list[Chart]
     notes: list[str]
     choice: str = ""  # of a path's best C
@@ -127,7 +127,7 @@ def report_body(
         edits=_edits(samples.runs, tol),
         verdicts=verdicts,
         has_rivals=len(first.standings) > 1,
-        budgets={f"{own:g}": error_matrix(samples, own) for own in _budgets(samples)},
+        budgets={f"{own:g}": error_crosstab(samples, own) for own in _budgets(samples)},
         tuning_notes=tuning_notes(samples),
         tuning=in_pairs(tuned),
         tuning_tolerance=tolerance_text(tuning.settings.tol) if tuning and tuned else "",
@@ -183,7 +183,7 @@ def _budgets(samples: Samples) -> list[float]:
 
 
 def _verdict(samples: Samples, tol: float | None, baseline: str | None) -> _Verdict:
-    board, matrix = standings(samples, tol), cost_matrix(samples, tol)
+    board, matrix = standings(samples, tol), cost_crosstab(samples, tol)
     has_theory = any(keys.get("sampling") == "lipschitz" for keys in samples.method_keys)
     best = {row.shown["method"] for row in board[:MAX_CURVES]}
     profiles = [profile_panel(samples, tol, cost) for cost in _COSTS if len(matrix.problems) > 1]
@@ -199,7 +199,7 @@ def _verdict(samples: Samples, tol: float | None, baseline: str | None) -> _Verd
     return _Verdict(label, headline, board, matrix, chart, rankings, gains)
 
 
-def _headline(board: list[Row], problems: int) -> str:
+def _headline(board: list[TableRow], problems: int) -> str:
     def having(verdict: str) -> list[str]:
         return [row.shown["method"] for row in board if row.values["verdict"] == verdict]
 
@@ -221,8 +221,8 @@ def _headline(board: list[Row], problems: int) -> str:
 def _section(
     samples: Samples,
     name: str,
-    rows: list[Row],
-    cells: dict[Against, dict[Cell, Indices]],
+    rows: list[TableRow],
+    cells: dict[Against, dict[ProblemMethod, Indices]],
     tol: float | None,
 ) -> _Section:
     """One problem's facts, and the charts of its fastest methods."""
@@ -267,7 +267,7 @@ def _section(
     return section._replace(choice=choice_text(choice), listing=listing)
 
 
-def _machines(samples: Samples) -> list[Row]:
+def _machines(samples: Samples) -> list[TableRow]:
     frame = read_frame(samples.runs, ["host", "cpu_model", "versions", "seconds", "cpu_seconds"])
     rows = []
     for (host, cpu, versions), own in frame.dropna().groupby(["host", "cpu_model", "versions"]):
@@ -279,5 +279,5 @@ def _machines(samples: Samples) -> list[Row]:
             "CPU seconds": f"{own.cpu_seconds.sum():,.2f}",
             "versions": versions,
         }
-        rows.append(Row({}, shown))
+        rows.append(TableRow({}, shown))
     return rows

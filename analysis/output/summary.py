@@ -11,7 +11,7 @@ from rich.text import Text
 
 from ..runs.grid import to_runs
 from ..runs.names import (
-    Run,
+    RunKeyValues,
     counted,
     method_name,
     number_text,
@@ -27,10 +27,10 @@ from ..statistics.endings import Endings
 from ..statistics.ratios import LIMITS, MARGIN, SEEDS, TIMINGS
 from ..statistics.samples import Samples
 from .cross_validation import print_choices
-from .tables import UNDECIDED_MARK, Row, interval_text, ranking, standings
+from .tables import UNDECIDED_MARK, TableRow, interval_text, ranking, standings
 
 Sections = dict[str, list[list[str]]]  # the rows under each heading
-Needs = dict[str, set[str]]  # what would settle those of them that are undecided
+Remedies = dict[str, set[str]]  # what would settle those of them that are undecided
 MAX_ROWS = 40
 _TEXTS = ("method", "", "verdict")
 _REMEDIES = {
@@ -55,7 +55,7 @@ def print_summary(runs: xr.Dataset, console: Console | None = None) -> None:
     methods = [method_name(own, keys) for own in _firsts(frame, "method")]
     limits = [key for key in keys.stopping if key == "tol" or frame[key].nunique(dropna=False) > 1]
 
-    groups, sections, needs = frame.groupby(["whole", "method"]), Sections(), Needs()
+    groups, sections, needs = frame.groupby(["whole", "method"]), Sections(), Remedies()
     shown = frame[groups.ngroup() < MAX_ROWS]
     seconds, epochs = (
         endings.costs(timed, frame.whole.isin(shown.whole)) for timed in (True, False)
@@ -93,7 +93,7 @@ def print_ranking(
     samples = Samples(runs)
     rows = ranking(samples, tol, baseline, most_problems=MAX_ROWS + 1)
     headers = ["method", "reached", "epochs", "seconds", "speed-up", "95% interval", "verdict"]
-    sections, needs = Sections(), Needs()
+    sections, needs = Sections(), Remedies()
     for row in rows[:MAX_ROWS]:
         title = f"{row.shown['problem']}, tol={row.shown['tol']}"
         cells = [row.shown.get(header, "") for header in headers]
@@ -115,7 +115,7 @@ def print_ranking(
     print_choices(samples.runs, console)
 
 
-def _print_standings(board: list[Row], console: Console) -> Sections:
+def _print_standings(board: list[TableRow], console: Console) -> Sections:
     title = "Across the problems"
     headers = ["method", "solved", "wins", "mean seconds", "verdict", "95% interval"]
     sections = {title: [[row.shown.get(name, "") for name in headers] for row in board[:MAX_ROWS]]}
@@ -125,7 +125,7 @@ def _print_standings(board: list[Row], console: Console) -> Sections:
     return sections
 
 
-def _firsts(frame: pd.DataFrame, number: str) -> list[Run]:
+def _firsts(frame: pd.DataFrame, number: str) -> list[RunKeyValues]:
     return list(frame.drop_duplicates(number).sort_values(number).to_dict("records"))
 
 
@@ -167,7 +167,9 @@ def _print_notes(sections: Sections, notes: list[str], found: list[str], console
         console.print(Text(f"Warning: {printable(caveat)}", "yellow"))
 
 
-def _print_sections(headers: list[str], sections: Sections, needs: Needs, console: Console) -> None:
+def _print_sections(
+    headers: list[str], sections: Sections, needs: Remedies, console: Console
+) -> None:
     if not sections:
         return
     rows = [row for body in sections.values() for row in body]

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..runs.frames import Column, Floats, Value, column, column_or, is_set
+from ..runs.frames import Floats, Scalar, Values, column, column_or, is_set
 from ..runs.keys import spelt
 from ..runs.names import number_text, setting_text, short_names, value_text
 from ..statistics.caveats import settings_tried, starts_from_zero
@@ -34,8 +34,8 @@ UNDECIDED_MARK = "?"  # after the cost of a method that may or may not be the fa
 Titles = Callable[[Sequence[Sequence[str]]], list[str]]  # from the parts of problems' names
 
 
-class Row(NamedTuple):
-    values: dict[str, Value]  # for programs: plain numbers, inf where not reached
+class TableRow(NamedTuple):
+    values: dict[str, Scalar]  # for programs: plain numbers, inf where not reached
     shown: dict[str, str]  # for people
     bold: tuple[str, ...] = ()  # the columns in which it is known to have won
 
@@ -46,7 +46,7 @@ def ranking(
     baseline: str | None,
     most_problems: int | None = None,
     without: Sequence[int] = (),
-) -> list[Row]:
+) -> list[TableRow]:
     """Each problem's methods, fastest first; those that fell short follow, nearest first."""
     seconds, epochs = whole_costs(samples, tol, "time"), whole_costs(samples, tol, "epoch")
     if not len(seconds):
@@ -73,7 +73,7 @@ def ranking(
         is_tie = method != reference and lower <= 1 <= upper
         names = {"problem": samples.wholes[whole], "method": samples.methods[method]}
         note, is_tied = notes.get((whole, method), ""), seconds.tied[cell] and rivals[whole] > 1
-        values: dict[str, Value] = {
+        values: dict[str, Scalar] = {
             **names,
             "tol": targets[whole],
             "reached": int(seconds.reached[cell]),
@@ -115,7 +115,7 @@ def ranking(
             "note": note,
             "stopped": stops.get((whole, method), ""),
         }
-        rows.append(Row(values, shown, ("seconds",) * bool(seconds.winning[cell])))
+        rows.append(TableRow(values, shown, ("seconds",) * bool(seconds.winning[cell])))
     return _without_empty_columns(rows)
 
 
@@ -145,9 +145,9 @@ def _stops(samples: Samples, tol: float | None) -> dict[tuple[int, int], str]:
     return {cell: ", ".join(sorted(limits)) for cell, limits in found.items()}
 
 
-def _limits(samples: Samples) -> Column:
+def _limits(samples: Samples) -> Values:
     """Each run's status, or the key that stopped it with its value."""
-    words: Column = samples.frame.status.to_numpy(dtype=object, copy=True)
+    words: Values = samples.frame.status.to_numpy(dtype=object, copy=True)
     for status, key in _STOPPING_KEYS.items():
         rows = words == status
         values = column(samples.runs, key)[rows].tolist()
@@ -155,7 +155,7 @@ def _limits(samples: Samples) -> Column:
     return words
 
 
-def standings(samples: Samples, tol: float | None, against: Against = "time") -> list[Row]:
+def standings(samples: Samples, tol: float | None, against: Against = "time") -> list[TableRow]:
     """The leaderboard."""
     contest = contest_of(samples, tol, against)
     if not contest.names:
@@ -182,11 +182,11 @@ def standings(samples: Samples, tol: float | None, against: Against = "time") ->
         }
         values = {"method": name, **own, "tie": int(own["tie"]), "settings": tried.get(name, "1")}
         has_won = is_decided and own["verdict"] in ("fastest", "equal")
-        rows.append(Row(values, shown, ("method",) * has_won))
+        rows.append(TableRow(values, shown, ("method",) * has_won))
     return _without_empty_columns(rows)
 
 
-class Matrix(NamedTuple):
+class Crosstab(NamedTuple):
     """A figure for each problem and method. Missing pairs were skipped or not run."""
 
     problems: list[str]
@@ -202,9 +202,9 @@ class Entry(NamedTuple):
     lag: float  # behind the problem's best, from 0 to 1; NaN if it did not finish
 
 
-def cost_matrix(
+def cost_crosstab(
     samples: Samples, tol: float | None, against: Against = "time", titles: Titles = short_names
-) -> Matrix:
+) -> Crosstab:
     """Median costs. A lag of 1 is a hundred times the best."""
     costs, names, _ = contest_of(samples, tol, against)
     texts = list(map(cost_text, costs.median, costs.at_least))
@@ -212,11 +212,11 @@ def cost_matrix(
         lags = np.where(np.isfinite(costs.median), np.log10(ratios_to_best(costs)) / 2, np.nan)
     marks = np.where(costs.standings == "undecided", UNDECIDED_MARK, "")
     texts, wins = [a + b for a, b in zip(texts, marks, strict=True)], costs.winning.tolist()
-    matrix = _matrix(costs, samples.whole_parts, names, costs.median, texts, wins, lags, titles)
+    matrix = _crosstab(costs, samples.whole_parts, names, costs.median, texts, wins, lags, titles)
     return matrix._replace(needs=" and ".join(sorted(set(costs.needs) - {""})))
 
 
-def error_matrix(samples: Samples, budget: float) -> Matrix:
+def error_crosstab(samples: Samples, budget: float) -> Crosstab:
     """Median errors within a budget of seconds, off paths. A lag of 1 is six decades."""
     found = errors_within(samples, budget, "time")
     is_single = samples.frame.path_id[found.trials.index] == ""
@@ -228,10 +228,10 @@ def error_matrix(samples: Samples, budget: float) -> Matrix:
     with np.errstate(invalid="ignore"):
         lags = np.where(np.isfinite(floored), np.log10(floored / least[found.problem]) / 6, np.nan)
     texts, wins = list(map(_error_text, found.error)), [False] * len(found)
-    return _matrix(found, samples.problem_parts, samples.methods, found.error, texts, wins, lags)
+    return _crosstab(found, samples.problem_parts, samples.methods, found.error, texts, wins, lags)
 
 
-def _matrix(
+def _crosstab(
     costs: Costs,
     problems: Sequence[Sequence[str]],
     methods: Sequence[str],
@@ -240,18 +240,18 @@ def _matrix(
     wins: list[bool],
     lags: Floats,
     titles: Titles = short_names,
-) -> Matrix:
+) -> Crosstab:
     numbers, rows = np.unique(costs.problem, return_inverse=True)
     entrants, columns = np.unique(costs.method, return_inverse=True)
     entries = map(Entry, values.tolist(), texts, wins, np.minimum(lags, 1.0).tolist())
-    return Matrix(
+    return Crosstab(
         titles([problems[number] for number in numbers]),
         [methods[number] for number in entrants],
         dict(zip(zip(rows.tolist(), columns.tolist(), strict=True), entries, strict=True)),
     )
 
 
-def theory(samples: Samples, tol: float | None) -> list[Row]:
+def theory(samples: Samples, tol: float | None) -> list[TableRow]:
     """Predicted and measured effects of Lipschitz sampling; predictions alone if it was not run."""
     measured: dict[int, dict[str, Mapping[str, Any]]] = {}
     for own in lipschitz_gains(samples, tol).to_dict("records"):
@@ -285,11 +285,11 @@ def theory(samples: Samples, tol: float | None) -> list[Row]:
             if samples.keys.tuned:
                 cell = wholes[problem], own.get("method", -1)
                 values["note"] = shown["note"] = notes.get(cell, "")
-            rows.append(Row(values, shown))
+            rows.append(TableRow(values, shown))
     return rows
 
 
-def mishaps(samples: Samples) -> list[Row]:
+def mishaps(samples: Samples) -> list[TableRow]:
     """Runs that did not converge, counted by reason; the worst first."""
     reasons = column(samples.runs, "error").astype(object)
     hit_limit = samples.frame.status.isin(["max_epochs", "max_seconds"]) & (reasons == "")
@@ -305,11 +305,11 @@ def mishaps(samples: Samples) -> list[Row]:
                 "runs": count,
                 "reason": reason,
             }
-            rows.append(Row(values, {name: str(value) for name, value in values.items()}))
+            rows.append(TableRow(values, {name: str(value) for name, value in values.items()}))
     return rows
 
 
-def renamed(rows: list[Row], naming: Naming) -> list[Row]:
+def renamed(rows: list[TableRow], naming: Naming) -> list[TableRow]:
     for row in rows:
         for key in {"method", "baseline"} & row.values.keys():
             row.values[key] = naming(str(row.values[key]))
@@ -319,7 +319,7 @@ def renamed(rows: list[Row], naming: Naming) -> list[Row]:
     return rows
 
 
-def _without_empty_columns(rows: list[Row]) -> list[Row]:
+def _without_empty_columns(rows: list[TableRow]) -> list[TableRow]:
     empty = [name for name in rows[0].shown if not any(row.shown[name] for row in rows)]
     for row in rows:
         for name in empty:

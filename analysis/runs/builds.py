@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from .errors import AnalysisError
-from .frames import Column, Indices, Mask, group_numbers, read_frame
+from .frames import Indices, Mask, Values, group_numbers, read_frame
 from .history import HISTORY, History, Versions, part_name
 from .names import OLD_MARK
 
@@ -68,7 +68,7 @@ class Builds:
         self.all = _with_marks([builds[place] for place in order])
         self.of_run: Indices = np.argsort(order)[numbers]
 
-    def marks(self) -> Column:
+    def marks(self) -> Values:
         return np.array([build.mark for build in self.all], dtype=object)[self.of_run]
 
     def title(self, build: Build, part: str) -> str:
@@ -106,7 +106,7 @@ def _with_marks(builds: list[Build]) -> list[Build]:
     return [build._replace(mark=mark) for build, mark in zip(builds, marks, strict=True)]
 
 
-def version_names(runs: xr.Dataset) -> Column:
+def version_names(runs: xr.Dataset) -> Values:
     """Each run's versions, as "sampling=lazy v2 (greedy)"; "" if it has no recorded code."""
     texts = []
     for kind in PART_KEYS:

@@ -6,7 +6,7 @@ from collections.abc import Sequence
 import pandas as pd
 import xarray as xr
 
-from .frames import Column, column, is_blank, natural, ordered
+from .frames import Values, column, is_blank, natural, ordered
 
 NAME = "dataset_name"
 _OPTIONS = re.compile(r"\(\w+=.*?\)(?=$|@| \(\w+\))", re.DOTALL)
@@ -45,7 +45,7 @@ def data_sets(runs: xr.Dataset) -> pd.DataFrame:
     return table.iloc[pd.DataFrame(places).sort_values(list(places), kind="stable").index]
 
 
-def _by_label(labels: Column, values: Column) -> pd.Series:
+def _by_label(labels: Values, values: Values) -> pd.Series:
     """A run from before an option was stored has a blank, so any other run speaks for it."""
     order = is_blank(values).argsort(kind="stable")
     found = pd.Series(values[order], labels[order], dtype=values.dtype)

@@ -10,8 +10,8 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-Value = str | int | float
-Column = NDArray[Any]  # text, integers or floats
+Scalar = str | int | float
+Values = NDArray[Any]  # text, integers or floats
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
 Mask = NDArray[np.bool_]
@@ -29,27 +29,27 @@ COUNTS_OR_ALL = ("blocks_per_update",)  # keys that are stored as text, but orde
 _NUMBER = re.compile(r"((?:(?<==)-)?\d+(?:\.\d+)?(?:e[-+]\d+)?)")
 
 
-def as_counts(values: Column) -> Floats:
+def as_counts(values: Values) -> Floats:
     """Such a key's values, with `all` as infinity and a blank as NaN."""
     return np.array([{"all": math.inf, "": math.nan}.get(text, text) for text in values], float)
 
 
-def blank(dtype: np.dtype[np.generic]) -> Value:
+def blank(dtype: np.dtype[np.generic]) -> Scalar:
     """What the store holds for a key that a run ignores."""
-    blanks: dict[str, Value] = {"f": math.nan, "i": -1, "b": -1}
+    blanks: dict[str, Scalar] = {"f": math.nan, "i": -1, "b": -1}
     return blanks.get(dtype.kind, "")
 
 
-def is_blank(values: Column) -> Mask:
+def is_blank(values: Values) -> Mask:
     found = np.isnan(values) if values.dtype.kind == "f" else values == blank(values.dtype)
     return np.asarray(found)
 
 
-def is_set(value: Value) -> bool:
+def is_set(value: Scalar) -> bool:
     return not math.isnan(value) if isinstance(value, float) else value not in ("", -1)
 
 
-def column(runs: xr.Dataset, name: str) -> Column:
+def column(runs: xr.Dataset, name: str) -> Values:
     """A variable in memory, with text as Python strings, and "" where xarray has masked one."""
     values = runs.variables[name].values
     if values.dtype.kind == "O" and (gaps := np.asarray(pd.isna(values))).any():
@@ -57,14 +57,14 @@ def column(runs: xr.Dataset, name: str) -> Column:
     return values.astype(object) if values.dtype.kind in "TU" else values
 
 
-def column_or(runs: xr.Dataset, name: str, absent: Value) -> Column:
+def column_or(runs: xr.Dataset, name: str, absent: Scalar) -> Values:
     """A variable that older stores lack."""
     if name in runs.variables:
         return column(runs, name)
     return np.full(runs.sizes["run"], absent, dtype=object if isinstance(absent, str) else None)
 
 
-def read_frame(runs: xr.Dataset, names: Iterable[str], **optional: Value) -> pd.DataFrame:
+def read_frame(runs: xr.Dataset, names: Iterable[str], **optional: Scalar) -> pd.DataFrame:
     """Variables along `run`, indexed by position. `optional` ones come with a value if absent."""
     columns = {name: column(runs, name) for name in names}
     columns |= {name: column_or(runs, name, absent) for name, absent in optional.items()}
@@ -79,7 +79,7 @@ def natural(text: str) -> tuple[list[str | float], str]:
     return [float(piece) if place % 2 else piece for place, piece in pieces], text
 
 
-def ordered(key: str, values: Column, orders: Orders | None = None) -> tuple[Indices, Column]:
+def ordered(key: str, values: Values, orders: Orders | None = None) -> tuple[Indices, Values]:
     """Each value's position among the distinct values, and those in display order."""
     codes, distinct = pd.factorize(values, sort=True, use_na_sentinel=False)
     first, last = _FIRST.get(key, ()), (orders or {}).get(key, ())

@@ -8,25 +8,25 @@ import xarray as xr
 from xarray.core import indexing
 
 from .axes import NEEDLESS, needless_axes
-from .cells import Cells, GridArray
 from .data_sets import NAME, data_sets
 from .errors import AnalysisError, AnalysisWarning
 from .frames import (
     COUNTS_OR_ALL,
-    Column,
     Indices,
     Mask,
+    Values,
     blank,
     column,
     group_numbers,
     is_blank,
     ordered,
 )
+from .grid_cells import GridArray, GridCells
 from .keys import FORMAT_1, Keys, column_for, is_parameter, keys_of, one_per_trajectory, read_keys
 from .optima import with_best_optimum
 from .restoring import restored
 from .selection import Wanted, ignoring
-from .stores import Store, open_runs
+from .stores import StoreLocation, open_runs
 from .versions import code_caveats, current_runs
 from .views import FLAT_RUNS, Dataset, ScalarIndex
 
@@ -34,7 +34,7 @@ from .views import FLAT_RUNS, Dataset, ScalarIndex
 _FOLLOWS = {"block_size": "penalty", "C": "dataset"}
 
 
-def load(*stores: Store, keep_old: bool = False, **selection: Wanted) -> xr.Dataset:
+def load(*stores: StoreLocation, keep_old: bool = False, **selection: Wanted) -> xr.Dataset:
     """The sweep with a dimension for each key that varies; arguments as for `open_runs`.
 
     `load(store).sel(metric="variable", t=10).median("seed")` reads only the selected runs.
@@ -91,7 +91,7 @@ def to_grid(runs: xr.Dataset) -> xr.Dataset:
     for key, text in needless_axes(keys, labels, codes, dict(zip(axes, dims, strict=True))).items():
         coords[key].attrs[NEEDLESS] = text
 
-    cells = Cells(np.stack([codes[key] for key in axes], 1), [len(labels[key]) for key in axes])
+    cells = GridCells(np.stack([codes[key] for key in axes], 1), [len(labels[key]) for key in axes])
     variables = {}
     for name, data in runs.data_vars.items():
         unused = name in labels and name != "C"  # C stays, as the value that the run used
@@ -130,7 +130,7 @@ def comparable_runs(dataset: xr.Dataset) -> xr.Dataset:
     return one_per_trajectory(current_runs(with_best_optimum(runs)))
 
 
-def _axis(runs: xr.Dataset, frame: pd.DataFrame, keys: Keys, key: str) -> tuple[Column, Indices]:
+def _axis(runs: xr.Dataset, frame: pd.DataFrame, keys: Keys, key: str) -> tuple[Values, Indices]:
     """An axis's labels, and each run's position on it: -1 if the run ignores the key."""
     values = frame[key].to_numpy()
     ignored = is_blank(values)
@@ -147,7 +147,7 @@ def _axis(runs: xr.Dataset, frame: pd.DataFrame, keys: Keys, key: str) -> tuple[
     return _as_flags(labels) if key in keys.flags else labels, codes
 
 
-def _as_flags(labels: Column) -> Column:
+def _as_flags(labels: Values) -> Values:
     return labels.astype(bool) if np.isin(labels, (0, 1)).all() else labels
 
 
@@ -160,8 +160,8 @@ def _would_cover_other_runs(frame: pd.DataFrame, keys: Keys, key: str, ignored: 
 
 
 def _data_axes(
-    runs: xr.Dataset, labels: Column, flags: tuple[str, ...]
-) -> dict[str, tuple[Column, Indices]]:
+    runs: xr.Dataset, labels: Values, flags: tuple[str, ...]
+) -> dict[str, tuple[Values, Indices]]:
     """The axes that replace `dataset`, each with its values and the position of each label.
 
     There are none unless an option was swept, and the stored options tell all the labels apart.
@@ -188,9 +188,9 @@ def _is_whole(number: float) -> bool:
     return number.is_integer() and abs(number) < 2**53
 
 
-def _on_data_axes(values: Column, axes: dict[str, tuple[Column, Indices]]) -> xr.Variable:
+def _on_data_axes(values: Values, axes: dict[str, tuple[Values, Indices]]) -> xr.Variable:
     """Values that go with the labels of data sets, laid out over those axes."""
     shape = [len(labels) for labels, _ in axes.values()]
-    cells = Cells(np.stack([places for _, places in axes.values()], 1), shape)
+    cells = GridCells(np.stack([places for _, places in axes.values()], 1), shape)
     padded = np.append(values, np.array([blank(values.dtype)], values.dtype))
     return xr.Variable(list(axes), padded[cells.rows([np.arange(size) for size in shape])])

@@ -14,7 +14,7 @@ from .errors import AnalysisError
 from .frames import (
     Indices,
     Orders,
-    Value,
+    Scalar,
     column,
     group_numbers,
     is_blank,
@@ -23,22 +23,22 @@ from .frames import (
 )
 
 
-class Key(NamedTuple):
+class StoredKey(NamedTuple):
     role: str
-    default: Value | None = None
+    default: Scalar | None = None
 
 
 FORMAT_1 = {
-    **dict.fromkeys(("dataset", "loss", "penalty", "block_size"), Key("problem")),
-    **dict.fromkeys(("l1_ratio", "C", "C_ratio"), Key("problem")),
-    **dict.fromkeys(("solver", "metric", "t", "sampling", "sampling_power"), Key("method")),
-    "beta": Key("method", 0.5),
-    "gamma": Key("method", 1e-4),
-    "damping": Key("method", 1e-10),
-    "restart": Key("method", 0),
-    "backtracking": Key("method", 0),
-    "seed": Key("seed"),
-    **dict.fromkeys(("tol", "max_epochs", "max_seconds"), Key("stopping")),
+    **dict.fromkeys(("dataset", "loss", "penalty", "block_size"), StoredKey("problem")),
+    **dict.fromkeys(("l1_ratio", "C", "C_ratio"), StoredKey("problem")),
+    **dict.fromkeys(("solver", "metric", "t", "sampling", "sampling_power"), StoredKey("method")),
+    "beta": StoredKey("method", 0.5),
+    "gamma": StoredKey("method", 1e-4),
+    "damping": StoredKey("method", 1e-10),
+    "restart": StoredKey("method", 0),
+    "backtracking": StoredKey("method", 0),
+    "seed": StoredKey("seed"),
+    **dict.fromkeys(("tol", "max_epochs", "max_seconds"), StoredKey("stopping")),
 }
 # The column `owner_NAME` holds the parameter `owner.NAME` of a user's class.
 OWNERS = {"loss": "problem", "penalty": "problem"}
@@ -56,7 +56,7 @@ class Keys(NamedTuple):
     stopping: tuple[str, ...]
     measuring: tuple[str, ...]
     tuned: tuple[str, ...]  # method keys that `best` has chosen, which no longer name a method
-    defaults: Mapping[str, Value]
+    defaults: Mapping[str, Scalar]
     orders: Orders | None = None  # superseded solvers and data come last, in order of time
     flags: tuple[str, ...] = ()  # parameters that were given as true and false
 
@@ -123,16 +123,16 @@ def label_for(runs: xr.Dataset, key: str, given: str) -> str:
     return given if given in labels else next(meant, given)
 
 
-def _declared(name: str, attributes: Mapping[str, object]) -> Key:
-    known = FORMAT_1.get(name) or Key("method" if name.startswith("solver_") else "")
+def _declared(name: str, attributes: Mapping[str, object]) -> StoredKey:
+    known = FORMAT_1.get(name) or StoredKey("method" if name.startswith("solver_") else "")
     role = str(attributes.get("role") or known.role)
     if role != "tuned":
         role = _PATH_ROLES.get(name, role)
     # Format 1's keys keep their meaning in names, should a later release change a default.
     default = known.default if name in FORMAT_1 else as_given(attributes).get("default")
     if isinstance(default, bool):
-        return Key(role, int(default))
-    return Key(role, default if isinstance(default, str | int | float) else None)
+        return StoredKey(role, int(default))
+    return StoredKey(role, default if isinstance(default, str | int | float) else None)
 
 
 def column_for(runs: xr.Dataset, key: str) -> str:
@@ -177,7 +177,7 @@ def spelt(name: str) -> str:
     return ".".join(split_parameter(name)) if is_parameter(name) else name
 
 
-def read_keys(runs: xr.Dataset, *others: str, **optional: Value) -> pd.DataFrame:
+def read_keys(runs: xr.Dataset, *others: str, **optional: Scalar) -> pd.DataFrame:
     """The axes' keys, and other variables as for `read_frame`.
 
     C is blank where it was derived from C_ratio. On a path, both are those of its last point.

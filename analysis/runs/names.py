@@ -3,10 +3,10 @@
 import re
 from collections.abc import Mapping, Sequence
 
-from .frames import Value, is_set
+from .frames import Scalar, is_set
 from .keys import FORMAT_1, Keys, is_parameter, spelt, split_parameter
 
-Run = Mapping[str, Value]
+RunKeyValues = Mapping[str, Scalar]
 OLD_MARK = "@"  # "bcd@v1" is an earlier version of bcd, or of the user's part in it
 _METRICS = {
     "variable": "VM",
@@ -29,19 +29,19 @@ _FLAGS = ("intercept", "one_vs_rest", "restart", "backtracking")
 _OUR_NAME = re.compile(r"(VM|FM|RCD|FISTA|Diagonal|BFGS|L-BFGS)\b")
 
 
-def value_text(value: Value) -> str:
+def value_text(value: Scalar) -> str:
     """The shortest text that tells a value from every other."""
     if not isinstance(value, float):
         return str(value)
     return f"{value:g}" if float(f"{value:g}") == value else repr(float(value))
 
 
-def setting_text(key: str, value: Value, keys: Keys) -> str:
+def setting_text(key: str, value: Scalar, keys: Keys) -> str:
     """A key's value as a sweep spells it."""
     return str(bool(value)).lower() if key in keys.flags and value in (0, 1) else value_text(value)
 
 
-def method_name(run: Run, keys: Keys) -> str:
+def method_name(run: RunKeyValues, keys: Keys) -> str:
     """The paper's name (VM-10, FM, RCD, FISTA), then whatever departs from the defaults."""
     settings = {key: run[key] for key in keys.method if is_set(run[key])}
     solver, mark, version = str(settings.pop("solver")).partition(OLD_MARK)
@@ -71,7 +71,7 @@ def _unlike_ours(key: str, name: str) -> str:
     return f"{key}={name}" if _OUR_NAME.match(name) or name in _SOLVERS.values() else name
 
 
-def _departures(settings: Run, keys: Keys) -> list[str]:
+def _departures(settings: RunKeyValues, keys: Keys) -> list[str]:
     """A word for each key that is not at its default, and for each parameter of a user's class."""
     bare = {key: split_parameter(key)[1] for key in settings}
     words = []
@@ -87,7 +87,7 @@ def _departures(settings: Run, keys: Keys) -> list[str]:
     return words
 
 
-def problem_parts(run: Run, keys: Keys, *, whole_path: bool = False) -> list[str]:
+def problem_parts(run: RunKeyValues, keys: Keys, *, whole_path: bool = False) -> list[str]:
     """The parts of a name such as "w8a, squared_hinge + group, C=1"."""
     penalty = "without penalty" if run["penalty"] == "none" else f"+ {run['penalty']}"
     parts = [str(run["dataset"]), f"{run['loss']} {penalty}"]

@@ -5,7 +5,7 @@ import xarray as xr
 
 from .attributes import as_given
 from .errors import AnalysisError
-from .frames import Column, column
+from .frames import Values, column
 
 # Any other column of integers is a key, whose default shows its type.
 _INTEGERS = (
@@ -37,6 +37,6 @@ def restored(runs: xr.Dataset) -> xr.Dataset:
     return runs.assign(changed) if changed else runs
 
 
-def _integers(values: Column) -> Column | None:
+def _integers(values: Values) -> Values | None:
     whole = np.where(np.isnan(values), -1, values)
     return whole.astype(np.int64) if (whole == np.floor(whole)).all() else None

@@ -10,12 +10,12 @@ import xarray as xr
 
 from .builds import tagged
 from .errors import AnalysisError
-from .frames import COUNTS_OR_ALL, Column, Mask, Value, column, column_or, is_blank, ordered
+from .frames import COUNTS_OR_ALL, Mask, Scalar, Values, column, column_or, is_blank, ordered
 from .keys import FORMAT_1, column_name, is_parameter, keys_of, label_for, spelt, split_parameter
 from .names import value_text
 
-Choice = Value | None  # None is a key that was left unset
-Wanted = Choice | Sequence[Choice] | Column
+Choice = Scalar | None  # None is a key that was left unset
+Wanted = Choice | Sequence[Choice] | Values
 _TERM = re.compile(r"([^=!]+)(!?=)(.*)", re.DOTALL)
 _RANGE = re.compile(r"range\((.*)\)")
 TAG = "tag"  # no column: it chooses versions of the user's code, by their tags or numbers

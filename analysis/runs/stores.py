@@ -12,7 +12,7 @@ import xarray as xr
 
 from .editions import open_edition
 from .errors import AnalysisError, AnalysisWarning
-from .frames import Column, blank, column, group_numbers, is_blank, last_of_each, read_frame
+from .frames import Values, blank, column, group_numbers, is_blank, last_of_each, read_frame
 from .history import HISTORY, joined
 from .keys import is_parameter, keys_of
 from .names import value_text
@@ -24,10 +24,10 @@ from .versions import WHOLE_STORE, current_runs, tell_apart
 from .views import Dataset
 
 FORMAT_VERSION = 3
-Store = str | os.PathLike[str]
+StoreLocation = str | os.PathLike[str]
 
 
-def open_runs(*stores: Store, keep_old: bool = False, **selection: Wanted) -> xr.Dataset:
+def open_runs(*stores: StoreLocation, keep_old: bool = False, **selection: Wanted) -> xr.Dataset:
     """The runs of one or more stores, along a dimension `run`. Traces are read when used.
 
     A store is a folder, a .zip file, or the URL of either.
@@ -49,7 +49,9 @@ def open_runs(*stores: Store, keep_old: bool = False, **selection: Wanted) -> xr
     return opened
 
 
-def open_matching(stores: Sequence[Store], terms: Sequence[str], keep_old: bool) -> xr.Dataset:
+def open_matching(
+    stores: Sequence[StoreLocation], terms: Sequence[str], keep_old: bool
+) -> xr.Dataset:
     """The same for a command's terms, such as solver.step=0.1,1."""
     runs, tags = every_version(*stores), list(filter(is_about_tags, terms))
     if tags:
@@ -63,7 +65,7 @@ def open_matching(stores: Sequence[Store], terms: Sequence[str], keep_old: bool)
     return runs.isel(run=np.flatnonzero(kept))
 
 
-def every_version(*stores: Store) -> xr.Dataset:
+def every_version(*stores: StoreLocation) -> xr.Dataset:
     if not stores:
         raise AnalysisError("name at least one store, such as results/sweep.zarr")
     places = list(map(locate, stores))
@@ -71,7 +73,7 @@ def every_version(*stores: Store) -> xr.Dataset:
     return with_best_optimum(parts[0] if len(parts) == 1 else _combine(places, parts))
 
 
-def _open(place: Place, given: Store) -> xr.Dataset:
+def _open(place: Place, given: StoreLocation) -> xr.Dataset:
     path = without_secrets(str(given))
     if isinstance(place, Path):
         if not place.exists():
@@ -197,7 +199,7 @@ def _with_same_columns(parts: list[xr.Dataset]) -> list[xr.Dataset]:
     return completed
 
 
-def _implied(part: xr.Dataset, name: str, holder: xr.Dataset) -> Column:
+def _implied(part: xr.Dataset, name: str, holder: xr.Dataset) -> Values:
     """A column that `part` lacks: the default, for the kinds of run that use it in `holder`."""
     known, keys = column(holder, name), keys_of(holder)
     values = np.full(part.sizes["run"], blank(known.dtype), dtype=known.dtype)

@@ -14,8 +14,8 @@ from xarray.plot.accessor import DataArrayPlotAccessor
 
 from .attributes import as_stored
 from .axes import needless_in
-from .frames import Value
-from .labels import View, at_label, by_label, distinct_labels, option_axes
+from .data_labels import View, at_label, by_label, distinct_labels, option_axes
+from .frames import Scalar
 
 # Given "dataset" for a dimension, these first put the options' axes together again.
 _TAKE_DIMENSIONS = (
@@ -27,13 +27,13 @@ _TAKE_DIMENSIONS = (
 _LOSE_THE_CLASS = ("fillna", "clip", "round", "astype", "isin", "isnull", "notnull", "to_dataarray")
 FLAT_RUNS = "runs"  # in the `encoding` of a grid: the runs that it was made from
 Container = TypeVar("Container", bound=type)
-Result = TypeVar("Result")
+Computed = TypeVar("Computed")
 
 
 class ScalarIndex(xr.Index):
     """Lets .sel() name a key that is not an axis, so that one script suits any sweep."""
 
-    def __init__(self, value: Value, is_ignored: bool) -> None:
+    def __init__(self, value: Scalar, is_ignored: bool) -> None:
         self.value, self.is_ignored = value, is_ignored
 
     @classmethod
@@ -254,7 +254,7 @@ def _asks_for_labels(view: xr.Dataset | xr.DataArray, key: object) -> bool:
     return isinstance(key, str) and key == "dataset" and len(option_axes(view)) > 1
 
 
-def like(source: xr.Dataset | xr.DataArray, result: Result) -> Result:
+def like(source: xr.Dataset | xr.DataArray, result: Computed) -> Computed:
     """Give what was computed from `source` the same behaviour."""
     if isinstance(source, Dataset | DataArray) and type(result) in (xr.Dataset, xr.DataArray):
         # A copy would read a lazy array.

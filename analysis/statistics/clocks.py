@@ -19,7 +19,7 @@ BUSY_SHARE = 0.01  # of the wall time, lost to other work
 _UNLIKE_SHARE = 0.05  # by which a solver's own sleep, or its threads, may set the two clocks apart
 
 
-class Curves(NamedTuple):
+class TimeTraces(NamedTuple):
     epochs: Floats
     seconds: Floats  # of each run, at each of those epochs
     arrivals: Floats  # the epoch at which each run reached the tolerance, or inf
@@ -32,7 +32,7 @@ def heats_of(frame: pd.DataFrame) -> list[tuple[str, ...]]:
 
 
 def shares_of(
-    frame: pd.DataFrame, by_cpu: Mask, curves: Curves | None = None
+    frame: pd.DataFrame, by_cpu: Mask, curves: TimeTraces | None = None
 ) -> list[tuple[float, ...]]:
     """Each timing's seconds over those that the run's row shows.
 

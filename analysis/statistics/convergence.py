@@ -6,9 +6,9 @@ import numpy as np
 import xarray as xr
 from numpy.typing import ArrayLike
 
-from ..runs.cells import MAX_VALUES
 from ..runs.errors import AnalysisError
 from ..runs.frames import Floats, Indices
+from ..runs.grid_cells import MAX_VALUES
 from .caveats import warn
 from .costs import Costs
 from .quantiles import quantile
@@ -107,7 +107,7 @@ def errors_within(samples: Samples, budget: float, against: Against) -> Costs:
     return Costs(trials.assign(error=errors[trials.index], cost=cost[trials.index]), timed=False)
 
 
-def line(
+def drawn_curve(
     samples: Samples, rows: Indices, against: Against, measure: str | None = None, most: int = 200
 ) -> Curve:
     """One method's curve for drawing: where the median seed recorded a point, until all stop.

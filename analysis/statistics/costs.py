@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from ..runs.frames import Column, Floats, Indices, Mask, best_of_own_group, equal_pairs
+from ..runs.frames import Floats, Indices, Mask, Values, best_of_own_group, equal_pairs
 from .caveats import warn
 from .heats import levels_of, timings_of
 from .noise import Trials
@@ -108,11 +108,11 @@ class Costs:
         return np.isfinite(self.median) & self.lag.tie
 
     @cached_property
-    def standings(self) -> Column:
+    def standings(self) -> Values:
         return standings_of(self.lag, self.leader, np.isfinite(self.median[self.leader]))
 
     @cached_property
-    def needs(self) -> Column:
+    def needs(self) -> Values:
         """What would settle an undecided standing. A leader leaves that to its rivals' rows."""
         return np.where(self.standings == "undecided", self.lag.needs(), "")
 

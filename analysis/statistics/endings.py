@@ -52,7 +52,7 @@ class Endings:
         return Costs(whole_paths(make_trials(frame, cost, spent, epochs, by_cpu)), timed)
 
 
-class Question(NamedTuple):
+class OpenComparison(NamedTuple):
     """Two methods on one problem, of which more measuring could tell which is the faster."""
 
     first: list[int]  # the positions of its runs
@@ -61,7 +61,7 @@ class Question(NamedTuple):
     is_about_leader: bool
 
 
-def open_questions(runs: xr.Dataset, precision: float) -> list[Question]:
+def open_comparisons(runs: xr.Dataset, precision: float) -> list[OpenComparison]:
     """The pairs whose interval holds 1, and reaches further from it than `precision`."""
     endings = Endings(runs)
     endings.frame["sought_precision"] = precision  # so they are judged as if it had gone on
@@ -81,7 +81,7 @@ def open_questions(runs: xr.Dataset, precision: float) -> list[Question]:
     is_assumed = costs.pairs.differences(first, second).rests_on_one_seed
     rows = endings.frame.groupby(["whole", "method"]).indices
     return [
-        Question(
+        OpenComparison(
             rows[costs.problem[first[k]], costs.method[first[k]]].tolist(),
             rows[costs.problem[second[k]], costs.method[second[k]]].tolist(),
             needs_seeds=bool(is_assumed[k] or gains.remedy[k] == SEEDS),

@@ -10,7 +10,7 @@ from ..runs.names import method_name
 from .caveats import warn
 from .costs import Costs, costs_of, whole_costs
 from .ratios import CONFIDENCE, MARGIN, Gains, cost_ratio
-from .samples import Against, Cell, Samples, remembered
+from .samples import Against, ProblemMethod, Samples, remembered
 
 _USUAL_BASELINES = ("RCD", "FISTA", "FM")
 Pair = tuple[int, int, int]  # a problem, and a method with uniform and with Lipschitz sampling
@@ -139,7 +139,9 @@ def _measured_gains(samples: Samples, pairs: list[Pair], tol: float | None) -> p
 
 
 @remembered
-def _per_epoch(samples: Samples, _tol: float | None, against: Against) -> dict[Cell, float]:
+def _per_epoch(
+    samples: Samples, _tol: float | None, against: Against
+) -> dict[ProblemMethod, float]:
     """Each cell's median cost of an epoch, set-up excluded. It is the same at any tolerance."""
     spent, epochs = samples.positions(against), samples.positions("epoch")[:, -1]
     rates = pd.Series((spent[:, -1] - spent[:, 0]) / np.where(epochs > 0, epochs, np.nan))

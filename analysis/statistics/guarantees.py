@@ -17,7 +17,7 @@ from ..runs.errors import AnalysisError, AnalysisWarning
 from ..runs.frames import Floats, Indices, is_set, read_frame
 from ..runs.keys import measure_names
 from ..runs.names import listed
-from .samples import Cell, Samples
+from .samples import ProblemMethod, Samples
 
 ESTIMATED_R0 = (
     "R0 is estimated, as the distance from 0 to the minimiser that was found, or the largest "
@@ -76,7 +76,7 @@ def bound(runs: xr.Dataset) -> xr.Dataset:
     return result.assign_attrs(estimated=" ".join(estimates_in(samples, found)))
 
 
-def guarantees(samples: Samples) -> dict[Cell, Guarantee]:
+def guarantees(samples: Samples) -> dict[ProblemMethod, Guarantee]:
     """Raises if the paper covers none of the runs, and warns of problems that it leaves out."""
     frame = samples.frame
     constants = read_frame(samples.runs, [], **dict.fromkeys(_CONSTANTS, np.nan))
@@ -105,7 +105,7 @@ def guarantees(samples: Samples) -> dict[Cell, Guarantee]:
     return found
 
 
-def estimates_in(samples: Samples, found: dict[Cell, Guarantee]) -> list[str]:
+def estimates_in(samples: Samples, found: dict[ProblemMethod, Guarantee]) -> list[str]:
     convex = {bool(samples.problem_keys[problem]["convex"]) for problem, _ in found}
     return [ESTIMATED_R0] * (True in convex) + [ESTIMATED_F_STAR] * (False in convex)
 

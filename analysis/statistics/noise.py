@@ -8,7 +8,7 @@ from typing import NamedTuple
 import numpy as np
 import pandas as pd
 
-from ..runs.frames import Column, Floats, Indices, Mask
+from ..runs.frames import Floats, Indices, Mask, Values
 
 # Standard deviations that are assumed where the runs cannot show them.
 LONE_TIMING = 0.25  # on a shared machine; two timings made apart then tie within a factor of 2
@@ -27,7 +27,7 @@ class Trials(NamedTuple):
     log: Floats  # of its cost
     pool: Indices
     seed: Indices
-    cpu_model: Column
+    cpu_model: Values
     error: Floats
     steps: Floats
     work: Floats

@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from ..runs.errors import AnalysisError
-from ..runs.frames import Column, Floats, Indices, Mask
+from ..runs.frames import Floats, Indices, Mask, Values
 from .noise import Noise
 
 CONFIDENCE, MARGIN = 0.95, 0.05
@@ -25,7 +25,7 @@ class Gains(NamedTuple):
     bound: Floats  # the ratio, or for inf a lower bound on it, and for 0 an upper bound
     lower: Floats
     upper: Floats
-    remedy: Column  # what would narrow the interval most; "" where either is absent
+    remedy: Values  # what would narrow the interval most; "" where either is absent
 
     @property
     def tie(self) -> Mask:
@@ -35,19 +35,19 @@ class Gains(NamedTuple):
     def is_within(self, margin: float) -> Mask:
         return (self.lower >= 1 / (1 + margin)) & (self.upper <= 1 + margin)
 
-    def verdicts(self, margin: float = MARGIN) -> Column:
+    def verdicts(self, margin: float = MARGIN) -> Values:
         """Of the second cell of each pair. A sure difference is named, however small it is."""
         if not 0 <= margin < np.inf:
             raise AnalysisError(f"margin must be 0 or more, not {margin}")
         cases = [self.remedy == "", self.lower > 1, self.upper < 1, self.is_within(margin)]
         return np.select(cases, ["", "faster", "slower", "equal"], "undecided").astype(object)
 
-    def needs(self, margin: float = MARGIN) -> Column:
+    def needs(self, margin: float = MARGIN) -> Values:
         """What would settle each undecided pair."""
         return np.where(self.verdicts(margin) == "undecided", self.remedy, "")
 
 
-def standings_of(lag: Gains, leader: Indices, is_solved: Mask) -> Column:
+def standings_of(lag: Gains, leader: Indices, is_solved: Mask) -> Values:
     """Each entrant is "slower" than its leader, "equal" or "undecided", by its `lag`.
 
     A leader is "fastest" if all the rest are slower. With no rival, or nothing solved, it is "".
@@ -73,7 +73,7 @@ def level_of(confidence: float, is_sequential: Mask) -> Floats:
     return np.where(is_sequential, 1 - (1 - confidence) / _LOOKS, confidence)
 
 
-def half_width(noise: Noise, level: Floats, floor: float | Floats) -> tuple[Floats, Column]:
+def half_width(noise: Noise, level: Floats, floor: float | Floats) -> tuple[Floats, Values]:
     """Of an interval in logarithms, and the remedy for the greater part of it."""
     seeds, clock = noise.margins(level)
     width = np.sqrt(seeds**2 + clock**2 + floor**2)

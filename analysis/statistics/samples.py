@@ -10,19 +10,19 @@ import xarray as xr
 
 from ..runs.data_sets import data_sets, stated_options
 from ..runs.errors import AnalysisError
-from ..runs.frames import Column, Floats, Indices, Mask, Value, column, is_blank
+from ..runs.frames import Floats, Indices, Mask, Scalar, Values, column, is_blank
 from ..runs.grid import comparable_runs
 from ..runs.keys import keys_of, label_for, measure_names, read_keys
 from ..runs.measures import carried_forward, error_floor, final_value, relative_error
-from ..runs.names import OLD_MARK, Run, method_name, problem_parts
+from ..runs.names import OLD_MARK, RunKeyValues, method_name, problem_parts
 from ..runs.versions import outdated_code
 from .clocks import TIMING_FACTS, heats_of, rests_on_cpu, shares_of
 from .heats import levels_of, timings_of
 
 Against = Literal["epoch", "time", "work", "cpu"]
 CLOCKS = {"time": "time", "cpu": "cpu_time"}  # the costs that are seconds, with their traces
-Cell = tuple[int, int]  # a problem's number, and a method's
-Coordinates = dict[str, tuple[str, Column]]
+ProblemMethod = tuple[int, int]  # a problem's number, and a method's
+Coordinates = dict[str, tuple[str, Values]]
 Found = TypeVar("Found")
 DEFAULT_TOL = 1e-6
 _LOOSEST_DEFAULT_TOL = 1e-2
@@ -35,7 +35,7 @@ def read_facts(runs: xr.Dataset, *others: str) -> pd.DataFrame:
         *("host", "cpu_model", "versions", "code_digest", "final_work"),
         *("convex", "f_star", "f_star_gap", "f_star_certified"),
     ]
-    optional: dict[str, Value] = {
+    optional: dict[str, Scalar] = {
         "start": "",
         "repeats": 1,
         "n_outputs": 1,
@@ -75,7 +75,7 @@ class Samples:
         self.tried: Mask = (frame.status != "skipped").to_numpy()
         positions = np.flatnonzero(self.tried)
         found = frame[self.tried].groupby(["problem", "method"]).indices
-        self.cells: dict[Cell, Indices] = {
+        self.cells: dict[ProblemMethod, Indices] = {
             (int(problem), int(method)): positions[rows]
             for (problem, method), rows in sorted(found.items())
         }
@@ -157,7 +157,7 @@ class Samples:
         cell = self.frame.whole.to_numpy() * len(self.methods) + self.frame.method.to_numpy()
         return np.isin(cell, cell[found.to_numpy()])
 
-    def measured_cells(self, against: Against) -> dict[Cell, Indices]:
+    def measured_cells(self, against: Against) -> dict[ProblemMethod, Indices]:
         measured = self.measured(against)
         return {cell: rows for cell, rows in self.cells.items() if measured[rows[0]]}
 
@@ -185,13 +185,13 @@ class Samples:
             raise AnalysisError(f"no method is named {name!r}; there are: {listing}")
         return self.methods.index(name)
 
-    def clocks(self, against: Against) -> Column:
+    def clocks(self, against: Against) -> Values:
         """For each problem, the cost that its comparisons rest on."""
         by_cpu = np.bincount(self.frame.problem, self.rests_on_cpu) > 0
         return np.where(by_cpu & (against == "time"), "cpu", against)
 
     def dataset(
-        self, problem: Indices, method: Indices, variables: Mapping[str, Column]
+        self, problem: Indices, method: Indices, variables: Mapping[str, Values]
     ) -> xr.Dataset:
         """Values for these cells, by problem and algorithm; elsewhere NaN, "", 0 or False."""
         result = xr.Dataset(coords=self.coords())
@@ -221,7 +221,7 @@ class Samples:
         columns = {"algorithm": np.array(self.methods), **self._keys("method", self.keys.method)}
         return {name: ("algorithm", own) for name, own in columns.items()}
 
-    def _keys(self, number: str, keys: Sequence[str]) -> dict[str, Column]:
+    def _keys(self, number: str, keys: Sequence[str]) -> dict[str, Values]:
         """Where only some of a group's runs state a key, theirs is its value."""
         groups, columns = self.frame[number].to_numpy(), {}
         for key in keys:
@@ -233,7 +233,7 @@ class Samples:
     def _first_rows(self, number: str) -> Indices:
         return np.unique(self.frame[number], return_index=True)[1]
 
-    def _records(self, number: str, keys: Sequence[str]) -> list[Run]:
+    def _records(self, number: str, keys: Sequence[str]) -> list[RunKeyValues]:
         names = list(dict.fromkeys([*keys, "path_index"]))
         return list(self.frame[names].iloc[self._first_rows(number)].to_dict("records"))
 

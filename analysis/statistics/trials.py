@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
-from ..runs.frames import Column, Floats, Mask
-from .clocks import Curves, heats_of, shares_of
+from ..runs.frames import Floats, Mask, Values
+from .clocks import TimeTraces, heats_of, shares_of
 from .samples import CLOCKS, Against, Samples
 
 _LAST_UNTHINNED_EPOCH, _THINNING = 100, 0.06  # later, recorded epochs are this far apart
@@ -18,7 +18,7 @@ def make_trials(
     spent: Floats,
     epochs: Floats,
     by_cpu: Mask | None,
-    curves: Curves | None = None,
+    curves: TimeTraces | None = None,
 ) -> pd.DataFrame:
     """`cost` is that of reaching the tolerance, after `epochs`, or else inf.
 
@@ -26,7 +26,7 @@ def make_trials(
     CPU seconds, and is None if no cost is a time.
     """
 
-    def fact(name: str) -> Column:
+    def fact(name: str) -> Values:
         return np.asarray(facts[name])
 
     seconds, cpu, limit, status = map(fact, ("seconds", "cpu_seconds", "max_seconds", "status"))
@@ -80,7 +80,7 @@ def trials_of(
         for spent in (positions, iterations)
     )
     spent = np.minimum(cost, np.fmax.reduce(positions, axis=1, initial=0.0))
-    curves = Curves(samples.runs.epoch.values, positions[:, :-1], epochs)
+    curves = TimeTraces(samples.runs.epoch.values, positions[:, :-1], epochs)
     facts = frame.assign(error=samples.errors[:, -1])
     trials = make_trials(facts, cost, spent, epochs, by_cpu, curves)
     has_head_start = samples.in_any_seed(frame.start == "own") & (against not in CLOCKS)

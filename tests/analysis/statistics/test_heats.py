@@ -11,7 +11,7 @@ from scipy import stats
 
 from harness import analysis
 from harness.analysis import AnalysisWarning, speedup
-from harness.analysis.statistics.endings import open_questions
+from harness.analysis.statistics.endings import open_comparisons
 from tests.analysis.build import falling, flat, path, run, timed
 
 pytestmark = pytest.mark.filterwarnings("error::harness.analysis.AnalysisWarning")
@@ -239,7 +239,7 @@ def test_intervals_hold_their_level_though_precision_chooses_when_to_stop(truth,
             for C, n in counts.items()
             for t, cost in ((1, truth), (2, 1.0))
         ]
-        if not (questions := open_questions(runs := flat(*rows), 0.02)):
+        if not (questions := open_comparisons(runs := flat(*rows), 0.02)):
             break
         for question in questions:
             assert not question.needs_seeds

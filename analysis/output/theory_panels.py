@@ -6,9 +6,9 @@ import numpy as np
 
 from ..runs.names import value_text
 from ..statistics.guarantees import Guarantee
-from ..statistics.samples import Against, Cell, Samples
+from ..statistics.samples import Against, ProblemMethod, Samples
 from ..statistics.scaling import Series
-from .panels import AXIS_LABELS, Line, Panel
+from .panels import AXIS_LABELS, Panel, PlotLine
 
 
 def scaling_panel(found: Sequence[Series], along: str, against: Against) -> Panel:
@@ -20,7 +20,7 @@ def scaling_panel(found: Sequence[Series], along: str, against: Against) -> Pane
         x = np.searchsorted(values, own.at).astype(float) if is_listed else own.at
         is_shown = (own.cost > 0) & np.isfinite(own.cost)
         y, lower, upper = (np.where(is_shown, z, np.nan) for z in (own.cost, own.lower, own.upper))
-        line = Line(own.method, x, y, (lower, upper), remark=exponent_text(own))
+        line = PlotLine(own.method, x, y, (lower, upper), remark=exponent_text(own))
         lines += [line] * bool(is_shown.any())
     ticks = list(map(value_text, values.tolist())) if is_listed else None
     instead = "no method reached the tolerance"
@@ -34,12 +34,16 @@ def exponent_text(series: Series) -> str:
 
 
 def with_bounds(
-    panel: Panel, samples: Samples, problem: int, found: dict[Cell, Guarantee], measure: str | None
+    panel: Panel,
+    samples: Samples,
+    problem: int,
+    found: dict[ProblemMethod, Guarantee],
+    measure: str | None,
 ) -> Panel:
     """A panel of curves against epochs, with the guarantee for each curve that has one."""
     is_rate = measure is None and samples.problem_keys[problem]["convex"]
     lines = [
-        Line(samples.methods[method], own.epoch, y, is_bound=True)
+        PlotLine(samples.methods[method], own.epoch, y, is_bound=True)
         for (number, method), own in found.items()
         for y in [own.suboptimality_bound if is_rate else own.stationarity_bound]
         if number == problem and np.isfinite(y).any()

@@ -8,13 +8,13 @@ from xarray.backends import BackendArray
 from xarray.core import indexing
 
 from .errors import AnalysisError
-from .frames import Column, Indices, blank, column
+from .frames import Indices, Values, blank, column
 from .measures import carried_forward, final_name
 
 MAX_VALUES = 100_000_000  # in one read of one variable
 
 
-class Cells:
+class GridCells:
     """Finds the run in each cell, from the runs' positions: shape (runs, axes), -1 for "all"."""
 
     def __init__(self, positions: Indices, shape: list[int]) -> None:
@@ -39,19 +39,19 @@ class Cells:
 class GridArray(BackendArray):
     """One variable of the flat dataset, seen through the grid."""
 
-    def __init__(self, runs: xr.Dataset, name: str, cells: Cells) -> None:
+    def __init__(self, runs: xr.Dataset, name: str, cells: GridCells) -> None:
         self.runs, self.name, self.cells = runs, name, cells
         source = runs.variables[name]
         self.shape = (*cells.shape, *source.shape[1:])
         self.dtype = np.dtype(object if source.dtype.kind in "OTU" else float)
 
-    def __getitem__(self, key: indexing.ExplicitIndexer) -> Column:
+    def __getitem__(self, key: indexing.ExplicitIndexer) -> Values:
         if not isinstance(key, indexing.VectorizedIndexer):
             return self._read(key.tuple)
         support = indexing.IndexingSupport.OUTER
         return np.asarray(indexing.explicit_indexing_adapter(key, self.shape, support, self._read))
 
-    def _read(self, key: tuple[int | slice | Indices, ...]) -> Column:
+    def _read(self, key: tuple[int | slice | Indices, ...]) -> Values:
         picks = [np.arange(size)[part] for size, part in zip(self.shape, key, strict=True)]
         shape = [len(pick) for pick in picks if pick.ndim]
         if math.prod(shape) > MAX_VALUES:
