@@ -6,6 +6,7 @@ import pytest
 from hypothesis import settings
 
 ROOT = Path(__file__).resolve().parents[1]
+MEMORY = "/dev/shm"
 
 # Set before the package is imported. Tests leave the user's cache alone, and share their kernels.
 os.environ["HARNESS_CACHE"] = str(ROOT / ".pytest_cache" / "harness")
@@ -13,6 +14,21 @@ os.environ.pop("HARNESS_DATA", None)
 
 settings.register_profile("seeded", derandomize=True, deadline=None, max_examples=40, database=None)
 settings.load_profile("seeded")
+
+
+def pytest_configure(config):
+    """A store syncs each of its many files. The quick tests write theirs in memory, where that is
+    free, and the slow ones use the disk."""
+    if config.option.markexpr == "not slow" and can_hold_the_tests_files(MEMORY):
+        os.environ.setdefault("PYTEST_DEBUG_TEMPROOT", MEMORY)
+
+
+def can_hold_the_tests_files(folder):
+    """In a container it is often small, and programs may not run from it."""
+    if not os.access(folder, os.W_OK):
+        return False
+    disk = os.statvfs(folder)
+    return disk.f_bavail * disk.f_frsize > 4e9 and not disk.f_flag & os.ST_NOEXEC
 
 
 def pytest_collection_finish():
