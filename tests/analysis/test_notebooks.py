@@ -16,6 +16,7 @@ def store(tmp_path_factory):
     return path
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(("name", "figures"), [("explore", 2), ("paper", 1)])
 def test_a_notebook_is_stored_clean_and_runs(name, figures, store, tmp_path, monkeypatch):
     notebook = nbformat.read(ROOT / "analysis" / f"{name}.ipynb", as_version=4)

@@ -88,6 +88,7 @@ def two_workers(tmp_path_factory):
         yield cluster.overrides
 
 
+@pytest.mark.slow
 def test_a_long_heat_is_shared_out_and_a_short_one_is_not(two_workers, store):
     grid = [f"store={store}", *two_workers, "solver=probe", "solver.faulty_seed=1,2,3,4", "tol=0"]
     grid += ["solver.pause=0.02"]
@@ -111,6 +112,7 @@ def test_rivals_leave_a_solver_that_is_stuck(two_workers, store, tmp_path, monke
         assert running.result().repeats.values.tolist() == [1, 1, 1]
 
 
+@pytest.mark.slow
 def test_precision_adds_seeds_only_where_they_are_needed_and_resumes(
     sweep, store, no_cluster, capsys
 ):

@@ -81,6 +81,7 @@ def watch(tmp_path):
     kill_tree(watched.process)
 
 
+@pytest.mark.slow
 def test_a_watch_follows_edits_and_mistakes_and_leaves_nothing(watch, store, tmp_path):
     def latest_x():
         runs = stored(store).load()

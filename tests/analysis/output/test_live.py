@@ -1,5 +1,6 @@
 import shutil
 
+import pytest
 from plotly.offline import get_plotlyjs
 
 from harness.analysis.__main__ import main
@@ -25,6 +26,7 @@ def fill(store, weights, methods):
     write(store, flat(*(run(falling(9), C=C, **own) for C in weights for own in methods)))
 
 
+@pytest.mark.slow
 def test_an_open_page_follows_the_watch_and_keeps_its_place(tmp_path):
     store = tmp_path / "results" / "a #1?.zarr"
     page = show_mistake(store, "before any run")

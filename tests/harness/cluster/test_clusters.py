@@ -38,6 +38,7 @@ def cluster(tmp_path):
         yield cluster
 
 
+@pytest.mark.slow
 def test_workers_come_and_go_with_no_shared_files(cluster, sweep, store, tmp_path, capsys):
     grid = ["solver=bcd,probe", "solver.pause=0.02", "seed=range(150)", "max_epochs=3"]
     overrides = [f"store={store}", "cluster=existing", f"cluster.scheduler_file={cluster.file}"]
@@ -76,6 +77,7 @@ def test_unfit_workers_are_named_before_any_run(cluster, store, tmp_path):
     assert count_stored(store) == 0
 
 
+@pytest.mark.slow
 def test_a_killed_driver_frees_the_worker_and_a_lost_scheduler_ends_the_sweep(
     cluster, store, tmp_path
 ):
@@ -164,6 +166,7 @@ def jobs_of(queue):
     return list(map(int, (queue / "jobs").read_text().split()))
 
 
+@pytest.mark.slow
 def test_slurm_scales_up_and_replaces_ended_jobs(tmp_path, store):
     queue = tmp_path / "queue"
     process = start_command(

@@ -164,6 +164,7 @@ def test_a_helper_outside_the_config_folder_is_watched(folder, tmp_path, monkeyp
         sys.modules.pop(name, None)
 
 
+@pytest.mark.slow
 def test_an_edit_to_a_helper_in_the_working_folder_gives_a_new_optimum(
     sweep, folder, tmp_path, monkeypatch
 ):
@@ -194,6 +195,7 @@ def test_a_part_that_indexes_past_its_array_fails_with_its_line(sweep, folder):
     assert runs.error.values[1].endswith("my_uniform.py, line 8: self.visits[k] += 1")
 
 
+@pytest.mark.slow
 def test_a_set_up_that_hangs_on_the_real_problem_ends_at_the_runs_limit(sweep, folder):
     text = (folder / "my_uniform.py").read_text()
     hang = "        while problem.n_blocks > 12:\n            pass\n        self.n_blocks = "

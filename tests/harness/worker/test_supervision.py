@@ -16,6 +16,7 @@ from harness.worker.watching import LaneWatcher, show_compilation
 from tests.harness.processes import MINE, Cluster, wait_for
 
 
+@pytest.mark.slow
 def test_a_hung_run_is_shown_named_and_ended_and_the_rest_go_on(sweep, store, capsys, monkeypatch):
     monkeypatch.setattr("harness.bookkeeping.SILENT_SECONDS", 0.4)
     grid = ("solver=probe", "solver.fault=hang", "seed=range(4)", "max_epochs=5", "max_seconds=1")

@@ -197,5 +197,6 @@ def test_the_check_names_each_fault_in_a_few_lines(part, complaint):
     assert len(str(caught.value).splitlines()) <= 2
 
 
+@pytest.mark.slow
 def test_a_part_may_use_numpys_temporary_arrays():
     assert harness.solve(A, B, metric=Constant(2.0), max_epochs=5000).status == "converged"

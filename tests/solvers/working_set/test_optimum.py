@@ -30,7 +30,8 @@ def read(path):
     return A, b
 
 
-@pytest.mark.parametrize("large", [False, pytest.param(True, marks=pytest.mark.slow)])
+@pytest.mark.slow
+@pytest.mark.parametrize("large", [False, True])
 def test_agrees_with_the_known_optima(shared_data, large):
     with (shared_data / "optima.csv").open() as file:
         rows = [row for row in csv.DictReader(file) if (row["file"] in LARGE) == large]
@@ -42,6 +43,7 @@ def test_agrees_with_the_known_optima(shared_data, large):
         assert optimum.f_star == pytest.approx(float(row["f_star"]), rel=1e-9), row
 
 
+@pytest.mark.slow
 def test_agrees_with_the_known_optima_of_general_problems(shared_data):
     with (shared_data / "general_optima.csv").open() as file:
         rows = list(csv.DictReader(file))
