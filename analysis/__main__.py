@@ -18,7 +18,7 @@ def _carry_out(options: Namespace) -> int:
 
 
 def _as_own_process() -> int:
-    """Saves time in ways that would not suit a caller's process."""
+    """Like `main`, with shortcuts that change the whole process, and so suit only a command."""
     options = parser().parse_intermixed_args()
     if len(options.stores) == 1:
         # Only combining stores needs Dask, but xarray imports all of dask.array if it can.

@@ -1,5 +1,6 @@
 """Data sets: found, downloaded, parsed or generated once, then memory-mapped from a cache."""
 
+from .arrays.matrix import column_names_of
 from .arrays.normalising import farthest_from_centre
 from .errors import DataError
 from .groups_and_weights import (
@@ -49,6 +50,7 @@ __all__ = [
     "check",
     "checked_arrays",
     "checked_split",
+    "column_names_of",
     "columns_kept",
     "count_folds",
     "count_outputs",

@@ -48,7 +48,7 @@ def derived(
             data, kept = usable_rows(data, options.missing)
         if test_file:
             test = _matched_file(reopen(cache, test_file), data, options)
-            data = _noted(data, *(f"{options.test.name}: {note}" for note in test.about.notes))
+            data = data.noted(*(f"{options.test.name}: {note}" for note in test.about.notes))
         if positive:
             data, test = _relabelled(data, test, positive)
         if share or folds:
@@ -95,10 +95,6 @@ def _matched_file(test: Data, training: Data, options: Common) -> Data:
         raise error.within(options.test) from None
 
 
-def _noted(data: Data, *notes: str) -> Data:
-    return data.described(notes=(*data.about.notes, *notes))
-
-
 def _relabelled(data: Data, test: Data | None, positive: list[object]) -> tuple[Data, Data | None]:
     labels = np.concatenate([data.b, test.b]) if test else data.b
     signs, classes = choose_positive(labels, data.about.classes, positive)
@@ -123,8 +119,7 @@ def _scaled(
     elif sparse.issparse(matrices[0]):
         matrices = standardised(matrices, full_columns)
         which = "indicator columns" if full_columns.any() else "columns"
-        data = _noted(
-            data,
+        data = data.noted(
             f"the {which} are scaled but not centred, which keeps them sparse. intercept=true "
             "makes up for that, and dataset.scale=standard_dense centres them",
         )

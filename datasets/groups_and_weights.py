@@ -44,7 +44,7 @@ def group_names(value: object, n_features: int, names: Sequence[str]) -> list[st
 
 
 def own_block_names(cache: Path, ref: DataRef) -> list[str]:
-    """Of a data set's own groups: a column's name, or that from which indicators were made."""
+    """A name for each of a data set's own groups: that of the column that it came from."""
     names, groups = feature_names(cache, ref), open_vector(cache, ref.extras.groups)
     members = defaultdict[int, list[str]](list)
     for name, group in zip(names, groups.tolist(), strict=False):
@@ -123,7 +123,7 @@ def columns_kept(cache: Path, fold: DataRef, all_rows: DataRef) -> list[int]:
 
 
 def narrowed(cache: Path, ref: ArrayRef, places: Sequence[int], are_groups: bool) -> ArrayRef:
-    """Those entries of the vector, under the same label. Groups are numbered afresh."""
+    """The vector's entries at `places`, under the same label. Groups are numbered afresh."""
     values = open_array(cache, ref)[places]
     if are_groups:
         values = vectors.group_labels(values, len(values))

@@ -72,6 +72,7 @@ def _label(default_name: str, changed: dict[str, object], options: Common) -> st
 
 
 def _natural(text: str) -> tuple[int, str]:
+    """A sort key that puts 9 before 10."""
     return len(text), text
 
 

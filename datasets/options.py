@@ -287,6 +287,7 @@ def _check_labels(options: File) -> None:
 
 
 def draws_rows(options: Common) -> bool:
+    """Whether the test rows are drawn at random, as a share or as folds."""
     return isinstance(options.test, float) or options.folds is not None
 
 
@@ -312,7 +313,7 @@ def count_folds(options: Mapping[str, Typed], function: Function | None = None) 
 
 
 def stratified(options: Mapping[str, Typed], function: Function | None) -> Mapping[str, Typed]:
-    """The options for a problem that takes any labels for classes, be they numbers."""
+    """The options with `stratify` on, for a problem that treats even numeric labels as classes."""
     checked = read_options(options, function)
     is_ours = not (function and arguments_of(function, {"stratify": None}))
     if is_ours and checked.stratify is None and draws_rows(checked):

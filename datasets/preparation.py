@@ -99,7 +99,7 @@ def _original(options: Common, cache: Path, say: Say) -> CachedData:
 
 
 def _test_file(options: Common, training: Description, cache: Path, say: Say) -> CachedData | None:
-    """The second file, read as the first was. Its own cells do not decide what is categorical."""
+    """The test file, read with the training file's options and its categorical columns."""
     if not isinstance(options.test, Path):
         return None
     reading = options if isinstance(options, File) else File(missing=options.missing)

@@ -50,6 +50,10 @@ class Data(NamedTuple):
     def described(self, **changes: Any) -> "Data":
         return self._replace(about=self.about._replace(**changes))
 
+    def noted(self, *notes: str) -> "Data":
+        """With these further notes for the user."""
+        return self.described(notes=(*self.about.notes, *notes))
+
 
 class CachedData(NamedTuple):
     """A data set in the cache. All but `about` are digests, and "" for a part that it lacks."""
@@ -100,7 +104,7 @@ class DataRef:
 
     @property
     def name(self) -> str:
-        """As a refusal starts with it."""
+        """What an error message calls it: its file, or else its label."""
         return self.source or self.label
 
     @property

@@ -26,7 +26,7 @@ class Needs(NamedTuple):
 
     classification: bool  # -1 and +1
     counts: bool = False  # nothing negative
-    many: Many = ""  # why any number of classes will do; they become 0, 1, 2, ...
+    many: Many = ""  # how it takes more than two classes, if it does; they become 0, 1, 2, ...
 
 
 def checked_arrays(
@@ -75,7 +75,10 @@ def checked_split(
 
 
 def _classes(b: Vector, classes: Sequence[str], n_features: int, many: Many) -> Vector | None:
-    """The labels, if each is to have an output. One against the rest, two need only one."""
+    """The distinct labels, if each gets an output of its own, and otherwise None.
+
+    With one_vs_rest, two classes need only one output.
+    """
     if many == "one_vs_rest" and (b.ndim > 1 or len(classes or np.unique(b)) <= 2):
         return None
     return classes_in(b, classes, n_features) if many else None
@@ -107,7 +110,7 @@ def targets(
 
 
 def count_outputs(b: Vector, many: Many) -> int:
-    """Of a b that `checked_arrays` or `checked_split` gave. Only codes of classes start at 0."""
+    """The outputs of a b from `checked_arrays` or `checked_split`. Only class codes start at 0."""
     return int(b.max()) + 1 if many and b.ndim == 1 and b.min() == 0 else b[0].size
 
 

@@ -17,7 +17,7 @@ _IDLE_WORDS = (
 
 
 def _start_a_worker() -> None:
-    """It takes as long to load the solvers as the driver does, so they do that side by side."""
+    """Start one computing process now, so that it imports the solvers while the driver does."""
     if not any(word.startswith(_IDLE_WORDS) for word in sys.argv[1:]):
         from .worker import standby
 
@@ -32,7 +32,7 @@ if __name__ == "__main__":
         from .cli import main
 
         gc.freeze()
-        gc.set_threshold(50_000)  # so does most of what a sweep makes
+        gc.set_threshold(50_000)  # most of a sweep's objects are long-lived too
         gc.enable()
         main()
     except KeyboardInterrupt:

@@ -1,4 +1,4 @@
-"""What a user should hear before a run starts: a key that is idle, or a problem that is slow."""
+"""Warnings before a run starts: of a key that has no effect, or a problem that will be slow."""
 
 from collections.abc import Iterator, Mapping, Sequence
 
@@ -12,7 +12,8 @@ from .planning.specs import Run
 from .solvers.numerics.arrays import DataMatrix
 from .solvers.running.runner import starts_warm
 
-# They step in the intercept and in each column apart, or by one length for all of them.
+# These crawl when a column is nearly parallel to the intercept, since they update the two
+# separately, or with one step length for all columns.
 _SLOWED_BY_OFFSETS = ("bcd", "approx", "fista")
 
 
@@ -50,7 +51,7 @@ def _on_offsets(A: DataMatrix, names: Sequence[object], solver: str, remedy: str
 
 
 def on_unused_keys(config: Mapping[str, Value], solver: solvers.Solver) -> Iterator[str]:
-    """For a single solve. In a grid, such a key may be meant for another run."""
+    """Warnings for `solve`. A sweep gives none, since there a key may be meant for another run."""
     used = solvers.problem_settings(**{key: config[key] for key in keys_for("problem")})
     settings, method = solver.settings(), type(solver).__name__
     if deciding := deciding_settings(settings):

@@ -10,7 +10,8 @@ from .errors import ConfigError
 if TYPE_CHECKING:
     import xarray as xr
 
-# No shell has the objects, so this stands for `python -m harness`. Readers skip three words.
+# A sweep that was given Python objects cannot be repeated from a shell, so its recorded command
+# starts with this. It must have three words, as `python -m harness` has: readers skip that many.
 _FROM_PYTHON = "Only from Python:"
 
 

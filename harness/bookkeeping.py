@@ -1,4 +1,4 @@
-"""What the driver does with each thing that the workers find: it stores it, and tells the user."""
+"""Receives each result from the workers, stores it, and keeps the display up to date."""
 
 import math
 import time
@@ -21,12 +21,13 @@ from .store.rows import make_row
 from .store.store import Store
 from .store.timings import timing_of
 
-SILENT_SECONDS = 60.0  # a run is named after this long without an iterate, and at each fourfold
+# The user is told of a run that yields no iterate for this long, and again at 4, 16, ... times it.
+SILENT_SECONDS = 60.0
 _UPDATE_SECONDS = 0.5
 
 
 class Bookkeeper:
-    """`check` is called often, and stops the work by raising."""
+    """The driver's side of a computation. It calls `check` often, which raises to stop the work."""
 
     def __init__(
         self,
@@ -84,6 +85,7 @@ class Bookkeeper:
         self._display.say_once(text.format(name_problem(problem)), key=(problem.whole_id, kind))
 
     def finished(self, run: Run, outcome: Outcome, heat: str, wall_seconds: float) -> None:
+        """Judge one execution against F*, join it to the run's earlier ones, and queue its row."""
         if not self.ledger.is_wanted(run):  # a repeat that began before another one failed
             return
         outcome = self.optima.judge(run.problem, outcome)._replace(

@@ -69,7 +69,7 @@ def _run_hydra(arguments: Namespace) -> None:
         from .sweeping import Sweep  # --help needs neither Dask nor Zarr
         from .watch import run_or_watch
 
-        with _exit_on_error():  # before Hydra adds its own account
+        with _exit_on_error():  # before Hydra wraps the error in its own message
             loader = GlobalHydra.instance().config_loader()
             composer = Composer(loader, arguments.config_name or "config")
             overrides = arguments.overrides
@@ -137,7 +137,10 @@ def _print_config(arguments: Namespace) -> None:
 
 
 def _mistake_in(arguments: Namespace) -> ConfigError | None:
-    """Hydra names no valid choices; the grid's expansion, which meets the same fault, does."""
+    """Our own explanation of an error that Hydra raised.
+
+    Hydra's message lists no valid choices. Expanding the grid meets the same fault, and does.
+    """
     try:
         composer = _composer(arguments)
         if not arguments.multirun:

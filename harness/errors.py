@@ -21,12 +21,12 @@ class ClusterError(HarnessError):
 
 
 def offer_choices(given: object, choices: Iterable[str], noun: str = "choices") -> str:
-    """The sentences that follow a misspelt word."""
+    """ "Did you mean ...?" if a choice is close to `given`, and then the list of choices."""
     choices = list(choices)
     guess = "".join(f"Did you mean {c}? " for c in get_close_matches(str(given), choices, n=1))
     return f"{guess}Valid {noun}: {', '.join(choices)}."
 
 
 def first_line(error: BaseException) -> str:
-    """OmegaConf follows its message with lines about its own types."""
+    """An error's message without the further lines that OmegaConf adds about its own types."""
     return str(error).strip().partition("\n")[0]

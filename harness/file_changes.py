@@ -18,7 +18,7 @@ _Stamp = tuple[int, int, int] | None  # None if there is no such file
 
 
 class FileChanges:
-    """`files` lists what to watch. The list grows as the sweep finds out what it reads."""
+    """Watches what `files` lists. That list grows as the sweep finds out what it reads."""
 
     def __init__(self, files: Callable[[], Iterable[Path]]) -> None:
         self._files = files
@@ -26,7 +26,7 @@ class FileChanges:
         self.forget()
 
     def forget(self) -> None:
-        """Call it before the files are read: only later changes count."""
+        """Start afresh, so that only later changes count. Call it before the files are read."""
         self.since = time.time() - _CLOCK_TICK
         self._stamps = self._look()
         self._code = {path: _code_in(path) for path in self._stamps}
@@ -35,12 +35,12 @@ class FileChanges:
         return [path for path, stamp in self._look().items() if self._differs(path, stamp)]
 
     def changed_in_meaning(self) -> list[Path]:
-        """Not those in which only comments or formatting have."""
+        """The changed files, except Python files whose edits are only of comments or layout."""
         paths = self.changed()
         return [x for x in paths if self._code.get(x) is None or self._code[x] != _code_in(x)]
 
     def wait(self) -> list[Path]:
-        """Until some have changed, and are at rest."""
+        """Block until some files have changed and have stopped changing, and return them."""
         while not self.changed():
             time.sleep(_POLL_SECONDS)
         earlier = None

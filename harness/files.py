@@ -43,12 +43,12 @@ def whole_file(path: Path, *, flush: bool = True, locked: bool = False) -> Itera
 
 
 def partial_for(path: Path) -> Path:
-    """A hidden name of this writer's own, for what will become the path."""
+    """A hidden temporary name beside `path`, which says what host and process is writing it."""
     return path.with_name(f".{path.name}.{_HOST}-{os.getpid()}-{os.urandom(4).hex()}.partial")
 
 
 def clear_abandoned(folder: Path) -> None:
-    """Remove what `partial_for` named, if its writer is dead, or was elsewhere and long ago."""
+    """Remove temporary files whose writer has died on this host, or that are over a day old."""
     for path in folder.glob(".*.partial"):
         if (writer := _WRITER.search(path.name)) is None:
             continue
@@ -75,7 +75,7 @@ def changed_since(path: str | Path, moment: float) -> bool:
 
 
 def imported_files() -> dict[str, str]:
-    """By module. A lazy module is not asked, since that would import it."""
+    """The file of each imported module. Reading `__dict__` avoids triggering lazy modules."""
     found = {}
     for name, module in list(sys.modules.items()):
         with suppress(AttributeError):

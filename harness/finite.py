@@ -7,7 +7,7 @@ from numpy.typing import NDArray
 
 
 def all_finite(values: NDArray[np.float64]) -> bool:
-    """Mostly in one pass, and without an array of flags as large as the data."""
+    """Usually takes one pass, and never allocates a mask as large as the data."""
     with np.errstate(all="ignore"):
         if math.isfinite(values.sum()):
             return True

@@ -10,7 +10,7 @@ class Forecast:
     """A problem's runs come in random order, so those that have finished stand for the rest."""
 
     def __init__(self, owed: Counter[str]) -> None:
-        """`owed` has the executions that each problem still needs. Its owner keeps it so."""
+        """`owed` counts the executions that each problem still needs. The ledger updates it."""
         self._owed, self._counts = owed, Counter[str]()
         self._seconds = defaultdict[str, float](float)
         self.done, self.left = 0, math.nan
@@ -43,5 +43,5 @@ class Forecast:
             return
         usual = sum(seconds.values()) / counts.total()
         work += sum(n * (seconds[p] / counts[p] if counts[p] else usual) for p, n in owed.items())
-        # Work done for each second that has passed allows for the workers and for all overheads.
+        # Elapsed over solving time, so far, accounts for the number of workers and for overheads.
         self.left = max(longest, work * (now - self._began) / spent)

@@ -36,7 +36,10 @@ class Interrupts:
 
     @contextmanager
     def deferred(self) -> Iterator[None]:
-        """Only `check` raises meanwhile, unless the user insists with a third signal."""
+        """Within this, a signal is only noted, and `check` raises it.
+
+        A third one raises at once.
+        """
         self._deferring = True
         try:
             yield

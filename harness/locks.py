@@ -35,7 +35,7 @@ def held(path: Path, lease_seconds: float, *, wait: bool) -> Iterator[Callable[[
 
 
 def _is_ours(lease: SoftFileLease) -> bool:
-    """The lease's own thread would notice a loss only at its next renewal."""
+    """Reads the lease's file, since the lease itself notices a loss only at its next renewal."""
     with suppress(FileNotFoundError):
         return str(lease.token) in Path(lease.lock_file).read_text()
     return False

@@ -59,9 +59,10 @@ class NotebookDisplay(Display):
             self._summary = _Pane({"text/plain": text.rstrip(), "text/html": html})
 
     def attach_verdict(self, runs: "xr.Dataset") -> None:
-        """From now on this very data set displays as the sweep's summary.
+        """Make the notebook show this xarray object as the sweep's summary.
 
-        It is known by its identity. A subclass would be handed on to all that is derived from it.
+        The object is recognised by its id. A subclass would pass the display on to all that is
+        derived from it.
         """
         if self._summary:
             _summaries[id(runs)] = self._summary

@@ -1,6 +1,6 @@
 """Poses a problem on the caller's arrays, after the checks that a sweep makes on its files."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 
 import numpy as np
 from numpy.typing import ArrayLike
@@ -17,7 +17,7 @@ def pose(
 ) -> tuple[solvers.Problem, tuple[DataMatrix, ArrayLike] | None]:
     """The problem with these keys, and its test rows."""
     loss = solvers.LOSSES[keys["loss"]] if isinstance(keys["loss"], str) else keys["loss"]
-    names, test_rows, is_training = [str(name) for name in getattr(A, "columns", ())], None, None
+    names, test_rows, is_training = datasets.column_names_of(A), None, None
     given, needs = A, needs_of(loss, solvers.problem_settings(**keys))
     if test is None:
         A, b = datasets.checked_arrays(A, b, *needs)
@@ -33,7 +33,7 @@ def pose(
         n_blocks = -(-A.shape[1] // settings["block_size"])
     rows = np.ones(A.shape[0], bool) if is_training is None else is_training
     if "penalty_weights" in vectors:
-        blocks = names if settings.get("block_size") == 1 else []
+        blocks: Sequence[str] = names if settings.get("block_size") == 1 else []
         if "groups" in vectors:
             blocks = datasets.group_names(vectors["groups"], A.shape[1], names)
         weights = datasets.as_weights(

@@ -15,11 +15,11 @@ if TYPE_CHECKING:
 
     from .analysis.statistics.endings import OpenComparison
 
-_LEAST_SAMPLE = 4  # with fewer seeds or timings, Student's interval is too wide to be worth a look
+_LEAST_SAMPLE = 4  # with fewer seeds or timings, Student's interval is too wide to decide much
 
 
 class Round(NamedTuple):
-    """What to compute before the next look. Its runs are new seeds, or ask for more repeats."""
+    """What to compute before comparing again: runs with new seeds, or with more repeats."""
 
     runs: list[Run]
     seconds: float  # of the solvers' time, as far as can be foreseen
@@ -69,7 +69,11 @@ class _Planner:
         self._heats = [set(text.split()) for text in results.heats.values.tolist()]
 
     def propose(self, comparisons: Sequence["OpenComparison"], growth: float) -> Round:
-        """All the open methods of a problem get the same, so that they go on sharing heats."""
+        """Grow the samples of these comparisons by the share `growth`.
+
+        All the open methods of a problem get the same seeds and timings, so that they go on sharing
+        heats.
+        """
         seeds, timings = defaultdict[str, set[int]](set), defaultdict[str, set[int]](set)
         shared = defaultdict[str, int](int)
         for first, second, needs_seeds, _ in comparisons:

@@ -85,7 +85,7 @@ def solve(
         raise ConfigError(str(error)) from None
     if f_star is not None and config["path"]:
         raise ConfigError("f_star is one number, and a path has an optimum for each point.")
-    names = [str(column) for column in getattr(A, "columns", ())]
+    names = datasets.column_names_of(A)
     if x0 is not None:
         problems[0] = problems[0].starting_at(_start(problem, x0, names))
     notices = list(advice.on_unused_keys(config, solver))
@@ -136,7 +136,7 @@ def _checked(keys: Mapping[str, Value]) -> dict[str, Value]:
 
 
 def _converted(key: str, value: Value) -> Value:
-    """OmegaConf takes longer than a small solve, so it sees only what is not plainly right."""
+    """The value in the key's type. OmegaConf is slower than a small solve, so it comes last."""
     kinds = get_args(KEYS[key].type) or (KEYS[key].type,)
     if type(value) in kinds:
         return value
@@ -186,7 +186,7 @@ def _built_in(name: str) -> tuple[Callable[..., Solver], Iterable[str]]:
 
 @functools.lru_cache(maxsize=1)
 def _thread_pools(n_modules: int) -> ThreadpoolController:
-    """To find them takes milliseconds, and only an import brings a new one."""
+    """Cached by the number of modules: the search is slow, and only an import adds a pool."""
     return ThreadpoolController()
 
 

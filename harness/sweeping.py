@@ -40,7 +40,8 @@ if TYPE_CHECKING:
 
 IDLE_SECONDS = 300.0  # for which a Python caller's local workers wait for its next sweep
 _LISTED_RUNS = 40
-# The pace is the seconds that pass for each of the solvers'. A short round overstates it.
+# Under `precision`, the pace is elapsed seconds per second of solving. It is capped, since the
+# overheads of a short round overstate it.
 _SLOWEST_PACE = 3.0
 
 
@@ -76,7 +77,7 @@ class Sweep:
 
     @cached_property
     def first_config(self) -> Node:
-        """That of the grid's first point, which has the keys of the whole sweep, unchecked."""
+        """The first point's config, unchecked. It tells the sweep's own keys before planning."""
         return next(expand(self.composer, self.overrides)).config
 
     def run(self) -> "xr.Dataset":
@@ -109,7 +110,10 @@ class Sweep:
 
     @contextmanager
     def _local_workers(self) -> Iterator[None]:
-        """They load the solvers while the driver plans, and may stay for its next sweep."""
+        """Start local workers early, to import while the driver plans.
+
+        Keep or end them after.
+        """
         config = self.first_config
         try:
             cluster = checked_cluster(config["cluster"])
@@ -137,6 +141,7 @@ class Sweep:
         return Ledger(self._store, runs, force=force, save_x=self.options.save_x, grid=grid)
 
     def _declare(self, runs: list[Run]) -> None:
+        """Record the command and the versions, and add the columns that the runs need."""
         attributes = self._store.attributes
         if self.command not in attributes.setdefault("commands", []):
             attributes["commands"].append(self.command)
@@ -154,6 +159,7 @@ class Sweep:
         self._store.declare(columns, recorded_epochs(max(1000, longest)))
 
     def _complete(self, runs: list[Run]) -> None:
+        """Compute the missing runs, and then again any that a lower F* has overtaken."""
         ledger = self._ledger(runs, self.options.force)
         if reused := len(ledger.reused):
             self._store.save(ledger.reused)

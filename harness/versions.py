@@ -18,7 +18,7 @@ if TYPE_CHECKING:
 
 
 def note_versions(store: Store, runs: list[Run], options: SweepKeys) -> list[str]:
-    """Returns what to tell the user of them."""
+    """Record these runs' digests as current, and in the history. Returns notices for the user."""
     current = store.attributes.setdefault("current", {})
     history = History(store.attributes.setdefault(HISTORY, {}))
     earlier = {kind: dict(own) for kind, own in current.items()}

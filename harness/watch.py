@@ -94,12 +94,12 @@ class Watch:
         self._store, self._is_dry = Path(options.store), options.dry_run
         if self._completed is None:
             return options
-        # These two are meant for the code as it was when they were given.
+        # `tag` and `force` apply only to the first sweep that has them, and not after each edit.
         tag = None if options.tag == self._completed.tag else options.tag
         return replace(options, force=options.force and not self._completed.force, tag=tag)
 
     def check(self) -> None:
-        """An edit may be the cure for a run that never ends, so it cannot wait for that."""
+        """Stop the sweep at an edit, without waiting: the edit may fix a run that never ends."""
         if time.monotonic() - self._looked > _LOOK_SECONDS:
             self._looked = time.monotonic()
             if self._read.intersection(self._changes.changed_in_meaning()):
@@ -113,7 +113,7 @@ class Watch:
             _forget_modules(self._read)
 
     def _files(self) -> Iterator[Path]:
-        """What the sweep reads, and the places where the cure for a mistake may appear."""
+        """What the sweep reads, and any YAML or Python file nearby, which may fix a mistake."""
         yield from self._read
         groups = (*GROUPS, *PARTS, "experiment", *self._latest.composer.groups_used)
         places = [x / name for x in self._template.composer.folders() for name in {"", *groups}]
@@ -144,7 +144,7 @@ class Watch:
             return None
 
     def _leave_report(self) -> None:
-        """As an ordinary page, which no longer looks for news."""
+        """Rewrite the report as an ordinary page, which no longer polls for changes."""
         if self._has_report:
             self._report(watching=False)
 

@@ -22,7 +22,7 @@ def chart_of(panels: list[Panel]) -> Chart:
 
 
 def in_pairs(panels: list[Panel]) -> list[Chart]:
-    """Coefficients stand alone, since their lines are features and need a legend of their own."""
+    """Charts of two panels each. A panel of coefficients stands alone, with its own legend."""
     apart = [[panel] for panel in panels if panel.kind == "coefficients"]
     others = [panel for panel in panels if panel.kind != "coefficients"]
     return list(map(chart_of, [*(others[k : k + 2] for k in range(0, len(others), 2)), *apart]))

@@ -155,7 +155,7 @@ def _line_look(look: dict[str, str]) -> dict[str, object]:
 
 
 def _clipped(own: PlotLine, top: float | None) -> PlotLine:
-    """Just above the top, so that a diverging run does not widen the axis's margins."""
+    """The line cut off just above the panel, so that a diverging run does not widen the axis."""
     if top is None:
         return own
     band = own.band and (np.minimum(own.band[0], 3 * top), np.minimum(own.band[1], 3 * top))
@@ -201,7 +201,7 @@ def _draw_coefficient(axes: Axes, own: PlotLine, span: float, font: int) -> None
 def _add_remarks(
     axes: Axes, lines: list[PlotLine], looks: dict[str, dict[str, str]], font: int
 ) -> None:
-    """As a small legend of the panel's own, which finds a free corner."""
+    """The lines' remarks, as a small legend inside the panel."""
     if remarked := [own for own in lines if own.remark]:
         handles = [Line2D([], []) for _ in remarked]
         for handle, own in zip(handles, remarked, strict=True):
@@ -211,7 +211,7 @@ def _add_remarks(
 
 
 def _add_note(figure: Figure, note: str, font: int) -> None:
-    """Above the panels. The figure grows by its height."""
+    """A note above the panels. The figure grows by its height."""
     (width, height), size = figure.get_size_inches(), font - 1
     lines = textwrap.wrap(note, int(125 * width / size))
     figure.suptitle("\n".join(lines), fontsize=size, color="0.3", parse_math=False)
@@ -237,7 +237,7 @@ def _thin_ticks(axes: Axes, log_x: bool, log_y: bool) -> None:
 
 
 def _add_legend(figure: Figure, looks: list[dict[str, str]], names: list[str], font: int) -> None:
-    """In as few rows as fit, below the panels. The figure grows by its height."""
+    """A legend below the panels, in as few rows as fit. The figure grows by its height."""
     renderer, (width, height) = FigureCanvasAgg(figure).get_renderer(), figure.get_size_inches()
     handles = [Line2D([], []) for _ in looks]
     for handle, look in zip(handles, looks, strict=True):

@@ -52,7 +52,7 @@ def edit_lines(store: Path, run_ids: Collection[str]) -> list[str]:
 
 
 def _row_names(rows: list[TableRow]) -> list[str]:
-    """By what differs among them; one row alone is named by its method."""
+    """A name for each row, of the keys in which the rows differ, or else of its method."""
     keys = [key for key in ("problem", "method") if len({row.shown[key] for row in rows}) > 1]
     return [", ".join(row.shown[key] for key in keys or ["method"]) for row in rows]
 
@@ -154,7 +154,11 @@ def edit_panels(samples: Samples, edit: Edit, most_points: int) -> list[list[Pan
 def _both(
     samples: Samples, pairs: pd.DataFrame, cost: Against, mark: str, most_points: int
 ) -> Panel:
-    """After an edit of a loss the old runs are on another problem, and their names lack a mark."""
+    """One panel with the curves of both versions.
+
+    After an edit of a loss the old runs are on another problem, and their names lack the version's
+    mark, so it is added here.
+    """
     problem_of = dict(zip(samples.frame.whole, samples.frame.problem, strict=True))
     measured, panels, lines = samples.measured_cells(cost), [], []
     for age, suffix in ("", ""), ("old_", OLD_MARK + mark):

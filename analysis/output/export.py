@@ -12,7 +12,7 @@ import xarray as xr
 
 from ..runs.errors import AnalysisError
 from ..runs.frames import Scalar
-from ..runs.names import printable
+from ..runs.names import printable, without_formula
 from ..statistics.caveats import warn
 from ..statistics.samples import Against, Samples
 from .latex import heading_lines, tabular
@@ -122,8 +122,8 @@ def _comparison(matrix: Crosstab, naming: Naming, may_transpose: bool) -> list[T
 
 def _csv(rows: list[TableRow]) -> str:
     def cell(value: Scalar) -> Scalar:
-        if isinstance(value, str):  # a spreadsheet would evaluate these
-            return "'" * value.lstrip().startswith(("=", "+", "-", "@")) + printable(value)
+        if isinstance(value, str):
+            return without_formula(printable(value))
         return value if value == value else ""
 
     text = io.StringIO()

@@ -44,7 +44,7 @@ _COSTS: tuple[Against, ...] = ("epoch", "time")
 
 
 class _Verdict(NamedTuple):
-    """All that depends on the tolerance."""
+    """The parts of the report that change with the tolerance."""
 
     label: str
     headline: str
@@ -85,7 +85,7 @@ def save_report(
 
 
 def _as_call(runs: xr.Dataset, target: Path, **options: object) -> str:
-    """A comment among the commands, since only the caller knows how the runs were selected."""
+    """The Python call that made the report, as a comment to list after the sweeps' commands."""
     words = ["runs", repr(target.name)]
     if tuning := runs.encoding.get("tuning"):
         over = [spelt(key) for key in tuning.keys if not key.endswith("_text")]

@@ -126,6 +126,7 @@ def _print_standings(board: list[TableRow], console: Console) -> Sections:
 
 
 def _firsts(frame: pd.DataFrame, number: str) -> list[RunKeyValues]:
+    """The first run of each group that the column `number` numbers."""
     return list(frame.drop_duplicates(number).sort_values(number).to_dict("records"))
 
 

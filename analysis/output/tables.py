@@ -35,6 +35,8 @@ Titles = Callable[[Sequence[Sequence[str]]], list[str]]  # from the parts of pro
 
 
 class TableRow(NamedTuple):
+    """A row of a table, by column."""
+
     values: dict[str, Scalar]  # for programs: plain numbers, inf where not reached
     shown: dict[str, str]  # for people
     bold: tuple[str, ...] = ()  # the columns in which it is known to have won
@@ -187,7 +189,7 @@ def standings(samples: Samples, tol: float | None, against: Against = "time") ->
 
 
 class Crosstab(NamedTuple):
-    """A figure for each problem and method. Missing pairs were skipped or not run."""
+    """A number for each problem and method. Missing pairs were skipped or not run."""
 
     problems: list[str]
     methods: list[str]
@@ -205,7 +207,7 @@ class Entry(NamedTuple):
 def cost_crosstab(
     samples: Samples, tol: float | None, against: Against = "time", titles: Titles = short_names
 ) -> Crosstab:
-    """Median costs. A lag of 1 is a hundred times the best."""
+    """Median costs. An entry's `lag` reaches 1 at a hundred times the problem's best."""
     costs, names, _ = contest_of(samples, tol, against)
     texts = list(map(cost_text, costs.median, costs.at_least))
     with np.errstate(divide="ignore"):
@@ -217,7 +219,10 @@ def cost_crosstab(
 
 
 def error_crosstab(samples: Samples, budget: float) -> Crosstab:
-    """Median errors within a budget of seconds, off paths. A lag of 1 is six decades."""
+    """Median errors within a budget of seconds, for problems that are not on a path.
+
+    An entry's `lag` reaches 1 at a million times the problem's best.
+    """
     found = errors_within(samples, budget, "time")
     is_single = samples.frame.path_id[found.trials.index] == ""
     found = Costs(found.trials[is_single], timed=False)
@@ -341,7 +346,7 @@ def tolerance_text(targets: Iterable[float]) -> str:
 
 
 def interval_text(lower: float, upper: float) -> str:
-    """Of a ratio."""
+    """A ratio's interval in words. A very wide one says only which side of 1 it is on."""
     if upper <= _WIDEST_INTERVAL * lower < np.inf:
         return f"{number_text(lower)} to {number_text(upper)}"
     if 1 < lower < np.inf:

@@ -1,4 +1,4 @@
-"""Panels that answer a referee: how the cost scales, and where the theorem lies."""
+"""Panels to compare with theory: how the cost scales, and the paper's guarantees."""
 
 from collections.abc import Sequence
 

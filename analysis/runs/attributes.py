@@ -10,6 +10,7 @@ from typing import Any
 
 import numpy as np
 
+FORMAT_VERSION = 3  # the one that sweeps write, and the latest that can be read
 _STRUCTURED = ("commands", "current", "code_history", "studies", "files")
 _NULL = "null"
 # No text has this value. Since one is declared, xarray reads text as Python's strings, which
@@ -27,7 +28,7 @@ def as_stored(attributes: Mapping[Any, Any]) -> dict[Any, Any]:
 
 
 def as_given(attributes: Mapping[Any, Any]) -> dict[Any, Any]:
-    """The reverse, for the root or a variable of any format."""
+    """The inverse of `as_stored`, for the root or a variable of any format."""
     given = {k: v.item() if isinstance(v, np.generic) else v for k, v in attributes.items()}
     for name, value in attributes.items():
         if isinstance(value, str) and (name in _STRUCTURED or (name, value) == ("default", _NULL)):

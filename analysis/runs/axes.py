@@ -19,7 +19,10 @@ _OF_DATA = (NAME, "dataset")
 def needless_axes(
     keys: Keys, labels: Mapping[str, Values], codes: Mapping[str, Indices], dims: Mapping[str, str]
 ) -> dict[str, str]:
-    """That attribute, by key. `codes` has the runs' positions, and `dims` each axis's dimension."""
+    """The `NEEDLESS` attribute of each key's coordinate.
+
+    `codes` has the runs' positions on each axis, and `dims` each axis's dimension.
+    """
     found = {}
     for owner in (*_OF_DATA, *OWNERS):
         if owner not in labels or len(labels[owner]) < 2:

@@ -30,7 +30,7 @@ PART_KEYS = {"code": ("solver", *RELEASED_PARTS), "problem": ("loss", "penalty")
 
 
 class Build(NamedTuple):
-    """A digest of code, as some runs have it."""
+    """One value of `code_digest` or `problem_digest`, and the versions that it covers."""
 
     digest: str
     parts: tuple[str, ...]  # the user's, or if it is not recorded, those that may be
@@ -44,12 +44,16 @@ class Build(NamedTuple):
 
     @property
     def names(self) -> list[str]:
-        """All that it answers to."""
+        """Every name by which a user may select it."""
         return list(filter(None, [self.mark, *self.tags, self.number, self.digest[:8]]))
 
 
 class Builds:
-    """`kind` names a digest. `of_run` has each run's place in `all`, which is by time."""
+    """The builds among some runs.
+
+    `kind` is "code" or "problem", `all` is in order of time, and `of_run` has each run's place in
+    `all`.
+    """
 
     def __init__(self, runs: xr.Dataset, kind: str) -> None:
         self.history, self.kind = History(runs.attrs.get(HISTORY, {})), kind
@@ -93,7 +97,10 @@ class Builds:
 
 
 def _with_marks(builds: list[Build]) -> list[Build]:
-    """A tag, a number or a digest. Of namesakes, as after an upgrade, the latest keeps the name."""
+    """Give each build its mark: a tag, a number or a digest.
+
+    If two share a name, as after an upgrade, the earlier one gets its digest added.
+    """
     names = [next(iter(build.names), "") for build in builds]
     latest = {
         (build.parts, name): build.digest[:8]  # the folds of one version share these
@@ -117,7 +124,7 @@ def version_names(runs: xr.Dataset) -> Values:
 
 
 def tagged(runs: xr.Dataset, tags: Sequence[object]) -> tuple[Mask, Mask]:
-    """The runs of the versions with one of these tags or numbers, and those that none is about."""
+    """Two masks: the runs with one of these tags or numbers, and the runs with no such part."""
     kinds = [Builds(runs, kind) for kind in PART_KEYS]
     history, found = kinds[0].history, np.zeros(runs.sizes["run"], dtype=bool)
     is_about = found.copy()

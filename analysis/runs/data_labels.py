@@ -31,7 +31,7 @@ def distinct_labels(
 
 
 def by_label(view: View) -> View:
-    """The same, with one dimension `dataset` in place of those of the options."""
+    """The view with one dimension `dataset`, in place of those of the options."""
     if not (dims := option_axes(view)):
         return view
     if len(dims) == 1:

@@ -30,7 +30,7 @@ _NUMBER = re.compile(r"((?:(?<==)-)?\d+(?:\.\d+)?(?:e[-+]\d+)?)")
 
 
 def as_counts(values: Values) -> Floats:
-    """Such a key's values, with `all` as infinity and a blank as NaN."""
+    """The values of a key in `COUNTS_OR_ALL`, with `all` as infinity and a blank as NaN."""
     return np.array([{"all": math.inf, "": math.nan}.get(text, text) for text in values], float)
 
 
@@ -58,7 +58,7 @@ def column(runs: xr.Dataset, name: str) -> Values:
 
 
 def column_or(runs: xr.Dataset, name: str, absent: Scalar) -> Values:
-    """A variable that older stores lack."""
+    """A variable, or `absent` in every row if the store is from before it."""
     if name in runs.variables:
         return column(runs, name)
     return np.full(runs.sizes["run"], absent, dtype=object if isinstance(absent, str) else None)

@@ -17,11 +17,13 @@ Versions = Mapping[str, str]  # by part
 
 
 class History:
+    """Reads and extends the store's `code_history` attribute, in place."""
+
     def __init__(self, stored: Json) -> None:
         self._stored = stored
 
     def number(self, part: str, version: str) -> int:
-        """From 1, in order of first use; 0 if it has never been used."""
+        """The version's number: from 1, in order of first use; 0 if it has never been used."""
         versions = list(dict.fromkeys(own for _, own in self._log("parts", part)))
         return versions.index(version) + 1 if version in versions else 0
 
@@ -36,7 +38,7 @@ class History:
         return found
 
     def tags(self, versions: Versions) -> list[str]:
-        """Those that name all of these, the latest first."""
+        """The tags that name all of these versions, the latest first."""
         tagged = {part: self.tagged(part) for part in versions}
         return [
             tag
@@ -51,14 +53,16 @@ class History:
         return f"{number} ({tags[0]})" if tags else number
 
     def build(self, digest: str) -> Json | None:
-        """It has `parts`, a version for each key; `asked`, the times at which it became current;
-        and `harness`, the digests of this package that have made it. Earlier releases kept none.
+        """A build's record, or None if an earlier release made it.
+
+        It has `parts`, a version for each key; `asked`, the times at which it became current; and
+        `harness`, the digests of this package that have made it.
         """
         found: Json | None = self._stored.get("builds", {}).get(digest)
         return found
 
     def next_time(self, now: float) -> float:
-        """Later than every entry, even if this machine's clock is behind the last one's."""
+        """A time later than every entry's, even if this machine's clock is behind."""
         logs = (self._log(name, part) for name in ("parts", "tags") for part in self._parts(name))
         return max([now, *(log[-1][0] + 1e-3 for log in logs if log)])
 
@@ -84,7 +88,7 @@ class History:
 
 
 def part_name(key: str, settings: Mapping[str, object]) -> str:
-    """From a run's columns. Each benchopt file is a part of its own."""
+    """Such as "sampling=lazy", from a run's columns. Each benchopt file is a part of its own."""
     name = f"{key}={settings[key]}"
     path = settings.get("solver_path") if name == "solver=benchopt" else None
     return f"{name} {path}" if path else name

@@ -24,6 +24,8 @@ from .frames import (
 
 
 class StoredKey(NamedTuple):
+    """What a store says of one key."""
+
     role: str
     default: Scalar | None = None
 
@@ -105,7 +107,7 @@ def keys_of(runs: xr.Dataset) -> Keys:
 
 
 def earlier_labels(runs: xr.Dataset, key: str) -> dict[str, list[str]]:
-    """A key's labels for superseded runs, in order of time, each with all that it answers to."""
+    """A key's labels for superseded runs, in order of time, each with its other names."""
     attributes = runs.variables[key].attrs if key in runs.variables else {}
     return dict(json.loads(attributes.get("earlier", "{}")))
 
@@ -146,7 +148,7 @@ def column_for(runs: xr.Dataset, key: str) -> str:
 
 
 def column_name(runs: xr.Dataset, key: str) -> str:
-    """The same, for a key that the runs must have."""
+    """Like `column_for`, but refuses a key that the runs lack."""
     name = column_for(runs, key)
     if name in runs.variables and runs.variables[name].dims == ("run",):
         return name
@@ -203,7 +205,7 @@ def measure_names(runs: xr.Dataset) -> list[str]:
 
 
 def one_per_trajectory(runs: xr.Dataset) -> xr.Dataset:
-    """Of runs that differ only in how they stop or are measured, keep the one that says most."""
+    """Of runs that differ only in how they stop or are measured, keep the most informative."""
     frame = read_keys(runs, "status", "epochs", "finished_at", repeats=1)
     keys = keys_of(runs)
     groups = keys.groups(frame, keys.axes)

@@ -67,7 +67,7 @@ def method_name(run: RunKeyValues, keys: Keys) -> str:
 
 
 def _unlike_ours(key: str, name: str) -> str:
-    """A user's namesake must not be taken for one of ours."""
+    """The name of a user's solver or metric, with its key if it could be taken for a built-in."""
     return f"{key}={name}" if _OUR_NAME.match(name) or name in _SOLVERS.values() else name
 
 
@@ -118,6 +118,11 @@ def short_names(problems: Sequence[Sequence[str]]) -> list[str]:
 def printable(text: str) -> str:
     """One line without control characters, which a terminal would obey."""
     return "".join(letter if letter.isprintable() else " " for letter in text)
+
+
+def without_formula(text: str) -> str:
+    """With an apostrophe in front, if a spreadsheet would evaluate it as a cell."""
+    return "'" * text.lstrip().startswith(("=", "+", "-", "@")) + text
 
 
 def number_text(value: float) -> str:

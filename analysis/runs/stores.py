@@ -10,6 +10,7 @@ from pathlib import Path
 import numpy as np
 import xarray as xr
 
+from .attributes import FORMAT_VERSION
 from .editions import open_edition
 from .errors import AnalysisError, AnalysisWarning
 from .frames import Values, blank, column, group_numbers, is_blank, last_of_each, read_frame
@@ -23,7 +24,6 @@ from .urls import without_secrets
 from .versions import WHOLE_STORE, current_runs, tell_apart
 from .views import Dataset
 
-FORMAT_VERSION = 3
 StoreLocation = str | os.PathLike[str]
 
 
@@ -52,7 +52,7 @@ def open_runs(*stores: StoreLocation, keep_old: bool = False, **selection: Wante
 def open_matching(
     stores: Sequence[StoreLocation], terms: Sequence[str], keep_old: bool
 ) -> xr.Dataset:
-    """The same for a command's terms, such as solver.step=0.1,1."""
+    """Like `open_runs`, for a command's terms, such as solver.step=0.1,1."""
     runs, tags = every_version(*stores), list(filter(is_about_tags, terms))
     if tags:
         runs = runs.isel(run=np.flatnonzero(matching(runs, tags)))
@@ -130,7 +130,7 @@ def _combine(places: list[Place], parts: list[xr.Dataset]) -> xr.Dataset:
 
 
 def _merged_copies(places: list[Place], parts: list[xr.Dataset]) -> list[xr.Dataset]:
-    """A further part, if any run has copies that differ, which holds all that they know."""
+    """If any run has copies that differ, a further dataset in which those are merged."""
     copies = {copy for part in parts for copy in _sound_copies(part)}
     if len(copies) == len({run_id for run_id, _ in copies}):
         return []
@@ -159,9 +159,10 @@ def _sound_copies(part: xr.Dataset) -> list[tuple[str, str]]:
 
 
 def _agreed(parts: list[xr.Dataset]) -> dict[str, dict[str, str]]:
-    """The current digests on which no two stores disagree, or else those last asked for.
+    """The `current` attribute of several stores together.
 
-    Failing both, the latest result decides, though that may be an earlier version's, as an anchor.
+    Where they disagree, the digest that was asked for last wins. If that time is not recorded, the
+    label is left out, and its latest result decides.
     """
     current: dict[str, dict[str, str]] = {}
     for kind in ("data", "problem", "code"):

@@ -40,7 +40,7 @@ def tell_apart(runs: xr.Dataset) -> tuple[xr.Dataset, Mask]:
 
 
 def _told_apart(runs: xr.Dataset) -> tuple[xr.Dataset, Mask, list[str]]:
-    """Also says what has changed since those runs."""
+    """Like `tell_apart`, and also lists what has changed since the superseded runs."""
     keys = keys_of(runs)
     frame = read_keys(runs, "data_digest", "code_digest", "finished_at", problem_digest="")
     old, changes = np.zeros(len(frame), dtype=bool), []
@@ -111,7 +111,7 @@ def outdated_code(runs: xr.Dataset) -> Mask:
 
 
 def _behind(builds: Builds) -> Mask:
-    """Rows with a part whose latest version is among the others, in whichever solver."""
+    """The runs with an old version of a part, if any other run has its latest version."""
     present = {own for build in builds.all for own in build.versions.items()}
     latest = {part: own for part, own in present if builds.history.latest(part) == own}
     found = [any(latest.get(p, own) != own for p, own in b.versions.items()) for b in builds.all]
@@ -119,7 +119,7 @@ def _behind(builds: Builds) -> Mask:
 
 
 def code_caveats(runs: xr.Dataset) -> list[str]:
-    """Old code is kept on a problem that the new code has not been run on; this says so."""
+    """Warns of runs with old code, which stay on problems that the new code has not run on."""
     old = outdated_code(runs)
     if not old.any():
         return []

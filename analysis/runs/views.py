@@ -255,7 +255,7 @@ def _asks_for_labels(view: xr.Dataset | xr.DataArray, key: object) -> bool:
 
 
 def like(source: xr.Dataset | xr.DataArray, result: Computed) -> Computed:
-    """Give what was computed from `source` the same behaviour."""
+    """Give an xarray result the class of ours that `source` has."""
     if isinstance(source, Dataset | DataArray) and type(result) in (xr.Dataset, xr.DataArray):
         # A copy would read a lazy array.
         result.__class__ = Dataset if isinstance(result, xr.Dataset) else DataArray  # type: ignore[assignment]

@@ -49,7 +49,7 @@ def for_readers(samples: Samples, tol: float | None) -> list[str]:
 
 
 def beside_clock_notes(found: list[str]) -> list[str]:
-    """Less the one that those notes make needless."""
+    """The caveats without that on a busy machine, which `clock_notes` covers."""
     return [text for text in found if not text.endswith(_BY_CPU)]
 
 
@@ -95,8 +95,10 @@ def timing_caveats(frame: pd.DataFrame) -> list[str]:
 
 
 def _timed_apart(timed: pd.DataFrame) -> pd.DataFrame:
-    """The runs that heats do not tie to all the rivals of their seed. To the others, it does not
-    matter which machine they ran on."""
+    """The runs that heats do not tie to all their rivals.
+
+    Only for these does the machine matter.
+    """
     heats = heats_of(timed.assign(status=""))
     if not any(heats):
         return timed
@@ -184,7 +186,7 @@ def _tuned(samples: Samples) -> pd.DataFrame:
 
 
 def edge_caveats(samples: Samples) -> list[str]:
-    """One for all the methods, or none."""
+    """One caveat that names each method whose best setting is at an edge of its grid, if any."""
     tuned, problems = _tuned(samples), short_names(samples.whole_parts)
     if (at_edge := tuned[tuned.at_edge == 1]).empty:
         return []

@@ -20,13 +20,15 @@ _UNLIKE_SHARE = 0.05  # by which a solver's own sleep, or its threads, may set t
 
 
 class TimeTraces(NamedTuple):
+    """The runs' seconds along the way, from which a looser tolerance's time is read."""
+
     epochs: Floats
     seconds: Floats  # of each run, at each of those epochs
     arrivals: Floats  # the epoch at which each run reached the tolerance, or inf
 
 
 def heats_of(frame: pd.DataFrame) -> list[tuple[str, ...]]:
-    """The heat of each timing. A time limit fixes a run's seconds, so those say nothing."""
+    """The heats of each run's timings. A run that hit max_seconds has no timings to compare."""
     pairs = zip(frame.heats, frame.status, strict=True)
     return [() if status == "max_seconds" else tuple(text.split()) for text, status in pairs]
 

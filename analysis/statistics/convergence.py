@@ -95,7 +95,10 @@ def error_within(runs: xr.Dataset, budget: float, against: Against = "time") -> 
 
 
 def errors_within(samples: Samples, budget: float, against: Against) -> Costs:
-    """Cells whose `error` is that within the budget, and whose runs `reached` their end in it."""
+    """Costs whose `error` is the least within the budget.
+
+    `reached` counts the runs that converged within it.
+    """
     if not 0 < budget < np.inf:
         raise AnalysisError(f"budget must be positive, not {budget}")
     trials, spent = trials_of(samples, None, against, as_asked=True), samples.positions(against)

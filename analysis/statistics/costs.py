@@ -74,12 +74,16 @@ class Costs:
 
     @cached_property
     def is_sequential(self) -> Mask:
-        """Whether a sweep chose how far to measure it."""
+        """For each cell, whether `precision` chose its sample size, which widens its interval."""
         return np.bincount(self.cell, self.trials.is_sequential) > 0
 
     @cached_property
     def pairs(self) -> Pairs:
-        """A run that fell short counts with the least that it may cost, or its dearest seed's."""
+        """The trials' log costs, for paired comparisons.
+
+        A run that missed the tolerance counts with a lower bound: what it spent, or its cell's
+        greatest cost if that is more.
+        """
         cost, spent = (self.trials[name].to_numpy(dtype=float) for name in ("cost", "spent"))
         is_reached = np.isfinite(cost)
         known = np.where(is_reached, cost, np.where(self.trials.is_hopeless, np.nan, spent))
@@ -186,7 +190,7 @@ class Costs:
 
     @cached_property
     def _was_cut(self) -> Mask:
-        """Whether a limit stopped any of its runs."""
+        """For each cell, whether max_epochs or max_seconds stopped any of its runs."""
         return np.bincount(self.cell, np.isinf(self.trials.cost) & ~self.trials.is_hopeless) > 0
 
     def _first(self, name: str) -> Indices:
@@ -198,13 +202,13 @@ class Costs:
 def costs_of(
     samples: Samples, tol: float | None, against: Against, *, as_asked: bool = False
 ) -> Costs:
-    """With each point of a path as a problem."""
+    """The costs of reaching `tol`, with each point of a path as a problem."""
     return Costs(trials_of(samples, tol, against, as_asked=as_asked), against in CLOCKS)
 
 
 @remembered
 def whole_costs(samples: Samples, tol: float | None, against: Against) -> Costs:
-    """With each path as one problem."""
+    """The costs of reaching `tol`, with each path as one problem."""
     return Costs(whole_paths(trials_of(samples, tol, against)), against in CLOCKS)
 
 

@@ -19,7 +19,7 @@ from .samples import Samples
 
 
 class Effect(NamedTuple):
-    """On one cost. Each array has an entry for each pair."""
+    """What an edit did to one cost. Each array has an entry for each pair of cells."""
 
     gains: Gains  # the old cost over the new
     median: Floats  # the old and the new, in two rows
@@ -35,11 +35,6 @@ class Edit(NamedTuple):
     seconds: Effect
     is_tied: Mask  # heats tie the pair's timings together; if not, `seconds` has no gains
 
-    @property
-    def changed(self) -> list[str]:
-        old, new = self.old.versions, self.new.versions
-        return [part for part in self.new.parts if not old or old.get(part) != new.get(part)]
-
 
 class Edits(NamedTuple):
     samples: Samples
@@ -49,7 +44,10 @@ class Edits(NamedTuple):
 def edits_in(
     runs: xr.Dataset, shown: Collection[str], tol: float | None, most: int
 ) -> Edits | None:
-    """`runs` hold every version, and the anchors. Those `shown`, by id, are set against earlier."""
+    """Compare the runs whose ids are `shown` with up to `most` earlier versions.
+
+    `runs` must hold every version, and the anchors.
+    """
     runs, is_old = tell_apart(runs)
     if not is_old.any():
         return None

@@ -22,7 +22,11 @@ MEASURED = [
 
 
 def baseline_of(samples: Samples, costs: Costs, name: str | None) -> int:
-    """The named method. By default one that solved the most problems, by preference a classic."""
+    """The named method's number.
+
+    By default, RCD, FISTA or FM if one of them solved anything, and otherwise the method that
+    solved the most problems.
+    """
     if name is not None:
         return samples.method_number(name)
     count = len(samples.methods)

@@ -78,7 +78,10 @@ class Noise(NamedTuple):
         return _margin(*self[:3], confidence), _margin(*self[3:], confidence)
 
     def margin(self, confidence: float | Floats) -> Floats:
-        """Each source has its own quantile, as in Banerjee's interval."""
+        """Half the interval's width.
+
+        Each source has its own quantile, as in Banerjee's interval.
+        """
         return np.asarray(np.hypot(*self.margins(confidence)))
 
 
@@ -105,7 +108,7 @@ class Groups:
         return np.asarray(self.total(values) / np.maximum(self.counts, 1))
 
     def of_mean(self, values: Floats, least: Floats) -> tuple[Floats, Floats]:
-        """The variance of each group's mean, and its doubt. One value's is `least` or more."""
+        """The variance of each group's mean, and its doubt. `least` floors that of one value."""
         degrees = np.maximum(self.counts - 1, 1)
         sample = self.total((values - self.mean(values)[self.numbers]) ** 2) / degrees
         variance = (self.counts > 1) * np.maximum(sample, least) / np.maximum(self.counts, 1)
@@ -113,7 +116,7 @@ class Groups:
 
 
 def rounding(trials: Trials) -> Floats:
-    """The variance that whole epochs give a random method, though a few seeds may all agree."""
+    """The variance from counting whole epochs: a floor, for when a few seeds happen to agree."""
     return (trials.seed >= 0) * trials.grain**2 / 12
 
 

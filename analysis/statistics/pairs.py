@@ -33,7 +33,7 @@ class _Clock(NamedTuple):
 
 
 class Pairs:
-    """`problem` is each cell's."""
+    """Compares cells two at a time. `problem` has the problem of each cell."""
 
     def __init__(self, trials: Trials, timings: Timings, problem: Indices, timed: bool) -> None:
         self._size, self._trials = len(trials.cell), trials.take(np.isfinite(trials.log))
@@ -101,7 +101,7 @@ class Pairs:
         return np.array([numbers.setdefault(frozenset(own), len(numbers)) for own in models], int)
 
     def _with_clock(self, noise: Noise, base: Indices, cells: Indices, is_tied: Mask) -> Noise:
-        """Directly if they shared heats; else through the anchor; else as timings made apart."""
+        """Add the clock's noise: from shared heats, or via an anchor, or as timings made apart."""
         direct = self._in_shared_heats(base, cells)
         parts = np.array(direct[:3])
         if len(indirect := np.flatnonzero(is_tied & (direct.heats == 0))):

@@ -48,9 +48,11 @@ def read_facts(runs: xr.Dataset, *others: str) -> pd.DataFrame:
 
 
 class Samples:
-    """Every statistic starts here, so none can pool problems, versions or copies of one run.
+    """Runs, numbered by problem and method.
 
-    Each point of a path is a `problem`. A `whole` problem is one of those, or an entire path.
+    Every statistic starts here, so that none can mix problems, versions, or copies of one run. Each
+    point of a path is a `problem`. A `whole` is an entire path, or a problem on none. A *cell* is
+    one method on one problem, with all its seeds.
     """
 
     def __init__(self, dataset: xr.Dataset) -> None:

@@ -20,7 +20,7 @@ def make_trials(
     by_cpu: Mask | None,
     curves: TimeTraces | None = None,
 ) -> pd.DataFrame:
-    """`cost` is that of reaching the tolerance, after `epochs`, or else inf.
+    """A row for each run. `cost` is that of reaching the tolerance, after `epochs`, or else inf.
 
     `spent` is the same, or all that the run spent before it stopped. `by_cpu` says which costs are
     CPU seconds, and is None if no cost is a time.
@@ -50,10 +50,12 @@ def make_trials(
         # Runs that agree in these and in their error have taken the same steps.
         "steps": np.where(fact("counts_epochs") == 1, fact("epochs"), np.nan),
         "work": np.nan_to_num(fact("final_work"), nan=-1.0),
+        # How coarsely the cost is known, relatively: to one epoch, or to a step of a thinned trace.
         "grain": np.where(is_thinned, _THINNING, 1 / steps) * np.isfinite(epochs),
         "thinning": is_thinned * _THINNING,
         "repeats": np.where(has_repeats, repeats, 1),
         "spread": np.where(has_repeats, spread, 0.0),
+        # The logarithm of wall time over CPU time: what the run lost to other work.
         "waiting": np.log(busy) * (True if by_cpu is None else ~by_cpu),
         "heats": no_timings if by_cpu is None else heats_of(facts),
         "shares": no_timings if by_cpu is None else shares_of(facts, by_cpu, curves),

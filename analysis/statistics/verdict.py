@@ -41,7 +41,10 @@ class Contest(NamedTuple):
 
 @remembered
 def contest_of(samples: Samples, tol: float | None, against: Against) -> Contest:
-    """An epoch of the working set may make many passes, so it has no place in epochs."""
+    """The methods to rank.
+
+    In epochs that leaves out the working set, whose epoch is many passes.
+    """
     trials = trials_of(samples, tol, against)
     if against == "epoch":
         solvers = (str(own["solver"]).partition(OLD_MARK)[0] for own in samples.method_keys)
@@ -158,7 +161,7 @@ class _Means:
         return np.asarray(self._charge @ self._share - self.total(saved * self._share[problem]))
 
     def undamping(self, cost: Floats) -> Floats:
-        """The shift makes a mean move by less than its costs do. This undoes that."""
+        """The factor from a change in the shifted mean's logarithm to one in the cost's."""
         return np.asarray(1 + self._shift / np.where(cost > 0, cost, np.inf))
 
     def as_cost(self, logs: Floats) -> Floats:

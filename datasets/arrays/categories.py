@@ -14,7 +14,10 @@ from .matrix import canonical, densified, is_dense
 def with_indicators(
     training: Data, test: Data | None
 ) -> tuple[Data, Data | None, NDArray[np.bool_]]:
-    """Both with a column for each category of the training rows, and which columns those are."""
+    """Replace each categorical column by an indicator for each category of the training rows.
+
+    Also returns which of the new columns are indicators.
+    """
     about, n_columns = training.about, training.A.shape[1]
     learnt = {entry.feature: _occurring(training.A, entry) for entry in about.categorical}
     sizes = [len(learnt[j]) if j in learnt else 1 for j in range(n_columns)]

@@ -33,7 +33,7 @@ def divided(
         numbers[is_training] = _fold_numbers(data.b[is_training], fold[1], seed, stratify)
         if n_alone := int((numbers[is_training] == 0).sum()):
             note = f"a class with one row is never tested, so that every fold has it ({n_alone:,})"
-            data = data.described(notes=(*data.about.notes, note))
+            data = data.noted(note)
         is_test = numbers == fold[0]
         is_training &= ~is_test
     return rows_of(data, is_training), rows_of(data, is_test), is_training
@@ -58,7 +58,10 @@ def _share_of(b: Vector, share: float, seed: int, stratify: bool) -> NDArray[np.
 
 
 def _sparing_a_row_of_each(quotas: Integers, sizes: Integers) -> Integers:
-    """A class that would be left with no training row passes one of its places to another."""
+    """Test rows for each class, such that each keeps a training row.
+
+    What a class gives up goes to those that are furthest below their share.
+    """
     spared = np.minimum(quotas, sizes - 1)
     owed = sizes * quotas.sum() - spared * sizes.sum()
     takers = np.argsort(-owed, kind="stable")
@@ -125,7 +128,10 @@ def matched(test: Data, training: Data) -> Data:
 
 
 def _widened(test: Data, training: Data) -> Data:
-    """A LIBSVM file does not state its width, nor always whether it counts from 0."""
+    """Pad a test matrix to the training width.
+
+    A LIBSVM file does not state its width, and may not show whether it counts from 0.
+    """
     if (test.about.first_index, training.about.first_index) == (0, 1):
         raise ContentError(
             "index 0 occurs, but not in the training file. If both count from 0, "

@@ -1,4 +1,7 @@
-"""A pandas Series has an index, which says whose each value is. It is followed, or refused."""
+"""Aligns a pandas Series with the rows, columns or blocks that its index names.
+
+Those are the values' *owners*. An index that cannot be matched to them is refused.
+"""
 
 from collections.abc import Sequence
 from itertools import pairwise
@@ -39,7 +42,7 @@ def by_name(values: Values, names: Sequence[str], owners: str) -> Values:
 
 
 def _as_series(values: Values) -> Values:
-    """A data frame of one row, and a DataArray, have their labels elsewhere."""
+    """A data frame of one row, or a DataArray, as a Series with its labels as the index."""
     if hasattr(values, "iloc") and values.ndim == 2 and values.shape[0] == 1 < values.shape[1]:
         return values.iloc[0]
     if hasattr(values, "to_series") and hasattr(values, "dims") and values.ndim == 1:
@@ -56,14 +59,20 @@ def is_count(keys: Sequence[str]) -> bool:
 
 
 def only_counts(keys: Sequence[str], names: Sequence[str]) -> bool:
-    """Rising numbers may have gaps, as after a filter, unless the owners' names are numbers too."""
+    """Whether an index only numbers the values, and so says nothing of their owners.
+
+    It may skip numbers, as after a filter, unless the owners' names are numbers too.
+    """
     if any(map(str.isdecimal, names)):
         return is_count(keys)
     return all(map(str.isdecimal, keys)) and all(int(a) < int(b) for a, b in pairwise(keys))
 
 
 def refuse_if_ambiguous(counting: Sequence[str], names: Sequence[str]) -> None:
-    """Numbers that count up may be meant as labels, or may only have come with the values."""
+    """Refuse an index 0, 1, 2, ... if the owners have those same names in another order.
+
+    It may then be meant as their names, or be only a default index.
+    """
     if list(counting) != list(names) and sorted(counting) == sorted(names):
         raise ContentError(
             f"its index {listed(counting, most=3)} may be the labels, or may only count. Give the "
@@ -100,6 +109,6 @@ def _is_default(index: Values) -> bool:
 
 
 def as_names(labels: Sequence[object]) -> list[str]:
-    """1 and 1.0 are one name."""
+    """Labels as text, in which 1 and 1.0 are the same."""
     whole = (int(x) if isinstance(x, float) and x.is_integer() else x for x in labels)
     return [normalize("NFC", str(label)) for label in whole]

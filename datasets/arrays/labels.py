@@ -49,7 +49,7 @@ def _too_many_classes(names: Sequence[str], count: int, has_columns: bool) -> st
 
 
 def faults(values: Array, allow_missing: bool) -> Array:
-    """Which values are not finite. NaN marks a gap."""
+    """Which values are not allowed: infinities, and NaN unless missing values are."""
     found: Array = np.isinf(values) if allow_missing else ~np.isfinite(values)
     return found
 

@@ -40,7 +40,7 @@ def from_arrays(A: object, b: object, allow_missing: bool = False) -> Data:
 
 
 def as_data(A: object, b: object, allow_missing: bool = False) -> Data:
-    """The same, but the matrix stays sparse or dense, and may be the user's own."""
+    """Like `from_arrays`, but the matrix stays sparse or dense, and may not be a copy."""
     matrix = checked_matrix(A)
     labels = shaped_labels(by_row(b, A, "the labels"), matrix)
     if fault := first_fault(matrix, allow_missing):
@@ -54,7 +54,7 @@ def as_data(A: object, b: object, allow_missing: bool = False) -> Data:
 
 
 def column_names_of(A: object) -> tuple[str, ...]:
-    """Those of a data frame."""
+    """The names of a data frame's columns; empty for anything else."""
     return tuple(map(str, getattr(A, "columns", ())))
 
 
@@ -116,7 +116,7 @@ def _as_csc(A: Matrix) -> Matrix:
 
 
 def canonical(A: Matrix) -> Matrix:
-    """A matrix that is ours to change, in the stored form. It stays sparse or dense."""
+    """The matrix in the cache's form: Fortran order, or tidy CSC. It may change A in place."""
     if not sparse.issparse(A):
         return np.asfortranarray(A)
     A = sparse.csc_array(A)

@@ -36,10 +36,11 @@ def usable_rows(data: Data, missing: str) -> tuple[Data, NDArray[np.bool_]]:
         return data, ~dropped
     note = f"{dropped.sum():,} of {len(dropped):,} rows have {lack}, and are dropped"
     rest = _without_lost_classes(rows_of(data, ~dropped))
-    return rest.described(notes=(*data.about.notes, note)), ~dropped
+    return rest.noted(note), ~dropped
 
 
 def _emptiest(data: Data, missing: str) -> str:
+    """Advice that names the feature with the most missing values."""
     counts = {j: int(np.isnan(values).sum()) for j, values in _incomplete_columns(data.A)}
     if missing != "drop" or not counts:
         return ""
@@ -60,7 +61,7 @@ def _without_lost_classes(data: Data) -> Data:
 
 
 def with_means(training: Data, test: Data | None) -> tuple[Data, Data | None]:
-    """Both with each gap filled by the mean of its column in the training rows."""
+    """Fill each missing value, in both sets, with its column's mean over the training rows."""
     parts = [training.A, test.A] if test else [training.A]
     columns = sorted({j for A in parts for j, _ in _incomplete_columns(A)})
     if not columns:
@@ -71,11 +72,14 @@ def with_means(training: Data, test: Data | None) -> tuple[Data, Data | None]:
         notes.append(f"no training row has a value in {_names(training, unknown)}, so gaps are 0")
     training = training._replace(A=_filled(training.A, means))
     test = test and test._replace(A=_filled(test.A, means))
-    return training.described(notes=(*training.about.notes, *notes)), test
+    return training.noted(*notes), test
 
 
 def _mean(entries: Vector, n_rows: int) -> float | None:
-    """A sparse column's zeros count. `fsum` gives the same bits on every machine."""
+    """A column's mean over the known values, or None if it has none.
+
+    A sparse column's zeros count, and `fsum` gives the same bits on every machine.
+    """
     known = entries[~np.isnan(entries)]
     count = n_rows - (len(entries) - len(known))
     if not count:

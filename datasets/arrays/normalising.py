@@ -15,7 +15,10 @@ _OFF_CENTRE = 10.0  # standard deviations
 
 
 def normalised(matrices: Sequence[Matrix], how: str) -> list[Matrix]:
-    """With unit 2-norm `columns` or `rows`, or each column over its `max_abs`, as in the first."""
+    """Scale to unit 2-norm `columns` or `rows`, or each column by its `max_abs`.
+
+    The columns' factors come from the first matrix, which holds the training rows.
+    """
     if how == "rows" and len(matrices) > 1:
         return [normalised([A], how)[0] for A in matrices]
     copies = [_Entries(A, by_row=how == "rows") for A in matrices]
@@ -40,9 +43,9 @@ def standardised(matrices: Sequence[Matrix], centred: NDArray[np.bool_]) -> list
 
 
 def farthest_from_centre(A: Matrix) -> tuple[int, float, float] | None:
-    """The column whose mean most dwarfs its deviation, with those two; None if none does."""
+    """The column with the largest |mean| / deviation, and those two; None if none is large."""
     n_rows, found = A.shape[0], []
-    # A column with more zeros than this is near enough.
+    # With over 1% of zeros, a column's mean cannot be ten deviations from 0.
     full = np.diff(A.indptr) >= 0.99 * n_rows if sparse.issparse(A) else np.ones(A.shape[1], bool)
     columns, width = np.flatnonzero(full), max(CHUNK_ENTRIES // n_rows, 1)
     for some in np.split(columns, range(width, len(columns), width)):

@@ -14,7 +14,7 @@ _REGRESSION = "If they are amounts, choose a regression loss such as loss=square
 
 
 def check_not_ragged(b: object) -> None:
-    """NumPy would refuse such rows in its own terms, or keep them as objects."""
+    """Refuse rows of labels with unequal lengths, of which NumPy would say nothing useful."""
     is_of_objects = getattr(b, "dtype", None) == np.dtype(object) and getattr(b, "ndim", 0) == 1
     if not (isinstance(b, list | tuple) or is_of_objects):
         return
@@ -69,7 +69,7 @@ def as_codes(b: Vector, values: Vector) -> Vector:
 
 
 def check_known(test_b: Vector, values: Vector, classes: Sequence[str], remedy: str) -> None:
-    """A class that only test rows have would have no coefficients."""
+    """Refuse a class that only test rows have, since it would have no coefficients."""
     if (unknown := test_b[~np.isin(test_b, values)]).size:
         names = [label_name(value, classes) for value in np.unique(unknown)[:11]]
         raise ContentError(

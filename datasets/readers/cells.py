@@ -57,7 +57,7 @@ def is_missing(cell: str) -> bool:
 
 
 def is_missing_number(cell: str) -> bool:
-    """Where a number is expected. SAS and Stata write a full stop, which elsewhere is text."""
+    """Whether a cell of a numeric column is missing. SAS and Stata write a full stop for that."""
     return cell == "." or is_missing(cell)
 
 

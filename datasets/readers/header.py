@@ -11,7 +11,11 @@ from .numbers import is_number, is_value
 
 
 def header_and_body(rows: list[TextRow], options: File) -> tuple[TextRow | None, list[TextRow]]:
-    """Whatever stands above both is a title. A row that may be data is never taken for one."""
+    """The header, if any, and the rows of data.
+
+    Anything above both is a title, and is dropped, but a row that may be data is never taken for a
+    title.
+    """
     plain = [row for row in rows if not row.is_comment]
     if not plain:
         return None, []
@@ -77,7 +81,10 @@ def _has_values(row: TextRow, numeric: Sequence[int]) -> bool:
 
 
 def _lacks_its_numbers(row: TextRow, numeric: Sequence[int], body: Sequence[TextRow]) -> bool:
-    """Whether a row of words is data with a gap. A header may leave only an index unnamed."""
+    """Whether a row of words is data with missing numbers, and not a header.
+
+    A header leaves no column unnamed, except an index.
+    """
     empty = [column for column in numeric if column < len(row.cells) and not row.cells[column]]
     if empty != [0]:
         return bool(empty)

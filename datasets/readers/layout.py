@@ -17,7 +17,7 @@ _AMOUNT = re.compile(r"[$€£¥%]|\d[.,]\d")
 
 
 class Marks(NamedTuple):
-    """Those of a table that we wrote ourselves, which need not be told from its lines."""
+    """The delimiter and decimal mark of a table that we wrote, which need no guessing."""
 
     delimiter: str
     decimal: str

@@ -15,7 +15,7 @@ from .numbers import is_number, is_value
 
 _HEADER = re.compile(r"(\w+[ _])?(group|block|label|weight)s?([ _]?(id|name|label))?", re.I)
 _CLEAR_INDEX_LENGTH = 5  # a shorter 0,5 1,5 2,5 may be numbers with decimal commas
-_AN_INDEX = 1  # its merit as a column of keys
+_AN_INDEX = 1  # what `_merit_as_keys` gives an index
 
 
 class TextCell(NamedTuple):
@@ -24,6 +24,8 @@ class TextCell(NamedTuple):
 
 
 class ExpectedList(NamedTuple):
+    """What a file should hold: `length` values of `what`, one for each of the `owners`."""
+
     length: int
     what: str
     owners: str
@@ -35,7 +37,11 @@ class ExpectedList(NamedTuple):
 
 
 def list_delimiter(lines: Sequence[str], wanted: ExpectedList) -> str:
-    """A tab stands for none: a space or a comma may be part of a label or a number."""
+    """The file's delimiter.
+
+    A tab also means that lines are not split, since a space or a comma may be part of a label or a
+    number.
+    """
     last = re.sub(r'"[^"]*"', "x", lines[-1])
     for mark in "\t;|":
         if mark in last or (len(lines) > 1 and mark in lines[-2]):
@@ -102,7 +108,7 @@ def find_values(rows: list[TextRow], wanted: ExpectedList) -> list[TextCell]:
 
 
 def _values_under_a_heading(rows: Sequence[TextRow], wanted: ExpectedList) -> list[TextCell] | None:
-    """The column of a wider table that its header names as ours."""
+    """In a wider table, the column that is headed as the weights or groups, if there is one."""
     if not 0 < len(rows) - wanted.length <= 3:
         return None
     header, *body = rows[-wanted.length - 1 :]
@@ -129,7 +135,11 @@ def _best_keys(body: Sequence[TextRow], places: Sequence[int], wanted: ExpectedL
 
 
 def _merit_as_keys(column: Sequence[str], wanted: ExpectedList) -> int:
-    """How surely a column says whose each value is: by names of ours, by others, or by an index."""
+    """How surely a column says whose each value is.
+
+    It is 4 or 3 if it has the owners' names, as text or as numbers, 2 for other names of blocks, 1
+    for an index, and otherwise 0.
+    """
     keys = {normalize("NFC", text) for text in column}
     if not keys & {*wanted.names} and wanted.owners == "blocks":
         keys = {key.removesuffix(".0") for key in keys}
@@ -216,6 +226,7 @@ def _order(keys: Sequence[str], line: int, wanted: ExpectedList) -> Sequence[int
 
 
 def counted(cells: list[TextCell], wanted: ExpectedList, hint: str = "") -> list[TextCell]:
+    """The cells, if there are as many as expected."""
     if len(cells) != wanted.length:
         raise wrong_length(len(cells), wanted.length, wanted.what, wanted.owners, hint)
     return cells

@@ -116,5 +116,5 @@ def _with_extras(data: Data, arrays: Mapping[str, Array]) -> Data:
                 data = data.described(**{key: checked_names(arrays[named[key]], *owners[key])})
         except ContentError as error:
             note = f"its array {named[key]} is left out: {error}"
-            data = data.described(notes=(*data.about.notes, note))
+            data = data.noted(note)
     return data

@@ -103,7 +103,7 @@ def _opened(path: Path, named: str | None) -> Iterator[io.TextIOWrapper]:
 def read_lines(
     path: Path, length: int | None = None, encoding: str | None = None
 ) -> Iterator[Lines]:
-    """The file in pieces of about `length` characters. What it marks overrides `encoding`."""
+    """The file in pieces of about `length` characters. A byte-order mark overrides `encoding`."""
     line = 1
     with decoding_faults(path, encoding), _opened(path, encoding) as text:
         while piece := text.read(length or PIECE_LENGTH):

@@ -48,7 +48,7 @@ def from_typed(
 
 
 def with_labels(table: TypedTable, labels: Array, options: File) -> Data:
-    """The same, for labels that are not among the columns."""
+    """Like `from_typed`, for labels that are not among the columns."""
     return _data(table, _roles(table, options, lambda _: []), labels, options)
 
 
@@ -128,7 +128,10 @@ def _data(table: TypedTable, roles: Roles, labels: Array, options: File) -> Data
 def _categories(
     values: Vector, words: Sequence[str] | None, keep_missing: bool
 ) -> tuple[Vector, tuple[str, ...]]:
-    """Each row's position among the categories, of which a gap is one unless it is kept."""
+    """Each row's position among the categories, and their names.
+
+    A missing value is a category of its own, or stays NaN with `keep_missing`.
+    """
     distinct, ranks = np.unique(values + 0.0, return_inverse=True)
     names = [
         _MISSING if np.isnan(value) else number_name(value) if words is None else words[int(value)]
@@ -140,7 +143,7 @@ def _categories(
 
 
 def _replaced(A: Matrix, columns: list[int], values: Array) -> Matrix:
-    """A matrix that is ours to change, with other values in these columns, in the stored form."""
+    """A with other values in these columns, in the cache's form. It may change A in place."""
     if not sparse.issparse(A):
         A[:, columns] = values
         A += 0.0  # -0.0 is 0, as in a table of text

@@ -9,7 +9,7 @@ LEASE_SECONDS = 60.0
 
 
 def lock(cache: Path, name: str) -> AbstractContextManager[object]:
-    """To lose it only repeats work: entries are named by their content, and appear whole."""
+    """A lock that only avoids repeated work: entries are named by content, and appear whole."""
     folder = cache / "data" / "locks"
     folder.mkdir(parents=True, exist_ok=True)
     return held(folder / name, LEASE_SECONDS, wait=True)

@@ -115,17 +115,17 @@ def _decimal_range(sweep: RangeSweep) -> tuple[Fraction, Fraction, int]:
         return Fraction(), Fraction(), 0
 
 
-GridLine = dict[str, Axis]
+GridLine = dict[str, Axis]  # by key: the command's overrides, or one line of an experiment's `grid`
 
 
 def read_line(composer: Composer, texts: Sequence[str]) -> GridLine:
-    """As in Hydra, the last word on a key holds."""
+    """The axes of some overrides. As in Hydra, a key's last override wins."""
     axes = (Axis.parse(composer, text) for text in texts)
     return {axis.key: axis for axis in axes}
 
 
 def unite(composer: Composer, config: DictConfig, command: GridLine) -> Iterator[GridLine]:
-    """The grids whose union is `config.grid`, each with the command's own axes laid over it."""
+    """The grids whose union is `config.grid`, each with the command's axes added or overriding."""
     written: Value = OmegaConf.to_container(config, resolve=False)
     parts = dict(written.get("grid") or {})
     if params := written["hydra"]["sweeper"].get("params"):
@@ -141,7 +141,10 @@ def unite(composer: Composer, config: DictConfig, command: GridLine) -> Iterator
 
 
 def _about(dataset: Axis, union: list[GridLine]) -> list[GridLine]:
-    """A line that names a data set, with its own C say, is about that set alone."""
+    """The lines of `union` that name no data set, or the chosen one.
+
+    A line such as {dataset: w8a, C: 10} gives its C to that data set alone.
+    """
     chosen = dataset.values[0]
     return [x for x in union if "dataset" not in x or chosen in x["dataset"].values] or [{}]
 

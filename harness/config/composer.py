@@ -89,7 +89,7 @@ class Composer:
         return cls(make_loader(config_path or BUILT_IN, extra, given), config_name or "config")
 
     def afresh(self) -> "Composer":
-        """The same, but it reads the files again."""
+        """A new composer on the same folders, which has cached none of their files."""
         return Composer(self._loader, self.config_name)
 
     def folders(self) -> list[Path]:
@@ -156,7 +156,7 @@ class Composer:
                 raise ConfigError(self._no_such(kind, name))
             self.groups_used.add(kind)
             file, given = f"{kind}/{name}.yaml", self._folder_of(GIVEN)
-            if given and (given / file).is_file():  # it includes no other, and to compose is slow
+            if given and (given / file).is_file():  # no includes, so skip slow composing
                 node = OmegaConf.load(given / file)
             else:
                 node = self._load(self._loader, file, ()).get(kind)
@@ -177,7 +177,7 @@ class Composer:
         return [source.path for source in sources if source.is_config(f"{config}.yaml")]
 
     def _folder_that_overrules(self, config: DictConfig) -> str | None:
-        """The user's folder, if it has a chosen file that a built-in one hides."""
+        """The user's folder, if a built-in of the same name hides one of its chosen files."""
         folder = None
         for group, choice in config.hydra.runtime.choices.items():
             places = self._places(f"{group}/{choice}")

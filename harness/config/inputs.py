@@ -17,6 +17,8 @@ _OPTIONS = (
 
 
 class Inputs:
+    """Remembers the files that configs name, and redirects those that a bundle has moved."""
+
     def __init__(self, moved: Mapping[str, Path] | None = None) -> None:
         """`moved` says where each file is now, by the name that the config gives it."""
         self._moved = moved or {}
@@ -28,7 +30,7 @@ class Inputs:
 
     @property
     def names(self) -> list[str]:
-        """All that may name a file, whether or not there is one."""
+        """Every value that was looked up as a file's name, whether or not the file exists."""
         return list(self._found)
 
     def located(self, config: Node) -> Node:

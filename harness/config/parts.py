@@ -18,6 +18,8 @@ from .schema import KEYS, PARTS, Node
 
 
 class PartFiles:
+    """Reads the YAML of the user's parts, and tracks which swept options any of them has."""
+
     def __init__(self, composer: Composer) -> None:
         self._composer = composer
         self._unused: dict[str, str] = {}  # the complaint about each option that no part has had

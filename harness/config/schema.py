@@ -121,7 +121,7 @@ def check_values(values: Node, schema: type, prefix: str = "") -> None:
 
 
 def top_key(override: str) -> str:
-    """The key at the top level that it sets, or sets something under."""
+    """The top-level key of an override: `solver` for `+solver.step=0.1`."""
     return override.lstrip("+~").partition("=")[0].replace("/", ".").partition(".")[0]
 
 
@@ -129,7 +129,10 @@ _RESULTS = ("inner_iterations",)  # the store's own columns that look like optio
 
 
 def option_column(owner: str, option: str, options: Collection[str]) -> str:
-    """Such as step_rule_beta. An underscore follows a name that has another use in a store."""
+    """The store's column for an option: `step_rule.beta` gives step_rule_beta.
+
+    If the store has another use for that name, an underscore is appended.
+    """
     column = f"{owner}_{option}"
     is_free = option.endswith("_text") and option.removesuffix("_text") not in options
     return column + "_" * (_is_taken(column) and not is_free)
@@ -145,7 +148,10 @@ def split_option(column: str) -> tuple[str, str]:
 
 
 def _is_taken(column: str) -> bool:
-    """NAME_text holds the text that is given for a column of numbers."""
+    """Whether the store uses this name for a key or a result, or as a NAME_text column.
+
+    NAME_text holds any text that is given for an option whose column holds numbers.
+    """
     stem = column.rstrip("_")
     return stem in KEYS or stem in _RESULTS or stem.endswith("_text")
 

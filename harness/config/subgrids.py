@@ -1,4 +1,4 @@
-"""Gives each option of a grid to the data sets and solvers that have it, and explains the rest."""
+"""Keeps each swept option only in the subgrids that have it, and refuses one that none has."""
 
 from typing import NamedTuple
 
@@ -13,7 +13,7 @@ from .schema import GROUPS, KEYS, Value
 
 
 class Subgrid(NamedTuple):
-    """A composed config, and the values that are swept over it."""
+    """The points that share one composed config, and differ only in plain values."""
 
     config: DictConfig
     axes: list[Axis]
@@ -21,7 +21,7 @@ class Subgrid(NamedTuple):
 
 
 def with_known_keys(subgrids: list[Subgrid], command: GridLine) -> list[Subgrid]:
-    """An option that only some data sets or solvers have is fine; one that none has is not."""
+    """Drop from each subgrid the axes that its data set or solver lacks."""
     keys = {axis.key for subgrid in subgrids for axis in subgrid.axes}
     unknown = {key for key in keys if not any(has_key(subgrid.config, key) for subgrid in subgrids)}
 

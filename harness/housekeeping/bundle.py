@@ -10,11 +10,11 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
+from ..analysis.runs.names import counted
 from ..errors import ConfigError
 from ..planning.study import Input, Study, stamp_of
 from ..store.store import Store
 from .access import exported_file
-from .listing import counted
 from .run_table import as_text, read_table
 from .sweeps import study_from_disk, sweeps_of
 
@@ -103,7 +103,10 @@ def _chosen_studies(
 
 
 def _pack(entry: Input, archive: zipfile.ZipFile, packed: dict[str, str]) -> str:
-    """Its place in the bundle. It keeps its name, which is its data set's label."""
+    """Add an input file to the bundle, and return its place there.
+
+    The file keeps its name, since that is its data set's label.
+    """
     if entry.path not in packed:
         if not Path(entry.path).is_file():
             raise ConfigError(

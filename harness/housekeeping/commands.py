@@ -3,6 +3,7 @@
 import argparse
 from pathlib import Path
 
+from ..analysis.runs.names import counted
 from ..errors import ConfigError
 from ..store import rewriting
 from . import bundle, listing, run_table
@@ -21,13 +22,13 @@ def verify(arguments: argparse.Namespace) -> int:
 
 def merge(arguments: argparse.Namespace) -> None:
     count = rewriting.merge(arguments.stores, arguments.output)
-    print(f"{arguments.output} holds {listing.counted(count, 'run')}.")
+    print(f"{arguments.output} holds {counted(count, 'run')}.")
 
 
 def drop(arguments: argparse.Namespace) -> None:
     store = existing_store(arguments.store)
     runs = run_table.read_table(store, arguments.select, strict=True)
-    share = f"{len(runs):,} of {listing.counted(len(store), 'run')}"
+    share = f"{len(runs):,} of {counted(len(store), 'run')}"
     if runs.empty:
         print("No run meets all of the terms, so there is nothing to remove.")
     elif arguments.yes:
@@ -60,7 +61,7 @@ def export(arguments: argparse.Namespace) -> None:
     else:
         runs = run_table.read_table(store, arguments.select or [])
         run_table.write_table(runs, output)
-        print(f"Wrote {listing.counted(len(runs), 'run')} to {output}")
+        print(f"Wrote {counted(len(runs), 'run')} to {output}")
 
 
 def rerun(arguments: argparse.Namespace) -> int:

@@ -1,11 +1,12 @@
 """What the commands print about a store's runs."""
 
-import re
 import time
 from collections import Counter
 
 import pandas as pd
 
+from ..analysis.runs.frames import natural
+from ..analysis.runs.names import counted
 from ..config.schema import as_key, as_typed
 from ..store.progress import duration, read_progress
 from ..store.store import Store
@@ -43,7 +44,7 @@ def tally(runs: pd.DataFrame) -> list[str]:
 
 
 def some_runs(runs: pd.DataFrame, store: Store) -> list[str]:
-    """The first of them, each named by the keys in which they differ."""
+    """A line for each of the first few runs, with the keys in which the runs differ."""
     keys = [name for name, column in store.columns.items() if column.role and name in runs]
     named = ("dataset", "solver")
     shown = [*named, *(k for k in keys if k not in named and runs[k].nunique(dropna=False) > 1)]
@@ -57,22 +58,13 @@ def some_runs(runs: pd.DataFrame, store: Store) -> list[str]:
     return [f"  {plain(line)}" for line in (*lines, *more)]
 
 
-def counted(count: int, noun: str) -> str:
-    return f"{count:,} {noun}{'s' * (count != 1)}"
-
-
 def _versions(runs: pd.DataFrame) -> list[str]:
     if "code_versions" not in runs:
         return []
     counts = runs["code_versions"].value_counts()
-    names = sorted(counts.index, key=_naturally)
+    names = sorted(counts.index, key=natural)
     lines = [f"  {plain(name)}: {counted(int(counts[name]), 'run')}" for name in names]
     return ["", "Versions of your code", *lines] if lines else []
-
-
-def _naturally(text: str) -> list[str | int]:
-    """A key by which v10 follows v9."""
-    return [int(word) if place % 2 else word for place, word in enumerate(re.split(r"(\d+)", text))]
 
 
 def _warnings(runs: pd.DataFrame, store: Store) -> list[str]:
@@ -95,10 +87,10 @@ def _warnings(runs: pd.DataFrame, store: Store) -> list[str]:
 
 
 def _is_kept(name: str) -> bool:
-    """A live sweep's temporary files may be gone before they are measured."""
+    """Whether a file counts in the store's size. A temporary one may vanish as we look."""
     return not name.endswith(".partial") and not name.startswith("journal")
 
 
 def plain(text: str) -> str:
-    """A label in a store from elsewhere must not drive the terminal."""
+    """Escape control characters, so that a label in another's store cannot drive the terminal."""
     return "".join(c if c.isprintable() else ascii(c)[1:-1] for c in text)

@@ -12,13 +12,14 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
+from ..analysis.runs.names import counted
 from ..config.schema import top_key
 from ..errors import ConfigError
 from ..files import clear_abandoned, partial_for
 from ..store.store import Store
 from ..sweeping import Sweep
 from .bundle import BUNDLE_FORMAT, MANIFEST, RUNS, BundledSweep
-from .listing import counted, plain, tally
+from .listing import plain, tally
 from .run_table import read_table
 from .sweeps import composer_in
 
@@ -60,13 +61,13 @@ def rerun(bundle: Path, folder: Path, overrides: Sequence[str]) -> int:
 
 
 def _is_dry_run(overrides: Sequence[str]) -> bool:
-    """Any doubt counts as yes, because the answer no runs somebody else's code."""
+    """An unclear value counts as true, because a real run executes somebody else's code."""
     values = (word.partition("=")[2] for word in overrides if top_key(word) == "dry_run")
     return any(value.strip("'\" ").lower() not in ("false", "0", "no", "off") for value in values)
 
 
 def _contents(bundle: Path) -> list[str]:
-    """What a rerun would do. Even to plan a sweep imports its code, so this only reads."""
+    """What a rerun would do. Planning a sweep would import its code, so this only reads files."""
     try:
         with ExitStack() as opened:
             root: Path | zipfile.Path = bundle
@@ -121,12 +122,17 @@ def _read_sweeps(folder: Path | zipfile.Path) -> list[BundledSweep]:
 
 
 def _is_for(override: str, sweep: BundledSweep) -> bool:
-    """An option of a data set or solver, such as solver.python, replaces one that was given."""
+    """Whether to pass an override to this sweep.
+
+    An option of a data set or solver, such as solver.python, goes only to the sweeps that set it or
+    that run an experiment. Any other key goes to all.
+    """
     key = override.lstrip("+").partition("=")[0]
     if not key.startswith(("dataset.", "solver.")):
         return True
     mentioned = (word.lstrip("+").partition("=")[0] for word in sweep.overrides)
-    asked = "dataset.test" if key == "dataset.stratify" else key  # it restores an earlier share
+    # dataset.stratify=false reproduces the test rows of an earlier release, so it goes with those.
+    asked = "dataset.test" if key == "dataset.stratify" else key
     return any(other in (key, asked, "experiment") for other in mentioned)
 
 

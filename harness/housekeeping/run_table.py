@@ -10,13 +10,13 @@ import xarray as xr
 
 from ..analysis.runs.builds import version_names
 from ..analysis.runs.history import HISTORY
+from ..analysis.runs.names import without_formula
 from ..analysis.runs.selection import matching
 from ..store.columns import BY_RUN, COLUMNS, FILLS, INTEGER, TEXT
 from ..store.store import Store
 from .access import exported_file
 
 SUFFIXES = (".csv", ".tsv", ".json")
-_FORMULA_STARTS = ("=", "+", "-", "@")
 
 
 def read_table(store: Store, terms: Sequence[str] = (), *, strict: bool = False) -> pd.DataFrame:
@@ -50,11 +50,13 @@ def write_table(runs: pd.DataFrame, path: Path) -> None:
 
 
 def as_text(runs: pd.DataFrame, suffix: str) -> str:
-    """Numbers keep every digit."""
+    """The table in the format of that suffix. Numbers keep every digit."""
     if suffix == ".json":
         rows = ({k: _for_json(v) for k, v in row.items()} for row in runs.to_dict("records"))
         return "[\n" + ",\n".join(json.dumps(row, ensure_ascii=False) for row in rows) + "\n]\n"
-    texts = {k: runs[k].map(_inert, na_action="ignore") for k in runs if runs[k].dtype == object}
+    texts = {
+        k: runs[k].map(without_formula, na_action="ignore") for k in runs if runs[k].dtype == object
+    }
     # Quoted, so that a spreadsheet which splits at semicolons cannot start a cell within a label.
     return str(
         runs.assign(**texts).to_csv(
@@ -71,8 +73,3 @@ def _for_json(value: object) -> object:
     if pd.isna(value):
         return None
     return str(value) if value in (float("inf"), float("-inf")) else value
-
-
-def _inert(text: str) -> str:
-    """A spreadsheet would evaluate such a cell."""
-    return "'" * text.lstrip().startswith(_FORMULA_STARTS) + text

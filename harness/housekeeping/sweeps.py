@@ -19,7 +19,7 @@ from ..store.store import Store
 
 class PastSweep(NamedTuple):
     command: str
-    study: Study | None  # None if it ran before stores kept that
+    study: Study | None  # None if an earlier release ran it, and recorded only the command
 
 
 def sweeps_of(store: Store) -> list[PastSweep]:
@@ -56,7 +56,7 @@ def study_from_disk(command: str, files: dict[str, str]) -> Study:
 
 
 def composer_of(sweep: PastSweep, store: Store, folder: Path) -> tuple[Composer, list[str]]:
-    """With its overrides. The files that the store holds of it are written to the folder."""
+    """A composer and overrides that repeat the sweep. Its stored files are written to `folder`."""
     if (study := sweep.study) is None:
         given = _arguments(sweep.command)
         composer = Composer.create(given.config_dir, given.config_path, given.config_name)

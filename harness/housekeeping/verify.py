@@ -5,6 +5,7 @@ import tempfile
 from collections.abc import Iterator
 from pathlib import Path
 
+from ..analysis.runs.names import counted
 from ..config.grid import expand
 from ..display import name_problem
 from ..errors import HarnessError
@@ -17,7 +18,7 @@ from ..store import certificates
 from ..store.records import SAME_C, OptimumRecord
 from ..store.store import Store
 from ..worker.optima import rechecked
-from .listing import counted, plain
+from .listing import plain
 from .sweeps import composer_of, sweeps_of
 
 
@@ -58,7 +59,10 @@ def _problems_of(store: Store) -> Iterator[ProblemSpec]:
 
 
 def _fault(store: Store, spec: ProblemSpec, claim: OptimumRecord) -> str:
-    """Empty if the claim holds. Where no points were kept, F* is sought again."""
+    """What is wrong with a stored F*, or "" if it holds.
+
+    The kept certificate is checked again. If there is none, or it fails, F* is sought afresh.
+    """
     try:
         problem = open_problem(spec)
         if not math.isclose(problem.C, claim.C, rel_tol=SAME_C):

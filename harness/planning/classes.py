@@ -80,7 +80,10 @@ def arguments_in(node: Node) -> dict[str, object]:
 
 
 def parameters_of(cls: Imported, base: type, code: Code) -> dict[str, object]:
-    """Each with its default. Only a dataclass's fields are sure to reach a run's identity."""
+    """A class's parameters, with their defaults.
+
+    It must be a dataclass, since only fields are sure to enter a run's identity.
+    """
     if not (isinstance(cls, type) and issubclass(cls, base)):
         raise ConfigError(f"{code.target} must be a subclass of harness.{base.__name__}.")
     annotations = getattr(cls, "__annotations__", {}).values()
@@ -101,7 +104,11 @@ def check_arguments(given: Iterable[str], parameters: Iterable[str], choice: str
 
 @contextmanager
 def blamed_on(choice: str, files: Files = ()) -> Iterator[None]:
-    """A ValueError is a refusal, written for the user; anything else is a fault in the class."""
+    """Turn an error in a user's class into a ConfigError that names `choice`.
+
+    A ValueError is taken for a refusal that was written for the user, and is shown as it is. Any
+    other error is shown with its type and place.
+    """
     try:
         yield
     except Exception as error:

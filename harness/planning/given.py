@@ -33,6 +33,8 @@ _BASES: dict[str, type] = {**solvers.PART_BASES, "solver": solvers.Solver}
 
 
 class Given:
+    """`overrides` stand for the keywords, and may name the files that `folder` writes."""
+
     def __init__(self, keys: Mapping[str, Value], composer: Composer) -> None:
         self._composer = composer
         self._files: dict[str, bytes] = {}
@@ -189,7 +191,7 @@ def _is_plain(value: object) -> bool:
 
 
 def _literal(value: Value) -> Value:
-    """For OmegaConf, which would read ${...} as a reference."""
+    """Escape ${...}, which OmegaConf would take for an interpolation."""
     if isinstance(value, list | tuple):
         return [_literal(item) for item in value]
     if isinstance(value, str):
@@ -217,7 +219,7 @@ def _required(cls: type) -> set[str]:
 
 
 def _fields_of(part: Imported, names: Iterable[str]) -> dict[str, Value]:
-    """They must say all, since each worker makes the part anew from them."""
+    """An instance's fields. Refuses one that a worker could not rebuild from them alone."""
     values = {name: getattr(part, name) for name in names}
     again = type(part)(**values)
     held = {name: value for name, value in vars(part).items() if hasattr(again, name)}
@@ -230,7 +232,10 @@ def _fields_of(part: Imported, names: Iterable[str]) -> dict[str, Value]:
 
 
 def _subclass_holding(objects: Mapping[str, object], cls: Imported, transcript: Transcript) -> str:
-    """No config can hold these values of fields, so they become defaults. Returns its name."""
+    """Write a subclass whose defaults are these objects, which YAML cannot hold.
+
+    Returns the subclass's name.
+    """
     name = f"Given{cls.__name__}"
     transcript.bind("_dataclasses", dataclasses)
     transcript.bind("_copy", deepcopy)
@@ -265,7 +270,10 @@ def _refuse_if_patched(cls: type) -> None:
 
 
 def _is_elsewhere_on_path(cls: type) -> bool:
-    """Whether it is from a file of the user's that a `_target_` would take for an installed one."""
+    """Whether the class is from a user's file on `sys.path`, outside the working folder.
+
+    A `_target_` would take that file for an installed module, and not send it to the workers.
+    """
     file = getattr(sys.modules[cls.__module__], "__file__", None)
     folder = Path(file).resolve().parent if file else None
     return "." not in cls.__module__ and folder != Path.cwd() and folder in own_import_folders()

@@ -15,9 +15,11 @@ def digest(*parts: object) -> str:
 
 
 def less_defaults(settings: Mapping[str, object]) -> dict[str, object]:
-    """A key at its default is left out of an identity, so that a new key changes no earlier id.
+    """The settings that enter an identity.
 
-    A parameter counts under its plain name, OWNER_NAME, unless a key of the same run has that.
+    A key at its default is left out, so that a new key changes no earlier id. For the same reason,
+    a parameter whose column has gained an underscore (see `option_column`) counts under its plain
+    name, unless the run also has a key of that name.
     """
     plain = {name: as_key(name).replace(".", "_") for name in settings if name.endswith("_")}
     renamed = {name: own for name, own in plain.items() if own not in settings}
@@ -29,7 +31,7 @@ def less_defaults(settings: Mapping[str, object]) -> dict[str, object]:
 
 
 def class_digest(cls: type, code: Code) -> str:
-    """Of a user's part: their files, and whatever of ours it inherits or they name."""
+    """The digest of a user's part: their files, and any of our code that it inherits or names."""
     return digest(part_digest(cls, _users_code([code])), cls.__qualname__, code.digest)
 
 

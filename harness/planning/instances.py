@@ -1,8 +1,7 @@
-"""Makes problems, solvers and measures of the plan's records, on a worker."""
+"""Builds the problem, solver and measures that a run's specs describe, on a worker."""
 
 from collections.abc import Callable, Mapping
 from dataclasses import replace
-from functools import partial
 
 from .. import datasets, solvers
 from ..config.schema import Value
@@ -70,7 +69,8 @@ def make_measure(measure: MeasureSpec) -> str | Callable[..., float]:
     """A built-in measure's name, or the user's function."""
     if measure.code is None:
         return measure.name
-    return partial(load_on_worker(measure.code), **dict(measure.arguments))
+    function: Callable[..., float] = load_on_worker(measure.code)
+    return function
 
 
 def _made(arguments: Mapping[str, object]) -> dict[str, Value]:

@@ -7,7 +7,7 @@ from ..config.schema import KEYS
 from ..datasets import DataRef
 from ..errors import ConfigError, offer_choices
 from ..solvers import MEASURES, NEED_TEST
-from .classes import Classes, arguments_in
+from .classes import Classes
 from .identity import digest, function_digest
 from .specs import MeasureSpec, Measuring
 
@@ -18,13 +18,13 @@ _RESERVED_PREFIXES = ("dataset_", "solver_", "final_", "loss_", "penalty_", "met
 def measures_of(point: GridPoint, classes: Classes) -> tuple[MeasureSpec, ...]:
     found: dict[str, MeasureSpec] = {}
     for text in point.config["measures"]:
-        measure = _measure(text, point, classes)
+        measure = _measure(text, classes)
         if found.setdefault(measure.name, measure) != measure:
             raise ConfigError(f"measures: two of them are called {measure.name}. Rename one.")
     return tuple(found[name] for name in sorted(found))
 
 
-def _measure(text: str, point: GridPoint, classes: Classes) -> MeasureSpec:
+def _measure(text: str, classes: Classes) -> MeasureSpec:
     if text in MEASURES:
         return MeasureSpec(text, digest=function_digest(None))
     if "." not in text:
@@ -32,20 +32,20 @@ def _measure(text: str, point: GridPoint, classes: Classes) -> MeasureSpec:
             f"measures: there is no measure {text}. {offer_choices(text, MEASURES)} "
             "A function of your own is named as your_file.your_function."
         )
-    node = {"_target_": text}
-    code, function = classes.load(node, "measure")
+    code, function = classes.load({"_target_": text}, "measure")
     name = text.rpartition(".")[2]
     if not callable(function):
         raise ConfigError(f"measures: {text} must be a function.")
     if name in (*MEASURES, *KEYS) or name.startswith(_RESERVED_PREFIXES):
         raise ConfigError(f"measures: the store has its own use for the name {name}. Rename it.")
-    return MeasureSpec(name, code, tuple(arguments_in(node).items()), function_digest(code))
+    return MeasureSpec(name, code, function_digest(code))
 
 
 def measuring_on(data: DataRef, repeats: int, measures: Sequence[MeasureSpec]) -> Measuring:
-    """A measure that may read the test rows is out of date once they change.
+    """How runs on this data are measured.
 
-    A fold is there to be scored, so it gets the test measures unless one of them is named.
+    The digest of a measure that may read the test rows covers those rows, so it is computed again
+    when they change. A fold gets both test measures, unless the user has named one.
     """
     if data.fold and not any(measure.name in NEED_TEST for measure in measures):
         scores = (MeasureSpec(name, digest=function_digest(None)) for name in NEED_TEST)
@@ -64,7 +64,7 @@ def measuring_on(data: DataRef, repeats: int, measures: Sequence[MeasureSpec]) -
 
 
 def joined(first: Measuring, second: Measuring) -> Measuring:
-    """A run stays one row, so it is measured as fully as any point of the grid asks."""
+    """The union of two requests. Points that differ only in these share one run, and one row."""
     measures = {measure.name: measure for measure in (*first.measures, *second.measures)}
     return Measuring(
         max(first.repeats, second.repeats), tuple(measures[name] for name in sorted(measures))

@@ -88,7 +88,11 @@ class Plan:
         return self._methods.companions
 
     def runs(self, stored: ReadColumn, say: Callable[[str], None]) -> list[Run]:
-        """`stored` gives a column of the store, so that data and files keep the labels there."""
+        """Read the data, and list the distinct runs.
+
+        `stored` reads a column of the store, so that data and files keep the labels that they have
+        there.
+        """
         for notice in self._notices():
             say(notice)
         problems = self._pose(self._data, stored, say)
@@ -103,7 +107,10 @@ class Plan:
         return list(runs.values())
 
     def problems(self, stored: ReadColumn, say: Callable[[str], None]) -> list[ProblemSpec]:
-        """All that a store may hold of this grid: an earlier release's shares ignored classes."""
+        """Every problem that a store may hold for this grid.
+
+        That includes unstratified test rows, which earlier releases drew for some labels.
+        """
         posed = list(self._pose(self._data, stored, say).values())
         for name, options in self._data.items():
             if isinstance(options.get("test"), float) and not options.get("folds"):

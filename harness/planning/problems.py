@@ -55,6 +55,8 @@ class _WeightedBlocks(NamedTuple):
 
 
 class Problems:
+    """Checks each point's problem keys, and keeps one draft for each distinct problem."""
+
     def __init__(self, classes: Classes) -> None:
         self.drafts: list[ProblemDraft] = []
         self._classes = classes
@@ -64,7 +66,7 @@ class Problems:
         self._used: set[str] = set()
 
     def add(self, point: GridPoint) -> int:
-        """The number of the point's draft."""
+        """The index in `drafts` of the point's problem."""
         values = {name: point.config[name] for name in self._keys}
         nodes = {kind: node for kind, node in point.parts.items() if kind in values}
         known = repr((values, nodes, point.config["path"]))
@@ -229,7 +231,10 @@ def _labelling(data: DataRef, needs: Needs) -> _Labelling:
 
 
 def _narrowed(all_rows: ProblemSpec, fold: DataRef) -> dict[str, ArrayRef]:
-    """Files of groups and penalty weights also cover the categories that a fold may lack."""
+    """The groups and penalty weights of all the rows, cut down to a fold's columns.
+
+    A fold lacks the indicator column of any category that its training rows lack.
+    """
     if fold.n_features == all_rows.data.n_features:
         return {}
     cache, found = cache_folder(), {}

@@ -14,7 +14,7 @@ from .user_code import is_users
 
 
 def files_read(composer: Composer, plan: Plan | None = None) -> set[Path]:
-    """Some may not exist, but would be read if they did."""
+    """The files that a sweep reads, and those that it would read if they existed."""
     found: set[Path] = set()
     for folder in composer.folders():
         found.add(folder / f"{composer.config_name.removesuffix('.yaml')}.yaml")
@@ -29,7 +29,7 @@ def files_read(composer: Composer, plan: Plan | None = None) -> set[Path]:
 
 
 def files_behind(error: BaseException | None) -> set[Path]:
-    """Those that an error passed through, since a plan that fails lists none."""
+    """The user's files in an error's traceback. A plan that fails cannot list its files."""
     names = set()
     while error is not None:
         names |= {frame.filename for frame in traceback.extract_tb(error.__traceback__)}

@@ -120,7 +120,7 @@ def _root_of(file: str) -> str:
 
 
 def _can_be_sent(name: str, source: bytes) -> bool:
-    """A package, or a module that looks beside itself, may need more than its source."""
+    """Whether a worker needs only this source. A package, or a user of __file__, may need more."""
     return "/" not in name and b"__file__" not in source
 
 
@@ -129,7 +129,7 @@ def _digests(files: Iterable[tuple[str, bytes]]) -> tuple[tuple[str, str], ...]:
 
 
 def as_written(text: str, files: Iterable[tuple[str, bytes]]) -> str:
-    """Each place that the text names in a transcribed module becomes that in its cell or script."""
+    """Rewrite a traceback's places in transcribed modules as the cells or scripts they copy."""
     for name, source in files:
         if name.startswith(TRANSCRIBED):
             path = rf'(?:(?<=File ")[^"\n]*|(?<=\n  )/[^"\n]*|[^\s"(]*){re.escape(name)}'

@@ -35,6 +35,8 @@ class PathPoint(NamedTuple):
 
 @dataclass(frozen=True, eq=False)
 class ProblemSpec:
+    """A problem, without its arrays."""
+
     id: str  # depends on no solver code
     data: DataRef
     # For solvers.Problem: the keys that it does not ignore. On a path, C or C_ratio is the last's.
@@ -50,7 +52,10 @@ class ProblemSpec:
 
     @property
     def whole_id(self) -> str:
-        """That of its path, if it is on one."""
+        """The id of its path, or its own if it is on none.
+
+        A *whole* is a path or a lone problem.
+        """
         return self.path.id if self.path else self.id
 
     @property
@@ -63,6 +68,8 @@ class ProblemSpec:
 
 @dataclass(frozen=True, slots=True, eq=False)
 class MethodSpec:
+    """A solver with its settings and seed."""
+
     name: str
     code: Code
     arguments: Mapping[str, object]  # for the solver's constructor; a user's part is a PartSpec
@@ -95,27 +102,36 @@ class Stopping(NamedTuple):
     max_epochs: int
     max_seconds: float | None
 
+    @classmethod
+    def from_cells(cls, tol: float, max_epochs: int, max_seconds: float) -> "Stopping":
+        """From a stored row, which has NaN for no limit."""
+        return cls(tol, max_epochs, max_seconds if max_seconds > 0 else None)
+
 
 class MeasureSpec(NamedTuple):
     name: str  # of its trace
     code: Code | None = None  # of a user's function
-    arguments: tuple[tuple[str, object], ...] = ()  # that function's keywords
     digest: str = ""  # of its code, and of the test rows if it may read them
 
 
 class Measuring(NamedTuple):
-    """No part of a run's identity: a stored run that lacks some of it is computed again."""
+    """How often a run is timed, and what is traced.
+
+    This is no part of the run's identity, but a stored run that lacks any of it is computed again.
+    """
 
     repeats: int = 1
     measures: tuple[MeasureSpec, ...] = ()
 
     @property
     def marks(self) -> tuple[str, ...]:
-        """What a row notes of its measures, so that one whose code or data change is redone."""
+        """NAME@DIGEST for each measure. A row keeps these, so an outdated measure is noticed."""
         return tuple(f"{x.name}@{x.digest[:8]}".removesuffix("@") for x in self.measures)
 
 
 class Run(NamedTuple):
+    """One method on one problem, under given limits. It fills one row of the store."""
+
     id: str
     problem: ProblemSpec
     method: MethodSpec
@@ -144,7 +160,7 @@ class Run(NamedTuple):
 
     @property
     def entrant(self) -> tuple[str, bool]:
-        """Runs are rivals if they differ in this. A path from cold starts is another method."""
+        """Identifies the competitor: the method, with cold starts on a path counted as another."""
         return self.method.id, self.warm_start is False
 
     @property
@@ -156,14 +172,17 @@ class Run(NamedTuple):
 
     @property
     def digests_by_name(self) -> list[tuple[str, str, str]]:
-        """(kind, name, digest) of what may be edited under one name, for the store's `current`."""
+        """(kind, name, digest) for its data, its method's code and its problem's own parts.
+
+        Each can be edited and keep its name, so the store notes which digest is `current`.
+        """
         problem, method = self.problem, self.method
         program = " ".join((method.name, *method.further_parts))
         found = [
             ("data", problem.data.label, str(problem.columns["data_digest"])),
             ("code", _named(program, method.arguments), str(method.columns["code_digest"])),
         ]
-        if method.shared_digest:  # so that earlier runs without those parts are known for old
+        if method.shared_digest:  # also marks older runs without those parts as outdated
             found.append(("code", _named(method.name, method.arguments), method.shared_digest))
         if own := problem.columns["problem_digest"]:
             found.append(("problem", _named(problem.data.label, problem.arguments), str(own)))
@@ -174,6 +193,8 @@ Lane: TypeAlias = list[Run]  # computed in one piece: a run, or neighbouring poi
 
 
 def in_lanes(runs: Iterable[Run]) -> list[Lane]:
+    """Group runs into lanes. Consecutive points of one chain share a lane."""
+
     def lane(placed: tuple[int, Run]) -> object:
         position, run = placed
         if run.problem.path:

@@ -20,6 +20,8 @@ _LAZY_ANNOTATIONS = ast.parse("from __future__ import annotations").body
 
 
 class Statement(NamedTuple):
+    """The `def`, `class` or lambda that made an object."""
+
     node: _Node
     file: str  # as linecache knows it
     scope: dict[str, object]  # what its names stand for now, those of a closure among them
@@ -39,7 +41,7 @@ class Statement(NamedTuple):
 
     @property
     def place(self) -> str:
-        """As its author knows it."""
+        """The file's name, or the notebook's cell as In[3]."""
         number = _cell_numbers().get(self.file)
         return Path(self.file).name if number is None else f"In[{number}]"
 
@@ -59,7 +61,11 @@ def is_definition(value: object) -> bool:
 
 
 def statement_of(value: Imported) -> Statement:
-    """It is tried, so that what a worker makes of it is the object as it is now."""
+    """The statement that made this function or class.
+
+    Each candidate is executed and compared with the object, since a worker will do the same, and
+    must get the object as it is now.
+    """
     name, doubt = value.__name__, ""
     for found in _of_class(value) if isinstance(value, type) else _of_function(value):
         try:
@@ -95,7 +101,11 @@ def _of_function(value: Imported) -> Iterator[Statement]:
 
 
 def _of_class(cls: type) -> Iterator[Statement]:
-    """A class does not know its cell, but its methods do. Without any, each namesake is offered."""
+    """Candidates for a class.
+
+    Only its methods record where they were written, so for a class without methods this yields
+    every statement of that name.
+    """
     members = (_unwrapped(x.fget if isinstance(x, property) else x) for x in vars(cls).values())
     methods = [
         member
@@ -131,7 +141,7 @@ def _nodes(file: str) -> list[_Node]:
 
 
 def _nodes_around(code: CodeType) -> list[_Node]:
-    """Those of the code's cell or file. A cell's text is fixed, but a file may have been edited."""
+    """The definitions in the code's cell or file. Refuses a file that has since been edited."""
     file = code.co_filename
     if file not in _cell_numbers() and Path(file).is_file() and not _holds(file, code):
         linecache.checkcache(file)
@@ -254,7 +264,7 @@ def _same(old: Imported, new: Imported) -> bool:
 
 
 def _is_typed(function: FunctionType) -> bool:
-    """By the user, and not made for them, as by @dataclass."""
+    """Whether the user wrote the function, as against a generator such as @dataclass."""
     return function.__code__.co_filename in _cell_numbers() or is_users(
         function.__code__.co_filename
     )

@@ -11,7 +11,7 @@ from .plan import Plan
 from .sources import Code
 
 MAIN, EXTRA = "config-path", "config-dir"  # the folders that stand for those two flags
-_OF_THE_PLACE = ("store", "cluster", "force", "dry_run", "watch", "hydra")
+_SITE_KEYS = ("store", "cluster", "force", "dry_run", "watch", "hydra")
 
 
 class Input(NamedTuple):
@@ -23,6 +23,8 @@ class Input(NamedTuple):
 
 
 class Study(NamedTuple):
+    """One sweep's command and files."""
+
     overrides: list[str]  # less those that say where it runs and where its results go
     config_name: str
     files: dict[str, str]  # the user's YAML and Python files: each one's digest, by relative path
@@ -68,7 +70,8 @@ def studies_in(attributes: MutableMapping[str, Value]) -> list[Study]:
 
 
 def portable(overrides: Iterable[str]) -> list[str]:
-    return [word for word in overrides if top_key(word) not in _OF_THE_PLACE]
+    """The overrides that say what to compute, without those that say where."""
+    return [word for word in overrides if top_key(word) not in _SITE_KEYS]
 
 
 def stamp_of(path: Path) -> str:

@@ -24,7 +24,10 @@ Imported = Any  # a class or function of the user's, or what it returns; checked
 
 
 class Imports:
-    """Holds several versions of a module, as a worker outlives edits. One of them is in place."""
+    """Can hold several versions of a user's module, since a worker outlives edits.
+
+    Only one version at a time is *in place*: in `sys.modules`, with its folder on `sys.path`.
+    """
 
     def __init__(self) -> None:
         self._lock = threading.RLock()
@@ -91,9 +94,10 @@ class WorkerImports(Imports):
         return super().load(code)
 
     def forget(self) -> bool:
-        """Drop the user's modules. Returns whether that leaves nothing of their code behind.
+        """Drop the user's modules. Returns whether none of their code is left in the process.
 
-        A module that was not sent stays, with what it took from one that was. So does an overload.
+        Code is left if a module was installed and not sent, or if it may have registered an
+        overload with `numba.extending`.
         """
         sources = [source for files in (*self._in_place, *self._set_aside) for _, source in files]
         with self.temporary():
@@ -116,7 +120,7 @@ class WorkerImports(Imports):
 _on_worker = WorkerImports()
 load_on_worker, use_on_worker = _on_worker.load, _on_worker.use
 forget_on_worker = _on_worker.forget
-as_a_worker = _on_worker.temporary  # for a process that is something else afterwards
+as_a_worker = _on_worker.temporary  # for a driver that briefly does a worker's job
 
 
 def write_files(files: Files) -> Path:

@@ -22,9 +22,10 @@ _TIMED = ("converged", "max_epochs", "stalled")  # the others say little of the 
 
 
 def anchors_for(lanes: Iterable[Lane], candidates: Sequence[Lane]) -> list[Lane]:
-    """For each lane, the first candidate of another method that it is compared with.
+    """For each lane, the best candidate of another method, to be timed beside it.
 
-    That is one with the same seed, or with none. A lane with no seed meets all of a method's.
+    Methods are compared seed by seed, so the candidate must have the lane's seed, or none. A lane
+    without a seed gets all the seeds of one method.
     """
     by_seed = defaultdict[int | None, list[int]](list)
     for place, candidate in enumerate(candidates):
@@ -74,7 +75,7 @@ class _Finder:
                 self._rows[self._problems[problem].whole_id].append(row)
 
     def candidates(self, whole: str) -> list[Lane]:
-        """The best first: one that analysis will show, that has served before, and is quick."""
+        """The stored lanes that could anchor this whole problem, best first by `_demerits`."""
         lanes = defaultdict[str, Lane](list)
         demerits: dict[object, tuple[float, ...]] = {}  # of each method's worst run
         for row in self._rows[whole]:
@@ -90,6 +91,7 @@ class _Finder:
         return sorted(complete, key=lambda lane: (demerits[lane[0].entrant], lane[0].entrant))
 
     def _demerits(self, row: int, run: Run) -> tuple[float, ...]:
+        """Lower is better: in the grid, of current code, converged, ours, often timed, quick."""
         return (
             run.id not in self._grid,
             run.method.columns["code_digest"] not in self._current,
@@ -100,6 +102,7 @@ class _Finder:
         )
 
     def _run(self, row: int) -> Run | None:
+        """The run of a stored row, if the grid or the cache still has its method."""
         names = ("run_id", "problem_id", "method_id", "seed", "warm_start", *Stopping._fields)
         run_id, problem, method_id, seed, warm_start, tol, epochs, seconds = (
             self._column(name)[row] for name in names
@@ -111,7 +114,7 @@ class _Finder:
         run = make_run(
             self._problems[problem],
             method if method.seed is None else method.with_seed(seed),
-            Stopping(tol, epochs, seconds if seconds > 0 else None),
+            Stopping.from_cells(tol, epochs, seconds),
             Measuring(),
             None if warm_start < 0 else bool(warm_start),
         )
@@ -119,6 +122,7 @@ class _Finder:
 
 
 def remember_methods(runs: Iterable[Run]) -> None:
+    """Keep these methods in the cache, so that a later grid can use their runs as anchors."""
     for method in {run.method.id: run.method for run in runs}.values():
         # An outside package may be upgraded, and would then be another method under the same id.
         if not method.version and not _path(method.id).exists():

@@ -1,6 +1,6 @@
 """The primal and dual points of each F*, as files in a store or in the cache.
 
-Nothing in them is believed until the checker has seen it again, so a damaged one is only a miss.
+The checker verifies them again before any use, so a damaged file only causes a new search.
 """
 
 import io

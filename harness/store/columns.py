@@ -12,13 +12,14 @@ from ..planning.specs import Cell, Run
 from ..solvers import Key
 from .records import Row
 
-FORMAT_VERSION = 3
 TEXT, INTEGER, FLOAT = "string", "int64", "float64"
 FILLS: dict[str, Cell] = {TEXT: "", INTEGER: -1, FLOAT: math.nan}
 BY_RUN, BY_EPOCH, BY_COEFFICIENT = ("run",), ("run", "epoch"), ("coefficient",)
 
 
 class Column(NamedTuple):
+    """The declaration of one variable of the store."""
+
     dtype: str
     description: str
     role: str = ""
@@ -36,7 +37,11 @@ class Column(NamedTuple):
         return as_stored({"description": self.description, **role, **default, **flag, **missing})
 
     def after(self, stored: "Column") -> "Column":
-        """A stored column keeps its type, and is no flag once it has held a plain number."""
+        """This declaration, reconciled with the stored one.
+
+        The stored type wins, and a column that has held a plain number is never again shown as true
+        and false.
+        """
         return self._replace(dtype=stored.dtype, flag=0 if stored.flag == 0 else self.flag)
 
 

@@ -22,7 +22,7 @@ class Changes(NamedTuple):
     cells: Mapping[int, Cells]
 
     def before(self, length: int) -> "Changes":
-        """Those to the rows that readers already see."""
+        """The changes to rows that are already committed. Only those need a journal."""
         return Changes(
             {number: row for number, row in self.rows.items() if number < length},
             {number: cells for number, cells in self.cells.items() if number < length},

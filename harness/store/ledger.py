@@ -16,6 +16,13 @@ from .uniting import combined, same_steps, with_extras
 
 
 class Ledger:
+    """Compares a grid with the store, and then counts the executions as they come in.
+
+    `missing` are the runs with executions `owed`. `anchors` are stored runs to time again beside
+    them, and `involved` is both. `reused` are rows to copy from runs that converged under other
+    limits.
+    """
+
     def __init__(
         self,
         store: Reader,
@@ -82,11 +89,9 @@ class Ledger:
             self._note_solution(run, str(row.cells["status"]), row.solution)
 
     def _twins(self, store: Reader, runs: Sequence[Run]) -> dict[str, int]:
-        """Rows of the same runs under other limits, which converged within the present ones."""
-        stored = {
-            Stopping(tol, epochs, seconds if seconds > 0 else None)
-            for tol, epochs, seconds in zip(*map(self._column, Stopping._fields), strict=True)
-        }
+        """For each run, a row of the same run under other limits that converged within its own."""
+        limits = zip(*map(self._column, Stopping._fields), strict=True)
+        stored = {Stopping.from_cells(*cells) for cells in limits}
         others = cache(
             lambda own: sorted((s for s in stored if s.tol == own.tol and s != own), key=str)
         )
@@ -115,6 +120,7 @@ class Ledger:
         return has_converged and is_overtaken(final, f_star, run.stopping.tol)
 
     def _owed(self, run: Run, number: int | None) -> int:
+        """How many executions a run still needs, given its row, if it has one."""
         if number is None:
             return run.measuring.repeats
         status, error = self._column("status")[number], self._column("error")[number]
@@ -146,7 +152,7 @@ class Ledger:
             self._solutions[run.chain][run.problem.path.number] = solution
 
     def is_wanted(self, run: Run) -> bool:
-        """Not once it has failed, or has shown that it has no time to compare."""
+        """Whether more timings are of use. They are not once it has failed, or has no real time."""
         return run.id not in self._settled
 
     def owe(self, anchor: Lane) -> None:
@@ -156,7 +162,7 @@ class Ledger:
             self.owed_by_whole[run.problem.whole_id] += 1
 
     def add(self, run: Run, outcome: Outcome) -> Outcome | None:
-        """What the run's row should now hold, or None if it is better left as it is."""
+        """Count one execution. Returns what the run's row should now hold, or None to leave it."""
         merged = self._merged(run, outcome)
         whole, owed = run.problem.whole_id, self.owed.pop(run.id, 0)
         left = max(owed - 1, 0) if self.is_wanted(run) else 0

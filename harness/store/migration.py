@@ -12,7 +12,10 @@ ReadColumn = Callable[[str], Sequence[Cell]]  # a column of those rows
 
 
 def earlier_cells(name: str, column: Column, read: ReadColumn) -> list[Cell]:
-    """A key had its default, and is blank where a new run of that kind ignores it too."""
+    """The new column's values in the earlier rows; empty if all are blank.
+
+    A key gets its default, except in the runs whose problem or method ignores it.
+    """
     if name in ("start", "final_intercept"):
         had_point = (status not in ("skipped", "failed") for status in read("status"))
         value: Cell = "zero" if name == "start" else 0.0
@@ -32,7 +35,7 @@ def earlier_cells(name: str, column: Column, read: ReadColumn) -> list[Cell]:
 
 @cache
 def _problem_keys(loss: str, penalty: str) -> Collection[str]:
-    """A user's own part takes none of our keys, so any built-in one that takes none will do."""
+    """The keys that such a problem uses. A user's part takes none, like squared and l1."""
     return solvers.problem_settings(
         loss=loss if loss in solvers.LOSSES else "squared",
         penalty=penalty if penalty in solvers.PENALTIES else "l1",

@@ -1,7 +1,6 @@
 """All the policy for F*: which one is reused, what runs aim at, and what a lower objective means.
 
-A worker only checks or finds F*, and reports a run's objective if it is below the bar that it was
-given.
+A worker only checks or finds F*, and reports a run's objective if it is below its `Goal.bar`.
 """
 
 import math
@@ -21,7 +20,7 @@ from .records import OPTIMUM_COLUMNS, SAME_C, Goal, OptimumRecord, Outcome
 CONTRADICTED = "contradicted"  # the limit of an F* whose lower bound a run has gone below
 _NO_CONJUGATE = "no conjugate"
 _ROUNDING = 1e-12  # relative, in an accurate objective and in a lower bound together
-_NEAR_GAP = 1e-6  # within which measures may take the search's point for the minimiser
+_NEAR_GAP = 1e-6  # below this gap, measures may use an uncertified point as the minimiser
 _CHANGED = (
     "The store's earlier runs of {} had another C or F*, so these keys then meant another problem. "
     "Do not compare them with the new ones: run them again, or drop them."
@@ -68,7 +67,7 @@ class Optima:
         return problem.convex and not any(path.exists() for path in self._places(problem))
 
     def earlier(self, problem: ProblemSpec) -> OptimumRecord | None:
-        """What a worker should check before it searches."""
+        """A known F* for a worker to check, before it searches for a new one."""
         kept = certificates.best_of(self._places(problem))
         if kept is None or (self._force and not kept.f_star_certified):
             return self._stored.get(problem.id)  # it has no points, but its runs had this C
@@ -86,6 +85,7 @@ class Optima:
         return Goal(known.C, target, bar, known.minimiser if known.f_star_gap < _NEAR_GAP else None)
 
     def found(self, problem: ProblemSpec, record: OptimumRecord) -> None:
+        """Take in a worker's F*, reconcile it with the stored one, and keep its certificate."""
         offered, stored = self._offered.pop(problem.id, None), self._stored.get(problem.id)
         self._keep(problem, record, is_new=offered is None or _differ(offered, record))
         minimiser = record.minimiser if problem.id in self._with_minimiser else None
@@ -136,7 +136,10 @@ class Optima:
         return certificates.in_store(self._store, problem.id), certificates.in_cache(problem.id)
 
     def _keep(self, problem: ProblemSpec, record: OptimumRecord, is_new: bool) -> None:
-        """The cache serves other stores. Points that cannot be written can be found again."""
+        """Write the certificate into the store, and into the cache for other stores.
+
+        A failure to write is harmless, since the points can be found again.
+        """
         if record.minimiser is None:
             return
         in_cache = certificates.in_cache(problem.id)
@@ -170,7 +173,7 @@ def stored_optima(store: Reader) -> dict[str, OptimumRecord]:
 
 
 def disputed_problems(store: Reader) -> set[str]:
-    """Those whose rows hold certified values that cannot all be right of one problem."""
+    """The problems whose rows hold certified values of F* that disagree."""
     best, rows = stored_optima(store), np.flatnonzero(store.read("f_star_certified") == 1)
     claims = zip(
         *(store.read(name)[rows].tolist() for name in ("problem_id", "f_star")), strict=True

@@ -8,12 +8,12 @@ from weakref import WeakKeyDictionary
 import numpy as np
 import zarr
 
-from ..analysis.runs.attributes import FLAG, as_given
+from ..analysis.runs.attributes import FLAG, FORMAT_VERSION, as_given
 from ..errors import StoreError
 from ..planning.specs import Cell
 from . import chunks
 from .chunks import Json, Values
-from .columns import BY_EPOCH, BY_RUN, COEFFICIENTS, COLUMNS, FILLS, FLOAT, FORMAT_VERSION, Column
+from .columns import BY_EPOCH, BY_RUN, COEFFICIENTS, COLUMNS, FILLS, FLOAT, Column
 from .migration import earlier_cells
 from .records import Row, Solution, intercept_in
 

@@ -76,7 +76,7 @@ class OptimumRecord(NamedTuple):
         return {name: getattr(self, name) for name in OPTIMUM_COLUMNS}
 
     def has_f_star(self, value: float) -> bool:
-        """As nearly as two certificates of one problem agree."""
+        """Whether F* is this value, to within what two valid certificates may differ by."""
         return math.isclose(self.f_star, value, rel_tol=2 * CERTIFIED_GAP)
 
 
@@ -89,7 +89,7 @@ class Goal(NamedTuple):
 
     C: float
     target: float | None  # what a run must come within `tol` of; None: go by the duality gap
-    bar: float  # an objective below this is news
+    bar: float  # a worker reports any objective below this, which lowers or contradicts F*
     minimiser: Solution | None
 
 
@@ -112,10 +112,10 @@ class Outcome(NamedTuple):
     traceback: str = ""
     solution: Solution | None = None
     measures: tuple[str, ...] = ()  # NAME or NAME@DIGEST, for each that was asked for
-    notes: tuple[str, ...] = ()  # for the user, once a sweep
+    notes: tuple[str, ...] = ()  # messages for the user, each shown once in a sweep
     lowest_objective: float | None = None  # its own, if that is below its goal's bar
     timings: tuple[Timing, ...] = ()
-    precision: float | None = None  # of a sweep that chose when to stop
+    precision: float | None = None  # the sweep's `precision`, if it had one
 
 
 @dataclass(slots=True)

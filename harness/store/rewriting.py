@@ -60,7 +60,7 @@ def merge_shared_runs(sources: Sequence[Path], target: Path) -> None:
 
 
 def _copies_in(stores: Sequence[Reader]) -> list[list[_Copy]]:
-    """Those of each run. Copies that hold the same count as one."""
+    """Each run's copies in these stores. Identical copies count as one."""
     runs = defaultdict[str, dict[object, _Copy]](dict)
     for store in stores:
         names = "run_id", "status", "finished_at", "repeats", "measures"
@@ -110,7 +110,7 @@ def _rewrite(target: Store, stores: Sequence[Reader], runs: Sequence[Sequence[_C
 
 
 def _fill(new: Store, stores: Sequence[Reader], runs: Sequence[Sequence[_Copy]]) -> None:
-    """Of the stores' unlike attributes, the last wins."""
+    """Write these runs into a new store. Where the stores' attributes differ, the last wins."""
     with new.locked():
         for store in stores:
             new.attributes = joined(new.attributes, store.attributes)

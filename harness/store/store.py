@@ -16,12 +16,12 @@ import numpy as np
 from filelock import Timeout
 
 from .. import files
-from ..analysis.runs.attributes import as_stored
+from ..analysis.runs.attributes import FORMAT_VERSION, as_stored
 from ..errors import StoreError
 from ..locks import held
 from ..planning.specs import Cell, Cells
 from . import chunks, journal
-from .columns import BY_EPOCH, BY_RUN, FORMAT_VERSION, Column, as_text, cells
+from .columns import BY_EPOCH, BY_RUN, Column, as_text, cells
 from .reading import Reader
 from .records import SAME_C, Integers, Row
 
@@ -48,11 +48,14 @@ def _are_apart(one: Cell, other: Cell) -> bool:
 
 
 class Store(Reader):
-    """Writes only inside `locked`."""
+    """A store that can be written, inside `locked`."""
 
     @contextmanager
     def locked(self) -> Iterator[None]:
-        """The lock goes with the process that holds it."""
+        """Be the only writer, after finishing any commit that was cut short.
+
+        A process that dies releases the lock.
+        """
         with ExitStack() as holding:
             with self.explaining_failure():
                 self.path.parent.mkdir(parents=True, exist_ok=True)
@@ -94,7 +97,8 @@ class Store(Reader):
             if not self._committed:  # built aside, so that the path never holds half a store
                 folder = beside_store(self.path, "partial")
                 shutil.rmtree(folder, ignore_errors=True)
-                self.attributes["edition"] = os.urandom(8).hex()  # rows keep their numbers in one
+                # Lets a lazy reader notice that a rewrite has renumbered the rows.
+                self.attributes["edition"] = os.urandom(8).hex()
             stored = self.columns
             for name, column in (stored | dict(columns)).items():
                 if name in stored:
@@ -161,7 +165,10 @@ class Store(Reader):
             journal.clear(self.path)
 
     def _amended(self, placed: Mapping[int, Row], new: Mapping[str, Cells]) -> dict[int, Cells]:
-        """A row is spared if it has another C, which a `C_ratio` may once have stood for."""
+        """The cells to set, by row number.
+
+        A row with another C is left alone: its `C_ratio` meant another problem when it ran.
+        """
         names = "problem_id", "C"
         problems = dict(enumerate(zip(*(self.read(name).tolist() for name in names), strict=True)))
         problems |= {number: tuple(map(row.cells.get, names)) for number, row in placed.items()}
@@ -172,7 +179,10 @@ class Store(Reader):
         }
 
     def _save_solutions(self, rows: Sequence[Row]) -> None:
-        """Committed ahead of the rows, which then never point past the end."""
+        """Append the rows' coefficients.
+
+        They are committed first, so no row points past the end.
+        """
         start = end = self._length("x_index")
         fresh = []
         for row in rows:

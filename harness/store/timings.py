@@ -8,7 +8,8 @@ from ..solvers import Result
 from ..solvers.running.result import recorded_epochs
 from .records import Timing
 
-# Places in a trace. The cost of a looser tolerance varies as that at the nearest of these does.
+# Each timing also keeps its time at these places in the trace: its *splits*. The noise in the time
+# to a looser tolerance is estimated from the nearest split.
 _SPLIT_PLACES = (1, 2, 3, 4, 6, 8, 12, 16, 24, 32, 48, 64, 96, 120, 140, 160, 180)
 
 
@@ -19,7 +20,10 @@ def timing_of(result: Result, heat: str) -> Timing:
 
 
 def timing_cells(timings: Sequence[Timing]) -> dict[str, Cell]:
-    """Of a single timing, the row's own traces say the rest."""
+    """The row's cells for its timings.
+
+    A single timing needs only its heat: the traces have the rest.
+    """
     cells: dict[str, Cell] = {"heats": " ".join(timing.heat for timing in timings)}
     if len(timings) > 1:
         count = min(len(timing.time) for timing in timings) - 1

@@ -11,9 +11,9 @@ from .rows import outcome_in, with_outcome
 
 
 def united(copies: Sequence[Row]) -> Row:
-    """All that the copies know. A timing that several hold counts once.
+    """One row with the timings and measures of all the copies. A shared timing counts once.
 
-    If none has a time to compare, one that did not fail wins, and then the one that finished last.
+    If no copy has a usable time, the last to finish wins, preferring one that did not fail.
     """
     copies = sorted(copies, key=lambda row: float(row.cells.get("finished_at") or 0.0))
     sound = [row for row in copies if row.cells["status"] != "failed"]
@@ -33,7 +33,7 @@ def united(copies: Sequence[Row]) -> Row:
 
 
 def _up_to_date(copies: Sequence[Row]) -> list[Row]:
-    """Less those that converged to another F* than the best copy knows."""
+    """Drop the copies that converged to an F* which a better copy has since lowered."""
 
     def number(row: Row, name: str) -> float:
         return float(str(row.cells.get(name, math.nan)))
@@ -49,9 +49,9 @@ def _up_to_date(copies: Sequence[Row]) -> list[Row]:
 
 
 def combined(timed: Sequence[Outcome], untimed: Sequence[Outcome] = ()) -> Outcome:
-    """The typical execution, with all the timings. No measure or x is lost for it.
+    """The execution of median time, given all the timings, and any measure or x of the others.
 
-    `untimed` are executions whose timings are among the others already.
+    `untimed` executions add only measures and x, since their timings are among `timed` already.
     """
     executions = sorted([*timed, *untimed], key=lambda each: each.finished_at) if untimed else timed
     results = [each.result for each in timed]
@@ -67,7 +67,7 @@ def combined(timed: Sequence[Outcome], untimed: Sequence[Outcome] = ()) -> Outco
 
 
 def same_steps(one: Outcome, other: Outcome) -> bool:
-    """To within what another machine's rounding may change."""
+    """Whether two executions took the same steps, allowing for another machine's rounding."""
     first, second = one.result, other.result
     return first.epochs == second.epochs and math.isclose(
         first.final_objective, second.final_objective, rel_tol=1e-12
