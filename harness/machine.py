@@ -62,7 +62,25 @@ def cpu_model() -> str:
         if platform.system() == "Darwin":
             command = ["sysctl", "-n", "machdep.cpu.brand_string"]
             return subprocess.check_output(command, text=True).strip()
-        for line in Path("/proc/cpuinfo").read_text().splitlines():
-            if line.startswith("model name"):
-                return line.partition(":")[2].strip()
+        if model := model_in_cpuinfo(Path("/proc/cpuinfo").read_text()):
+            return model
     return platform.processor() or platform.machine()
+
+
+def model_in_cpuinfo(text: str) -> str:
+    """The processor that Linux's /proc/cpuinfo describes, or "" if it names none."""
+    fields = [
+        (name.strip(), value.strip())
+        for name, _, value in (line.partition(":") for line in text.splitlines())
+    ]
+
+    def values(wanted: str) -> list[str]:
+        return [value for name, value in fields if name == wanted and value]
+
+    # An ARM core has no model name, or one that only gives its architecture. Two numbers identify
+    # its design, and one chip may mix several designs.
+    if designs := set(zip(values("CPU implementer"), values("CPU part"), strict=False)):
+        cores = (f"implementer {maker} part {part}" for maker, part in sorted(designs))
+        return "ARM " + " + ".join(cores)
+    names = values("model name") or values("cpu") or values("uarch")  # x86, POWER, RISC-V
+    return names[0] if names else ""

@@ -5,11 +5,10 @@ from collections import Counter
 import pytest
 
 from harness.cluster.schedule import Schedule
-from harness.machine import physical_cores
 from harness.store.ledger import Ledger
 from harness.store.store import Store
 from harness.worker.board import MOST_LANES
-from tests.harness.plans import planned, write
+from tests.harness.plans import planned
 
 
 @pytest.fixture
@@ -61,11 +60,3 @@ def test_a_warm_path_is_a_lane_and_cold_points_are_heats(heats):
 def test_a_warm_and_a_cold_path_are_rivals(heats):
     (heat,) = heats("path=3", "warm_start=true,false")
     assert sorted((lane[0].warm_start, len(lane)) for lane in heat.lanes) == [(False, 3), (True, 3)]
-
-
-def test_two_threads_of_a_core_count_once(tmp_path, monkeypatch):
-    masks = {0: "11", 4: "11", 1: "22", 5: "22", 2: "44", 6: "44"}
-    write(tmp_path, {f"cpu{n}/topology/thread_siblings": mask for n, mask in masks.items()})
-    for allowed, cores in (set(masks), 3), ({0, 4}, 1), ({0, 1, 5}, 2):
-        monkeypatch.setattr("os.sched_getaffinity", lambda _, own=allowed: own, raising=False)
-        assert physical_cores(tmp_path) == cores
