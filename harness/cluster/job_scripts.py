@@ -13,9 +13,15 @@ from .dask_settings import WORKER_ENVIRONMENT
 _MEMORY, _WALLTIME = "4GB", "04:00:00"  # if neither the config nor the site says
 
 
+def cores_of_a_job(options: QueueCluster) -> int:
+    """Each core is a worker, so a job asks for no more cores than there may be workers."""
+    return min(int(options.options.get("cores") or options.cores), options.workers)
+
+
 def job_arguments(options: QueueCluster) -> dict[str, Value]:
     """For one single-threaded worker to a core. Call it once dask-jobqueue is imported."""
     section = f"jobqueue.{options.options.get('config_name') or options.kind}"
+    cores = cores_of_a_job(options)
 
     def given(name: str) -> Value:
         """As dask-jobqueue itself would choose."""
@@ -29,14 +35,14 @@ def job_arguments(options: QueueCluster) -> dict[str, Value]:
     )
     no_dashboard = {"dashboard": False, "dashboard_address": "127.0.0.1:0"}
     arguments: dict[str, Value] = {
-        "cores": options.cores,
-        "processes": options.cores,
         "memory": options.memory or given("memory") or _MEMORY,
         "walltime": options.walltime or _site_walltime(section) or _WALLTIME,
         "queue": options.queue,
         "project" if options.kind == "sge" else "account": options.account,
         "interface": options.interface,
         **options.options,
+        "cores": cores,
+        "processes": min(options.options.get("processes") or cores, cores),
         "job_script_prologue": [*exports, *prologue, *options.prologue],
         # The queue enforces the job's memory, and Dask's share of it would count only supervisors.
         "worker_extra_args": [
@@ -48,12 +54,15 @@ def job_arguments(options: QueueCluster) -> dict[str, Value]:
         if "dashboard_address" in scheduler
         else no_dashboard | scheduler,
     }
+    if "n_workers" in arguments:  # that dask-jobqueue starts at once, rounded up to whole jobs
+        most = options.workers // cores * arguments["processes"]
+        arguments["n_workers"] = min(arguments["n_workers"], most)
     if options.kind == "sge":  # for which dask-jobqueue asks for neither cores nor memory
         directives = list(given("job_extra_directives") or given("job_extra") or [])
-        if options.cores > 1 and not any("-pe" in line.split() for line in directives):
-            directives.append(f"-pe smp {options.cores}")
+        if cores > 1 and not any("-pe" in line.split() for line in directives):
+            directives.append(f"-pe smp {cores}")
         if not any("mem" in text for text in [given("resource_spec") or "", *directives]):
-            megabytes = math.ceil(parse_bytes(arguments["memory"]) / options.cores / 2**20)
+            megabytes = math.ceil(parse_bytes(arguments["memory"]) / cores / 2**20)
             directives.append(f"-l mem_free={megabytes}M")  # SGE counts it for each core
         arguments["job_extra_directives"] = directives
     return arguments

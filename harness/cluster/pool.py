@@ -44,6 +44,8 @@ class Pool:
         self._sender = ThreadPoolExecutor(1, "send-data")
         self._closed = False
         self._bytes_logged = 0
+        if self._queue and self._queue.notice:
+            say(self._queue.notice)
 
     def close(self) -> None:
         self._closed = True

@@ -15,7 +15,7 @@ from dask.utils import parse_timedelta
 from ..config.clusters import QueueCluster
 from ..errors import ClusterError, ConfigError
 from ..planning.user_code import describe
-from .job_scripts import job_arguments, seconds_in
+from .job_scripts import cores_of_a_job, job_arguments, seconds_in
 
 
 class System(NamedTuple):
@@ -52,24 +52,25 @@ class Queue:
     """
 
     def __init__(self, options: QueueCluster) -> None:
-        self._kind, self._cores = options.kind, options.cores
-        self._most_jobs = max(1, options.workers // self._cores)
+        self._kind = options.kind
         self._patience = parse_timedelta(dask.config.get("distributed.deploy.lost-worker-timeout"))
         self._any_accepted = self._any_joined = False
         self._refusals: list[str] = []
         self._false_starts = 0
         self._asked = time.monotonic()
-        self._unseen: dict[
-            str, str
-        ] = {}  # ids of jobs with no worker yet, the next to ask about first
-        self._last_seen: dict[str, float] = {}  # the other jobs
+        # By Dask's name for a job. One that has had no worker yet is in `_unseen`, with the queue's
+        # id for it. Any other is in `_last_seen`, with the time at which it last had a worker.
+        self._unseen: dict[str, str] = {}
+        self._last_seen: dict[str, float] = {}
         kind = cluster_class(self._kind)
         try:
-            arguments = job_arguments(options)
+            self._cores, arguments = cores_of_a_job(options), job_arguments(options)
             self.cluster = kind(job_cls=self._watched(kind.job_cls), **arguments)
         except Exception as error:
             raise ClusterError(f"Cannot set up cluster={self._kind}: {describe(error)}") from error
         self.walltime = seconds_in(arguments["walltime"])
+        self._most_jobs = options.workers // self._cores
+        self.notice = _notice_of_limit(options, self._cores)
 
     def close(self) -> None:
         self.cluster.close()
@@ -159,6 +160,19 @@ class Queue:
                 self.status = distributed.Status.closed
 
         return Job
+
+
+def _notice_of_limit(options: QueueCluster, cores: int) -> str:
+    """What to tell a user whose `workers` is not a whole number of jobs."""
+    workers = options.workers
+    if cores < options.cores and cores == workers:
+        return f"As cluster.workers={workers}, a job asks for {cores} of its {options.cores} cores."
+    if spare := workers % cores:
+        return (
+            f"cluster.workers={workers} is not a multiple of a job's {cores} cores, "
+            f"so at most {workers - spare} workers run."
+        )
+    return ""
 
 
 def _is_of(job: str, worker_name: object) -> bool:

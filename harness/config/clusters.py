@@ -29,7 +29,7 @@ class ExistingCluster:
 class QueueCluster:
     kind: str = MISSING
     workers: int = _option(8, "the most workers at once", COUNT)
-    cores: int = _option(1, "cores, and so workers, to a job", COUNT)
+    cores: int = _option(1, "of a job, each with a worker; no more than `workers` are used", COUNT)
     memory: str | None = _option(None, "to a job; null: as in jobqueue.yaml, else 4GB")
     walltime: str | None = _option(None, "of a job; null: as in jobqueue.yaml, else 04:00:00")
     queue: str | None = _option(None, "the queue or partition")

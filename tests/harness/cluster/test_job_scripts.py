@@ -1,5 +1,7 @@
 """What the queue is asked for, as dask-jobqueue writes it."""
 
+import itertools
+import re
 import socket
 from contextlib import closing
 
@@ -29,6 +31,33 @@ def test_sge_asks_for_cores_and_memory_unless_the_site_does():
     site = {"job-extra-directives": ["-pe threads 4"], "resource-spec": "h_vmem=3G"}
     theirs = script("sge", site, cores=4)
     assert "-pe threads 4" in theirs and "smp" not in theirs and "mem_free" not in theirs
+
+
+@pytest.mark.parametrize(
+    ("kind", "request_for_four"),
+    [("slurm", "--cpus-per-task=4"), ("pbs", "ncpus=4"), ("sge", "-pe smp 4")],
+)
+def test_a_job_asks_for_no_more_cores_than_there_may_be_workers(kind, request_for_four):
+    text = script(kind, workers=4, cores=8)
+    assert request_for_four in text and "--nworkers 4" in text and "--nthreads 1" in text
+
+
+def test_no_options_give_more_workers_than_allowed(monkeypatch):
+    cases = [(*pair, {}) for pair in itertools.product([1, 3, 4, 8], [1, 3, 8])]
+    cases += [(4, 1, {"cores": 8}), (4, 8, {"processes": 8}), (8, 3, {"n_workers": 8})]
+    jobs = []
+    monkeypatch.setattr("distributed.SpecCluster.scale", lambda _, n, **__: jobs.append(n))
+    for workers, cores, more in cases:
+        jobs.clear()
+        options = {"scheduler_options": {"host": "127.0.0.1"}, **more}
+        given = {"kind": "slurm", "workers": workers, "cores": cores, "options": options}
+        with closing(Queue(checked_cluster(given))) as queue:
+            queue.tend(None, tasks_left=1000, in_flight=0)
+            text, most_jobs = queue.cluster.job_script(), max(jobs)
+        each = int(next(iter(re.findall(r"--nworkers (\d+)", text)), 1))
+        assert f"--cpus-per-task={each}\n" in text and "--nthreads 1 " in text
+        assert workers - each < most_jobs * each <= workers, given
+        assert bool(queue.notice) == (workers % cores != 0), given
 
 
 def test_a_sites_prologue_ports_and_wall_time_are_kept(unused_port):
