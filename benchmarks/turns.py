@@ -20,8 +20,8 @@ from harness.planning.plan import Plan
 from harness.planning.specs import Run
 from harness.store.records import Goal
 from harness.worker.board import BOARD_BYTES, Board, State
+from harness.worker.calls import serve
 from harness.worker.messages import Compute, Finished, Heat
-from harness.worker.tasks import serve
 
 EXAMPLES = Path(__file__).parents[1] / "examples"
 METHODS = {

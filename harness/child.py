@@ -31,7 +31,7 @@ requests, replies = os.fdopen(os.dup(0), "rb"), os.fdopen(os.dup(1), "wb")
 os.dup2(os.open(os.devnull, os.O_RDONLY), 0)
 os.dup2(2, 1)
 arguments, sys.argv[1:] = sys.argv[1:], []
-sys.path[:] = filter(None, sys.path)  # less the working folder
+sys.path[:] = filter(None, sys.path)  # without "", which is the working folder
 """
 
 
@@ -104,7 +104,8 @@ class Child:
 def _kill_when_closed(far_end: int, group: int) -> None:
     """Have Linux kill the process group once the pipe's other end closes, as it does if we die.
 
-    Compiled code would not notice. Elsewhere, the child ends when it next waits for a request.
+    A child that is busy in compiled code could not notice that by itself. On other systems, it
+    ends when it next waits for a request.
     """
     if sys.platform == "linux":
         import fcntl

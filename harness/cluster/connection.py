@@ -29,7 +29,7 @@ ClusterOptions: TypeAlias = LocalCluster | ExistingCluster | QueueCluster
 class Connection(NamedTuple):
     client: distributed.Client
     queue: Queue | None = None
-    is_local: bool = False  # then each thread of its one Dask worker has a core
+    is_local: bool = False  # then one Dask worker has a thread for each computing process
 
 
 def checked_cluster(given: Node) -> ClusterOptions:
@@ -99,7 +99,7 @@ def _existing(
     try:
         address = _address_in(file) if file else str(options.address)
         with ThreadPoolExecutor(1) as thread:  # a notebook's own thread already has an event loop
-            thread.submit(asyncio.run, _greet(address, timeout)).result()
+            thread.submit(asyncio.run, _check_answers(address, timeout)).result()
         client = _client(address, timeout=timeout)
     except Exception as error:
         raise ClusterError(
@@ -110,7 +110,7 @@ def _existing(
         yield client
 
 
-async def _greet(address: str, timeout: float) -> None:
+async def _check_answers(address: str, timeout: float) -> None:
     """Dask's client would wait for ever on a port that accepts, and then says nothing."""
     security = distributed.Security().get_connection_args("client")
     try:

@@ -15,10 +15,10 @@ from distributed import KilledWorker
 from ..errors import ClusterError
 from ..machine import Machine
 from ..store.records import OptimumRecord, Outcome
-from ..worker.computing import Report
+from ..worker.computing import Bulletin
 from ..worker.failures import failure
 from ..worker.messages import BATCH_SECONDS, Finished, Heat, Lacking, read_replies
-from ..worker.supervisor import TICK_SECONDS
+from ..worker.supervisor import WATCH_SECONDS
 from . import endings, spreading
 from .envelope import Answer
 from .pool import Pool
@@ -27,7 +27,7 @@ from .schedule import Schedule
 from .tasks import Books, Task
 
 _LARGEST_BATCH = 500
-_DRAIN_SECONDS = TICK_SECONDS + 0.4
+_DRAIN_SECONDS = WATCH_SECONDS + 0.4  # after Ctrl-C: enough for one more bulletin from each worker
 
 
 class Dispatcher:
@@ -38,11 +38,11 @@ class Dispatcher:
         known, self._is_precise = books.optima.known, books.options.precision is not None
         self._schedule = Schedule(books.ledger, known, self._is_precise)
         self._tasks = deque(first_tasks(books.ledger.involved, known, books.optima.needs_search))
-        self._suspects: deque[Task] = deque()  # whose workers have died
+        self._suspects: deque[Task] = deque()  # to be tried again, as their workers died
         self._in_flight: dict[int, Task] = {}  # by ticket
         self._events: SimpleQueue[Callable[[], None]] = SimpleQueue()
-        self._batch_size = 1
-        self._machines: set[tuple[str, str]] = set()
+        self._batch_size = 1  # in runs
+        self._machines: set[tuple[str, str]] = set()  # hosts, each with its CPU
         self._name = os.urandom(5).hex()  # sets its heats apart from those of other sweeps
 
     def run(self) -> None:
@@ -52,7 +52,9 @@ class Dispatcher:
             self._pool.refresh(self._tasks_left, 0)
             time.sleep(0 if self._pool.size else 0.1)
         self._machines.update(self._pool.check_all())
-        self._pool.on_report(lambda report: self._events.put(partial(self._reported, report)))
+        self._pool.on_bulletin(
+            lambda bulletin: self._events.put(partial(self._read_bulletin, bulletin))
+        )
         try:
             while self._in_flight or self._suspects or self._tasks or self._schedule:
                 self._pool.refresh(self._tasks_left, len(self._in_flight))
@@ -61,7 +63,7 @@ class Dispatcher:
                 self._books.tick(self._activity(), self._in_flight.values())
                 self._handle_event()
         except KeyboardInterrupt:
-            # Batches in flight hold finished runs, and part with them within a moment.
+            # Workers may hold finished runs that they have yet to report. Wait for those.
             deadline = time.monotonic() + _DRAIN_SECONDS
             with suppress(ClusterError):
                 while self._in_flight and time.monotonic() < deadline:
@@ -108,11 +110,11 @@ class Dispatcher:
         self._in_flight[task.ticket] = task
         future.add_done_callback(lambda _: self._events.put(partial(self._returned, task, future)))
 
-    def _reported(self, report: Report) -> None:
-        if (task := self._in_flight.get(report.ticket)) is None:
+    def _read_bulletin(self, bulletin: Bulletin) -> None:
+        if (task := self._in_flight.get(bulletin.ticket)) is None:
             return
-        task.report = report
-        for reply in read_replies(report.replies):
+        task.bulletin = bulletin
+        for reply in read_replies(bulletin.replies):
             if isinstance(reply, Machine):
                 task.machine = reply
                 self._machines.add((reply.host, reply.cpu_model))
@@ -126,30 +128,30 @@ class Dispatcher:
                 self._schedule.settle(task.runs[0])
             else:
                 self._give_up(task, reply)
-        if task.kind == "runs" and report.exit_status is None and task.going():
-            self._spread(task, report)
+        if task.kind == "runs" and bulletin.exit_status is None and task.going():
+            self._spread(task, bulletin)
 
-    def _spread(self, task: Task, report: Report) -> None:
-        """Take from a long task what other workers could do sooner."""
-        if report.now - report.state.began > BATCH_SECONDS:  # it will start no further heat
+    def _spread(self, task: Task, bulletin: Bulletin) -> None:
+        """Take heats and lanes away from a long task, if other workers could do them sooner."""
+        if bulletin.now - bulletin.state.began > BATCH_SECONDS:  # it will start no further heat
             self._schedule.put_back(task.release_from(task.heat + 1))
         idle = self._pool.slots - len(self._in_flight)
         if idle <= 0 or self._schedule.has_ready:
             return
         is_repeated = self._is_precise or task.runs[0].measuring.repeats > 1
-        parts = spreading.behind_a_stuck_lane(task) or spreading.to_share_out(
+        moves = spreading.behind_a_stuck_lane(task) or spreading.to_share_out(
             task, idle, with_anchors=is_repeated or len(self._machines) > 1
         )
-        for places, anchors in parts:
+        for places, anchors in moves:
             (heat,) = task.release(task.heat, places)
             for anchor in anchors:
                 self._books.ledger.owe(anchor)
             self._schedule.put_back([heat._replace(lanes=heat.lanes + anchors)])
-        if parts:
-            self._pool.withdraw(task.ticket, task.heat, [p for part in parts for p in part.places])
+        if moves:
+            self._pool.withdraw(task.ticket, task.heat, [p for move in moves for p in move.places])
 
     def _returned(self, task: Task, future: Future[Answer[object]]) -> None:
-        """Its reports have all come by now, since they left first and by the same road."""
+        """The task has ended. Its bulletins are all in, as Dask delivers them before its result."""
         del self._in_flight[task.ticket]
         try:
             answer = future.result()
@@ -164,13 +166,13 @@ class Dispatcher:
             self._put_back(task)
         elif task.lacking:
             self._send_data(task, answer.worker)
-        elif task.report and task.report.exit_status is not None:
-            self._after_exit(task, answer.worker, task.report)
+        elif task.bulletin and task.bulletin.exit_status is not None:
+            self._after_exit(task, answer.worker, task.bulletin)
         elif task.kind == "runs":
             self._schedule.put_back(task.release_from(0))
             fits = 0.7 * BATCH_SECONDS * task.finished / max(task.wall_seconds, 1e-6)
             self._batch_size = min(int(fits), _LARGEST_BATCH)
-        elif task.kind == "optimum" and task.pending:  # a scheduler has lost its report
+        elif task.kind == "optimum" and task.pending:  # a scheduler has lost its bulletin
             self._put_back(task)
 
     def _finish(self, task: Task, position: int, outcome: Outcome, wall_seconds: float) -> None:
@@ -213,18 +215,18 @@ class Dispatcher:
         transfer = self._pool.send_data(address, task.lacking, task.name_of_data(task.lacking))
         transfer.add_done_callback(lambda _: self._events.put(partial(sent, transfer)))
 
-    def _after_exit(self, task: Task, address: str, report: Report) -> None:
-        """The computing process has ended, and its board says in whose turn."""
-        assert report.exit_status is not None
-        if report.exit_status == -signal.SIGTERM:  # as a queue ends a job
+    def _after_exit(self, task: Task, address: str, bulletin: Bulletin) -> None:
+        """The computing process has crashed or been killed. The bulletin says whose turn it was."""
+        assert bulletin.exit_status is not None
+        if bulletin.exit_status == -signal.SIGTERM:  # as a queue ends a job
             return self._after_loss(task, address)
-        culprit = next((lane for lane in task.going() if lane.place == report.state.lane), None)
-        if report.overdue_points is None:
-            crashed = endings.crashed(task.what, report.exit_status)
+        culprit = next((lane for lane in task.going() if lane.place == bulletin.state.lane), None)
+        if bulletin.overdue_points is None:
+            crashed = endings.crashed(task.what, bulletin.exit_status)
             self._try_again(task, address, culprit and culprit.place, crashed)
         elif task.kind == "runs":
             if culprit and culprit.state.position >= 0:
-                outcome = endings.out_of_time(culprit.run, report.overdue_points)
+                outcome = endings.out_of_time(culprit.run, bulletin.overdue_points)
                 self._finish(task, int(culprit.state.position), outcome, culprit.seconds)
             self._schedule.put_back(task.release_from(0))
 
@@ -233,10 +235,15 @@ class Dispatcher:
         self._try_again(task, address, None, outcome)
 
     def _try_again(self, task: Task, address: str, culprit: int | None, otherwise: Outcome) -> None:
-        """The blame falls on the culprit's lane, or on all if the culprit is not known."""
+        """Queue the task's unfinished runs again, or end them as `otherwise` after the last try.
+
+        `culprit` is the place of the lane that had the turn. Only that lane uses up a try. If it
+        is not known, they all do.
+        """
         if not task.pending:
             return
-        deaths = 1 if task.finished else task.deaths + 1  # a path has got further since its last
+        # If a run has finished since the last death, this one was in another run: count afresh.
+        deaths = 1 if task.finished else task.deaths + 1
         if task.is_last_try and not task.finished:
             if task.kind != "runs":
                 return self._give_up(task, otherwise)
@@ -247,6 +254,6 @@ class Dispatcher:
             return self._suspects.append(task.again(deaths))
         blamed = task.release_from(0) if culprit is None else task.release(task.heat, [culprit])
         self._schedule.put_back(task.release_from(0))
-        if task.deaths:  # rivals get one more try together, and their last alone
+        if task.deaths:  # after a second death, each lane goes alone, to find the one at fault
             blamed = [Heat([lane]) for heat in blamed for lane in heat.lanes]
         self._suspects.extend(Task("runs", [heat], deaths) for heat in blamed)

@@ -9,7 +9,7 @@ from ..store.records import Outcome
 from ..worker.messages import ended
 from ..worker.watching import grace, warm_up_limit
 
-_START_UP_SECONDS = 120.0  # of a job, before its worker is seen
+_START_UP_SECONDS = 120.0  # that a job may have used before its worker was first seen
 
 
 def out_of_time(run: Run, points: list[list[float]]) -> Outcome:
@@ -38,7 +38,7 @@ def crashed(what: str, exit_status: int) -> Outcome:
 
 
 def lost(what: str, lifetime: float, walltime: float | None) -> Outcome:
-    """The whole worker went, after this many seconds in the cluster."""
+    """The Dask worker itself has gone, `lifetime` seconds after it joined the cluster."""
     if walltime and lifetime > 0.9 * walltime - _START_UP_SECONDS:
         cause = f"{what} outlasts the wall time of a job, {walltime:g} s: raise cluster.walltime"
         return ended("failed", f"{cause}, or set max_seconds")

@@ -1,7 +1,7 @@
 """The cluster on this machine: Dask inside the driver, and a computing process for each core.
 
-A Dask worker only supervises, so one with a thread for each process serves. It starts in a moment,
-and takes no calls from outside. What is slow to start is the processes, which `standby` can keep.
+A Dask worker only supervises, so a single one is enough, with a thread for each process. It starts
+in a moment, and takes no calls from outside. The processes start slowly, so `standby` keeps them.
 """
 
 import logging
@@ -21,7 +21,7 @@ from ..worker import standby
 from ..worker.dask_internals import skip_address_lookup
 from .dask_settings import CALM_WORKERS, NO_RETRIES
 
-_MOST_AHEAD = 4  # before the plan shows how many are needed
+_MOST_AHEAD = 4  # processes to start before the plan shows how many are needed
 
 
 def count_workers(options: LocalCluster, n_runs: int) -> int:
@@ -47,9 +47,10 @@ def local_cluster(workers: int) -> Iterator[distributed.SpecCluster]:
         "distributed.scheduler.http.routes": [],
         "distributed.worker.http.routes": [],
     }
-    # Each opens a port for its dashboard even if it has none. That port has no routes.
+    # The scheduler and the worker each open an HTTP port even without a dashboard. So keep it on
+    # loopback, and give it no routes.
     shared = {"protocol": "inproc://", "dashboard": False, "dashboard_address": "127.0.0.1:0"}
-    worker = {"nthreads": workers, "memory_limit": 0}  # a limit would be one on the caller
+    worker = {"nthreads": workers, "memory_limit": 0}  # a limit would apply to the driver
     with dask.config.set(settings):
         with _surroundings_kept():
             skip_address_lookup()

@@ -15,7 +15,7 @@ from .. import datasets
 from ..errors import ClusterError
 from ..machine import cache_folder
 from ..worker import data, supervisor
-from ..worker.computing import Report
+from ..worker.computing import Bulletin
 from ..worker.dask_internals import event_loop, forget_events
 from ..worker.messages import Call
 from .connection import Connection
@@ -24,8 +24,8 @@ from .envelope import Answer, make_opener, name_of
 T = TypeVar("T")
 
 _POLL_SECONDS = 0.5
-_BYTES_LOGGED = 2**24  # of reports, before the scheduler is told to forget them
-_REPORTS_A_SECOND = 100  # from all workers together, of runs that are still going
+_BYTES_LOGGED = 2**24  # of bulletins, before the scheduler is told to forget them
+_BULLETINS_A_SECOND = 100  # from all workers together, of runs that are still going
 _REMEDY = "Install this same version of bcd-harness for every worker, and restart them."
 
 
@@ -50,15 +50,19 @@ class Pool:
     def close(self) -> None:
         self._closed = True
         self._sender.shutdown(wait=False, cancel_futures=True)
-        self._forget_reports()
+        self._forget_bulletins()
 
     @property
     def size(self) -> int:
+        """The number of workers, as the user counts them."""
         return self.slots if self._is_local else len(self._threads)
 
     @property
     def slots(self) -> int:
-        """One task to a thread: more would queue behind long runs, and share a crash's blame."""
+        """How many tasks may be in flight: one for each thread of a worker.
+
+        A second task would wait behind a long run, and be blamed with it for a crash.
+        """
         return sum(self._threads.values())
 
     def lifetime(self, address: str) -> float:
@@ -66,10 +70,11 @@ class Pool:
         return time.monotonic() - self._joined.get(address, time.monotonic())
 
     def refresh(self, tasks_left: Callable[[], int], in_flight: int) -> None:
+        """Learn which workers have come and gone, and suit a queue's jobs to the work left."""
         if time.monotonic() - self._polled < (_POLL_SECONDS if self._threads else 0.05):
             return
         if self._bytes_logged > _BYTES_LOGGED:
-            self._forget_reports()
+            self._forget_bulletins()
         news = self._queue.tend(self._client, tasks_left(), in_flight) if self._queue else ""
         if news and news != self._news:
             self._news = news
@@ -94,18 +99,18 @@ class Pool:
         return [(x.value[0], x.value[1]) for x in answers if x.value]
 
     def exclude(self, address: str, fault: str, remedy: str = _REMEDY) -> None:
-        """A latecomer that is unfit is passed over, and the sweep goes on."""
+        """Give this worker no more tasks, and say why. The sweep goes on with the others."""
         if address not in self._unfit:
             self._unfit.add(address)
             self._threads.pop(address, None)
             self._say(f"{self._complaint(address, fault)} It is given no runs. {remedy}")
 
     def submit(self, call: Call, ticket: int) -> Future[Answer[object]]:
-        report_seconds = max(0.4, self.slots / _REPORTS_A_SECOND)
+        bulletin_seconds = max(0.4, self.slots / _BULLETINS_A_SECOND)
         future = self._client.submit(
             self._opener,
             *name_of(supervisor.supervise),
-            *(pickle.dumps(call), self._topic, ticket, report_seconds),
+            *(pickle.dumps(call), self._topic, ticket, bulletin_seconds),
             key=f"{type(call).__name__}-{uuid.uuid4().hex}",
             workers=list(self._threads) if self._unfit else None,
             allow_other_workers=bool(self._unfit),
@@ -119,10 +124,10 @@ class Pool:
 
         return asyncio.run_coroutine_threadsafe(answer(future), event_loop(self._client))
 
-    def on_report(self, receive: Callable[[Report], None]) -> None:
+    def on_bulletin(self, receive: Callable[[Bulletin], None]) -> None:
         def unpack(event: tuple[float, dict[str, bytes]]) -> None:
-            self._bytes_logged += len(event[1]["report"])
-            receive(pickle.loads(event[1]["report"]))
+            self._bytes_logged += len(event[1]["bulletin"])
+            receive(pickle.loads(event[1]["bulletin"]))
 
         self._client.subscribe_topic(self._topic, unpack)
 
@@ -131,9 +136,9 @@ class Pool:
         arguments = self._topic, ticket, heat, list(lanes)
         self._sender.submit(lambda: self._on_workers(supervisor.withdraw, *arguments))
 
-    def _forget_reports(self) -> None:
+    def _forget_bulletins(self) -> None:
         self._bytes_logged = 0
-        with suppress(Exception):  # a scheduler that refuses keeps its latest thousand
+        with suppress(Exception):  # if it refuses, the scheduler keeps only the latest thousand
             forget_events(self._client, self._topic)
 
     def send_data(self, address: str, digest: str, name: str) -> Future[None]:

@@ -8,13 +8,13 @@ from ..planning.specs import Cells, MethodSpec, ProblemSpec, Run
 from ..worker.messages import Heat, Kernels
 from .tasks import Task
 
-_MOST_TASKS = 16  # for one sort of kernels. With a full cache, each is only a round trip
+_MOST_TASKS = 16  # for each sort of kernels: even with all of them cached, a task has a cost
 
 
 def first_tasks(
     runs: Sequence[Run], known: Collection[str], needs_search: Callable[[ProblemSpec], bool]
 ) -> Iterator[Task]:
-    """Those that compile, the longest first, and one for each F* that is not known."""
+    """The tasks that compile, slowest first, and then one for each F* that is not known."""
     waiting: dict[str, list[Run]] = {}
     for run in runs:
         if run.problem.id not in known:
@@ -40,8 +40,9 @@ def _by_problem(runs: Iterable[Run]) -> list[Run]:
 def _by_method(runs: Iterable[Run]) -> list[Run]:
     """A run of each kind of method on each kind of problem.
 
-    Sampling rules mostly share their largest kernel, for which a second worker would only wait. So
-    a method's further rules come after all other methods.
+    Methods that differ only in their sampling rule mostly share their largest kernel, so a second
+    worker would just wait for the first to compile it. One of each such family therefore comes
+    first, and the other members follow.
     """
     pairs = {(run.problem, run.method.id): run for run in runs if _has_our_kernels(run.method)}
     problems = {spec: _kind_of_problem(spec) for spec in {problem for problem, _ in pairs}}
@@ -57,7 +58,7 @@ def _by_method(runs: Iterable[Run]) -> list[Run]:
 
 
 def _has_our_kernels(method: MethodSpec) -> bool:
-    """What a user's solver or a peer compiles is not ours to cache. A user's part is."""
+    """True of our own solvers, even with a user's parts. What others compile we cannot cache."""
     return not method.code.digest and ".peers." not in method.code.target
 
 
@@ -66,7 +67,7 @@ def _kind_of_problem(problem: ProblemSpec) -> Hashable:
 
 
 def _kind_of(settings: Cells) -> tuple[tuple[str, object], ...]:
-    """Names and flags may select another kernel. Of numbers, only a block size does."""
+    """The settings that can select another kernel: names, flags and the block size."""
     return tuple(
         (name, value if isinstance(value, str | bool) or name == "block_size" else None)
         for name, value in settings.items()

@@ -18,18 +18,18 @@ from ..planning.user_code import describe
 from .job_scripts import cores_of_a_job, job_arguments, seconds_in
 
 
-class System(NamedTuple):
+class QueueSystem(NamedTuple):
     cluster_class: str
     ask_about_job: tuple[str, ...]
 
 
 QUEUES = {
-    "slurm": System("SLURMCluster", ("squeue", "--noheader", "--jobs")),
-    "pbs": System("PBSCluster", ("qstat",)),
-    "sge": System("SGECluster", ("qstat", "-j")),
+    "slurm": QueueSystem("SLURMCluster", ("squeue", "--noheader", "--jobs")),
+    "pbs": QueueSystem("PBSCluster", ("qstat",)),
+    "sge": QueueSystem("SGECluster", ("qstat", "-j")),
 }
 _NO_SUCH_JOB = re.compile("invalid job id|unknown job|job has finished|do not exist", re.IGNORECASE)
-_MOST_FALSE_STARTS = 3
+_MOST_FALSE_STARTS = 3  # jobs that end before any worker has joined
 _ANSWER_SECONDS = 20
 
 
@@ -99,7 +99,7 @@ class Queue:
         """Only jobs none of whose workers is busy, and those that are still queued first."""
         processing = client.processing()
         if sum(map(len, processing.values())) != in_flight:
-            return  # a task or its result is on its way, to or from we do not know whom
+            return  # a task or a result is in transit, so a worker may only seem idle
         workers = client.scheduler_info(-1)["workers"]
         idle = {}
         for job in list(self.cluster.worker_spec):
@@ -112,7 +112,7 @@ class Queue:
             self.cluster.sync(self.cluster.scale_down, jobs)
 
     async def _forget_ended_jobs(self) -> None:
-        """The cluster counts a job for ever, though it was pre-empted or ran out of time."""
+        """Dask goes on counting a job that has ended, and so would never replace it."""
         now, workers = time.monotonic(), self.cluster.observed
         self._any_joined |= bool(workers)
         for job in list(self.cluster.worker_spec):
@@ -141,6 +141,7 @@ class Queue:
         return not answer.stdout.strip()
 
     def _watched(self, job_class: type) -> type:
+        """Dask's class for a job, made to tell us of each submission and refusal."""
         queue = self
 
         class Job(job_class):
@@ -176,4 +177,5 @@ def _notice_of_limit(options: QueueCluster, cores: int) -> str:
 
 
 def _is_of(job: str, worker_name: object) -> bool:
+    """A worker has its job's name, followed by -0, -1 and so on if the job has several."""
     return job in (str(worker_name), str(worker_name).rpartition("-")[0])

@@ -1,6 +1,7 @@
 """Which runs share a heat, and the order of the heats.
 
-A round takes the problems one after another. A run that is to be timed again waits for the next.
+In a round, each run is timed once, problem after problem. A run that needs several timings has one
+in each of several rounds. A `whole` is the id of a problem, or of the path that it lies on.
 """
 
 import math
@@ -24,10 +25,10 @@ class Schedule:
 
     def __init__(self, ledger: Ledger, known: Collection[str], is_precise: bool) -> None:
         self._ledger, self._is_precise = ledger, is_precise
-        self._rounds_of = dict(ledger.owed)  # before any anchor adds to it
+        self._rounds_of = dict(ledger.owed)  # by run id. A copy, since anchors add to `owed`
         self._ready: deque[Heat] = deque()
-        self._runs = defaultdict[str, list[Run]](list)  # by problem or path, as are the next three
-        self._unknown = defaultdict[str, set[str]](set)
+        self._runs = defaultdict[str, list[Run]](list)  # by whole, as are the next three
+        self._unknown = defaultdict[str, set[str]](set)  # problems whose F* is unknown
         self._anchors = defaultdict[str, list[Lane]](list)
         self._rounds_begun = defaultdict[str, int](int)
         timings = {}
@@ -52,7 +53,7 @@ class Schedule:
         return bool(self._ready) or self._begin_rounds()
 
     def count(self) -> int:
-        """No fewer than the workers that could be busy at once."""
+        """The lanes left, or more: a bound on the number of workers that could be kept busy."""
         later = sum(
             self._rounds_of[run.id] - self._rounds_begun[whole]
             for whole, runs in self._runs.items()
@@ -69,7 +70,10 @@ class Schedule:
             self._begin_round(whole)
 
     def take(self, most_runs: int, shares: int) -> list[Heat]:
-        """Whole heats, but no more than one share of those that are ready."""
+        """Heats for one task, with about `most_runs` runs.
+
+        It takes at most 1/`shares` of the ready heats, so that the other workers get some too.
+        """
         heats: list[Heat] = []
         while not heats and self.has_ready:
             for _ in range(max(len(self._ready) // shares, 1)):
@@ -85,7 +89,7 @@ class Schedule:
         self._ready.extendleft(reversed(heats))
 
     def _wanted(self, lanes: Iterable[Lane]) -> list[Lane]:
-        return [part for lane in lanes for part in in_lanes(filter(self._ledger.is_wanted, lane))]
+        return [kept for lane in lanes for kept in in_lanes(filter(self._ledger.is_wanted, lane))]
 
     def _begin_rounds(self) -> bool:
         """Returns whether any heat is ready."""
@@ -114,52 +118,54 @@ class Schedule:
             lanes = in_lanes(runs) if runs[0].warm_start else [[run] for run in runs]
             yield from (Heat([lane]) for lane in lanes)
         elif runs[0].problem.path and not anchors and not any(run.warm_start for run in runs):
-            points = defaultdict[str, list[Lane]](list)  # which need not wait for one another
+            points = defaultdict[str, list[Lane]](list)  # without warm starts, each C is apart
             for run in runs:
                 points[run.problem.id].append([run])
             for lanes in points.values():
                 yield from map(Heat, self._anchored(lanes, []))
         else:
+            # Seeds share the laps of one timing between them.
             is_repeated = self._is_precise or any(run.measuring.repeats > 1 for run in runs)
             seeds = len({run.method.seed for run in runs} - {None}) or 1
             has_laps = is_repeated and not runs[0].problem.path
             for lanes in self._anchored(in_lanes(runs), anchors):
-                yield Heat(lanes, has_laps * self._laps_share / seeds)  # seeds share a timing
+                yield Heat(lanes, has_laps * self._laps_share / seeds)
 
     def _anchored(self, lanes: list[Lane], stored: list[Lane]) -> Iterator[list[Lane]]:
-        """The lanes of each heat, with what ties it to the store and to the heats before it."""
+        """The lanes of each heat, with anchors that tie it to stored runs and to earlier heats."""
         earlier: list[Lane] = []
         by_seed = defaultdict[int | None, list[Lane]](list)
         for anchor in stored:
             by_seed[anchor[0].method.seed].append(anchor)
-        for part in _parts(lanes):
-            own, seeds = {lane[0].id for lane in part}, {lane[0].method.seed for lane in part}
-            # Parts come in the order of their seeds, so lower seeds have no more rivals to meet.
+        for group in _groups(lanes):
+            own, seeds = {lane[0].id for lane in group}, {lane[0].method.seed for lane in group}
+            # Groups come in order of seed, so a lane with an earlier seed can anchor no more.
             earlier = [lane for lane in earlier if lane[0].method.seed in (None, *seeds)]
             met = stored if None in seeds else [x for s in (*seeds, None) for x in by_seed[s]]
             candidates = [lane for lane in met if lane[0].id not in own] + earlier
-            anchors = anchors_for(part, candidates)[: MOST_LANES - len(part)]
+            anchors = anchors_for(group, candidates)[: MOST_LANES - len(group)]
             for anchor in anchors:
                 self._ledger.owe(anchor)
-            earlier += part
-            yield part + anchors
+            earlier += group
+            yield group + anchors
 
 
-def _parts(lanes: list[Lane]) -> Iterator[list[Lane]]:
-    """Rivals are compared seed by seed, so each seed has a heat of its own.
+def _groups(lanes: list[Lane]) -> Iterator[list[Lane]]:
+    """The lanes that share each heat. Rivals are compared seed by seed, so each seed has its own.
 
-    A method with no seed meets them all. Seeds then share its heats, so that it is run less often.
+    A method without a seed must be timed beside every seed. If there is one, several seeds share a
+    heat, so that it is run less often.
     """
     by_seed = defaultdict[int, list[Lane]](list)
     for lane in lanes:
         seed = lane[0].method.seed
         by_seed[-1 if seed is None else seed].append(lane)
-    part: list[Lane] = []
+    group: list[Lane] = []
     for _, rivals in sorted(by_seed.items()):
         count = math.ceil(len(rivals) / _MOST_RIVALS)
         for more in (rivals[k::count] for k in range(count)):
-            if part and (-1 not in by_seed or len(part) + len(more) > _MOST_RIVALS):
-                yield part
-                part = []
-            part += more
-    yield part
+            if group and (-1 not in by_seed or len(group) + len(more) > _MOST_RIVALS):
+                yield group
+                group = []
+            group += more
+    yield group

@@ -13,7 +13,7 @@ from ..store.ledger import Ledger
 from ..store.optima import Optima
 from ..store.records import Outcome
 from ..worker.board import LaneState
-from ..worker.computing import Report
+from ..worker.computing import Bulletin
 from ..worker.messages import Call, Compile, Compute, FindOptimum, Heat, Kernels
 
 _TRIES = 3
@@ -31,7 +31,7 @@ class Books(Protocol):
     def finished(self, run: Run, outcome: Outcome, heat: str, wall_seconds: float) -> None: ...
 
 
-class Going(NamedTuple):
+class GoingLane(NamedTuple):
     """A lane that a worker is computing, as it last reported."""
 
     place: int  # in its heat
@@ -47,7 +47,7 @@ class Going(NamedTuple):
 
     @property
     def share_done(self) -> float:
-        """By whichever end is nearest: a limit, or `tol` at the rate at which the error falls."""
+        """An estimate, from whichever will stop the run first: a limit, or reaching `tol`."""
         (tol, max_epochs, max_seconds), state = self.run.stopping, self.state
         if state.epoch < 1:
             return 0.0
@@ -71,14 +71,14 @@ class Task:
 
     kind: Literal["compile", "optimum", "runs"]
     heats: list[Heat]
-    deaths: int = 0
+    deaths: int = 0  # of the workers or processes that have tried it
     kernels: Kernels = "method"  # that it compiles
     ticket: int = field(default_factory=itertools.count().__next__)
-    finished: int = 0
+    finished: int = 0  # runs
     wall_seconds: float = 0.0  # of those runs
     machine: Machine = Machine("", "", "")
     lacking: str = ""  # the digest of data that its worker must first be sent
-    report: Report | None = None  # the latest from its worker
+    bulletin: Bulletin | None = None  # the latest from its worker
 
     def __post_init__(self) -> None:
         self.runs: list[Run] = []
@@ -94,18 +94,21 @@ class Task:
 
     @property
     def is_last_try(self) -> bool:
-        """Dask may put two tasks on a worker, and blames both for its death. So a last try runs
-        with no other suspect in flight."""
+        """A last try is sent while no other task that has lost a worker is in flight.
+
+        Dask may put two tasks on one worker, and would blame both for its death.
+        """
         return self.deaths + 1 >= _TRIES
 
     @property
     def what(self) -> str:
+        """How a run's message names this task."""
         return "its F*" if self.kind == "optimum" else "this run"
 
     @property
     def heat(self) -> int:
-        """The one that its worker last reported from, or -1."""
-        return int(self.report.state.heat) if self.report else -1
+        """The index of the heat that its worker was computing at the last bulletin, or -1."""
+        return int(self.bulletin.state.heat) if self.bulletin else -1
 
     def again(self, deaths: int) -> "Task":
         return Task(self.kind, self.heats, deaths, self.kernels)
@@ -113,18 +116,19 @@ class Task:
     def heat_lanes(self) -> list[Lane]:
         return self.heats[self.heat].lanes
 
-    def going(self) -> list[Going]:
-        if self.report is None or self.heat < 0:
+    def going(self) -> list[GoingLane]:
+        """The unfinished lanes of its present heat."""
+        if self.bulletin is None or self.heat < 0:
             return []
-        state, found = self.report.state, []
-        silent = max(min(self.report.now, state.compiling_since) - state.heard, 0.0)
+        state, found = self.bulletin.state, []
+        silent = max(min(self.bulletin.now, state.compiling_since) - state.heard, 0.0)
         for place, (span, lane) in enumerate(
-            zip(self._spans[self.heat], self.report.lanes, strict=False)
+            zip(self._spans[self.heat], self.bulletin.lanes, strict=False)
         ):
             if left := [position for position in span if position in self.pending]:
                 own = lane if lane.position == left[0] else LaneState()
                 waited = silent if place == state.lane else 0.0
-                found.append(Going(place, self.runs[left[0]], own, waited, len(left) - 1))
+                found.append(GoingLane(place, self.runs[left[0]], own, waited, len(left) - 1))
         return found
 
     def release(self, heat: int, places: Iterable[int] | None = None) -> list[Heat]:
@@ -136,6 +140,7 @@ class Task:
         return [self.heats[heat]._replace(lanes=lanes)] if lanes else []
 
     def release_from(self, first: int) -> list[Heat]:
+        """Give up what is pending of this heat and all later ones, and return that."""
         numbers = sorted({self.heat_of[position] for position in self.pending})
         return [heat for number in numbers if number >= first for heat in self.release(number)]
 

@@ -8,20 +8,20 @@ from collections.abc import Sequence
 from pathlib import Path
 from typing import NamedTuple
 
-MOST_LANES = 50  # a float has a bit for each
-_LANE_NUMBERS = 2**16
+MOST_LANES = 50  # `withdrawn_lanes` needs a bit for each, and a float holds 53
+_LANE_NUMBERS = 2**16  # room for the state and the trace of one lane
 BOARD_BYTES = 8 * _LANE_NUMBERS * (1 + MOST_LANES)  # the file is sparse
 
 
 class State(NamedTuple):
     """The head of the board. Times are those of `time.monotonic`, which processes share."""
 
-    heat: float = -1  # its place in the task
+    heat: float = -1  # its index in the task
     n_lanes: float = 0
-    began: float = 0
+    began: float = 0  # when that heat did
     lane: float = -1  # whose turn it is
-    heard: float = 0  # from a solver, for the last time
-    deadline: float = math.inf
+    heard: float = 0  # when a solver last yielded, or was given the turn
+    deadline: float = math.inf  # for the next yield, after which the process is killed
     compiling_since: float = math.inf
     spooled: float = 0  # bytes of whole replies
     # The supervisor writes these two: lanes that have gone to another worker, as bits.
@@ -37,14 +37,14 @@ class LaneState(NamedTuple):
     seconds: float = 0  # for which that run has had the turn
     epoch: float = -1  # the last that was yielded
     error: float = math.nan
-    earlier_epoch: float = 0  # about half-way here, to show the rate of progress
+    earlier_epoch: float = 0  # with its error, shows how fast the error falls
     earlier_error: float = 1
     n_rows: float = 0  # of the trace
     width: float = 0  # of each row
 
 
-class Record:
-    """Numbers on the board, by their names. After them come a point, and then a trace's rows."""
+class Section:
+    """A stretch of the board: named numbers, then the last scored point, then the trace's rows."""
 
     def __init__(self, numbers: memoryview, fields: Sequence[str]) -> None:
         self._numbers, self._length = numbers.cast("d"), len(fields)
@@ -84,8 +84,8 @@ class Board:
             memory = memoryview(mmap.mmap(file.fileno(), BOARD_BYTES))
         size = 8 * _LANE_NUMBERS
         head, *lanes = (memory[start : start + size] for start in range(0, BOARD_BYTES, size))
-        self.head = Record(head, State._fields)
-        self.lanes = [Record(lane, LaneState._fields) for lane in lanes]
+        self.head = Section(head, State._fields)
+        self.lanes = [Section(lane, LaneState._fields) for lane in lanes]
 
     @property
     def state(self) -> State:

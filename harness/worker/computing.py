@@ -22,8 +22,8 @@ main(requests, replies, Path(folder))
 """
 
 
-class Report(NamedTuple):
-    """What a task has done since the last report. All its results reach the driver this way."""
+class Bulletin(NamedTuple):
+    """What a task has done since the last bulletin. All its results reach the driver this way."""
 
     ticket: int
     replies: bytes  # pickles, end to end
@@ -34,7 +34,7 @@ class Report(NamedTuple):
     overdue_points: list[list[float]] | None = None  # the board's, if the time limit ended it
 
 
-class Process:
+class ComputingProcess:
     def __init__(self) -> None:
         if fingerprint_on_disk() != fingerprint():
             raise ImportError("bcd-harness has changed since this process started: restart it")
@@ -69,12 +69,12 @@ class Process:
     def has_news(self) -> bool:
         return self.board.head["spooled"] > self._reported
 
-    def report(self, ticket: int) -> Report:
+    def bulletin(self, ticket: int) -> Bulletin:
         state = self.board.state
         self._spool.seek(self._reported)
         replies = self._spool.read(int(state.spooled) - self._reported)
         self._reported += len(replies)
-        return Report(ticket, replies, state, self.board.lane_states(), time.monotonic())
+        return Bulletin(ticket, replies, state, self.board.lane_states(), time.monotonic())
 
     def close(self) -> None:
         self.child.end()

@@ -60,5 +60,5 @@ class ModuleState:
 def _content(value: object) -> bytes:
     try:
         return hashlib.sha256(pickle.dumps(value)).digest()
-    except Exception:  # then only its replacement shows
+    except Exception:  # it cannot be pickled, so we notice only if it is replaced
         return b""

@@ -24,7 +24,7 @@ from .pacing import SECOND_LOOK, Laps
 from .watching import LaneWatcher, hard_limit
 
 _PROBLEMS_KEPT = 4
-_LAPPED = ("converged", "max_epochs", "stalled")
+_LAPPED = ("converged", "max_epochs", "stalled")  # the statuses after which a run may go more laps
 _MOST_UNCLOCKED = 3.0  # seconds that laps may spend off the clock, as in starting an interpreter
 _problems: dict[str, Problem] = {}
 
@@ -145,7 +145,7 @@ class LaneWork:
             solution=Solution.of(result.x, result.intercept) if has_x else None,
             measures=run.measuring.marks,
             notes=tuple(self._notes),
-            # Plain sums can be far off, so it is computed again.
+            # The trace's objective has rounding errors, which could pass for a value below F*.
             lowest_objective=None if lowest is None else accurate_objective(problem, lowest),
         )
 

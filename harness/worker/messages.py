@@ -14,7 +14,7 @@ from ..solvers import Result
 from ..store.records import Goal, OptimumRecord, Outcome, Solution
 
 BATCH_SECONDS = 0.4  # a task starts no further heat after this long
-# Those of a run's method, of the search for its problem's F*, or of the proof of that.
+# Which kernels to compile: a run's method's, those that search for F*, or those that certify it.
 Kernels: TypeAlias = Literal["method", "search", "proof"]
 
 
@@ -22,7 +22,7 @@ class Heat(NamedTuple):
     """Rivals on one problem or path, which take turns on one worker."""
 
     lanes: list[Lane]
-    laps_share: float = 0.0  # of the laps that a short run would go for a full timing
+    laps_share: float = 0.0  # short runs go this share of the laps of a full timing; 0 is one lap
 
     @property
     def runs(self) -> list[Run]:
@@ -66,7 +66,7 @@ class Finished(NamedTuple):
 
 
 Call: TypeAlias = Compile | FindOptimum | Compute
-# The Machine comes first. An Outcome is that of all the call's runs.
+# The Machine comes first. A bare Outcome ends all the call's runs alike, as when its F* fails.
 Reply: TypeAlias = Machine | Lacking | Finished | OptimumRecord | Outcome
 
 

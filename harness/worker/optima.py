@@ -26,7 +26,7 @@ def establish_optimum(call: FindOptimum) -> OptimumRecord:
         return _without_optimum(problem)
     optimum = earlier and rechecked(problem, earlier)
     if earlier and optimum and optimum.certified >= earlier.f_star_certified:
-        if math.isnan(earlier.epoch_draws):  # an earlier release kept it
+        if math.isnan(earlier.epoch_draws):  # it was stored before records had these constants
             earlier = _with_constants(earlier, problem)._replace(minimiser_norm=_norm(optimum.x))
         if earlier.f_star_certified and earlier.has_f_star(optimum.f_star):
             return earlier

@@ -7,18 +7,21 @@ from statistics import median
 
 from ..solvers import Result
 
-# Of the solver's own time. A turn begins with cold caches, which costs some methods more than
-# others, so turns are long. Other work empties the caches anyway, and comes and goes more quickly.
+# A turn is measured in the solver's own time. It begins with cold caches, which costs some methods
+# more than others, so turns are long. On a busy machine the caches are cold anyway and the speed
+# changes quickly, so turns are short.
 _TURN_SECONDS, _BUSY_TURN_SECONDS = 0.016, 0.003
-_SECONDS_AN_ENTRY, _LONGEST_TURN_SECONDS = 2e-8, 0.064  # more data has more to fetch again
-_BUSY_SHARE, _MEMORY_SECONDS = 0.15, 0.5  # of the time lost to other work, over about this long
+# Larger data takes longer to bring back into the caches, so a turn grows with its nonzeros.
+_SECONDS_AN_ENTRY, _LONGEST_TURN_SECONDS = 2e-8, 0.064
+# A machine is busy if other work has taken this share of about the last half second.
+_BUSY_SHARE, _MEMORY_SECONDS = 0.15, 0.5
 TIMING_SECONDS, _MOST_LAPS = 0.3, 300  # a shorter run goes laps, to last this long
-# Of a full timing. `precision` goes on anyway, and many short timings show their noise best.
+# With `precision`, timings are shorter and more numerous, since many timings show the noise best.
 PRECISION_SHARE = 1 / 3
-# On a busy machine each turn is noisy, so a timing has this many if that takes no longer than this.
+# On a busy machine each turn is noisy, so a timing aims at this many turns, within this long.
 _BUSY_TURNS, _BUSY_TIMING_SECONDS = 200, 3.0
-_ALIKE = 1.5  # times
-SECOND_LOOK = 16  # laps, which show a run's length better than its first could
+_ALIKE = 1.5  # runs whose lengths are within this factor go the same number of laps
+SECOND_LOOK = 16  # after this many laps a run's length is better known, and they are counted again
 
 
 class Load:
@@ -54,14 +57,15 @@ class Laps:
 
     def __init__(self, share: float) -> None:
         self._share = share
-        self._counts = defaultdict[int, dict[float, int]](dict)  # by laps seen, and their seconds
+        # The answers so far: by the number of laps that a run had gone, and then by its length.
+        self._counts = defaultdict[int, dict[float, int]](dict)
 
     def count(self, laps: Sequence[Result]) -> int:
         """How many a run should go in all, by those that it has gone."""
         if not self._share:
             return 1
         first, counts = laps[0], self._counts[len(laps)]
-        is_waiting = first.idle_seconds > first.seconds / 2  # of its own accord
+        is_waiting = first.idle_seconds > first.seconds / 2  # it sleeps, or waits for a process
         seconds = max(median(x.seconds if is_waiting else x.cpu_seconds for x in laps), 1e-9)
         for other, count in counts.items():
             if other / _ALIKE < seconds < other * _ALIKE:

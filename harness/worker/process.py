@@ -19,18 +19,18 @@ def main(calls: BufferedReader, finished: BinaryIO, folder: Path) -> None:
     """Replies go to a file, since a pipe would wake the supervisor while runs are timed."""
     started = time.time()
     board, spool = Board(folder / "board"), (folder / "spool").open("r+b")
-    shutil.rmtree(folder, ignore_errors=True)  # they stay open, and a kill leaves nothing behind
+    shutil.rmtree(folder, ignore_errors=True)  # both stay open, and a kill then leaves no files
 
     gc.disable()
     from numba.core.registry import cpu_target
 
     from ..solvers.running.clock import COMPILER
+    from .calls import serve
     from .renewal import renew
-    from .tasks import serve
     from .watching import show_compilation
 
     COMPILER.on_change = partial(show_compilation, board)
-    cpu_target.target_context.refresh()  # all workers load Numba's tables now, and at once
+    cpu_target.target_context.refresh()  # load Numba's tables now, not during the first task
     gc.freeze()  # or a full collection could land in a run's timed interval
     gc.enable()
 

@@ -6,44 +6,46 @@ import sys
 import threading
 from pathlib import Path
 
-from .computing import Process
+from .computing import ComputingProcess
 
 _lock = threading.RLock()
-_idle: list[Process] = []
-_kept: dict[Process, object] = {}  # those that an earlier sweep has left, and in what surroundings
+_idle: list[ComputingProcess] = []
+_kept: dict[
+    ComputingProcess, object
+] = {}  # left by an earlier sweep, each with `_surroundings()` as it was
 _timer: threading.Timer | None = None
 
 
 def start(count: int) -> None:
-    """See that this many are waiting. They load the solvers while the caller goes on."""
+    """Make sure that this many are idle. They load the solvers while the caller goes on."""
     with _lock:
         _stop_timer()
         for process in list(_idle):
             if process in _kept or process.child.exit_status is not None:
                 _renew_or_end(process)
         while len(_idle) < count:
-            _idle.append(Process())
+            _idle.append(ComputingProcess())
 
 
-def _renew_or_end(process: Process) -> None:
-    is_at_home = _kept.pop(process, None) == _surroundings()
+def _renew_or_end(process: ComputingProcess) -> None:
+    is_unchanged = _kept.pop(process, None) == _surroundings()
     _idle.remove(process)
     is_fit = False
     try:
-        is_fit = is_at_home and process.child.exit_status is None and process.renew()
-    finally:  # after Ctrl-C, its reply would be taken for that of the next call
+        is_fit = is_unchanged and process.child.exit_status is None and process.renew()
+    finally:  # Ctrl-C ends it too, or its late reply would be taken for the next call's
         give_back(process) if is_fit else process.close()
 
 
-def take() -> Process:
-    """The oldest, which has most in its memory of what was compiled before."""
+def take() -> ComputingProcess:
+    """The oldest idle process, which is likely to have the most kernels loaded."""
     with _lock:
         start(1)
         _idle.remove(oldest := min(_idle, key=lambda process: process.started))
         return oldest
 
 
-def give_back(process: Process) -> None:
+def give_back(process: ComputingProcess) -> None:
     with _lock:
         _idle.append(process)
 

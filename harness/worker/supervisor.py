@@ -12,12 +12,12 @@ from distributed import get_worker
 
 from ..machine import cpu_model
 from . import standby
-from .computing import Process, Report
+from .computing import Bulletin, ComputingProcess
 from .dask_internals import abandonment_check
 
-TICK_SECONDS = 0.5
+WATCH_SECONDS = 0.5
 
-_busy: dict[tuple[str, int], Process] = {}  # by topic and ticket
+_busy: dict[tuple[str, int], ComputingProcess] = {}  # by topic and ticket
 
 
 def wake() -> tuple[str, str]:
@@ -26,28 +26,28 @@ def wake() -> tuple[str, str]:
     return socket.gethostname(), cpu_model()
 
 
-def supervise(call: bytes, topic: str, ticket: int, report_seconds: float) -> None:
-    """Have the call computed. Reports go to the topic as it goes, so no finished run waits."""
+def supervise(call: bytes, topic: str, ticket: int, bulletin_seconds: float) -> None:
+    """Have the call computed. Bulletins go to the topic as it goes, so no finished run waits."""
 
-    def send(report: Report) -> float:
-        get_worker().log_event(topic, {"report": pickle.dumps(report)})
-        return report.now
+    def send(bulletin: Bulletin) -> float:
+        get_worker().log_event(topic, {"bulletin": pickle.dumps(bulletin)})
+        return bulletin.now
 
     is_abandoned, process = abandonment_check(), standby.take()
     _busy[topic, ticket], board = process, process.board
     reported, points = time.monotonic(), None
     try:
         process.begin(call)
-        while not process.has_finished(TICK_SECONDS):
+        while not process.has_finished(WATCH_SECONDS):
             if is_abandoned() or board.state.is_overdue():
                 process.child.end()
                 if board.state.is_overdue():  # it may have gone on just before the end
                     points = board.lanes[int(board.state.lane)].points()
                 break
-            if process.has_news or time.monotonic() - reported > report_seconds:
-                reported = send(process.report(ticket))
+            if process.has_news or time.monotonic() - reported > bulletin_seconds:
+                reported = send(process.bulletin(ticket))
         status = process.child.exit_status
-        send(process.report(ticket)._replace(exit_status=status, overdue_points=points))
+        send(process.bulletin(ticket)._replace(exit_status=status, overdue_points=points))
     except BaseException:
         process.close()
         raise

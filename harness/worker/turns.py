@@ -15,7 +15,7 @@ from .lanes import LaneWork
 from .messages import Finished
 from .pacing import LOAD
 
-# An older heat finishes its lanes one by one, so that a kill loses little more than one run.
+# After this long a heat finishes its lanes one by one, so that a kill loses little more than a run.
 _LONGEST_HEAT_SECONDS = 300.0
 
 
@@ -37,7 +37,7 @@ class Racer:
         self._random: RandomStates | None = None
 
     def start_again(self) -> list[Finished]:
-        """A path that has got past its first point is left for the driver to resume."""
+        """Begin the lane anew. If it has already finished a run, the driver resumes it instead."""
         self.close()
         self.is_done = self._has_replied
         if self.is_done:
@@ -46,7 +46,7 @@ class Racer:
         return self.advance(0.0)
 
     def take_turn(self, has_siblings: bool) -> list[Finished]:
-        """Siblings are lanes with the same code of a user's."""
+        """Siblings are lanes that run the same user code, and so share its global variables."""
         for code in self._codes:  # a rival may be another version of the same files
             use_on_worker(code)
         if self._random:
@@ -103,7 +103,7 @@ def take_turns(lanes: Sequence[LaneWork]) -> Iterator[Finished]:
         if not (racer.is_done or racer.work.watcher.is_withdrawn):
             yield from racer.take_turn(has_siblings=codes[racer.code.digest] > 1)
         for other in racers if racer.writes_to_modules else ():
-            # It may rely on a value that was there already, and that this one has overwritten.
+            # A sibling that has begun may rely on a global that this lane has just overwritten.
             is_sibling = other is not racer and other.code.digest == racer.code.digest
             if is_sibling and other.has_begun and not other.is_done:
                 yield from other.start_again()

@@ -86,7 +86,7 @@ class LaneWatcher(Watcher):
 
     def resuming(self, charged: float) -> None:
         allowed = self._limit - charged
-        if self._starts_interpreter and not charged:  # which is off its clock
+        if self._starts_interpreter and not charged:  # starting it is not on the run's clock
             allowed += self._warm_up_limit
         self._head["deadline"] = time.monotonic() + allowed
 

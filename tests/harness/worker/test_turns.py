@@ -10,8 +10,8 @@ import pytest
 from harness.store.records import Goal
 from harness.worker import pacing, turns
 from harness.worker.board import BOARD_BYTES, Board, State
+from harness.worker.calls import serve
 from harness.worker.messages import Compute, Finished, Heat
-from harness.worker.tasks import serve
 from tests.harness.plans import planned, write
 
 SOLVERS = """
