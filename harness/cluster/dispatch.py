@@ -26,7 +26,11 @@ from .preparation import first_tasks
 from .schedule import Schedule
 from .tasks import Books, Task
 
-_LARGEST_BATCH = 500
+_LARGEST_BATCH = 500  # runs
+# Each task costs the driver and the scheduler several milliseconds, and a worker is idle while it
+# waits for them. So batches grow with the cluster, to keep to about this rate. They stop
+# growing somewhere, since at the end of a sweep the others may wait for one batch.
+_TASKS_A_SECOND, _LONGEST_BATCH_SECONDS = 10, 30.0
 _DRAIN_SECONDS = WATCH_SECONDS + 0.4  # after Ctrl-C: enough for one more bulletin from each worker
 
 
@@ -103,7 +107,11 @@ class Dispatcher:
         if any(task.kind == "compile" for task in (*flying, *self._suspects)):
             return None  # a compiler beside them would slow the runs
         heats = self._schedule.take(self._batch_size, self._pool.slots)
-        return Task("runs", heats) if heats else None
+        return Task("runs", heats, batch_seconds=self._batch_seconds) if heats else None
+
+    @property
+    def _batch_seconds(self) -> float:
+        return min(max(BATCH_SECONDS, self._pool.slots / _TASKS_A_SECOND), _LONGEST_BATCH_SECONDS)
 
     def _submit(self, task: Task) -> None:
         future = self._pool.submit(task.call(self._books), task.ticket)
@@ -133,7 +141,9 @@ class Dispatcher:
 
     def _spread(self, task: Task, bulletin: Bulletin) -> None:
         """Take heats and lanes away from a long task, if other workers could do them sooner."""
-        if bulletin.now - bulletin.state.began > BATCH_SECONDS:  # it will start no further heat
+        if (
+            bulletin.now - bulletin.state.began > task.batch_seconds
+        ):  # it will start no further heat
             self._schedule.put_back(task.release_from(task.heat + 1))
         idle = self._pool.slots - len(self._in_flight)
         if idle <= 0 or self._schedule.has_ready:
@@ -170,7 +180,8 @@ class Dispatcher:
             self._after_exit(task, answer.worker, task.bulletin)
         elif task.kind == "runs":
             self._schedule.put_back(task.release_from(0))
-            fits = 0.7 * BATCH_SECONDS * task.finished / max(task.wall_seconds, 1e-6)
+            # Aim short, since heats that a batch has no time for are sent again.
+            fits = 0.7 * self._batch_seconds * task.finished / max(task.wall_seconds, 1e-6)
             self._batch_size = min(int(fits), _LARGEST_BATCH)
         elif task.kind == "optimum" and task.pending:  # a scheduler has lost its bulletin
             self._put_back(task)

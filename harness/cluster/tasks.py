@@ -14,7 +14,7 @@ from ..store.optima import Optima
 from ..store.records import Outcome
 from ..worker.board import LaneState
 from ..worker.computing import Bulletin
-from ..worker.messages import Call, Compile, Compute, FindOptimum, Heat, Kernels
+from ..worker.messages import BATCH_SECONDS, Call, Compile, Compute, FindOptimum, Heat, Kernels
 
 _TRIES = 3
 
@@ -73,6 +73,7 @@ class Task:
     heats: list[Heat]
     deaths: int = 0  # of the workers or processes that have tried it
     kernels: Kernels = "method"  # that it compiles
+    batch_seconds: float = BATCH_SECONDS  # after which its worker starts no further heat
     ticket: int = field(default_factory=itertools.count().__next__)
     finished: int = 0  # runs
     wall_seconds: float = 0.0  # of those runs
@@ -111,7 +112,7 @@ class Task:
         return int(self.bulletin.state.heat) if self.bulletin else -1
 
     def again(self, deaths: int) -> "Task":
-        return Task(self.kind, self.heats, deaths, self.kernels)
+        return Task(self.kind, self.heats, deaths, self.kernels, self.batch_seconds)
 
     def heat_lanes(self) -> list[Lane]:
         return self.heats[self.heat].lanes
@@ -162,4 +163,5 @@ class Task:
             {problem.id: optima.goal(problem) for problem in problems},
             {run.id: start for run in firsts if (start := books.ledger.start_of(run))},
             books.options.save_x,
+            self.batch_seconds,
         )

@@ -15,7 +15,6 @@ from .data import holds
 from .failures import failure
 from .lanes import LaneWork, problem_at
 from .messages import (
-    BATCH_SECONDS,
     Call,
     Compile,
     Compute,
@@ -87,5 +86,5 @@ def _compute(call: Compute, board: Board) -> Iterator[Finished]:
             lanes.append(LaneWork(runs, position, call, laps, watcher))
             position += len(runs)
         yield from take_turns(lanes)
-        if time.monotonic() - start > BATCH_SECONDS:
+        if time.monotonic() - start > call.batch_seconds:
             return

@@ -13,7 +13,7 @@ from ..planning.specs import Lane, ProblemSpec, Run
 from ..solvers import Result
 from ..store.records import Goal, OptimumRecord, Outcome, Solution
 
-BATCH_SECONDS = 0.4  # a task starts no further heat after this long
+BATCH_SECONDS = 0.4  # on a small cluster
 # Which kernels to compile: a run's method's, those that search for F*, or those that certify it.
 Kernels: TypeAlias = Literal["method", "search", "proof"]
 
@@ -47,6 +47,7 @@ class Compute(NamedTuple):
     goals: dict[str, Goal]  # by problem id
     starts: dict[str, Solution]  # by run id, where a path is taken up after its first point
     save_x: bool
+    batch_seconds: float = BATCH_SECONDS  # after this long, no further heat is started
 
     @property
     def runs(self) -> list[Run]:
