@@ -32,6 +32,9 @@ _LARGEST_BATCH = 500  # runs
 # growing somewhere, since at the end of a sweep the others may wait for one batch.
 _TASKS_A_SECOND, _LONGEST_BATCH_SECONDS = 10, 30.0
 _DRAIN_SECONDS = WATCH_SECONDS + 0.4  # after Ctrl-C: enough for one more bulletin from each worker
+# A job's workers do not all end at the same instant. A run that was tried again at once could go
+# from one to the next, and so use up all its tries on the end of a single job.
+_PAUSE_AFTER_LOSS_SECONDS = 5.0
 
 
 class Dispatcher:
@@ -43,6 +46,7 @@ class Dispatcher:
         self._schedule = Schedule(books.ledger, known, self._is_precise)
         self._tasks = deque(first_tasks(books.ledger.involved, known, books.optima.needs_search))
         self._suspects: deque[Task] = deque()  # to be tried again, as their workers died
+        self._retry_at = 0.0  # no suspect is sent before this time
         self._in_flight: dict[int, Task] = {}  # by ticket
         self._events: SimpleQueue[Callable[[], None]] = SimpleQueue()
         self._batch_size = 1  # in runs
@@ -88,8 +92,9 @@ class Dispatcher:
         return f"{doing} on {self._pool.size} worker{'s' * (self._pool.size > 1)}"
 
     def _handle_event(self) -> None:
+        is_waiting = self._in_flight or self._suspects or not self._pool.size
         try:
-            event = self._events.get(timeout=0.1 if self._in_flight or not self._pool.size else 0)
+            event = self._events.get(timeout=0.1 if is_waiting else 0)
         except Empty:
             return
         event()
@@ -98,7 +103,7 @@ class Dispatcher:
         flying = self._in_flight.values()
         if len(flying) >= self._pool.slots:
             return None
-        if self._suspects:
+        if self._suspects and time.monotonic() >= self._retry_at:
             together = [self._suspects[0], *(task for task in flying if task.deaths)]
             if len(together) == 1 or not any(task.is_last_try for task in together):
                 return self._suspects.popleft()
@@ -242,6 +247,7 @@ class Dispatcher:
             self._schedule.put_back(task.release_from(0))
 
     def _after_loss(self, task: Task, address: str) -> None:
+        self._retry_at = time.monotonic() + _PAUSE_AFTER_LOSS_SECONDS
         outcome = endings.lost(task.what, self._pool.lifetime(address), self._pool.walltime)
         self._try_again(task, address, None, outcome)
 
