@@ -3,7 +3,9 @@
     python -m benchmarks.conversion generate FOLDER
     python -m benchmarks.conversion measure FOLDER
 
-The files take 2.2 GB. Every measurement is made in a fresh process.
+The files take 2.2 GB. Every measurement is made in a fresh process. The targets, for the two
+full-size files, are at most 1.5 times scikit-learn's time, and a peak of at most 2.5 times the
+arrays' memory.
 """
 
 import argparse
