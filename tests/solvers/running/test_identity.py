@@ -125,7 +125,7 @@ def test_all_that_a_users_code_executes_is_covered(unwarmed, name):
 
 def test_all_that_a_worker_asks_of_a_problem_is_covered():
     folder = Path(harness.__file__).parent
-    texts = [(folder / name).read_text() for name in ("planning/assembly.py", "worker/lanes.py")]
+    texts = [(folder / name).read_text() for name in ("planning/instances.py", "worker/lanes.py")]
     asked = set(re.findall(r"problems?(?:\[\w+\])?\.(\w+)", "".join(texts)))
     members = {place.member for place in identity.reach_of(FISTA).pieces}
     assert "with_C" in asked and asked & set(dir(Problem)) <= members
