@@ -21,8 +21,8 @@ from threadpoolctl import threadpool_limits
 from harness.solvers import CERTIFIED_GAP, Problem, Result, run_path
 from harness.solvers.working_set import WorkingSet
 from harness.solvers.working_set.descent import Descent
+from harness.solvers.working_set.heuristics import Heuristics
 from harness.solvers.working_set.phases import Phases
-from harness.solvers.working_set.tuning import Tuning
 
 from . import data
 from .suites import SUITES, Case
@@ -83,35 +83,37 @@ class Trial:
 
     def __init__(self, problems: list[Problem], f_stars: list[float], tol: float) -> None:
         self._problems, self._f_stars, self._tol = problems, f_stars, tol
-        self.usual = self.results(Tuning(), 0, None)
+        self.usual = self.results(Heuristics(), 0, None)
         self._limit = GIVEN_UP * _seconds(self.usual)
 
-    def results(self, tuning: Tuning, seed: int, limit: float | None) -> list[Result]:
+    def results(self, heuristics: Heuristics, seed: int, limit: float | None) -> list[Result]:
         solver = type(
-            "Ablated", (WorkingSet,), {"tuning": tuning, "__module__": WorkingSet.__module__}
+            "Ablated",
+            (WorkingSet,),
+            {"heuristics": heuristics, "__module__": WorkingSet.__module__},
         )
         limits: dict[str, Any] = {"tol": self._tol, "max_seconds": limit}
         return run_path(solver(seed), self._problems, f_stars=self._f_stars, **limits)
 
-    def first_slowdown(self, tuning: Tuning, changes_steps: bool) -> float | None:
+    def first_slowdown(self, heuristics: Heuristics, changes_steps: bool) -> float | None:
         """From one run. None if the steps should differ where it matters, and do not."""
-        results = self.results(tuning, 0, self._limit)
+        results = self.results(heuristics, 0, self._limit)
         if changes_steps and _footprint(results) == _footprint(self.usual):
             return None
         return min(_seconds(results) / _seconds(self.usual), GIVEN_UP)
 
-    def slowdown(self, tuning: Tuning, seconds: float) -> float:
+    def slowdown(self, heuristics: Heuristics, seconds: float) -> float:
         """The median ratio of CPU times, over as many other seeds as fit, and three at least."""
         ratios: list[float] = []
         end = time.perf_counter() + seconds
         while len(ratios) < 3 or time.perf_counter() < end:
-            without = _seconds(self.results(tuning, 1 + len(ratios), self._limit))
-            usual = _seconds(self.results(Tuning(), 1 + len(ratios), None))
+            without = _seconds(self.results(heuristics, 1 + len(ratios), self._limit))
+            usual = _seconds(self.results(Heuristics(), 1 + len(ratios), None))
             ratios.append(min(without / usual, GIVEN_UP))
         return median(ratios)
 
     def phases(self) -> Phases:
-        descent = Descent(self._problems[0], 0, Tuning())
+        descent = Descent(self._problems[0], 0, Heuristics())
         for k, (problem, result) in enumerate(zip(self._problems, self.usual, strict=True)):
             steps = descent.run(problem, len(self._problems) - 1 - k)
             for _ in range(result.epochs + 1):
@@ -129,12 +131,12 @@ def _footprint(results: list[Result]) -> list[tuple[float, float]]:
 
 def best_case(name: str, trials: dict[Case, Trial], seconds: float) -> tuple[float, Case | None]:
     """The greatest slowdown without this heuristic that a second timing confirms, and where."""
-    tuning, first = replace(Tuning(), **OFF[name]), {}
+    heuristics, first = replace(Heuristics(), **OFF[name]), {}
     for case, trial in trials.items():
         is_twin = case.intercept and case._replace(intercept=False) in trials
         if is_twin and "intercept" not in name:
             continue
-        if ratio := trial.first_slowdown(tuning, name not in SAME_STEPS):
+        if ratio := trial.first_slowdown(heuristics, name not in SAME_STEPS):
             first[case] = ratio
             if ratio == GIVEN_UP:
                 break
@@ -142,7 +144,7 @@ def best_case(name: str, trials: dict[Case, Trial], seconds: float) -> tuple[flo
     confirmed: dict[Case | None, float] = {None: 1.0}
     for case in promising:
         if max(confirmed.values()) < 2.0:
-            confirmed[case] = trials[case].slowdown(tuning, seconds)
+            confirmed[case] = trials[case].slowdown(heuristics, seconds)
     best = max(confirmed, key=confirmed.__getitem__)
     return confirmed[best], best
 

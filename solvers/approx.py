@@ -31,10 +31,9 @@ from .problem.lipschitz import why_no_constants
 from .problem.problem import Problem
 from .running.solver import Iterate
 from .terms.partition import Partition
-from .terms.penalty import Penalty
+from .terms.penalty import PROJECTING_STEP, Penalty
 
 _SHORTEST_PERIOD = 8  # epochs between restarts
-_PROJECTING_STEP = 1e-200  # with so short a step, a prox only enforces the constraints
 _U, _Z, _B, _WEIGHT = range(4)  # what is kept for each row
 
 
@@ -76,7 +75,7 @@ class APPROX(EitherForm):
                     scheduler.schedule, terms, constants, rows, vectors, theta
                 )
                 # The iterate is a mean of feasible points, but rounding can put it just outside.
-                x = problem.prox(share * vectors.u + vectors.z, _PROJECTING_STEP)
+                x = problem.prox(share * vectors.u + vectors.z, PROJECTING_STEP)
                 Ax, work = share * rows.kept[_U] + rows.kept[_Z], work + read
                 yield Iterate(x, Ax, work)
             Ax = problem.predictions(x)

@@ -59,7 +59,7 @@ class FISTA(EitherForm):
 
     restart: bool = restart_key()
     backtracking: bool = key(
-        False, "fista: search for the step, in place of 1/L", role="method", released=True
+        False, "fista: search for the step, in place of 1/L", role="method", for_any_solver=True
     )
 
     def __post_init__(self) -> None:

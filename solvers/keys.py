@@ -40,7 +40,7 @@ class Key(NamedTuple):
     help: str
     valid: Bounds | Collection[str] | None
     role: Role
-    released: bool  # then it also sets a field of this name in a user's solver
+    for_any_solver: bool  # see `key`
 
     @property
     def choices(self) -> tuple[str, ...]:
@@ -71,13 +71,18 @@ def key(
     valid: Bounds | Collection[str] | None = None,
     *,
     role: Role,
-    released: bool = False,
+    for_any_solver: bool = False,
     type: object = None,
 ) -> T:
-    """A field that is a key. Give `type` if a config allows less than the field's annotation."""
-    metadata = {"key": Key("", type, default, help, valid, role, released)}
+    """A field that is a key. Give `type` if a config allows less than the field's annotation.
+
+    A key `for_any_solver` also sets a plain field of its name in a user's solver, can be passed by
+    position, and may go unused without a notice. A new key must not be one: it would capture the
+    fields of solvers that users have already written.
+    """
+    metadata = {"key": Key("", type, default, help, valid, role, for_any_solver)}
     # A subclass's own fields follow ours, so a new key must not take a position among them.
-    named = not released
+    named = not for_any_solver
     if isinstance(default, list | dict):
         factory = default.copy
         return cast(T, dataclasses.field(default_factory=factory, metadata=metadata, kw_only=named))
@@ -106,8 +111,8 @@ def check_keys(settings: object, *, but: Collection[str] = ()) -> None:
 
 
 def restart_key() -> bool:
-    return key(False, "fista, approx: restart the momentum", role="method", released=True)
+    return key(False, "fista, approx: restart the momentum", role="method", for_any_solver=True)
 
 
 def seed_key() -> int:
-    return key(0, "fixes a randomised run", INDEX, role="seed", released=True)
+    return key(0, "fixes a randomised run", INDEX, role="seed", for_any_solver=True)

@@ -13,6 +13,7 @@ from omegaconf import MISSING
 
 from .. import solvers
 from ..errors import ConfigError, offer_choices
+from ..solvers.defaults import WARM_START
 from ..solvers.keys import FRACTION, POSITIVE, Bounds, Key, Role, key, keys_of
 
 # A value as YAML gives it: a scalar, or a list or dict of such. The schema checks its type.
@@ -45,7 +46,7 @@ class PathKeys:
         _POINTS,
         role="problem",
     )
-    warm_start: bool = key(True, "on a path, a run starts from the one before", role="method")
+    warm_start: bool = key(WARM_START, "on a path, a run starts from the one before", role="method")
 
 
 @dataclass(frozen=True)

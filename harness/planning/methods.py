@@ -134,17 +134,17 @@ def _built_in_parts(settings: Cells) -> tuple[tuple[type, ...], dict[str, type]]
 
 
 def keys_taken(cls: type, fields: Iterable[str]) -> list[str]:
-    """The keys that set a solver's fields: those that it declares, and released ones by name."""
+    """The keys that set a solver's fields: its own, and those `for_any_solver`, by name."""
     declared = solvers.keys_of(cls)
     return [
         name
         for name in keys_for("method", "seed")
-        if name in fields and (name in declared or KEYS[name].released)
+        if name in fields and (name in declared or KEYS[name].for_any_solver)
     ]
 
 
 def unused_keys(choice: str, values: Mapping[str, Cell], used: Mapping[str, object]) -> list[str]:
-    """Notices of keys that were set to no effect. Released ones are documented to be so."""
+    """Notices of keys that were set to no effect. One `for_any_solver` may go unused."""
     notices = []
     for name, value in values.items():
         declared = KEYS[name]
@@ -152,7 +152,7 @@ def unused_keys(choice: str, values: Mapping[str, Cell], used: Mapping[str, obje
         if (
             name not in used
             and value != declared.default
-            and (is_own_part or not declared.released)
+            and (is_own_part or not declared.for_any_solver)
         ):
             method = "".join(f" {word}" for word in deciding_settings(used))
             notice = f"{name}={as_typed(value)} does not apply to {choice}{method}"

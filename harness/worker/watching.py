@@ -5,7 +5,7 @@ import time
 from collections.abc import Sequence
 
 from ..planning.specs import Run
-from ..solvers.running.attempt import Watcher
+from ..solvers.running.attempt import RunWatcher
 from ..store.records import Floats
 from .board import Board, LaneState
 
@@ -46,7 +46,7 @@ def show_compilation(board: Board, compiling: bool) -> None:
         head["compiling_since"] = math.inf
 
 
-class LaneWatcher(Watcher):
+class LaneWatcher(RunWatcher):
     owns_process = True
 
     def __init__(self, board: Board, lane: int) -> None:

@@ -31,10 +31,8 @@ class AliasTable(NamedTuple):
         for i in range(n):
             total += weights[i]
             heaviest = i if weights[i] > weights[heaviest] else heaviest
-        light, heavy = (
-            0,
-            n,
-        )  # those under their share stack up from the left, the rest from the right
+        # Entries below the mean weight are stacked from the left, and the rest from the right.
+        light, heavy = 0, n
         for i in range(n):
             rows[i, _CHANCE] = weights[i] * n / total
             # What rounding leaves unpaired is its own stand-in, unless it must never be drawn.

@@ -30,7 +30,7 @@ from .steps import make_stepper
 from .support import support_of
 
 
-class Parts(NamedTuple):
+class MethodParts(NamedTuple):
     metric: Metric
     inner: InnerSolver
     step_rule: StepRule
@@ -45,7 +45,7 @@ class Assembly:
     """
 
     def __init__(
-        self, problem: Problem, x: Floats, parts: Parts, design: Design, seed: int
+        self, problem: Problem, x: Floats, parts: MethodParts, design: Design, seed: int
     ) -> None:
         is_whole, is_single = design.updates == "whole", design.updates == "single"
         # A warm-up has the design of another problem, which may have more blocks or fewer.

@@ -14,7 +14,7 @@ from .block import Block, Update
 from .directions import Direction
 from .metric import Metric
 from .selections import Selection
-from .steps import Step, Stepper
+from .steps import Stepper, StepTaken
 
 
 class Method(NamedTuple):
@@ -58,7 +58,7 @@ def run_epoch(method: Method, smooth: Blocks, space: Workspace) -> Totals:
         else:
             read = smooth.gradient(first, g)
             if stays_at_zero(psi, g, y):  # then d = 0 solves the subproblem, in any metric
-                selection.finish(block, psi, _outcome(block, Step(0.0, 0.0, 0), read, d))
+                selection.finish(block, psi, _outcome(block, StepTaken(0.0, 0.0, 0), read, d))
                 work += read
                 continue
             smooth.gather(first, len(g))
@@ -87,6 +87,6 @@ def _announce(block: Block, metric: Metric) -> None:
 
 
 @inlined
-def _outcome(block: Block, step: Step, work: int, d: Floats) -> Update:
+def _outcome(block: Block, step: StepTaken, work: int, d: Floats) -> Update:
     norm = math.sqrt(short_dot(block.gradient, block.gradient))
     return Update(block.i, step.decrease, norm, work, step.size, d[: len(d) if step.size else 0])

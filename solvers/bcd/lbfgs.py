@@ -6,6 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
+from .. import defaults
 from ..numerics.arrays import Floats
 from ..numerics.jit import compiled_methods
 from ..numerics.lanes import dot
@@ -122,7 +123,7 @@ class LBFGS(OperatorMetric):
     the largest of the columns' constants.
     """
 
-    lbfgs_memory: int = 10
+    lbfgs_memory: int = defaults.LBFGS_MEMORY
 
     def skip_reason(self, problem: Problem) -> str | None:
         return why_too_large(3.0 * self.lbfgs_memory * problem.n_features, "lower lbfgs_memory")

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .. import defaults
 from ..matrix.block_matrices import make_block_matrices
 from ..numerics.arrays import Floats, unsigned
 from ..numerics.lanes import prefetch, square
@@ -31,8 +32,8 @@ def _area_of_blocks(problem: Problem) -> float:
 class Variable(Metric):
     """Algorithm 1: H is the Hessian block, made positive definite."""
 
-    damping: float = 1e-10
-    modification: str = "shift"
+    damping: float = defaults.DAMPING
+    modification: str = defaults.MODIFICATION
 
     def skip_reason(self, problem: Problem) -> str | None:
         return _why_too_wide(problem, (1 if problem.loss.convex else 2) * problem.block_size**2)
@@ -51,8 +52,8 @@ class Variable(Metric):
 class Diagonal(Metric):
     """H is the Hessian block's diagonal, made positive."""
 
-    damping: float = 1e-10
-    modification: str = "shift"
+    damping: float = defaults.DAMPING
+    modification: str = defaults.MODIFICATION
 
     def setup(self, problem: Problem) -> None:
         self.modify = make_modification(self.modification, self.damping, problem, 0)
@@ -124,7 +125,7 @@ class QuasiNewton(Metric):
     Powell's damping keeps H positive definite where the loss is flat or bends down.
     """
 
-    damping: float = 1e-10
+    damping: float = defaults.DAMPING
 
     def skip_reason(self, problem: Problem) -> str | None:
         return _why_too_wide(problem, _area_of_blocks(problem))

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .. import defaults
 from ..matrix.columns import block_entries
 from ..numerics.arrays import Floats, unsigned
 from ..numerics.randomness import Random
@@ -69,7 +70,7 @@ class Lipschitz(Sampling):
 class Power(Lipschitz):
     """p_i goes as a power of L_i."""
 
-    sampling_power: float = 0.5
+    sampling_power: float = defaults.SAMPLING_POWER
 
     def weights(self, constants: Floats, problem: Problem) -> Floats:
         return np.where(constants > 0, constants**self.sampling_power, 0.0)

@@ -5,12 +5,13 @@ import math
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache, partial
+from functools import partial
 from itertools import count, islice
 from typing import Any, ClassVar
 
 import numpy as np
 
+from .. import defaults
 from ..dual.form import EitherForm
 from ..errors import NotApplicable
 from ..inner.solver import InnerSolver
@@ -23,7 +24,6 @@ from ..keys import (
     Bounds,
     check_keys,
     key,
-    keys_of,
     seed_key,
 )
 from ..numerics.arrays import Floats, Integers
@@ -32,7 +32,7 @@ from ..numerics.parts import Part, chosen, name_of, parameters, provides
 from ..problem.problem import Problem
 from ..running.solver import Iterate, Settings
 from .anderson import Anderson
-from .assembly import Assembly, Parts
+from .assembly import Assembly, MethodParts
 from .design import ALL, Design, design_for, why_not
 from .epoch import Totals, run_epoch
 from .metric import Metric
@@ -52,9 +52,7 @@ BUILT_IN: dict[str, dict[str, Any]] = {
 _PARAMETERS = {
     name for parts in BUILT_IN.values() for part in parts.values() for name in parameters(part)
 }
-# Users' subclasses are older than these keys, and may have fields of their own by these names.
-_LATER_KEYS = {"inner", "step_rule", "nonmonotone_memory", "blocks_per_update", "lbfgs_memory"}
-_released_key = partial(key, role="method", released=True)
+_any_solver_key = partial(key, role="method", for_any_solver=True)
 _ETA = Bounds("0 or more, and below 1", lambda v: 0 <= v < 1)
 _DEPTH = Bounds("a whole number from 0 to 100", lambda v: 0 <= v <= 100)
 _MEMORY = Bounds("a whole number from 1 to 10,000", lambda v: 1 <= v <= 10_000)
@@ -65,25 +63,31 @@ _UPDATE_SIZE = Bounds(f"a whole number from 1, or {ALL}", COUNT.holds, words=(AL
 class BCD(EitherForm):
     """Updates some sampled blocks at a time. An epoch is as many draws as there are blocks."""
 
-    metric: str | Metric = _released_key("variable", "bcd: the quadratic term", METRICS, type=str)
-    t: int = _released_key(10, "bcd: inner iterations to an update", COUNT)
+    metric: str | Metric = _any_solver_key("variable", "bcd: the quadratic term", METRICS, type=str)
+    t: int = _any_solver_key(10, "bcd: inner iterations to an update", COUNT)
     eta: float | None = key(
         None, "bcd: in place of t, stop once provably eta-approximate", _ETA, role="method"
     )
-    sampling: str | Sampling = _released_key(
+    sampling: str | Sampling = _any_solver_key(
         "uniform", "bcd: how blocks are drawn", SAMPLINGS, type=str
     )
-    sampling_power: float = _released_key(
-        0.5, "sampling=power: p_i goes as L_i to this", NOT_NEGATIVE
+    sampling_power: float = _any_solver_key(
+        defaults.SAMPLING_POWER, "sampling=power: p_i goes as L_i to this", NOT_NEGATIVE
     )
     seed: int = seed_key()
-    beta: float = _released_key(0.5, "bcd: the line search's shrinking factor", FRACTION)
-    gamma: float = _released_key(1e-4, "bcd: the line search's sufficient decrease", FRACTION)
-    damping: float = _released_key(
-        1e-10, "bcd: added to H's diagonal; for a nonconvex loss, H's least eigenvalue", POSITIVE
+    beta: float = _any_solver_key(
+        defaults.BETA, "bcd: the line search's shrinking factor", FRACTION
+    )
+    gamma: float = _any_solver_key(
+        defaults.GAMMA, "bcd: the line search's sufficient decrease", FRACTION
+    )
+    damping: float = _any_solver_key(
+        defaults.DAMPING,
+        "bcd: added to H's diagonal; for a nonconvex loss, H's least eigenvalue",
+        POSITIVE,
     )
     modification: str = key(
-        "shift", "bcd: for an indefinite Hessian block", MODIFICATIONS, role="method"
+        defaults.MODIFICATION, "bcd: for an indefinite Hessian block", MODIFICATIONS, role="method"
     )
     anderson: int = key(
         0, "bcd: extrapolate from this many epochs, if F then falls", _DEPTH, role="method"
@@ -95,32 +99,35 @@ class BCD(EitherForm):
         "armijo", "bcd: the line search, if the metric has one", STEP_RULES, role="method", type=str
     )
     nonmonotone_memory: int = key(
-        10, "step_rule=nonmonotone: the values of F that it looks back on", _MEMORY, role="method"
+        defaults.NONMONOTONE_MEMORY,
+        "step_rule=nonmonotone: the values of F that it looks back on",
+        _MEMORY,
+        role="method",
     )
     blocks_per_update: int | str = key(
         1, "bcd: the distinct blocks of one subproblem, or all", _UPDATE_SIZE, role="method"
     )
-    lbfgs_memory: int = key(10, "metric=lbfgs: the steps that it keeps", _MEMORY, role="method")
+    lbfgs_memory: int = key(
+        defaults.LBFGS_MEMORY, "metric=lbfgs: the steps that it keeps", _MEMORY, role="method"
+    )
 
+    _hideable_keys: ClassVar[tuple[str, ...]] = (
+        *("form", "inner", "step_rule"),
+        *("nonmonotone_memory", "blocks_per_update", "lbfgs_memory"),
+    )
     _design: ClassVar[Design | None] = None  # set on the copy that warms up for another problem
 
     def __post_init__(self) -> None:
         values = self._keys()
         check_keys(self, but=[kind for kind in BUILT_IN if _is_part(values[kind], kind)])
 
-    def _keys(self) -> Settings:
-        """A key that a subclass's own field hides has its default."""
-        return _defaults() | vars(self) | self._hidden()
-
-    def _hidden(self) -> Settings:
-        cls: type = type(self)
-        return _hidden_keys(cls)
-
-    def _parts(self) -> Parts:
+    def _parts(self) -> MethodParts:
         values = self._keys()
-        return Parts(*(chosen(values[kind], BUILT_IN[kind], values) for kind in Parts._fields))
+        return MethodParts(
+            *(chosen(values[kind], BUILT_IN[kind], values) for kind in MethodParts._fields)
+        )
 
-    def _kinds_in_use(self, parts: Parts) -> list[str]:
+    def _kinds_in_use(self, parts: MethodParts) -> list[str]:
         is_used = {
             "metric": True,
             "inner": not provides(parts.metric, "scalar"),
@@ -133,7 +140,7 @@ class BCD(EitherForm):
         parts = self._parts()
         in_use = self._kinds_in_use(parts)
         ignored = {*_PARAMETERS, *BUILT_IN, "t", "eta", "seed"} - {*in_use}
-        ignored -= self._hidden().keys()
+        ignored -= self._hidden_keys().keys()
         for kind in in_use:
             if isinstance(self._keys()[kind], str):  # a user's part has parameters of its own
                 ignored -= set(parameters(getattr(parts, kind)))
@@ -179,7 +186,7 @@ class BCD(EitherForm):
     def _iterate(self, problem: Problem) -> Iterator[Iterate]:
         problem, x = problem.for_one_run(), problem.start()
         # A user's part may be one that other runs share. Ours have just been made.
-        parts = Parts._make(
+        parts = MethodParts._make(
             part if isinstance(self._keys()[kind], str) else copy.deepcopy(part)
             for kind, part in self._parts()._asdict().items()
         )
@@ -207,17 +214,6 @@ class BCD(EitherForm):
                 stalled=stall.after(moved, run.scheduler.order),
                 inner_iterations=totals.inner_iterations,
             )
-
-
-@cache  # both are asked for several times in planning a run, and in its timed set-up
-def _defaults() -> Settings:
-    return {name: declared.default for name, declared in keys_of(BCD).items()}
-
-
-@cache
-def _hidden_keys(cls: type) -> Settings:
-    """Those that the class's own fields hide, with their defaults."""
-    return {name: _defaults()[name] for name in _LATER_KEYS - keys_of(cls).keys()}
 
 
 def _is_part(value: object, kind: str) -> bool:

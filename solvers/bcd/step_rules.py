@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from .. import defaults
 from ..problem.problem import Problem
 from .line import Line
 from .step_rule import StepRule
@@ -13,8 +14,8 @@ from .step_rule import StepRule
 class Armijo(StepRule):
     """Algorithm 1: the first alpha of 1, beta, beta^2... by which F falls gamma alpha |delta|."""
 
-    beta: float = 0.5
-    gamma: float = 1e-4
+    beta: float = defaults.BETA
+    gamma: float = defaults.GAMMA
 
     def step_size(self, line: Line) -> float:
         alpha = 1.0
@@ -27,7 +28,7 @@ class Armijo(StepRule):
 class Nonmonotone(Armijo):
     """Grippo, Lampariello and Lucidi: the fall is from the largest of the latest values of F."""
 
-    nonmonotone_memory: int = 10
+    nonmonotone_memory: int = defaults.NONMONOTONE_MEMORY
 
     def setup(self, problem: Problem) -> None:
         # Each of those values less the present one, the latest first. F itself would drown them.

@@ -17,7 +17,7 @@ from .line import ALPHA, CHANGE, SHORTEST_STEP, TRIALS, Line, Origin, interpolat
 from .step_rule import StepRule
 
 
-class Step(NamedTuple):
+class StepTaken(NamedTuple):
     size: float  # 0 if x did not move
     decrease: float
     backtracks: int
@@ -29,14 +29,14 @@ class GivenStep(NamedTuple):
 
     point: Floats
 
-    def take(self, psi: Terms, block: Block, y: Floats, solved: Solved, d: Floats) -> Step:
+    def take(self, psi: Terms, block: Block, y: Floats, solved: Solved, d: Floats) -> StepTaken:
         x, alpha, point = block.x, solved.step_size, self.point[: len(y)]
         if not interpolate(x, y, alpha, point, d):
-            return Step(0.0, 0.0, 0)
+            return StepTaken(0.0, 0.0, 0)
         bound = short_dot(d, block.gradient) + psi.change(x, point) + 0.5 * alpha * solved.curvature
         copy(point, x)
         block.work[0] += block.smooth.move(block.first, d)
-        return Step(alpha, max(-bound, 0.0), 0)
+        return StepTaken(alpha, max(-bound, 0.0), 0)
 
 
 @compiled_methods
@@ -47,14 +47,14 @@ class SearchedStep(NamedTuple):
     point: Floats
     latest: Floats
 
-    def take(self, psi: Terms, block: Block, y: Floats, solved: Solved, d: Floats) -> Step:
+    def take(self, psi: Terms, block: Block, y: Floats, solved: Solved, d: Floats) -> StepTaken:
         x, smooth, point, latest = block.x, block.smooth, self.point[: len(y)], self.latest
         interpolate(x, y, 1.0, y, d)  # a negligible y is 0
         delta = psi.change(x, y)
         for j in range(len(x)):
             delta += block.gradient[j] * d[j]
         if not delta < 0.0:  # d = 0, or nothing but rounding
-            return Step(0.0, 0.0, 0)
+            return StepTaken(0.0, 0.0, 0)
 
         ray = smooth.ray(block.i, block.first, d)
         block.work[0] += ray.entries_read
@@ -72,7 +72,9 @@ class SearchedStep(NamedTuple):
         else:
             alpha = 0.0
         smooth.settle(ray, alpha)
-        return Step(alpha, max(-latest[CHANGE], 0.0) if alpha else 0.0, int(latest[TRIALS]) - 1)
+        return StepTaken(
+            alpha, max(-latest[CHANGE], 0.0) if alpha else 0.0, int(latest[TRIALS]) - 1
+        )
 
 
 @compiled_methods
@@ -85,7 +87,7 @@ class RedirectedStep(NamedTuple):
 
     search: SearchedStep
 
-    def take(self, psi: Terms, block: Block, y: Floats, solved: Solved, d: Floats) -> Step:
+    def take(self, psi: Terms, block: Block, y: Floats, solved: Solved, d: Floats) -> StepTaken:
         x, g, latest = block.x, block.gradient, self.search.latest
         h, share, backtracks = 0.0, 1.0, 0
         while True:
@@ -93,13 +95,13 @@ class RedirectedStep(NamedTuple):
             step = self.search.take(psi, block, y, solved, d)
             alpha, backtracks = latest[ALPHA], backtracks + step.backtracks
             if step.size > 0.0 or not (alpha < 1.0 and share * alpha > SHORTEST_STEP):
-                return Step(share * step.size, step.decrease, backtracks)
+                return StepTaken(share * step.size, step.decrease, backtracks)
             if share == 1.0:  # for a smooth psi, this is H's curvature along the first line
                 interpolate(x, y, 1.0, y, d)
                 h = -(short_dot(g, d) + psi.change(x, y)) / short_dot(d, d)
             share *= alpha
             if not 0.0 < h / share < math.inf:
-                return Step(0.0, 0.0, backtracks)
+                return StepTaken(0.0, 0.0, backtracks)
             minimise_model(psi, x, g, h / share, y)
 
 

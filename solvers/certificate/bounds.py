@@ -55,7 +55,7 @@ class Constants:
         return noise * (spread + objective * self._largest_per_weight)
 
 
-class Bounds:
+class LowerBounds:
     """Remembers the best bound that it has found. No term of F is negative, so 0 is the first."""
 
     def __init__(
@@ -136,32 +136,38 @@ class Bounds:
         for _ in range(_MOST_ROUNDS):
             system = point.system(face, self._most_gradient_steps)
             step = point.correct(face, system)
-            released = point.release_separated_rows()
+            has_zeroed = point.zero_separated_rows()
             gradient, tolerances = point.gradient(), self._tolerances(point, face)
             best = max(best, self._value(point, gradient, tolerances))
             beyond = np.flatnonzero((np.abs(gradient) > tolerances) & (tolerances > 0.0))
-            if best == -math.inf and point.release_faint_rows(beyond):
-                released, gradient = True, point.gradient()
+            if best == -math.inf and point.zero_negligible_rows(beyond):
+                has_zeroed, gradient = True, point.gradient()
                 best = self._value(point, gradient, self._tolerances(point, face))
             if may_grow:
                 self._notice_vanishing_after(point.x, face, step)
             image = point.image(face.variables, step)
-            if best == -math.inf and self._bends(image) and point.hold_stray_rows():
+            if (
+                best == -math.inf
+                and self._changes_curvature(image)
+                and point.reset_infeasible_rows()
+            ):
                 best = self._value(point, point.gradient(), tolerances)
             if best > -math.inf or self.vanished:
                 break
             face = face._replace(slopes=face.slopes + face.hessian_times(step))
             if may_grow and len(broken := self._broken(gradient, face)):
                 face = flat_face(np.union1d(face.variables, broken))
-            elif point.response(image) @ image > _SETTLED * objective or self._bends(image):
+            elif point.response(image) @ image > _SETTLED * objective or self._changes_curvature(
+                image
+            ):
                 x = point.x.copy()
                 x[face.variables] += self._step_length(point, image) * step
                 point = dual_point(problem, x, point.precise)
-            elif not (point.hold_stray_rows() or released):
+            elif not (point.reset_infeasible_rows() or has_zeroed):
                 break
         return best
 
-    def _bends(self, image: Floats) -> bool:
+    def _changes_curvature(self, image: Floats) -> bool:
         """Whether a step changes some row's curvature much, as on the way to an infimum."""
         return 0.5 < self.problem.loss.self_concordance * float(np.abs(image).max()) < math.inf
 

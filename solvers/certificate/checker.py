@@ -15,7 +15,8 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..matrix.products import by_output, row_of
+from ..matrix.products import by_output
+from ..matrix.sparse import row_of
 from ..numerics.arrays import Floats, Integers, Mask
 from ..numerics.compensated import DATA_ROUNDING, EPSILON, two_product, two_sum
 from ..numerics.jit import inlined, kernel

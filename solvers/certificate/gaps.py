@@ -9,7 +9,7 @@ from ..numerics.arrays import Floats
 from ..problem.objective import Objective
 from ..terms.evaluation import total_penalty
 from ..terms.losses import Squared
-from .bounds import Bounds, Constants
+from .bounds import Constants, LowerBounds
 from .conjugates import penalty_conjugate
 
 _CLEAR_OF_ROUNDING = 100.0  # a gap this many times its rounding error needs no correction
@@ -28,8 +28,8 @@ class GapTracker:
         self._previous = math.inf  # the objective
 
     @cached_property
-    def _bounds(self) -> Bounds:
-        return Bounds(self._problem, constants=self._constants)
+    def _bounds(self) -> LowerBounds:
+        return LowerBounds(self._problem, constants=self._constants)
 
     def following(self, problem: Objective, tol: float) -> "GapTracker":
         return GapTracker(problem, tol, self._constants)

@@ -46,13 +46,13 @@ class JointDualPoint(DualPoint):
         value = float((self.problem.smooth_at(self._t) - linear) / scale - conjugate)
         return -math.inf if math.isnan(value) else value
 
-    def hold_stray_rows(self) -> bool:
+    def reset_infeasible_rows(self) -> bool:
         return False
 
-    def release_separated_rows(self) -> bool:
+    def zero_separated_rows(self) -> bool:
         return False
 
-    def release_faint_rows(self, variables: Integers) -> bool:
+    def zero_negligible_rows(self, variables: Integers) -> bool:
         return False
 
 
@@ -86,17 +86,17 @@ class SoftmaxDualPoint(DualPoint):
         """The margin keeps an outlier valid, whose own class has a probability below rounding."""
         return softmax.entropies(self.problem, self._high / (scale * (1.0 + 8 * EPSILON)))
 
-    def hold_stray_rows(self) -> bool:
-        strays = self._entropies(1.0) == -math.inf
-        rows = strays.repeat(self.problem.n_outputs)
+    def reset_infeasible_rows(self) -> bool:
+        infeasible = self._entropies(1.0) == -math.inf
+        rows = infeasible.repeat(self.problem.n_outputs)
         self._high = np.where(rows, self.derivatives, self._high)
-        self._low[rows] = self.curvatures[rows] = self._hessians.q[strays] = 0.0
+        self._low[rows] = self.curvatures[rows] = self._hessians.q[infeasible] = 0.0
         self._balance()
-        return bool(strays.any())
+        return bool(infeasible.any())
 
-    def _release(self, rows: Mask) -> bool:
+    def _set_to_zero(self, rows: Mask) -> bool:
         rows = rows & (self.problem.b == 0.0)
-        changes, self._hessians.q.ravel()[rows] = super()._release(rows), 0.0
+        changes, self._hessians.q.ravel()[rows] = super()._set_to_zero(rows), 0.0
         self._balance()
         return changes
 

@@ -12,7 +12,7 @@ from ..terms import evaluation
 from ..terms.loss import Loss
 from .conjugates import gap_by_slopes, penalty_conjugate
 
-_FAINT = 1e-13  # of |u|: an entry so small may be what rounding has left of a zero
+_NEGLIGIBLE = 1e-13  # of |u|: an entry so small may be what rounding has left of a zero
 
 
 class DualPoint(Linearisation):
@@ -40,27 +40,27 @@ class DualPoint(Linearisation):
         value = float(losses - self._row_gaps(scale).sum() + linear / scale - conjugate)
         return -math.inf if math.isnan(value) else value
 
-    def hold_stray_rows(self) -> bool:
+    def reset_infeasible_rows(self) -> bool:
         """Put back, for good, the rows whose u has left the slopes that the loss can have."""
-        strays = self._row_gaps(1.0) == math.inf
-        self._high = np.where(strays, self.derivatives, self._high)
-        self._low[strays] = self.curvatures[strays] = 0.0
-        return bool(strays.any())
+        infeasible = self._row_gaps(1.0) == math.inf
+        self._high = np.where(infeasible, self.derivatives, self._high)
+        self._low[infeasible] = self.curvatures[infeasible] = 0.0
+        return bool(infeasible.any())
 
-    def release_separated_rows(self) -> bool:
+    def zero_separated_rows(self) -> bool:
         """Those on their way to infinity: a Newton step takes away all of their faint slope."""
         slopes = np.abs(self.derivatives)
-        return self._release(
-            (slopes <= _FAINT * self.size()) & (np.abs(self._high) < 1e-3 * slopes)
+        return self._set_to_zero(
+            (slopes <= _NEGLIGIBLE * self.size()) & (np.abs(self._high) < 1e-3 * slopes)
         )
 
-    def release_faint_rows(self, variables: Integers) -> bool:
+    def zero_negligible_rows(self, variables: Integers) -> bool:
         """In these columns. Until then, one with no other rows has a sum as large as its terms."""
         unlike = np.sqrt(np.arange(2.0, len(variables) + 2))  # so that no entries cancel
-        is_faint = np.abs(self._high) <= _FAINT * self.size()
-        return self._release(is_faint & (self.image(variables, unlike) != 0.0))
+        is_negligible = np.abs(self._high) <= _NEGLIGIBLE * self.size()
+        return self._set_to_zero(is_negligible & (self.image(variables, unlike) != 0.0))
 
-    def _release(self, rows: Mask) -> bool:
+    def _set_to_zero(self, rows: Mask) -> bool:
         """Make u exactly 0 there, for good. Returns whether it was not."""
         changes = bool(self._high[rows].any())
         self._high = np.where(rows, 0.0, self._high)

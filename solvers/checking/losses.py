@@ -12,6 +12,7 @@ from ..numerics.parts import compiled, provides
 from ..terms.loss import Loss
 from ..terms.losses import Kinked
 from .faults import require, require_methods
+from .small import as_plain
 from .trial import rehearse
 
 SCALES = 0.01, 0.3, 2.0, 12.0
@@ -25,7 +26,7 @@ def check_loss(loss: Loss) -> None:
     generator = np.random.default_rng(0)
     predictions = [float(z) for scale in SCALES for z in scale * generator.uniform(-1, 1, 12)]
     points = list(product(predictions, loss.sample_targets()))
-    results, plainly = np.empty((len(points), 4)), getattr(_evaluate, "py_func", _evaluate)
+    results, plainly = np.empty((len(points), 4)), as_plain(_evaluate)
     rehearse(loss, lambda: plainly(loss, np.array(points, dtype=float), results))
     for z, b in points:
         _check_derivatives(loss, z, b)
@@ -54,11 +55,8 @@ def _check_derivatives(loss: Loss, z: float, b: float) -> None:
     for name, claimed, integral in pairs:
         slope, h = claimed(z, b), 1e-6 * max(abs(z), 0.1)
         here, right, left = integral(z, b), integral(z + h, b), integral(z - h, b)
-        estimates = (
-            (right - left) / (2 * h),
-            (right - here) / h,
-            (here - left) / h,
-        )  # a kink is near
+        # Where the curvature jumps within h of z, only a one-sided difference is right.
+        estimates = (right - left) / (2 * h), (right - here) / h, (here - left) / h
         slack = TOLERANCE * abs(slope) + 1e-15 * (abs(here) + 10.0) / h
         require(
             any(abs(estimate - slope) <= slack for estimate in estimates),

@@ -11,6 +11,7 @@ from ..numerics.jit import kernel
 from ..numerics.parts import compiled, provides
 from ..terms.penalty import Penalty
 from .faults import require, require_methods, show
+from .small import as_plain
 from .trial import rehearse
 
 _SCALES = np.geomspace(1e-3, 1e3, 13)
@@ -26,7 +27,7 @@ def check_penalty(penalty: Penalty) -> None:
     generator = np.random.default_rng(0)
     widths = sorted({1, 3, int(penalty.default_block_size)})
     samples = [scale * generator.normal(size=(4, n)) for n, scale in product(widths, _SCALES)]
-    plainly = getattr(_evaluate, "py_func", _evaluate)
+    plainly = as_plain(_evaluate)
     rehearse(penalty, lambda: [plainly(penalty, x[0].copy(), 0.7, np.empty(3)) for x in samples])
     for points in samples:
         zero = penalty.value(np.zeros(points.shape[1]))

@@ -8,7 +8,7 @@ import numpy as np
 from ..bcd.block import Block
 from ..bcd.directions import Solved
 from ..bcd.step_rule import StepRule
-from ..bcd.steps import SearchedStep, Step, make_stepper
+from ..bcd.steps import SearchedStep, StepTaken, make_stepper
 from ..matrix.blocks import make_blocks
 from ..numerics.arrays import Floats
 from ..numerics.jit import kernel
@@ -55,5 +55,5 @@ def _step_sizes(rule: StepRule, problem: Problem, compile_: bool) -> list[float]
 
 
 @kernel
-def _take(stepper: SearchedStep, psi: Terms, block: Block, y: Floats, d: Floats) -> Step:
+def _take(stepper: SearchedStep, psi: Terms, block: Block, y: Floats, d: Floats) -> StepTaken:
     return stepper.take(psi, block, y, Solved(1, 0.0, 1.0), d)

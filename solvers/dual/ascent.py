@@ -11,8 +11,7 @@ import numpy as np
 
 from ..matrix.blocks import Smooth
 from ..matrix.columns import Layout, as_flat_columns
-from ..matrix.products import row_of
-from ..matrix.sparse import Sparse
+from ..matrix.sparse import Sparse, row_of
 from ..numerics.arrays import Floats, Integers, unsigned
 from ..numerics.jit import compiled_methods, inlined, kernel
 from ..numerics.lanes import prefetch

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
+from functools import cache
 from typing import ClassVar
 
 from ..keys import key, keys_of
 from ..problem.problem import Problem
-from ..running.solver import Iterate, Solver, why_not_smooth
+from ..running.solver import Iterate, Settings, Solver, why_not_smooth
 from .problem import DualProblem, why_no_dual
 
 PRIMAL, DUAL = FORMS = "primal", "dual"
@@ -22,6 +23,9 @@ class EitherForm(Solver):
 
     warm_starts: ClassVar[bool] = True
     needs_smooth_loss: ClassVar[bool] = False  # that depends on the form
+    # A user's subclass may have a field of one of these names that means something else. It then
+    # hides the key, which keeps its default. Read such a key from `_keys`, never from `self`.
+    _hideable_keys: ClassVar[tuple[str, ...]] = ("form",)
 
     def _iterate(self, problem: Problem) -> Iterator[Iterate]:
         """Its iterates must hold Ax."""
@@ -30,8 +34,18 @@ class EitherForm(Solver):
     def _why_not(self, problem: Problem) -> str | None:
         raise NotImplementedError
 
+    def _keys(self) -> Settings:
+        """The value of each key."""
+        cls: type = type(self)
+        return _defaults(cls) | vars(self) | self._hidden_keys()
+
+    def _hidden_keys(self) -> Settings:
+        """The keys that a subclass's own fields hide, with their defaults."""
+        cls: type = type(self)
+        return _hidden(cls, self._hideable_keys)
+
     def _is_dual(self) -> bool:
-        return self.form == DUAL and "form" in keys_of(type(self))
+        return bool(self._keys()["form"] == DUAL)
 
     def _posed(self, problem: Problem) -> Problem:
         return DualProblem(problem) if self._is_dual() and not why_no_dual(problem) else problem
@@ -70,6 +84,16 @@ class EitherForm(Solver):
         for problem in problems[1:]:
             dual = dual.following(problem, u)
             yield as_primal()
+
+
+@cache  # both are asked for several times in planning a run, and in its timed set-up
+def _defaults(cls: type) -> Settings:
+    return {name: declared.default for name, declared in keys_of(*reversed(cls.__mro__)).items()}
+
+
+@cache
+def _hidden(cls: type, names: tuple[str, ...]) -> Settings:
+    return {name: _defaults(cls)[name] for name in names if name not in keys_of(cls)}
 
 
 def takes_form(cls: type) -> bool:

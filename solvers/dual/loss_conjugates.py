@@ -47,12 +47,12 @@ class LossConjugate(Penalty):
 
 @dataclass
 class BoxedQuadratic(LossConjugate):
-    """loss*(s) = s b + bend s^2 / 2 from s = left to right, as for a loss in pieces.
+    """loss*(s) = s b + curvature s^2 / 2 from s = left to right, as for a loss in pieces.
 
     With `is_mirrored`, those are the limits for b = 1, and b = -1 has their mirror image.
     """
 
-    bend: float
+    curvature: float
     left: float
     right: float
     is_mirrored: bool
@@ -70,7 +70,7 @@ class BoxedQuadratic(LossConjugate):
         return self.difference(0.0, u, b, c) if is_within else math.inf
 
     def difference(self, u: float, new: float, b: float, c: float) -> float:
-        return (new - u) * (b + 0.5 * self.bend * (u + new) / c) if c else 0.0
+        return (new - u) * (b + 0.5 * self.curvature * (u + new) / c) if c else 0.0
 
     def weighted_loss(self, z: float, b: float, c: float) -> float:
         u = self.step(0.0, z, LONGEST_STEP, b, c, z)[0]
@@ -81,8 +81,8 @@ class BoxedQuadratic(LossConjugate):
     ) -> tuple[float, float]:
         low, high = self.limits(b, c)
         new = u + length * (z - b)
-        if self.bend:
-            new *= c / (c + length * self.bend)
+        if self.curvature:
+            new *= c / (c + length * self.curvature)
         return clip(new, low, high), guess
 
 
@@ -201,7 +201,7 @@ class RowTerm(NamedTuple):
 
 
 @compiled_methods
-class RowBlocks(NamedTuple):
+class RowPartition(NamedTuple):
     """The dual's partition, with the methods of `EqualBlocks`. A block is a row's K variables."""
 
     n_blocks: int

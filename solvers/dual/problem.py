@@ -25,7 +25,7 @@ from ..problem.objective import Objective
 from ..problem.problem import Problem
 from ..terms.evaluation import loss_derivatives
 from ..terms.partition import Partition
-from .loss_conjugates import RowBlocks, conjugate_of
+from .loss_conjugates import RowPartition, conjugate_of
 from .penalty_conjugates import as_loss, strong_convexity
 
 _MOST_HALVINGS = 60
@@ -103,7 +103,7 @@ class DualProblem(Problem):
         self.primal, K, weights = primal, self.n_outputs, primal.row_weights
         c = np.full(self.n_blocks, primal.C) if weights is None else primal.C * weights[::K]
         c = c * self._has_entries
-        self.rows = RowBlocks(self.n_blocks, K, primal.b, c, np.zeros(self.n_features))
+        self.rows = RowPartition(self.n_blocks, K, primal.b, c, np.zeros(self.n_features))
         self.partition = cast(Partition, self.rows)
 
     @cached_property
@@ -121,14 +121,14 @@ class DualProblem(Problem):
     def miniature(self) -> "DualProblem":
         return DualProblem(self.primal.miniature())
 
-    def output(self, k: int) -> Self:
+    def one_output(self, k: int) -> Self:
         """The dual of one output, which has nothing to do with the others."""
         if (K := self.n_outputs) == 1:
             return self
-        one = self.per_output()
+        one = super().one_output(k)
         own = read_only(self.rows.b[k::K].copy())
         one.rows = self.rows._replace(size=1, b=own, guesses=np.zeros(self.n_blocks))
-        one.partition, one._start = cast(Partition, one.rows), self.start()[k::K].copy()
+        one.partition = cast(Partition, one.rows)
         return one
 
     def primal_point(self, image: Floats) -> Floats:

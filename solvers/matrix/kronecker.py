@@ -11,7 +11,7 @@ from ..numerics.arrays import Floats, Integers, signed, unsigned
 from ..numerics.jit import compiled_methods, inlined
 from ..numerics.quads import four_from, gather, scatter
 from ..numerics.vectors import any_nonzero, fill
-from .sparse import Sparse
+from .sparse import Sparse, row_of
 
 _ONE, _FOUR = unsigned(1), unsigned(4)
 
@@ -58,7 +58,7 @@ class Kronecker(NamedTuple):
 
     def sample(self, start: int, p: int) -> int:
         """That of entry p, in the feature whose entries begin at `start`."""
-        return signed(self.A.indices[p]) if len(self.A.indices) else signed(p - start)
+        return signed(row_of(self.A.indices, start, p))
 
     def as_table(self) -> Floats | None:
         """Dense data, with a row for each feature. It is not compiled."""

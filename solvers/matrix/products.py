@@ -10,10 +10,11 @@ import numpy as np
 
 from ..numerics.arrays import Floats, Integers, unsigned
 from ..numerics.compensated import two_product, two_sum
-from ..numerics.jit import inlined, kernel
+from ..numerics.jit import kernel
 from .columns import Matrix, as_flat_columns, multiply_transposed
 from .dense import Dense
 from .kronecker import Kronecker
+from .sparse import row_of
 
 _COPIED_AT_A_TIME = 2**17  # entries of dense features, for BLAS
 
@@ -114,11 +115,6 @@ def _correlate_by_output(
         correlate_one(*flat, columns[own] // K, *(v[k::K].copy() for v in vectors), found)
         out[own] = found
     return out
-
-
-@inlined
-def row_of(indices: Integers, start: int, p: int) -> int:
-    return unsigned(indices[unsigned(p)]) if len(indices) else unsigned(p - start)
 
 
 def add_columns(A: Matrix, columns: Integers, steps: Floats, out: Floats) -> int:

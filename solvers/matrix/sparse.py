@@ -3,13 +3,19 @@
 from typing import NamedTuple
 
 from ..numerics.arrays import Floats, Integers, unsigned
-from ..numerics.jit import compiled_methods
+from ..numerics.jit import compiled_methods, inlined
 from ..numerics.lanes import dot, prefetch, prefetch_far
 from ..numerics.quads import Positions, four_from, gather, lane_sum, quad, scatter
 from . import by_columns
 
 _ONE, _FOUR = unsigned(1), unsigned(4)
 MOST_PREFETCHED = 256  # entries of a block to come
+
+
+@inlined
+def row_of(indices: Integers, start: int, p: int) -> int:
+    """The row of entry p, in a column that begins at `start`. Dense columns list no indices."""
+    return unsigned(indices[unsigned(p)]) if len(indices) else unsigned(p - start)
 
 
 @compiled_methods

@@ -146,8 +146,8 @@ def face_by_differences(
             for k in range(place, len(v), _MOST_PROBES):
                 derivative = (probed[k] - image[k]) / (_moved(v[k]) - v[k])
                 face.holds[first + k] = derivative > _PROBE
-                bends = _PROBE < derivative < 1.0 - 1e-8
-                face.along[first + k] = (1.0 / derivative - 1.0) / step if bends else 0.0
+                is_curved = _PROBE < derivative < 1.0 - 1e-8
+                face.along[first + k] = (1.0 / derivative - 1.0) / step if is_curved else 0.0
         for k in range(len(v)):
             j = first + k
             face.slopes[j] = (v[k] - image[k]) / step + face.along[j] * (y[j] - image[k])

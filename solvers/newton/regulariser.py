@@ -11,7 +11,7 @@ from ..numerics.vectors import fill, short_dot
 from ..problem.objective import Objective
 from ..terms.evaluation import apply_prox
 from ..terms.partition import ListedBlocks
-from ..terms.penalty import Penalty
+from ..terms.penalty import PROJECTING_STEP, Penalty
 from .face import (
     Face,
     FullFace,
@@ -22,8 +22,6 @@ from .face import (
     sizes_of,
     spread,
 )
-
-_PROJECTING_STEP = 1e-200  # with so short a step, a prox only enforces the constraints
 
 
 class Regulariser(NamedTuple):
@@ -102,7 +100,7 @@ class Regulariser(NamedTuple):
 
     def project(self, v: Floats) -> Floats:
         """The nearest point that keeps the constraints."""
-        return self.prox(v, _PROJECTING_STEP)
+        return self.prox(v, PROJECTING_STEP)
 
     def edges(self, face: Face) -> Integers:
         """Where the runs of the face's variables start that reach a kink together."""
@@ -161,7 +159,7 @@ def stop_at_edges(regulariser: Regulariser, y: Floats, end: Floats) -> None:
     for i in range(blocks.n_blocks):
         first, last = blocks.span(i)
         if not regulariser.has_kinks:
-            blocks.term(regulariser.penalty, i).prox(end[first:last], _PROJECTING_STEP)
+            blocks.term(regulariser.penalty, i).prox(end[first:last], PROJECTING_STEP)
         elif blocks.weight(i) > 0.0:
             width = 1 if regulariser.kinks_singly else last - first
             while first < last:

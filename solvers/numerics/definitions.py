@@ -22,7 +22,7 @@ from .sources import digest_of
 _WORD = re.compile(r"[A-Za-z_]\w*", re.ASCII)
 _ERROR = re.compile(r"\w*Error|NotApplicable|Declined")
 _GIVES_A_REASON = re.compile(r"skip_reason|_?why_\w+")
-_HELP_POSITION = {"key": 1, "_released_key": 1, "Bounds": 0}
+_HELP_POSITION = {"key": 1, "_any_solver_key": 1, "Bounds": 0}
 # What of a field's annotation acts: on `dataclass`, and on `compiled`, which converts to float.
 _ACTIVE_ANNOTATIONS = ("InitVar", "KW_ONLY", "float")
 # Any other decorator may register its function somewhere, and so act though nothing names it.
@@ -33,7 +33,7 @@ _PLAIN_DECORATORS = {
 _UNREAD_FIELDS = {"annotation", "returns", "type_comment", "type_params", "ctx", "kind"}
 
 
-class Piece(NamedTuple):
+class Fragment(NamedTuple):
     """Some statements."""
 
     digest: str
@@ -45,15 +45,15 @@ class Piece(NamedTuple):
 class Definition(NamedTuple):
     """A function, a constant, or a class. A class's fields are part of its head."""
 
-    head: Piece
-    members: dict[str, Piece]  # a class's methods and constants
+    head: Fragment
+    members: dict[str, Fragment]  # a class's methods and constants
     bases: list[str] | None  # None unless it is a class
 
 
 class Module(NamedTuple):
     definitions: dict[str, Definition]
     imports: dict[str, list[str]]  # for each name, the dotted paths that it is imported from
-    effects: Piece | None  # what else importing it does, such as teaching Numba a function
+    effects: Fragment | None  # what else importing it does, such as teaching Numba a function
 
 
 def read_module(source: bytes, package: str) -> Module:
@@ -89,10 +89,12 @@ def _own_digest() -> str:
 def _restored(text: str) -> Module:
     stored, imports, effects = json.loads(text)
     definitions = {
-        name: Definition(Piece(*head), {k: Piece(*piece) for k, piece in members.items()}, bases)
+        name: Definition(
+            Fragment(*head), {k: Fragment(*fragment) for k, fragment in members.items()}, bases
+        )
         for name, (head, members, bases) in stored.items()
     }
-    return Module(definitions, imports, effects and Piece(*effects))
+    return Module(definitions, imports, effects and Fragment(*effects))
 
 
 def _parsed(source: bytes, package: str) -> Module:
@@ -108,14 +110,14 @@ def _parsed(source: bytes, package: str) -> Module:
         if not _only_defines(statement):
             effects.append(statement)
     definitions = {name: _definition(own, reader) for name, own in binders.items()}
-    piece = reader.piece(effects) if effects else None
-    return Module(definitions, {k: sorted(v) for k, v in reader.imports.items()}, piece)
+    fragment = reader.fragment(effects) if effects else None
+    return Module(definitions, {k: sorted(v) for k, v in reader.imports.items()}, fragment)
 
 
 def _definition(statements: list[ast.stmt], reader: "_Reader") -> Definition:
     cls = statements[0]
     if len(statements) > 1 or not isinstance(cls, ast.ClassDef):
-        return Definition(reader.piece(statements), {}, None)
+        return Definition(reader.fragment(statements), {}, None)
     head: list[object] = [cls.name, cls.decorator_list, cls.bases, cls.keywords]
     members = defaultdict[str, list[ast.stmt]](list)
     for statement in _doing_something(cls.body):
@@ -131,8 +133,10 @@ def _definition(statements: list[ast.stmt], reader: "_Reader") -> Definition:
                 members[name].append(statement)
         else:
             head.append(statement)
-    pieces = {name: reader.piece(own) for name, own in members.items()}
-    return Definition(reader.piece(head), pieces, [*map(ast.unparse, cls.bases + cls.keywords)])
+    fragments = {name: reader.fragment(own) for name, own in members.items()}
+    return Definition(
+        reader.fragment(head), fragments, [*map(ast.unparse, cls.bases + cls.keywords)]
+    )
 
 
 def _doing_something(statements: Iterable[ast.stmt]) -> list[ast.stmt]:
@@ -212,10 +216,10 @@ class _Reader:
         self.names, self.tested, self.words = set[str](), set[str](), set[str]()
         self._package, self._function = package, ""
 
-    def piece(self, nodes: object) -> Piece:
+    def fragment(self, nodes: object) -> Fragment:
         self.names, self.tested, self.words = set(), set(), set()
         digest = digest_of(self.text(nodes))
-        return Piece(digest, sorted(self.names), sorted(self.tested), sorted(self.words))
+        return Fragment(digest, sorted(self.names), sorted(self.tested), sorted(self.words))
 
     def text(self, node: object) -> str:
         if isinstance(node, list):

@@ -17,7 +17,7 @@ from numba.extending import lower_builtin, register_jitable
 from .kernel_cache import PieceCache
 from .llvm import Builder, Context, Kind, Signature, Value, Values
 from .lowering import with_whole_arguments
-from .pipeline import Options, Piece, compile_piece
+from .pipeline import CompileOptions, Piece, compile_piece
 
 
 class Helper:
@@ -32,7 +32,7 @@ class Helper:
         return inspect.signature(self._function)
 
     def piece(self, kinds: tuple[Kind, ...]) -> Piece:
-        options = Options.of_caller()
+        options = CompileOptions.of_caller()
         key = kinds, options._replace(allocates=options.allocates or self._allocates)
         if key not in self._pieces:
             try:
@@ -74,7 +74,7 @@ class Helper:
         )
         return tuple(folded)
 
-    def _load_or_compile(self, kinds: tuple[Kind, ...], options: Options) -> Piece:
+    def _load_or_compile(self, kinds: tuple[Kind, ...], options: CompileOptions) -> Piece:
         cache = PieceCache(self._function, kinds, str(options))
         with global_compiler_lock:
             piece: Piece | None = cache.load()

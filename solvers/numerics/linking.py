@@ -16,9 +16,9 @@ from .entry import add_entry
 from .helpers import expose
 from .kernel_cache import KernelCache
 from .llvm import Kind, Module
-from .pipeline import Options, Piece, flags_for, simplify
+from .pipeline import CompileOptions, Piece, flags_for, simplify
 
-_OPTIONS = Options(allocates=False, error_model="numpy", fastmath=())
+_OPTIONS = CompileOptions(allocates=False, error_model="numpy", fastmath=())
 
 
 class Kernel(CPUDispatcher):  # type: ignore[misc]

@@ -39,7 +39,7 @@ _ONLY_FOR_USERS = (
 )
 
 
-class Options(NamedTuple):
+class CompileOptions(NamedTuple):
     """What a helper inherits from its caller."""
 
     allocates: bool
@@ -47,9 +47,9 @@ class Options(NamedTuple):
     fastmath: tuple[str, ...]
 
     @staticmethod
-    def of_caller() -> "Options":
+    def of_caller() -> "CompileOptions":
         flags = ConfigStack.top_or_none() or compiler.Flags()
-        return Options(flags.nrt, flags.error_model, tuple(sorted(flags.fastmath.flags)))
+        return CompileOptions(flags.nrt, flags.error_model, tuple(sorted(flags.fastmath.flags)))
 
 
 class _FixedFlags(compiler.Flags):  # type: ignore[misc]
@@ -63,7 +63,7 @@ class _FixedFlags(compiler.Flags):  # type: ignore[misc]
 
 
 @functools.cache
-def flags_for(options: Options) -> compiler.Flags:
+def flags_for(options: CompileOptions) -> compiler.Flags:
     flags, fastmath = _FixedFlags(), set(options.fastmath)
     own = {"_nrt": options.allocates, "error_model": options.error_model, "fastmath": fastmath}
     # With forceinline, which they inherit, Numba's small functions such as `max` are inlined.
@@ -119,7 +119,7 @@ def simplify(module: Module, codegen: Any) -> None:
 def compile_piece(
     function: Callable[..., object],
     kinds: tuple[Kind, ...],
-    options: Options,
+    options: CompileOptions,
     inline: bool,
     digest: str,
 ) -> Piece:

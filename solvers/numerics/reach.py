@@ -10,7 +10,7 @@ from collections.abc import Collection, Iterable, Iterator
 from pathlib import Path
 from typing import NamedTuple
 
-from .definitions import Definition, Module, Piece, read_module
+from .definitions import Definition, Fragment, Module, read_module
 from .sources import digest_of
 
 # A class with any other base from a library may have its methods called from there.
@@ -101,7 +101,7 @@ class Package:
         assert read is not None
         return read.definitions[place.name]
 
-    def piece(self, place: Place) -> Piece | None:
+    def fragment(self, place: Place) -> Fragment | None:
         if not place.name:
             read = self.module(place.module)
             return read and read.effects
@@ -123,7 +123,7 @@ class Reach:
     def __init__(self, package: Package, roots: Iterable[str], scope: Scope) -> None:
         self._package, self._scope = package, scope
         self._roots = [x for root in roots for x in package.at(root) if isinstance(x, Place)]
-        self.pieces: dict[Place, Piece] = {}
+        self.fragments: dict[Place, Fragment] = {}
         self._words: set[str] = set()
         self._unnamed = defaultdict[str, list[Place]](list)  # members, until a word names them
         self._wanted = list(self._roots)
@@ -132,15 +132,15 @@ class Reach:
             self._visit(self._wanted.pop())
 
     def digest(self) -> str:
-        """Of the pieces and of which names which, but not of the files that they are in."""
-        order = [root for root in dict.fromkeys(self._roots) if root in self.pieces]
+        """Of the fragments and of which names which, but not of the files that they are in."""
+        order = [root for root in dict.fromkeys(self._roots) if root in self.fragments]
         numbers, texts = {place: k for k, place in enumerate(order)}, []
         for place in order:  # which grows
-            texts.append(self.pieces[place].digest)
+            texts.append(self.fragments[place].digest)
             for name, target in self._links(place):
                 if isinstance(target, str):
                     texts.append(f"{name} is {target}")
-                elif target in self.pieces:
+                elif target in self.fragments:
                     if target not in numbers:
                         numbers[target] = len(order)
                         order.append(target)
@@ -148,18 +148,18 @@ class Reach:
         return digest_of(*texts)
 
     def _visit(self, place: Place) -> None:
-        if place in self.pieces or place.is_within(self._scope.outside):
+        if place in self.fragments or place.is_within(self._scope.outside):
             return
-        if (piece := self._package.piece(place)) is None:
+        if (fragment := self._package.fragment(place)) is None:
             return
-        self.pieces[place] = piece
-        self._note_words(piece.words)
+        self.fragments[place] = fragment
+        self._note_words(fragment.words)
         self._wanted.append(Place(place.module))
-        self._wanted += (x for _, x in self._named(place, piece.names) if isinstance(x, Place))
+        self._wanted += (x for _, x in self._named(place, fragment.names) if isinstance(x, Place))
         # To test for a class makes no instance of it.
         self._wanted += (
             target
-            for _, target in self._named(place, piece.tested)
+            for _, target in self._named(place, fragment.tested)
             if isinstance(target, Place)
             and (self._package.definition(target).bases is None or self._has_foreign_base(target))
         )
@@ -167,7 +167,7 @@ class Reach:
             return
         members = self._package.definition(place).members
         # In a class's body, a plain name may mean a member.
-        bare = {name.partition(".")[0] for name in piece.names}
+        bare = {name.partition(".")[0] for name in fragment.names}
         self._wanted += (place._replace(member=name) for name in bare & members.keys())
         if members and not place.member:
             self._add_members(place, members)
@@ -202,8 +202,8 @@ class Reach:
             yield from ((name, target) for target in self._package.find(place.module, name))
 
     def _links(self, place: Place) -> Iterator[tuple[str, Place | str]]:
-        piece = self.pieces[place]
-        yield from self._named(place, (*piece.names, *piece.tested))
+        fragment = self.fragments[place]
+        yield from self._named(place, (*fragment.names, *fragment.tested))
         yield "its module", Place(place.module)
         if place.name and not place.member:
             for member in sorted(self._package.definition(place).members):

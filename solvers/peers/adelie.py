@@ -7,7 +7,7 @@ from typing import ClassVar
 
 from .outside import adelie
 from .outside.gram import allows_gram, suits_gram
-from .outside.task import Task
+from .outside.task import PeerTask
 from .peer import Peer
 
 
@@ -28,7 +28,7 @@ class Adelie(Peer):
     all_methods: ClassVar[tuple[str, ...]] = ("direct", "pathwise", "gram", "gram_pathwise")
     tolerance_range: ClassVar[tuple[float, float]] = (1e-1, 1e-18)  # on a step's square
 
-    def methods(self, task: Task) -> Sequence[str]:
+    def methods(self, task: PeerTask) -> Sequence[str]:
         plain, gram = self.all_methods[:2], self.all_methods[2:]
         # gaussian_cov raises if a block is in use from the start.
         has_free_block = task.block_weights is not None and not task.block_weights.all()
@@ -36,8 +36,8 @@ class Adelie(Peer):
             return plain
         return gram + plain if suits_gram(task) else plain + gram
 
-    def takes_a_start(self, task: Task, method: str) -> bool:
+    def takes_a_start(self, task: PeerTask, method: str) -> bool:
         return False
 
-    def carries_on(self, task: Task, method: str) -> bool:
+    def carries_on(self, task: PeerTask, method: str) -> bool:
         return True

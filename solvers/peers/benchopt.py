@@ -19,7 +19,7 @@ from ..problem.problem import Problem
 from ..running.solver import Iterate, Solver
 from .interpreter import call_of, interpreter, versions_in
 from .outside import benchopt
-from .outside.task import Task
+from .outside.task import PeerTask
 from .peer import missing_package
 from .posing import task_of
 
@@ -62,7 +62,7 @@ class Benchopt(Solver):
         path: str | os.PathLike[str] | None = None,
         python: str | None = None,
         benchmark: str | None = None,
-        source: "_Source | None" = None,
+        source: "_SolverFile | None" = None,
         **parameters: object,
     ) -> None:
         if not isinstance(path, str | os.PathLike) or not path:
@@ -132,7 +132,7 @@ class Benchopt(Solver):
                 x, restarted = reply.value
                 yield Iterate(x, restarted=restarted, spent=reply.spent)
 
-    def _benchmarks(self, task: Task) -> list[str]:
+    def _benchmarks(self, task: PeerTask) -> list[str]:
         """Those that pose this problem, and that the file may be written for."""
         what = f"the {task.loss} loss with the {task.penalty} penalty"
         names = list(_BENCHMARKS_FOR.get((task.loss, task.penalty), ()))
@@ -150,7 +150,7 @@ class Benchopt(Solver):
 
 
 @dataclass(frozen=True)
-class _Source:
+class _SolverFile:
     path: str  # absolute
     text: bytes
     digest: str  # of its code, and that of the benchmark's shared helpers
@@ -164,7 +164,7 @@ def _helpers(path: Path) -> list[Path]:
     return sorted(path.parent.parent.glob("benchmark_utils/**/*.py"))
 
 
-def _read(name: str) -> _Source:
+def _read(name: str) -> _SolverFile:
     path = Path(name).expanduser().absolute()
     objective = b""
     with suppress(OSError):
@@ -179,7 +179,7 @@ def _read(name: str) -> _Source:
         raise ValueError(f"solver.path={name} is not valid Python: {error}") from None
     title = re.search(r"\bname = [\"'](.+)[\"']", objective.decode("utf-8", "replace"))
     imports = {name.partition(".")[0] for name, _ in imported_names(ast.parse(text), "")}
-    return _Source(
+    return _SolverFile(
         str(path),
         text,
         digest,
@@ -191,7 +191,7 @@ def _read(name: str) -> _Source:
 
 
 @functools.lru_cache(maxsize=64)
-def _parameters(python: str, source: _Source) -> list[list[dict[str, object]]]:
+def _parameters(python: str, source: _SolverFile) -> list[list[dict[str, object]]]:
     """The choices for each of the file's parameters. A key such as "a, b" sets two at once."""
     try:
         with interpreter(python) as there:

@@ -6,7 +6,7 @@ from types import ModuleType
 from typing import ClassVar
 
 from .outside import blitz
-from .outside.task import Task
+from .outside.task import PeerTask
 from .peer import Peer
 
 
@@ -22,7 +22,7 @@ class Blitz(Peer):
     )
     all_methods: ClassVar[tuple[str, ...]] = ("newton",)
 
-    def methods(self, task: Task) -> Sequence[str]:
+    def methods(self, task: PeerTask) -> Sequence[str]:
         self.refuse(task.block_weights is not None, "penalty weights")
         self.refuse(task.row_weights is not None, "sample weights")
         return self.all_methods

@@ -6,7 +6,7 @@ from types import ModuleType
 from typing import ClassVar
 
 from .outside import celer
-from .outside.task import Task
+from .outside.task import PeerTask
 from .peer import Peer
 
 
@@ -23,7 +23,7 @@ class Celer(Peer):
     coupled_penalties: ClassVar[Mapping[str, tuple[str, ...]]] = {"squared": ("group",)}
     all_methods: ClassVar[tuple[str, ...]] = ("pruned", "unpruned")
 
-    def methods(self, task: Task) -> Sequence[str]:
+    def methods(self, task: PeerTask) -> Sequence[str]:
         weighted = task.row_weights is not None
         if task.coupled:
             self.refuse_wide_groups(task)

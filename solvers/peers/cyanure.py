@@ -6,7 +6,7 @@ from types import ModuleType
 from typing import ClassVar
 
 from .outside import cyanure
-from .outside.task import Task
+from .outside.task import PeerTask
 from .peer import SeededPeer
 
 
@@ -28,7 +28,7 @@ class Cyanure(SeededPeer):
     }
     all_methods: ClassVar[tuple[str, ...]] = ("auto", "qning-miso", "catalyst-miso", "qning-ista")
 
-    def methods(self, task: Task) -> Sequence[str]:
+    def methods(self, task: PeerTask) -> Sequence[str]:
         self.refuse(task.block_weights is not None, "penalty weights")
         self.refuse(task.row_weights is not None, "sample weights")
         self.refuse_wide_groups(task)
@@ -40,8 +40,8 @@ class Cyanure(SeededPeer):
             return "auto", "qning-ista"  # MISO converges to another point there
         return self.all_methods
 
-    def takes_a_start(self, task: Task, method: str) -> bool:
+    def takes_a_start(self, task: PeerTask, method: str) -> bool:
         return method != "qning-miso"  # from an arbitrary point it can stop short of the optimum
 
-    def carries_on(self, task: Task, method: str) -> bool:
+    def carries_on(self, task: PeerTask, method: str) -> bool:
         return True

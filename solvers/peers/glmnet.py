@@ -7,7 +7,7 @@ from typing import ClassVar
 
 from .outside import glmnet
 from .outside.gram import allows_gram, suits_gram
-from .outside.task import Task
+from .outside.task import PeerTask
 from .peer import Peer
 
 _SEPARABLE = ("l1", "elastic_net", "l2", "nonnegative", "none")
@@ -34,7 +34,7 @@ class Glmnet(Peer):
     all_methods: ClassVar[tuple[str, ...]] = _PLAIN + _GRAM + _MODIFIED
     tolerance_range: ClassVar[tuple[float, float]] = (1e-1, 1e-18)  # on a step's square
 
-    def methods(self, task: Task) -> Sequence[str]:
+    def methods(self, task: PeerTask) -> Sequence[str]:
         if task.block_weights is not None:
             self.refuse(task.penalty == "nonnegative", "blocks that are free of the constraint")
             self.refuse(not task.block_weights.any(), "penalty weights that are all 0")
@@ -47,5 +47,5 @@ class Glmnet(Peer):
             return _GRAM + _PLAIN
         return _PLAIN + _GRAM if allows_gram(task) else _PLAIN
 
-    def takes_a_start(self, task: Task, method: str) -> bool:
+    def takes_a_start(self, task: PeerTask, method: str) -> bool:
         return False

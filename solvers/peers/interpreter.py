@@ -40,7 +40,7 @@ print(json.dumps(found))
 """
 
 
-class Reply(NamedTuple):
+class TimedValue(NamedTuple):
     value: Foreign
     spent: tuple[float, float] | None  # wall and CPU seconds, if they were spent elsewhere
 
@@ -49,7 +49,7 @@ class Interpreter:
     def __init__(self, child: Child, log: IO[bytes]) -> None:
         self._child, self._log = child, log
 
-    def ask(self, request: object, timeout: float | None = None) -> Reply:
+    def ask(self, request: object, timeout: float | None = None) -> TimedValue:
         try:
             wire.send(self._child.requests, request)
             if timeout is not None and not self._child.has_replied(timeout):
@@ -63,7 +63,7 @@ class Interpreter:
             error = RuntimeError(value[0])
             error.add_note(f"In the solver's own process:\n{value[1]}")
             raise error
-        return Reply(value, spent)
+        return TimedValue(value, spent)
 
     def _last_words(self) -> str:
         cause = describe_exit(self._child.wait())

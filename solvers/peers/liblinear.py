@@ -6,7 +6,7 @@ from types import ModuleType
 from typing import ClassVar
 
 from .outside import liblinear
-from .outside.task import Task
+from .outside.task import PeerTask
 from .peer import SeededPeer
 
 
@@ -25,7 +25,7 @@ class Liblinear(SeededPeer):
     }
     all_methods: ClassVar[tuple[str, ...]] = ("primal", "dual")
 
-    def methods(self, task: Task) -> Sequence[str]:
+    def methods(self, task: PeerTask) -> Sequence[str]:
         self.refuse(task.block_weights is not None, "penalty weights")
         self.refuse(task.row_weights is not None, "sample weights")
         if task.loss in ("hinge", "quantile"):
@@ -35,5 +35,5 @@ class Liblinear(SeededPeer):
             return ["primal"]
         return ["primal", "dual"] if task.n_rows > task.n_features else ["dual", "primal"]
 
-    def takes_a_start(self, task: Task, method: str) -> bool:
+    def takes_a_start(self, task: PeerTask, method: str) -> bool:
         return (task.penalty, method) == ("l2", "primal")

@@ -13,15 +13,15 @@ from ..errors import NotApplicable
 from ..keys import check_keys, seed_key
 from ..problem.problem import Problem
 from ..running.solver import Iterate, Solver
-from .interpreter import Reply, call_of, interpreter, versions_in
+from .interpreter import TimedValue, call_of, interpreter, versions_in
 from .outside import serving
-from .outside.task import Declined, Options, Task
+from .outside.task import Declined, Options, PeerTask
 from .posing import task_of
 
 _RESTARTS_PER_DECADE = 4
 
 # Calls a method of an open `Library`, wherever that is.
-_Call = Callable[..., Reply]
+_Call = Callable[..., TimedValue]
 
 
 @dataclass
@@ -56,15 +56,15 @@ class Peer(Solver):
         if not self.version():
             raise missing_package(name, self.package, self.python, "peers" * self.in_peers_extra)
 
-    def methods(self, task: Task) -> Sequence[str]:
+    def methods(self, task: PeerTask) -> Sequence[str]:
         """Those that can solve the task, the likely best first. Else raise NotApplicable."""
         raise NotImplementedError
 
-    def takes_a_start(self, task: Task, method: str) -> bool:
+    def takes_a_start(self, task: PeerTask, method: str) -> bool:
         """Whether the method can begin at any x."""
         return True
 
-    def carries_on(self, task: Task, method: str) -> bool:
+    def carries_on(self, task: PeerTask, method: str) -> bool:
         """Whether the method can begin where it ended for the previous C."""
         return self.takes_a_start(task, method)
 
@@ -72,7 +72,7 @@ class Peer(Solver):
         if condition:
             raise NotApplicable(f"{self.package} has no solver for {what}")
 
-    def refuse_wide_groups(self, task: Task) -> None:
+    def refuse_wide_groups(self, task: PeerTask) -> None:
         """For a library whose only groups, with several outputs, are each feature's outputs."""
         self.refuse(
             task.coupled and task.has_wide_groups,
@@ -87,7 +87,7 @@ class Peer(Solver):
             return versions_in(self.python, self.package).get(self.package, "")
         return _installed_version(self.package)
 
-    def pose(self, problem: Problem) -> tuple[Task, Options]:
+    def pose(self, problem: Problem) -> tuple[PeerTask, Options]:
         task = task_of(problem, self.package)
         served = (self.coupled_penalties if task.coupled else self.penalties).get(task.loss, ())
         what = f"the {task.loss} loss with the {task.penalty} penalty"
@@ -126,7 +126,7 @@ class Peer(Solver):
         task, options = self.pose(problems[0])
         latest = problems[0].start() if self.takes_a_start(task, options.method) else task.zeros()
 
-        def point(C: float, call: _Call, set_up: list[Reply]) -> Iterator[Iterate]:
+        def point(C: float, call: _Call, set_up: list[TimedValue]) -> Iterator[Iterate]:
             nonlocal latest
             if latest.any():
                 set_up.append(call("start_at", latest))
@@ -145,13 +145,13 @@ class Peer(Solver):
                 yield point(problem.C, call, set_up)
                 set_up = []
 
-    def opening_request(self, task: Task, options: Options) -> object:
+    def opening_request(self, task: PeerTask, options: Options) -> object:
         """What opens the library in another interpreter. Then come (method, arguments)."""
         name = self.calls.__name__.rpartition(".")[2]
         return call_of(serving.call_library, name, tuple(task), tuple(options))
 
     @contextlib.contextmanager
-    def _opened(self, task: Task, options: Options) -> Iterator[tuple[_Call, Reply]]:
+    def _opened(self, task: PeerTask, options: Options) -> Iterator[tuple[_Call, TimedValue]]:
         if self.python is not None:
             with interpreter(self.python) as there:
                 opening = there.ask(self.opening_request(task, options))
@@ -159,7 +159,10 @@ class Peer(Solver):
             return
         try:
             library = self.calls.open_library(task, options)
-            yield (lambda name, *given: Reply(getattr(library, name)(*given), None)), Reply(0, None)
+            yield (
+                (lambda name, *given: TimedValue(getattr(library, name)(*given), None)),
+                TimedValue(0, None),
+            )
         except Declined as reason:
             raise NotApplicable(str(reason)) from None
 
@@ -179,7 +182,7 @@ def missing_package(solver: str, package: str, python: str | None, extra: str) -
     return ValueError(f"solver={solver} needs the package {package}: {advice}")
 
 
-def _total(replies: Sequence[Reply]) -> tuple[float, float]:
+def _total(replies: Sequence[TimedValue]) -> tuple[float, float]:
     spent = [reply.spent for reply in replies if reply.spent]
     return sum(wall for wall, _ in spent), sum(cpu for _, cpu in spent)
 

@@ -3,11 +3,12 @@
 import numpy as np
 import scipy.sparse
 
+from .. import defaults
 from ..errors import NotApplicable
 from ..problem.problem import Problem
 from ..terms.losses import LOSSES
 from ..terms.penalties import PENALTIES
-from .outside.task import Task
+from .outside.task import PeerTask
 
 _SIMPLER = {
     ("elastic_net", 0.0): "l2",
@@ -17,7 +18,7 @@ _SIMPLER = {
 }
 
 
-def task_of(problem: Problem, who: str) -> Task:
+def task_of(problem: Problem, who: str) -> PeerTask:
     """Views of the problem's arrays. Raises NotApplicable if no library could take them."""
     for kind, part, name, ours in (
         ("loss", problem.loss_part, problem.loss_name, LOSSES),
@@ -47,16 +48,16 @@ def task_of(problem: Problem, who: str) -> Task:
         weights = None
     l1_ratio = float(getattr(problem.penalty_part, "l1_ratio", 1.0))
     penalty = _SIMPLER.get((problem.penalty_name, l1_ratio), problem.penalty_name)
-    return Task(
+    return PeerTask(
         A=A,
         b=b,
         loss=problem.loss_name,
         penalty=penalty,
         l1_ratio=1.0 if penalty == "group" else l1_ratio,
-        huber_delta=float(getattr(problem.loss_part, "huber_delta", 1.0)),
+        huber_delta=float(getattr(problem.loss_part, "huber_delta", defaults.HUBER_DELTA)),
         intercept=bool(problem.intercept),
         block_starts=starts.astype(np.int64),
         block_weights=weights,
         row_weights=None if problem.row_weights is None else problem.row_weights[::K].copy(),
-        quantile=float(getattr(problem.loss_part, "quantile", 0.5)),
+        quantile=float(getattr(problem.loss_part, "quantile", defaults.QUANTILE)),
     )

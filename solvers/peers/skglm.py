@@ -8,7 +8,7 @@ from typing import ClassVar
 from ..errors import NotApplicable
 from .outside import skglm
 from .outside.gram import MOST_GRAM_COLUMNS
-from .outside.task import Task
+from .outside.task import PeerTask
 from .peer import Peer
 
 _SEPARABLE = ("l1", "elastic_net", "l2", "nonnegative")
@@ -30,7 +30,7 @@ class Skglm(Peer):
     coupled_penalties: ClassVar[Mapping[str, tuple[str, ...]]] = {"squared": ("group",)}
     all_methods: ClassVar[tuple[str, ...]] = ("anderson", "gram", "greedy_gram", "newton")
 
-    def methods(self, task: Task) -> Sequence[str]:
+    def methods(self, task: PeerTask) -> Sequence[str]:
         uncentred = task.sparse and task.intercept
         self.refuse_wide_groups(task)
         self.refuse(task.loss == "hinge" and task.intercept, "the hinge loss with an intercept")
@@ -64,5 +64,5 @@ class Skglm(Peer):
             : 3 if task.n_features <= MOST_GRAM_COLUMNS else 1
         ]
 
-    def takes_a_start(self, task: Task, method: str) -> bool:
+    def takes_a_start(self, task: PeerTask, method: str) -> bool:
         return task.loss != "hinge"  # its variables are the dual ones

@@ -8,7 +8,7 @@ from typing import ClassVar
 
 from .outside import sklearn
 from .outside.gram import MOST_GRAM_COLUMNS, allows_gram, suits_gram
-from .outside.task import Task
+from .outside.task import PeerTask
 from .peer import SeededPeer
 
 _FEW_COLUMNS = 1000  # up to here, factoring a Hessian beats iterating
@@ -40,7 +40,7 @@ class Sklearn(SeededPeer):
         *("liblinear", "liblinear_dual", "saga", "lbfgs", "newton-cg", "newton-cholesky"),
     )
 
-    def methods(self, task: Task) -> Sequence[str]:
+    def methods(self, task: PeerTask) -> Sequence[str]:
         self.refuse(task.block_weights is not None, "penalty weights")
         if task.coupled:
             self._check_outputs(task)
@@ -69,7 +69,7 @@ class Sklearn(SeededPeer):
             methods.insert(0 if best else len(methods), "newton-cholesky")
         return methods
 
-    def _check_outputs(self, task: Task) -> None:
+    def _check_outputs(self, task: PeerTask) -> None:
         self.refuse_wide_groups(task)
         if task.loss == "multinomial":
             self.refuse(task.n_outputs == 2, "two classes with an output each")
@@ -80,12 +80,12 @@ class Sklearn(SeededPeer):
     def _is_at_least(self, *version: int) -> bool:
         return tuple(map(int, re.findall(r"\d+", self.version()))) >= version
 
-    def takes_a_start(self, task: Task, method: str) -> bool:
+    def takes_a_start(self, task: PeerTask, method: str) -> bool:
         ridge = task.loss == "squared" and task.penalty in _SMOOTH
         return not ridge and not method.startswith("liblinear") and not method.endswith("lars")
 
 
-def _least_squares_methods(task: Task) -> list[str]:
+def _least_squares_methods(task: PeerTask) -> list[str]:
     if task.penalty in _SMOOTH:
         methods, side = ["sparse_cg", "lsqr"], min(task.A.shape)
         if side <= MOST_GRAM_COLUMNS and not (task.sparse and task.intercept):

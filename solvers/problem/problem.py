@@ -23,7 +23,7 @@ from . import inputs, lipschitz
 from .convexity import nonconvex_term
 from .duality import Duality
 from .objective import Objective
-from .settings import PROBLEM_KEYS, problem_settings
+from .settings import PROBLEM_KEYS, ProblemKeys, problem_settings
 from .targets import as_targets, balanced_weights
 
 
@@ -50,21 +50,21 @@ class Problem(Objective):
         self,
         A: DataMatrix,
         b: ArrayLike,
-        loss: str | Loss = "squared_hinge",
-        penalty: str | Penalty = "group",
+        loss: str | Loss = ProblemKeys.loss,
+        penalty: str | Penalty = ProblemKeys.penalty,
         block_size: int | None = None,
-        C: float = 1.0,
-        l1_ratio: float = 0.5,
+        C: float = ProblemKeys.C,
+        l1_ratio: float = ProblemKeys.l1_ratio,
         *,
-        intercept: bool = False,
+        intercept: bool = ProblemKeys.intercept,
         groups: ArrayLike | None = None,
         penalty_weights: str | ArrayLike | None = None,
         sample_weights: str | ArrayLike | None = None,
-        huber_delta: float = 1.0,
+        huber_delta: float = ProblemKeys.huber_delta,
         C_ratio: float | None = None,
         arranged: bool = False,
-        one_vs_rest: bool = False,
-        quantile: float = 0.5,
+        one_vs_rest: bool = ProblemKeys.one_vs_rest,
+        quantile: float = ProblemKeys.quantile,
     ) -> None:
         for name, value, base in ("loss", loss, Loss), ("penalty", penalty, Penalty):
             if not isinstance(value, base):
@@ -197,7 +197,9 @@ class Problem(Objective):
 
     def one_output(self, k: int) -> Self:
         """The problem of output k alone, if neither the loss nor the penalty joins the outputs."""
-        one, K = self.per_output(), self.n_outputs
+        if (K := self.n_outputs) == 1:
+            return self
+        one = self.per_output()
         one.b, one.classes, one._memory = read_only(self.b[k::K].copy()), None, None
         one._start = None if self._start is None else self._start[k::K].copy()
         return one

@@ -2,6 +2,7 @@
 
 from dataclasses import dataclass
 
+from .. import defaults
 from ..keys import COUNT, FRACTION, POSITIVE, SHARE, key, keys_of
 from ..numerics.parts import parameters
 from ..terms.loss import Loss
@@ -13,8 +14,10 @@ from ..terms.penalty import Penalty
 @dataclass
 class ProblemKeys:
     loss: str = key("squared_hinge", "the loss", LOSSES, role="problem")
-    huber_delta: float = key(1.0, "huber: where it turns linear", POSITIVE, role="problem")
-    quantile: float = key(0.5, "loss=quantile: which one", FRACTION, role="problem")
+    huber_delta: float = key(
+        defaults.HUBER_DELTA, "huber: where it turns linear", POSITIVE, role="problem"
+    )
+    quantile: float = key(defaults.QUANTILE, "loss=quantile: which one", FRACTION, role="problem")
     one_vs_rest: bool = key(
         False, "a loss for two classes gets an output for each of many", role="problem"
     )
@@ -26,7 +29,10 @@ class ProblemKeys:
         role="problem",
     )
     l1_ratio: float = key(
-        0.5, "elastic_net, sparse_group: the share of the 1-norm", SHARE, role="problem"
+        defaults.L1_RATIO,
+        "elastic_net, sparse_group: the share of the 1-norm",
+        SHARE,
+        role="problem",
     )
     C: float = key(1.0, "the weight of the loss", POSITIVE, role="problem")
     C_ratio: float | None = key(

@@ -13,16 +13,16 @@ from ..numerics.sources import PACKAGE
 from ..problem.problem import Problem
 from .clock import Clock
 from .measures import Measure
-from .result import Point, Result, as_trace, recorded_epochs
+from .result import Result, TracePoint, as_trace, recorded_epochs
 from .scoring import Score, Scorer, ScoringMemory
-from .solver import Iterate, Solver, Step
+from .solver import Iterate, Solver, Yielded
 
 T = TypeVar("T")
 # Work that can be set aside after any epoch. It yields the solver's seconds since it last did.
 Pausable: TypeAlias = Generator[float, None, T]
 
 
-class Watcher:
+class RunWatcher:
     """Is told how a run goes, off its clock. This one takes no notice."""
 
     owns_process = False  # whether the process runs nothing but solvers
@@ -37,7 +37,7 @@ class Watcher:
         """The solver has yielded this epoch, or returned."""
 
     def scored(self, x: Floats, point: Sequence[float], progress: float, recorded: bool) -> None:
-        """`point` is a Point and the measures' values; `recorded` if the trace holds it."""
+        """`point` is a TracePoint and the measures' values; `recorded` if the trace holds it."""
 
 
 class Rules(NamedTuple):
@@ -55,7 +55,7 @@ class Attempt:
     solver: Solver
     problem: Problem
     rules: Rules
-    watcher: Watcher
+    watcher: RunWatcher
     on_epoch: Callable[[], None] | None = None
     continues_path: bool = False
     memory: ScoringMemory | None = None
@@ -72,7 +72,7 @@ class Attempt:
             counts_helpers=owns_process or may_have_helpers, owns_process=owns_process
         )
 
-    def follow(self, steps: Iterator[Step], may_restart: bool) -> Pausable[Result | None]:
+    def follow(self, steps: Iterator[Yielded], may_restart: bool) -> Pausable[Result | None]:
         """Follow the solver to its end, or return None if compilation spoilt the timing."""
         scorer = self._scorer = Scorer(self.problem, self.rules.f_star, self.rules.tol, self.memory)
         recorded = iter(recorded_epochs(self.rules.max_epochs).tolist())
@@ -109,7 +109,7 @@ class Attempt:
                 self.on_epoch()
         return None
 
-    def _advance(self, steps: Iterator[Step], charged: float, epoch: int) -> Iterate | None:
+    def _advance(self, steps: Iterator[Yielded], charged: float, epoch: int) -> Iterate | None:
         self.watcher.resuming(charged)
         state = self._clock.advance(steps)
         self.watcher.paused(epoch, self._clock.memory.peak)
@@ -190,7 +190,7 @@ def result_at(
     status: str,
 ) -> Result:
     """All that a run's trace and its last point tell of its result."""
-    last, values = Point(*point[: len(Point._fields)]), point[len(Point._fields) :]
+    last, values = TracePoint(*point[: len(TracePoint._fields)]), point[len(TracePoint._fields) :]
     trace = as_trace(rows, measures)
     return Result(
         x=np.empty(0),

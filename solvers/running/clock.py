@@ -10,7 +10,7 @@ from numba.core import event
 from . import usage
 from .family import Family
 from .memory import Gauge
-from .solver import Iterate, Step
+from .solver import Iterate, Yielded
 
 _COMPILER_LOCK = "numba:compiler_lock"  # held to compile, and to load from the disk cache
 # Seconds. Nothing briefer has slept, started a process or filled a large array. On toy data the
@@ -88,7 +88,7 @@ class Clock:
         self._counts_helpers, self._family = counts_helpers, Family()
         self._mark, self._steps, self._stopped = object(), 0, 0.0
 
-    def advance(self, steps: Iterator[Step]) -> Iterate | None:
+    def advance(self, steps: Iterator[Yielded]) -> Iterate | None:
         """The solver's next state, or None if it has returned."""
         if Clock._latest is not self._mark or time.perf_counter() - self._stopped > _BRIEF:
             self._read_before()

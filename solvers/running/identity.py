@@ -64,7 +64,7 @@ def measure_digest(users: UsersCode | None = None) -> str:
     named, words = _named_by(users) if users else (["running.measures.make_measure"], set())
     scope = Scope(OUTSIDE, _HANDED_ON if users else _WHOLE, words)
     reach = Reach(_package(), [_PROBLEM, *named], scope)
-    if Place("problem.problem", "Problem", "duality_gap") in reach.pieces:
+    if Place("problem.problem", "Problem", "duality_gap") in reach.fragments:
         reach = Reach(_package(), [_PROBLEM, _GAPS, *named], scope)
     return digest_of(str(EDITION), reach.digest())
 
@@ -102,7 +102,7 @@ def reach_in(
 def _chooses_parts(named: list[str], words: set[str] | None) -> bool:
     """Whether a user's code may, as a part does that runs BCD itself."""
     reach = Reach(_package(), named, Scope(OUTSIDE, _WHOLE, words))
-    return any(place.is_within(_TABLES) for place in reach.pieces)
+    return any(place.is_within(_TABLES) for place in reach.fragments)
 
 
 @functools.cache

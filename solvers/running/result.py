@@ -15,7 +15,7 @@ from ..numerics.arrays import Floats, Intercept, read_only
 Trace: TypeAlias = dict[str, NDArray[Any]]  # "epoch" holds integers, and the rest floats
 
 
-class Point(NamedTuple):
+class TracePoint(NamedTuple):
     """What a trace holds for one epoch, beside any further measures."""
 
     epoch: float
@@ -28,8 +28,8 @@ class Point(NamedTuple):
 
 
 def as_trace(rows: Sequence[Sequence[float]] | Floats = (), measures: Sequence[str] = ()) -> Trace:
-    """Each row is a Point, followed by the values of the measures."""
-    names = (*Point._fields, *measures)
+    """Each row is a TracePoint, followed by the values of the measures."""
+    names = (*TracePoint._fields, *measures)
     columns = np.array(rows, dtype=np.float64).reshape(-1, len(names)).T.copy()
     return dict(zip(names, columns, strict=True)) | {"epoch": columns[0].astype(np.int64)}
 

@@ -9,16 +9,17 @@ from typing import TypeAlias
 
 import numpy as np
 
+from .. import defaults
 from ..errors import NotApplicable
 from ..keys import COUNT, INDEX, NOT_NEGATIVE, POSITIVE, Key, key, keys_of
 from ..problem.problem import Problem
-from .attempt import Attempt, Pausable, Rules, Watcher
+from .attempt import Attempt, Pausable, Rules, RunWatcher
 from .family import Family
 from .measures import MEASURES, Measure
 from .repeats import is_worth_repeating, median_of
-from .result import Point, Result
+from .result import Result, TracePoint
 from .scoring import ScoringMemory
-from .solver import Solver, Step, why_skipped
+from .solver import Solver, Yielded, why_skipped
 from .warming import warm_up
 
 # The seconds of each epoch, after which the work may be set aside, and each Result as it comes.
@@ -45,7 +46,7 @@ class RunKeys:
 
 
 _KEYS = keys_of(RunKeys)
-_F_STAR = Key("f_star", float | None, None, "", NOT_NEGATIVE, "stopping", released=False)
+_F_STAR = Key("f_star", float | None, None, "", NOT_NEGATIVE, "stopping", for_any_solver=False)
 
 
 def run(
@@ -57,7 +58,7 @@ def run(
     max_seconds: float | None = None,
     f_star: float | None = None,
     on_epoch: Callable[[], None] | None = None,
-    repeats: int = 1,
+    repeats: int = RunKeys.repeats,
     measures: Mapping[str, Measure] | None = None,
 ) -> Result:
     """Run until progress reaches `tol`, or to a limit; tol=0 always runs to a limit.
@@ -68,19 +69,19 @@ def run(
     clock. With `repeats`, the times are medians.
     """
     rules = checked_rules(tol, max_epochs, max_seconds, f_star, measures)
-    return _repeated(lambda: follow_run(solver, problem, rules, Watcher(), on_epoch), repeats)[0]
+    return _repeated(lambda: follow_run(solver, problem, rules, RunWatcher(), on_epoch), repeats)[0]
 
 
 def run_path(
     solver: Solver,
     problems: Sequence[Problem],
     *,
-    warm_start: bool = True,
+    warm_start: bool = defaults.WARM_START,
     tol: float = RunKeys.tol,
     max_epochs: int = RunKeys.max_epochs,
     max_seconds: float | None = None,
     f_stars: Sequence[float | None] | None = None,
-    repeats: int = 1,
+    repeats: int = RunKeys.repeats,
     measures: Sequence[Mapping[str, Measure] | None] | None = None,
 ) -> list[Result]:
     """`run` on each of some problems that differ in C alone, each from the solution before it.
@@ -95,10 +96,10 @@ def run_path(
 
     def once() -> Progress:
         if warm_start:
-            yield from follow_warm_path(solver, problems, rules, Watcher())
+            yield from follow_warm_path(solver, problems, rules, RunWatcher())
         else:
             for problem, own in zip(problems, rules, strict=True):
-                yield from follow_run(solver, problem, own, Watcher())
+                yield from follow_run(solver, problem, own, RunWatcher())
 
     return _repeated(once, repeats)
 
@@ -117,7 +118,7 @@ def checked_rules(
     if f_star is not None and math.isnan(f_star):
         f_star = None
     _F_STAR.check(f_star)
-    if taken := set(measures or ()) & set(Point._fields):
+    if taken := set(measures or ()) & set(TracePoint._fields):
         raise ValueError(f"a measure cannot be called {taken.pop()}: every run has that trace")
     seconds = math.inf if max_seconds is None else max_seconds
     return Rules(tol, max_epochs, seconds, f_star, measures or {})
@@ -127,7 +128,7 @@ def follow_run(
     solver: Solver,
     problem: Problem,
     rules: Rules,
-    watcher: Watcher,
+    watcher: RunWatcher,
     on_epoch: Callable[[], None] | None = None,
 ) -> Progress:
     yield (yield from _run_once(solver, problem, rules, watcher, on_epoch))
@@ -137,7 +138,7 @@ def _run_once(
     solver: Solver,
     problem: Problem,
     rules: Rules,
-    watcher: Watcher,
+    watcher: RunWatcher,
     on_epoch: Callable[[], None] | None = None,
     *,
     continues_path: bool = False,
@@ -164,7 +165,7 @@ def follow_warm_path(
     solver: Solver,
     problems: Sequence[Problem],
     rules: Sequence[Rules],
-    watcher: Watcher,
+    watcher: RunWatcher,
     resumed: bool = False,
 ) -> Progress:
     """A result for each problem in turn. The first begins at its own `start()`."""
@@ -193,7 +194,7 @@ def follow_warm_path(
             yield result
 
 
-def _next_point(points: Iterator[Iterator[Step]], attempt: Attempt) -> Pausable[Result]:
+def _next_point(points: Iterator[Iterator[Yielded]], attempt: Attempt) -> Pausable[Result]:
     try:
         attempt.watcher.warming_up()
         warm_up(attempt.solver, attempt.problem, path=True)
@@ -213,14 +214,14 @@ def starts_warm(solver: Solver) -> bool:
     return solver.warm_starts or solver.carries_state()
 
 
-def _steps_of(solver: Solver, problem: Problem) -> Generator[Step, None, None]:
+def _steps_of(solver: Solver, problem: Problem) -> Generator[Yielded, None, None]:
     """The call itself waits for the clock: a solver may do its work before it returns steps."""
     yield from solver.iterate(problem)
 
 
 def _points_of(
     solver: Solver, problems: Sequence[Problem]
-) -> Generator[Iterator[Step], None, None]:
+) -> Generator[Iterator[Yielded], None, None]:
     yield from solver.follow_path(problems)
 
 

@@ -26,7 +26,7 @@ class Iterate(NamedTuple):
 
 
 Settings: TypeAlias = dict[str, Any]  # a solver's fields, of whatever types it declares
-Step: TypeAlias = Floats | Iterate  # what a solver yields
+Yielded: TypeAlias = Floats | Iterate  # what a solver yields
 
 
 class Solver:
@@ -36,11 +36,11 @@ class Solver:
     warm_starts: ClassVar[bool] = False  # if true, `iterate` begins at problem.start(), not at 0
     needs_smooth_loss: ClassVar[bool] = True  # if true, it is skipped for a loss with a kink
 
-    def iterate(self, problem: Problem) -> Iterator[Step]:
+    def iterate(self, problem: Problem) -> Iterator[Yielded]:
         """Set up, yield the start, then yield after each epoch. Return if there is no way on."""
         raise NotImplementedError(f"{type(self).__name__} must define iterate(self, problem)")
 
-    def follow_path(self, problems: Sequence[Problem]) -> Iterator[Iterator[Step]]:
+    def follow_path(self, problems: Sequence[Problem]) -> Iterator[Iterator[Yielded]]:
         """Optional: solve problems that differ in C alone, and carry state from each to the next.
 
         Yield, for each problem in turn, what `iterate` would return. The first begins at

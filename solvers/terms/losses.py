@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from .. import defaults
 from ..numerics.elementary import exp, expm1, log, log1p
 from ..numerics.jit import inlined
 from ..numerics.quads import if_less
@@ -135,7 +136,7 @@ def clip(value: float, low: float, high: float) -> float:
 class Huber(Loss):
     """r^2 / 2 up to |r| = delta, then delta (|r| - delta / 2), r = z - b"""
 
-    huber_delta: float = 1.0
+    huber_delta: float = defaults.HUBER_DELTA
 
     max_curvature = 1.0
     takes_quads = True
@@ -235,7 +236,7 @@ class Hinge(Kinked):
 class Quantile(Kinked):
     """max(q (b - z), (q - 1)(b - z))"""
 
-    quantile: float = 0.5
+    quantile: float = defaults.QUANTILE
 
     def slopes(self, b: float) -> tuple[float, float]:
         return -self.quantile, 1.0 - self.quantile

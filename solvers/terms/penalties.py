@@ -3,6 +3,7 @@
 import math
 from dataclasses import dataclass
 
+from .. import defaults
 from ..numerics.arrays import Floats
 from ..numerics.jit import inlined
 from ..numerics.vectors import short_dot
@@ -126,7 +127,7 @@ class Group(_Norm):
 class SparseGroup(_Norm):
     """l1_ratio |x|_1 + (1 - l1_ratio) |x|_2"""
 
-    l1_ratio: float = 0.5
+    l1_ratio: float = defaults.L1_RATIO
 
     default_block_size = 5
 
@@ -169,7 +170,7 @@ class SparseGroup(_Norm):
 class ElasticNet(Penalty):
     """l1_ratio |x|_1 + (1 - l1_ratio) |x|^2 / 2"""
 
-    l1_ratio: float = 0.5
+    l1_ratio: float = defaults.L1_RATIO
 
     separable = True
 

@@ -7,6 +7,8 @@ from ..numerics.jit import inlined
 from ..numerics.parts import Part, optional
 from ..numerics.vectors import fill
 
+PROJECTING_STEP = 1e-200  # with so short a step, a prox only enforces the constraints
+
 
 class Penalty(Part):
     """The penalty psi of one block of x. It is least at psi(0) = 0, where runs start.

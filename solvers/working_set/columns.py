@@ -6,7 +6,6 @@ from ..matrix.products import count_entries
 from ..newton.regulariser import Regulariser
 from ..numerics.arrays import Floats, Integers
 from ..problem.objective import Objective
-from .care import Care
 from .hessian import (
     WIDEST_FULL_METRIC,
     BlockMetrics,
@@ -16,6 +15,7 @@ from .hessian import (
     weighted_means,
 )
 from .position import Subset
+from .shortcuts import Shortcuts
 
 
 class Columns:
@@ -38,7 +38,7 @@ class Columns:
         self._means, self._metrics = np.empty(n), BlockMetrics(np.empty(n), np.empty((n, side)))
 
     def describe(
-        self, subset: Subset, weights: Floats, care: Care
+        self, subset: Subset, weights: Floats, shortcuts: Shortcuts
     ) -> tuple[Hessian, BlockMetrics, Floats]:
         """Also returns the columns' means, which are 0 without an intercept."""
         return (self._unweighted if self._is_plain(weights) else self._weighted)(subset, weights)

@@ -9,16 +9,16 @@ from ..numerics.vectors import weigh
 from ..problem.objective import Objective
 from ..terms.evaluation import loss_curvatures
 from ..terms.loss import Loss, is_quadratic
+from .heuristics import Heuristics
 from .position import Position
-from .tuning import Tuning
 
 _LEAST_CAUTION, _MOST_CAUTION = 1e-8, 2.0
 
 
 class Curvature:
-    def __init__(self, problem: Objective, tuning: Tuning) -> None:
-        self._problem, self._tuning = problem, tuning
-        self._caution = tuning.first_caution
+    def __init__(self, problem: Objective, heuristics: Heuristics) -> None:
+        self._problem, self._heuristics = problem, heuristics
+        self._caution = heuristics.first_caution
         self._constant: Floats | None = None
         if is_quadratic(problem.loss_part):
             at_zero, at_targets = map(self._true_at, (np.zeros(problem.n_rows), problem.b.copy()))
@@ -37,7 +37,7 @@ class Curvature:
             term = problem.n_outputs, problem.loss, 1.0, problem.b, problem.row_weights
             return hessians_at(*term, position.predictions(), position.slopes())[0].ravel()
         rows = problem.loss, position.predictions(), problem.b, problem.row_weights
-        straight = self._tuning.nearly_straight
+        straight = self._heuristics.nearly_straight
         _fill_weights(*rows, position.slopes(), straight, self._caution, weights)
         return weights
 
@@ -57,9 +57,9 @@ class Curvature:
 
     def learn(self, was_good: bool) -> None:
         """From the first trial of a step."""
-        tuning = self._tuning
+        heuristics = self._heuristics
         caution = self._caution * (
-            tuning.caution_after_good if was_good else tuning.caution_after_poor
+            heuristics.caution_after_good if was_good else heuristics.caution_after_poor
         )
         self._caution = min(max(caution, _LEAST_CAUTION), _MOST_CAUTION)
 
@@ -85,5 +85,5 @@ def _fill_weights(
         if weights[r] < nearly_straight * abs(slopes[r]):
             # Such a row would let the model fall without end, whereas the loss stops at zero.
             value = max(loss.value(Ax[r], b[r]), 1e-300)
-            bent = min(caution * loss.derivative(Ax[r], b[r]) ** 2 / value, loss.max_curvature)
-            weights[r] = max(weights[r], weigh(row_weights, r, bent))
+            parabola = min(caution * loss.derivative(Ax[r], b[r]) ** 2 / value, loss.max_curvature)
+            weights[r] = max(weights[r], weigh(row_weights, r, parabola))

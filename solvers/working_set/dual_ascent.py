@@ -15,7 +15,7 @@ from ..numerics.lanes import dot
 from ..problem.objective import Objective
 from ..problem.problem import Problem
 from ..terms.loss import is_quadratic
-from .tuning import Tuning
+from .heuristics import Heuristics
 
 _SETTLED = 1e-20  # a pass's movement, over that of the first
 _ACCURACY = 1e-3  # of a step that has no formula
@@ -28,9 +28,9 @@ def applies(problem: Objective, regulariser: Regulariser) -> bool:
     return is_ridge and is_bounded and not why_no_dual(problem)
 
 
-def suits(problem: Objective, regulariser: Regulariser, tuning: Tuning) -> bool:
+def suits(problem: Objective, regulariser: Regulariser, heuristics: Heuristics) -> bool:
     """Whether it is likely to be the quicker way."""
-    if not (tuning.ascends_dual and applies(problem, regulariser)):
+    if not (heuristics.ascends_dual and applies(problem, regulariser)):
         return False
     if problem.n_features >= problem.n_rows:
         return True
@@ -40,14 +40,14 @@ def suits(problem: Objective, regulariser: Regulariser, tuning: Tuning) -> bool:
     entries = problem.data.data
     sample = entries[:: len(entries) // 10_000 + 1]
     squares = dot(sample, sample) * len(entries) / max(len(sample), 1) / problem.n_rows
-    return bool(problem.C * problem.loss.max_curvature * squares <= tuning.well_conditioned)
+    return bool(problem.C * problem.loss.max_curvature * squares <= heuristics.well_conditioned)
 
 
 class DualAscent:
-    def __init__(self, problem: Problem, seed: int, tuning: Tuning, work: Integers) -> None:
+    def __init__(self, problem: Problem, seed: int, heuristics: Heuristics, work: Integers) -> None:
         self._ascent = Ascent(DualProblem(problem, _ACCURACY), seed)
         self._movements: list[float] = []
-        self._work, self._slow = work, tuning.slow_ascent
+        self._work, self._slow = work, heuristics.slow_ascent
         work[0] += problem.n_entries
 
     def take_pass(self, x: Floats) -> bool:

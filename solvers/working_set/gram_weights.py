@@ -6,29 +6,33 @@ from ..numerics.arrays import Floats
 from ..numerics.jit import kernel
 from ..numerics.randomness import Random
 from ..problem.objective import Objective
-from .care import Care
 from .gram import Gram
-from .tuning import Tuning
+from .heuristics import Heuristics
+from .shortcuts import Shortcuts
 
 
 class GramWeights:
-    def __init__(self, problem: Objective, random: Random, tuning: Tuning) -> None:
-        self._n_rows, self._random, self._tuning = problem.n_rows, random, tuning
+    def __init__(self, problem: Objective, random: Random, heuristics: Heuristics) -> None:
+        self._n_rows, self._random, self._heuristics = problem.n_rows, random, heuristics
         self._is_dense = isinstance(problem.data, np.ndarray)
         is_single = problem.n_outputs == 1
-        self._sampled_rows = tuning.sampled_rows if is_single else tuning.sampled_output_rows
+        self._sampled_rows = (
+            heuristics.sampled_rows if is_single else heuristics.sampled_output_rows
+        )
         self._sampled_from: Floats | None = None  # the weights, if the Gram matrix has a sample
 
-    def share_of_rows(self, n_columns: int, care: Care) -> float:
+    def share_of_rows(self, n_columns: int, shortcuts: Shortcuts) -> float:
         """What a new Gram matrix reads. A sample of sparse data would lose its rare columns."""
         is_large = self._is_large(n_columns)
         share = self._sampled_rows * n_columns / self._n_rows
         return (
-            share if self._is_dense and is_large and care.allows_sampling and share < 0.5 else 1.0
+            share
+            if self._is_dense and is_large and shortcuts.allows_sampling and share < 0.5
+            else 1.0
         )
 
-    def for_new(self, weights: Floats, n_columns: int, care: Care) -> Floats:
-        share = self.share_of_rows(n_columns, care)
+    def for_new(self, weights: Floats, n_columns: int, shortcuts: Shortcuts) -> Floats:
+        share = self.share_of_rows(n_columns, shortcuts)
         self._sampled_from = weights if share < 1.0 else None
         if share == 1.0:
             return weights
@@ -37,24 +41,24 @@ class GramWeights:
         )
         return sampled
 
-    def refresh(self, gram: Gram, weights: Floats, single: bool, care: Care) -> None:
+    def refresh(self, gram: Gram, weights: Floats, single: bool, shortcuts: Shortcuts) -> None:
         """Read again only what has changed much, if that is allowed."""
-        n, source, lag = len(gram.columns), self._sampled_from, self._tuning.curvature_lag
+        n, source, lag = len(gram.columns), self._sampled_from, self._heuristics.curvature_lag
         if source is not None:
-            if care.allows_sampling and np.abs(weights - source).sum() <= lag * source.sum():
+            if shortcuts.allows_sampling and np.abs(weights - source).sum() <= lag * source.sum():
                 return
-        elif care.allows_rough_gram and self.share_of_rows(n, care) == 1.0:
+        elif shortcuts.allows_rough_gram and self.share_of_rows(n, shortcuts) == 1.0:
             amended = np.empty(len(weights))
             changed, weighted = amend_weights(gram.weights, weights, lag, amended)
             if not changed:
                 return
-            if changed < self._tuning.most_amended * weighted and self._is_large(n):
+            if changed < self._heuristics.most_amended * weighted and self._is_large(n):
                 gram.amend(amended, single)
                 return
-        gram.reweigh(self.for_new(weights, n, care), single)
+        gram.reweigh(self.for_new(weights, n, shortcuts), single)
 
     def _is_large(self, n_columns: int) -> bool:
-        return self._n_rows * n_columns**2 >= self._tuning.worth_sparing
+        return self._n_rows * n_columns**2 >= self._heuristics.worth_sparing
 
 
 @kernel

@@ -7,8 +7,8 @@ import numpy as np
 from ..newton.regulariser import Regulariser, linear_change
 from ..numerics.arrays import Floats
 from ..problem.objective import Objective
+from .heuristics import Heuristics
 from .position import Position, Step, Subset
-from .tuning import Tuning
 
 
 class _Solved(NamedTuple):
@@ -18,8 +18,8 @@ class _Solved(NamedTuple):
 
 
 class PathHistory:
-    def __init__(self, regulariser: Regulariser, tuning: Tuning) -> None:
-        self._regulariser, self._is_on = regulariser, tuning.extrapolates
+    def __init__(self, regulariser: Regulariser, heuristics: Heuristics) -> None:
+        self._regulariser, self._is_on = regulariser, heuristics.extrapolates
         self._earlier: _Solved | None = None
 
     def extrapolate(self, position: Position, solved_C: float, problem: Objective) -> None:
@@ -42,9 +42,8 @@ class PathHistory:
         penalty_change = linear_change(subset.regulariser, here, np.zeros(len(here)), step.end)
         there = earlier.Ax + position.image_of(step)
         slopes = position.slopes_at(there)
-        loss_change = (
-            0.5 * problem.C * (position.slopes() + slopes).dot(there - Ax)
-        )  # by trapezoids
+        # By the trapezoid rule, which needs no evaluation of the loss.
+        loss_change = 0.5 * problem.C * (position.slopes() + slopes).dot(there - Ax)
         if penalty_change + loss_change < 0.0:
             position.take(Step(subset, here, step.end, step.shift - shift, None))
             position.go_to(x, there, slopes)

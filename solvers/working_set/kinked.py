@@ -5,6 +5,7 @@ Coordinate ascent on ever fewer rows comes first. If that is slow, the method of
 
 import math
 from collections.abc import Iterator
+from itertools import zip_longest
 
 import numpy as np
 
@@ -47,22 +48,24 @@ class KinkedDescent:
             self.u = self.dual.start()
         self._work[0], K = 0, problem.n_outputs
         yield
-        unsolved = [self._solve(self.dual.output(k), self.x[k::K], self.u[k::K]) for k in range(K)]
-        while unsolved := [steps for steps in unsolved if next(steps, False)]:
+        outputs = [
+            self._solve(self.dual.one_output(k), self.x[k::K], self.u[k::K]) for k in range(K)
+        ]
+        for _ in zip_longest(*outputs):  # an epoch of each that is still unsolved
             yield
 
     def state(self) -> Iterate:
         return Iterate(self.x, work=int(self._work[0]))
 
-    def _solve(self, dual: DualProblem, x: Floats, u: Floats) -> Iterator[bool]:
+    def _solve(self, dual: DualProblem, x: Floats, u: Floats) -> Iterator[None]:
         ascent, spent = Ascent(dual, self._seed), 0.0
         for done in _epochs_of_ascent(ascent, float(np.abs(dual.rows.b).max())):
             x[:], u[:] = ascent.x, ascent.u
             self._work[0] += done.read
             spent += done.read + _PER_VISIT * done.visits
-            yield True
+            yield
             if done.violation and _is_newton_due(dual, u, spent):
-                yield from (True for _ in Multipliers(dual, x, u, self._work).run(done.violation))
+                yield from Multipliers(dual, x, u, self._work).run(done.violation)
                 return
 
 
@@ -96,6 +99,6 @@ def _is_newton_due(dual: DualProblem, u: Floats, spent: float) -> bool:
 def rehearse(problem: Problem) -> None:
     """Compile all that a run may need. The problem should be tiny."""
     descent = KinkedDescent(problem.starting_at(problem.prox(np.ones(problem.n_features), 0.1)), 0)
-    dual = descent.dual.output(0)
+    dual = descent.dual.one_output(0)
     (ascent := Ascent(dual, 0)).take_pass()
     next(Multipliers(dual, ascent.x, ascent.u, np.zeros(1, np.int64)).run(1.0))

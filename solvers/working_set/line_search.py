@@ -11,18 +11,18 @@ from ..numerics.vectors import weigh
 from ..problem.objective import Objective
 from ..terms.loss import Loss
 from .curvature import Curvature
+from .heuristics import Heuristics
 from .position import Expansion, Position, Step
-from .tuning import Tuning
 
 _SHORTEST = 1e-30
 
 
 class LineSearch:
     def __init__(
-        self, problem: Objective, position: Position, curvature: Curvature, tuning: Tuning
+        self, problem: Objective, position: Position, curvature: Curvature, heuristics: Heuristics
     ) -> None:
         self._problem, self._position, self._curvature = problem, position, curvature
-        self._tuning, self._terms = tuning, np.empty(problem.n_rows)
+        self._heuristics, self._terms = heuristics, np.empty(problem.n_rows)
         self.begin_run()
 
     def begin_run(self) -> None:
@@ -37,14 +37,14 @@ class LineSearch:
 
         Returns the decrease, or 0 if x has stayed. A change that overflows fails like any rise.
         """
-        position, curvature, tuning = self._position, self._curvature, self._tuning
+        position, curvature, heuristics = self._position, self._curvature, self._heuristics
         if not predicted < 0.0:
             return 0.0
         image = position.image_of(step)
         step, loss = step._replace(image=image), self._loss_to_subtract(at, predicted)
         length, change = 1.0, self._change(at, step, loss)
-        curvature.learn(was_good := change < tuning.good * predicted)
-        while not change <= tuning.sufficient * length * predicted:
+        curvature.learn(was_good := change < heuristics.good * predicted)
+        while not change <= heuristics.sufficient * length * predicted:
             if length < _SHORTEST:
                 return 0.0
             length, image, self.backtracks = 0.5 * length, 0.5 * image, self.backtracks + 1
@@ -52,12 +52,12 @@ class LineSearch:
                 end=0.5 * (step.start + step.end), shift=0.5 * step.shift, image=image
             )
             change = self._change(at, step, loss)
-        if was_good and change < tuning.better * predicted:
-            for _ in range(tuning.most_stretches):
-                longer = position.stretched(step, tuning.stretch)
+        if was_good and change < heuristics.better * predicted:
+            for _ in range(heuristics.most_stretches):
+                longer = position.stretched(step, heuristics.stretch)
                 if not (longer_change := self._change(at, longer, loss)) < change:
                     break
-                length, step, change = (1.0 + tuning.stretch) * length, longer, longer_change
+                length, step, change = (1.0 + heuristics.stretch) * length, longer, longer_change
         if not change < 0.0:
             return 0.0
         self.take(step, length)
@@ -85,15 +85,15 @@ class LineSearch:
         if self._problem.loss.takes_quads:
             return None
         loss = self._loss_at(self._position.predictions())
-        return loss if -predicted > self._tuning.least_by_difference * at.C * loss else None
+        return loss if -predicted > self._heuristics.least_by_difference * at.C * loss else None
 
     def _loss_at(self, Ax: Floats) -> float:
         problem = self._problem
-        return plain_total_loss(problem.loss, Ax, problem.b, problem.row_weights, self._terms)
+        return _uncompensated_loss(problem.loss, Ax, problem.b, problem.row_weights, self._terms)
 
 
 @kernel
-def plain_total_loss(
+def _uncompensated_loss(
     loss: Loss, Ax: Floats, b: Floats, row_weights: Floats | None, terms: Floats
 ) -> float:
     loss.each_value(Ax, b, row_weights, terms)

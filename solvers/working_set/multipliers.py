@@ -148,15 +148,15 @@ class Multipliers:
     def _step_length(
         self, unclipped: Floats, stiffness: Floats, image: Floats, d: Floats, slope: float
     ) -> float:
-        """The best, up to 1. The slope is piecewise linear, and bends where a row meets a bound."""
+        """An exact line search up to 1. The slope is linear between rows' meetings with bounds."""
         if not slope < 0.0:
             return 0.0
         rates = stiffness * image
         rows = np.flatnonzero(self._clipped(unclipped + rates) != self._clipped(unclipped))
         times = (np.array([self._low[rows], self._high[rows]]) - unclipped[rows]) / rates[rows]
         times = np.clip(np.concatenate((times.min(axis=0), times.max(axis=0), [0.0, 1.0])), 0, 1)
-        bends, order = rates[rows] * image[rows], np.argsort(times)
-        curvatures = np.concatenate((bends, -bends, [0.0, 0.0]))[order].cumsum()[:-1]
+        jumps, order = rates[rows] * image[rows], np.argsort(times)
+        curvatures = np.concatenate((jumps, -jumps, [0.0, 0.0]))[order].cumsum()[:-1]
         rises = (np.maximum(curvatures, 0.0) + d @ (self._ridge * d)) * np.diff(times[order])
         return float(np.interp(-slope, np.append(0.0, rises.cumsum()), times[order]))
 

@@ -13,8 +13,8 @@ from ..numerics.vectors import copy, short_dot
 from ..terms.partition import ListedBlocks
 from . import factor as cholesky
 from .factor import LEAST_RIDGE, Factor
+from .heuristics import Heuristics
 from .model import Model, Trial, model_value
-from .tuning import Tuning
 
 _MOST_HALVINGS = 5
 _LEAST_DAMPING = 1e-4
@@ -26,17 +26,17 @@ class Newton:
     A step moves the trial if Q falls. It is given Q there, and returns the new Q.
     """
 
-    def __init__(self, tuning: Tuning) -> None:
-        self._tuning, self._damping = tuning, 0.0
-        self.most_gradient_steps = tuning.least_gradient_steps
+    def __init__(self, heuristics: Heuristics) -> None:
+        self._heuristics, self._damping = heuristics, 0.0
+        self.most_gradient_steps = heuristics.least_gradient_steps
         self._solve, self._search = of_fixed_types(_solve_and_pin), of_fixed_types(_search_along)
 
     def step_by_factor(
         self, model: Model, trial: Trial, value: float, G: Floats, factor: Factor
     ) -> tuple[float, bool]:
         """On a Gram matrix. Also says whether the trial is now the least point of its face."""
-        tuning, regulariser, space = (
-            self._tuning,
+        heuristics, regulariser, space = (
+            self._heuristics,
             model.regulariser,
             np.empty((4, len(model.x) + 1)),
         )
@@ -44,7 +44,14 @@ class Newton:
         face, step, end = self._face(model, trial.y, gradient), space[0, 1:], trial.y.copy()
         has_solved, is_quadratic = self._solve(
             *(factor, G, model.C, regulariser.blocks, regulariser.kinks_singly, face),
-            *(tuning.updates_per_factor, tuning.most_pinned, gradient, step, space[1, 1:], end),
+            *(
+                heuristics.updates_per_factor,
+                heuristics.most_pinned,
+                gradient,
+                step,
+                space[1, 1:],
+                end,
+            ),
         )
         if not has_solved:
             return value, False
@@ -56,7 +63,7 @@ class Newton:
     def step_by_gradients(
         self, model: Model, trial: Trial, value: float, is_thorough: bool
     ) -> float:
-        hessian, n, tuning = model.hessian, len(model.x), self._tuning
+        hessian, n, heuristics = model.hessian, len(model.x), self._heuristics
         gradient = model.gradient + model.C * hessian.products(np.arange(n), trial.image)
         face = model.regulariser.compact(self._face(model, trial.y, gradient))
         variables, diagonal = face.variables, model.diagonal[face.variables]
@@ -66,7 +73,7 @@ class Newton:
             return smooth + face.hessian_times(v) + LEAST_RIDGE * diagonal * v
 
         right, step = -(gradient[variables] + face.slopes), np.zeros(n)
-        tolerance = tuning.gradient_tolerance ** (3 if is_thorough else 1)
+        tolerance = heuristics.gradient_tolerance ** (3 if is_thorough else 1)
         step[variables], has_converged = conjugate_gradients(
             multiply, diagonal + face.diagonal(), right, tolerance, self.most_gradient_steps
         )
@@ -79,7 +86,9 @@ class Newton:
         )
         self._adapt_damping(halvings)
         if not (has_converged or halvings):
-            self.most_gradient_steps = min(2 * self.most_gradient_steps, tuning.most_gradient_steps)
+            self.most_gradient_steps = min(
+                2 * self.most_gradient_steps, heuristics.most_gradient_steps
+            )
         return value
 
     def _face(self, model: Model, y: Floats, gradient: Floats) -> FullFace:
@@ -90,7 +99,7 @@ class Newton:
 
     def _adapt_damping(self, halvings: int) -> None:
         if halvings:
-            self._damping = min(max(10.0 * self._damping, self._tuning.first_damping), 1.0)
+            self._damping = min(max(10.0 * self._damping, self._heuristics.first_damping), 1.0)
         else:
             self._damping = 0.1 * self._damping if self._damping > _LEAST_DAMPING else 0.0
 

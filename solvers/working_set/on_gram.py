@@ -5,22 +5,27 @@ import numpy as np
 from ..numerics.jit import of_fixed_types
 from ..numerics.randomness import Random
 from . import costs
-from .care import Care
 from .factor import Factor
 from .gram import Gram
 from .hessian import block_metrics
+from .heuristics import Heuristics
 from .model import Model, Trial, make_model
 from .newton import Newton
 from .passes import MOST_PASSES, make_pass_space, take_passes
 from .position import Expansion, Subset
-from .tuning import Tuning
+from .shortcuts import Shortcuts
 
 
 class OnGram:
     def __init__(
-        self, is_quadratic: bool, widest: int, newton: Newton, random: Random, tuning: Tuning
+        self,
+        is_quadratic: bool,
+        widest: int,
+        newton: Newton,
+        random: Random,
+        heuristics: Heuristics,
     ) -> None:
-        self._is_quadratic, self._widest, self._tuning = is_quadratic, widest, tuning
+        self._is_quadratic, self._widest, self._heuristics = is_quadratic, widest, heuristics
         self._newton, self._random, self._take_passes = newton, random, of_fixed_types(take_passes)
         self._prepared_for: tuple[Gram, int] | None = None  # with its version
 
@@ -30,24 +35,26 @@ class OnGram:
             self._prepared_for = gram, gram.version
             self._G, self._hessian = gram.products, gram.hessian()
             self._metrics = block_metrics(self._hessian, subset.regulariser.blocks.starts, widest)
-            self._space = make_pass_space(n, n, order, self._random, widest, self._tuning)
+            self._space = make_pass_space(n, n, order, self._random, widest, self._heuristics)
         return make_model(at, subset, self._hessian, self._metrics, gram.means)
 
     def minimise(
-        self, model: Model, trial: Trial, factor: Factor, keeps_factor: bool, care: Care
+        self, model: Model, trial: Trial, factor: Factor, keeps_factor: bool, shortcuts: Shortcuts
     ) -> tuple[float, int]:
         """Move the trial, on the latest model. Returns Q and the number of passes."""
-        tuning, n = self._tuning, len(trial.y)
+        heuristics, n = self._heuristics, len(trial.y)
         # An exact model is worth solving well, unless a path has left little to gain.
-        is_worth_more = self._is_quadratic and not care.is_first_on_path
-        accuracy = tuning.accuracy_on_exact_gram if is_worth_more else tuning.accuracy_on_gram
+        is_worth_more = self._is_quadratic and not shortcuts.is_first_on_path
+        accuracy = (
+            heuristics.accuracy_on_exact_gram if is_worth_more else heuristics.accuracy_on_gram
+        )
         # Passes also say that they are done where they are only slow, which a Newton step shows.
-        trusts_passes = self._is_quadratic and tuning.trusts_passes
+        trusts_passes = self._is_quadratic and heuristics.trusts_passes
         # They get about half the time of such a step.
         moving = int(np.count_nonzero(trial.y)) or n
         share = 0.5 * costs.newton_step(moving, keeps_factor) / costs.pass_over_gram(n, moving)
         limit, value, passes, is_best_of_face = min(2 + int(share), MOST_PASSES), 0.0, 0, False
-        for _ in range(tuning.most_newton_steps):
+        for _ in range(heuristics.most_newton_steps):
             before = value
             value, taken, sufficed = self._take_passes(model, trial, accuracy, limit, self._space)
             passes += taken

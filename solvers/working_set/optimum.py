@@ -6,7 +6,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from ..certificate.bounds import Bounds
+from ..certificate.bounds import LowerBounds
 from ..certificate.checker import (
     CERTIFIED_GAP,
     NEXT_TO_NOTHING,
@@ -60,7 +60,7 @@ def find_optimum(problem: Problem, max_seconds: float | None = 600.0) -> Optimum
         raise ValueError(f"the {name} {kind} is not convex, so F* cannot be certified")
     if not problem.loss_part.smooth:
         return _optimum_at_kinks(problem, math.inf if max_seconds is None else max_seconds)
-    descent, proof = make_descent(problem, 0, WorkingSet.tuning), _Proof(problem)
+    descent, proof = make_descent(problem, 0, WorkingSet.heuristics), _Proof(problem)
     clock, steps = Clock(counts_helpers=False, owns_process=False), _steps(problem, descent, proof)
     while clock.advance(steps) is not None:
         if max_seconds is not None and clock.total.wall >= max_seconds:
@@ -119,7 +119,7 @@ class _Proof:
     """The best pair of points that the checker has seen."""
 
     def __init__(self, problem: Problem) -> None:
-        self._problem, self.bounds = problem, Bounds(problem, _MOST_GRADIENT_STEPS)
+        self._problem, self.bounds = problem, LowerBounds(problem, _MOST_GRADIENT_STEPS)
         self._x = np.zeros(problem.n_features)  # the lowest point so far
         self._objective = self.at_zero = problem.objective(self._x)
         self._certificate, self._bracket = Certificate(self._x), Bracket(0.0, math.inf)

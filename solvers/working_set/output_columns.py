@@ -9,12 +9,12 @@ from ..matrix.row_hessians import form_of
 from ..numerics.arrays import Floats, Integers
 from ..problem.objective import Objective
 from . import costs
-from .care import Care
 from .hessian import BlockMetrics
+from .heuristics import Heuristics
 from .output_hessian import OutputHessian, fill_diagonal
 from .position import Subset
 from .shared_gram import SharedGram, SharedHessian
-from .tuning import Tuning
+from .shortcuts import Shortcuts
 
 
 class OutputColumns:
@@ -25,9 +25,9 @@ class OutputColumns:
     """
 
     def __init__(
-        self, problem: Objective, is_quadratic: bool, tuning: Tuning, work: Integers
+        self, problem: Objective, is_quadratic: bool, heuristics: Heuristics, work: Integers
     ) -> None:
-        self._problem, self._one, self._tuning = problem, problem.per_output(), tuning
+        self._problem, self._one, self._heuristics = problem, problem.per_output(), heuristics
         self._is_quadratic, self._work = is_quadratic, work
         self._weights: Floats | None = None  # the latest
         self._shared: SharedGram | None = None  # if they are constant, and alike for all outputs
@@ -44,7 +44,7 @@ class OutputColumns:
         return self._was_shared and self._shared is not None and self._shared.is_rough
 
     def describe(
-        self, subset: Subset, weights: Floats, care: Care
+        self, subset: Subset, weights: Floats, shortcuts: Shortcuts
     ) -> tuple[OutputHessian | SharedHessian, BlockMetrics, Floats]:
         """Each block's metric is a number. The last array is 0, since nothing is eliminated."""
         K, starts = self._problem.n_outputs, subset.regulariser.blocks.starts
@@ -55,7 +55,7 @@ class OutputColumns:
             hessian, diagonal = self._on_features(subset, weights), np.empty(len(columns))
             fill_diagonal(hessian, starts, np.zeros(self._problem.n_samples), diagonal)
         else:
-            hessian = shared.hessian(features, columns, K, care.allows_single_precision)
+            hessian = shared.hessian(features, columns, K, shortcuts.allows_single_precision)
             diagonal = hessian.bounds(starts)
         self._was_shared, largest = shared is not None, np.zeros((len(columns), 1))
         largest[starts[:-1], 0] = np.maximum.reduceat(diagonal, starts[:-1])
@@ -64,7 +64,7 @@ class OutputColumns:
     def wants_all(self, columns: Integers, weights: Floats) -> bool:
         """Whether these columns need so much of a shared Gram matrix that all may as well join."""
         features, n = np.unique(columns // self._problem.n_outputs), self._one.n_features
-        is_most = len(features) >= self._tuning.nearly_all * n
+        is_most = len(features) >= self._heuristics.nearly_all * n
         return is_most and self._shared_gram(np.arange(n), weights) is not None
 
     def change_in_Ax(self, weights: Floats, image: Floats) -> Floats | None:
@@ -110,6 +110,6 @@ class OutputColumns:
             self._weights, self._shared, self._are_ones = weights, None, bool((table == 1.0).all())
             if (table == table[:, :1]).all():
                 centred, own = self.means is not None, table[:, 0].copy()
-                self._shared = SharedGram(self._one, own, centred, self._tuning, self._work)
+                self._shared = SharedGram(self._one, own, centred, self._heuristics, self._work)
         shared = self._shared
         return shared if shared and shared.pays(features, self._problem.n_outputs) else None

@@ -10,13 +10,13 @@ from ..numerics.arrays import Floats, Integers
 from ..numerics.randomness import Random
 from ..problem.objective import Objective
 from . import costs
-from .care import Care
 from .gram import SINGLE_RIDGE, Gram, guard_and_mirror
 from .gram_keeper import GramKeeper
 from .gram_weights import GramWeights, sample
+from .heuristics import Heuristics
 from .output_columns import OutputColumns
 from .position import Expansion, Subset
-from .tuning import Tuning
+from .shortcuts import Shortcuts
 
 _ENTRIES_AT_A_TIME, _LEAST_HEIGHT = 2**19, 512
 
@@ -79,24 +79,24 @@ def _couplings(form: HessianForm, samples: Integers, k: int) -> Floats:
 class OutputGramWeights(GramWeights):
     """A sample's outputs are kept or left out together, and no Gram matrix is amended."""
 
-    def __init__(self, problem: Objective, random: Random, tuning: Tuning) -> None:
-        super().__init__(problem, random, tuning)
+    def __init__(self, problem: Objective, random: Random, heuristics: Heuristics) -> None:
+        super().__init__(problem, random, heuristics)
         self._problem, self._source = problem, np.empty(0)
 
-    def for_new(self, weights: Floats, n_columns: int, care: Care) -> Floats:
+    def for_new(self, weights: Floats, n_columns: int, shortcuts: Shortcuts) -> Floats:
         self._source = diagonals(_form(self._problem, weights))
-        if (share := self.share_of_rows(n_columns, care)) == 1.0:
+        if (share := self.share_of_rows(n_columns, shortcuts)) == 1.0:
             return weights
         traces, kept = self._source.sum(axis=1), np.empty(self._problem.n_samples)
         sample(traces, float(traces.mean()) / share, self._random, kept)
         factors = kept / np.where(traces > 0.0, traces, 1.0)
         return (weights.reshape(len(kept), -1) * factors[:, None]).ravel()
 
-    def refresh(self, gram: Gram, weights: Floats, single: bool, care: Care) -> None:
+    def refresh(self, gram: Gram, weights: Floats, single: bool, shortcuts: Shortcuts) -> None:
         drift = np.abs(diagonals(_form(self._problem, weights)) - self._source).sum()
-        is_near = drift <= self._tuning.output_lag * self._source.sum()
-        if not (is_near and care.allows_rough_gram and not care.has_backtracked):
-            gram.reweigh(self.for_new(weights, len(gram.columns), care), single)
+        is_near = drift <= self._heuristics.output_lag * self._source.sum()
+        if not (is_near and shortcuts.allows_rough_gram and not shortcuts.has_backtracked):
+            gram.reweigh(self.for_new(weights, len(gram.columns), shortcuts), single)
 
 
 class OutputGramKeeper(GramKeeper):
@@ -106,31 +106,33 @@ class OutputGramKeeper(GramKeeper):
         regulariser: Regulariser,
         is_quadratic: bool,
         random: Random,
-        tuning: Tuning,
+        heuristics: Heuristics,
         work: Integers,
         source: OutputColumns,
     ) -> None:
-        super().__init__(problem, regulariser, is_quadratic, random, tuning, work)
-        self._source, self._weights = source, OutputGramWeights(problem, random, tuning)
+        super().__init__(problem, regulariser, is_quadratic, random, heuristics, work)
+        self._source, self._weights = source, OutputGramWeights(problem, random, heuristics)
 
     def is_plainly_best(self, blocks: Integers) -> bool:
         return False
 
-    def passes_to_pay(self, at: Expansion, subset: Subset, expected: float, care: Care) -> float:
+    def passes_to_pay(
+        self, at: Expansion, subset: Subset, expected: float, shortcuts: Shortcuts
+    ) -> float:
         problem, n = self._problem, len(subset.columns)
-        if n > self._tuning.most_gram_columns:
+        if n > self._heuristics.most_gram_columns:
             return math.inf
-        samples = problem.n_samples * self._weights.share_of_rows(n, care)
+        samples = problem.n_samples * self._weights.share_of_rows(n, shortcuts)
         forming = costs.output_gram(problem.n_outputs, n, samples, problem.loss.joint)
         if self._gram is not None:
             known = np.count_nonzero(self._known[subset.blocks]) / len(subset.blocks)
             forming *= 1.0 - known**2 * (1.0 if self._is_quadratic else 0.5)
         moving = int(np.count_nonzero(at.x[subset.columns])) or n
-        solving = costs.solve_on_gram(n, moving, expected, self.keeps_factor(care))
+        solving = costs.solve_on_gram(n, moving, expected, self.keeps_factor(shortcuts))
         return (forming + solving) / self._source.pass_price(subset, at.weights)
 
     def _make_gram(self, weights: Floats) -> Gram:
         return OutputGram(self._problem, self._source, weights, self._work)
 
-    def _should_take_all(self, blocks: Integers, care: Care) -> bool:
+    def _should_take_all(self, blocks: Integers, shortcuts: Shortcuts) -> bool:
         return False

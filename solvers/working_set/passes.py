@@ -16,8 +16,8 @@ from ..numerics.randomness import Random
 from ..numerics.vectors import copy
 from ..terms.penalty import stays_at_zero
 from ..terms.sums import one_term
+from .heuristics import Heuristics
 from .model import Model, Trial, model_value
-from .tuning import Tuning
 
 MOST_PASSES = 1000  # in one call
 _AHEAD = 4  # blocks
@@ -35,13 +35,13 @@ class PassSpace(NamedTuple):
 
 
 def make_pass_space(
-    n: int, length: int, order: Integers, random: Random, widest: int, tuning: Tuning
+    n: int, length: int, order: Integers, random: Random, widest: int, heuristics: Heuristics
 ) -> PassSpace:
     previous, values = Trial(np.zeros(n), np.zeros(length + 1)), np.empty(MOST_PASSES + 1)
     (sparsa := Sparsa()).setup(None, widest)
-    iterations = make_iterations(sparsa, widest, tuning.sparsa_iterations, None)
+    iterations = make_iterations(sparsa, widest, heuristics.sparsa_iterations, None)
     on_block = np.empty(widest), np.empty(widest), iterations
-    return PassSpace(order, random, previous, values, *on_block, tuning.has_momentum)
+    return PassSpace(order, random, previous, values, *on_block, heuristics.has_momentum)
 
 
 @kernel

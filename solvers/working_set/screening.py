@@ -12,10 +12,10 @@ from ..matrix.products import correlate, correlate_all, count_entries
 from ..newton.regulariser import Regulariser
 from ..numerics.arrays import Floats, Integers, Mask
 from ..problem.objective import Objective
-from .care import Care
+from .heuristics import Heuristics
 from .position import Position, Subset
 from .selection import Sieve
-from .tuning import Tuning
+from .shortcuts import Shortcuts
 
 
 class _Watched(NamedTuple):
@@ -27,9 +27,9 @@ class _Watched(NamedTuple):
 
 class Screen:
     def __init__(
-        self, problem: Objective, regulariser: Regulariser, tuning: Tuning, work: Integers
+        self, problem: Objective, regulariser: Regulariser, heuristics: Heuristics, work: Integers
     ) -> None:
-        self._problem, self._regulariser, self._tuning = problem, regulariser, tuning
+        self._problem, self._regulariser, self._heuristics = problem, regulariser, heuristics
         self._work, self._sieve = work, Sieve(problem, regulariser)
         self._gradient = np.zeros(problem.n_features)
         self._watched: _Watched | None = None
@@ -37,22 +37,22 @@ class Screen:
         self._known_at: int | None = None  # the position's moves, when the gradient was last full
 
     def look(
-        self, position: Position, C: float, care: Care, held: Integers
+        self, position: Position, C: float, shortcuts: Shortcuts, held: Integers
     ) -> tuple[Floats, Integers | None]:
         """The smooth term's gradient over C, and the blocks on which it is right, if not all.
 
         It is also right on the `held` columns.
         """
-        if self._known_at == position.moves and not care.iterations:
+        if self._known_at == position.moves and not shortcuts.iterations:
             return self._gradient, None
         spent, watched = self._work[0] - self._work_at_look, self._watched
-        was_cheap = bool(spent < self._tuning.cheap_step * self._problem.n_entries)
-        if watched and self._will_do(watched, C * position.slopes(), care, was_cheap):
+        was_cheap = bool(spent < self._heuristics.cheap_step * self._problem.n_entries)
+        if watched and self._will_do(watched, C * position.slopes(), shortcuts, was_cheap):
             self._look_at(np.concatenate((watched.columns, held[~watched.has[held]])), position)
         else:
             self._look_at_all(position)
-            is_wanted, watched = was_cheap or care.points_ahead, None
-            self._watched = self._worth_watching(position, C, care) if is_wanted else None
+            is_wanted, watched = was_cheap or shortcuts.points_ahead, None
+            self._watched = self._worth_watching(position, C, shortcuts) if is_wanted else None
         self._work_at_look = int(self._work[0])
         return self._gradient, watched.blocks if watched else None
 
@@ -68,12 +68,14 @@ class Screen:
         self._gradient[subset.columns] = gradient
         self._known_at = position.moves
 
-    def _will_do(self, watched: _Watched, dual_point: Floats, care: Care, was_cheap: bool) -> bool:
+    def _will_do(
+        self, watched: _Watched, dual_point: Floats, shortcuts: Shortcuts, was_cheap: bool
+    ) -> bool:
         """If the dual point has drifted little, or else if a wasted step would cost little."""
-        if not care.is_first_on_path:
-            return was_cheap and self._partial_looks < self._tuning.most_partial_looks
+        if not shortcuts.is_first_on_path:
+            return was_cheap and self._partial_looks < self._heuristics.most_partial_looks
         drift, then = dual_point - watched.dual_point, watched.dual_point
-        return bool(drift.dot(drift) <= self._tuning.most_dual_drift**2 * then.dot(then))
+        return bool(drift.dot(drift) <= self._heuristics.most_dual_drift**2 * then.dot(then))
 
     def _look_at(self, columns: Integers, position: Position) -> None:
         A, slopes = self._problem.matrix, position.slopes()
@@ -88,16 +90,18 @@ class Screen:
         self._work[0] += self._problem.n_entries
         self._known_at, self._partial_looks = position.moves, 0
 
-    def _worth_watching(self, position: Position, C: float, care: Care) -> _Watched | None:
-        problem, tuning = self._problem, self._tuning
-        if not (self._regulariser.has_threshold and tuning.most_watched):
+    def _worth_watching(
+        self, position: Position, C: float, shortcuts: Shortcuts
+    ) -> _Watched | None:
+        problem, heuristics = self._problem, self._heuristics
+        if not (self._regulariser.has_threshold and heuristics.most_watched):
             return None
-        found = self._sieve.moving(None, position.x, self._gradient, C / tuning.watched_within)
-        if not care.is_on_path:
-            found = found.strongest(int(tuning.watched_share * self._sieve.n_blocks))[0]
+        found = self._sieve.moving(None, position.x, self._gradient, C / heuristics.watched_within)
+        if not shortcuts.is_on_path:
+            found = found.strongest(int(heuristics.watched_share * self._sieve.n_blocks))[0]
         columns = self._regulariser.variables_of(found.blocks)
         entries = int(count_entries(problem.matrix, columns).sum())
-        if entries > tuning.most_watched * problem.n_entries:
+        if entries > heuristics.most_watched * problem.n_entries:
             return None
         has = np.zeros(problem.n_features, bool)
         has[columns] = True

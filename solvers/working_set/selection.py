@@ -11,7 +11,7 @@ from ..numerics.jit import kernel, of_fixed_types
 from ..problem.objective import Objective
 from ..terms.loss import is_quadratic
 from ..terms.penalty import stays_at_zero
-from .tuning import Tuning
+from .heuristics import Heuristics
 
 
 class Candidates(NamedTuple):
@@ -46,21 +46,23 @@ class Sieve:
         return Candidates(blocks[:found], scores[:found], n_nonzero)
 
 
-class Selection:
+class Selector:
     """Also runs a continuation in C.
 
     At a large C, wide data would gather far more nonzeros than the optimum has, and be slow to shed
     them. So the first steps from zero aim at the optimum for C / divisor, which then rises to C.
     """
 
-    def __init__(self, problem: Objective, regulariser: Regulariser, tuning: Tuning) -> None:
-        self._regulariser, self._tuning = regulariser, tuning
+    def __init__(
+        self, problem: Objective, regulariser: Regulariser, heuristics: Heuristics
+    ) -> None:
+        self._regulariser, self._heuristics = regulariser, heuristics
         self._sieve = Sieve(problem, regulariser)
         width = problem.n_features / regulariser.blocks.n_blocks
-        room = tuning.room_per_row * problem.n_rows / width
+        room = heuristics.room_per_row * problem.n_rows / width
         if problem.n_outputs > 1:
-            room = _room_with_outputs(problem, width, tuning)
-        self._least_room = max(int(room), tuning.least_room)
+            room = _room_with_outputs(problem, width, heuristics)
+        self._least_room = max(int(room), heuristics.least_room)
         self._divisor, self._is_at_zero = 1.0, False
 
     def begin_run(self, from_zero: bool) -> None:
@@ -70,15 +72,15 @@ class Selection:
         self, among: Integers | None, x: Floats, gradient: Floats, C: float
     ) -> tuple[Integers, float]:
         """The blocks, and the C to aim at."""
-        regulariser, tuning = self._regulariser, self._tuning
+        regulariser, heuristics = self._regulariser, self._heuristics
         if regulariser.norms is not None and not regulariser.has_kinks:
             return np.arange(self._sieve.n_blocks), C
         lower = self._lowered_divisor()
-        found = self._sieve.moving(among, x, gradient, C / (lower * tuning.candidate_within))
+        found = self._sieve.moving(among, x, gradient, C / (lower * heuristics.candidate_within))
         found, cut = found.strongest(max(found.n_nonzero, self._least_room))
         largest_left_out = C * cut
         if self._is_at_zero and regulariser.has_threshold:
-            self._divisor = max(tuning.first_divisor * largest_left_out, 1.0)
+            self._divisor = max(heuristics.first_divisor * largest_left_out, 1.0)
         elif largest_left_out <= self._divisor:  # so the present aim has all the blocks it needs
             self._divisor = lower
         self._is_at_zero = False
@@ -89,18 +91,18 @@ class Selection:
         self._divisor = self._lowered_divisor()
 
     def _lowered_divisor(self) -> float:
-        return max(self._tuning.divisor_step * self._divisor, 1.0)
+        return max(self._heuristics.divisor_step * self._divisor, 1.0)
 
 
-def _room_with_outputs(problem: Objective, width: float, tuning: Tuning) -> float:
+def _room_with_outputs(problem: Objective, width: float, heuristics: Heuristics) -> float:
     """For zero blocks of this mean width."""
     features_per_block = max(width / problem.n_outputs, 1.0)
     if not isinstance(problem.data, np.ndarray):
-        return tuning.room_per_row * problem.n_samples / features_per_block
+        return heuristics.room_per_row * problem.n_samples / features_per_block
     if not is_quadratic(problem.loss_part):
-        return tuning.room_per_dense_row * problem.n_samples / features_per_block
+        return heuristics.room_per_dense_row * problem.n_samples / features_per_block
     # The shared Gram matrix of so many features costs a few gradients.
-    return math.sqrt(tuning.gram_per_gradient * problem.n_features) * problem.n_outputs / width
+    return math.sqrt(heuristics.gram_per_gradient * problem.n_features) * problem.n_outputs / width
 
 
 @kernel

@@ -11,7 +11,7 @@ from ..numerics.jit import compiled_methods
 from ..problem.objective import Objective
 from . import costs
 from .gram import Gram, make_gram
-from .tuning import Tuning
+from .heuristics import Heuristics
 
 
 @compiled_methods
@@ -75,23 +75,23 @@ class SharedGram:
     """
 
     def __init__(
-        self, one: Objective, weights: Floats, centred: bool, tuning: Tuning, work: Integers
+        self, one: Objective, weights: Floats, centred: bool, heuristics: Heuristics, work: Integers
     ) -> None:
         self._one, self._weights, self._centred = one, weights, centred
-        self._tuning, self._work = tuning, work
+        self._heuristics, self._work = heuristics, work
         self._gram: Gram | None = None
         self._places = np.full(one.n_features, -1)  # of the features, in the Gram matrix
 
     def pays(self, features: Integers, n_outputs: int) -> bool:
         """Whether to form it costs less than it saves in the passes of a few models."""
-        A, n, tuning = self._one.matrix, len(features), self._tuning
+        A, n, heuristics = self._one.matrix, len(features), self._heuristics
         entries = float(count_entries(A, features).sum())
         forming = costs.gram(A, n, entries, 0.5 * entries**2 / self._one.n_rows)
         forming *= 1.0 - float(np.mean(self._places[features] >= 0)) ** 2
         on_features = costs.pass_over_outputs(n_outputs, n * n_outputs, entries)
         saving = on_features - n_outputs * costs.pass_over_gram(n, n)
-        passes = tuning.first_expected_passes * tuning.models_served
-        return n <= tuning.most_gram_columns and forming < passes * saving
+        passes = heuristics.first_expected_passes * heuristics.models_served
+        return n <= heuristics.most_gram_columns and forming < passes * saving
 
     def hessian(
         self, features: Integers, columns: Integers, n_outputs: int, may_be_rough: bool
@@ -111,13 +111,15 @@ class SharedGram:
         return self._gram is not None and self._gram.is_rough
 
     def _places_of(self, features: Integers, may_be_rough: bool) -> Integers:
-        new, gram, tuning = features[self._places[features] < 0], self._gram, self._tuning
-        is_full = gram is not None and len(gram.columns) + len(new) > 1.2 * tuning.most_gram_columns
+        new, gram, heuristics = features[self._places[features] < 0], self._gram, self._heuristics
+        is_full = (
+            gram is not None and len(gram.columns) + len(new) > 1.2 * heuristics.most_gram_columns
+        )
         if gram is None or is_full or (gram.is_rough and not may_be_rough):
             gram = make_gram(self._one.matrix, self._weights, self._centred, self._work)
             self._gram, self._places[:], new = gram, -1, features
         if len(new):
             self._places[new] = len(gram.columns) + np.arange(len(new))
             products = self._one.n_rows * len(new) * (len(gram.columns) + len(new))
-            gram.extend(new, single=may_be_rough and products >= tuning.worth_single_precision)
+            gram.extend(new, single=may_be_rough and products >= heuristics.worth_single_precision)
         return self._places[features]

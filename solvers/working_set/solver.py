@@ -10,8 +10,8 @@ from ..problem.problem import Problem
 from ..running.solver import Iterate, Solver
 from .apart import OutputsApart, make_descent
 from .descent import Descent
+from .heuristics import Heuristics
 from .kinked import KinkedDescent, rehearse
-from .tuning import Tuning
 from .warm_up import reach_every_kernel
 
 __all__ = ["WorkingSet"]
@@ -25,7 +25,7 @@ class WorkingSet(Solver):
 
     warm_starts: ClassVar[bool] = True
     needs_smooth_loss: ClassVar[bool] = False
-    tuning: ClassVar[Tuning] = Tuning()
+    heuristics: ClassVar[Heuristics] = Heuristics()
 
     def __post_init__(self) -> None:
         check_keys(self)
@@ -49,7 +49,7 @@ class WorkingSet(Solver):
 
     def _descent(self, problem: Problem) -> Descent | OutputsApart | KinkedDescent:
         if problem.loss_part.smooth:
-            return make_descent(problem, self.seed, self.tuning)
+            return make_descent(problem, self.seed, self.heuristics)
         return KinkedDescent(problem, self.seed)
 
 

@@ -18,6 +18,7 @@ from .descent import Descent
 from .dual_ascent import DualAscent, applies
 from .gram_weights import amend_weights, sample
 from .hessian import BlockMetrics, copy_dense, of_gram
+from .heuristics import Heuristics
 from .line_search import joint_remainder, total_remainder
 from .model import make_model, trial_at_x
 from .newton import Newton, damp
@@ -25,9 +26,8 @@ from .passes import make_pass_space, take_passes
 from .polish import polish
 from .position import Expansion, Subset
 from .shared_gram import SharedGram
-from .tuning import Tuning
 
-_ON_GRAM = Tuning(first_expected_passes=1e9, ascends_dual=False, trusts_passes=False)
+_ON_GRAM = Heuristics(first_expected_passes=1e9, ascends_dual=False, trusts_passes=False)
 _ON_COLUMNS = replace(_ON_GRAM, most_gram_columns=0, accuracy_on_columns=0.0, most_passes=2)
 
 
@@ -39,14 +39,14 @@ def reach_every_kernel(problem: Problem) -> None:
             return
     n, n_rows = problem.n_features, problem.n_rows
     regulariser, ones, work = Regulariser.of(problem), np.ones(n_rows), np.zeros(1, np.int64)
-    for tuning in _ON_GRAM, _ON_COLUMNS, replace(_ON_COLUMNS, remembers_columns=False):
-        descent = Descent(problem, 0, tuning)
+    for heuristics in _ON_GRAM, _ON_COLUMNS, replace(_ON_COLUMNS, remembers_columns=False):
+        descent = Descent(problem, 0, heuristics)
         for _ in islice(descent.run(problem), 4):
             pass
     if problem.n_outputs > 1 and is_quadratic(problem.loss_part):
         _reach_shared_gram(problem, regulariser)
     if applies(problem, regulariser):
-        DualAscent(problem, 0, Tuning(), work).take_pass(np.zeros(n))
+        DualAscent(problem, 0, Heuristics(), work).take_pass(np.zeros(n))
     if problem.convex:
         polish(problem, regulariser, descent.position.x)
     of_gram(np.eye(n), n, work).image_of(np.arange(n), np.ones(n))
@@ -67,13 +67,18 @@ def reach_every_kernel(problem: Problem) -> None:
 
 
 def _reach_shared_gram(problem: Problem, regulariser: Regulariser) -> None:
-    """No tuning makes it pay on a problem so small."""
-    one, n, tuning, work = problem.per_output(), problem.n_features, Tuning(), np.zeros(1, np.int64)
-    shared = SharedGram(one, np.ones(one.n_rows), False, tuning, work)
+    """No heuristics makes it pay on a problem so small."""
+    one, n, heuristics, work = (
+        problem.per_output(),
+        problem.n_features,
+        Heuristics(),
+        np.zeros(1, np.int64),
+    )
+    shared = SharedGram(one, np.ones(one.n_rows), False, heuristics, work)
     hessian = shared.hessian(np.arange(one.n_features), np.arange(n), problem.n_outputs, False)
     subset = Subset.of(regulariser, order := np.arange(regulariser.blocks.n_blocks))
     at, metrics = Expansion(np.ones(n), np.ones(n), np.ones(1), 1.0), np.ones((n, 1))
     model = make_model(at, subset, hessian, BlockMetrics(np.ones(n), metrics), np.zeros(n))
-    space = make_pass_space(n, n, order.copy(), make_random(0), problem.block_size, tuning)
+    space = make_pass_space(n, n, order.copy(), make_random(0), problem.block_size, heuristics)
     take_passes(model, trial := trial_at_x(model), 0.0, 1, space)
-    Newton(tuning).step_by_gradients(model, trial, 0.0, False)
+    Newton(heuristics).step_by_gradients(model, trial, 0.0, False)

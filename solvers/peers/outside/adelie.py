@@ -8,7 +8,7 @@ import numpy as np
 from .gram import gram_of
 from .outputs import outputs_in_turn
 from .pathwise import approached, completed
-from .task import Fit, Floats, Foreign, Library, Options, Task
+from .task import Fit, Floats, Foreign, Library, Options, PeerTask
 
 _FAMILIES = {
     "squared": "gaussian",
@@ -21,7 +21,7 @@ _FAMILIES = {
 class _Adelie(Library):
     """It starts from the state that it left at an earlier C, and not from any x."""
 
-    def __init__(self, task: Task, options: Options) -> None:
+    def __init__(self, task: PeerTask, options: Options) -> None:
         import adelie
 
         super().__init__(task, options)
@@ -70,7 +70,7 @@ class _Adelie(Library):
 
 
 class _OnData(_Adelie):
-    def __init__(self, task: Task, options: Options) -> None:
+    def __init__(self, task: PeerTask, options: Options) -> None:
         import adelie
 
         super().__init__(task, options)
@@ -114,5 +114,5 @@ class _OnGram(_Adelie):
 
 
 @outputs_in_turn
-def open_library(task: Task, options: Options) -> Library:
+def open_library(task: PeerTask, options: Options) -> Library:
     return (_OnGram if options.method.startswith("gram") else _OnData)(task, options)

@@ -12,7 +12,7 @@ from pathlib import Path
 import numpy as np
 
 from .serving import Link
-from .task import MAX_PASSES, Declined, Floats, Foreign, Task
+from .task import MAX_PASSES, Declined, Floats, Foreign, PeerTask
 
 _GROWTH = 1.25  # of the number of iterations, from one restart to the next
 _PATIENCE = 10  # restarts that change nothing
@@ -29,7 +29,7 @@ BENCHMARKS = {
 
 
 def describe(link: Link, path: str, source: bytes) -> None:
-    """Reply with the values that the file lists for each parameter."""
+    """TimedValue with the values that the file lists for each parameter."""
     kind = _load(path, source)
     grid = {
         names: list(values) if isinstance(values, (list, tuple)) else [values]
@@ -57,7 +57,7 @@ def follow(
     C: float,
 ) -> None:
     """Reply after the set-up, then with (x, restarted) for each step, and at last with None."""
-    kind, task = _load(path, source), Task(*fields)
+    kind, task = _load(path, source), PeerTask(*fields)
     benchmark = _benchmark_for(kind, benchmarks)
     if task.sparse and not getattr(kind, "support_sparse", True):
         raise Declined(f"{kind.name} does not support sparse data")
@@ -248,7 +248,7 @@ def _benchmark_for(kind: Foreign, candidates: list[str]) -> str:
     )
 
 
-def _objective(benchmark: str, task: Task, C: float) -> dict[str, object]:
+def _objective(benchmark: str, task: PeerTask, C: float) -> dict[str, object]:
     values = {
         "X": task.columns(),
         "y": np.array(task.b),
@@ -260,7 +260,7 @@ def _objective(benchmark: str, task: Task, C: float) -> dict[str, object]:
     return {name: values[name] for name in BENCHMARKS[benchmark]}
 
 
-def _as_point(result: object, task: Task) -> Floats:
+def _as_point(result: object, task: PeerTask) -> Floats:
     if isinstance(result, Mapping):
         if "beta" not in result:
             raise ValueError(f"get_result must return dict(beta=...), not the keys {[*result]}")

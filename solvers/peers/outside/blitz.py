@@ -5,11 +5,20 @@ import inspect
 import numpy as np
 
 from .outputs import outputs_in_turn
-from .task import MAX_WORKING_SETS, Declined, Fit, Floats, Library, Options, Task, filled_columns
+from .task import (
+    MAX_WORKING_SETS,
+    Declined,
+    Fit,
+    Floats,
+    Library,
+    Options,
+    PeerTask,
+    filled_columns,
+)
 
 
 class _Blitz(Library):
-    def __init__(self, task: Task, options: Options) -> None:
+    def __init__(self, task: PeerTask, options: Options) -> None:
         import blitzl1
 
         super().__init__(task, options)
@@ -46,5 +55,5 @@ class _Blitz(Library):
 
 
 @outputs_in_turn
-def open_library(task: Task, options: Options) -> Library:
+def open_library(task: PeerTask, options: Options) -> Library:
     return _Blitz(task, options)

@@ -12,7 +12,7 @@ from .task import (
     Floats,
     Library,
     Options,
-    Task,
+    PeerTask,
     filled_columns,
     unchecked,
     until_warned,
@@ -20,7 +20,7 @@ from .task import (
 
 
 class _Celer(Library):
-    def __init__(self, task: Task, options: Options) -> None:
+    def __init__(self, task: PeerTask, options: Options) -> None:
         super().__init__(task, options)
         self.A = task.columns()
         self.is_used: Floats | None = None
@@ -99,5 +99,5 @@ class _MultiTask(_Celer):
 
 
 @outputs_in_turn
-def open_library(task: Task, options: Options) -> Library:
+def open_library(task: PeerTask, options: Options) -> Library:
     return (_MultiTask if task.coupled else _Celer)(task, options)

@@ -5,14 +5,14 @@ import logging
 import numpy as np
 
 from .outputs import outputs_in_turn
-from .task import MAX_CLASSIFIER_PASSES, Fit, Floats, Library, Options, Task, until_warned
+from .task import MAX_CLASSIFIER_PASSES, Fit, Floats, Library, Options, PeerTask, until_warned
 
 _PENALTIES = {"elastic_net": "elasticnet", "group": "l1l2"}
 _LOSSES = {"squared_hinge": "sqhinge", "logistic": "logistic", "multinomial": "logistic"}
 
 
 class _Cyanure(Library):
-    def __init__(self, task: Task, options: Options) -> None:
+    def __init__(self, task: PeerTask, options: Options) -> None:
         import cyanure.estimators
 
         super().__init__(task, options)
@@ -58,5 +58,5 @@ class _Cyanure(Library):
 
 
 @outputs_in_turn
-def open_library(task: Task, options: Options) -> Library:
+def open_library(task: PeerTask, options: Options) -> Library:
     return _Cyanure(task, options)

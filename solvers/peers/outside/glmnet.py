@@ -11,7 +11,7 @@ import numpy as np
 from .least_squares import scaled_rows
 from .outputs import outputs_in_turn
 from .pathwise import approached, completed
-from .task import MAX_PASSES, Declined, Fit, Floats, Foreign, Library, Options, Task
+from .task import MAX_PASSES, Declined, Fit, Floats, Foreign, Library, Options, PeerTask
 
 _COVARIANCE, _NAIVE = 1, 2  # its codes for the updates of least squares
 _NEWTON, _MODIFIED, _GROUPED = 0, 1, 2  # and for those of a classifier
@@ -19,7 +19,7 @@ _ROWS_TRIED = 10
 
 
 class _Glmnet(Library):
-    def __init__(self, task: Task, options: Options) -> None:
+    def __init__(self, task: PeerTask, options: Options) -> None:
         if not task.intercept and _has_constant_column(task.A):
             task = _with_a_row_negated(task)
         super().__init__(task, options)
@@ -103,7 +103,7 @@ class _Glmnet(Library):
         return solve(nc=task.n_outputs, y=counts, g=np.zeros_like(counts), kopt=kind, **given)
 
 
-def _with_a_row_negated(task: Task) -> Task:
+def _with_a_row_negated(task: PeerTask) -> PeerTask:
     """The same problem with no constant column, as glmnet would leave one out."""
     # Only a loss that is even in the prediction and the label together allows it.
     for row in range(0 if task.loss == "multinomial" else min(task.n_rows, _ROWS_TRIED)):
@@ -122,5 +122,5 @@ def _has_constant_column(A: Foreign) -> bool:
 
 
 @outputs_in_turn
-def open_library(task: Task, options: Options) -> Library:
+def open_library(task: PeerTask, options: Options) -> Library:
     return _Glmnet(task, options)

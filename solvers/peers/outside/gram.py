@@ -5,7 +5,7 @@ from typing import NamedTuple
 import numpy as np
 
 from .least_squares import means_of, scaled_rows
-from .task import Floats, Foreign, Task
+from .task import Floats, Foreign, PeerTask
 
 MOST_GRAM_COLUMNS = 5000
 _BLAS_ADVANTAGE = 90  # terms of a dense product in the time of one of SciPy's sparse product
@@ -13,7 +13,7 @@ _MOST_DENSIFIED = 2**27  # entries
 _CANCELLED = 1e-4  # of a column's squared norm, left by centring
 
 
-class Gram(NamedTuple):
+class GramSystem(NamedTuple):
     """Of the centred data, with the rows' weights. `products` are those of the columns with b."""
 
     matrix: Floats
@@ -26,17 +26,17 @@ class Gram(NamedTuple):
         return self.b_mean - self.means @ coefficients
 
 
-def allows_gram(task: Task) -> bool:
+def allows_gram(task: PeerTask) -> bool:
     """Whether the task has a Gram matrix that is small, or smaller than the data."""
     return _has_gram(task) and (task.n_features <= MOST_GRAM_COLUMNS or suits_gram(task))
 
 
-def suits_gram(task: Task) -> bool:
+def suits_gram(task: PeerTask) -> bool:
     """Whether a pass over the Gram matrix is quicker than one over the data."""
     return _has_gram(task) and task.n_features**2 < int(task.A.size)
 
 
-def _has_gram(task: Task) -> bool:
+def _has_gram(task: PeerTask) -> bool:
     return task.loss == "squared" and not task.coupled  # no library has one for coupled outputs
 
 
@@ -50,7 +50,7 @@ def for_product(A: Foreign) -> Foreign:
     return A.toarray() if n_rows * n_columns**2 < _BLAS_ADVANTAGE * sparse_terms else A
 
 
-def gram_of(task: Task) -> Gram:
+def gram_of(task: PeerTask) -> GramSystem:
     """The product is centred, and not A: that keeps A sparse, and saves a copy."""
     roots = np.ones(task.n_rows) if task.row_weights is None else np.sqrt(task.row_weights)
     means, b_mean = means_of(task)
@@ -58,10 +58,12 @@ def gram_of(task: Task) -> Gram:
     b = (task.b - b_mean) * roots
     products = A.T @ b
     products[far] = centred.T @ b
-    return Gram(matrix, products, b, means, b_mean)
+    return GramSystem(matrix, products, b, means, b_mean)
 
 
-def _product(task: Task, roots: Floats, means: Floats) -> tuple[Foreign, Floats, Foreign, Floats]:
+def _product(
+    task: PeerTask, roots: Floats, means: Floats
+) -> tuple[Foreign, Floats, Foreign, Floats]:
     """The weighted data, its Gram matrix, and the places and values of any columns centred."""
     A = for_product(task.A if task.row_weights is None else scaled_rows(task.A, roots))
     matrix, far, centred = _dense(A.T @ A), np.arange(0), np.zeros((task.n_rows, 0))

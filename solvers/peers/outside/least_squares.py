@@ -4,7 +4,7 @@ from typing import NamedTuple
 
 import numpy as np
 
-from .task import Floats, Foreign, Task
+from .task import Floats, Foreign, PeerTask
 
 
 class Reduced(NamedTuple):
@@ -19,7 +19,7 @@ class Reduced(NamedTuple):
         return self.b_mean - self.means @ coefficients
 
 
-def reduced(task: Task, A: Foreign, scale_rows: bool = True) -> Reduced:
+def reduced(task: PeerTask, A: Foreign, scale_rows: bool = True) -> Reduced:
     """Centre for an intercept, and multiply the rows by the roots of their weights.
 
     A is from `task.columns()`. A dense one is overwritten, which is quicker than a new array.
@@ -40,7 +40,7 @@ def reduced(task: Task, A: Foreign, scale_rows: bool = True) -> Reduced:
     return Reduced(task.once("reduced", matrix), b, means, b_mean)
 
 
-def means_of(task: Task) -> tuple[Floats, Floats | float]:
+def means_of(task: PeerTask) -> tuple[Floats, Floats | float]:
     """What an intercept takes from each column, and from b."""
     if not task.intercept:
         return np.zeros(task.n_features), 0.0

@@ -8,7 +8,7 @@ import scipy.sparse
 
 from .outputs import outputs_in_turn
 from .quantile import as_median
-from .task import Fit, Floats, Foreign, Library, Options, Task
+from .task import Fit, Floats, Foreign, Library, Options, PeerTask
 
 # The values of its option -s
 SOLVER_TYPES = {
@@ -26,7 +26,7 @@ SOLVER_TYPES = {
 
 
 class _Liblinear(Library):
-    def __init__(self, task: Task, options: Options) -> None:
+    def __init__(self, task: PeerTask, options: Options) -> None:
         from liblinear import liblinear
 
         super().__init__(task, options)
@@ -80,5 +80,5 @@ def _as_sparse(A: Floats) -> Foreign:
 
 
 @outputs_in_turn
-def open_library(task: Task, options: Options) -> Library:
+def open_library(task: PeerTask, options: Options) -> Library:
     return _Liblinear(task, options)

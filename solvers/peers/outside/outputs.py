@@ -5,15 +5,15 @@ from collections.abc import Callable, Sequence
 
 import numpy as np
 
-from .task import Fit, Floats, Foreign, Library, Options, Task
+from .task import Fit, Floats, Foreign, Library, Options, PeerTask
 
-_Opener = Callable[[Task, Options], Library]
+_Opener = Callable[[PeerTask, Options], Library]
 
 
 class _InTurn(Library):
-    """The outputs' libraries share what does not depend on b, through `Task.once`."""
+    """The outputs' libraries share what does not depend on b, through `PeerTask.once`."""
 
-    def __init__(self, task: Task, options: Options, open_library: _Opener) -> None:
+    def __init__(self, task: PeerTask, options: Options, open_library: _Opener) -> None:
         super().__init__(task, options)
         self.shared: dict[str, Foreign] = {}
         columns = np.array(task.b.T, order="C")
@@ -45,7 +45,7 @@ def outputs_in_turn(open_library: _Opener) -> _Opener:
     """The decorated function sees several outputs only if the loss or the penalty couples them."""
 
     @functools.wraps(open_library)
-    def open_any(task: Task, options: Options) -> Library:
+    def open_any(task: PeerTask, options: Options) -> Library:
         if task.n_outputs == 1 or task.coupled:
             return open_library(task, options)
         return _InTurn(task, options, open_library)

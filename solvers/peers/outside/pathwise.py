@@ -2,12 +2,12 @@
 
 import numpy as np
 
-from .task import Floats, Task
+from .task import Floats, PeerTask
 
 _STEPS = 5
 
 
-def approached(task: Task, strengths: Floats, method: str) -> Floats:
+def approached(task: PeerTask, strengths: Floats, method: str) -> Floats:
     """The penalty's strengths, which pathwise methods approach from about where x leaves zero."""
     if not method.endswith("pathwise") or task.l1_ratio == 0 or not strengths[0]:
         return strengths
@@ -24,6 +24,6 @@ def approached(task: Task, strengths: Floats, method: str) -> Floats:
     return np.concatenate([np.geomspace(largest, strengths[0], _STEPS + 1)[1:-1], strengths])
 
 
-def completed(task: Task, points: list[Floats], count: int) -> list[Floats]:
+def completed(task: PeerTask, points: list[Floats], count: int) -> list[Floats]:
     """A path that broke off at an iteration limit stays at the last point that it reached."""
     return points + [points[-1] if points else task.zeros()] * (count - len(points))

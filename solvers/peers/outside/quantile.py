@@ -2,10 +2,10 @@
 
 import numpy as np
 
-from .task import Floats, Task
+from .task import Floats, PeerTask
 
 
-def as_median(task: Task, C: float) -> tuple[Floats, Floats]:
+def as_median(task: PeerTask, C: float) -> tuple[Floats, Floats]:
     """New targets and a shift: x less the shift solves the absolute loss, at C / 2.
 
     The loss of a residual r is |r| / 2 + (quantile - 1/2) r. Its linear part only moves the centre

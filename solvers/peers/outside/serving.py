@@ -10,7 +10,7 @@ from contextlib import ExitStack, contextmanager
 from typing import IO, NoReturn
 
 from . import wire
-from .task import Declined, Foreign, Options, Task
+from .task import Declined, Foreign, Options, PeerTask
 
 
 class Link:
@@ -89,7 +89,7 @@ def faults_told(link: Link) -> Iterator[None]:
 
 def call_library(link: Link, name: str, fields: Foreign, choices: Foreign) -> NoReturn:
     """Open the library on a task, and then call the methods that are asked for."""
-    task, options = Task(*fields), Options(*choices)
+    task, options = PeerTask(*fields), Options(*choices)
     open_library = importlib.import_module(f".{name}", __package__).open_library
     open_library(task.miniature(), options).rehearse()
     link.restart_clock()

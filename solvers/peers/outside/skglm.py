@@ -15,13 +15,13 @@ from .task import (
     Foreign,
     Library,
     Options,
-    Task,
+    PeerTask,
     filled_columns,
 )
 
 
 class _Skglm(Library):
-    def __init__(self, task: Task, options: Options) -> None:
+    def __init__(self, task: PeerTask, options: Options) -> None:
         super().__init__(task, options)
         self.A = task.columns()
         self.grouped = task.grouped and not task.coupled  # else a block is a row of the matrix
@@ -137,7 +137,7 @@ class _Skglm(Library):
 class _Hinge(Library):
     """Coordinate descent on the dual, as in its LinearSVC. It takes no start."""
 
-    def __init__(self, task: Task, options: Options) -> None:
+    def __init__(self, task: PeerTask, options: Options) -> None:
         super().__init__(task, options)
         self.signed = task._replace(A=scaled_rows(task.A, task.b), shared=None).rows().T
 
@@ -156,5 +156,5 @@ class _Hinge(Library):
 
 
 @outputs_in_turn
-def open_library(task: Task, options: Options) -> Library:
+def open_library(task: PeerTask, options: Options) -> Library:
     return (_Hinge if task.loss == "hinge" else _Skglm)(task, options)

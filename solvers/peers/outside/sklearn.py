@@ -7,7 +7,7 @@ from collections.abc import Sequence
 
 import numpy as np
 
-from .gram import Gram, for_product, gram_of
+from .gram import GramSystem, for_product, gram_of
 from .least_squares import reduced
 from .outputs import outputs_in_turn
 from .quantile import as_median
@@ -20,7 +20,7 @@ from .task import (
     Foreign,
     Library,
     Options,
-    Task,
+    PeerTask,
     unchecked,
     until_warned,
 )
@@ -30,21 +30,21 @@ _LARS_STEPS = 10  # for each column that can be in use
 _MAX_DUAL_PASSES = 10**6  # for a loss with a corner; once it has shrunk, a pass is over few rows
 
 
-def open_library(task: Task, options: Options) -> Library:
+def open_library(task: PeerTask, options: Options) -> Library:
     if task.loss == "squared" and task.penalty in ("l2", "none"):
         return _Estimator(task, options)  # Ridge factors once for all outputs
     return _open_library(task, options)
 
 
 @outputs_in_turn
-def _open_library(task: Task, options: Options) -> Library:
+def _open_library(task: PeerTask, options: Options) -> Library:
     if task.loss != "squared":
         return _Estimator(task, options)
     return (_Lars if options.method.endswith("lars") else _CoordinateDescent)(task, options)
 
 
 class _LeastSquares(Library):
-    def __init__(self, task: Task, options: Options) -> None:
+    def __init__(self, task: PeerTask, options: Options) -> None:
         super().__init__(task, options)
         self.A = None if options.method.startswith("gram") else task.columns()
 
@@ -73,7 +73,7 @@ class _Lars(_LeastSquares):
         }
         with unchecked(), warnings.catch_warnings():
             warnings.simplefilter("ignore")  # of columns that it drops as dependent
-            if isinstance(data, Gram):
+            if isinstance(data, GramSystem):
                 products = scale * data.products
                 found = lars_path_gram(products, data.matrix, n_samples=task.n_rows, **settings)
             else:
@@ -93,7 +93,7 @@ class _CoordinateDescent(_LeastSquares):
 
     def _arguments(self) -> dict[str, object]:
         task, data = self.task, self.data
-        if isinstance(data, Gram):
+        if isinstance(data, GramSystem):
             # It reads only the shape of X then, but would drop the Gram matrix of a sparse one.
             X = np.broadcast_to(0.0, task.A.shape)
             return {"X": X, "precompute": data.matrix, "Xy": data.products}
@@ -128,7 +128,7 @@ class _CoordinateDescent(_LeastSquares):
 
 
 class _Estimator(Library):
-    def __init__(self, task: Task, options: Options) -> None:
+    def __init__(self, task: PeerTask, options: Options) -> None:
         super().__init__(task, options)
         self.A, self.b = task.rows(), np.array(task.b)
         if task.loss == "multinomial":

@@ -23,7 +23,7 @@ class Declined(Exception):
     """The library turns out not to serve this problem. The message says why."""
 
 
-class Task(NamedTuple):
+class PeerTask(NamedTuple):
     """A problem without its C. A has no column of ones, but an x ends with the intercept.
 
     With K outputs b has K columns, which for the multinomial loss mark each row's class. An x is
@@ -40,7 +40,7 @@ class Task(NamedTuple):
     block_starts: NDArray[np.int64]  # and the end of the last block
     block_weights: Floats | None
     row_weights: Floats | None
-    quantile: float = 0.5
+    quantile: float
     shared: dict[str, Foreign] | None = None  # by tasks that differ only in b
 
     @property
@@ -122,7 +122,7 @@ class Task(NamedTuple):
         parts = A.data, *(part.astype(np.int32, copy=False) for part in (A.indices, A.indptr))
         return scipy.sparse.csr_matrix(parts, shape=A.shape)
 
-    def miniature(self) -> "Task":
+    def miniature(self) -> "PeerTask":
         """A tiny task of the same kind, on which to compile."""
         A = np.cos(np.arange(24 * 6) ** 2.0).reshape(24, 6)
         b = np.sign(A.sum(axis=1) + np.cos(np.arange(24)))
@@ -153,7 +153,7 @@ class Fit(NamedTuple):
 class Library:
     """Solves one task at any C. The constructor only copies the data to the library's format."""
 
-    def __init__(self, task: Task, options: Options) -> None:
+    def __init__(self, task: PeerTask, options: Options) -> None:
         self.task, self.options = task, options
         self.start: Floats | None = None
 

@@ -10,7 +10,7 @@ import signal
 from typing import NoReturn
 
 from .serving import Link, faults_told
-from .task import Foreign, Options, Task
+from .task import Foreign, Options, PeerTask
 
 
 def hold_trials(link: Link) -> NoReturn:
@@ -19,7 +19,7 @@ def hold_trials(link: Link) -> NoReturn:
     while True:
         verb, *details = link.request()
         if verb == "pose":
-            task = Task(*details[0])
+            task = PeerTask(*details[0])
             link.reply(None)
             continue
         with faults_told(link):

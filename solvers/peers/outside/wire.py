@@ -15,7 +15,7 @@ from .task import Foreign
 
 def send(stream: IO[bytes], message: object) -> None:
     header = io.BytesIO()
-    pickler = _Pickler(header)
+    pickler = _ArrayPickler(header)
     pickler.dump(message)
     stream.write(header.tell().to_bytes(8, "little") + header.getvalue())
     for array in pickler.arrays:
@@ -26,7 +26,7 @@ def send(stream: IO[bytes], message: object) -> None:
 def receive(stream: IO[bytes]) -> Foreign:
     """Raises EOFError if the other side has gone."""
     length = int.from_bytes(_read(stream, 8).tobytes(), "little")
-    return _Unpickler(_read(stream, length).tobytes(), stream).load()
+    return _ArrayUnpickler(_read(stream, length).tobytes(), stream).load()
 
 
 def _read(stream: Foreign, n_bytes: int) -> Foreign:
@@ -36,7 +36,7 @@ def _read(stream: Foreign, n_bytes: int) -> Foreign:
     return buffer
 
 
-class _Pickler(pickle.Pickler):
+class _ArrayPickler(pickle.Pickler):
     def __init__(self, header: IO[bytes]) -> None:
         super().__init__(header, protocol=4)
         self.arrays: list[Foreign] = []
@@ -52,7 +52,7 @@ class _Pickler(pickle.Pickler):
         return None
 
 
-class _Unpickler(pickle.Unpickler):
+class _ArrayUnpickler(pickle.Unpickler):
     def __init__(self, header: bytes, stream: IO[bytes]) -> None:
         super().__init__(io.BytesIO(header))
         self._stream = stream

@@ -41,7 +41,7 @@ def composer(tmp_path_factory):
     return Composer.create(write(tmp_path_factory.mktemp("mine"), files))
 
 
-def test_only_released_keys_set_a_users_fields(composer):
+def test_only_keys_for_any_solver_set_a_users_fields(composer):
     words = ["solver=mine", "eta=0.5", "anderson=3", "seed=4", "repeats=2", "path=1"]
     (run,) = planned(*words, composer=composer)
     assert run.method.arguments == {"gamma": 1e-4, "seed": 4}

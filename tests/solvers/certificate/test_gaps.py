@@ -5,7 +5,7 @@ import pytest
 
 import harness
 from harness.solvers import FISTA, Problem, run, run_path
-from harness.solvers.certificate.bounds import Bounds
+from harness.solvers.certificate.bounds import LowerBounds
 from harness.solvers.certificate.gaps import GapTracker
 from harness.solvers.terms.loss import is_quadratic
 from harness.solvers.working_set import WorkingSet
@@ -39,7 +39,7 @@ def test_the_shortcuts_accept_what_the_full_gap_does_and_nothing_too_far(
 
 @pytest.mark.parametrize("intercept", [False, True])
 def test_a_loose_tolerance_needs_no_second_precision(monkeypatch, intercept):
-    monkeypatch.delattr(Bounds, "precise")
+    monkeypatch.delattr(LowerBounds, "precise")
     keys = {"loss": "squared", "penalty": "l1", "intercept": intercept, "tol": 0.1}
     assert harness.solve(*make_data(), solver="working_set", **keys).status == "converged"
 

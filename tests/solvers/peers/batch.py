@@ -12,7 +12,7 @@ def solve(package, name, fields, choices, path, tolerance, start):
     """The solution at the path's last C: from zero, along the path, and point by point."""
     task = importlib.import_module(f"{package}.task")
     module = importlib.import_module(f"{package}.{name}")
-    library = module.open_library(task.Task(*fields), task.Options(*choices))
+    library = module.open_library(task.PeerTask(*fields), task.Options(*choices))
     found = {"along the path": library.solve_afresh(path, tolerance)[-1]}
     library.prepare()
     found["from zero"] = library.fit(path[-1], tolerance).x

@@ -11,7 +11,7 @@ import pytest
 
 from harness.solvers import Solver, run
 from harness.solvers.running import clock
-from harness.solvers.running.attempt import Watcher
+from harness.solvers.running.attempt import RunWatcher
 from harness.solvers.running.runner import checked_rules, follow_run
 from tests.solvers.reference import make
 
@@ -89,7 +89,7 @@ def test_sleep_is_told_from_work(no_stray_threads):
     assert result.idle_seconds > 0.09 > result.cpu_seconds
 
 
-class Worker(Watcher):
+class Worker(RunWatcher):
     owns_process = True
 
 
@@ -120,5 +120,5 @@ def test_a_wait_for_a_processor_uses_up_no_turn(now, monkeypatch):
         now.seconds += 1
 
     rules = checked_rules(0.0, 2, None, None, {})
-    *turns, result = follow_run(Calling(work), make(), rules, Watcher())
+    *turns, result = follow_run(Calling(work), make(), rules, RunWatcher())
     assert (sum(turns), result.seconds) == (3, 9)

@@ -20,7 +20,7 @@ from harness.solvers.numerics import parts
 from harness.solvers.numerics.reach import Package, Place
 from harness.solvers.peers import Sklearn
 from harness.solvers.running import identity, runner
-from harness.solvers.running.attempt import Watcher
+from harness.solvers.running.attempt import RunWatcher
 from harness.solvers.working_set import WorkingSet
 from tests.harness.processes import ROOT
 
@@ -53,7 +53,9 @@ def solve_path(solver, is_sparse=False, classes=2, **keys):
     A = np.cos(np.arange(36.0) ** 2).reshape(9, 4) * (np.arange(36).reshape(9, 4) % 5 > 0)
     problem = Problem(scipy.sparse.csc_array(A) if is_sparse else A, np.arange(9) % classes, **keys)
     rules = runner.checked_rules(1e-9, 3, None, 1e-3, {})
-    events = runner.follow_warm_path(solver, [problem, problem.with_C(9)], [rules] * 2, Watcher())
+    events = runner.follow_warm_path(
+        solver, [problem, problem.with_C(9)], [rules] * 2, RunWatcher()
+    )
     return [event for event in events if isinstance(event, solvers.Result)]
 
 
@@ -81,8 +83,8 @@ def uncovered(places, reach):
     return sorted(
         str(place)
         for place in places
-        if place not in reach.pieces
-        and not place.is_within((*identity.OUTSIDE, "running.attempt.Watcher"))  # the worker's
+        if place not in reach.fragments
+        and not place.is_within((*identity.OUTSIDE, "running.attempt.RunWatcher"))  # the worker's
     )
 
 
@@ -127,7 +129,7 @@ def test_all_that_a_worker_asks_of_a_problem_is_covered():
     folder = Path(harness.__file__).parent
     texts = [(folder / name).read_text() for name in ("planning/instances.py", "worker/lanes.py")]
     asked = set(re.findall(r"problems?(?:\[\w+\])?\.(\w+)", "".join(texts)))
-    members = {place.member for place in identity.reach_of(FISTA).pieces}
+    members = {place.member for place in identity.reach_of(FISTA).fragments}
     assert "with_C" in asked and asked & set(dir(Problem)) <= members
 
 
@@ -203,7 +205,7 @@ def clip(value: float, low: float, high: float) -> float:
         ([("problem/settings", "C: float = key(1.0", "C: float = key(2.0")], ALL),
         ([("running/runner", "key(1000,", "key(100,")], ALL),
         ([("running/scoring", "progress <= self._tol", "progress < self._tol")], ALL),
-        ([("bcd/solver", "_released_key(10,", "_released_key(20,")], "bcd"),
+        ([("bcd/solver", "_any_solver_key(10,", "_any_solver_key(20,")], "bcd"),
         ([("bcd/solver", "self.anderson == 1", "self.anderson == 2")], "bcd"),
         (
             [("bcd/design", "isinstance(metric, Variable)  #", "isinstance(metric, Fixed)  #")],
@@ -271,7 +273,7 @@ def test_importing_a_module_changes_no_other():
     package, borrowed = Package(FOLDER), set()
     for path in FOLDER.rglob("*.py"):
         module = ".".join(path.relative_to(FOLDER).with_suffix("").parts).removesuffix(".__init__")
-        if module != "__init__" and (effects := package.piece(Place(module))):
+        if module != "__init__" and (effects := package.fragment(Place(module))):
             targets = (x for name in effects.names for x in package.find(module, name))
             borrowed |= {
                 (module, str(target))

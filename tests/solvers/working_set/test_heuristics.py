@@ -12,8 +12,8 @@ from harness.solvers import LOSSES, Loss, Problem, run
 from harness.solvers.terms.loss import is_quadratic
 from harness.solvers.working_set import WorkingSet
 from harness.solvers.working_set.descent import Descent
+from harness.solvers.working_set.heuristics import Heuristics
 from harness.solvers.working_set.screening import Screen
-from harness.solvers.working_set.tuning import Tuning
 from tests.solvers.working_set.cases import (
     StraightInBetween,
     make_data,
@@ -85,8 +85,8 @@ def known():
 
 @pytest.mark.parametrize("name", OFF)
 def test_it_reaches_the_optimum_without_any_one_heuristic(known, monkeypatch, name):
-    eager = Tuning(worth_sparing=0.0, worth_single_precision=0.0)  # as on large data
-    monkeypatch.setattr(WorkingSet, "tuning", replace(eager, **OFF[name]))
+    eager = Heuristics(worth_sparing=0.0, worth_single_precision=0.0)  # as on large data
+    monkeypatch.setattr(WorkingSet, "heuristics", replace(eager, **OFF[name]))
     for problem, f_star in known:
         assert run(WorkingSet(), problem, tol=1e-9, f_star=f_star).status == "converged"
 
@@ -95,10 +95,10 @@ def test_it_reaches_the_optimum_without_any_one_heuristic(known, monkeypatch, na
 def test_a_partial_gradient_is_right_on_every_column_that_the_step_moves(monkeypatch, on_path):
     problem = make_problem("squared", "l1", C=30.0, n_rows=30, n_features=2000, density=1.0)
     problems = [problem.with_C(C) for C in np.geomspace(0.01, 1, 30)] if on_path else [problem]
-    descent, look, partial = Descent(problems[0], 0, Tuning(cheap_step=9.0)), Screen.look, []
+    descent, look, partial = Descent(problems[0], 0, Heuristics(cheap_step=9.0)), Screen.look, []
 
-    def checked(self, position, C, care, held):
-        gradient, among = look(self, position, C, care, held)
+    def checked(self, position, C, shortcuts, held):
+        gradient, among = look(self, position, C, shortcuts, held)
         right = slice(None) if among is None else np.union1d(among, held)
         expected = smooth_part(problem, position.x)[1] / problem.C
         np.testing.assert_allclose(gradient[right], expected[right], atol=1e-8)
@@ -113,7 +113,7 @@ def test_a_partial_gradient_is_right_on_every_column_that_the_step_moves(monkeyp
 
 
 def test_a_sample_of_rows_that_misses_a_rare_column_is_soon_given_up(monkeypatch):
-    monkeypatch.setattr(WorkingSet, "tuning", Tuning(worth_sparing=0.0))
+    monkeypatch.setattr(WorkingSet, "heuristics", Heuristics(worth_sparing=0.0))
     A, b = make_data(3000, 12, density=1.0)
     A[3:, 4:8] = 0.0
     problem = Problem(A, b, "logistic", "l1", C=10.0)
@@ -124,7 +124,7 @@ def test_a_sample_of_rows_that_misses_a_rare_column_is_soon_given_up(monkeypatch
 def test_each_phase_is_counted_and_timed():
     A, b = make_data()
     problem = Problem(scipy.sparse.csc_array(A), b, "squared_hinge", "group")
-    descent = Descent(problem, 0, Tuning())
+    descent = Descent(problem, 0, Heuristics())
     iterations = sum(1 for _ in descent.run(problem)) - 1
     phases = descent.phases
     assert phases.screen.count == phases.select.count == phases.search.count

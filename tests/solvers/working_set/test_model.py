@@ -12,10 +12,10 @@ from harness.solvers.working_set.factor import empty_factor, solve, update
 from harness.solvers.working_set.gram import make_gram
 from harness.solvers.working_set.gram_weights import sample
 from harness.solvers.working_set.hessian import Hessian, block_metrics, weighted
+from harness.solvers.working_set.heuristics import Heuristics
 from harness.solvers.working_set.model import make_model, trial_at_x
 from harness.solvers.working_set.newton import Newton
 from harness.solvers.working_set.position import Expansion, Subset
-from harness.solvers.working_set.tuning import Tuning
 from tests.solvers.working_set.cases import make_data, make_problem
 
 
@@ -40,7 +40,7 @@ def model_of(problem, columns, x, gradient, hessian, C):
 
 
 def newton_step(model, trial, value):
-    newton = Newton(Tuning())
+    newton = Newton(Heuristics())
     if not model.hessian.is_gram:
         return newton.step_by_gradients(model, trial, value, is_thorough=False)
     G, factor = model.hessian.matrix.columns.copy(), empty_factor(len(model.x))

@@ -14,21 +14,21 @@ from harness.solvers.numerics.parts import compiled
 from harness.solvers.terms.joint import Multinomial
 from harness.solvers.working_set import WorkingSet
 from harness.solvers.working_set.apart import OutputsApart, make_descent
-from harness.solvers.working_set.care import Care
 from harness.solvers.working_set.curvature import Curvature
+from harness.solvers.working_set.heuristics import Heuristics
 from harness.solvers.working_set.optimum import find_optimum
 from harness.solvers.working_set.output_columns import OutputColumns
 from harness.solvers.working_set.output_gram import OutputGram
 from harness.solvers.working_set.position import Position, Subset
 from harness.solvers.working_set.shared_gram import SharedGram
-from harness.solvers.working_set.tuning import Tuning
+from harness.solvers.working_set.shortcuts import Shortcuts
 from tests.solvers.outputs import make_outputs, plain, residual
 from tests.solvers.reference import PROPER_PENALTIES
 
 ROUTES = {
-    "gram": Tuning(first_expected_passes=1e9),
-    "columns": Tuning(most_gram_columns=0),
-    "shared": Tuning(first_expected_passes=0.0, worth_single_precision=0),
+    "gram": Heuristics(first_expected_passes=1e9),
+    "columns": Heuristics(most_gram_columns=0),
+    "shared": Heuristics(first_expected_passes=0.0, worth_single_precision=0),
 }
 
 
@@ -49,10 +49,10 @@ def test_each_form_of_a_model_s_hessian(interpreted, monkeypatch, loss, shares, 
     monkeypatch.setattr(SharedGram, "pays", lambda *_: shares)
     problem, work = small(loss, "l1", layout, general=True), np.zeros(1, np.int64)
     x = np.random.default_rng(0).normal(0, 0.3, problem.n_features)
-    weights = Curvature(problem, Tuning(nearly_straight=0.0)).weights(
+    weights = Curvature(problem, Heuristics(nearly_straight=0.0)).weights(
         Position(problem.starting_at(x), work)
     )
-    source, own = OutputColumns(problem, loss == "squared", Tuning(), work), plain(problem)
+    source, own = OutputColumns(problem, loss == "squared", Heuristics(), work), plain(problem)
     columns = np.array([0, 1, 2, 4, 6, 7, 8, 9, 11, 18, 19, 20])
     to_plain = np.eye(len(x))  # from the variables of centred features
     if layout == "dense":
@@ -65,7 +65,7 @@ def test_each_form_of_a_model_s_hessian(interpreted, monkeypatch, loss, shares, 
     assert_allclose(gram.products[:12, :12], expected, atol=1e-12)
 
     subset = Subset.of(Regulariser.of(problem), columns)
-    hessian, metrics, _ = source.describe(subset, weights, Care(False, Tuning()))
+    hessian, metrics, _ = source.describe(subset, weights, Shortcuts(False, Heuristics()))
     assert hessian.is_gram == (loss == "squared" and shares)
     d, image, Hd = np.arange(12.0) - 4, np.zeros(hessian.length + 1), np.empty(12)
     hessian.move(0, 12, 0 * d, d, image)
@@ -104,7 +104,7 @@ def test_each_route_ends_at_the_optimum(
 
 def test_outputs_go_apart_only_if_nothing_joins_them():
     def is_apart(*kind, **options):
-        return isinstance(make_descent(small(*kind, **options), 0, Tuning()), OutputsApart)
+        return isinstance(make_descent(small(*kind, **options), 0, Heuristics()), OutputsApart)
 
     assert is_apart("logistic", "l1") and is_apart("squared", "l1", n_features=50)
     assert not (is_apart("logistic", "group") or is_apart("multinomial", "l1"))

@@ -1,13 +1,13 @@
 """How a run is faring, and so which shortcuts it may still take."""
 
-from .tuning import Tuning
+from .heuristics import Heuristics
 
 
-class Care:
+class Shortcuts:
     """A run gives up its shortcuts one by one, as its iterations add up or a step fails."""
 
-    def __init__(self, is_quadratic: bool, tuning: Tuning) -> None:
-        self._is_quadratic, self._tuning = is_quadratic, tuning
+    def __init__(self, is_quadratic: bool, heuristics: Heuristics) -> None:
+        self._is_quadratic, self._heuristics = is_quadratic, heuristics
         self.is_on_path = False
         self.allows_single_precision = True  # once given up, it is for the rest of a path
         self.begin_run(points_ahead=0)
@@ -26,10 +26,10 @@ class Care:
         return self.is_on_path and not self.iterations
 
     def count_iteration(self, backtracks: int) -> None:
-        tuning, self.iterations = self._tuning, self.iterations + 1
+        heuristics, self.iterations = self._heuristics, self.iterations + 1
         self.has_backtracked = backtracks > 0
         self.allows_sampling &= not backtracks  # a sample may have missed a column's few rows
-        most = tuning.exact_gram_after if self._is_quadratic else tuning.exact_weights_after
+        most = heuristics.exact_gram_after if self._is_quadratic else heuristics.exact_weights_after
         if self.iterations >= most:
             self.demand_exact_gram()
 

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 
 
 @dataclass(frozen=True)
-class Tuning:
+class Heuristics:
     # Start
     extrapolates: bool = True  # along a path, from the last two solutions
     most_intercept_steps: int = 30  # from x = 0, before any other variable moves
@@ -29,9 +29,8 @@ class Tuning:
     least_room: int = 30  # for zero blocks in a working set
     room_per_row: float = 0.15  # the same, in columns for each row
     room_per_dense_row: float = 0.02  # with several outputs, where a dense feature costs much
-    gram_per_gradient: float = (
-        25.0  # there, for a quadratic loss: the room squared, over x's length
-    )
+    # With several outputs and a quadratic loss: the room in features, squared, over x's length.
+    gram_per_gradient: float = 25.0
     first_divisor: float = 0.1  # of the largest gradient left out; the first step aims at C / that
     divisor_step: float = 0.3
 
