@@ -34,7 +34,7 @@ from .terms.partition import Partition
 from .terms.penalty import PROJECTING_STEP, Penalty
 
 _SHORTEST_PERIOD = 8  # epochs between restarts
-_U, _Z, _B, _WEIGHT = range(4)  # what is kept for each row
+_U, _Z, _B, _WEIGHT = range(4)  # rows of `kept`: A u, A z, the targets, and C times the weights
 
 
 @dataclass
@@ -88,16 +88,20 @@ class _Terms(NamedTuple):
 
 
 class _Vectors(NamedTuple):
+    """APPROX's two sequences, and scratch space for one block."""
+
     u: Floats
     z: Floats
-    gradient: Floats  # of a block, like the rest
+    gradient: Floats  # this and the rest have the width of a block
     step: Floats
-    in_u: Floats  # the changes
+    in_u: Floats  # the block's changes in u and in z
     in_z: Floats
 
 
 @compiled_methods
 class _DenseRows(NamedTuple):
+    """A u and A z, in `kept`, with the methods that read and update them."""
+
     A: Dense
     kept: Floats
     slopes: Floats
@@ -122,7 +126,10 @@ class _DenseRows(NamedTuple):
 
 @compiled_methods
 class _SparseRows(NamedTuple):
-    """A row's numbers share a cache line. A block's are gathered, to vectorise the loss."""
+    """As `_DenseRows`, with all of a row's numbers in one cache line.
+
+    The rows of a block are first copied into contiguous arrays, so that the loss is vectorised.
+    """
 
     A: Sparse
     kept: Floats
@@ -165,6 +172,8 @@ def _move_by_columns(rows: _DenseRows | _SparseRows, first: int, in_u: Floats, i
 
 @compiled_methods
 class _OutputRows(NamedTuple):
+    """The same for several outputs."""
+
     A: Kronecker
     kept: Floats
     z: Floats  # one sample's predictions

@@ -31,7 +31,7 @@ class _Point(NamedTuple):
 
 
 class _Workspace(NamedTuple):
-    """About y, the extrapolated point."""
+    """Scratch arrays for a step from y, the extrapolated point."""
 
     Ay: Floats
     slopes: Floats  # C w loss'(Ay)

@@ -15,7 +15,7 @@ _CHANCE, _ALIAS = 0, 1
 class AliasTable(NamedTuple):
     """Draws i with probability proportional to a weight. Make one with `alias_table`."""
 
-    rows: Floats  # for each i, the chance to keep it and its stand-in: one cache line serves a draw
+    rows: Floats  # for each i, side by side: the chance of keeping i, and its alias otherwise
     stacks: Integers
 
     def draw(self, random: Random) -> int:
@@ -35,7 +35,7 @@ class AliasTable(NamedTuple):
         light, heavy = 0, n
         for i in range(n):
             rows[i, _CHANCE] = weights[i] * n / total
-            # What rounding leaves unpaired is its own stand-in, unless it must never be drawn.
+            # Rounding may leave an entry unpaired. It is then its own alias, unless of weight 0.
             rows[i, _ALIAS] = i if weights[i] > 0.0 else heaviest
             if rows[i, _CHANCE] < 1.0:
                 stacks[light] = i

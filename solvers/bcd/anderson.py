@@ -10,7 +10,7 @@ from ..numerics.lanes import dot, total
 from ..numerics.vectors import fill
 from ..problem.problem import Problem
 
-_RIDGE = 1e-10  # relative to the diagonal: the differences tend to line up
+_RIDGE = 1e-10  # relative to the diagonal: the differences tend to be nearly parallel
 
 
 class Anderson:
@@ -22,7 +22,7 @@ class Anderson:
         self._count = self.work = 0
 
     def improve(self, x: Floats, Ax: Floats) -> Floats | None:
-        """Take note of an epoch's x. If a better point is found, x becomes it: returns its Ax."""
+        """Record an epoch's x. If extrapolation lowers F, overwrite x, and return the new Ax."""
         problem, depth, new_Ax = self._problem, len(self._differences), None
         np.subtract(x, self._previous, out=self._differences[self._count])
         self._count = (self._count + 1) % depth

@@ -76,11 +76,12 @@ class Assembly:
         self.space = Workspace(g, y, d, np.zeros(1, np.int64))
 
     def jump_to(self, Ax: Floats) -> None:
-        """x has been changed from outside, and now has this image."""
+        """Bring the state up to date after x was changed outside an epoch. Ax is for the new x."""
         self._rows.reset(Ax)
         self._support.words[:] = support_of(self._x, self._problem.block_starts).words
 
     def read_by_rule(self) -> int:
+        """The matrix entries that the sampling rule has read so far."""
         return self._sampling.entries_read() + (int(self._oracle.work[0]) if self._oracle else 0)
 
     def _make_smooth(self, metric: Metric) -> tuple[Blocks, KeptRows]:
@@ -133,11 +134,11 @@ class Assembly:
 
 
 def _stand_in(metric: Metric, seen: Problem, design: Design) -> Metric:
-    """The same H, in the form that costs least."""
+    """A metric that gives the same H at a lower cost, or else the metric itself."""
     if not isinstance(metric, Variable):
         return FixedByProducts() if design.uses_products else metric
     if design.uses_products:
         return VariableByProducts(metric.damping)
-    if 1 < seen.n_outputs == seen.block_size and not seen.loss.joint:  # the outputs do not meet
+    if 1 < seen.n_outputs == seen.block_size and not seen.loss.joint:  # H is then diagonal
         return Diagonal(metric.damping, metric.modification)
     return metric

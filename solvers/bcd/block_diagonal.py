@@ -44,7 +44,7 @@ class ScaledMetric(NamedTuple):
 
 @compiled_methods
 class BlockDiagonal(NamedTuple):
-    """Stands for the metric in an epoch, so that the metric itself is never shown a union."""
+    """Takes the metric's place in `run_epoch`, whose calls would show the metric a whole union."""
 
     of_blocks: Metric
 
@@ -57,6 +57,8 @@ class BlockDiagonal(NamedTuple):
 
 @compiled_methods
 class BlockByBlock(NamedTuple):
+    """The `Direction` of a union, which solves the subproblem of each block on its own."""
+
     of_block: Direction
     smooth: Blocks  # with the problem's own columns
     overlap: Overlap

@@ -1,4 +1,4 @@
-"""The shape of a run's updates on a problem: what each takes, and whether its H is formed."""
+"""Decides which blocks an update takes, and whether its H is formed or used by products alone."""
 
 import copy
 from typing import Literal, NamedTuple
@@ -15,7 +15,9 @@ from .metrics import Fixed, Variable
 from .selections import whole_penalty
 
 ALL = "all"
-ALWAYS_FORMED = 1024  # the H of a single block up to this width, so that its steps keep their bits
+# A single block up to this width always has its H formed. Products would round differently, and
+# the steps of the paper's methods should not depend on an estimate of costs.
+ALWAYS_FORMED = 1024
 # Costs, in units of an entry that a sparse product reads.
 _DENSE_ENTRY, _DENSE_PAIR, _SPARSE_PAIR, _ENTRY_OF_H = 0.4, 0.15, 3.0, 1.0
 
@@ -100,7 +102,7 @@ def _why_no_products(metric: Metric, problem: Problem, design: Design) -> str | 
 
 
 def _products_cost_less(metric: Metric, seen: Problem, design: Design) -> bool:
-    """By the counts for an average update. A product is two passes over its entries."""
+    """By operation counts for an average update. A product is two passes over its entries."""
     share = min(design.size / seen.n_blocks, 1.0) if design.updates != "whole" else 1.0
     entries, width = share * seen.matrix.entries(0, seen.n_features), share * seen.n_features
     if (K := seen.n_outputs) > 1:  # each pair of features is merged, and adds a sample's Hessian

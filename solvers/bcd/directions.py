@@ -23,7 +23,7 @@ class Solved(NamedTuple):
 
     iterations: int
     curvature: float  # (y - x)^T H (y - x)
-    step_size: float  # the metric's own, for want of a line search
+    step_size: float  # the metric's own, which is used if there is no line search
 
 
 @compiled_methods
@@ -66,7 +66,7 @@ class DiagonalDirection(NamedTuple):
 @compiled_methods
 class MatrixDirection(NamedTuple):
     iterations: Iterations
-    room: StoredMatrix  # with its values flat
+    room: StoredMatrix  # space for H, as a flat array
 
     def solve(self, metric: Metric, psi: Terms, block: Block, y: Floats) -> Solved:
         x, H, curvature = block.x, square(self.room.values, len(y)), 0.0

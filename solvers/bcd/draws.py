@@ -42,15 +42,16 @@ class SingleDraws(NamedTuple):
 
 @compiled_methods
 class DistinctDraws(NamedTuple):
-    """A rule that repeats a block of the update is asked again, which samples without replacement.
+    """Samples without replacement, by asking the rule again whenever it repeats a block.
 
-    It may have next to no chance of any other. One of the others is then drawn uniformly.
+    A rule may give nearly all its probability to blocks that the update already has. After
+    `_MOST_REPEATS` tries, one of the other blocks is therefore drawn uniformly.
     """
 
     size: int  # of an update
     is_randomised: bool
-    blocks: Integers  # all of them, with the update's first
-    places: Integers  # of each, in that array
+    blocks: Integers  # a permutation of all the blocks, which starts with the update's
+    places: Integers  # each block's position in `blocks`
     taken: Integers  # one counter of the update's blocks so far
 
     def draw(self, source: Source, k: int) -> int:

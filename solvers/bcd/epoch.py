@@ -80,7 +80,7 @@ def run_epoch(method: Method, smooth: Blocks, space: Workspace) -> Totals:
 
 @inlined
 def _announce(block: Block, metric: Metric) -> None:
-    """Fetch what the update will need, while the gradient is computed."""
+    """Prefetch what the update will need, so that it arrives while the gradient is computed."""
     prefetch(block.x, 0)
     prefetch(block.x, len(block.x) - 1)
     metric.prefetch(block.i)

@@ -30,7 +30,7 @@ _DRAWN = -2.0  # and of one that is in the current update
 
 @compiled_methods
 class _Tournament(NamedTuple):
-    """A binary tree in an array. Its leaves are the scores, and a node is its larger child."""
+    """Finds the largest score in O(log n): a binary tree in which a node holds its larger child."""
 
     nodes: Floats
 
@@ -95,6 +95,8 @@ class _Gradient(NamedTuple):
 
 @compiled_methods
 class _DenseUpkeep(NamedTuple):
+    """Keeps the gradient current on dense data, where any update changes all of it."""
+
     changed: _IndexSet  # blocks
 
     def follow(self, gradient: _Gradient, first: int, d: Floats) -> None:
@@ -106,6 +108,8 @@ class _DenseUpkeep(NamedTuple):
 
 @compiled_methods
 class _SparseUpkeep(NamedTuple):
+    """Keeps the gradient current on sparse data, through the rows that an update touches."""
+
     columns: Sparse
     rows: Sparse  # the transpose
     block_of: Integers  # each column

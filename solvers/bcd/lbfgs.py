@@ -17,7 +17,7 @@ from .block import Block
 from .metric import OperatorMetric
 from .room import why_too_large
 
-_LEAST_COSINE = 1e-10  # of a pair that is kept: where f is flat or bends down, it teaches nothing
+_LEAST_COSINE = 1e-10  # between s and y; a pair without positive curvature is dropped
 _LEAST_DIAGONAL = 1e-14  # of sigma: the sums below can cancel
 
 

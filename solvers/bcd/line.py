@@ -11,7 +11,9 @@ from ..numerics.vectors import short_dot
 from ..terms.sums import Terms
 
 SHORTEST_STEP = 1e-40  # Lemma 1 bounds steps far above this, so only rounding gets here
-# What is kept of the latest trial. Its change is NaN if the search has been given up there.
+# The entries of `Line.latest`, an array because compiled code cannot assign to a field: the latest
+# alpha, the change of F there, whether that is exact or only a bound, and the number of trials.
+# The change is infinite while it is unknown, and NaN if the search has given up and takes no step.
 ALPHA, CHANGE, IS_EXACT, TRIALS = range(4)
 
 
@@ -28,7 +30,7 @@ def interpolate(x: Floats, y: Floats, alpha: float, out: Floats, d: Floats) -> b
 
 
 class Origin(NamedTuple):
-    """Where a line starts. It is no `Block`, whose methods must not be called during a search."""
+    """Where a line starts. It lacks a `Block`'s methods, which would spoil a search's state."""
 
     i: int
     x: Floats
@@ -83,7 +85,11 @@ class Line(NamedTuple):
         return True
 
     def bulges(self, allowed: float) -> bool:
-        """Whether Delta at `point` exceeds this. For a convex psi it is at most alpha Delta."""
+        """Whether the paper's Delta, taken at `point` in place of y, exceeds `allowed`.
+
+        For a convex psi it is at most alpha Delta. If it is far above that, psi rises between x and
+        y, and shorter steps along this line will not help.
+        """
         delta = short_dot(self.block.gradient, self.d) + self.psi.change(self.block.x, self.point)
         return not delta <= allowed or self.psi.value(self.point) == math.inf
 
@@ -95,7 +101,7 @@ class Line(NamedTuple):
         return 0.0 if math.isnan(latest[CHANGE]) else float(latest[CHANGE])
 
     def aim(self, alpha: float) -> bool:
-        """Set `point` and `d`. Returns whether that is a step."""
+        """Set `point` and `d` for this alpha. Returns whether `point` differs from x."""
         latest, x = self.latest, self.block.x
         moves = alpha > SHORTEST_STEP and interpolate(x, self.y, alpha, self.point, self.d)
         if not moves and not alpha >= 0.0:
@@ -106,6 +112,7 @@ class Line(NamedTuple):
         return moves
 
     def evaluate(self, alpha: float) -> None:
+        """Compute the exact change of F at `point`, which `aim` has set for this alpha."""
         x, psi = self.block.x, self.psi
         change = self.smooth.trial(self.ray, alpha) + psi.change(x, self.point)
         may_be_infeasible = alpha > 1.0 or not psi.convex

@@ -122,7 +122,7 @@ class QuasiNewton(Metric):
     """H is a BFGS matrix for each block, which starts as the diagonal of the columns' constants.
 
     Other blocks move between two visits, so the change of gradient is taken across the step itself.
-    Powell's damping keeps H positive definite where the loss is flat or bends down.
+    Powell's damping keeps H positive definite where the loss's curvature is 0 or negative.
     """
 
     damping: float = defaults.DAMPING

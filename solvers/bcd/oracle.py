@@ -65,7 +65,7 @@ class Oracle(NamedTuple):
             d[j] = self.y[j] - self.x[first + j]
 
     def decrease(self, i: int, L: float) -> float:
-        """-Q at that step. F would fall by at least this, if L is the block's constant L_i."""
+        """The model's decrease in `proximal_step`. With L = L_i, F falls by at least this."""
         first, last = self.span(i)
         x, g, y = self.x[first:last], self.g[: last - first], self.y[: last - first]
         psi = self.partition.term(self.penalty, i)
@@ -76,7 +76,7 @@ class Oracle(NamedTuple):
         return max(-value, 0.0)
 
     def gap(self, i: int) -> float:
-        """Its share of the duality gap, psi(x_i) + psi*(-g) + g.x_i, which is 0 at a solution.
+        """Block i's share of the duality gap, psi(x_i) + psi*(-g) + g.x_i. At a solution, 0.
 
         For a convex loss the shares add up to at least F(x) - F*. A norm's conjugate psi* is
         infinite for large g, so x_i is held to where psi is below F at the start, as in Dunner et

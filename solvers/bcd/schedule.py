@@ -15,7 +15,8 @@ from .draws import Draws, SingleDraws
 from .oracle import Oracle
 from .sampling import Sampling
 
-# Updates ahead. Each fetch needs what the one before it brought.
+# How many updates ahead a block's span, column pointers and entries are prefetched. Each gives the
+# address of the next.
 _SPAN_AHEAD, _POINTERS_AHEAD, _ENTRIES_AHEAD = 24, 16, 8
 
 
@@ -40,7 +41,10 @@ class Choosing(NamedTuple):
 
 @compiled_methods
 class DrawnAhead(NamedTuple):
-    """The epoch's kernel only reads the order, so one serves all the rules that do not observe."""
+    """A schedule whose blocks are all drawn before the epoch, so that their data is prefetched.
+
+    The epoch's kernel only reads the order, so all rules without `observe` share one compilation.
+    """
 
     order: Integers  # with room to look past the end
     observer: Sampling
@@ -58,6 +62,8 @@ class DrawnAhead(NamedTuple):
 
 @compiled_methods
 class DrawnInTurn(NamedTuple):
+    """A schedule that asks for each block when it is due, for a rule that follows the run."""
+
     order: Integers  # as drawn so far
     source: Drawing | Choosing
     draws: Draws

@@ -82,9 +82,10 @@ class Unions(NamedTuple):
         return any_nonzero(x)
 
     def finish(self, block: Block, psi: Terms, update: Update) -> None:
-        """The rule is told of each block. They share the decrease as |d|^2, and the work evenly.
+        """Write the step back to x, and report each block to the sampling rule.
 
-        Those that stayed come first, since they did so at the x from before the others moved.
+        The blocks share the decrease in proportion to |d|^2, and the work evenly. Those that did
+        not move are reported first, since they were judged at the x from before the others moved.
         """
         squares, work = short_dot(update.d, update.d), update.work // psi.n_blocks
         for have_moved in False, True:

@@ -221,7 +221,7 @@ def _is_part(value: object, kind: str) -> bool:
 
 
 def _clear_empty_blocks(problem: Problem, x: Floats) -> bool:
-    """A rule may never draw a block with L_i = 0, whose optimum is 0. Returns whether x changed."""
+    """Zero the blocks with L_i = 0, which a rule may never draw. Returns whether x changed."""
     if not x.any() or not len(empty := problem.known_empty_blocks()):
         return False
     is_empty = np.isin(np.arange(problem.n_blocks), empty).repeat(np.diff(problem.block_starts))
@@ -230,7 +230,11 @@ def _clear_empty_blocks(problem: Problem, x: Floats) -> bool:
 
 
 class _StallWatch:
-    """A quiet epoch may have missed the blocks that can move. All must be tried at the same x."""
+    """Tells when no block can move.
+
+    One epoch without a move does not show that, since it may not have drawn the blocks that could.
+    So every block must have been tried at the same x.
+    """
 
     def __init__(self, problem: Problem) -> None:
         self._problem = problem

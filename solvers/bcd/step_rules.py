@@ -31,7 +31,7 @@ class Nonmonotone(Armijo):
     nonmonotone_memory: int = defaults.NONMONOTONE_MEMORY
 
     def setup(self, problem: Problem) -> None:
-        # Each of those values less the present one, the latest first. F itself would drown them.
+        # The latest values of F, newest first, each less the present one to keep its digits.
         self.heights = np.zeros(self.nonmonotone_memory)
 
     def step_size(self, line: Line) -> float:

@@ -1,8 +1,8 @@
-"""Dual points for a point x, and estimates of the lower bounds that they give, at three prices.
+"""Finds dual points for a point x, and estimates the lower bounds on F* that they give.
 
-`quick` takes the derivative at x as the dual point. `precise` does so in twice the precision, and
-`corrected` first takes a Newton step, which leaves a gap as small as the error of F(x) itself.
-These only propose: `checker` decides what is certified.
+There are three ways, in rising order of cost. `quick` takes the loss's derivative at x as the dual
+point. `precise` does so in twice the precision. `corrected` first takes a Newton step, which leaves
+a gap as small as the error of F(x) itself. These only propose: `checker` decides what is certified.
 """
 
 import math
@@ -37,7 +37,7 @@ class Constants:
 
     @cached_property
     def norms(self) -> Floats:
-        """Over the rows that count."""
+        """The columns' norms, over the rows of positive weight."""
         problem, weights = self._problem, self._problem.row_weights
         counted = None if weights is None else np.sign(weights)
         return np.sqrt(squared_norms(problem.matrix, np.arange(problem.n_features), counted))
@@ -49,7 +49,7 @@ class Constants:
         return float(norms.max(initial=0.0))
 
     def rounding(self, x: Floats, u_norm: float, curvature: float, objective: float) -> float:
-        """How much of a plain gap it could explain, given the largest curvature of a row."""
+        """The error that rounding may cause in a gap that is computed in plain precision."""
         spread = float(np.linalg.norm(self.norms * x))
         noise = EPSILON * (u_norm + curvature * spread)  # in u
         return noise * (spread + objective * self._largest_per_weight)
@@ -74,6 +74,7 @@ class LowerBounds:
 
     @property
     def vanished(self) -> bool:
+        """Whether F* has been shown to be 0."""
         return self.zero_at is not None
 
     @cached_property
@@ -172,12 +173,13 @@ class LowerBounds:
         return 0.5 < self.problem.loss.self_concordance * float(np.abs(image).max()) < math.inf
 
     def _value(self, point: DualPoint, gradient: Floats, tolerances: Floats | float) -> float:
+        """The dual point's value. If it is infeasible under x >= 0, a shifted point is tried."""
         value = self._noted(point, gradient, tolerances)
         wrong = (gradient < 0.0) & (np.abs(gradient) > tolerances)
         if value > -math.inf or len(self._free) or not wrong.any():
             return value
-        # Under x >= 0, scaling is of no use. But to raise every coordinate raises the whole
-        # gradient, unless columns work against each other.
+        # Feasibility needs A^T u >= 0, which no scaling of u gives. A step up in every coordinate
+        # raises all of A^T u, unless columns are negatively correlated.
         image = point.image(self._everything, 1.0 / np.where(self._norms > 0, self._norms, np.inf))
         image *= point.size() / (np.linalg.norm(point.response(image)) or 1.0)
         rise = (point.moved(image).gradient() - gradient)[wrong]
@@ -187,20 +189,24 @@ class LowerBounds:
         return self._noted(raised, raised.gradient(), 0.0)
 
     def _noted(self, point: DualPoint, gradient: Floats, tolerances: Floats | float) -> float:
+        """The dual point's value. It becomes the `proposal` if it is precise, and the best yet."""
         value = point.value(gradient, tolerances)
         if point.precise and value > self.proposal[0]:
             self.proposal = value, point.exact()
         return value
 
     def _tolerances(self, point: DualPoint, face: Face) -> Floats:
-        """Only variables that the step has dealt with get one, and only where psi has no slope."""
+        """How near to 0 each entry of A^T u must be to count as 0.
+
+        Only the face's variables get a tolerance, and only those in which psi has no slope.
+        """
         flat, tolerances = face.variables[face.slopes == 0.0], np.zeros(len(self._norms))
         share = 0.9 * point.zero_within if point.precise else _SUM_ROUNDING
         tolerances[flat] = share * point.term_sizes(flat)
         return tolerances
 
     def _broken(self, gradient: Floats, face: Face) -> Integers:
-        """The variables outside the face that no multiple of the gradient would leave at rest."""
+        """The variables off the face whose dual constraint is violated, however u is scaled."""
         moved = self.regulariser.prox(-1e30 * gradient, 1e60) != 0.0
         moved[face.variables] = False
         return np.flatnonzero(moved)
@@ -223,7 +229,7 @@ class LowerBounds:
             self._notice_vanishing(point, point.objective())
 
     def _notice_vanishing(self, point: DualPoint, objective: float) -> None:
-        """F* may be 0 if F is next to nothing at x, or 0 far along it."""
+        """Look for a proof that F* = 0, if F is nearly 0 at x, or 0 at a large multiple of x."""
         problem, x, candidates = self.problem, point.x, []
         if self.vanished or (self.lower > 0.0 and not point.precise):
             return

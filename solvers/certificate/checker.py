@@ -32,7 +32,7 @@ from .kinks import gaps_at_kinks
 CERTIFIED_GAP = 1e-10
 NEXT_TO_NOTHING = 1e-16  # of F(0)
 _TAIL = 1e-20  # of a row's own loss at x = 0
-_SHARED = 1e3
+_SHARED = 1e3  # see `vanishes`
 _SIDES = -math.inf, math.inf
 _TERM = 8 * EPSILON  # relative, in one value or derivative
 _SUM = 32 * EPSILON  # relative to the sum of magnitudes, in NumPy's pairwise sum of such terms
@@ -49,6 +49,8 @@ class Certificate(NamedTuple):
 
 
 class Bracket(NamedTuple):
+    """Bounds on F*."""
+
     lower: float
     upper: float
 
@@ -58,7 +60,7 @@ class Bracket(NamedTuple):
 
 
 class _Product(NamedTuple):
-    """The true one is within `error` of high + low."""
+    """A computed matrix-vector product. The true one is within `error` of high + low."""
 
     high: Floats
     low: Floats
@@ -170,10 +172,11 @@ def _conjugate_from_above(
 
 @np.errstate(all="ignore")
 def vanishes(problem: Objective, x: Floats) -> bool:
-    """Whether F* is 0 to within rounding: x has no penalty, and fits each row, whatever its weight.
+    """Whether F* is 0 to within rounding: x has no penalty, and fits each row of positive weight.
 
-    A row's allowance is some ulps of its own prediction. A small one shares in the others' errors,
-    and may have the median row's, as far as that is within `_SHARED` times its own terms.
+    A row's prediction may miss by a few units in its last place. A prediction near 0 also suffers
+    from the rounding of the x that fits the larger ones. So it is allowed the error of the median
+    prediction, but no more than that of `_SHARED` times the size of its own terms.
     """
     x, rows = problem.as_point(x), _rows_that_count(problem)
     product = _multiply(problem, x, 0.0 * x, transposed=False)
@@ -198,7 +201,11 @@ def _joint_losses(problem: Objective, Ax: Floats) -> Floats:
 
 @kernel
 def _each_loss_vanishes(loss: Loss, z: Floats, b: Floats, sizes: Floats, share: float) -> bool:
-    """Its tangent gets to 0 within the allowance. One that only tends to 0 is far on its way."""
+    """Whether each row's tangent reaches 0 within the prediction's allowed error.
+
+    A loss that only tends to 0, as the logistic does, must instead be below `_TAIL` of its value at
+    0.
+    """
     for r in range(len(b)):
         reach = share * sizes[r]
         left, right = loss.derivative(z[r] - reach, b[r]), loss.derivative(z[r] + reach, b[r])

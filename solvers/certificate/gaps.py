@@ -19,7 +19,7 @@ _CONE = 0.0, 0.0, 0.0  # the norms of a constraint such as x >= 0
 
 
 class GapTracker:
-    """The gaps of one run's iterates. A bound that was dear to find serves the later ones too."""
+    """The gaps of one run's iterates. A bound that was costly to find is reused for later ones."""
 
     def __init__(self, problem: Objective, tol: float, constants: Constants | None = None) -> None:
         self._problem, self._tol, self._constants = problem, tol, constants or Constants(problem)
@@ -61,10 +61,12 @@ class GapTracker:
         return abs(objective - max(bound, self._corrected)) / objective
 
     def _without_rows(self, x: Floats, gradient: Floats, objective: float) -> tuple[float, float]:
-        """A low estimate of the scaled derivatives' gap, and a bound on it, from A^T u alone.
+        """A low estimate of the relative gap and an upper bound on it, with no pass over the rows.
 
-        The penalty's share is known. A loss is above its tangent and above 0, so to divide its
-        slope by s costs at most 1 - 1/s of its value, and the squared loss the square of that.
+        The dual point is the loss's derivative, divided by the s that makes it feasible. The
+        penalty's share of the gap follows from A^T u. A loss is above its tangent and above 0, so
+        the division costs at most 1 - 1/s of its value, and for the squared loss the square of
+        that.
         """
         problem, constants = self._problem, self._constants
         if (
@@ -82,7 +84,7 @@ class GapTracker:
         shrinkage, losses = 1.0 - 1.0 / scale, 1.0 - psi / objective
         known = (psi + conjugate + float(gradient @ x) / scale) / objective
         low_estimate = known + _LEAST_OF_ROWS * shrinkage**2 * losses
-        # Their entries of A^T u have yet to be made 0, which moves the others.
+        # The free variables' entries of A^T u have yet to be made 0, which moves the others.
         if len(constants.free):
             return low_estimate / _FREE_MARGIN, math.inf
         power = 2 if type(problem.loss_part) is Squared else 1

@@ -15,7 +15,7 @@ from .point import DualPoint
 
 
 class JointDualPoint(DualPoint):
-    """A user's conjugate is out of reach, except at one of the loss's own gradients.
+    """For a user's joint loss, whose conjugate is known only at the loss's own gradients.
 
     So u = c gradient(t), for predictions t near Ax, and the point moves by moving t.
     """
@@ -33,7 +33,7 @@ class JointDualPoint(DualPoint):
         self._high = self.problem.slopes_at(self._t)
 
     def exact(self) -> Floats:
-        """t, by which the checker knows u."""
+        """The predictions t, from which the checker computes u."""
         return np.array([self._t, np.zeros(len(self._t))])
 
     def value(self, gradient: Floats, tolerances: Floats | float) -> float:
@@ -57,7 +57,7 @@ class JointDualPoint(DualPoint):
 
 
 class SoftmaxDualPoint(DualPoint):
-    """Its rows stay balanced, so that u is c (p - b) for probabilities p."""
+    """Each sample's entries of u are kept summing to 0, so u is c (p - b) for probabilities p."""
 
     _hessians: SoftmaxHessians
 
@@ -83,7 +83,7 @@ class SoftmaxDualPoint(DualPoint):
         return float(self._entropies(scale).sum()) - waived - conjugate
 
     def _entropies(self, scale: float) -> Floats:
-        """The margin keeps an outlier valid, whose own class has a probability below rounding."""
+        """For u / scale, shrunk slightly so that rounding cannot make a probability negative."""
         return softmax.entropies(self.problem, self._high / (scale * (1.0 + 8 * EPSILON)))
 
     def reset_infeasible_rows(self) -> bool:

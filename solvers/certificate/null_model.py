@@ -56,6 +56,7 @@ def smallest_C(problem: Objective) -> float:
 
 
 def _where_zero_ends(problem: Objective, gradient: Floats) -> float:
+    """The largest C at which x = 0 is stationary, given the gradient there for C = 1."""
     if not (problem.penalty.has_dual_norm and problem.penalty.convex):
         step = stationarity_steps(problem)
         return _threshold(lambda C: bool(problem.prox(-step(C) * (C * gradient), step(C)).any()))
@@ -85,12 +86,12 @@ def _fit(point: Linearisation, free: Integers) -> Linearisation:
     weights = np.ones(problem.n_rows) if problem.row_weights is None else problem.row_weights
     least_decrement = math.inf
     for _ in range(_MOST_NEWTON_STEPS):
-        # A floor keeps the step finite and downhill where the loss is flat or bends down.
+        # A floor keeps the step finite and downhill where the curvature is 0 or negative.
         own = np.abs(point.curvatures) / np.where(weights > 0.0, weights, 1.0)
         is_flat = (own <= 0.0) | (not problem.loss.convex)
         point.curvatures = weights * np.maximum(own, is_flat * 1e-8 * (own.max() or 1.0))
         if (is_done := is_flat & (point.derivatives == 0.0)).any() and not is_flat.all():
-            # Such a row must not hold back even the lightest of those that have yet to be fitted.
+            # A row that is flat and fitted gets far less curvature than any that is not yet fitted.
             point.curvatures[is_done] = (
                 1e-8 * point.curvatures[~is_flat].min() * (weights > 0)[is_done]
             )
@@ -98,7 +99,7 @@ def _fit(point: Linearisation, free: Integers) -> Linearisation:
         value, gradient = point.objective(), point.gradient(free)
         d = point.correct(face, system)
         decrement = -float(gradient @ d)
-        if decrement <= 1e-12 * value:  # the value can no longer judge a step, but this can
+        if decrement <= 1e-12 * value:  # too small to show in the value, so judge by the decrement
             is_better = _SETTLED * value < decrement < least_decrement
             following, least_decrement = _moved(point, free, d) if is_better else None, decrement
         else:

@@ -41,27 +41,31 @@ class DualPoint(Linearisation):
         return -math.inf if math.isnan(value) else value
 
     def reset_infeasible_rows(self) -> bool:
-        """Put back, for good, the rows whose u has left the slopes that the loss can have."""
+        """Where u is no slope that the loss can have, fix it at the derivative. True if any was."""
         infeasible = self._row_gaps(1.0) == math.inf
         self._high = np.where(infeasible, self.derivatives, self._high)
         self._low[infeasible] = self.curvatures[infeasible] = 0.0
         return bool(infeasible.any())
 
     def zero_separated_rows(self) -> bool:
-        """Those on their way to infinity: a Newton step takes away all of their faint slope."""
+        """Zero u in rows whose margin tends to infinity: a Newton step cancels their tiny slope."""
         slopes = np.abs(self.derivatives)
         return self._set_to_zero(
             (slopes <= _NEGLIGIBLE * self.size()) & (np.abs(self._high) < 1e-3 * slopes)
         )
 
     def zero_negligible_rows(self, variables: Integers) -> bool:
-        """In these columns. Until then, one with no other rows has a sum as large as its terms."""
+        """Zero u where it is negligible, in the rows of these columns.
+
+        A column with only such rows has an entry of A^T u as large as its terms, which no tolerance
+        would accept as 0.
+        """
         unlike = np.sqrt(np.arange(2.0, len(variables) + 2))  # so that no entries cancel
         is_negligible = np.abs(self._high) <= _NEGLIGIBLE * self.size()
         return self._set_to_zero(is_negligible & (self.image(variables, unlike) != 0.0))
 
     def _set_to_zero(self, rows: Mask) -> bool:
-        """Make u exactly 0 there, for good. Returns whether it was not."""
+        """Fix u at exactly 0 in these rows. Returns whether that changed it."""
         changes = bool(self._high[rows].any())
         self._high = np.where(rows, 0.0, self._high)
         self._low[rows] = self.curvatures[rows] = 0.0

@@ -13,7 +13,7 @@ _NOT_COUNTED = ("numba.", "llvmlite.", "importlib")  # slow but finite, and unsa
 
 
 class OutOfPatience(BaseException):
-    """No Exception, so that the user's own `except` lets it through."""
+    """The time is up. It does not derive from Exception, so a user's `except` lets it through."""
 
 
 @contextmanager

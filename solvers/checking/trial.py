@@ -118,7 +118,10 @@ def _try(part: Part, problem: Problem, size: int, setup_seconds: float) -> None:
 
 
 def rehearse(part: Part, calls: Callable[[], object]) -> None:
-    """Only to see that they end. A loop in a compiled helper could not be interrupted."""
+    """Make the calls with the user's `njit` helpers as plain Python, to see that they end.
+
+    An endless loop in a compiled helper could not be interrupted.
+    """
     with _helpers_in_plain_python(part) as has_any, suppress(Exception):
         if has_any:
             calls()
@@ -148,7 +151,11 @@ def _helpers_in_plain_python(part: Part) -> Iterator[bool]:
 
 
 def _stages(part: Part, problem: Problem, size: int, setup_seconds: float) -> Iterator[Stage]:
-    """A large problem is not got through in time, so the far end of it has a stage of its own."""
+    """The trials of a part, each of which has its own limit of time.
+
+    A trial may not get through a large problem, so the last blocks are tried first, or on their
+    own.
+    """
     widths = np.diff(problem.block_starts)
     if isinstance(part, JointLoss):
         targets = problem.b.reshape(-1, problem.n_outputs)

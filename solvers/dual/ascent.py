@@ -22,8 +22,8 @@ from .loss_conjugates import LONGEST_STEP, LossConjugate
 from .problem import DualProblem
 
 _AHEAD = 4  # rows
-# Of the violation of the pass before: a row at rest with a larger |z - b| is left out, and a row
-# that moves with a larger one is visited again.
+# Shares of the previous pass's violation. A row that does not move, and whose |z - b| is above the
+# first, is left out. One that moves, and is above the second, is "restless", and is visited again.
 _MARGIN = _RESTLESS = 0.25
 _B, _C, _U, _LENGTH = range(4)  # what is kept for each row, in one cache line
 
@@ -40,7 +40,7 @@ class Passes(NamedTuple):
 
 @compiled_methods
 class _Ridge(NamedTuple):
-    """x = -A^T u, so nothing else is kept."""
+    """The primal point under the ridge penalty. It is x = -A^T u, so nothing else is kept."""
 
     A: Layout
     x: Floats
@@ -54,6 +54,8 @@ class _Ridge(NamedTuple):
 
 @compiled_methods
 class _AnyPenalty(NamedTuple):
+    """The primal point under any other penalty, where x is a function of A^T u, which is kept."""
+
     A: Layout
     x: Floats
     smooth: Smooth
@@ -109,7 +111,7 @@ class Ascent:
         )
 
     def take_pass(self) -> Passes:
-        """A plain one, over the active rows."""
+        """One pass over the active rows, which leaves none out."""
         return self.take_passes(math.inf, 0.0, 0)
 
     def take_passes(self, violation: float, goal: float, most_read: int) -> Passes:

@@ -15,7 +15,8 @@ from ..terms.losses import Huber, Kinked, Squared, SquaredHinge, clip
 from ..terms.partition import Term
 from ..terms.penalty import Penalty
 
-LONGEST_STEP = 1e100  # it ends at the minimiser, and a step of 1 over this does not move
+# In effect infinite: a prox with this step gives the minimiser, and with its inverse a projection.
+LONGEST_STEP = 1e100
 _ROUNDING = 2.0**-50
 _MOST_ITERATIONS = 200
 

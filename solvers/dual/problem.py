@@ -122,7 +122,7 @@ class DualProblem(Problem):
         return DualProblem(self.primal.miniature())
 
     def one_output(self, k: int) -> Self:
-        """The dual of one output, which has nothing to do with the others."""
+        """The dual of output k alone. It does not depend on the other outputs."""
         if (K := self.n_outputs) == 1:
             return self
         one = super().one_output(k)
@@ -138,7 +138,7 @@ class DualProblem(Problem):
         return np.subtract(0.0, slopes, out=slopes)
 
     def without_empty_rows(self) -> Self:
-        """They get the weight 0, which changes F by a constant.
+        """Give the weight 0 to rows without entries, which changes F by a constant.
 
         A method leaves a block without data at 0, which would not be the best u of such a row.
         """
@@ -148,10 +148,10 @@ class DualProblem(Problem):
         return self
 
     def started(self) -> Self:
-        """With its rows copied, at a dual point that stands for the primal's start.
+        """This problem with its matrix built, starting at a u that matches the primal's start.
 
-        That is the best of u / 2^k, for the losses' slopes u there. They alone would magnify the
-        start's error by the problem's condition number.
+        That is the best of u / 2^k, where u holds the losses' slopes at the start. Unscaled, they
+        would magnify the start's error by the problem's condition number.
         """
         primal, _ = self.primal, self.matrix
         if not (x := primal.start()).any():

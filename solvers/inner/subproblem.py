@@ -79,7 +79,7 @@ class Subproblem(NamedTuple):
 
 @compiled_methods
 class NoCriterion(NamedTuple):
-    """Under `t`, no solution is good enough to stop early."""
+    """For a fixed number `t` of iterations: it never stops the inner solver early."""
 
     def applies(self) -> bool:
         return False

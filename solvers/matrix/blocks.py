@@ -80,7 +80,7 @@ class Blocks(Protocol):
     def trial(self, ray: Ray, alpha: float) -> float:
         """f(x + alpha d) - f(x). Ax is unknown until `settle`.
 
-        It is summed over the block's rows: f itself would drown it in rounding.
+        It is summed over the block's rows, since a difference of two values of f loses its digits.
         """
 
     def settle(self, ray: Ray, alpha: float) -> None:

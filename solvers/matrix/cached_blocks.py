@@ -50,8 +50,8 @@ class CachedSparseBlocks(NamedTuple):
     slopes: Floats  # C w loss'(Ax)
     slots: CachedSlots
     shared: SharedRows  # None if no second-order method was asked for
-    new_slopes: Floats  # of a tile of slots, on their way to `slopes`
-    terms: Floats  # a tile of a sum's
+    new_slopes: Floats  # scratch: a tile of slopes, before they are scattered to `slopes`
+    terms: Floats  # scratch: a tile of the terms of a sum
 
     def gradient(self, first: int, g: Floats) -> int:
         for j in range(len(g)):

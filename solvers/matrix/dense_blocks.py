@@ -26,7 +26,7 @@ class DenseBlocks(NamedTuple):
     curvatures: Floats  # None if no second-order method was asked for
     dz: Floats  # A_i d
     weighted: Floats  # a tile of a column, times its rows' curvatures
-    terms: Floats  # a tile of a sum's
+    terms: Floats  # scratch: a tile of the terms of a sum
 
     def gradient(self, first: int, g: Floats) -> int:
         for j in range(len(g)):

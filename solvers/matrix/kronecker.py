@@ -18,7 +18,10 @@ _ONE, _FOUR = unsigned(1), unsigned(4)
 
 @inlined
 def add_run(scale: float, source: Floats, at: int, target: Floats, to: int, length: int) -> None:
-    """target[to:][:length] += scale * source[at:][:length]. LLVM's loops need longer runs."""
+    """target[to:][:length] += scale * source[at:][:length].
+
+    It is vectorised by hand, since LLVM's own vector loops pay only on longer runs.
+    """
     at, to, length, k = unsigned(at), unsigned(to), unsigned(length), unsigned(0)
     while k + _FOUR <= length:
         places = four_from(to + k)
@@ -51,13 +54,13 @@ def _add_four_runs(
 
 @compiled_methods
 class Kronecker(NamedTuple):
-    """It has the methods of the other layouts, and some on whole features."""
+    """A (x) I, with the methods of `Sparse` and `Dense`, and some that work on whole features."""
 
     A: Sparse  # dense data lists no indices, so that one kernel serves both layouts
     n_outputs: int
 
     def sample(self, start: int, p: int) -> int:
-        """That of entry p, in the feature whose entries begin at `start`."""
+        """The sample of entry p, in the feature whose entries begin at `start`."""
         return signed(row_of(self.A.indices, start, p))
 
     def as_table(self) -> Floats | None:

@@ -50,7 +50,7 @@ class OutputBlocks(NamedTuple):
     touched: TouchedRows  # the samples of the current ray
     moving: Integers  # its features
     Ad: Floats  # all 0 between calls
-    feature: Floats  # one, spread over the samples; all 0 between calls
+    feature: Floats  # one feature as a dense vector; all 0 between calls
     slots: OutputSlots
     cheap_loss: Loss | None  # the loss again, if it takes quads. Code for None is not compiled
 

@@ -99,7 +99,7 @@ def accurate_correlations(A: Matrix, columns: Integers, high: Floats, low: Float
 
 
 def by_output(A: Matrix) -> tuple[tuple[Integers, Integers, Floats], int]:
-    """The data's flat columns, and the outputs. Output k has every such number, from the k-th."""
+    """The data as flat columns, and K. Output k of a vector v is v[k::K]."""
     return (A.A, A.n_outputs) if isinstance(A, Kronecker) else (as_flat_columns(A), 1)
 
 

@@ -205,7 +205,7 @@ def make_row_hessians(
     Ax: Floats,
     slopes: Floats,
 ) -> RowHessians:
-    """None is fresh yet."""
+    """The Hessians are not computed yet: `refresh` a sample before using it."""
     shape = len(b) // n_outputs, n_outputs
     form: HessianForm = DiagonalHessians(np.empty(shape))
     if loss.is_softmax:
@@ -229,7 +229,7 @@ def hessians_at(
 
 
 def form_of(loss: Loss, numbers: Floats, n_samples: int, n_outputs: int) -> HessianForm:
-    """From a form's first array, flat. To scale a sample's numbers scales its Hessian."""
+    """Rebuild a form from its first array, flattened. Scaling a sample's numbers scales its H."""
     if loss.is_softmax:
         c = (q := numbers.reshape(n_samples, n_outputs)) @ np.ones(n_outputs)
         return SoftmaxHessians(q, 1.0 / np.where(c > 0.0, c, np.inf))

@@ -62,7 +62,7 @@ class WideSparseBlocks(NamedTuple):
     Ad: Floats  # all 0 between calls
     slots: RowSlots
     chains: RowChains
-    terms: Floats  # a tile of a sum's
+    terms: Floats  # scratch: a tile of the terms of a sum
 
     def gradient(self, first: int, g: Floats) -> int:
         A, columns, read = self.A, self.columns[first:], 0

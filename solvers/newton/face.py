@@ -133,7 +133,7 @@ def face_by_differences(
         for j in range(first, last):
             total += curvatures[j]
         step = 1.0 / total if total > 0.0 else 1.0
-        # These three are borrowed until the block's own values are known.
+        # Three of the face's arrays serve as scratch, until they get their values below.
         v, image, probed = face.slopes[first:last], face.unit[first:last], face.across[first:last]
         for k in range(len(v)):
             v[k] = image[k] = y[first + k] - step * gradient[first + k]

@@ -31,7 +31,7 @@ class Regulariser(NamedTuple):
     blocks: ListedBlocks
     norms: Norms | None  # a user's penalty need not have that form
     has_kinks: bool  # at zero
-    kinks_singly: bool  # whether each variable has its own, apart from its block's
+    kinks_singly: bool  # whether each variable has a kink of its own, as under the 1-norm
 
     @classmethod
     def of(cls, problem: Objective) -> "Regulariser":
@@ -70,7 +70,7 @@ class Regulariser(NamedTuple):
         )
 
     def per_block(self, values: Floats) -> Floats:
-        """Sums."""
+        """The sum of the values in each block."""
         if len(values) == self.blocks.n_blocks:
             return values
         return np.add.reduceat(values, self.blocks.starts[:-1])

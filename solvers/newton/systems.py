@@ -32,9 +32,10 @@ def newton_system(
     hessians: HessianForm | None,
     most_iterations: int,
 ) -> "System":
-    """W is diag(curvatures), unless a joint loss gives its samples' `hessians`.
+    """A solver for the face's system. W is diag(curvatures), or a joint loss's `hessians`.
 
-    So few variables as an intercept has take as few steps of conjugate gradients.
+    A face as small as an intercept is not factorised: conjugate gradients solve it in as many steps
+    as it has variables.
     """
     n = len(face.variables)
     if not 0 < n <= problem.n_outputs and can_factorise(problem, n):
@@ -77,9 +78,11 @@ class Factorised:
         self._independent, self._dependent = R[:rank, :rank], R[:rank, rank:]
 
     def solve(self, residual: Floats, noise: Floats | None = None) -> Floats:
-        """Dependent columns stay put, unless the `noise` in each entry of the residual is given.
+        """The Newton step. It is 0 in linearly dependent columns, unless `noise` is given.
 
-        They then go far wherever F falls linearly, by more than that noise could explain.
+        That is the uncertainty of each entry of the residual. A dependent column along which F
+        falls by more than the noise explains then gets a very long step, which the caller cuts at a
+        kink.
         """
         R, rank = self._independent, len(self._independent)
         scaled = (residual / self._lengths)[self._order]

@@ -34,7 +34,7 @@ _UNREAD_FIELDS = {"annotation", "returns", "type_comment", "type_params", "ctx",
 
 
 class Fragment(NamedTuple):
-    """Some statements."""
+    """Some statements, reduced to a digest and to the names by which they lead to other code."""
 
     digest: str
     names: list[str]  # that they read, with any attributes, as in np.linalg.norm

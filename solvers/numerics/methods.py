@@ -32,7 +32,10 @@ _chosen: dict[object, Callable[..., object]] = {}  # a method or its twin, for e
 
 
 def compiled_methods(cls: T, *, may_allocate: bool = False) -> T:
-    """With `may_allocate`, a method that needs temporary arrays is compiled with leave to."""
+    """Let kernels call the methods of a named tuple.
+
+    With `may_allocate`, a method that does not compile without temporary arrays is allowed them.
+    """
     for method in vars(cls).values():
         if inspect.isfunction(method) and method.__module__ != "collections":
             _expose(method)

@@ -19,7 +19,7 @@ _HOME = "solvers"  # the package's name here, whatever it is installed as
 
 
 class Place(NamedTuple):
-    """With no name, the module's effects."""
+    """A definition, or a member of a class. With no name, it is what importing the module does."""
 
     module: str  # as "bcd.epoch"
     name: str = ""

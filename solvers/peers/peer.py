@@ -20,7 +20,7 @@ from .posing import task_of
 
 _RESTARTS_PER_DECADE = 4
 
-# Calls a method of an open `Library`, wherever that is.
+# Calls a method of an open `Library`, in this process or in another interpreter.
 _Call = Callable[..., TimedValue]
 
 

@@ -10,7 +10,7 @@ from .objective import Objective
 
 
 def nonconvex_term(problem: Objective) -> tuple[str, str]:
-    """The kind and the name of the term to blame."""
+    """Which term is not convex: "loss" or "penalty", and its name."""
     if problem.loss.convex:
         return "penalty", problem.penalty_name
     return "loss", problem.loss_name

@@ -21,7 +21,10 @@ _MOST_KRONECKER_BYTES = 4 * 2**30
 
 
 class Objective:
-    """What a `Problem` is once it is posed. The code that `Problem` itself calls works on this."""
+    """The data and the functions of a `Problem`, without its constructor.
+
+    Modules that `Problem` imports take this class, and so avoid a cycle of imports.
+    """
 
     data: DataMatrix
     n_outputs: int
@@ -50,7 +53,8 @@ class Objective:
     penalty: Penalty
     partition: Partition
 
-    # With several outputs. Copies of a problem share the first, and its miniatures the second too.
+    # With several outputs, A (x) I is built on demand, and copies of the problem share it. Its
+    # uses are counted, in miniatures too, so that a warm-up learns whether a solver needs it.
     _written_out: list[DataMatrix]
     reads_of_A: list[int]  # one counter
 
@@ -82,7 +86,7 @@ class Objective:
         return int(self.data.size)
 
     def per_output(self) -> Self:
-        """One output's matrix, blocks and weights. Its targets mean nothing."""
+        """The matrix, blocks and weights that all outputs share. Its targets mean nothing."""
         if (K := self.n_outputs) == 1:
             return self
         one = copy.copy(self)

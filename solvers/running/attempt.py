@@ -23,7 +23,7 @@ Pausable: TypeAlias = Generator[float, None, T]
 
 
 class RunWatcher:
-    """Is told how a run goes, off its clock. This one takes no notice."""
+    """Callbacks on a run's progress, made off its clock. This base class does nothing."""
 
     owns_process = False  # whether the process runs nothing but solvers
 
@@ -63,7 +63,8 @@ class Attempt:
 
     def __post_init__(self) -> None:
         self.solver_name, owns_process = type(self.solver).__name__, self.watcher.owns_process
-        # In a caller's process other threads may be busy with anything, and ours start none.
+        # In a caller's process other threads may be busy with anything. So their CPU time is
+        # charged only to a user's solver in the main thread. Our own solvers start no threads.
         may_have_helpers = (
             not type(self.solver).__module__.startswith(PACKAGE)
             and threading.current_thread() is threading.main_thread()
@@ -82,8 +83,9 @@ class Attempt:
             raise ValueError(f"{self.solver_name}.iterate must yield x = 0 before it returns")
         self._start = self._kind_of_start(state.x)
         while not (may_restart and self._clock.saw_compilation):
-            # Scoring comes between a pause and the next epoch, and warms the caches as it would
-            # in an unbroken run. Helpers could work on through a pause, so they allow none.
+            # A rival may take its turn here. Scoring comes after that, and so warms the caches as
+            # in an unbroken run. A solver with threads or child processes is never paused, since
+            # those could work on, off its clock.
             if not self._clock.has_helpers:
                 yield self._clock.step.own
             limit, is_recorded = self._limit(state, epoch), epoch == next_recorded

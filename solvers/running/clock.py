@@ -13,8 +13,8 @@ from .memory import Gauge
 from .solver import Iterate, Yielded
 
 _COMPILER_LOCK = "numba:compiler_lock"  # held to compile, and to load from the disk cache
-# Seconds. Nothing briefer has slept, started a process or filled a large array. On toy data the
-# readings that would show those cost more than an epoch, so they are then left for later.
+# Seconds. A briefer step cannot have slept, started a process or filled a large array. The system
+# calls that would show those cost more than an epoch on toy data, so they wait for a longer step.
 _BRIEF = 1e-4
 _LONG = 1e-3  # only after this long are the slowest readings taken
 _STEPS_ALWAYS_READ = 2  # the set-up and the first epoch, which allocate most of the state
@@ -83,7 +83,7 @@ class Clock:
         self.total = Spent()  # what the latest iterate cost
         self.step = self.setup = Spent()  # the latest step alone, and the first
         self.saw_compilation = False
-        self.has_helpers = False  # whether they have worked for it
+        self.has_helpers = False  # whether other threads or child processes have worked for it
         self.memory = Gauge(owns_process)
         self._counts_helpers, self._family = counts_helpers, Family()
         self._mark, self._steps, self._stopped = object(), 0, 0.0

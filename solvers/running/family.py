@@ -7,8 +7,9 @@ from . import usage
 
 
 class Family:
-    """Those that a run has started, and any that a solver has left for later, such as a pool's.
+    """The processes that a run has started, and any that an earlier solver left, such as a pool's.
 
+    Their CPU time is charged to the run. "Strangers" are the caller's own children, and never are.
     Listing processes is slow, so it is done only after a long step, or while there are any.
     """
 
@@ -21,7 +22,7 @@ class Family:
 
     @classmethod
     def look(cls) -> None:
-        """Note what solvers have started, such as in warming up. Its past is no run's."""
+        """List the processes that solvers have started. No run is charged for their time so far."""
         cls._live = list(usage.descendants(but=cls._strangers))
 
     @classmethod

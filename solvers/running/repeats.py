@@ -54,9 +54,10 @@ def of_timings(result: Result, places: Sequence[int]) -> Result:
 
 
 def as_one_timing(laps: Sequence[Result]) -> Result:
-    """The mean of some executions that were made together, and so count as one.
+    """The mean of some executions that were made together, and so count as one timing.
 
-    A machine often has two speeds. Rivals' means share the mixture; their medians may not.
+    A machine often switches between two speeds. Rivals that take turns meet the same mixture of
+    them, so their means are comparable, whereas their medians may fall on different speeds.
     """
     if not all(map(is_worth_repeating, laps)):
         return laps[-1]

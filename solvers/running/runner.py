@@ -215,7 +215,7 @@ def starts_warm(solver: Solver) -> bool:
 
 
 def _steps_of(solver: Solver, problem: Problem) -> Generator[Yielded, None, None]:
-    """The call itself waits for the clock: a solver may do its work before it returns steps."""
+    """Defers the call of `iterate` to the first timed step, since it may do work itself."""
     yield from solver.iterate(problem)
 
 

@@ -112,7 +112,7 @@ class Scorer:
         )
 
     def may_stop(self, x: Floats, Ax: Floats | None) -> bool:
-        """A cheap look between recorded epochs: whether x is worth a full score."""
+        """A cheap test between recorded epochs: whether x may end the run, so needs a score."""
         problem = self._problem
         if self._f_star is None and not self._by_gap:
             return True

@@ -147,7 +147,7 @@ class Multinomial(JointLoss):
 
     def value_from(self, z: Floats, b: Floats, exponentials: Floats) -> float:
         below, ones = 0.0, 0
-        for term in exponentials:  # a term of 1 would drown a small loss
+        for term in exponentials:  # terms of 1 are counted apart, so a small loss keeps its digits
             below += 0.0 if term == 1.0 else term
             ones += term == 1.0
         return log1p(below + (ones - 1)) + (self.largest(z) - dot(z, b))
@@ -167,7 +167,7 @@ class Multinomial(JointLoss):
         return float(self.row_hessian[0])
 
     def long_change(self, z: Floats, dz: Floats, b: Floats) -> float:
-        """So large that a difference of values loses little."""
+        """The change for a step so long that a difference of two values is accurate."""
         end = self.row_point
         for k in range(len(z)):
             end[k] = z[k] + dz[k]
@@ -176,7 +176,7 @@ class Multinomial(JointLoss):
     # For many rows, the exponentials have one long loop to themselves, which is vectorised.
 
     def exponentials(self, z: Floats, out: Floats) -> None:
-        """Each row's largest is 1."""
+        """out = exp(z - the largest z of the same row), which cannot overflow."""
         K = self.n_outputs
         for first in range(0, len(z), K):
             largest = self.largest(z[first : first + K])

@@ -194,7 +194,7 @@ class Poisson(Loss):
 
 
 class Kinked(Loss):
-    """Two straight pieces that meet at z = b, where the loss is 0."""
+    """A loss of two straight pieces that meet at z = b, where it is 0."""
 
     smooth = False
 

@@ -1,4 +1,4 @@
-"""The Hessian of a model that works on the columns themselves."""
+"""The Hessian of a model that works on the data's columns, without a Gram matrix."""
 
 import numpy as np
 
@@ -19,9 +19,9 @@ from .shortcuts import Shortcuts
 
 
 class Columns:
-    """Where all weights stay 1, it reads each block's means and metric only once."""
+    """Builds such Hessians. If all weights are 1, it computes each block's metric only once."""
 
-    was_rough = False  # as a Gram matrix may be
+    was_rough = False  # only a Gram matrix can be approximate
 
     def __init__(
         self,
@@ -40,11 +40,11 @@ class Columns:
     def describe(
         self, subset: Subset, weights: Floats, shortcuts: Shortcuts
     ) -> tuple[Hessian, BlockMetrics, Floats]:
-        """Also returns the columns' means, which are 0 without an intercept."""
+        """The Hessian, its diagonal blocks, and the columns' means (0 without an intercept)."""
         return (self._unweighted if self._is_plain(weights) else self._weighted)(subset, weights)
 
     def change_in_Ax(self, weights: Floats, image: Floats) -> Floats | None:
-        """If a step's image holds it."""
+        """The change in Ax, if a step's image is just that. Otherwise None."""
         return image[:-1] if self._is_plain(weights) else None
 
     def _is_plain(self, weights: Floats) -> bool:

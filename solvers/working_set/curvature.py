@@ -16,6 +16,12 @@ _LEAST_CAUTION, _MOST_CAUTION = 1e-8, 2.0
 
 
 class Curvature:
+    """Gives each row its curvature as its weight, but raises it where the loss is nearly linear.
+
+    Such a row gets derivative^2 / value, times a factor called the caution. That falls after a step
+    that the model predicted well, and rises after a poor one.
+    """
+
     def __init__(self, problem: Objective, heuristics: Heuristics) -> None:
         self._problem, self._heuristics = problem, heuristics
         self._caution = heuristics.first_caution
@@ -56,7 +62,7 @@ class Curvature:
         return weights
 
     def learn(self, was_good: bool) -> None:
-        """From the first trial of a step."""
+        """Adapt the caution to whether a full step gave a good share of its predicted decrease."""
         heuristics = self._heuristics
         caution = self._caution * (
             heuristics.caution_after_good if was_good else heuristics.caution_after_poor

@@ -28,7 +28,7 @@ from .selection import Selector
 from .shortcuts import Shortcuts
 from .subproblem import Proposal, Subproblems
 
-Gain = float | None  # the decrease of F in an iteration; None if it aimed at something else
+Gain = float | None  # an iteration's decrease of F; None if unknown, or if it was for a smaller C
 
 
 class Descent:
@@ -83,7 +83,7 @@ class Descent:
         return Iterate(x, Ax, work, search.mean_step, search.backtracks, inner_iterations=passes)
 
     def _start(self, problem: Problem, points_ahead: int) -> Iterator[Gain]:
-        """The cheap steps, which need no gradient."""
+        """Yield the start, then improve it by extrapolation, dual ascent or the intercept."""
         solved, self._problem, self._work[0] = self._problem, problem, 0
         from_zero = solved is problem and not self.position.x.any()
         self._shortcuts.begin_run(points_ahead)
@@ -101,7 +101,7 @@ class Descent:
             self._fit_intercept()
 
     def _ascend_dual(self) -> Iterator[Gain]:
-        """The Newton steps take over where it slows down."""
+        """Dual coordinate ascent, until it slows down and the Newton steps take over."""
         with self.phases.start:
             ascent = DualAscent(self._problem, self._seed, self._heuristics, self._work)
         is_fast = True
@@ -112,7 +112,7 @@ class Descent:
             yield None
 
     def _fit_intercept(self) -> None:
-        """First, or its gradient would swamp all the others."""
+        """Fit the intercept before all else, since its gradient would swamp the others."""
         position, heuristics = self.position, self._heuristics
         blocks, previous = self._subproblems.intercept_blocks, 0.0
         for _ in range(heuristics.most_intercept_steps):

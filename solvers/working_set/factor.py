@@ -50,7 +50,7 @@ def with_room_for(factor: Factor, n_variables: int) -> Factor:
 
 
 def forget(factor: Factor) -> None:
-    """The Gram matrix has changed."""
+    """Empty the factor, because the Gram matrix has changed."""
     factor.size[0], factor.places[:] = 0, _ABSENT
 
 
@@ -58,7 +58,11 @@ def forget(factor: Factor) -> None:
 def update(
     factor: Factor, G: Floats, C: float, blocks: ListedBlocks, face: FullFace, most_changed: float
 ) -> bool:
-    """Bring it to this face: anew, if over a share of the variables differ. False on failure."""
+    """Make the factor that of this face. Returns False if there is none.
+
+    It is updated row by row, unless more than the share `most_changed` of the variables differ.
+    Then it is computed anew.
+    """
     n, held, changed = len(face.holds), 0, 0
     for j in range(n):
         held += face.holds[j]

@@ -51,7 +51,7 @@ class Gram:
         self.version += 1
 
     def amend(self, weights: Floats, single: bool) -> None:
-        """`reweigh`, at the cost of only the rows that differ. A falling weight leaves rounding."""
+        """`reweigh`, reading only the rows that differ. Subtraction leaves rounding errors."""
         changes, self.weights, self.is_rough = weights - self.weights, weights, True
         self._add_changes(changes, single)
         self.version += 1
@@ -153,7 +153,11 @@ class _SparseGram(Gram):
 def guard_and_mirror(
     G: Floats, means: Floats, total_weight: float, ridge: float, known: int
 ) -> None:
-    """Centring leaves only rounding of a constant column, by which no step may be divided."""
+    """Keep the new rows' diagonal safely positive, and copy them above the diagonal.
+
+    Centring leaves a constant column with a diagonal of mere rounding errors, and a step would
+    divide by that.
+    """
     for j in range(known, len(means)):
         uncentred = total_weight * means[j] * means[j]
         if G[j, j] <= _CONSTANT * uncentred:

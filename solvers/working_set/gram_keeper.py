@@ -54,7 +54,7 @@ class GramKeeper:
         return max(len(self._subset.columns), width * len(blocks)) <= self._heuristics.small_gram
 
     def keeps_factor(self, shortcuts: Shortcuts) -> bool:
-        """Whether a Newton step will probably find one that it has only to update."""
+        """Whether a Newton step will probably find a Cholesky factor that it need only update."""
         norms = self._regulariser.norms
         is_flat = norms is not None and not (norms.l2 or norms.ridge)
         return is_flat and self._is_quadratic and shortcuts.is_on_path
@@ -124,6 +124,7 @@ class GramKeeper:
         return make_gram(self._problem.matrix, weights, self._problem.intercept, self._work)
 
     def _is_single(self, n_new: int, n: int, shortcuts: Shortcuts) -> bool:
+        """Whether to compute the products of `n_new` columns with n in single precision."""
         products = self._problem.n_rows * n_new * n
         return (
             shortcuts.allows_single_precision

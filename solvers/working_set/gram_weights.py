@@ -1,4 +1,4 @@
-"""The rows' weights in a Gram matrix. While a run allows it, they lag or are a sample."""
+"""The rows' weights in a Gram matrix. While `Shortcuts` allows, they are stale or sampled."""
 
 import numpy as np
 
@@ -22,7 +22,7 @@ class GramWeights:
         self._sampled_from: Floats | None = None  # the weights, if the Gram matrix has a sample
 
     def share_of_rows(self, n_columns: int, shortcuts: Shortcuts) -> float:
-        """What a new Gram matrix reads. A sample of sparse data would lose its rare columns."""
+        """What a new Gram matrix reads. Sparse data is never sampled: rare columns would go."""
         is_large = self._is_large(n_columns)
         share = self._sampled_rows * n_columns / self._n_rows
         return (
@@ -63,7 +63,10 @@ class GramWeights:
 
 @kernel
 def amend_weights(held: Floats, weights: Floats, lag: float, amended: Floats) -> tuple[int, int]:
-    """Take the weights that are off by over the share `lag`. Counts them, and those above 0."""
+    """Fill `amended` with `held`, but take each new weight that differs by over the share `lag`.
+
+    Returns the number taken, and the number of new weights above 0.
+    """
     changed = weighted = 0
     for r in range(len(weights)):
         is_off = abs(weights[r] - held[r]) > lag * max(weights[r], held[r])
@@ -74,7 +77,7 @@ def amend_weights(held: Floats, weights: Floats, lag: float, amended: Floats) ->
 
 @kernel
 def sample(weights: Floats, least: float, random: Random, sampled: Floats) -> None:
-    """A weight under `least` becomes that or 0. Systematic sampling spreads the rows evenly."""
+    """Round each weight below `least` to that or to 0, without bias, by systematic sampling."""
     owed = least * random.uniform()
     for r in range(len(weights)):
         sampled[r] = weights[r]

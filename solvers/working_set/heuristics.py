@@ -64,7 +64,7 @@ class Heuristics:
     most_shared_passes: int = 200  # ... before a Newton step
     has_momentum: bool = True
     sparsa_iterations: int = 5  # on a group
-    crawl: int = 5  # models in a row whose decrease has not halved
+    crawl: int = 5  # after so many models whose decrease has not halved, solve thoroughly
     trusts_passes: bool = True  # on an exact model, when they say that they are done
     most_newton_steps: int = 6  # on a Gram matrix
     updates_per_factor: float = 0.08  # of its variables: so many cost as much as a new factor

@@ -1,6 +1,7 @@
-"""For a loss with a kink, the working set is one of rows, and the solver works on the dual.
+"""For a loss with a kink, the solver works on the dual, and its working set is one of rows.
 
-Coordinate ascent on ever fewer rows comes first. If that is slow, the method of multipliers ends.
+Coordinate ascent on ever fewer rows comes first. If that is slow, the method of multipliers
+finishes the run.
 """
 
 import math

@@ -68,7 +68,7 @@ class LineSearch:
         self._steps, self._total_length = self._steps + 1, self._total_length + length
 
     def _change(self, at: Expansion, step: Step, loss: float | None) -> float:
-        """Of F. The gradient gives its linear part, which would magnify the image's rounding."""
+        """The change of F. The gradient gives its linear part more accurately than Ad would."""
         problem, position = self._problem, self._position
         Ax, Ad = position.predictions(), position.image_of(step)
         rows = problem.loss, Ax, Ad, problem.b, problem.row_weights
@@ -96,6 +96,7 @@ class LineSearch:
 def _uncompensated_loss(
     loss: Loss, Ax: Floats, b: Floats, row_weights: Floats | None, terms: Floats
 ) -> float:
+    """As `total_loss`, but by a vectorised sum, which is quicker and less accurate."""
     loss.each_value(Ax, b, row_weights, terms)
     return total(terms)
 
@@ -110,6 +111,7 @@ def joint_remainder(
     slopes: Floats,
     terms: Floats,
 ) -> float:
+    """`total_remainder` for a joint loss."""
     loss.each_change(Ax, Ad, b, row_weights, 1.0, terms)
     for r in range(len(b)):
         terms[r] -= slopes[r] * Ad[r]
@@ -120,6 +122,7 @@ def joint_remainder(
 def total_remainder(
     loss: Loss, Ax: Floats, Ad: Floats, b: Floats, row_weights: Floats | None, terms: Floats
 ) -> float:
+    """The change of the loss from Ax to Ax + Ad, less its linear part."""
     for r in range(len(b)):
         linear = Ad[r] * loss.derivative(Ax[r], b[r])
         terms[r] = weigh(row_weights, r, loss.change(Ax[r], Ad[r], b[r]) - linear)

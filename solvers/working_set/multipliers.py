@@ -1,12 +1,12 @@
 """The method of multipliers for a loss with a kink, with semismooth Newton steps (Li, Sun and Toh).
 
-It finishes what coordinate ascent begins, at a rate that dependent rows and raw columns do not
-spoil. For multipliers u and a stiffness s, it minimises the function whose gradient is
+It finishes what coordinate ascent begins, at a rate that dependent rows and unscaled columns do not
+spoil. For multipliers u and a stiffness s, the augmented Lagrangian's penalty parameter, it
+minimises the function whose gradient is D x + A^T clip(u + s (Ax - b)). The clipped values are the
+next u, and D is the ridge.
 
-    D x + A^T clip(u + s (Ax - b)),
-
-and takes the clipped values as the next u. D is the ridge. A row is *free* if it is not clipped,
-and only the free rows are in the Hessian. An elastic net's |x_j| is one more row with a kink.
+A row is *free* if it is not clipped, and only the free rows are in the Hessian. An elastic net's
+|x_j| is one more row with a kink.
 """
 
 import math
@@ -110,6 +110,7 @@ class Multipliers:
         yield
 
     def _show(self, x: Floats, u: Floats) -> None:
+        """Copy an iterate into the caller's x and u, with exact zeros under the 1-norm."""
         m = len(self._u)
         self._x[:], self._u[:] = x, u[:m]
         if self._has_l1:
@@ -119,10 +120,10 @@ class Multipliers:
         self, x: Floats, u: Floats, stiffness: Floats, residuals: Floats
     ) -> Iterator[Floats]:
         """Newton's method, which moves x. After each step it yields what the next u would be."""
-        # This follows the steps, since the stiffness would magnify the rounding of a new Ax.
+        # Updated step by step: the stiffness would magnify the rounding errors of a fresh Ax.
         unclipped = u + stiffness * residuals
-        # A greater stiffness throws many free rows out, and a line search would fetch them back one
-        # by one. So a first step keeps those free that were.
+        # A greater stiffness clips many free rows, and line searches would free them again one by
+        # one. So the first step treats the rows that were free as still free.
         is_free = (self._low < u) & (u < self._high)
         gradient = self._gradient(x, np.where(is_free, unclipped, u))
         x += (d := self._solve(np.flatnonzero(is_free), stiffness, -gradient))

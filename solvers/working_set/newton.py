@@ -195,7 +195,7 @@ def _search_along(
 ) -> tuple[float, int]:
     """Try `end`, and then ever shorter steps, until Q falls. Returns Q and the number of halvings.
 
-    A group may have to swing around zero, and not stop there. So it tries the plain `step` next.
+    `end` stops a group at zero, which it may need to pass. So with groups, `step` is tried next.
     """
     y, halvings = trial.y, 0
     for attempt in range(_MOST_HALVINGS + 1 + has_groups):

@@ -48,9 +48,9 @@ class OnGram:
         accuracy = (
             heuristics.accuracy_on_exact_gram if is_worth_more else heuristics.accuracy_on_gram
         )
-        # Passes also say that they are done where they are only slow, which a Newton step shows.
+        # Slow passes can look converged. Unless the model is exact, a Newton step must confirm it.
         trusts_passes = self._is_quadratic and heuristics.trusts_passes
-        # They get about half the time of such a step.
+        # Between Newton steps, the passes get about half the time of one.
         moving = int(np.count_nonzero(trial.y)) or n
         share = 0.5 * costs.newton_step(moving, keeps_factor) / costs.pass_over_gram(n, moving)
         limit, value, passes, is_best_of_face = min(2 + int(share), MOST_PASSES), 0.0, 0, False

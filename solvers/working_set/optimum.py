@@ -84,7 +84,7 @@ def _optimum_at_kinks(problem: Problem, max_seconds: float) -> Optimum:
 
 
 def recheck(problem: Problem, certificate: Certificate) -> Optimum:
-    """What kept points prove of this problem. What was not kept is made from x again."""
+    """What a stored certificate proves of this problem. If too little, u is found again from x."""
     proof = _Proof(problem)
     if vanishes(problem, certificate.x):
         proof.bounds.zero_at = certificate.x

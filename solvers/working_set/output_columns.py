@@ -104,7 +104,7 @@ class OutputColumns:
         return OutputHessian(matrix, columns, form, self._are_ones, *sizes, np.empty(K), self._work)
 
     def _shared_gram(self, features: Integers, weights: Floats) -> SharedGram | None:
-        """If it pays."""
+        """The Gram matrix that all outputs share, if there is one and it pays here."""
         if self._is_quadratic and weights is not self._weights:
             table = weights.reshape(self._problem.n_samples, -1)
             self._weights, self._shared, self._are_ones = weights, None, bool((table == 1.0).all())

@@ -26,7 +26,7 @@ def _form(problem: Objective, weights: Floats) -> HessianForm:
 
 
 class OutputGram(Gram):
-    """The entry of two variables sums, over the samples, their features and their outputs' D."""
+    """The entry of variables (f, k) and (g, l) is the sum over samples r of A_rf A_rg D_r[k, l]."""
 
     def __init__(
         self, problem: Objective, source: OutputColumns, weights: Floats, work: Integers

@@ -53,7 +53,7 @@ def polish(problem: Objective, regulariser: Regulariser, x: Floats) -> Polished:
 
 
 class _ActiveSet:
-    """The derivatives follow each step exactly, though y is rounded."""
+    """The iterate y is rounded, but the derivatives follow each step in twice the precision."""
 
     def __init__(self, point: Linearisation, regulariser: Regulariser, objective: float) -> None:
         self._point, self._regulariser, self._objective = point, regulariser, objective
@@ -122,7 +122,7 @@ class _ActiveSet:
         return True
 
     def _enter(self, face: Face, gradient: Floats) -> bool:
-        """Of the blocks that could leave the face, move the one that gains most."""
+        """Of the blocks that are off the face and could move, move the one that gains most."""
         regulariser = self._regulariser
         totals = regulariser.per_block(self._diagonal)
         lengths = 1.0 / np.where(totals > 0.0, totals, 1.0)

@@ -59,7 +59,7 @@ class Position:
         self.x = problem.start()
         self.Ax: Floats | None = None
         self._slopes: Floats | None = None
-        self.moves = 0  # by which others tell whether what they know of x still holds
+        self.moves = 0  # counts the changes of x, so that a cached gradient can be seen to be stale
         self._problem, self._work = problem, work
 
     def predictions(self) -> Floats:

@@ -80,7 +80,7 @@ def _add_row(
     G: Floats,
     sums: Floats,
 ) -> None:
-    """Four entries share a loop, whose end the processor cannot foresee."""
+    """Four entries share one inner loop, since the end of each loop is a mispredicted branch."""
     for p in range(first, end):
         sums[variables[p]] += weight * _value(values, p)
     ragged = first + ((end - first) & _THREE)

@@ -1,4 +1,4 @@
-"""The gradient, which where it pays is taken only on the blocks that are nearest to moving.
+"""Computes the gradient: where that pays, only on the "watched" blocks, the nearest to moving.
 
 That is a strong rule (Tibshirani et al. 2012), and may overlook a block. So full gradients come in
 between, and a run ends only after one.
@@ -71,7 +71,11 @@ class Screen:
     def _will_do(
         self, watched: _Watched, dual_point: Floats, shortcuts: Shortcuts, was_cheap: bool
     ) -> bool:
-        """If the dual point has drifted little, or else if a wasted step would cost little."""
+        """Whether a gradient on the watched blocks alone is worth the risk.
+
+        At a new point of a path it is if the dual point has drifted little. Otherwise it is if a
+        wasted step would cost little.
+        """
         if not shortcuts.is_first_on_path:
             return was_cheap and self._partial_looks < self._heuristics.most_partial_looks
         drift, then = dual_point - watched.dual_point, watched.dual_point

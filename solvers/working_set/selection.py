@@ -1,4 +1,4 @@
-"""Chooses the working set: the nonzero blocks, and the zero blocks that press hardest to move."""
+"""Chooses the working set: the nonzero blocks, and the zero ones that most violate optimality."""
 
 import math
 from typing import NamedTuple
@@ -36,7 +36,7 @@ class Sieve:
         self._sift = of_fixed_types(_sift)
 
     def moving(self, among: Integers | None, x: Floats, gradient: Floats, C: float) -> Candidates:
-        """If the smooth term had C times this gradient."""
+        """The candidates `among` these blocks, if the smooth term's gradient is C `gradient`."""
         count = self.n_blocks if among is None else len(among)
         blocks, scores = np.empty(count, np.int64), np.empty(count)
         listed = blocks[:0] if among is None else among
@@ -47,7 +47,7 @@ class Sieve:
 
 
 class Selector:
-    """Also runs a continuation in C.
+    """Chooses the blocks of each step, and runs a continuation in C.
 
     At a large C, wide data would gather far more nonzeros than the optimum has, and be slow to shed
     them. So the first steps from zero aim at the optimum for C / divisor, which then rises to C.
@@ -87,7 +87,7 @@ class Selector:
         return found.blocks, C / self._divisor
 
     def relax(self) -> None:
-        """After a step that failed."""
+        """Raise the C that is aimed at, after a step that gained nothing."""
         self._divisor = self._lowered_divisor()
 
     def _lowered_divisor(self) -> float:
@@ -95,7 +95,7 @@ class Selector:
 
 
 def _room_with_outputs(problem: Objective, width: float, heuristics: Heuristics) -> float:
-    """For zero blocks of this mean width."""
+    """How many zero blocks of this mean width a working set may take, with several outputs."""
     features_per_block = max(width / problem.n_outputs, 1.0)
     if not isinstance(problem.data, np.ndarray):
         return heuristics.room_per_row * problem.n_samples / features_per_block

@@ -1,10 +1,14 @@
-"""How a run is faring, and so which shortcuts it may still take."""
+"""Which approximations of the Gram matrix a run may still use."""
 
 from .heuristics import Heuristics
 
 
 class Shortcuts:
-    """A run gives up its shortcuts one by one, as its iterations add up or a step fails."""
+    """A run starts with cheap approximations, and gives them up if it is slow or a step fails.
+
+    They are single precision, a sample of the rows, and a "rough" Gram matrix, which has stale
+    weights or the rounding errors of updates.
+    """
 
     def __init__(self, is_quadratic: bool, heuristics: Heuristics) -> None:
         self._is_quadratic, self._heuristics = is_quadratic, heuristics
@@ -16,7 +20,7 @@ class Shortcuts:
         self.points_ahead, self.iterations = points_ahead, 0
         self.is_on_path |= points_ahead > 0
         self.has_backtracked = False
-        self.allows_rough_gram = True  # whose weights lag, or that has more rounding than need be
+        self.allows_rough_gram = True
         # A Gram matrix that serves many models is better made from all the rows.
         self.allows_sampling = not (self._is_quadratic or self.is_on_path)
 

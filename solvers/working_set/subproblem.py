@@ -23,7 +23,7 @@ from .shortcuts import Shortcuts
 
 
 class Proposal(NamedTuple):
-    """Where a model is nearly least."""
+    """A step to an approximate minimiser of a model."""
 
     step: Step
     predicted: float  # the change in F

@@ -32,7 +32,7 @@ _ON_COLUMNS = replace(_ON_GRAM, most_gram_columns=0, accuracy_on_columns=0.0, mo
 
 
 def reach_every_kernel(problem: Problem) -> None:
-    """The problem should be tiny."""
+    """Call each kernel that a run on a problem of this kind may need. It should be tiny."""
     if are_independent(problem):
         reach_every_kernel(problem.one_output(0))
         if not is_quadratic(problem.loss_part):
@@ -67,7 +67,7 @@ def reach_every_kernel(problem: Problem) -> None:
 
 
 def _reach_shared_gram(problem: Problem, regulariser: Regulariser) -> None:
-    """No heuristics makes it pay on a problem so small."""
+    """Call these kernels directly: on so small a problem, no run would choose them."""
     one, n, heuristics, work = (
         problem.per_output(),
         problem.n_features,

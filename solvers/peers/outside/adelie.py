@@ -19,7 +19,7 @@ _FAMILIES = {
 
 
 class _Adelie(Library):
-    """It starts from the state that it left at an earlier C, and not from any x."""
+    """adelie warm-starts from the state that it left at an earlier C, and not from any x."""
 
     def __init__(self, task: PeerTask, options: Options) -> None:
         import adelie

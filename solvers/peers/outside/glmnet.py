@@ -80,7 +80,7 @@ class _Glmnet(Library):
         return completed(task, points, len(strengths))[-len(path) :]
 
     def _call(self, **given: Foreign) -> Foreign:
-        """It overwrites its vectors, and a dense matrix if it centres or weighs that."""
+        """The Fortran code overwrites its vectors, and a dense A that it centres or weighs."""
         from glmnet import _glmnet
 
         task, method = self.task, self.options.method

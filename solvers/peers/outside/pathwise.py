@@ -8,7 +8,7 @@ _STEPS = 5
 
 
 def approached(task: PeerTask, strengths: Floats, method: str) -> Floats:
-    """The penalty's strengths, which pathwise methods approach from about where x leaves zero."""
+    """The strengths, preceded for a pathwise method by a few from about where x leaves zero."""
     if not method.endswith("pathwise") or task.l1_ratio == 0 or not strengths[0]:
         return strengths
     starts = task.block_starts[:-1]
