@@ -8,7 +8,11 @@ from harness.config.schema import KEYS
 from harness.solvers.bcd.solver import BUILT_IN
 
 # These share a key's name, but not its meaning.
-NAMESAKES = {("Result", "intercept"), ("join", "intercept"), ("Options", "seed")}
+NAMESAKES = {
+    *(("Result", "intercept"), ("join", "intercept"), ("Options", "seed")),
+    *(("warm_up", "path"), ("find_optimum", "max_seconds")),
+    ("solve", "solver"),  # the key is a config group, whose default is in conf/config.yaml
+}
 
 
 def literal_defaults(source):
