@@ -8,7 +8,8 @@ from numpy.typing import ArrayLike
 from . import datasets, solvers
 from .config.schema import VECTOR_RULES, Value
 from .errors import ConfigError
-from .planning.problems import check_rule, needs_of
+from .planning.posing import check_rule
+from .planning.problems import needs_of
 from .solvers.numerics.arrays import DataMatrix
 
 

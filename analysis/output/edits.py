@@ -14,7 +14,8 @@ from ..runs.stores import every_version
 from ..statistics.edits import Edit, Effect, edits_in
 from ..statistics.samples import Against, Samples
 from .panels import Panel, curve_panel, paths_of
-from .tables import TableRow, cost_text, gain_text, interval_text, tolerance_text
+from .tables import TableRow
+from .wording import cost_text, gain_text, interval_text, tolerance_text
 
 _MOST_LINES, _MOST_CHARTS, _MOST_PAIRS_DRAWN = 6, 2, 4
 _COLUMNS = ("epochs", "in epochs"), ("seconds", "in time")  # a cost, and its verdict

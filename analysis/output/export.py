@@ -15,20 +15,11 @@ from ..runs.frames import Scalar
 from ..runs.names import printable, without_formula
 from ..statistics.caveats import warn
 from ..statistics.samples import Against, Samples
+from .crosstabs import Crosstab, Entry, cost_crosstab
 from .latex import heading_lines, tabular
 from .naming import Naming, Order, Rename
-from .tables import (
-    TEXT_COLUMNS,
-    UNDECIDED_MARK,
-    Crosstab,
-    Entry,
-    TableRow,
-    cost_crosstab,
-    ranking,
-    renamed,
-    standings,
-    theory,
-)
+from .tables import TEXT_COLUMNS, TableRow, ranking, renamed, standings, theory
+from .wording import UNDECIDED_MARK
 
 Table = Literal["ranking", "theory", "comparison", "leaderboard"]
 TABLE_SUFFIXES = (".csv", ".md", ".tex")

@@ -19,23 +19,14 @@ from ..statistics.ratios import MARGIN
 from ..statistics.samples import Against, ProblemMethod, Samples
 from .charts import POINTS, Chart, chart_of, in_pairs
 from .cross_validation import choices_of, later_folds
+from .crosstabs import Crosstab, cost_crosstab, error_crosstab
 from .edits import Comparison, comparison, edit_panels
 from .export import checked_path
 from .page import render, whole_page
 from .panels import curve_panel, path_panels, paths_of, profile_panel, tuning_panels
 from .paths import Listing, best_point, choice_text, coefficients_at
-from .tables import (
-    TEXT_COLUMNS,
-    Crosstab,
-    TableRow,
-    cost_crosstab,
-    error_crosstab,
-    mishaps,
-    ranking,
-    standings,
-    theory,
-    tolerance_text,
-)
+from .tables import TEXT_COLUMNS, TableRow, mishaps, ranking, standings, theory
+from .wording import tolerance_text
 
 REPORT_SUFFIXES = (".html", ".htm")
 MAX_PROBLEMS, MAX_CURVES, MAX_ROWS = 30, 20, 100

@@ -27,7 +27,8 @@ from ..statistics.endings import Endings
 from ..statistics.ratios import LIMITS, MARGIN, SEEDS, TIMINGS
 from ..statistics.samples import Samples
 from .cross_validation import print_choices
-from .tables import UNDECIDED_MARK, TableRow, interval_text, ranking, standings
+from .tables import TableRow, ranking, standings
+from .wording import UNDECIDED_MARK, interval_text
 
 Sections = dict[str, list[list[str]]]  # the rows under each heading
 Remedies = dict[str, set[str]]  # what would settle those of them that are undecided

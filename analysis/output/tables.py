@@ -1,21 +1,28 @@
 """Tables as rows of numbers and of text. A path counts as one problem, with its total cost."""
 
-from collections.abc import Callable, Iterable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..runs.frames import Floats, Scalar, Values, column, column_or, is_set
+from ..runs.frames import Scalar, Values, column, column_or, is_set
 from ..runs.keys import spelt
-from ..runs.names import number_text, setting_text, short_names, value_text
+from ..runs.names import setting_text, value_text
 from ..statistics.caveats import settings_tried, starts_from_zero
-from ..statistics.convergence import errors_within
-from ..statistics.costs import Costs, whole_costs
+from ..statistics.costs import whole_costs
 from ..statistics.gains import MEASURED, PREDICTED, baseline_of, gains_over, lipschitz_gains
 from ..statistics.samples import Against, Samples
-from ..statistics.verdict import SHIFTS, contest_of, leaderboard_of, ratios_to_best
+from ..statistics.verdict import SHIFTS, contest_of, leaderboard_of
 from .naming import Naming
 from .panels import AXIS_LABELS
+from .wording import (
+    UNDECIDED_MARK,
+    cost_text,
+    error_text,
+    finite_text,
+    gain_text,
+    interval_text,
+)
 
 TEXT_COLUMNS = (
     "problem",
@@ -28,10 +35,7 @@ TEXT_COLUMNS = (
     "note",
     "stopped",
 )
-_WIDEST_INTERVAL = 10  # times; a wider one tells no more than which side of 1 it is on
 _STOPPING_KEYS = {"converged": "tol", "max_epochs": "max_epochs", "max_seconds": "max_seconds"}
-UNDECIDED_MARK = "?"  # after the cost of a method that may or may not be the fastest
-Titles = Callable[[Sequence[Sequence[str]]], list[str]]  # from the parts of problems' names
 
 
 class TableRow(NamedTuple):
@@ -108,10 +112,10 @@ def ranking(
             "reached": f"{values['reached']}/{values['runs']}",
             "epochs": cost_text(epoch_median[cell], epoch_least[cell]),
             "seconds": cost_text(seconds.median[cell], seconds.at_least[cell]),
-            "final error": _error_text(seconds.error[cell]),
+            "final error": error_text(seconds.error[cell]),
             "speed-up": "baseline" if method == reference else gain,
             "95% interval": interval_text(lower, upper) if has_interval else "-",
-            "MB": _text(memory[whole, method] / 1e6).strip("-"),
+            "MB": finite_text(memory[whole, method] / 1e6).strip("-"),
             "verdict": seconds.standings[cell],
             "needs": seconds.needs[cell] or (needs[cell] if method != reference else ""),
             "note": note,
@@ -174,8 +178,8 @@ def standings(samples: Samples, tol: float | None, against: Against = "time") ->
             "method": name,
             "solved": f"{own['solved']}/{board.attrs['problems']}",
             "wins": str(own["decided_wins"]),
-            f"mean {AXIS_LABELS[against]}": _text(own["cost"]),
-            "over the first": _text(own["lag"]) if has_lag else "-",
+            f"mean {AXIS_LABELS[against]}": finite_text(own["cost"]),
+            "over the first": finite_text(own["lag"]) if has_lag else "-",
             "95% interval": interval_text(own["lag_lower"], own["lag_upper"]) if has_lag else "-",
             "profile area": f"{own['area']:.2f}",
             "verdict": own["verdict"],
@@ -186,74 +190,6 @@ def standings(samples: Samples, tol: float | None, against: Against = "time") ->
         has_won = is_decided and own["verdict"] in ("fastest", "equal")
         rows.append(TableRow(values, shown, ("method",) * has_won))
     return _without_empty_columns(rows)
-
-
-class Crosstab(NamedTuple):
-    """A number for each problem and method. Missing pairs were skipped or not run."""
-
-    problems: list[str]
-    methods: list[str]
-    cells: dict[tuple[int, int], "Entry"]
-    needs: str = ""  # what would settle the cells that are marked as undecided
-
-
-class Entry(NamedTuple):
-    value: float
-    text: str
-    wins: bool
-    lag: float  # behind the problem's best, from 0 to 1; NaN if it did not finish
-
-
-def cost_crosstab(
-    samples: Samples, tol: float | None, against: Against = "time", titles: Titles = short_names
-) -> Crosstab:
-    """Median costs. An entry's `lag` reaches 1 at a hundred times the problem's best."""
-    costs, names, _ = contest_of(samples, tol, against)
-    texts = list(map(cost_text, costs.median, costs.at_least))
-    with np.errstate(divide="ignore"):
-        lags = np.where(np.isfinite(costs.median), np.log10(ratios_to_best(costs)) / 2, np.nan)
-    marks = np.where(costs.standings == "undecided", UNDECIDED_MARK, "")
-    texts, wins = [a + b for a, b in zip(texts, marks, strict=True)], costs.winning.tolist()
-    matrix = _crosstab(costs, samples.whole_parts, names, costs.median, texts, wins, lags, titles)
-    return matrix._replace(needs=" and ".join(sorted(set(costs.needs) - {""})))
-
-
-def error_crosstab(samples: Samples, budget: float) -> Crosstab:
-    """Median errors within a budget of seconds, for problems that are not on a path.
-
-    An entry's `lag` reaches 1 at a million times the problem's best.
-    """
-    found = errors_within(samples, budget, "time")
-    is_single = samples.frame.path_id[found.trials.index] == ""
-    found = Costs(found.trials[is_single], timed=False)
-    # A run that stopped at its tolerance would have gone on, so none counts as ahead of it.
-    floored = np.maximum(found.error, samples.tolerances(None)[found.problem])
-    least = np.full(len(samples.problems), np.inf)
-    np.minimum.at(least, found.problem, floored)
-    with np.errstate(invalid="ignore"):
-        lags = np.where(np.isfinite(floored), np.log10(floored / least[found.problem]) / 6, np.nan)
-    texts, wins = list(map(_error_text, found.error)), [False] * len(found)
-    return _crosstab(found, samples.problem_parts, samples.methods, found.error, texts, wins, lags)
-
-
-def _crosstab(
-    costs: Costs,
-    problems: Sequence[Sequence[str]],
-    methods: Sequence[str],
-    values: Floats,
-    texts: list[str],
-    wins: list[bool],
-    lags: Floats,
-    titles: Titles = short_names,
-) -> Crosstab:
-    numbers, rows = np.unique(costs.problem, return_inverse=True)
-    entrants, columns = np.unique(costs.method, return_inverse=True)
-    entries = map(Entry, values.tolist(), texts, wins, np.minimum(lags, 1.0).tolist())
-    return Crosstab(
-        titles([problems[number] for number in numbers]),
-        [methods[number] for number in entrants],
-        dict(zip(zip(rows.tolist(), columns.tolist(), strict=True), entries, strict=True)),
-    )
 
 
 def theory(samples: Samples, tol: float | None) -> list[TableRow]:
@@ -278,11 +214,11 @@ def theory(samples: Samples, tol: float | None) -> list[TableRow]:
             shown = {
                 **names,
                 "tol": f"{targets[problem]:.2g}",
-                "Lmax/Lavg": _text(prediction["lipschitz_ratio"]),
+                "Lmax/Lavg": finite_text(prediction["lipschitz_ratio"]),
                 "gain in epochs": in_epochs,
-                "predicted work/epoch": _text(prediction["lipschitz_work"]),
-                "work/epoch": _text(own["work_per_epoch"]),
-                "time/epoch": _text(own["time_per_epoch"]),
+                "predicted work/epoch": finite_text(prediction["lipschitz_work"]),
+                "work/epoch": finite_text(own["work_per_epoch"]),
+                "time/epoch": finite_text(own["time_per_epoch"]),
                 "gain in time": in_time,
             }
             values = {**names, "tol": targets[problem], **prediction}
@@ -330,40 +266,3 @@ def _without_empty_columns(rows: list[TableRow]) -> list[TableRow]:
         for name in empty:
             del row.shown[name]
     return rows
-
-
-def _text(value: float) -> str:
-    return number_text(value) if np.isfinite(value) else "-"
-
-
-def _error_text(error: float) -> str:
-    return f"{error:.1e}" if error < np.inf else "-"
-
-
-def tolerance_text(targets: Iterable[float]) -> str:
-    least, *others = dict.fromkeys(f"{own:.2g}" for own in sorted(targets))
-    return f"{least} to {others[-1]}, by problem" if others else least
-
-
-def interval_text(lower: float, upper: float) -> str:
-    """A ratio's interval in words. A very wide one says only which side of 1 it is on."""
-    if upper <= _WIDEST_INTERVAL * lower < np.inf:
-        return f"{number_text(lower)} to {number_text(upper)}"
-    if 1 < lower < np.inf:
-        return f">{number_text(lower)}"
-    return f"<{number_text(upper)}" if 0 < upper < 1 else "wide" if lower <= 1 <= upper else "-"
-
-
-def cost_text(median: float, at_least: float) -> str:
-    if np.isnan(median) or (median == np.inf and not at_least):
-        return "-"
-    return ">" * int(median == np.inf) + number_text(at_least)
-
-
-def gain_text(ratio: float, bound: float, verdict: str) -> str:
-    doubt = f" ({verdict})" * (verdict in ("equal", "undecided"))
-    if 0 < ratio < np.inf:
-        return number_text(ratio) + doubt
-    if not 0 < bound < np.inf:
-        return "-"
-    return (">" if ratio else "<") + number_text(bound) + doubt

@@ -16,7 +16,8 @@ from .classes import Classes, as_cell
 from .data_labels import KnownData, distinct_labels
 from .measures import joined, measures_of, measuring_on
 from .methods import Methods
-from .problems import Posing, Problems
+from .posing import Posing
+from .problems import Problems
 from .sources import Code
 from .specs import (
     Cells,

@@ -269,7 +269,7 @@ def test_ctrl_c_cancels_the_jobs(tmp_path):
 
 def test_data_that_cannot_be_sent_ends_the_sweep(sweep, monkeypatch, tmp_path, capsys):
     """The driver prepares it in one cache, and then finds another that is empty."""
-    for module in "plan", "problems":
+    for module in "plan", "posing":
         monkeypatch.setattr(f"harness.planning.{module}.cache_folder", lambda: tmp_path / "lost")
     with pytest.raises(harness.HarnessError, match="No worker is left"):
         sweep("dataset=synthetic", "dataset.seed=404", "dataset.n_rows=9")
