@@ -8,17 +8,11 @@ import xarray as xr
 
 from .errors import AnalysisError
 from .frames import Indices, Mask, Values, group_numbers, read_frame
-from .history import HISTORY, History, Versions, part_name
+from .history import HISTORY, SHARED_PARTS, History, Versions, part_name
 from .names import OLD_MARK
 
-# Any other part may be a user's, whose code has versions of its own.
-RELEASED_PARTS = {
-    "metric": ("variable", "fixed", "scalar", "short_step"),
-    "sampling": ("uniform", "lipschitz", "power", "cyclic", "permutation"),
-    "inner": ("sparsa", "gradient", "accelerated", "coordinate"),
-    "step_rule": ("armijo", "nonmonotone"),
-}
-_RELEASED = RELEASED_PARTS | {
+# For runs with no recorded history: any other name may be a user's part, with its own versions.
+_BUILT_IN = SHARED_PARTS | {
     "solver": (
         *("bcd", "fista", "approx", "working_set", "sklearn", "liblinear", "celer", "skglm"),
         *("adelie", "blitz", "cyanure", "glmnet"),
@@ -26,7 +20,7 @@ _RELEASED = RELEASED_PARTS | {
     "loss": ("squared", "squared_hinge", "biweight", "logistic", "huber", "poisson"),
     "penalty": ("l1", "group", "elastic_net", "nonnegative", "sparse_group"),
 }
-PART_KEYS = {"code": ("solver", *RELEASED_PARTS), "problem": ("loss", "penalty")}
+PART_KEYS = {"code": ("solver", *SHARED_PARTS), "problem": ("loss", "penalty")}
 
 
 class Build(NamedTuple):
@@ -82,7 +76,7 @@ class Builds:
     def _build(self, row: dict[str, str], first: float, last: float) -> Build:
         digest = row["digest"]
         if (record := self.history.build(digest)) is None:
-            keys = [key for key in _RELEASED if row.get(key, "") not in ("", *_RELEASED[key])]
+            keys = [key for key in _BUILT_IN if row.get(key, "") not in ("", *_BUILT_IN[key])]
             parts = tuple(part_name(key, row) for key in keys if digest)
             return Build(digest, parts, {}, frozenset(), first, last, [], "")
         versions = {part_name(key, row): own for key, own in record["parts"].items()}

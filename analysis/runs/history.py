@@ -12,6 +12,14 @@ from collections.abc import Mapping
 from typing import Any
 
 HISTORY = "code_history"  # the store's attribute
+# The digest of every run of BCD covers all of these built-in parts, so that runs which differ only
+# in them have one digest. Any other part counts only where it is used, so a new one changes no run.
+SHARED_PARTS = {
+    "metric": ("variable", "fixed", "scalar", "short_step"),
+    "sampling": ("uniform", "lipschitz", "power", "cyclic", "permutation"),
+    "inner": ("sparsa", "gradient", "accelerated", "coordinate"),
+    "step_rule": ("armijo", "nonmonotone"),
+}
 Json = dict[str, Any]
 Versions = Mapping[str, str]  # by part
 

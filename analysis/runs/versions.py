@@ -7,10 +7,10 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .builds import RELEASED_PARTS, Build, Builds
+from .builds import Build, Builds
 from .errors import AnalysisWarning
 from .frames import Mask, best_of_own_group, column, group_numbers, read_frame
-from .history import HISTORY
+from .history import HISTORY, SHARED_PARTS
 from .keys import earlier_labels, keys_of, read_keys, with_earlier_labels
 from .names import OLD_MARK, counted, listed
 
@@ -21,11 +21,11 @@ WHOLE_STORE = "whole_store"  # in the `encoding` of current runs: those, with al
 def _programs(runs: xr.Dataset) -> pd.DataFrame:
     """Each run's code digest, and the number of its `program`: a solver with the parts it uses."""
     names = ["solver", "code_digest", "finished_at"]
-    optional = dict.fromkeys([*RELEASED_PARTS, "solver_path", "solver_python"], "")
+    optional = dict.fromkeys([*SHARED_PARTS, "solver_path", "solver_python"], "")
     frame = read_frame(runs, names, **optional)
-    for key, released in RELEASED_PARTS.items():
-        frame[key] = frame[key].mask(frame[key].isin(released), "")
-    keys = ["solver", *RELEASED_PARTS, "solver_path", "solver_python"]
+    for key, shared in SHARED_PARTS.items():
+        frame[key] = frame[key].mask(frame[key].isin(shared), "")
+    keys = ["solver", *SHARED_PARTS, "solver_path", "solver_python"]
     return frame.assign(program=group_numbers(frame, keys))
 
 
@@ -101,7 +101,7 @@ def outdated_code(runs: xr.Dataset) -> Mask:
     digests, programs = frame.code_digest.to_numpy(), frame.program.to_numpy()
     not_latest = digests != digests[best_of_own_group(programs, asked_for, frame.finished_at)]
     # A solver's own entry says nothing of its runs with other parts.
-    is_plain = (frame[[*RELEASED_PARTS, "solver_path", "solver_python"]] == "").all(axis=1)
+    is_plain = (frame[[*SHARED_PARTS, "solver_path", "solver_python"]] == "").all(axis=1)
     is_old = not_latest | (is_plain & frame.solver.isin(list(current)) & ~asked_for)
     if len(set(digests)) > 1 and runs.attrs.get(HISTORY, {}).get("parts"):
         is_old |= _behind(Builds(runs, "code")) & ~frame.solver.isin(

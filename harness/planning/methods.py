@@ -6,6 +6,7 @@ from functools import cache
 from pathlib import Path
 
 from .. import solvers
+from ..analysis.runs.history import SHARED_PARTS
 from ..config.grid import GridPoint
 from ..config.schema import KEYS, PARTS, as_typed, keys_for, option_column
 from .classes import (
@@ -18,15 +19,6 @@ from .classes import (
 )
 from .identity import digest, less_defaults, method_digest
 from .specs import Cell, Cells, MethodSpec
-
-# Every run of BCD covers these, because analysis takes two digests among them for two versions of
-# one program. Any other built-in part counts only where it is used, so a new one changes no run.
-SHARED_PARTS = {
-    "metric": ("variable", "fixed", "scalar", "short_step"),
-    "sampling": ("uniform", "lipschitz", "power", "cyclic", "permutation"),
-    "inner": ("sparsa", "gradient", "accelerated", "coordinate"),
-    "step_rule": ("armijo", "nonmonotone"),
-}
 
 
 class Methods:

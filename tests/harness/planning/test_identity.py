@@ -5,9 +5,7 @@ from pathlib import Path
 
 import pytest
 
-from harness.analysis.runs.builds import RELEASED_PARTS
 from harness.config.composer import Composer
-from harness.planning.methods import SHARED_PARTS
 from harness.solvers.running import identity
 from tests.harness.plans import edit, planned
 from tests.harness.processes import ROOT
@@ -77,7 +75,6 @@ def test_each_digest_of_a_sweep_is_current_under_a_name_of_its_own():
     names = [name for kind, name, _ in versions if kind == "code"]
     assert len(names) == len(set(names)) == 4 and "bcd" in names
     assert planned()[0].digests_by_name[1] in planned("metric=quasi_newton")[0].digests_by_name
-    assert SHARED_PARTS == RELEASED_PARTS
 
 
 def test_a_users_part_that_runs_bcd_depends_on_every_built_in_part(tmp_path, replace_in):
