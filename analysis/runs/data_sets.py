@@ -1,15 +1,42 @@
 """Takes the labels of data sets apart, into a name and the `dataset.*` options that were swept."""
 
 import re
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
+from typing import Any
 
+import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .frames import Values, column, is_blank, natural, ordered
+from .frames import Scalar, Values, column, is_blank, natural, ordered
 
 NAME = "dataset_name"
 _OPTIONS = re.compile(r"\(\w+=.*?\)(?=$|@| \(\w+\))", re.DOTALL)
+# Options that the first release lacked, and whose default is not null. Each has the value that
+# earlier runs had in effect, and a column that is filled for the data sets to which it applies.
+LATER_OPTIONS: dict[str, tuple[Scalar, str]] = {
+    "dataset_missing": ("refuse", "dataset"),
+    "dataset_degree": (1.0, "dataset_scale"),  # not a user's function, which may have its own
+    "dataset_n_outputs": (1.0, "dataset_outliers"),  # synthetic data
+}
+
+
+def implied_options(columns: Mapping[Any, Any]) -> dict[str, Values]:
+    """Those of `LATER_OPTIONS` that are among the columns, with the earlier runs' blanks filled."""
+
+    def read(name: str) -> Values:
+        values = np.asarray(columns[name])
+        return values if values.dtype.kind == "f" else values.astype(object)
+
+    filled = {}
+    for name, (earlier, witness) in LATER_OPTIONS.items():
+        if name in columns and witness in columns:
+            values = read(name)
+            if isinstance(earlier, str) == (values.dtype.kind == "O"):
+                filled[name] = np.where(
+                    is_blank(values) & ~is_blank(read(witness)), earlier, values
+                )
+    return filled
 
 
 def name_in(label: str) -> str:

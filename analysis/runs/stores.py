@@ -11,6 +11,7 @@ import numpy as np
 import xarray as xr
 
 from .attributes import FORMAT_VERSION
+from .data_sets import implied_options
 from .editions import open_edition
 from .errors import AnalysisError, AnalysisWarning
 from .frames import Values, blank, column, group_numbers, is_blank, last_of_each, read_frame
@@ -70,7 +71,12 @@ def every_version(*stores: StoreLocation) -> xr.Dataset:
         raise AnalysisError("name at least one store, such as results/sweep.zarr")
     places = list(map(locate, stores))
     parts = [_open(place, store) for place, store in zip(places, stores, strict=True)]
-    return with_best_optimum(parts[0] if len(parts) == 1 else _combine(places, parts))
+    runs = parts[0] if len(parts) == 1 else _combine(places, parts)
+    implied = implied_options(runs.variables)
+    runs = runs.assign(
+        {name: ("run", values, runs[name].attrs) for name, values in implied.items()}
+    )
+    return with_best_optimum(runs)
 
 
 def _open(place: Place, given: StoreLocation) -> xr.Dataset:

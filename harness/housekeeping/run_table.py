@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 
 from ..analysis.runs.builds import version_names
+from ..analysis.runs.data_sets import implied_options
 from ..analysis.runs.history import HISTORY
 from ..analysis.runs.names import without_formula
 from ..analysis.runs.selection import matching
@@ -23,6 +24,7 @@ def read_table(store: Store, terms: Sequence[str] = (), *, strict: bool = False)
     """The runs that meet the terms, with the keys first. A blank is a missing value."""
     columns = {k: c for k, c in (COLUMNS | store.columns).items() if c.dimensions == BY_RUN}
     values = {name: store.read(name) for name in columns if name not in ("x_start", "x_count")}
+    values |= implied_options(values)
     table = {}
     for name in sorted(values, key=lambda name: not columns[name].role):
         dtype = columns[name].dtype

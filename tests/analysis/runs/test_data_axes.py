@@ -48,6 +48,28 @@ def test_a_swept_option_is_an_axis_in_the_order_of_its_numbers(tmp_path):
     assert analysis.load(store, dataset="synthetic").seconds.values.tolist() == [400, 400]
 
 
+@pytest.mark.parametrize("is_combined", [False, True])
+@pytest.mark.parametrize(
+    ("option", "default", "other"),
+    [("missing", "refuse", "drop"), ("degree", 1, 2.0), ("n_outputs", 1, 3.0)],
+)
+def test_a_run_from_before_an_option_had_its_default(tmp_path, option, default, other, is_combined):
+    name, common = f"dataset_{option}", {"dataset_scale": "none", "dataset_outliers": 0.0}
+    old = run(dataset="synthetic", pace=1, **common)
+    new = run(dataset=f"synthetic({option}={other})", pace=2, **common, **{name: other})
+    parts = [flat(old), flat(new)] if is_combined else [flat(old, new)]
+    stores = [write(tmp_path / f"{k}.zarr", part) for k, part in enumerate(parts)]
+    seconds = analysis.load(*stores).seconds.median("seed")
+    assert seconds.to_series().to_dict() == {default: 2, other: 4}
+    assert analysis.open_runs(*stores, **{name: default}).seconds.values.tolist() == [2]
+
+
+def test_a_data_set_to_which_a_later_option_does_not_apply_keeps_its_blank(tmp_path):
+    made = run(dataset="synthetic", dataset_outliers=0.0, dataset_n_outputs=3.0)
+    runs = analysis.open_runs(write(tmp_path / "s.zarr", flat(run(dataset="wine"), made)))
+    np.testing.assert_array_equal(runs.dataset_n_outputs, [np.nan, 3])
+
+
 def test_statistics_have_the_options_as_coordinates():
     cost = analysis.cost_to_reach(swept(scales=("none", "rows")))
     assert cost.dataset_n_features.values.tolist() == np.repeat(SIZES, 2).tolist()

@@ -10,6 +10,7 @@ import xarray as xr
 
 import harness
 from harness import analysis
+from harness.housekeeping.run_table import read_table
 from harness.solvers import recorded_epochs
 from harness.store.columns import COLUMNS
 from harness.store.optima import stored_optima
@@ -45,6 +46,9 @@ def test_format_1_opens_and_grows_and_its_rows_have_the_defaults(sweep, store):
     assert after.intercept.values.tolist() == [0] * 6 and after.repeats.values.tolist() == [1] * 6
     assert (after.start == "").values.tolist() == (after.status == "skipped").values.tolist()
     assert after.C.attrs["default"] == 1
+    for runs in analysis.open_runs(store, keep_old=True), read_table(Store(store)):
+        assert set(runs.dataset_missing.values) == {"refuse"}
+        assert set(runs.dataset_degree.values) == {1}
     new_keys = [name for name in after if "default" in after[name].attrs and name not in before]
     for solver in ("bcd", "fista"):
         alike = after.isel(run=(after.solver == solver) & (after.loss == "squared_hinge"))
