@@ -11,7 +11,7 @@ import numpy as np
 import xarray as xr
 
 from ..runs.errors import AnalysisError
-from ..runs.frames import Scalar
+from ..runs.frames import CellValue
 from ..runs.names import printable, without_formula
 from ..statistics.caveats import warn
 from ..statistics.samples import Against, Samples
@@ -105,14 +105,17 @@ def _comparison(matrix: Crosstab, naming: Naming, may_transpose: bool) -> list[T
             )
             for other, j in across.items()
         }
-        values: dict[str, Scalar] = {corner: name, **{k: own.value for k, own in entries.items()}}
+        values: dict[str, CellValue] = {
+            corner: name,
+            **{k: own.value for k, own in entries.items()},
+        }
         shown = {corner: name, **{key: own.text for key, own in entries.items()}}
         rows.append(TableRow(values, shown, tuple(key for key, own in entries.items() if own.wins)))
     return rows
 
 
 def _csv(rows: list[TableRow]) -> str:
-    def cell(value: Scalar) -> Scalar:
+    def cell(value: CellValue) -> CellValue:
         if isinstance(value, str):
             return without_formula(printable(value))
         return value if value == value else ""

@@ -8,7 +8,7 @@ from typing import NamedTuple
 
 import xarray as xr
 
-from ..runs.frames import Indices, Scalar, column, read_frame
+from ..runs.frames import CellValue, Indices, column, read_frame
 from ..runs.keys import measure_names, spelt
 from ..runs.names import counted, listed
 from ..runs.versions import WHOLE_STORE
@@ -48,7 +48,7 @@ class _Verdict(NamedTuple):
 
 class _Section(NamedTuple):
     name: str
-    facts: dict[str, Scalar]
+    facts: dict[str, CellValue]
     charts: list[Chart]
     notes: list[str]
     choice: str = ""  # of a path's best C

@@ -5,7 +5,7 @@ from typing import Any, NamedTuple
 
 import numpy as np
 
-from ..runs.frames import Scalar, Values, column, column_or, is_set
+from ..runs.frames import CellValue, Values, column, column_or, is_set
 from ..runs.keys import spelt
 from ..runs.names import setting_text, value_text
 from ..statistics.caveats import settings_tried, starts_from_zero
@@ -41,7 +41,7 @@ _STOPPING_KEYS = {"converged": "tol", "max_epochs": "max_epochs", "max_seconds":
 class TableRow(NamedTuple):
     """A row of a table, by column."""
 
-    values: dict[str, Scalar]  # for programs: plain numbers, inf where not reached
+    values: dict[str, CellValue]  # for programs: plain numbers, inf where not reached
     shown: dict[str, str]  # for people
     bold: tuple[str, ...] = ()  # the columns in which it is known to have won
 
@@ -79,7 +79,7 @@ def ranking(
         is_tie = method != reference and lower <= 1 <= upper
         names = {"problem": samples.wholes[whole], "method": samples.methods[method]}
         note, is_tied = notes.get((whole, method), ""), seconds.tied[cell] and rivals[whole] > 1
-        values: dict[str, Scalar] = {
+        values: dict[str, CellValue] = {
             **names,
             "tol": targets[whole],
             "reached": int(seconds.reached[cell]),

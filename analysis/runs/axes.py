@@ -7,7 +7,7 @@ import numpy as np
 import xarray as xr
 
 from .data_sets import NAME
-from .frames import Indices, Scalar, Values
+from .frames import CellValue, Indices, Values
 from .keys import OWNERS, Keys
 
 # An attribute of a coordinate. It is JSON, and has for each of the coordinate's values the axes
@@ -31,7 +31,7 @@ def needless_axes(
         axes = [key for key in dims if key not in (owner, "seed", NAME)]
         if owner not in (*_OF_DATA, "solver"):
             axes = [key for key in axes if key.startswith(f"{owner}_")]
-        by_label: dict[str, dict[str, Scalar | None]] = {}
+        by_label: dict[str, dict[str, CellValue | None]] = {}
         for place, label in enumerate(labels[owner]):
             rows, by_label[label] = codes[owner] == place, {}
             for key in axes:
@@ -50,7 +50,7 @@ def needless_axes(
     return found
 
 
-def needless_in(view: xr.Dataset | xr.DataArray) -> Iterator[tuple[str, Scalar | None]]:
+def needless_in(view: xr.Dataset | xr.DataArray) -> Iterator[tuple[str, CellValue | None]]:
     """The needless axes of whatever has been selected by a single value."""
     for chosen in view.coords.variables.values():
         if not chosen.ndim and NEEDLESS in chosen.attrs:

@@ -8,13 +8,13 @@ import numpy as np
 import pandas as pd
 import xarray as xr
 
-from .frames import Scalar, Values, column, is_blank, natural, ordered
+from .frames import CellValue, Values, column, is_blank, natural, ordered
 
 NAME = "dataset_name"
 _OPTIONS = re.compile(r"\(\w+=.*?\)(?=$|@| \(\w+\))", re.DOTALL)
 # Options that the first release lacked, and whose default is not null. Each has the value that
 # earlier runs had in effect, and a column that is filled for the data sets to which it applies.
-LATER_OPTIONS: dict[str, tuple[Scalar, str]] = {
+LATER_OPTIONS: dict[str, tuple[CellValue, str]] = {
     "dataset_missing": ("refuse", "dataset"),
     "dataset_degree": (1.0, "dataset_scale"),  # not a user's function, which may have its own
     "dataset_n_outputs": (1.0, "dataset_outliers"),  # synthetic data

@@ -14,11 +14,11 @@ from zarr.storage import LocalStore
 
 from .attributes import MISSING_TEXT, as_given
 from .errors import AnalysisError
-from .published import Place, RemoteStore
+from .published import FoundStore, RemoteStore
 from .views import Dataset
 
 
-def open_edition(place: Place) -> xr.Dataset:
+def open_edition(place: FoundStore) -> xr.Dataset:
     """Of any format, with text as Python's strings and attributes as lists and mappings."""
     is_here = isinstance(place, Path)
     store = _Edition(Path(place)) if is_here else RemoteStore.from_url(str(place), read_only=True)

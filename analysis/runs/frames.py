@@ -10,7 +10,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import ArrayLike, NDArray
 
-Scalar = str | int | float
+CellValue = str | int | float
 Values = NDArray[Any]  # text, integers or floats
 Floats = NDArray[np.float64]
 Indices = NDArray[np.intp]
@@ -34,9 +34,9 @@ def as_counts(values: Values) -> Floats:
     return np.array([{"all": math.inf, "": math.nan}.get(text, text) for text in values], float)
 
 
-def blank(dtype: np.dtype[np.generic]) -> Scalar:
+def blank(dtype: np.dtype[np.generic]) -> CellValue:
     """What the store holds for a key that a run ignores."""
-    blanks: dict[str, Scalar] = {"f": math.nan, "i": -1, "b": -1}
+    blanks: dict[str, CellValue] = {"f": math.nan, "i": -1, "b": -1}
     return blanks.get(dtype.kind, "")
 
 
@@ -45,7 +45,7 @@ def is_blank(values: Values) -> Mask:
     return np.asarray(found)
 
 
-def is_set(value: Scalar) -> bool:
+def is_set(value: CellValue) -> bool:
     return not math.isnan(value) if isinstance(value, float) else value not in ("", -1)
 
 
@@ -57,14 +57,14 @@ def column(runs: xr.Dataset, name: str) -> Values:
     return values.astype(object) if values.dtype.kind in "TU" else values
 
 
-def column_or(runs: xr.Dataset, name: str, absent: Scalar) -> Values:
+def column_or(runs: xr.Dataset, name: str, absent: CellValue) -> Values:
     """A variable, or `absent` in every row if the store is from before it."""
     if name in runs.variables:
         return column(runs, name)
     return np.full(runs.sizes["run"], absent, dtype=object if isinstance(absent, str) else None)
 
 
-def read_frame(runs: xr.Dataset, names: Iterable[str], **optional: Scalar) -> pd.DataFrame:
+def read_frame(runs: xr.Dataset, names: Iterable[str], **optional: CellValue) -> pd.DataFrame:
     """Variables along `run`, indexed by position. `optional` ones come with a value if absent."""
     columns = {name: column(runs, name) for name in names}
     columns |= {name: column_or(runs, name, absent) for name, absent in optional.items()}

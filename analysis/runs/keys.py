@@ -12,9 +12,9 @@ from .attributes import FLAG, as_given
 from .data_sets import data_sets
 from .errors import AnalysisError
 from .frames import (
+    CellValue,
     Indices,
     Orders,
-    Scalar,
     column,
     group_numbers,
     is_blank,
@@ -27,7 +27,7 @@ class StoredKey(NamedTuple):
     """What a store says of one key."""
 
     role: str
-    default: Scalar | None = None
+    default: CellValue | None = None
 
 
 FORMAT_1 = {
@@ -58,7 +58,7 @@ class Keys(NamedTuple):
     stopping: tuple[str, ...]
     measuring: tuple[str, ...]
     tuned: tuple[str, ...]  # method keys that `best` has chosen, which no longer name a method
-    defaults: Mapping[str, Scalar]
+    defaults: Mapping[str, CellValue]
     orders: Orders | None = None  # superseded solvers and data come last, in order of time
     flags: tuple[str, ...] = ()  # parameters that were given as true and false
 
@@ -179,7 +179,7 @@ def spelt(name: str) -> str:
     return ".".join(split_parameter(name)) if is_parameter(name) else name
 
 
-def read_keys(runs: xr.Dataset, *others: str, **optional: Scalar) -> pd.DataFrame:
+def read_keys(runs: xr.Dataset, *others: str, **optional: CellValue) -> pd.DataFrame:
     """The axes' keys, and other variables as for `read_frame`.
 
     C is blank where it was derived from C_ratio. On a path, both are those of its last point.

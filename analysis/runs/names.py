@@ -3,10 +3,10 @@
 import re
 from collections.abc import Mapping, Sequence
 
-from .frames import Scalar, is_set
+from .frames import CellValue, is_set
 from .keys import FORMAT_1, Keys, is_parameter, spelt, split_parameter
 
-RunKeyValues = Mapping[str, Scalar]
+RunKeyValues = Mapping[str, CellValue]
 OLD_MARK = "@"  # "bcd@v1" is an earlier version of bcd, or of the user's part in it
 _METRICS = {
     "variable": "VM",
@@ -29,14 +29,14 @@ _FLAGS = ("intercept", "one_vs_rest", "restart", "backtracking")
 _OUR_NAME = re.compile(r"(VM|FM|RCD|FISTA|Diagonal|BFGS|L-BFGS)\b")
 
 
-def value_text(value: Scalar) -> str:
+def value_text(value: CellValue) -> str:
     """The shortest text that tells a value from every other."""
     if not isinstance(value, float):
         return str(value)
     return f"{value:g}" if float(f"{value:g}") == value else repr(float(value))
 
 
-def setting_text(key: str, value: Scalar, keys: Keys) -> str:
+def setting_text(key: str, value: CellValue, keys: Keys) -> str:
     """A key's value as a sweep spells it."""
     return str(bool(value)).lower() if key in keys.flags and value in (0, 1) else value_text(value)
 

@@ -22,10 +22,10 @@ from .errors import AnalysisError
 from .urls import is_url, without_secrets
 
 ROOT_FILE = "zarr.json"
-Place = Path | str  # a folder on this machine, or the URL of one
+FoundStore = Path | str  # a folder on this machine, or the URL of one
 
 
-def locate(store: str | os.PathLike[str]) -> Place:
+def locate(store: str | os.PathLike[str]) -> FoundStore:
     """A .zip file is unpacked, into a folder that lasts as long as this process."""
     if not is_url(store):
         path = Path(store).expanduser()
@@ -58,7 +58,7 @@ class RemoteStore(FsspecStore):
             return await super().get(key, prototype, byte_range)
 
 
-def local_copy(place: Place) -> Path:
+def local_copy(place: FoundStore) -> Path:
     """The store as a folder here. A web server lists no files, so its metadata names them."""
     if isinstance(place, Path):
         return place

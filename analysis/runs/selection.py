@@ -10,11 +10,11 @@ import xarray as xr
 
 from .builds import tagged
 from .errors import AnalysisError
-from .frames import COUNTS_OR_ALL, Mask, Scalar, Values, column, column_or, is_blank, ordered
+from .frames import COUNTS_OR_ALL, CellValue, Mask, Values, column, column_or, is_blank, ordered
 from .keys import FORMAT_1, column_name, is_parameter, keys_of, label_for, spelt, split_parameter
 from .names import value_text
 
-Choice = Scalar | None  # None is a key that was left unset
+Choice = CellValue | None  # None is a key that was left unset
 Wanted = Choice | Sequence[Choice] | Values
 _TERM = re.compile(r"([^=!]+)(!?=)(.*)", re.DOTALL)
 _RANGE = re.compile(r"range\((.*)\)")

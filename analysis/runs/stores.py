@@ -19,7 +19,7 @@ from .history import HISTORY, joined
 from .keys import is_parameter, keys_of
 from .names import value_text
 from .optima import with_best_optimum
-from .published import Place, local_copy, locate
+from .published import FoundStore, local_copy, locate
 from .selection import TAG, Wanted, is_about_tags, matching, select
 from .urls import without_secrets
 from .versions import WHOLE_STORE, current_runs, tell_apart
@@ -79,7 +79,7 @@ def every_version(*stores: StoreLocation) -> xr.Dataset:
     return with_best_optimum(runs)
 
 
-def _open(place: Place, given: StoreLocation) -> xr.Dataset:
+def _open(place: FoundStore, given: StoreLocation) -> xr.Dataset:
     path = without_secrets(str(given))
     if isinstance(place, Path):
         if not place.exists():
@@ -104,7 +104,7 @@ def _open(place: Place, given: StoreLocation) -> xr.Dataset:
     return runs
 
 
-def _combine(places: list[Place], parts: list[xr.Dataset]) -> xr.Dataset:
+def _combine(places: list[FoundStore], parts: list[xr.Dataset]) -> xr.Dataset:
     """Stack stores without reading their traces. A run that several hold is kept once."""
     given, count = list(parts), sum(part.sizes["run"] for part in parts)
     parts += _merged_copies(places, parts)
@@ -135,7 +135,7 @@ def _combine(places: list[Place], parts: list[xr.Dataset]) -> xr.Dataset:
     return runs.isel(run=last_of_each(groups, *merits))
 
 
-def _merged_copies(places: list[Place], parts: list[xr.Dataset]) -> list[xr.Dataset]:
+def _merged_copies(places: list[FoundStore], parts: list[xr.Dataset]) -> list[xr.Dataset]:
     """If any run has copies that differ, a further dataset in which those are merged."""
     copies = {copy for part in parts for copy in _sound_copies(part)}
     if len(copies) == len({run_id for run_id, _ in copies}):

@@ -15,7 +15,7 @@ from xarray.plot.accessor import DataArrayPlotAccessor
 from .attributes import as_stored
 from .axes import needless_in
 from .data_labels import View, at_label, by_label, distinct_labels, option_axes
-from .frames import Scalar
+from .frames import CellValue
 
 # Given "dataset" for a dimension, these first put the options' axes together again.
 _TAKE_DIMENSIONS = (
@@ -33,7 +33,7 @@ Computed = TypeVar("Computed")
 class ScalarIndex(xr.Index):
     """Lets .sel() name a key that is not an axis, so that one script suits any sweep."""
 
-    def __init__(self, value: Scalar, is_ignored: bool) -> None:
+    def __init__(self, value: CellValue, is_ignored: bool) -> None:
         self.value, self.is_ignored = value, is_ignored
 
     @classmethod

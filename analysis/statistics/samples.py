@@ -10,7 +10,7 @@ import xarray as xr
 
 from ..runs.data_sets import data_sets, stated_options
 from ..runs.errors import AnalysisError
-from ..runs.frames import Floats, Indices, Mask, Scalar, Values, column, is_blank
+from ..runs.frames import CellValue, Floats, Indices, Mask, Values, column, is_blank
 from ..runs.grid import comparable_runs
 from ..runs.keys import keys_of, label_for, measure_names, read_keys
 from ..runs.measures import carried_forward, error_floor, final_value, relative_error
@@ -35,7 +35,7 @@ def read_facts(runs: xr.Dataset, *others: str) -> pd.DataFrame:
         *("host", "cpu_model", "versions", "code_digest", "final_work"),
         *("convex", "f_star", "f_star_gap", "f_star_certified"),
     ]
-    optional: dict[str, Scalar] = {
+    optional: dict[str, CellValue] = {
         "start": "",
         "repeats": 1,
         "n_outputs": 1,

@@ -10,10 +10,10 @@ from unicodedata import normalize
 
 from ..errors import ContentError, listed
 
-Values = Any  # an array, a list, a Series, or a data frame of one column
+Indexable = Any  # an array, a list, a Series, or a data frame of one column
 
 
-def by_name(values: Values, names: Sequence[str], owners: str) -> Values:
+def by_name(values: Indexable, names: Sequence[str], owners: str) -> Indexable:
     """The values in the order of their owners, which are columns or blocks, and may be nameless."""
     if names:
         values = _as_series(values)
@@ -41,7 +41,7 @@ def by_name(values: Values, names: Sequence[str], owners: str) -> Values:
     )
 
 
-def _as_series(values: Values) -> Values:
+def _as_series(values: Indexable) -> Indexable:
     """A data frame of one row, or a DataArray, as a Series with its labels as the index."""
     if hasattr(values, "iloc") and values.ndim == 2 and values.shape[0] == 1 < values.shape[1]:
         return values.iloc[0]
@@ -80,7 +80,7 @@ def refuse_if_ambiguous(counting: Sequence[str], names: Sequence[str]) -> None:
         )
 
 
-def by_row(values: Values, matrix: object, what: str) -> Values:
+def by_row(values: Indexable, matrix: object, what: str) -> Indexable:
     """The values in the order of the matrix's rows, if both have an index.
 
     A default index may be left from an array, and so says nothing unless the other has its labels.
@@ -100,11 +100,11 @@ def by_row(values: Values, matrix: object, what: str) -> Values:
     )
 
 
-def _index_of(values: object) -> Values:
+def _index_of(values: object) -> Indexable:
     return getattr(values, "index", None) if hasattr(values, "iloc") else None
 
 
-def _is_default(index: Values) -> bool:
+def _is_default(index: Indexable) -> bool:
     return index.dtype.kind in "iu" and index.tolist() == list(range(len(index)))
 
 
