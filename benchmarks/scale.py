@@ -79,7 +79,7 @@ def marginal_ms(seconds_for: Callable[[int], float], few: int, many: int) -> flo
 
 def overhead(bench: Bench) -> None:
     ours = statistics.median(bench.heart(10_000).seconds for _ in range(3)) / 10
-    print(f"10,000 runs, whole command: {ours:.2f} ms a run")
+    print(f"10,000 runs, whole command: {ours:.2f} ms a run (target 1)")
     program = write_hydra_program(bench.folder)
 
     def hydra_seconds(jobs: int) -> float:
@@ -107,7 +107,8 @@ def growth(bench: Bench) -> None:
         f"100,000 runs: {large.seconds / 100:.2f} ms a run, "
         f"{large.seconds / small.seconds / 10:.2f} times that at 10,000 (target 1.5)\n"
         f"  driver: {large.driver_megabytes:.0f} MB (target 1,000), "
-        f"{large.driver_cpu_seconds / 100:.3f} ms of CPU a run; {len(before):,} files"
+        f"{large.driver_cpu_seconds / 100:.3f} ms of CPU a run; {len(before):,} files "
+        "(target: far fewer than runs)"
     )
     more = bench.heart(100_010, fresh=False)
     changed = [
@@ -115,7 +116,7 @@ def growth(bench: Bench) -> None:
     ]
     print(
         f"ten more: {more.seconds:.1f} s; wrote {len(changed)} files, {sum(changed) / 1e6:.2f} MB "
-        f"of {sum(size for _, size in before.values()) / 1e6:.0f} MB"
+        f"of {sum(size for _, size in before.values()) / 1e6:.0f} MB (target: no rewrite)"
     )
 
 

@@ -115,4 +115,4 @@ def restart_key() -> bool:
 
 
 def seed_key() -> int:
-    return key(0, "fixes a randomised run", INDEX, role="seed", for_any_solver=True)
+    return key(0, "the seed of a randomised method", INDEX, role="seed", for_any_solver=True)

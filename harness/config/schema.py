@@ -60,7 +60,7 @@ class SweepKeys:
         False, "print what would run and what is already there, and stop", role="sweep"
     )
     f_star_seconds: float = key(
-        300.0, "the time allowed to certify each F*", POSITIVE, role="sweep"
+        300.0, "the seconds allowed to certify each F*", POSITIVE, role="sweep"
     )
     precision: float | None = key(
         None,
@@ -68,7 +68,9 @@ class SweepKeys:
         FRACTION,
         role="sweep",
     )
-    precision_seconds: float = key(600.0, "the most time to spend on that", POSITIVE, role="sweep")
+    precision_seconds: float = key(
+        600.0, "the most seconds to spend on precision", POSITIVE, role="sweep"
+    )
     watch: bool = key(
         False,
         "stay up, and after each edit of your files compute what is new and refresh the report",

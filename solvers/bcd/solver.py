@@ -63,16 +63,20 @@ _UPDATE_SIZE = Bounds(f"a whole number from 1, or {ALL}", COUNT.holds, words=(AL
 class BCD(EitherForm):
     """Updates some sampled blocks at a time. An epoch is as many draws as there are blocks."""
 
-    metric: str | Metric = _any_solver_key("variable", "bcd: the quadratic term", METRICS, type=str)
-    t: int = _any_solver_key(10, "bcd: inner iterations to an update", COUNT)
+    metric: str | Metric = _any_solver_key(
+        "variable", "bcd: the matrix H of each subproblem", METRICS, type=str
+    )
+    t: int = _any_solver_key(10, "bcd: inner iterations in each update", COUNT)
     eta: float | None = key(
-        None, "bcd: in place of t, stop once provably eta-approximate", _ETA, role="method"
+        None, "bcd: solve subproblems to this accuracy, in place of t", _ETA, role="method"
     )
     sampling: str | Sampling = _any_solver_key(
         "uniform", "bcd: how blocks are drawn", SAMPLINGS, type=str
     )
     sampling_power: float = _any_solver_key(
-        defaults.SAMPLING_POWER, "sampling=power: p_i goes as L_i to this", NOT_NEGATIVE
+        defaults.SAMPLING_POWER,
+        "sampling=power: draw block i in proportion to L_i to this power",
+        NOT_NEGATIVE,
     )
     seed: int = seed_key()
     beta: float = _any_solver_key(
@@ -87,10 +91,13 @@ class BCD(EitherForm):
         POSITIVE,
     )
     modification: str = key(
-        defaults.MODIFICATION, "bcd: for an indefinite Hessian block", MODIFICATIONS, role="method"
+        defaults.MODIFICATION,
+        "bcd: how an indefinite Hessian block is made definite",
+        MODIFICATIONS,
+        role="method",
     )
     anderson: int = key(
-        0, "bcd: extrapolate from this many epochs, if F then falls", _DEPTH, role="method"
+        0, "bcd: Anderson extrapolation from this many epochs; 0: none", _DEPTH, role="method"
     )
     inner: str | InnerSolver = key(
         "sparsa", "bcd: the subproblem's solver", INNER_SOLVERS, role="method", type=str
@@ -100,15 +107,15 @@ class BCD(EitherForm):
     )
     nonmonotone_memory: int = key(
         defaults.NONMONOTONE_MEMORY,
-        "step_rule=nonmonotone: the values of F that it looks back on",
+        "step_rule=nonmonotone: how many past values of F count",
         _MEMORY,
         role="method",
     )
     blocks_per_update: int | str = key(
-        1, "bcd: the distinct blocks of one subproblem, or all", _UPDATE_SIZE, role="method"
+        1, "bcd: how many blocks each update moves together", _UPDATE_SIZE, role="method"
     )
     lbfgs_memory: int = key(
-        defaults.LBFGS_MEMORY, "metric=lbfgs: the steps that it keeps", _MEMORY, role="method"
+        defaults.LBFGS_MEMORY, "metric=lbfgs: how many past steps it keeps", _MEMORY, role="method"
     )
 
     _hideable_keys: ClassVar[tuple[str, ...]] = (

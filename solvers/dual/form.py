@@ -18,7 +18,7 @@ class EitherForm(Solver):
     """A subclass sees an ordinary problem in `_iterate` and `_why_not`, whichever the form."""
 
     form: str = key(
-        PRIMAL, "bcd, approx, fista: dual works on the Lagrange dual", FORMS, role="method"
+        PRIMAL, "bcd, approx, fista: solve the problem or its dual", FORMS, role="method"
     )
 
     warm_starts: ClassVar[bool] = True

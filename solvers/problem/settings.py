@@ -15,11 +15,16 @@ from ..terms.penalty import Penalty
 class ProblemKeys:
     loss: str = key("squared_hinge", "the loss", LOSSES, role="problem")
     huber_delta: float = key(
-        defaults.HUBER_DELTA, "huber: where it turns linear", POSITIVE, role="problem"
+        defaults.HUBER_DELTA,
+        "huber: the residual at which the loss turns linear",
+        POSITIVE,
+        role="problem",
     )
-    quantile: float = key(defaults.QUANTILE, "loss=quantile: which one", FRACTION, role="problem")
+    quantile: float = key(
+        defaults.QUANTILE, "loss=quantile: the quantile to fit", FRACTION, role="problem"
+    )
     one_vs_rest: bool = key(
-        False, "a loss for two classes gets an output for each of many", role="problem"
+        False, "fit many classes with a two-class loss, each against the rest", role="problem"
     )
     penalty: str = key("group", "the penalty", PENALTIES, role="problem")
     block_size: int | None = key(
@@ -41,17 +46,17 @@ class ProblemKeys:
         POSITIVE,
         role="problem",
     )
-    intercept: bool = key(False, "add a constant, free and unpenalised", role="problem")
+    intercept: bool = key(False, "add an unpenalised constant to the predictions", role="problem")
     groups: str | None = key(
         None,
         "the blocks: dataset, or a file with a label for each column; null: runs of block_size",
         role="problem",
     )
     penalty_weights: str | None = key(
-        None, "sqrt_size, or a file with a number for each block", role="problem"
+        None, "each block's weight; sqrt_size, or a file of numbers", role="problem"
     )
     sample_weights: str | None = key(
-        None, "balanced, dataset, or a file with a number for each row", role="problem"
+        None, "each row's weight; balanced, dataset, or a file of numbers", role="problem"
     )
 
 

@@ -33,11 +33,11 @@ class RunKeys:
     """The keys of a run that belong to no one solver."""
 
     tol: float = key(
-        1e-6, "stop at this relative progress; 0 runs to a limit", NOT_NEGATIVE, role="stopping"
+        1e-6, "stop at this relative error; 0 runs to a limit", NOT_NEGATIVE, role="stopping"
     )
     max_epochs: int = key(1000, "stop after this many epochs", INDEX, role="stopping")
     max_seconds: float | None = key(
-        None, "stop after this much solver time", POSITIVE, role="stopping"
+        None, "stop after this many seconds of the solver's own time", POSITIVE, role="stopping"
     )
     repeats: int = key(1, "time each run this often, and keep the median", COUNT, role="measuring")
     measures: list[str] = key(

@@ -153,7 +153,7 @@ def clip(value: float, low: float, high: float) -> float:
     [
         # Words for people, annotations, and the order of imports.
         ([("problem/problem", "are all 0", "are zero, {x}")], ""),
-        ([("bcd/solver", "bcd: the quadratic term", "bcd: the matrix H")], ""),
+        ([("bcd/solver", "bcd: the matrix H of each subproblem", "bcd: the matrix H")], ""),
         ([("keys", "above 0 and below 1", "in between")], ""),
         ([("bcd/solver", "has nothing to combine", "is too little")], ""),
         ([("bcd/metrics", "use a smaller one", "make it less")], ""),
