@@ -37,6 +37,13 @@ def pytest_collection_finish():
     gc.set_threshold(20_000)
 
 
+@pytest.hookimpl(trylast=True)
+def pytest_runtest_teardown(item, nextitem):
+    """A test that forbids warnings must not get those of an earlier file's garbage."""
+    if nextitem and nextitem.path != item.path and nextitem.get_closest_marker("filterwarnings"):
+        gc.collect()
+
+
 @pytest.fixture(scope="session")
 def shared_data():
     folder = ROOT.parent / "shared" / "data"

@@ -33,6 +33,7 @@ def tuned():
         return analysis.best(flat(*sweep_of_t()), "t")
 
 
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::harness.analysis.AnalysisWarning")
 @pytest.mark.parametrize(
     ("value", "best"), [(0.25, []), (0.25, ["--best=t"]), (0.0, []), (np.inf, []), (np.nan, [])]

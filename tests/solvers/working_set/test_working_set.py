@@ -166,6 +166,7 @@ sys.exit(len(recorder.buffer) > 0)
 """
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize(
     "kind",
     [("squared_hinge", "group", True), ("logistic", "nonnegative", False), ("squared", "l1", True)],
