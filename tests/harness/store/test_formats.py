@@ -10,6 +10,7 @@ import xarray as xr
 
 import harness
 from harness import analysis
+from harness.analysis.runs.attributes import FORMAT_VERSION
 from harness.housekeeping.run_table import read_table
 from harness.solvers import recorded_epochs
 from harness.store.columns import COLUMNS
@@ -75,6 +76,25 @@ def test_format_2_opens_is_compared_and_grows(sweep, store, capsys):
     assert_kept(before, after)
     assert (after.heats == "").values.tolist() == [True] * 5 + [False] * 2
     assert analysis.save_report(after, store.with_suffix(".html")).exists()
+
+
+def test_format_3_opens_with_its_versions_and_folds_and_grows(sweep, store):
+    before = unpack(3, store)
+    assert before.attrs["format_version"] == 3 and before.f_star[0] == 54.24750881166576
+    own = analysis.open_runs(store, tag="first", solver="bcd", sampling="my_uniform", seed=0)
+    assert own.repeats.item() == 2 and analysis.coefficients(own).any()
+    folds = analysis.open_runs(store, solver="working_set")
+    with pytest.warns(analysis.AnalysisWarning, match="largest"):
+        assert analysis.cross_validation(folds).best_C == pytest.approx(0.55139, rel=1e-4)
+
+    sweep("max_epochs=3")
+    after = stored(store).load()
+    assert after.sizes["run"] == 11
+    assert_kept(before, after)
+
+
+def test_the_present_format_has_a_fixture():
+    assert (Path(__file__).parents[1] / f"format-{FORMAT_VERSION}.zarr.tar.gz").exists()
 
 
 def migrate(path):
