@@ -4,11 +4,11 @@ import gc
 import sys
 from argparse import Namespace
 
-from .flags import parser
+from .flags import parse
 
 
 def main(arguments: list[str] | None = None) -> int:
-    return _carry_out(parser().parse_intermixed_args(arguments))
+    return _carry_out(parse(arguments))
 
 
 def _carry_out(options: Namespace) -> int:
@@ -19,7 +19,7 @@ def _carry_out(options: Namespace) -> int:
 
 def _as_own_process() -> int:
     """Like `main`, with shortcuts that change the whole process, and so suit only a command."""
-    options = parser().parse_intermixed_args()
+    options = parse()
     if len(options.stores) == 1:
         # Only combining stores needs Dask, but xarray imports all of dask.array if it can.
         sys.modules["dask"] = None  # type: ignore[assignment]

@@ -6,7 +6,7 @@ import warnings
 from collections.abc import Callable
 from functools import partial
 from pathlib import Path
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, get_args
 
 from rich.console import Console
 from rich.text import Text
@@ -27,6 +27,8 @@ from .statistics.tuning import best
 
 if TYPE_CHECKING:
     from matplotlib.figure import Figure
+
+_WALL_TIME = "The curves show wall time, unlike the tables. --against cpu draws CPU time."
 
 
 def carry_out(options: argparse.Namespace) -> int:
@@ -79,6 +81,14 @@ def _analyse(options: argparse.Namespace, console: Console) -> list[Path]:
         raise AnalysisError("--scaling FILE and --along KEY go together, as in --along C")
     if options.bound and not options.figure:
         raise AnalysisError("--bound adds to a figure: name one, as in --figure curves.pdf")
+    if unknown := set(options.against.split(",")) - set(get_args(Against)):
+        raise AnalysisError(f"--against takes epoch, time, cpu and work, not {unknown.pop()!r}")
+    if options.measure and not options.figure:
+        warnings.warn(
+            "--measure applies only to --figure; --table lists every measure",
+            AnalysisWarning,
+            stacklevel=1,
+        )
     runs = open_matching(options.stores, options.select, options.keep_old)
     tol, baseline = options.tol, options.baseline
     against = options.against.split(",")
@@ -117,6 +127,8 @@ def _analyse(options: argparse.Namespace, console: Console) -> list[Path]:
             for path in given[flag]:
                 figure = plot(width=options.width, columns=options.columns, **names)
                 written.append(figures.save_figure(figure, path))
+        if options.figure and "time" in against and Samples(runs).rests_on_cpu.any():
+            console.print(Text(_WALL_TIME))
         for flag, (table, _) in TABLES.items():
             for path in given[flag]:
                 saved = save_table(

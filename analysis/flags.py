@@ -1,12 +1,15 @@
 """The command's options. It imports nothing slow, so that --help answers at once."""
 
 import argparse
+import re
 from importlib.metadata import version
+from pathlib import Path
 from typing import TYPE_CHECKING
 
 if TYPE_CHECKING:
     from .output.export import Table
 
+_TERM = re.compile(r"[\w.]+!?=")
 FIGURES = {
     "figure": "convergence curves, as .pdf, .svg, .png or .pgf",
     "profile": "performance profiles, likewise",
@@ -49,7 +52,7 @@ def parser() -> argparse.ArgumentParser:
         action="append",
         default=[],
         metavar="KEY",
-        help="make each method one, at its best value of KEY on each problem; may be repeated",
+        help="compare each method at its best value of KEY on each problem; may be repeated",
     )
     add("--baseline", metavar="METHOD", help="for speed-ups, by its name in the table")
     add("--keep-old", action="store_true", help="also show results of earlier data or solver code")
@@ -81,6 +84,16 @@ def parser() -> argparse.ArgumentParser:
     )
     add("--order", metavar="A,B", help="the methods that come first there")
     return made
+
+
+def parse(arguments: list[str] | None = None) -> argparse.Namespace:
+    """-s may have several terms, as in harness.store, which argparse takes for stores."""
+    options = parser().parse_intermixed_args(arguments)
+    if options.select:
+        terms = [x for x in options.stores[1:] if _TERM.match(x) and not Path(x).exists()]
+        options.stores = [store for store in options.stores if store not in terms]
+        options.select += terms
+    return options
 
 
 def _width(text: str) -> str | float:

@@ -55,6 +55,7 @@ def headline(own: Validation) -> str:
     return (
         f"The best C is {own.C[best]:.6g}, with a mean {own.measure} of {score} over "
         f"{counted(len(own.folds), 'fold')}.{simpler * (place != best)}"
+        f" {counted(len(own.C), 'value')} of C took part."
     )
 
 

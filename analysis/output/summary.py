@@ -34,6 +34,7 @@ Sections = dict[str, list[list[str]]]  # the rows under each heading
 Remedies = dict[str, set[str]]  # what would settle those of them that are undecided
 MAX_ROWS = 40
 _TEXTS = ("method", "", "verdict")
+_TWO_RIVALS = "A speed-up is over the baseline, and a verdict is against the fastest."
 _REMEDIES = {
     SEEDS: f"{SEEDS} ('seed=range(10)')",
     TIMINGS: f"{TIMINGS} (repeats=5)",
@@ -111,7 +112,7 @@ def print_ranking(
             console.print(Text(caveat))
     for note in caveats.tuning_notes(samples):
         console.print(Text(printable(note)))
-    notes = caveats.clock_notes(samples.frame)
+    notes = [_TWO_RIVALS, *caveats.clock_notes(samples.frame)]
     _print_notes(sections, notes, caveats.for_readers(samples, tol), console)
     print_choices(samples.runs, console)
 

@@ -4,10 +4,11 @@ from collections.abc import Mapping, Sequence
 from typing import Any, NamedTuple
 
 import numpy as np
+import pandas as pd
 
 from ..runs.frames import CellValue, Values, column, column_or, is_set
-from ..runs.keys import spelt
-from ..runs.names import setting_text, value_text
+from ..runs.keys import measure_names, spelt
+from ..runs.names import number_text, setting_text, value_text
 from ..statistics.caveats import settings_tried, starts_from_zero
 from ..statistics.costs import whole_costs
 from ..statistics.gains import MEASURED, PREDICTED, baseline_of, gains_over, lipschitz_gains
@@ -70,6 +71,7 @@ def ranking(
     memory = frame.assign(peak=column_or(samples.runs, "peak_memory", np.nan))
     memory = memory.groupby(["whole", "method"]).peak.max()
     stops = _stops(samples, tol) if (seconds.reached < seconds.runs).any() else {}
+    measures = _final_measures(samples)
     order = np.lexsort((seconds.error, seconds.median, seconds.problem))
     rows = []
     wholes = np.setdiff1d(seconds.problem, without)[:most_problems]
@@ -103,6 +105,7 @@ def ranking(
             "standing": seconds.standings[cell],
             "standing_needs": seconds.needs[cell],
             "peak_memory": memory[whole, method],
+            **{f"final_{name}": own[whole, method] for name, own in measures.items()},
         }
         has_interval = method != reference and 0 < ratio < np.inf
         gain = gain_text(ratio, bound, verdicts[cell])
@@ -113,6 +116,7 @@ def ranking(
             "epochs": cost_text(epoch_median[cell], epoch_least[cell]),
             "seconds": cost_text(seconds.median[cell], seconds.at_least[cell]),
             "final error": error_text(seconds.error[cell]),
+            **{name: _measure_text(own[whole, method]) for name, own in measures.items()},
             "speed-up": "baseline" if method == reference else gain,
             "95% interval": interval_text(lower, upper) if has_interval else "-",
             "MB": finite_text(memory[whole, method] / 1e6).strip("-"),
@@ -123,6 +127,23 @@ def ranking(
         }
         rows.append(TableRow(values, shown, ("seconds",) * bool(seconds.winning[cell])))
     return _without_empty_columns(rows)
+
+
+def _final_measures(samples: Samples) -> dict[str, pd.Series]:
+    """Each measure's median at the runs' ends, by problem and method. NaN on a path."""
+    frame = samples.frame
+    ends = {name: column(samples.runs, f"final_{name}") for name in measure_names(samples.runs)}
+    return {
+        name: pd.Series(values)
+        .where(frame.path_id == "")
+        .groupby([frame.whole, frame.method])
+        .median()
+        for name, values in ends.items()
+    }
+
+
+def _measure_text(value: float) -> str:
+    return number_text(value) if np.isfinite(value) else ""
 
 
 def _notes(samples: Samples) -> dict[tuple[int, int], str]:

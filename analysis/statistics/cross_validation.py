@@ -96,7 +96,9 @@ class Validation:
             found.append("Only one C was tried. Sweep it, or add path=20.")
         elif best in (places[0], places[-1]):
             end = "largest" if best == places[-1] else "smallest"
-            found.append(f"The best C is the {end} that counts, so a better one may lie beyond it.")
+            found.append(
+                f"The best C is the {end} of those compared, so a better one may lie beyond it."
+            )
         return found
 
     def _named(self, points: Mask) -> str:

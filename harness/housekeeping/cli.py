@@ -4,6 +4,7 @@ import argparse
 import shlex
 import sys
 from collections.abc import Sequence
+from importlib.metadata import version
 from pathlib import Path
 
 from ..analysis import AnalysisError
@@ -33,6 +34,9 @@ def main(words: Sequence[str] | None = None) -> int:
 
 def _parser() -> argparse.ArgumentParser:
     parser = argparse.ArgumentParser("python -m harness.store", description="Looks after a store.")
+    parser.add_argument(
+        "--version", action="version", version=f"bcd-harness {version('bcd-harness')}"
+    )
     commands = parser.add_subparsers(dest="command", required=True, metavar="COMMAND")
 
     status = commands.add_parser("status", help="what a store holds, and how its sweep is going")
@@ -43,7 +47,9 @@ def _parser() -> argparse.ArgumentParser:
 
     merge = commands.add_parser("merge", help="put the runs of several stores in one")
     merge.add_argument("stores", type=Path, nargs="+")
-    merge.add_argument("-o", "--output", type=Path, required=True, help="a new store, or any other")
+    merge.add_argument(
+        "-o", "--output", type=Path, required=True, help="the store to fill; it may exist already"
+    )
 
     drop = commands.add_parser("drop", help="show some runs, and with --yes remove them")
     drop.add_argument("store", type=Path)

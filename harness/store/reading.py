@@ -1,6 +1,7 @@
 """A store as it was last committed. Reading needs no lock."""
 
 import json
+import zipfile
 from collections.abc import Sequence
 from pathlib import Path
 from weakref import WeakKeyDictionary
@@ -143,4 +144,6 @@ def _root_of(path: Path) -> bytes:
         raise StoreError(f"Cannot read {path}: {error.strerror}.") from error
     except (OSError, ValueError, KeyError, TypeError):
         pass
+    if zipfile.is_zipfile(path):
+        raise StoreError(f"{path} is a .zip file. Only the analysis reads one: unpack it first.")
     raise StoreError(f"{path} is not a store that bcd-harness wrote. {advice}")

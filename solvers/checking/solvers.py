@@ -20,7 +20,7 @@ def check_solver(
     losses: Iterable[str] = ("squared", "squared_hinge", "biweight", "logistic"),
     penalties: Iterable[str] = ("l1", "group", "elastic_net", "nonnegative"),
 ) -> None:
-    """Raise AssertionError, saying what is wrong, unless the solver behaves as `run` expects.
+    """Raise AssertionError, saying what is wrong, unless the solver behaves as a sweep expects.
 
     Each loss is tried with each penalty, sparse and dense, unless `skip_reason` declines it. The
     solver must start at x = 0, repeat itself exactly, leave the data alone, and make progress.

@@ -56,6 +56,7 @@ function pointTraces(own, panel) {
   if (own.band) {
     const [arrayminus, array] = own.band.map((edge) => edge.map((end, k) => (end === null ? 0 : Math.abs(end - own.y[k]))));
     base.error_y = { array, arrayminus, color: base.line.color, thickness: 1, width: 3 };
+    base.marker = { ...base.marker, maxdisplayed: 0 }; // Plotly would thin the bars with the markers
   }
   if (!own.chosen) return [base];
   const marker = { symbol: "circle-open", size: 17, color: base.line.color, line: { width: 2 } };

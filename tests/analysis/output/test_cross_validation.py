@@ -10,7 +10,7 @@ from tests.analysis.statistics.test_cross_validation import grid
 
 CHOICE = (
     "The best C is 10, with a mean test_loss of 0.4 ± 0.12 over 3 folds. "
-    "The smallest C within that standard error is 1."
+    "The smallest C within that standard error is 1. 5 values of C took part."
 )
 
 

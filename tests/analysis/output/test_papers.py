@@ -7,6 +7,7 @@ import subprocess
 from itertools import product
 
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.colors import to_rgb
 from matplotlib.figure import Figure
@@ -15,6 +16,7 @@ from harness import analysis
 from harness.analysis.__main__ import main
 from harness.analysis.output.drawing import _thin_ticks
 from tests.analysis.build import FISTA, RCD, falling, flat, path, run, tuned_saga, write
+from tests.analysis.output.stores import with_measure
 
 AWKWARD = r"my_50% & $x^{ #1 \b"
 ARTICLE = r"""\documentclass[twocolumn]{article}
@@ -166,3 +168,20 @@ def test_select_takes_a_solvers_parameter_and_negation(tmp_path, capsys):
     assert main([str(store), "-s", "solver.step=0.1,1", "-s", "solver!=fista"]) == 0
     names = re.findall(r"^ (\S.*?) +\d/1", capsys.readouterr().out, re.MULTILINE)
     assert names == ["saga step=0.1", "saga step=1"]
+
+
+def test_the_ranking_has_each_measures_median_at_the_end(tmp_path):
+    rows = [*(run(seed=seed) for seed in range(3)), run(falling(9), **FISTA)]
+    runs = with_measure(flat(*rows), "test_error", [0.1, 0.7, 0.2, 0.4])
+    table = pd.read_csv(analysis.save_table(runs, tmp_path / "t.csv"), index_col="method")
+    assert table.final_test_error.to_dict() == {"VM-10": 0.2, "FISTA": 0.4}
+    assert "| test_error |" in analysis.save_table(runs, tmp_path / "t.md").read_text()
+
+
+def test_one_select_takes_several_terms_and_an_unknown_cost_is_refused(tmp_path, capsys):
+    store = str(write(tmp_path / "s.zarr", flat(run(t=5), run(t=20), run(t=5, C=2.0))))
+    assert main([store, "-s", "t=5", "C=2"]) == 0
+    shown = capsys.readouterr().out
+    assert "C=2" in shown and "C=1" not in shown and "VM-20" not in shown
+    assert main([store, "--against", "epochs"]) == 1
+    assert "not 'epochs'" in " ".join(capsys.readouterr().err.split())
