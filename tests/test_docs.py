@@ -32,7 +32,8 @@ def test_commands_work(page, tmp_path):
     for language, code in blocks(page):
         if language == "python":  # later blocks use the names of earlier ones
             program += code
-        command = ["python", "-c", program] if language == "python" else ["bash", "-ec", code]
+            (tmp_path / "page.py").write_text(program)  # a sweep needs the source of its classes
+        command = ["python", "page.py"] if language == "python" else ["bash", "-ec", code]
         done = subprocess.run(
             command, cwd=tmp_path, env=variables, capture_output=True, text=True, timeout=600
         )
