@@ -67,7 +67,11 @@ def local_copy(place: FoundStore) -> Path:
     with _explained(place):
         files, folder = fsspec.get_mapper(place), _scratch_folder()
         keys = [ROOT_FILE, *_chunk_keys(files[ROOT_FILE])]
-        for key, content in files.getitems(keys, on_error="omit").items():
+        for key, content in files.getitems(keys, on_error="return").items():
+            if isinstance(content, KeyError):  # Zarr need not write a chunk that is all blank
+                continue
+            if isinstance(content, Exception):
+                raise content
             (folder / key).parent.mkdir(parents=True, exist_ok=True)
             (folder / key).write_bytes(content)
     return folder

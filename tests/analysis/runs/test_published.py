@@ -80,6 +80,14 @@ def test_copies_of_a_run_are_merged_wherever_they_are(site, tmp_path):
     xr.testing.assert_identical(analysis.open_runs(f"{site.url}/sweep.zarr", later).load(), here)
 
 
+def test_a_failure_while_copies_are_merged_is_no_blank(site, tmp_path):
+    later = shutil.copytree(site.folder / "sweep.zarr", tmp_path / "later.zarr")
+    zarr.open_array(later / "finished_at")[:] = Store(later).read("finished_at") + 1
+    site.failing = "/nonzeros/"
+    with pytest.raises(AnalysisError, match=r"cannot read http://.*503"):
+        analysis.open_runs(f"{site.url}/sweep.zarr", later)
+
+
 def test_the_command_writes_its_report_here_and_keeps_no_secret(site):
     url = site.url.replace("//", "//me:hunter2@")
     assert main([f"{url}/outside.zarr.zip?token=hunter2"]) == 0
