@@ -69,8 +69,8 @@ def _with_constants(record: OptimumRecord, problem: Problem) -> OptimumRecord:
     """Those in which the paper states its guarantees."""
     record = record._replace(epoch_draws=float(problem.n_blocks))
     with suppress(solvers.NotApplicable):  # its loss has no Lipschitz constant
-        ratio, work = solvers.sampling_theory(problem)
         if (L := problem.block_lipschitz()).any():
+            ratio, work = solvers.sampling_theory(problem, L)
             record = record._replace(
                 lipschitz_ratio=float(ratio),
                 lipschitz_work=float(work),

@@ -83,9 +83,14 @@ def lipschitz(problem: Objective, rough: bool = False) -> float:
     return _lanczos(one, 0, one.n_features, rough)
 
 
-def sampling_theory(problem: Objective) -> tuple[float, float]:
-    """Lmax/Lavg, and the expected entries in an epoch's blocks under Lipschitz over uniform."""
-    if why_no_constants(problem) or not (constants := block_lipschitz(problem)).any():
+def sampling_theory(problem: Objective, constants: Floats | None = None) -> tuple[float, float]:
+    """Lmax/Lavg, and the expected entries in an epoch's blocks under Lipschitz over uniform.
+
+    Give the blocks' `constants` if they are at hand, since they take a pass over the data.
+    """
+    if constants is None and not why_no_constants(problem):
+        constants = block_lipschitz(problem)
+    if constants is None or not constants.any():
         return math.nan, math.nan
     entries = block_entries(problem.matrix, problem.block_starts)
     work = np.average(entries, weights=constants) / entries.mean()
