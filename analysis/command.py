@@ -81,7 +81,8 @@ def _analyse(options: argparse.Namespace, console: Console) -> list[Path]:
         raise AnalysisError("--scaling FILE and --along KEY go together, as in --along C")
     if options.bound and not options.figure:
         raise AnalysisError("--bound adds to a figure: name one, as in --figure curves.pdf")
-    if unknown := set(options.against.split(",")) - set(get_args(Against)):
+    against = options.against.split(",")
+    if unknown := set(against) - set(get_args(Against)):
         raise AnalysisError(f"--against takes epoch, time, cpu and work, not {unknown.pop()!r}")
     if options.measure and not options.figure:
         warnings.warn(
@@ -91,7 +92,6 @@ def _analyse(options: argparse.Namespace, console: Console) -> list[Path]:
         )
     runs = open_matching(options.stores, options.select, options.keep_old)
     tol, baseline = options.tol, options.baseline
-    against = options.against.split(",")
     cost: Against = "time" if "time" in against else against[0]
     names = {"rename": dict(options.rename), "order": options.order and options.order.split(",")}
 

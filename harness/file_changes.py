@@ -8,7 +8,7 @@ from collections.abc import Callable, Iterable
 from contextlib import suppress
 from pathlib import Path
 
-from .files import changed_since
+from .files import changed_since, file_stamp
 from .solvers import without_prose
 
 _SETTLING_SECONDS = 0.05  # an editor may save in several steps
@@ -61,8 +61,7 @@ class FileChanges:
 
 def _stamp(path: Path) -> _Stamp:
     with suppress(OSError, ValueError):
-        status = path.stat()
-        return status.st_ino, status.st_size, status.st_mtime_ns
+        return file_stamp(path)
     return None
 
 

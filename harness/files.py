@@ -10,6 +10,7 @@ import time
 import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import contextmanager, suppress
+from importlib.util import cache_from_source
 from pathlib import Path
 from typing import BinaryIO
 
@@ -72,6 +73,18 @@ def changed_since(path: str | Path, moment: float) -> bool:
     except OSError:
         return True
     return status.st_ctime >= moment  # an installer may set the time of modification, but not this
+
+
+def file_stamp(path: Path) -> tuple[int, int, int]:
+    """Changes when the file is written, or replaced by another."""
+    status = path.stat()
+    return status.st_ino, status.st_size, status.st_mtime_ns
+
+
+def drop_bytecode(source: str | Path) -> None:
+    """Python checks bytecode by size and whole seconds, so it can outlive a quick edit."""
+    with suppress(OSError):
+        Path(cache_from_source(str(source))).unlink()
 
 
 def imported_files() -> dict[str, str]:

@@ -12,7 +12,7 @@ from typing import TYPE_CHECKING, Protocol
 
 from . import advice
 from .bookkeeping import Bookkeeper
-from .cluster.connection import checked_cluster, connect
+from .cluster.connection import ClusterOptions, checked_cluster, connect
 from .cluster.dispatch import Dispatcher
 from .cluster.local import start_ahead
 from .cluster.pool import Pool
@@ -80,6 +80,10 @@ class Sweep:
         """The first point's config, unchecked. It tells the sweep's own keys before planning."""
         return next(expand(self.composer, self.overrides)).config
 
+    @cached_property
+    def _cluster(self) -> ClusterOptions:
+        return checked_cluster(self.first_config["cluster"])
+
     def run(self) -> "xr.Dataset":
         """The grid's runs, as the store holds them at the end."""
         results = self.compute()
@@ -91,7 +95,6 @@ class Sweep:
         with self.interrupts.caught(), self._local_workers():
             plan = Plan(expand(self.composer, self.overrides), self.composer.folders())
             self.options = self.watcher.planned(plan) if self.watcher else plan.options
-            self._cluster = checked_cluster(self.options.cluster)
             self._store = Store(Path(self.options.store))
             if self.options.dry_run:
                 runs = self._runs_of(plan)
@@ -110,15 +113,10 @@ class Sweep:
 
     @contextmanager
     def _local_workers(self) -> Iterator[None]:
-        """Start local workers early, to import while the driver plans.
-
-        Keep or end them after.
-        """
-        config = self.first_config
+        """Start local workers while the driver plans, and keep or end them afterwards."""
         try:
-            cluster = checked_cluster(config["cluster"])
-            if isinstance(cluster, LocalCluster) and not config.get("dry_run"):
-                start_ahead(cluster)
+            if isinstance(self._cluster, LocalCluster) and not self.first_config.get("dry_run"):
+                start_ahead(self._cluster)
             yield
         finally:
             if self.watcher:

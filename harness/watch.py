@@ -8,14 +8,13 @@ import traceback
 from collections.abc import Iterator
 from contextlib import suppress
 from dataclasses import replace
-from importlib.util import cache_from_source
 from pathlib import Path
 from typing import TYPE_CHECKING, NoReturn
 
 from .config.schema import GROUPS, PARTS, SweepKeys, top_key
 from .errors import HarnessError
 from .file_changes import FileChanges
-from .files import imported_files
+from .files import drop_bytecode, imported_files
 from .interrupts import Superseded
 from .planning.plan import Plan
 from .planning.read_files import files_behind, files_read
@@ -45,9 +44,7 @@ class Watch:
         self._store = Path(sweep.first_config["store"])
         self._is_dry = bool(sweep.first_config["dry_run"])
         self._has_report = False
-        self._completed: SweepKeys | None = (
-            None  # the options of the last sweep that ran to its end
-        )
+        self._completed: SweepKeys | None = None  # of the last sweep that ran to its end
         self._read: set[Path] = set()  # by any sweep so far
         self._changes = FileChanges(self._files)
         self._looked = 0.0
@@ -167,5 +164,4 @@ def _forget_modules(files: set[Path]) -> None:
         is_ours = name.partition(".")[0] in ("__main__", "harness")
         if not is_ours and file.endswith(".py") and Path(file) in files:
             del sys.modules[name]
-            with suppress(OSError):  # bytecode is checked by size and whole seconds
-                Path(cache_from_source(file)).unlink()
+            drop_bytecode(file)

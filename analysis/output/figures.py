@@ -34,7 +34,7 @@ if TYPE_CHECKING:
 FIGURE_SUFFIXES = (".pdf", ".svg", ".png", ".pgf")
 _MOST_PROBLEMS = 24
 _BOUNDS = "Broad pale lines are the guarantees on the mean, from Lee and Wright's section 4."
-Item = TypeVar("Item", int, str)
+Item = TypeVar("Item")
 
 
 class FigureOptions(TypedDict, total=False):
@@ -104,8 +104,7 @@ def plot_scaling(
     found = {cost: series_along(samples, along, tol, cost, CONFIDENCE) for cost in costs}
     warn(samples, "time" if {"time", "cpu"} & {*costs} else "epoch", tol)
     every = [own for series in found.values() for own in series]
-    families = list(dict.fromkeys(own.problem for own in every))
-    _few(list(range(len(families))))
+    families = _few(list(dict.fromkeys(own.problem for own in every)))
     samples.methods = list(dict.fromkeys(own.method for own in every))  # as the legend has them
     titles = _naming(samples, layout).titles(families)
     groups = [

@@ -12,6 +12,7 @@ from zarr.abc.buffer import Buffer, BufferPrototype
 from zarr.abc.store import ByteRequest
 from zarr.storage import LocalStore
 
+from ...files import file_stamp
 from .attributes import MISSING_TEXT, as_given
 from .errors import AnalysisError
 from .published import FoundStore, RemoteStore
@@ -32,7 +33,7 @@ def open_edition(place: FoundStore) -> xr.Dataset:
 class _Edition(LocalStore):
     def __init__(self, root: Path) -> None:
         super().__init__(root, read_only=True)
-        self._stamp = self._root_stamp()
+        self._stamp = file_stamp(self.root / "zarr.json")
         self._edition = self._read_edition()
 
     async def get(
@@ -47,7 +48,7 @@ class _Edition(LocalStore):
 
     def _check(self) -> None:
         try:
-            stamp = self._root_stamp()
+            stamp = file_stamp(self.root / "zarr.json")
             if stamp == self._stamp or self._read_edition() == self._edition:
                 self._stamp = stamp
                 return
@@ -57,10 +58,6 @@ class _Edition(LocalStore):
             f"{self.root} has been rewritten or removed since it was opened, as by drop or merge, "
             "so its rows are no longer these runs: open it again"
         )
-
-    def _root_stamp(self) -> tuple[int, int, int]:
-        status = (self.root / "zarr.json").stat()
-        return status.st_ino, status.st_size, status.st_mtime_ns
 
     def _read_edition(self) -> object:
         return json.loads((self.root / "zarr.json").read_bytes())["attributes"].get("edition")

@@ -2,7 +2,6 @@
 
 import hashlib
 import importlib
-import importlib.util
 import linecache
 import sys
 import sysconfig
@@ -15,7 +14,7 @@ from pathlib import Path
 from types import ModuleType
 from typing import Any
 
-from ..files import write_file
+from ..files import drop_bytecode, write_file
 from ..machine import cache_folder
 from ..solvers import PartError
 from .sources import Code, Files, as_written, installed_digest
@@ -78,9 +77,7 @@ class Imports:
     def _folder(self, code: Code) -> Path:
         assert code.folder is not None
         for folder, (name, _) in product((code.folder, *code.homes), code.files):
-            # Bytecode is checked by size and whole seconds, so it can outlive a quick edit.
-            with suppress(OSError):
-                Path(importlib.util.cache_from_source(str(folder / name))).unlink()
+            drop_bytecode(folder / name)
         return code.folder
 
 

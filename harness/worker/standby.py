@@ -10,9 +10,8 @@ from .computing import ComputingProcess
 
 _lock = threading.RLock()
 _idle: list[ComputingProcess] = []
-_kept: dict[
-    ComputingProcess, object
-] = {}  # left by an earlier sweep, each with `_surroundings()` as it was
+# Those that an earlier sweep left, each with `_surroundings()` as it was then.
+_kept: dict[ComputingProcess, object] = {}
 _timer: threading.Timer | None = None
 
 
